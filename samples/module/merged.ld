@@ -1,0 +1,2 @@
+/* For `ld -r`: each object's constants follow its code, so that the two ranges overlap. */
+SECTIONS { .text : { *(.text .rodata) } }

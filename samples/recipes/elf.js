@@ -1,0 +1,49 @@
+// Linux builds, against the target's own C library, and loaded by its own ld.so.
+import { symlink } from "node:fs/promises";
+import { join } from "node:path";
+import { APP, compile, compileImage } from "./compile.js";
+import { CPUS, onCpu } from "./cpus.js";
+import { step } from "./tools.js";
+
+const LIBRARY = "libsample.so";
+const OUTPUTS = {
+  exe: { cflags: ["-fno-pic"], ldflags: ["-no-pie"] },
+  static: { cflags: ["-fno-pic"], ldflags: ["-static"] },
+  pie: { cflags: ["-fPIE"], ldflags: ["-pie"] },
+  shared: { cflags: ["-fPIC"], ldflags: ["-shared", `-Wl,-soname,${LIBRARY}`] },
+};
+
+/** The program that calls a shared build. It can find the library only through LD_PRELOAD, so any copy can be run. */
+async function buildHost({ cpu, host = {} }, dir) {
+  const { output = "pie", sources = [] } = host;
+  const gcc = `${CPUS[cpu].triple}-gcc`;
+  const objects = await compile([gcc, "-O1", ...OUTPUTS[output].cflags], [APP, ...sources], dir);
+  await step([gcc, ...OUTPUTS[output].ldflags, "-o", "host", ...objects, LIBRARY], { cwd: dir });
+  return join(dir, "host");
+}
+
+export async function buildElf(recipe, dir) {
+  const { cpu, cc = "gcc", linker = "bfd", output = "pie", ldflags = [] } = recipe;
+  const { triple, cflags = [], pageSize = 4096 } = CPUS[cpu];
+  const gcc = `${triple}-gcc`;
+  const shared = output === "shared";
+  const compiler = [...(cc === "gcc" ? [gcc] : ["clang", `--target=${triple}`]), ...cflags, ...OUTPUTS[output].cflags];
+  const objects = await compileImage(recipe, { compiler, ld: `${triple}-ld`, others: shared ? [] : [APP] }, dir);
+  await recipe.beforeLink?.(dir);
+
+  // A cross gcc looks for lld only in its own folders, and in those given with -B.
+  await symlink("/usr/bin/ld.lld", join(dir, "ld.lld"));
+  const pages = ["max", "common"].map((kind) => `-Wl,-z,${kind}-page-size=${pageSize}`);
+  const link = [gcc, "-B.", `-fuse-ld=${linker}`, ...pages, ...OUTPUTS[output].ldflags, ...ldflags];
+  const file = join(dir, shared ? LIBRARY : "app");
+  await step([...link, "-o", file, ...objects], { cwd: dir });
+
+  const host = shared ? await buildHost(recipe, dir) : undefined;
+  return {
+    file,
+    host,
+    cpus: [cpu],
+    strip: [`${triple}-strip`],
+    command: (path) => (host ? onCpu(cpu, [host], [`LD_PRELOAD=${path}`]) : onCpu(cpu, [path])),
+  };
+}

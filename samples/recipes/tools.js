@@ -1,0 +1,27 @@
+// Running other programs. A program that is missing is an error, so that nothing is ever skipped in silence.
+import { execFile } from "node:child_process";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+
+/** The path of a file under samples/. */
+export const source = (name) => join(fileURLToPath(new URL("..", import.meta.url)), name);
+
+/** Resolves with how the program ended, whatever its exit status. */
+export function spawn([program, ...args], { cwd, env } = {}) {
+  return new Promise((resolve, reject) => {
+    execFile(program, args, { cwd, env: { ...process.env, ...env } }, (error, stdout, stderr) => {
+      if (typeof error?.code === "string") {
+        reject(new Error(`cannot run ${program} (${error.code}); .ci/run lists the packages to install`));
+      } else {
+        resolve({ status: error ? (error.code ?? error.signal) : 0, stdout, stderr });
+      }
+    });
+  });
+}
+
+/** Runs a step that must succeed, and resolves with its output. */
+export async function step(command, options) {
+  const { status, stdout, stderr } = await spawn(command, options);
+  if (status !== 0) throw new Error(`${command.join(" ")} ended with ${status}:\n${stderr}${stdout}`);
+  return stdout;
+}
