@@ -1,0 +1,71 @@
+import { FormatError, hex } from "./error.ts";
+import type { ByteSource } from "./source.ts";
+
+const WINDOW_SIZE = 16 * 1024;
+const LEB_MORE = 0x80;
+const LEB_SIGN = 0x40;
+const LEB_LONGEST = 10;
+
+/** Reads a stream of bytes, LEB128 numbers and strings, a window at a time. */
+export class Cursor {
+  position = 0;
+  readonly #source: ByteSource;
+  readonly #what: string;
+  #window: Buffer = Buffer.alloc(0);
+  #windowStart = 0;
+
+  constructor(source: ByteSource, what: string) {
+    this.#source = source;
+    this.#what = what;
+  }
+
+  get done(): boolean {
+    return this.position >= this.#source.size;
+  }
+
+  fail(problem: string): FormatError {
+    return new FormatError(`${this.#what} ${problem}, at offset ${hex(this.#source.origin + this.position)}`);
+  }
+
+  byte(): number {
+    let value = this.#window[this.position - this.#windowStart];
+    if (value === undefined) {
+      this.#windowStart = this.position;
+      this.#window = this.#source.peek(this.position, WINDOW_SIZE);
+      value = this.#window[0];
+      if (value === undefined) throw this.fail("ends too early");
+    }
+    this.position++;
+    return value;
+  }
+
+  unsigned(): bigint {
+    return BigInt.asUintN(64, this.#leb(false));
+  }
+
+  signed(): bigint {
+    return BigInt.asIntN(64, this.#leb(true));
+  }
+
+  /** An unsigned number that is a count, an index or an offset. */
+  count(): number {
+    return Number(this.unsigned());
+  }
+
+  string(): string {
+    const bytes = [];
+    for (let byte = this.byte(); byte !== 0; byte = this.byte()) bytes.push(byte);
+    return Buffer.from(bytes).toString();
+  }
+
+  #leb(signed: boolean): bigint {
+    let value = 0n;
+    for (let index = 0; index < LEB_LONGEST; index++) {
+      const byte = this.byte();
+      value |= BigInt(byte & ~LEB_MORE) << BigInt(7 * index);
+      if (byte & LEB_MORE) continue;
+      return signed && byte & LEB_SIGN ? BigInt.asIntN(7 * (index + 1), value) : value;
+    }
+    throw this.fail("holds a number of more than 64 bits");
+  }
+}

@@ -1,0 +1,74 @@
+// The dynamic segment: all that is left to go by once section headers are gone.
+import { FormatError, hex } from "../error.ts";
+import type { Memory } from "../image.ts";
+import { layout } from "../layout.ts";
+import { restOfSegment } from "../memory.ts";
+import type { ByteSource } from "../source.ts";
+import { type Elf, PT } from "./header.ts";
+
+export const DT = {
+  NULL: 0,
+  PLTRELSZ: 2,
+  PLTGOT: 3,
+  HASH: 4,
+  STRTAB: 5,
+  SYMTAB: 6,
+  RELA: 7,
+  RELASZ: 8,
+  STRSZ: 10,
+  INIT: 12,
+  REL: 17,
+  RELSZ: 18,
+  PLTREL: 20,
+  JMPREL: 23,
+  INIT_ARRAY: 25,
+  INIT_ARRAYSZ: 27,
+  RELRSZ: 35,
+  RELR: 36,
+  CREL: 0x40000026,
+  ANDROID_REL: 0x6000000f,
+  ANDROID_RELSZ: 0x60000010,
+  ANDROID_RELA: 0x60000011,
+  ANDROID_RELASZ: 0x60000012,
+  ANDROID_RELR: 0x6fffe000,
+  ANDROID_RELRSZ: 0x6fffe001,
+  GNU_HASH: 0x6ffffef5,
+  FLAGS_1: 0x6ffffffb,
+  MIPS_LOCAL_GOTNO: 0x7000000a,
+  MIPS_SYMTABNO: 0x70000011,
+  MIPS_GOTSYM: 0x70000013,
+} as const;
+
+export type Tag = keyof typeof DT;
+
+export interface Dynamic {
+  value(tag: Tag): bigint | undefined;
+  /** The table that `tag` points to: `sizeTag` bytes of it, or the rest of its segment. */
+  table(tag: Tag, sizeTag?: Tag): ByteSource | undefined;
+}
+
+const KNOWN_TAGS = new Set<number>(Object.values(DT));
+
+export function readDynamic(elf: Elf, memory: Memory): Dynamic {
+  const values = new Map<number, bigint>();
+  const header = elf.programHeaders.find(({ type, filesz }) => type === PT.DYNAMIC && filesz > 0);
+  const entries = header && restOfSegment(memory, header.vaddr);
+  const bounded = entries?.slice(0, Math.min(entries.size, header?.filesz ?? 0));
+  for (const { tag, value } of bounded ? layout({ tag: "size", value: "address" }, elf).each(bounded) : []) {
+    if (tag === DT.NULL) break;
+    if (KNOWN_TAGS.has(tag)) values.set(tag, value);
+  }
+  const value = (tag: Tag) => values.get(DT[tag]);
+  return {
+    value,
+    table(tag, sizeTag) {
+      const address = value(tag);
+      const size = sizeTag && value(sizeTag);
+      if (address === undefined || size === 0n) return undefined;
+      const rest = restOfSegment(memory, address);
+      if (!rest) throw new FormatError(`DT_${tag} is ${hex(address)}, which is not in the file`);
+      if (sizeTag && size === undefined) throw new FormatError(`DT_${tag} has no DT_${sizeTag}`);
+      return size === undefined ? rest : rest.slice(0, Number(size), `DT_${tag}`);
+    },
+  };
+}

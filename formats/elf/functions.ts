@@ -1,0 +1,58 @@
+// How functions are called: descriptors, global pointers, and the lists of constructors.
+import type { Entry, Image } from "../image.ts";
+import { readStoredWord, segmentAt } from "../memory.ts";
+import { readPointer, readPointers } from "../relocations.ts";
+import type { Dynamic } from "./dynamic.ts";
+import { type Elf, PT } from "./header.ts";
+import { EM } from "./machines.ts";
+
+const EF_PPC64_ABI = 3;
+const TOC_BIAS = 0x8000n;
+const MIPS_GP_BIAS = 0x7ff0n;
+const REGINFO_GP_OFFSET = 20n;
+/** Linkers put the constructors near the start of writable memory, after thread-local data at most. */
+const LIKELY_CONSTRUCTOR_BYTES = 2048;
+
+function usesDescriptors({ header, littleEndian }: Elf): boolean {
+  const abi = header.flags & EF_PPC64_ABI;
+  return header.machine === EM.PPC64 && (abi === 1 || (abi === 0 && !littleEndian));
+}
+
+export function entryOf(elf: Elf, image: Image, pointer: bigint): Entry | undefined {
+  if (!usesDescriptors(elf)) return { address: pointer, globalPointer: image.globalPointer() };
+  const address = readPointer(image, pointer);
+  return address === undefined ? undefined : { address, globalPointer: readPointer(image, pointer + 8n) };
+}
+
+export function globalPointer(elf: Elf, image: Image, dynamic: Dynamic): bigint | undefined {
+  const got = image.sections.find(({ name }) => name === ".got")?.address;
+  if (elf.header.machine === EM.MIPS) {
+    const reginfo = elf.programHeaders.find(({ type }) => type === PT.MIPS_REGINFO);
+    const start = dynamic.value("PLTGOT") ?? got;
+    const stated = reginfo && readStoredWord(image, reginfo.vaddr + REGINFO_GP_OFFSET, 4);
+    return stated || (start === undefined ? undefined : start + MIPS_GP_BIAS);
+  }
+  if (elf.header.machine !== EM.PPC64) return undefined;
+  // The GOT's first word is the TOC pointer as linked.
+  if (got !== undefined) return readStoredWord(image, got, 8) || got + TOC_BIAS;
+  const anyFunction = dynamic.value("INIT") ?? elf.header.entry;
+  return usesDescriptors(elf) ? entryOf(elf, image, anyFunction)?.globalPointer : undefined;
+}
+
+export function constructors(image: Image, dynamic: Dynamic): ReturnType<Image["constructors"]> {
+  const arrays = image.sections.filter(({ name }) => name === ".ctors" || name === ".init_array");
+  const listed = dynamic.value("INIT_ARRAY");
+  const pointers = arrays.slice(0, 2).flatMap(({ address, size }) => readPointers(image, address, size));
+  if (listed !== undefined) pointers.push(...readPointers(image, listed, Number(dynamic.value("INIT_ARRAYSZ") ?? 0n)));
+  pointers.push(dynamic.value("INIT") ?? 0n);
+
+  // Only a section header tells where .ctors is, or a static program's .init_array.
+  const complete = listed !== undefined || image.sections.some(({ name }) => name === ".text");
+  for (const { address, fileSize } of complete ? [] : image.segments.filter(({ writable }) => writable).slice(0, 2)) {
+    pointers.push(...readPointers(image, address, Math.min(fileSize, LIKELY_CONSTRUCTOR_BYTES)));
+  }
+  return {
+    pointers: [...new Set(pointers)].filter((pointer) => pointer !== 0n && segmentAt(image, pointer)),
+    complete,
+  };
+}

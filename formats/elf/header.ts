@@ -1,0 +1,114 @@
+// The file header and the two tables that it points to. Names are those of the gABI.
+import { FormatError, hex } from "../error.ts";
+import { type Encoding, layout, type Struct } from "../layout.ts";
+import type { ByteSource } from "../source.ts";
+
+export const ET = { REL: 1, EXEC: 2, CORE: 4 } as const;
+export const PT = { LOAD: 1, DYNAMIC: 2, INTERP: 3, MIPS_REGINFO: 0x70000000 } as const;
+export const PF = { X: 1, W: 2, R: 4 } as const;
+export const SHT = {
+  NULL: 0,
+  SYMTAB: 2,
+  RELA: 4,
+  NOBITS: 8,
+  REL: 9,
+  DYNSYM: 11,
+  INIT_ARRAY: 14,
+  SYMTAB_SHNDX: 18,
+} as const;
+export const SHF = { WRITE: 1, ALLOC: 2, EXECINSTR: 4 } as const;
+export const SHN = { UNDEF: 0, LORESERVE: 0xff00, ABS: 0xfff1, XINDEX: 0xffff } as const;
+const PN_XNUM = 0xffff;
+const EI = { CLASS: 4, DATA: 5, NIDENT: 16 } as const;
+
+const EHDR = {
+  type: 2,
+  machine: 2,
+  version: 4,
+  entry: "address",
+  phoff: "size",
+  shoff: "size",
+  flags: 4,
+  ehsize: 2,
+  phentsize: 2,
+  phnum: 2,
+  shentsize: 2,
+  shnum: 2,
+  shstrndx: 2,
+} as const;
+const PHDR_32 = { type: 4, offset: 4, vaddr: "address", paddr: 4, filesz: 4, memsz: 4, flags: 4, align: 4 } as const;
+const PHDR_64 = { type: 4, flags: 4, offset: 8, vaddr: "address", paddr: 8, filesz: 8, memsz: 8, align: 8 } as const;
+const SHDR = {
+  name: 4,
+  type: 4,
+  flags: "address",
+  addr: "address",
+  offset: "size",
+  size: "size",
+  link: 4,
+  info: 4,
+  addralign: "size",
+  entsize: "size",
+} as const;
+
+export type ProgramHeader = Struct<typeof PHDR_64>;
+export type SectionHeader = Struct<typeof SHDR>;
+
+export interface Elf extends Encoding {
+  readonly source: ByteSource;
+  readonly header: Struct<typeof EHDR>;
+  readonly programHeaders: readonly ProgramHeader[];
+  readonly sectionHeaders: readonly SectionHeader[];
+  readonly shstrndx: number;
+}
+
+export function isElf(head: Buffer): boolean {
+  return head.toString("latin1", 0, 4) === "\x7fELF";
+}
+
+export function readElf(source: ByteSource): Elf {
+  const encoding = readIdent(source.read(0, EI.NIDENT, "the ELF identification"));
+  const header = layout(EHDR, encoding).read(source, EI.NIDENT, "the ELF header");
+  const shdr = layout(SHDR, encoding);
+  const phdr = layout(encoding.pointerSize === 8 ? PHDR_64 : PHDR_32, encoding);
+  const table = (what: string, offset: number, count: number, entsize: number, wanted: number) => {
+    if (count > 0 && entsize < wanted) throw new FormatError(`entries of ${what} are ${entsize} bytes, not ${wanted}`);
+    return source.slice(count > 0 ? offset : 0, count * entsize, what);
+  };
+
+  // Counts that do not fit the file header are kept in section 0.
+  const first = header.shoff === 0 ? undefined : shdr.read(source, header.shoff, "the section header table");
+  const shnum = first ? header.shnum || first.size : 0;
+  const phnum = header.phnum === PN_XNUM && first ? first.info : header.phnum;
+  const sections = table("the section header table", header.shoff, shnum, header.shentsize, shdr.size);
+  const segments = table("the program header table", header.phoff, phnum, header.phentsize, phdr.size);
+  return {
+    ...encoding,
+    source,
+    header,
+    programHeaders: [...phdr.each(segments, header.phentsize || 1)],
+    sectionHeaders: [...shdr.each(sections, header.shentsize || 1)],
+    shstrndx: header.shstrndx === SHN.XINDEX && first ? first.link : header.shstrndx,
+  };
+}
+
+function readIdent(ident: Buffer): Encoding {
+  const oneOrTwo = (name: string, at: number) => {
+    const value = ident.readUInt8(at);
+    if (value !== 1 && value !== 2)
+      throw new FormatError(`${name} is ${value} at offset ${hex(at)}, but must be 1 or 2`);
+    return value;
+  };
+  return { pointerSize: 4 * oneOrTwo("EI_CLASS", EI.CLASS), littleEndian: oneOrTwo("EI_DATA", EI.DATA) === 1 };
+}
+
+export function sectionContents(elf: Elf, index: number): ByteSource {
+  const section = elf.sectionHeaders[index];
+  if (!section) throw new FormatError(`section ${index} is named, but there are only ${elf.sectionHeaders.length}`);
+  if (section.type === SHT.NOBITS || section.type === SHT.NULL) return elf.source.slice(0, 0);
+  return elf.source.slice(section.offset, section.size, `section ${index}`);
+}
+
+export function hasFlag(section: SectionHeader, flag: number): boolean {
+  return (section.flags & BigInt(flag)) !== 0n;
+}

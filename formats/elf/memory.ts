@@ -1,0 +1,101 @@
+// The loader reads program headers alone. Sections only lend their names, except in an object file.
+import { attempt, FormatError, hex } from "../error.ts";
+import type { Memory, Section, Segment } from "../image.ts";
+import { paddedString } from "../layout.ts";
+import { checkSegmentCount } from "../memory.ts";
+import { type Elf, ET, hasFlag, PF, PT, type SectionHeader, SHF, SHT, sectionContents } from "./header.ts";
+
+/** The smallest page of any system, and so the least that is mapped around a segment. */
+const PAGE_SIZE = 4096;
+const CONSTANTS = /^\.(rodata|srodata|lrodata|sdata2|data\.rel\.ro)(\.|$)/;
+const LONGEST_SECTION_NAME = 256;
+const MOST_NAME_BYTES = 16 * 1024 * 1024;
+
+/** An object's sections have no addresses, so each is given its file offset, which no other has. */
+export function sectionAddress(elf: Elf, section: SectionHeader): bigint {
+  if (elf.header.type !== ET.REL) return section.addr;
+  return BigInt(section.type === SHT.NOBITS ? elf.source.size : section.offset);
+}
+
+function namedSections(elf: Elf): { header: SectionHeader; name: string }[] {
+  const names = attempt(() => sectionContents(elf, elf.shstrndx).peek(0, MOST_NAME_BYTES)) ?? Buffer.alloc(0);
+  return elf.sectionHeaders
+    .filter((header) => hasFlag(header, SHF.ALLOC))
+    .map((header) => ({ header, name: paddedString(names.subarray(header.name, header.name + LONGEST_SECTION_NAME)) }));
+}
+
+export function readSections(elf: Elf): Section[] {
+  return namedSections(elf).map(({ header, name }) => ({
+    name,
+    address: sectionAddress(elf, header),
+    size: header.size,
+    holds: hasFlag(header, SHF.EXECINSTR) ? "code" : CONSTANTS.test(name) ? "constants" : "other",
+  }));
+}
+
+export function readMemoryMap(elf: Elf): Memory {
+  const { source, littleEndian, pointerSize } = elf;
+  const linked = elf.header.type !== ET.REL;
+  const segments = linked ? loadSegments(elf) : objectSegments(elf);
+  for (const { name, offset, fileSize } of segments)
+    if (fileSize > 0) source.check(offset, fileSize, `segment ${name}`);
+  const slack = linked ? segments.flatMap((segment) => pagesAround(segment, source.size)) : [];
+  return { source, littleEndian, pointerSize, segments, slack };
+}
+
+function loadSegments(elf: Elf): Segment[] {
+  const loads = elf.programHeaders.filter(({ type, memsz }) => type === PT.LOAD && memsz > 0);
+  checkSegmentCount(loads.length);
+  return loads.map(({ vaddr, memsz, offset, filesz, flags }, index) => {
+    if (filesz > memsz)
+      throw new FormatError(`segment ${index} has p_filesz ${hex(filesz)} above p_memsz ${hex(memsz)}`);
+    return {
+      name: `LOAD ${index}`,
+      address: vaddr,
+      size: memsz,
+      offset: filesz > 0 ? offset : 0,
+      fileSize: filesz,
+      readable: (flags & (PF.R | PF.W)) !== 0,
+      writable: (flags & PF.W) !== 0,
+      executable: (flags & PF.X) !== 0,
+    };
+  });
+}
+
+function objectSegments(elf: Elf): Segment[] {
+  return namedSections(elf)
+    .filter(({ header }) => header.size > 0)
+    .map(({ header, name }) => ({
+      name,
+      address: sectionAddress(elf, header),
+      size: header.size,
+      offset: header.type === SHT.NOBITS ? 0 : header.offset,
+      fileSize: header.type === SHT.NOBITS ? 0 : header.size,
+      readable: true,
+      writable: hasFlag(header, SHF.WRITE),
+      executable: hasFlag(header, SHF.EXECINSTR),
+    }));
+}
+
+/** Whole pages are mapped from the file, except that the tail is cleared when the segment ends in zero fill. */
+function pagesAround(segment: Segment, fileEnd: number): Segment[] {
+  const before = Number(segment.address % BigInt(PAGE_SIZE));
+  if (segment.offset % PAGE_SIZE !== before) return [];
+  const size = Math.ceil((before + segment.size) / PAGE_SIZE) * PAGE_SIZE;
+  const offset = segment.offset - before;
+  const fileSize = segment.fileSize < segment.size ? before + segment.fileSize : size;
+  return [
+    {
+      ...segment,
+      address: segment.address - BigInt(before),
+      size,
+      offset,
+      fileSize: Math.min(fileSize, fileEnd - offset),
+    },
+  ];
+}
+
+export function lowestPage(segments: readonly Segment[]): bigint {
+  const lowest = segments.reduce((low, { address }) => (address < low ? address : low), segments[0]?.address ?? 0n);
+  return lowest - (lowest % BigInt(PAGE_SIZE));
+}

@@ -1,0 +1,143 @@
+// Which tables an image has, and what the loader writes for each entry.
+import { FormatError } from "../error.ts";
+import type { Memory } from "../image.ts";
+import { segmentAt } from "../memory.ts";
+import { type Relocation, type RelocationDecoder, type RelocationSink, wordRelocation } from "../relocations.ts";
+import { DT, type Dynamic, type Tag } from "./dynamic.ts";
+import { type Elf, ET, hasFlag, SHF, SHT, sectionContents } from "./header.ts";
+import { EM, type Formula, relocationType } from "./machines.ts";
+import { sectionAddress } from "./memory.ts";
+import { type Rel, readPacked, readRel, readRelr } from "./relocation-tables.ts";
+import { dynamicSymbolAddress } from "./symbols.ts";
+
+interface Context {
+  readonly elf: Elf;
+  readonly memory: Memory;
+  readonly dynamic: Dynamic;
+  readonly base: bigint;
+}
+
+export function relocationDecoders(context: Context): RelocationDecoder[] {
+  const { elf, dynamic, base } = context;
+  if (elf.header.type === ET.REL) return sectionDecoders(context, "link");
+  const listed =
+    (tag: Tag, sizeTag: Tag, withAddend: boolean, read = readRel): RelocationDecoder =>
+    (sink) => {
+      const table = dynamic.table(tag, sizeTag);
+      const add = (rel: Rel) => sink.add(toRelocation(context, rel));
+      if (table) read(elf, table, withAddend, { origin: base, wants: sink.wants, add });
+    };
+  const relr =
+    (tag: Tag, sizeTag: Tag): RelocationDecoder =>
+    (sink) => {
+      const table = dynamic.table(tag, sizeTag);
+      if (table) readRelr(elf, table, base, (place) => addMove(context, sink, place, "RELR"));
+    };
+  const decoders = [
+    listed("REL", "RELSZ", false),
+    listed("RELA", "RELASZ", true),
+    listed("JMPREL", "PLTRELSZ", dynamic.value("PLTREL") === BigInt(DT.RELA)),
+    listed("ANDROID_REL", "ANDROID_RELSZ", false, readPacked),
+    listed("ANDROID_RELA", "ANDROID_RELASZ", true, readPacked),
+    relr("RELR", "RELRSZ"),
+    relr("ANDROID_RELR", "ANDROID_RELRSZ"),
+  ];
+  if (elf.header.machine === EM.MIPS) decoders.push((sink) => decodeMipsGot(context, sink));
+  if (dynamic.value("CREL") !== undefined) decoders.push(refuseCrel);
+  // A static program has no dynamic segment: its start-up code applies .rela.iplt by itself.
+  return dynamic.value("SYMTAB") === undefined ? [...decoders, ...sectionDecoders(context, "symbol")] : decoders;
+}
+
+function refuseCrel(): never {
+  throw new FormatError("the DT_CREL table is in an encoding that is not supported");
+}
+
+function addMove({ memory, base }: Context, sink: RelocationSink, place: number, type: string): void {
+  if (!sink.wants(place)) return;
+  const fields = { address: base + BigInt(place), size: memory.pointerSize, type, cause: "move" } as const;
+  sink.add(wordRelocation(memory, fields, (bias, stored) => stored + bias));
+}
+
+function toRelocation(context: Context, rel: Rel): Relocation {
+  const { elf, memory, dynamic, base } = context;
+  const address = base + BigInt(rel.place);
+  const type = relocationType(elf, rel.type);
+  const formula = formulaOf(context, type.formula, rel, address);
+  const cause = formula === "B+A" ? "move" : formula === "copy" ? "copy" : "symbol";
+  const fields = { address, size: type.size, type: type.name, cause } as const;
+  if (formula === "?" || formula === "copy") return { ...fields, apply: () => undefined };
+  return wordRelocation(memory, fields, (bias, stored) => {
+    const addend = rel.addend ?? (formula === "S" ? 0n : stored);
+    if (formula === "B+A") return bias + addend;
+    const symbol = dynamicSymbolAddress(elf, dynamic, rel.symbol);
+    if (symbol === undefined) return undefined;
+    return formula === "S+A-P" ? symbol + addend - address : symbol + bias + addend;
+  });
+}
+
+function formulaOf({ elf, memory }: Context, formula: Formula, rel: Rel, address: bigint): Formula {
+  if (elf.header.machine === EM.MIPS && formula === "S+A" && rel.symbol === 0) return "B+A";
+  // A PLT slot in executable memory gets instructions, not a pointer.
+  const segment = formula === "S" ? segmentAt(memory, address) : undefined;
+  return segment?.executable && Number(address - segment.address) >= segment.fileSize ? "?" : formula;
+}
+
+/** MIPS relocates its GOT with no table: local entries move, and the rest follow the dynamic symbols. */
+function decodeMipsGot(context: Context, sink: RelocationSink): void {
+  const { elf, memory, dynamic, base } = context;
+  const got = dynamic.table("PLTGOT");
+  if (!got) return;
+  const count = (tag: Tag) => Number(dynamic.value(tag) ?? 0n);
+  const start = Number((dynamic.value("PLTGOT") ?? 0n) - base);
+  const locals = count("MIPS_LOCAL_GOTNO");
+  const entries = locals + count("MIPS_SYMTABNO") - count("MIPS_GOTSYM");
+  got.check(0, entries * elf.pointerSize, "the MIPS GOT");
+  for (let index = 0; index < entries; index++) {
+    const place = start + index * elf.pointerSize;
+    if (index < locals) addMove(context, sink, place, "local GOT entry");
+    else if (sink.wants(place)) {
+      const fields = {
+        address: base + BigInt(place),
+        size: elf.pointerSize,
+        type: "global GOT entry",
+        cause: "symbol",
+      } as const;
+      sink.add(
+        wordRelocation(memory, fields, (bias) => {
+          const symbol = dynamicSymbolAddress(elf, dynamic, count("MIPS_GOTSYM") + index - locals);
+          return symbol === undefined ? undefined : symbol + bias;
+        }),
+      );
+    }
+  }
+}
+
+/** An object's tables each belong to one section. A linked file's, if they are loaded, hold plain addresses. */
+function sectionDecoders({ elf, base }: Context, cause: "link" | "symbol"): RelocationDecoder[] {
+  let budget = elf.source.size;
+  return elf.sectionHeaders.flatMap((section, index): RelocationDecoder[] => {
+    const owner = cause === "link" ? elf.sectionHeaders[section.info] : section;
+    if ((section.type !== SHT.REL && section.type !== SHT.RELA) || !owner || !hasFlag(owner, SHF.ALLOC)) return [];
+    budget -= section.size;
+    if (budget < 0) throw new FormatError("the relocation sections are together larger than the file");
+    const shift = cause === "link" ? Number(sectionAddress(elf, owner) - base) : 0;
+    return [
+      (sink) =>
+        readRel(elf, sectionContents(elf, index), section.type === SHT.RELA, {
+          origin: cause === "link" ? 0n : base,
+          wants: (place) => sink.wants(place + shift),
+          add({ place, type }) {
+            const { name, size } = relocationType(elf, type);
+            const within = cause === "link" ? Math.min(size, owner.size - place) : size;
+            sink.add({
+              address: base + BigInt(place + shift),
+              size: within,
+              type: name,
+              cause,
+              apply: () => undefined,
+            });
+          },
+        }),
+    ];
+  });
+}

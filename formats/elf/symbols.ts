@@ -1,0 +1,118 @@
+// .symtab, and the dynamic symbols, which are reached through the dynamic segment if need be.
+import { FormatError } from "../error.ts";
+import type { SymbolOrigin, SymbolTable } from "../image.ts";
+import { type Layout, layout, readNumber, type Struct } from "../layout.ts";
+import type { ByteSource } from "../source.ts";
+import { indexedSymbolTable } from "../symbols.ts";
+import type { Dynamic } from "./dynamic.ts";
+import { type Elf, ET, hasFlag, SHF, SHN, SHT, sectionContents } from "./header.ts";
+import { EM } from "./machines.ts";
+import { sectionAddress } from "./memory.ts";
+
+const SYM_32 = { name: 4, value: "address", size: 4, info: 1, other: 1, shndx: 2 } as const;
+const SYM_64 = { name: 4, info: 1, other: 1, shndx: 2, value: "address", size: 8 } as const;
+const GNU_HASH = { nbuckets: 4, symoffset: 4, bloomSize: 4, bloomShift: 4 } as const;
+const STT = { NOTYPE: 0, OBJECT: 1, FUNC: 2, ARM_TFUNC: 13 } as const;
+/** Set for both microMIPS and MIPS16 code, to which a pointer is odd. */
+const STO_MIPS_COMPRESSED = 0x80;
+
+type Sym = Struct<typeof SYM_64>;
+
+function symLayout(elf: Elf): Layout<typeof SYM_64 | typeof SYM_32> {
+  return layout(elf.pointerSize === 8 ? SYM_64 : SYM_32, elf);
+}
+
+/** The pointer that C code would get, if the symbol is plain code or data defined in this file. */
+function pointerOf(elf: Elf, sym: Sym): bigint | undefined {
+  const type = sym.info & 0xf;
+  if (sym.shndx === SHN.UNDEF) return undefined;
+  if (type === STT.ARM_TFUNC && elf.header.machine === EM.ARM) return sym.value | 1n;
+  if (type > STT.FUNC) return undefined;
+  return elf.header.machine === EM.MIPS && sym.other & STO_MIPS_COMPRESSED ? sym.value | 1n : sym.value;
+}
+
+function symbolTable(elf: Elf, entries: ByteSource, strings: ByteSource, origin: SymbolOrigin): SymbolTable {
+  const sym = symLayout(elf);
+  const extended = elf.sectionHeaders.findIndex(({ type }) => type === SHT.SYMTAB_SHNDX);
+  /** In an object, a value counts from the start of its section. */
+  const sectionStart = (shndx: number, index: number) => {
+    if (shndx >= SHN.LORESERVE && (shndx !== SHN.XINDEX || extended < 0)) return undefined;
+    const real =
+      shndx === SHN.XINDEX ? readNumber(sectionContents(elf, extended).read(4 * index, 4), 0, 4, elf) : shndx;
+    const section = elf.sectionHeaders[real];
+    return section && hasFlag(section, SHF.ALLOC) ? sectionAddress(elf, section) : undefined;
+  };
+  return indexedSymbolTable({
+    entries,
+    entrySize: sym.size,
+    strings,
+    nameField: sym.offsets.name,
+    littleEndian: elf.littleEndian,
+    prefix: "",
+    decode(bytes, at, index) {
+      const entry = sym.decode(bytes, at);
+      const pointer = pointerOf(elf, entry);
+      const start = elf.header.type === ET.REL ? sectionStart(entry.shndx, index) : 0n;
+      return pointer === undefined || start === undefined
+        ? undefined
+        : { address: start + pointer, size: entry.size, origin };
+    },
+  });
+}
+
+export function readSymbolTables(elf: Elf, dynamic: Dynamic): SymbolTable[] {
+  const fromSection = (type: number, origin: SymbolOrigin) => {
+    const index = elf.sectionHeaders.findIndex((section) => section.type === type);
+    const link = elf.sectionHeaders[index]?.link;
+    return link === undefined
+      ? undefined
+      : symbolTable(elf, sectionContents(elf, index), sectionContents(elf, link), origin);
+  };
+  const tables = [
+    fromSection(SHT.SYMTAB, "symbol"),
+    fromSection(SHT.DYNSYM, "dynamic-symbol") ?? fromSegment(elf, dynamic),
+  ];
+  return tables.filter((table) => table !== undefined);
+}
+
+function fromSegment(elf: Elf, dynamic: Dynamic): SymbolTable | undefined {
+  const entries = dynamic.table("SYMTAB");
+  const strings = dynamic.table("STRTAB", "STRSZ");
+  if (!entries || !strings) return undefined;
+  const size = countDynamicSymbols(elf, dynamic) * symLayout(elf).size;
+  return symbolTable(elf, entries.slice(0, size, "DT_SYMTAB"), strings, "dynamic-symbol");
+}
+
+/** No tag gives the count, but each kind of hash table implies it. */
+function countDynamicSymbols(elf: Elf, dynamic: Dynamic): number {
+  const { machine } = elf.header;
+  const hash = dynamic.table("HASH");
+  if (hash) {
+    const width = elf.pointerSize === 8 && (machine === EM.S390 || machine === EM.ALPHA) ? 8 : 4;
+    return readNumber(hash.read(width, width, "DT_HASH"), 0, width, elf);
+  }
+  const gnuHash = dynamic.table("GNU_HASH");
+  if (!gnuHash) return machine === EM.MIPS ? Number(dynamic.value("MIPS_SYMTABNO") ?? 0n) : 0;
+
+  const headerLayout = layout(GNU_HASH, elf);
+  const word = layout({ value: 4 }, elf);
+  const { nbuckets, symoffset, bloomSize } = headerLayout.read(gnuHash, 0, "DT_GNU_HASH");
+  const buckets = headerLayout.size + bloomSize * elf.pointerSize;
+  let last = 0;
+  for (const { value } of word.each(gnuHash.slice(buckets, 4 * nbuckets, "DT_GNU_HASH"))) last = Math.max(last, value);
+  if (last < symoffset) return symoffset;
+  const chain = buckets + 4 * (nbuckets + last - symoffset);
+  for (const { value } of word.each(gnuHash.slice(chain, gnuHash.size - chain, "DT_GNU_HASH"))) {
+    last++;
+    if (value & 1) return last;
+  }
+  throw new FormatError("the last chain of DT_GNU_HASH has no end");
+}
+
+/** The address of dynamic symbol `index`, unless another file supplies it. */
+export function dynamicSymbolAddress(elf: Elf, dynamic: Dynamic, index: number): bigint | undefined {
+  const sym = symLayout(elf);
+  const entries = dynamic.table("SYMTAB");
+  if (!entries?.holds(index * sym.size, sym.size)) return undefined;
+  return pointerOf(elf, sym.read(entries, index * sym.size, "a dynamic symbol"));
+}

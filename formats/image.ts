@@ -1,0 +1,93 @@
+// The one interface that all formats share. Offsets count from the start of the image's own source.
+import type { Encoding } from "./layout.ts";
+import type { RelocationIndex } from "./relocations.ts";
+import type { ByteSource, Edit } from "./source.ts";
+
+/** Memory that the loader sets up: `fileSize` bytes from the file, then zeros up to `size`. */
+export interface Segment {
+  readonly name: string;
+  readonly address: bigint;
+  readonly size: number;
+  readonly offset: number;
+  readonly fileSize: number;
+  readonly readable: boolean;
+  readonly writable: boolean;
+  readonly executable: boolean;
+}
+
+export interface Section {
+  readonly name: string;
+  readonly address: bigint;
+  readonly size: number;
+  readonly holds: "code" | "constants" | "other";
+}
+
+export interface Span {
+  readonly start: bigint;
+  readonly end: bigint;
+}
+
+export type SymbolOrigin = "symbol" | "dynamic-symbol" | "export" | "map";
+
+export interface ImageSymbol {
+  /** As C spells it, with no leading underscore added by the format. */
+  readonly name: string;
+  /** As a C pointer holds it: with the Thumb bit, or naming a function descriptor. */
+  readonly address: bigint;
+  /** Zero where the format records none. */
+  readonly size: number;
+  readonly origin: SymbolOrigin;
+}
+
+/** Defined symbols only. */
+export interface SymbolTable {
+  /** The symbols with these names, without decoding the rest. */
+  find(names: readonly string[]): ImageSymbol[];
+  all(): Iterable<ImageSymbol>;
+}
+
+export interface Memory extends Encoding {
+  readonly source: ByteSource;
+  readonly segments: readonly Segment[];
+  /** The rest of the segments' first and last pages. It is mapped too, but a segment's own bytes come first. */
+  readonly slack: readonly Segment[];
+}
+
+/** Where a function's code starts, and the global pointer (TOC, $gp) that it expects. */
+export interface Entry {
+  readonly address: bigint;
+  readonly globalPointer: bigint | undefined;
+}
+
+export type Signing = "none" | "ad-hoc" | "certificate";
+
+export interface Image extends Memory {
+  readonly format: "elf" | "macho" | "pe";
+  readonly arch: string;
+  /** Apple's finer name for the CPU, such as `armv7s`, which tells the slices of a universal file apart. */
+  readonly slice?: string;
+  readonly codeLittleEndian: boolean;
+  /** An `object` is not linked, and its addresses are made up. A `debug` file describes code that is elsewhere. */
+  readonly kind: "executable" | "library" | "object" | "debug";
+  /** The lowest address that the image was linked for. */
+  readonly base: bigint;
+  /** Whether the loader puts it always at `base`, there if it can, or anywhere. */
+  readonly placement: "fixed" | "preferred" | "anywhere";
+  readonly sections: readonly Section[];
+  /** In order of trust. */
+  readonly symbolTables: readonly SymbolTable[];
+  readonly relocations: RelocationIndex;
+  /** Memory whose bytes in the file are ciphertext. */
+  readonly encrypted: readonly Span[];
+  /** The global pointer that holds for most functions, on CPUs that have one. */
+  globalPointer(): bigint | undefined;
+  /** Where a call through this function pointer goes. */
+  entryOf(pointer: bigint): Entry | undefined;
+  /** Function pointers that run before `main`. If not `complete`, there may be others, and these may be too many. */
+  constructors(): { readonly pointers: readonly bigint[]; readonly complete: boolean };
+  /** Where functions start, if the file records it apart from symbols. */
+  functionStarts(): Iterable<bigint>;
+  signing(): Signing;
+  /** The edits that keep a checksum or an ad-hoc signature true once `edits` are written. */
+  upkeep(edits: readonly Edit[]): Edit[];
+}

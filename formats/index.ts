@@ -1,0 +1,45 @@
+// What a file is, judged by its bytes and never by its name.
+import { archiveMembers, isArchive, type Member } from "./ar.ts";
+import { isElf, readElfImage } from "./elf/index.ts";
+import type { Image } from "./image.ts";
+import { isMachO, isUniversal, readMachOImage, universalSlices } from "./macho/index.ts";
+import { isCoffObject, peHeaderOffset, readPeImage } from "./pe/index.ts";
+import type { ByteSource } from "./source.ts";
+
+export type Contents =
+  | { readonly kind: "images"; readonly images: readonly Image[] }
+  | { readonly kind: "archive"; readonly members: Iterable<Member> }
+  | { readonly kind: "unknown" };
+
+const HEAD_SIZE = 64;
+
+export function readContents(source: ByteSource): Contents {
+  const head = source.peek(0, HEAD_SIZE);
+  const one = (image: Image): Contents => ({ kind: "images", images: [image] });
+  if (isElf(head)) return one(readElfImage(source));
+  if (isMachO(head)) return one(readMachOImage(source));
+  if (isArchive(head)) return { kind: "archive", members: archiveMembers(source) };
+  if (isUniversal(head)) {
+    const slices = universalSlices(source);
+    if (slices.some((slice) => isArchive(slice.source.peek(0, HEAD_SIZE)))) return { kind: "archive", members: slices };
+    return { kind: "images", images: slices.map((slice) => readMachOImage(slice.source)) };
+  }
+  const peHeader = startsLikePe(head) ? peHeaderOffset(source) : isCoffObject(head, source.size) ? 0 : undefined;
+  return peHeader === undefined ? { kind: "unknown" } : one(readPeImage(source, peHeader));
+}
+
+function startsLikePe(head: Buffer): boolean {
+  return head.toString("latin1", 0, 2) === "MZ";
+}
+
+/** Whether a file that begins with `head` is worth unpacking for `readContents`. */
+export function mayHaveContents(head: Buffer, size: number): boolean {
+  return (
+    isElf(head) ||
+    isMachO(head) ||
+    isArchive(head) ||
+    isUniversal(head) ||
+    startsLikePe(head) ||
+    isCoffObject(head, size)
+  );
+}

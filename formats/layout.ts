@@ -1,0 +1,85 @@
+// Structures are tables of fields, in the order and with the names of their specification.
+import type { ByteSource } from "./source.ts";
+
+export interface Encoding {
+  readonly littleEndian: boolean;
+  readonly pointerSize: number;
+}
+
+export const BIG_ENDIAN_32: Encoding = { littleEndian: false, pointerSize: 4 };
+export const BIG_ENDIAN_64: Encoding = { littleEndian: false, pointerSize: 8 };
+export const LITTLE_ENDIAN_32: Encoding = { littleEndian: true, pointerSize: 4 };
+
+/** A count of bytes; or a pointer-sized `address` (a bigint) or `size` (a number); or a 16-byte `name`. */
+type Field = 1 | 2 | 4 | 8 | "address" | "size" | "name";
+type Fields = Readonly<Record<string, Field>>;
+type Value<F> = F extends "address" ? bigint : F extends "name" ? string : number;
+export type Struct<L extends Fields> = { readonly [K in keyof L]: Value<L[K]> };
+
+export interface Layout<L extends Fields> {
+  readonly size: number;
+  readonly offsets: Readonly<Record<keyof L, number>>;
+  decode(bytes: Buffer, at?: number): Struct<L>;
+  read(source: ByteSource, offset: number, what: string): Struct<L>;
+  /** Every whole entry in `table`, which are `stride` bytes apart. */
+  each(table: ByteSource, stride?: number): Generator<Struct<L>>;
+}
+
+const NAME_SIZE = 16;
+
+export function layout<const L extends Fields>(fields: L, encoding: Encoding): Layout<L> {
+  let size = 0;
+  const placed = Object.entries(fields).map(([name, field]) => {
+    const width = typeof field === "number" ? field : field === "name" ? NAME_SIZE : encoding.pointerSize;
+    size += width;
+    return { name, field, width, offset: size - width };
+  });
+  const decode = (bytes: Buffer, at = 0) => {
+    const struct: Record<string, bigint | number | string> = {};
+    for (const { name, field, width, offset } of placed) {
+      if (field === "name") struct[name] = paddedString(bytes.subarray(at + offset, at + offset + width));
+      else if (field === "address") struct[name] = readWord(bytes, at + offset, width, encoding);
+      else struct[name] = readNumber(bytes, at + offset, width, encoding);
+    }
+    return struct as Struct<L>;
+  };
+  return {
+    size,
+    offsets: Object.fromEntries(placed.map(({ name, offset }) => [name, offset])) as Record<keyof L, number>,
+    decode,
+    read: (source, offset, what) => decode(source.read(offset, size, what)),
+    *each(table, stride = size) {
+      for (const { bytes } of table.chunks(stride)) {
+        for (let at = 0; at < bytes.length; at += stride) yield decode(bytes, at);
+      }
+    },
+  };
+}
+
+/** A size beyond 2^53 loses precision, and then fails its bounds check all the same. */
+export function readNumber(bytes: Buffer, at: number, width: number, encoding: Encoding): number {
+  if (width === 8) return Number(readWord(bytes, at, width, encoding));
+  return encoding.littleEndian ? bytes.readUIntLE(at, width) : bytes.readUIntBE(at, width);
+}
+
+export function readWord(bytes: Buffer, at: number, width: number, encoding: Encoding): bigint {
+  if (width !== 8) return BigInt(readNumber(bytes, at, width, encoding));
+  return encoding.littleEndian ? bytes.readBigUInt64LE(at) : bytes.readBigUInt64BE(at);
+}
+
+export function wordBytes(value: bigint, width: number, encoding: Encoding): Buffer {
+  const bytes = Buffer.alloc(8);
+  bytes.writeBigUInt64LE(BigInt.asUintN(64, value));
+  const word = bytes.subarray(0, width);
+  return encoding.littleEndian ? word : word.reverse();
+}
+
+export function paddedString(bytes: Buffer): string {
+  const end = bytes.indexOf(0);
+  return bytes.toString("utf8", 0, end < 0 ? bytes.length : end);
+}
+
+/** The fastest way to read integers in a loop that runs once and must not wait for the optimiser. */
+export function viewOf(bytes: Buffer): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+}

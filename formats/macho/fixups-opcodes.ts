@@ -1,0 +1,188 @@
+// The rebase and bind programs of LC_DYLD_INFO.
+import { Cursor } from "../cursor.ts";
+import type { RelocationDecoder } from "../relocations.ts";
+import { withoutPrefix } from "../symbols.ts";
+import { addBind, addRebase, type FixupContext } from "./fixups.ts";
+import { dyldInfo } from "./header.ts";
+
+const OPCODE_MASK = 0xf0;
+const TYPE_POINTER = 1;
+const REBASE = {
+  DONE: 0x00,
+  SET_TYPE_IMM: 0x10,
+  SET_SEGMENT_AND_OFFSET_ULEB: 0x20,
+  ADD_ADDR_ULEB: 0x30,
+  ADD_ADDR_IMM_SCALED: 0x40,
+  DO_IMM_TIMES: 0x50,
+  DO_ULEB_TIMES: 0x60,
+  DO_ADD_ADDR_ULEB: 0x70,
+  DO_ULEB_TIMES_SKIPPING_ULEB: 0x80,
+} as const;
+const BIND = {
+  DONE: 0x00,
+  SET_DYLIB_ORDINAL_IMM: 0x10,
+  SET_DYLIB_ORDINAL_ULEB: 0x20,
+  SET_DYLIB_SPECIAL_IMM: 0x30,
+  SET_SYMBOL_TRAILING_FLAGS_IMM: 0x40,
+  SET_TYPE_IMM: 0x50,
+  SET_ADDEND_SLEB: 0x60,
+  SET_SEGMENT_AND_OFFSET_ULEB: 0x70,
+  ADD_ADDR_ULEB: 0x80,
+  DO: 0x90,
+  DO_ADD_ADDR_ULEB: 0xa0,
+  DO_ADD_ADDR_IMM_SCALED: 0xb0,
+  DO_ULEB_TIMES_SKIPPING_ULEB: 0xc0,
+} as const;
+
+/** The place that a program has reached, and the operands that both kinds have. */
+class Program extends Cursor {
+  type = TYPE_POINTER;
+  readonly #context: FixupContext;
+  #place = 0;
+  #budget: number;
+
+  constructor(context: FixupContext, ...stream: ConstructorParameters<typeof Cursor>) {
+    super(...stream);
+    this.#context = context;
+    this.#budget = context.macho.source.size;
+  }
+
+  /** The other types patch 32 bits of code. */
+  get size(): number {
+    return this.type === TYPE_POINTER ? this.#context.macho.pointerSize : 4;
+  }
+
+  /** A step backwards is written as a number that wraps round. */
+  distance(): number {
+    return Number(BigInt.asIntN(8 * this.#context.macho.pointerSize, this.unsigned()));
+  }
+
+  seek(index: number): void {
+    const segment = this.#context.macho.segments[index];
+    if (!segment) throw this.fail(`names segment ${index}, which does not exist`);
+    this.#place = Number(segment.vmaddr - this.#context.base) + this.count();
+  }
+
+  skip(distance: number): void {
+    this.#place += distance;
+  }
+
+  repeat(count: number, gap: number, visit: (place: number) => void): void {
+    this.#budget -= count;
+    if (this.#budget < 0) throw this.fail("has more entries than the file has bytes");
+    for (let index = 0; index < count; index++) {
+      visit(this.#place);
+      this.#place += this.#context.macho.pointerSize + gap;
+    }
+  }
+}
+
+export function rebaseDecoder(context: FixupContext): RelocationDecoder {
+  return (sink) => {
+    const table = dyldInfo(context.macho, "rebase");
+    if (!table) return;
+    const program = new Program(context, table, "the rebase table");
+    const visit = (place: number) => addRebase(context, sink, place, program.size, "rebase");
+    while (!program.done) {
+      const byte = program.byte();
+      const immediate = byte & ~OPCODE_MASK;
+      switch (byte & OPCODE_MASK) {
+        case REBASE.DONE:
+          return;
+        case REBASE.SET_TYPE_IMM:
+          program.type = immediate;
+          break;
+        case REBASE.SET_SEGMENT_AND_OFFSET_ULEB:
+          program.seek(immediate);
+          break;
+        case REBASE.ADD_ADDR_ULEB:
+          program.skip(program.distance());
+          break;
+        case REBASE.ADD_ADDR_IMM_SCALED:
+          program.skip(immediate * context.macho.pointerSize);
+          break;
+        case REBASE.DO_IMM_TIMES:
+          program.repeat(immediate, 0, visit);
+          break;
+        case REBASE.DO_ULEB_TIMES:
+          program.repeat(program.count(), 0, visit);
+          break;
+        case REBASE.DO_ADD_ADDR_ULEB:
+          program.repeat(1, program.distance(), visit);
+          break;
+        case REBASE.DO_ULEB_TIMES_SKIPPING_ULEB:
+          program.repeat(program.count(), program.distance(), visit);
+          break;
+        default:
+          throw program.fail(`has the unknown opcode ${byte}`);
+      }
+    }
+  };
+}
+
+export function bindDecoder(context: FixupContext, name: "bind" | "weak bind" | "lazy bind"): RelocationDecoder {
+  return (sink) => {
+    const table = dyldInfo(context.macho, name);
+    if (!table) return;
+    const program = new Program(context, table, `the ${name} table`);
+    let symbol = "";
+    let addend = 0n;
+    // Ordinal 0 and the special ones can find the symbol in this image. A library's ordinal cannot.
+    let ordinal = 0;
+    const visit = (place: number) => {
+      if (!sink.wants(place)) return;
+      const bound = { symbol, addend, here: ordinal === 0 && program.type === TYPE_POINTER };
+      addBind(context, sink, { place, size: program.size, type: name }, () => {
+        const address = bound.here ? context.resolve(withoutPrefix(bound.symbol, "_")) : undefined;
+        return address === undefined ? undefined : address + bound.addend;
+      });
+    };
+    while (!program.done) {
+      const byte = program.byte();
+      const immediate = byte & ~OPCODE_MASK;
+      switch (byte & OPCODE_MASK) {
+        case BIND.DONE:
+          if (name !== "lazy bind") return;
+          break;
+        case BIND.SET_DYLIB_ORDINAL_IMM:
+          ordinal = immediate;
+          break;
+        case BIND.SET_DYLIB_ORDINAL_ULEB:
+          ordinal = program.count();
+          break;
+        case BIND.SET_DYLIB_SPECIAL_IMM:
+          ordinal = 0;
+          break;
+        case BIND.SET_SYMBOL_TRAILING_FLAGS_IMM:
+          symbol = program.string();
+          break;
+        case BIND.SET_TYPE_IMM:
+          program.type = immediate;
+          break;
+        case BIND.SET_ADDEND_SLEB:
+          addend = program.signed();
+          break;
+        case BIND.SET_SEGMENT_AND_OFFSET_ULEB:
+          program.seek(immediate);
+          break;
+        case BIND.ADD_ADDR_ULEB:
+          program.skip(program.distance());
+          break;
+        case BIND.DO:
+          program.repeat(1, 0, visit);
+          break;
+        case BIND.DO_ADD_ADDR_ULEB:
+          program.repeat(1, program.distance(), visit);
+          break;
+        case BIND.DO_ADD_ADDR_IMM_SCALED:
+          program.repeat(1, immediate * context.macho.pointerSize, visit);
+          break;
+        case BIND.DO_ULEB_TIMES_SKIPPING_ULEB:
+          program.repeat(program.count(), program.distance(), visit);
+          break;
+        default:
+          throw program.fail(`has the unknown opcode ${byte}`);
+      }
+    }
+  };
+}

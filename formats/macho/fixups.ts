@@ -1,0 +1,40 @@
+// What the three generations of Mach-O relocation share.
+import type { Memory } from "../image.ts";
+import { type RelocationSink, wordRelocation } from "../relocations.ts";
+import type { MachO } from "./header.ts";
+
+export interface FixupContext {
+  readonly macho: MachO;
+  readonly memory: Memory;
+  readonly base: bigint;
+  /** The address of a symbol that this image itself exports. */
+  resolve(name: string): bigint | undefined;
+}
+
+export function addRebase(
+  { memory, base }: FixupContext,
+  sink: RelocationSink,
+  place: number,
+  size: number,
+  type: string,
+): void {
+  if (!sink.wants(place)) return;
+  const fields = { address: base + BigInt(place), size, type, cause: "move" } as const;
+  sink.add(wordRelocation(memory, fields, (bias, stored) => stored + bias));
+}
+
+/** A word that the loader writes wherever the image lies. `target` gives it as linked, if this file can tell. */
+export function addBind(
+  { memory, base }: FixupContext,
+  sink: RelocationSink,
+  fixup: { readonly place: number; readonly size: number; readonly type: string },
+  target: () => bigint | undefined = () => undefined,
+): void {
+  const fields = { address: base + BigInt(fixup.place), size: fixup.size, type: fixup.type, cause: "symbol" } as const;
+  sink.add(
+    wordRelocation(memory, fields, (bias) => {
+      const linked = target();
+      return linked === undefined ? undefined : linked + bias;
+    }),
+  );
+}

@@ -1,0 +1,157 @@
+// The header, the load commands and the segments. Names are those of <mach-o/loader.h>.
+import { FormatError, hex } from "../error.ts";
+import type { Memory, Section, Segment } from "../image.ts";
+import { type Encoding, layout, type Struct } from "../layout.ts";
+import { checkSegmentCount } from "../memory.ts";
+import type { ByteSource } from "../source.ts";
+
+export const MH = { OBJECT: 1, EXECUTE: 2, CORE: 4, DYLIB_STUB: 9, DSYM: 10 } as const;
+export const LC = {
+  SEGMENT: 0x1,
+  SYMTAB: 0x2,
+  DYSYMTAB: 0xb,
+  ROUTINES: 0x11,
+  SEGMENT_64: 0x19,
+  ROUTINES_64: 0x1a,
+  CODE_SIGNATURE: 0x1d,
+  ENCRYPTION_INFO: 0x21,
+  DYLD_INFO: 0x22,
+  FUNCTION_STARTS: 0x26,
+  ENCRYPTION_INFO_64: 0x2c,
+  DYLD_EXPORTS_TRIE: 0x33,
+  DYLD_CHAINED_FIXUPS: 0x34,
+} as const;
+export const SECTION_TYPE = 0xff;
+const LC_REQ_DYLD = 0x80000000;
+const VM_PROT = { READ: 1, WRITE: 2, EXECUTE: 4 } as const;
+const S_ATTR_INSTRUCTIONS = 0x80000400;
+const CONSTANTS = /^__(const|cstring|literal\d+)$/;
+
+const ENCODINGS: Readonly<Record<string, Encoding>> = {
+  cefaedfe: { littleEndian: true, pointerSize: 4 },
+  cffaedfe: { littleEndian: true, pointerSize: 8 },
+  feedface: { littleEndian: false, pointerSize: 4 },
+  feedfacf: { littleEndian: false, pointerSize: 8 },
+};
+
+const HEADER = { magic: 4, cputype: 4, cpusubtype: 4, filetype: 4, ncmds: 4, sizeofcmds: 4, flags: 4 } as const;
+const COMMAND = { cmd: 4, cmdsize: 4 } as const;
+const SEGMENT = {
+  segname: "name",
+  vmaddr: "address",
+  vmsize: "size",
+  fileoff: "size",
+  filesize: "size",
+  maxprot: 4,
+  initprot: 4,
+  nsects: 4,
+  flags: 4,
+} as const;
+const SECTION = {
+  sectname: "name",
+  segname: "name",
+  addr: "address",
+  size: "size",
+  offset: 4,
+  align: 4,
+  reloff: 4,
+  nreloc: 4,
+  flags: 4,
+  reserved1: 4,
+  reserved2: 4,
+} as const;
+
+export type SegmentCommand = Struct<typeof SEGMENT>;
+export type SectionHeader = Struct<typeof SECTION>;
+
+export interface MachO extends Encoding {
+  readonly source: ByteSource;
+  readonly header: Struct<typeof HEADER>;
+  /** Each command's body, by its number without LC_REQ_DYLD. */
+  readonly commands: ReadonlyMap<number, ByteSource>;
+  readonly segments: readonly SegmentCommand[];
+  readonly sections: readonly SectionHeader[];
+}
+
+export function isMachO(head: Buffer): boolean {
+  return head.toString("hex", 0, 4) in ENCODINGS;
+}
+
+export function readMachO(source: ByteSource): MachO {
+  const encoding = ENCODINGS[source.peek(0, 4).toString("hex")];
+  if (!encoding) throw new FormatError(`there is no Mach-O header at offset ${hex(source.origin)}`);
+  const aligned = (size: number) => Math.ceil(size / encoding.pointerSize) * encoding.pointerSize;
+  const [headerLayout, command] = [layout(HEADER, encoding), layout(COMMAND, encoding)];
+  const [segmentLayout, sectionLayout] = [layout(SEGMENT, encoding), layout(SECTION, encoding)];
+  const header = headerLayout.read(source, 0, "the Mach-O header");
+  const table = source.slice(aligned(headerLayout.size), header.sizeofcmds, "the load command table");
+
+  const commands = new Map<number, ByteSource>();
+  const segments: SegmentCommand[] = [];
+  const sections: SectionHeader[] = [];
+  for (let index = 0, offset = 0; index < header.ncmds; index++) {
+    const what = `load command ${index}`;
+    const { cmd, cmdsize } = command.read(table, offset, what);
+    if (cmdsize < command.size)
+      throw new FormatError(`${what} has cmdsize ${cmdsize}, at offset ${hex(table.origin + offset)}`);
+    const body = table.slice(offset + command.size, cmdsize - command.size, what);
+    offset += cmdsize;
+    commands.set(cmd & ~LC_REQ_DYLD, body);
+    if (cmd !== (encoding.pointerSize === 8 ? LC.SEGMENT_64 : LC.SEGMENT)) continue;
+    const segment = segmentLayout.read(body, 0, what);
+    const stride = aligned(sectionLayout.size);
+    checkSegmentCount(segments.push(segment));
+    for (const section of sectionLayout.each(body.slice(segmentLayout.size, segment.nsects * stride, what), stride)) {
+      sections.push(section);
+    }
+  }
+  return { ...encoding, source, header, commands, segments, sections };
+}
+
+/** The bytes that a linkedit_data_command points to. */
+export function linkeditData(macho: MachO, cmd: number, what: string): ByteSource | undefined {
+  const body = macho.commands.get(cmd);
+  if (!body) return undefined;
+  const { dataoff, datasize } = layout({ dataoff: 4, datasize: 4 }, macho).read(body, 0, what);
+  return datasize === 0 ? undefined : macho.source.slice(dataoff, datasize, what);
+}
+
+const DYLD_INFO_TABLES = ["rebase", "bind", "weak bind", "lazy bind", "export"] as const;
+
+/** One of the tables of LC_DYLD_INFO, which lists an offset and a size for each. */
+export function dyldInfo(macho: MachO, name: (typeof DYLD_INFO_TABLES)[number]): ByteSource | undefined {
+  const body = macho.commands.get(LC.DYLD_INFO);
+  if (!body) return undefined;
+  const pair = layout({ offset: 4, size: 4 }, macho);
+  const { offset, size } = pair.read(body, DYLD_INFO_TABLES.indexOf(name) * pair.size, "LC_DYLD_INFO");
+  return size === 0 ? undefined : macho.source.slice(offset, size, `the ${name} table`);
+}
+
+export function readMemoryMap(macho: MachO): Memory {
+  const { source, littleEndian, pointerSize } = macho;
+  const segments = macho.segments
+    .filter(({ initprot, filesize, vmsize }) => vmsize > 0 && (initprot !== 0 || filesize > 0))
+    .map(({ segname, vmaddr, vmsize, fileoff, filesize, initprot }): Segment => {
+      if (filesize > 0) source.check(fileoff, filesize, `segment ${segname}`);
+      return {
+        name: segname,
+        address: vmaddr,
+        size: vmsize,
+        offset: filesize > 0 ? fileoff : 0,
+        fileSize: Math.min(filesize, vmsize),
+        readable: (initprot & VM_PROT.READ) !== 0,
+        writable: (initprot & VM_PROT.WRITE) !== 0,
+        executable: (initprot & VM_PROT.EXECUTE) !== 0,
+      };
+    });
+  return { source, littleEndian, pointerSize, segments, slack: [] };
+}
+
+export function readSections(macho: MachO): Section[] {
+  return macho.sections.map(({ sectname, addr, size, flags }) => ({
+    name: sectname,
+    address: addr,
+    size,
+    holds: flags & S_ATTR_INSTRUCTIONS ? "code" : CONSTANTS.test(sectname) ? "constants" : "other",
+  }));
+}

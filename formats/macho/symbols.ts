@@ -1,0 +1,85 @@
+// The symbol table, and what stripping leaves: the export trie and the function starts.
+import { Cursor } from "../cursor.ts";
+import { attempt } from "../error.ts";
+import type { ImageSymbol, SymbolTable } from "../image.ts";
+import { layout } from "../layout.ts";
+import type { ByteSource } from "../source.ts";
+import { indexedSymbolTable, withoutPrefix } from "../symbols.ts";
+import { dyldInfo, LC, linkeditData, type MachO } from "./header.ts";
+
+const SYMTAB = { symoff: 4, nsyms: 4, stroff: 4, strsize: 4 } as const;
+const NLIST = { strx: 4, type: 1, sect: 1, desc: 2, value: "address" } as const;
+const N_STAB = 0xe0;
+const N_TYPE = 0x0e;
+const N_SECT = 0x0e;
+const N_ARM_THUMB_DEF = 0x8;
+/** Thread-local, absolute, re-exported and resolver symbols are no plain address in this image. */
+const EXPORT_NOT_PLAIN = 0x03 | 0x08 | 0x10;
+const LONGEST_EXPORT = 4096;
+
+export function readSymtab(macho: MachO): SymbolTable | undefined {
+  const body = macho.commands.get(LC.SYMTAB);
+  if (!body) return undefined;
+  const { symoff, nsyms, stroff, strsize } = layout(SYMTAB, macho).read(body, 0, "LC_SYMTAB");
+  const nlist = layout(NLIST, macho);
+  return indexedSymbolTable({
+    entries: macho.source.slice(symoff, nsyms * nlist.size, "the symbol table"),
+    entrySize: nlist.size,
+    strings: macho.source.slice(stroff, strsize, "the string table"),
+    nameField: nlist.offsets.strx,
+    littleEndian: macho.littleEndian,
+    prefix: "_",
+    decode(bytes, at) {
+      const { type, desc, value } = nlist.decode(bytes, at);
+      if (type & N_STAB || (type & N_TYPE) !== N_SECT) return undefined;
+      return { address: desc & N_ARM_THUMB_DEF ? value | 1n : value, size: 0, origin: "symbol" };
+    },
+  });
+}
+
+export function readExports(macho: MachO, base: bigint): SymbolTable | undefined {
+  const trie = linkeditData(macho, LC.DYLD_EXPORTS_TRIE, "the export trie") ?? dyldInfo(macho, "export");
+  if (!trie) return undefined;
+  return {
+    find: (names) =>
+      [...walkTrie(trie, base, (start) => names.some((name) => `_${name}`.startsWith(start)))].filter(({ name }) =>
+        names.includes(name),
+      ),
+    all: () => walkTrie(trie, base, () => true),
+  };
+}
+
+function* walkTrie(trie: ByteSource, base: bigint, follow: (start: string) => boolean): Generator<ImageSymbol> {
+  const cursor = new Cursor(trie, "the export trie");
+  const pending = [{ offset: 0, name: "" }];
+  // Nodes never overlap, so a walk that reads more than the trie holds is going round in circles.
+  let budget = trie.size;
+  for (let node = pending.pop(); node; node = pending.pop()) {
+    cursor.position = node.offset;
+    const terminalSize = cursor.count();
+    const children = cursor.position + terminalSize;
+    if (terminalSize > 0 && (cursor.count() & EXPORT_NOT_PLAIN) === 0) {
+      yield { name: withoutPrefix(node.name, "_"), address: base + cursor.unsigned(), size: 0, origin: "export" };
+    }
+    cursor.position = children;
+    for (let count = cursor.byte(); count > 0; count--) {
+      const name = node.name + cursor.string();
+      const offset = cursor.count();
+      if (name.length <= LONGEST_EXPORT && follow(name)) pending.push({ offset, name });
+    }
+    budget -= cursor.position - node.offset;
+    if (budget < 0) throw cursor.fail("has a loop");
+  }
+}
+
+/** Bit 0 marks Thumb code. The list is only a hint, so damage just ends it. */
+export function* functionStarts(macho: MachO, base: bigint): Generator<bigint> {
+  const data = attempt(() => linkeditData(macho, LC.FUNCTION_STARTS, "LC_FUNCTION_STARTS"));
+  if (!data) return;
+  const cursor = new Cursor(data, "LC_FUNCTION_STARTS");
+  let address = base;
+  for (let delta = attempt(() => cursor.unsigned()); delta; delta = attempt(() => cursor.unsigned())) {
+    address += delta;
+    yield address;
+  }
+}

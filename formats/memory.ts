@@ -1,0 +1,128 @@
+// From addresses to the file's bytes, as the loader maps them.
+import { FormatError } from "./error.ts";
+import type { Memory, Segment, Span } from "./image.ts";
+import { readWord } from "./layout.ts";
+import { ByteSource } from "./source.ts";
+
+/** A run of memory that comes from one place: the file at `offset`, or zeros. */
+export interface Piece {
+  readonly address: bigint;
+  readonly size: number;
+  readonly offset: number | undefined;
+  readonly segment: Segment;
+}
+
+/** No real range holds more zero fill than this, and a forged one could keep a hash running for ever. */
+const MOST_BEYOND_FILE = 16 * 1024 * 1024;
+const MOST_SEGMENTS = 1024;
+
+export function spanOf(area: { readonly address: bigint; readonly size: number }): Span {
+  return { start: area.address, end: area.address + BigInt(area.size) };
+}
+
+export function contains(span: Span, address: bigint): boolean {
+  return address >= span.start && address < span.end;
+}
+
+export function overlaps(a: Span, b: Span): boolean {
+  return a.start < b.end && b.start < a.end;
+}
+
+export function sizeOf(span: Span): number {
+  return Number(span.end - span.start);
+}
+
+export function byAddress(a: { readonly address: bigint }, b: { readonly address: bigint }): number {
+  return Number(a.address - b.address);
+}
+
+/** A later segment is mapped over an earlier one. */
+function among(segments: readonly Segment[], address: bigint): Segment | undefined {
+  return segments.findLast((segment) => address >= segment.address && address - segment.address < segment.size);
+}
+
+export function segmentAt(memory: Memory, address: bigint): Segment | undefined {
+  return among(memory.segments, address);
+}
+
+/** Undefined if any part of the span is not mapped. */
+export function piecesOf(memory: Memory, span: Span): Piece[] | undefined {
+  if (span.end < span.start || sizeOf(span) > memory.source.size + MOST_BEYOND_FILE) return undefined;
+  const pieces: Piece[] = [];
+  for (let address = span.start; address < span.end; ) {
+    const segment = segmentAt(memory, address) ?? among(memory.slack, address);
+    if (!segment) return undefined;
+    const into = Number(address - segment.address);
+    const inFile = into < segment.fileSize;
+    let size = Math.min(Number(span.end - address), (inFile ? segment.fileSize : segment.size) - into);
+    for (const next of memory.segments) {
+      if (next.address > address) size = Math.min(size, Number(next.address - address));
+    }
+    if (size <= 0) return undefined;
+    pieces.push({ address, size, offset: inFile ? segment.offset + into : undefined, segment });
+    address += BigInt(size);
+  }
+  return pieces;
+}
+
+/** Undefined unless all `size` bytes lie together in the file. */
+export function offsetOf(memory: Memory, address: bigint, size = 1): number | undefined {
+  const pieces = piecesOf(memory, spanOf({ address, size }));
+  return pieces?.length === 1 ? pieces[0]?.offset : undefined;
+}
+
+/** A span of memory before relocation, to be read in parts. */
+export function memorySource(memory: Memory, span: Span): ByteSource | undefined {
+  const pieces = piecesOf(memory, span);
+  if (!pieces) return undefined;
+  const sources = pieces.map(({ offset, size }) => (offset === undefined ? size : memory.source.slice(offset, size)));
+  return ByteSource.join(sources);
+}
+
+/** Memory before relocation. */
+export function readMemory(memory: Memory, address: bigint, size: number): Buffer | undefined {
+  return memorySource(memory, spanOf({ address, size }))?.read(0, size);
+}
+
+export function readStoredWord(memory: Memory, address: bigint, size: number): bigint | undefined {
+  const bytes = readMemory(memory, address, size);
+  return bytes && readWord(bytes, 0, size, memory);
+}
+
+/** The file's bytes from `address` to the end of its segment: the limit for a table that states no size. */
+export function restOfSegment(memory: Memory, address: bigint): ByteSource | undefined {
+  const segment = segmentAt(memory, address);
+  const into = segment ? Number(address - segment.address) : 0;
+  if (!segment || into >= segment.fileSize) return undefined;
+  return memory.source.slice(segment.offset + into, segment.fileSize - into);
+}
+
+/** The segments' bytes in the file, skipping any that would take the total past twice the file's size. */
+export function* segmentContents(
+  memory: Memory,
+  wanted: (segment: Segment) => boolean,
+): Generator<{ segment: Segment; contents: ByteSource }> {
+  let budget = 2 * memory.source.size;
+  for (const segment of memory.segments) {
+    if (!wanted(segment) || segment.fileSize > budget) continue;
+    budget -= segment.fileSize;
+    yield { segment, contents: memory.source.slice(segment.offset, segment.fileSize) };
+  }
+}
+
+/** Where `needles` occur in memory. */
+export function* searchMemory(
+  memory: Memory,
+  needles: readonly Buffer[],
+  wanted: (segment: Segment) => boolean = () => true,
+): Generator<{ address: bigint; needle: Buffer }> {
+  for (const { segment, contents } of segmentContents(memory, wanted)) {
+    for (const { offset, needle } of contents.search(needles))
+      yield { address: segment.address + BigInt(offset), needle };
+  }
+}
+
+/** Real images have a dozen. Each look-up goes through them all, so a forged count must not stand. */
+export function checkSegmentCount(count: number): void {
+  if (count > MOST_SEGMENTS) throw new FormatError(`it has ${count} segments, and the limit is ${MOST_SEGMENTS}`);
+}

@@ -1,0 +1,140 @@
+// A large library has hundreds of thousands of relocations, and a caller asks about a few pages.
+// So decoders offer each place as a plain number, and build an object only when it is wanted.
+import { attempt, FormatError } from "./error.ts";
+import type { Image, Memory, Span } from "./image.ts";
+import { readWord, wordBytes } from "./layout.ts";
+import { byAddress, overlaps, readMemory, spanOf } from "./memory.ts";
+import { overlay } from "./source.ts";
+
+export interface Relocation {
+  readonly address: bigint;
+  readonly size: number;
+  /** The specification's name for it. */
+  readonly type: string;
+  /** `move`: only if the image is loaded away from its base. `link`: the image is an object, and the linker writes it. */
+  readonly cause: "move" | "symbol" | "copy" | "link";
+  /** The bytes once the image is loaded `bias` above its base, unless they depend on another file. */
+  apply(bias: bigint): Buffer | undefined;
+}
+
+export interface RelocationSink {
+  /** `place` counts from the image's base. */
+  wants(place: number): boolean;
+  add(relocation: Relocation): void;
+}
+
+/** Decodes one table. If it throws a FormatError, what it added before still counts. */
+export type RelocationDecoder = (sink: RelocationSink) => void;
+
+const BLOCK_SIZE = 0x4000;
+/** A relocation that starts this far before a span can still reach into it. */
+const WIDEST = 32;
+const MOST_KEPT = 250_000;
+
+export class RelocationIndex {
+  readonly #base: bigint;
+  readonly #decoders: () => readonly RelocationDecoder[];
+  readonly #problems = new Set<string>();
+  readonly #blocks = new Map<number, readonly Relocation[]>();
+  /** The blocks that hold any relocation, known after the first pass. */
+  #touched: Set<number> | undefined;
+
+  constructor(base: bigint, decoders: () => readonly RelocationDecoder[]) {
+    this.#base = base;
+    this.#decoders = decoders;
+  }
+
+  /** Those that change any byte of `span`, in address order. */
+  within(span: Span): Relocation[] {
+    const first = Math.floor((Number(span.start - this.#base) - WIDEST) / BLOCK_SIZE);
+    const last = Math.floor(Number(span.end - this.#base) / BLOCK_SIZE);
+    const found = first === last ? this.#block(first) : this.#blocksFrom(first, last);
+    return found.filter((relocation) => overlaps(spanOf(relocation), span));
+  }
+
+  /** Why a table could not be decoded to its end. */
+  problems(): string[] {
+    if (!this.#touched) this.#decode(0, -1);
+    return [...this.#problems];
+  }
+
+  #blocksFrom(first: number, last: number): readonly Relocation[] {
+    if (last === first + 1) return [...this.#block(first), ...this.#block(last)];
+    return this.#decode(first, last);
+  }
+
+  #block(block: number): readonly Relocation[] {
+    const found = this.#blocks.get(block) ?? this.#decode(block, block);
+    this.#blocks.set(block, found);
+    return found;
+  }
+
+  #decode(first: number, last: number): Relocation[] {
+    if (this.#touched && ![...this.#touched].some((block) => block >= first && block <= last)) return [];
+    const touched = new Set<number>();
+    const found: Relocation[] = [];
+    let previous = Number.NaN;
+    const sink: RelocationSink = {
+      wants(place) {
+        const block = Math.floor(place / BLOCK_SIZE);
+        if (block !== previous) touched.add(block);
+        previous = block;
+        return block >= first && block <= last;
+      },
+      add(relocation) {
+        if (found.push(relocation) > MOST_KEPT)
+          throw new FormatError(`more than ${MOST_KEPT} relocations lie together`);
+      },
+    };
+    const report = (problem: string) => this.#problems.add(problem);
+    for (const decode of attempt(this.#decoders, report) ?? []) attempt(() => decode(sink), report);
+    this.#touched ??= touched;
+    return found.sort(byAddress);
+  }
+}
+
+/** A relocation that writes one word. `value` is given the bias and the word that the file holds. */
+export function wordRelocation(
+  memory: Memory,
+  fields: Omit<Relocation, "apply">,
+  value: (bias: bigint, stored: bigint) => bigint | undefined,
+): Relocation {
+  return {
+    ...fields,
+    apply(bias) {
+      const stored = readMemory(memory, fields.address, fields.size);
+      const word = stored && value(bias, readWord(stored, 0, fields.size, memory));
+      return word === undefined ? undefined : wordBytes(word, fields.size, memory);
+    },
+  };
+}
+
+/** Memory after relocation. Undefined if it is not mapped, or depends on another file. */
+export function readLoaded(image: Image, address: bigint, size: number, bias = 0n): Buffer | undefined {
+  const bytes = readMemory(image, address, size);
+  if (!bytes) return undefined;
+  const patches = new Map<bigint, Buffer | undefined>();
+  for (const relocation of image.relocations.within(spanOf({ address, size }))) {
+    patches.set(relocation.address, relocation.apply(bias));
+  }
+  for (const [at, patch] of patches) {
+    if (!patch) return undefined;
+    overlay(bytes, patch, Number(at - address));
+  }
+  return bytes;
+}
+
+export function readPointer(image: Image, address: bigint): bigint | undefined {
+  const bytes = readLoaded(image, address, image.pointerSize);
+  return bytes && readWord(bytes, 0, image.pointerSize, image);
+}
+
+const MOST_POINTERS = 0x10000;
+
+/** The known pointers of an array in memory. */
+export function readPointers(image: Image, address: bigint, size: number): bigint[] {
+  const count = Math.min(Math.floor(Math.min(size, image.source.size) / image.pointerSize), MOST_POINTERS);
+  return Array.from({ length: count }, (_, index) =>
+    readPointer(image, address + BigInt(index * image.pointerSize)),
+  ).filter((pointer) => pointer !== undefined);
+}

@@ -1,0 +1,146 @@
+// Every read of a binary goes through here, so no header can lead a reader outside its file.
+import { readSync } from "node:fs";
+import { FormatError, hex } from "./error.ts";
+
+const CHUNK_SIZE = 256 * 1024;
+const LONGEST_NAME = 1024;
+
+/** Buffers that `chunks` has finished with. A walk over many files would otherwise allocate one for each pass. */
+const spare: Buffer[] = [];
+
+type Fill = (target: Buffer, position: number) => void;
+
+export interface Edit {
+  readonly what: string;
+  readonly offset: number;
+  readonly bytes: Buffer;
+}
+
+export class ByteSource {
+  readonly size: number;
+  /** Where this source begins in the one that it was sliced from, through any number of slices. */
+  readonly origin: number;
+  readonly #fill: Fill;
+
+  constructor(size: number, fill: Fill, origin = 0) {
+    this.size = size;
+    this.#fill = fill;
+    this.origin = origin;
+  }
+
+  /** Sources one after another. A number stands for that many zeros. */
+  static join(parts: readonly (ByteSource | number)[]): ByteSource {
+    const sizeOf = (part: ByteSource | number) => (typeof part === "number" ? part : part.size);
+    return new ByteSource(
+      parts.reduce<number>((sum, part) => sum + sizeOf(part), 0),
+      (target, position) => {
+        let start = -position;
+        for (const part of parts) {
+          const from = Math.max(start, 0);
+          const to = Math.min(start + sizeOf(part), target.length);
+          if (from < to && typeof part === "number") target.fill(0, from, to);
+          else if (from < to && typeof part !== "number")
+            part.#fill(target.subarray(from, to), part.origin + from - start);
+          start += sizeOf(part);
+        }
+      },
+    );
+  }
+
+  holds(offset: number, length: number): boolean {
+    return offset >= 0 && length >= 0 && offset + length <= this.size;
+  }
+
+  check(offset: number, length: number, what: string): void {
+    if (this.holds(offset, length)) return;
+    throw new FormatError(
+      `${what} needs ${length} bytes at offset ${hex(offset)}, but the data ends at ${hex(this.size)}`,
+    );
+  }
+
+  read(offset: number, length: number, what = "a read"): Buffer {
+    this.check(offset, length, what);
+    const bytes = Buffer.allocUnsafe(length);
+    this.#fill(bytes, this.origin + offset);
+    return bytes;
+  }
+
+  /** As many of `length` bytes as there are. */
+  peek(offset: number, length: number): Buffer {
+    return offset >= this.size ? Buffer.alloc(0) : this.read(offset, Math.min(length, this.size - offset));
+  }
+
+  /** The string at `offset`, up to its NUL. */
+  string(offset: number): string {
+    const bytes = this.peek(offset, LONGEST_NAME);
+    const end = bytes.indexOf(0);
+    return bytes.toString("utf8", 0, end < 0 ? bytes.length : end);
+  }
+
+  slice(offset: number, length: number, what = "a part"): ByteSource {
+    this.check(offset, length, what);
+    return new ByteSource(length, this.#fill, this.origin + offset);
+  }
+
+  /**
+   * The whole source in pieces that hold whole `unit`s, each running `overlap` bytes into the next.
+   * The pieces share one buffer, so memory stays flat: use each before taking the next.
+   */
+  *chunks(unit = 1, overlap = 0): Generator<{ bytes: Buffer; offset: number }> {
+    const step = Math.max(unit, CHUNK_SIZE - (CHUNK_SIZE % unit));
+    const size = this.size - (this.size % unit);
+    const length = Math.min(step + overlap, size);
+    const buffer = spare.pop() ?? Buffer.allocUnsafeSlow(CHUNK_SIZE * 2);
+    const room = length <= buffer.length ? buffer : Buffer.allocUnsafeSlow(length);
+    try {
+      for (let offset = 0; offset < size; offset += step) {
+        const bytes = room.subarray(0, Math.min(length, size - offset));
+        this.#fill(bytes, this.origin + offset);
+        yield { bytes, offset };
+      }
+    } finally {
+      spare.push(buffer);
+    }
+  }
+
+  /** Every place where one of `needles` occurs, in one pass. */
+  *search(needles: readonly Buffer[]): Generator<{ offset: number; needle: Buffer }> {
+    const overlap = Math.max(...needles.map((needle) => needle.length)) - 1;
+    for (const { bytes, offset } of this.chunks(1, overlap)) {
+      for (const needle of needles) {
+        for (let at = bytes.indexOf(needle); at >= 0 && at < CHUNK_SIZE; at = bytes.indexOf(needle, at + 1)) {
+          yield { offset: offset + at, needle };
+        }
+      }
+    }
+  }
+
+  /** What this source will hold once `edits` are written. */
+  edited(edits: readonly Edit[]): ByteSource {
+    return new ByteSource(this.size, (target, position) => {
+      this.#fill(target, this.origin + position);
+      for (const edit of edits) overlay(target, edit.bytes, edit.offset - position);
+    });
+  }
+}
+
+/** Copies as much of `patch` as falls inside `target` when it is put at `at`, which may be negative. */
+export function overlay(target: Buffer, patch: Buffer, at: number): void {
+  if (at < target.length && at + patch.length > 0) patch.copy(target, Math.max(at, 0), Math.max(-at, 0));
+}
+
+export function bytesSource(bytes: Uint8Array): ByteSource {
+  return new ByteSource(bytes.length, (target, position) => {
+    target.set(bytes.subarray(position, position + target.length));
+  });
+}
+
+export function fileSource(descriptor: number, size: number): ByteSource {
+  return new ByteSource(size, (target, position) => {
+    for (let done = 0; done < target.length; ) {
+      const count = readSync(descriptor, target, done, target.length - done, position + done);
+      if (count === 0) throw new FormatError(`the file shrank to ${position + done} bytes while it was read`);
+      done += count;
+    }
+  });
+}

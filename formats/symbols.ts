@@ -1,0 +1,150 @@
+// Looking up a few names costs one search of the string table, however many symbols there are.
+import type { Image, ImageSymbol, SymbolTable } from "./image.ts";
+import { viewOf } from "./layout.ts";
+import type { ByteSource } from "./source.ts";
+
+/** What link-time optimisation and symbol versions add to a name. */
+const DECORATION = /(\.lto_priv\.\d+|\.llvm\.\d+|\.\d+|@.*)$/;
+/** Names that start alike for this long share one search. */
+const SHARED_START = 5;
+const MOST_HITS = 100_000;
+const MOST_DEFINITIONS = 16;
+
+export function undecorated(name: string): string {
+  return name.replace(DECORATION, "");
+}
+
+function needlesFor(names: readonly string[]): Buffer[] {
+  const starts = new Map<string, string>();
+  for (const name of names) {
+    let start = starts.get(name.slice(0, SHARED_START)) ?? name;
+    while (!name.startsWith(start)) start = start.slice(0, -1);
+    starts.set(name.slice(0, SHARED_START), start);
+  }
+  return [...starts.values()].map((start) => Buffer.from(start));
+}
+
+/** The offsets in a string table at which one of `names` stands, with `prefix` before it. */
+function findNames(strings: ByteSource, names: readonly string[], prefix: string): Map<number, string> {
+  const found = new Map<number, string>();
+  const needles = needlesFor(names);
+  const longest = Math.max(...names.map((name) => name.length));
+  let hits = 0;
+  for (const { bytes, offset } of strings.chunks(1, prefix.length + 2 * longest + 64)) {
+    for (const needle of needles) {
+      for (let at = bytes.indexOf(needle, prefix.length); at >= 0; at = bytes.indexOf(needle, at + 1)) {
+        const end = bytes.indexOf(0, at);
+        if (end < 0 || ++hits > MOST_HITS) break;
+        const start = at - prefix.length;
+        const name = undecorated(bytes.toString("latin1", start, end));
+        if (name.startsWith(prefix) && names.includes(name.slice(prefix.length))) {
+          found.set(offset + start, name.slice(prefix.length));
+        }
+      }
+    }
+  }
+  return found;
+}
+
+export interface IndexedSymbols {
+  readonly entries: ByteSource;
+  readonly entrySize: number;
+  readonly strings: ByteSource;
+  /** Where an entry keeps its name's 32-bit offset in `strings`. */
+  readonly nameField: number;
+  readonly littleEndian: boolean;
+  /** What the format puts before a C name. */
+  readonly prefix: string;
+  /** Undefined unless the entry defines a symbol. */
+  decode(bytes: Buffer, at: number, index: number): Omit<ImageSymbol, "name"> | undefined;
+}
+
+/** A table of fixed-size entries whose names are in a string table, as ELF, Mach-O and COFF all have. */
+export function indexedSymbolTable(table: IndexedSymbols): SymbolTable {
+  const { entries, entrySize, strings, nameField, littleEndian, prefix } = table;
+  return {
+    find(names) {
+      const wanted = findNames(strings, names, prefix);
+      if (wanted.size === 0) return [];
+      const offsets = [...wanted.keys()];
+      const lowest = offsets.reduce((a, b) => Math.min(a, b));
+      const highest = offsets.reduce((a, b) => Math.max(a, b));
+      const found: ImageSymbol[] = [];
+      for (const { bytes, offset } of entries.chunks(entrySize)) {
+        const view = viewOf(bytes);
+        for (let at = 0; at < bytes.length; at += entrySize) {
+          const nameOffset = view.getUint32(at + nameField, littleEndian);
+          const name = nameOffset >= lowest && nameOffset <= highest ? wanted.get(nameOffset) : undefined;
+          const symbol = name && table.decode(bytes, at, (offset + at) / entrySize);
+          if (symbol) found.push({ ...symbol, name });
+        }
+      }
+      return found;
+    },
+    *all() {
+      for (const { bytes, offset } of entries.chunks(entrySize)) {
+        const view = viewOf(bytes);
+        for (let at = 0; at < bytes.length; at += entrySize) {
+          const symbol = table.decode(bytes, at, (offset + at) / entrySize);
+          const nameOffset = view.getUint32(at + nameField, littleEndian);
+          if (symbol && nameOffset !== 0)
+            yield new LateNamedSymbol(symbol, () => withoutPrefix(strings.string(nameOffset), prefix));
+        }
+      }
+    },
+  };
+}
+
+/** Most callers look at addresses alone, and each name costs a read. */
+class LateNamedSymbol implements ImageSymbol {
+  readonly address;
+  readonly size;
+  readonly origin;
+  readonly #readName;
+
+  constructor(symbol: Omit<ImageSymbol, "name">, readName: () => string) {
+    this.address = symbol.address;
+    this.size = symbol.size;
+    this.origin = symbol.origin;
+    this.#readName = readName;
+  }
+
+  get name(): string {
+    return this.#readName();
+  }
+}
+
+export function withoutPrefix(name: string, prefix: string): string {
+  return name.startsWith(prefix) ? name.slice(prefix.length) : name;
+}
+
+/** A table for formats whose symbols can only be read in sequence. */
+export function listedSymbolTable(list: () => Iterable<ImageSymbol>): SymbolTable {
+  return {
+    find(names) {
+      const found = [];
+      for (const symbol of list()) {
+        const name = undecorated(symbol.name);
+        if (names.includes(name)) found.push({ ...symbol, name });
+      }
+      return found;
+    },
+    all: list,
+  };
+}
+
+/** For each name that is defined, its definitions at different addresses in the most trusted table that has it. */
+export function findSymbols(image: Image, names: readonly string[]): Map<string, ImageSymbol[]> {
+  const found = new Map<string, ImageSymbol[]>();
+  for (const table of image.symbolTables) {
+    const missing = names.filter((name) => !found.has(name));
+    if (missing.length === 0) break;
+    for (const symbol of table.find(missing)) {
+      const known = found.get(symbol.name) ?? [];
+      if (known.length < MOST_DEFINITIONS && !known.some((other) => other.address === symbol.address))
+        known.push(symbol);
+      found.set(symbol.name, known);
+    }
+  }
+  return found;
+}
