@@ -66,12 +66,12 @@ async function buildGood(name, recipe, root) {
     kept[kind] = `${parse(name).name}${kind === "canister" ? "-fipscanister.o" : ".map"}`;
     await copyFile(join(built.dir, file), join(BUILT, kept[kind]));
   }
-  const addStripped = async (suffix, strip) =>
-    add(withSuffix(name, suffix), await strippedCopy(built.file, strip), { strippedFrom: name });
+  const addStripped = async (suffix, what) =>
+    add(withSuffix(name, suffix), await strippedCopy(built, built.file, what), { strippedFrom: name });
 
   const samples = [await add(name, built.file, kept)];
-  if (recipe.twin) samples.push(await addStripped("stripped", built.strip));
-  if (recipe.noSections) samples.push(await addStripped("no-sections", ["llvm-strip", "--strip-sections"]));
+  if (recipe.twin) samples.push(await addStripped("stripped", "symbols"));
+  if (recipe.noSections) samples.push(await addStripped("no-sections", "sections"));
   return samples;
 }
 

@@ -60,9 +60,11 @@ export const tamperedCopy = (path, offset) =>
     bytes[offset] ^= 1;
   });
 
-export async function strippedCopy(path, strip) {
-  const copy = `${path}.stripped`;
+/** A copy without its "symbols", or an ELF copy without its "sections" either. Microsoft's layout has none to lose. */
+export async function strippedCopy({ strip }, path, what = "symbols") {
+  const copy = `${path}.no-${what}`;
   await copyFile(path, copy);
-  await step([...strip, copy]);
+  if (strip) await step([...strip, copy]);
+  if (what === "sections") await step(["llvm-strip", "--strip-sections", copy]);
   return copy;
 }

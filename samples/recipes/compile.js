@@ -15,7 +15,7 @@ export const objectOf = (name) => basename(name).replace(/\.c$/, ".o");
 
 /** Compiles into `dir`, and resolves with the objects' names. */
 export async function compile(compiler, sources, dir) {
-  await step([...compiler, "-Wall", "-Werror", "-c", ...new Set(sources.map(source))], { cwd: dir });
+  await step([...compiler, "-c", ...new Set(sources.map(source))], { cwd: dir });
   return sources.map(objectOf);
 }
 

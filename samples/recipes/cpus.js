@@ -6,7 +6,7 @@ export const CPUS = {
   arm: { triple: "arm-linux-gnueabihf", qemu: "qemu-arm", cflags: ["-marm"] },
   thumb: { triple: "arm-linux-gnueabihf", qemu: "qemu-arm", cflags: ["-mthumb"] },
   aarch64: { triple: "aarch64-linux-gnu", qemu: "qemu-aarch64" },
-  ppc: { triple: "powerpc-linux-gnu", qemu: "qemu-ppc" },
+  ppc: { triple: "powerpc-linux-gnu", qemu: "qemu-ppc", cflags: ["-msecure-plt"] },
   ppc64: { triple: "powerpc64-linux-gnu", qemu: "qemu-ppc64" },
   ppc64le: { triple: "powerpc64le-linux-gnu", qemu: "qemu-ppc64le" },
   mips: { triple: "mips-linux-gnu", qemu: "qemu-mips" },

@@ -1,6 +1,7 @@
 // Builds that go wrong as real ones do, each with the finding that it should get and the build that mends it.
-import { moduleSources, STUB } from "./compile.js";
+import { CANISTER, moduleSources, STUB } from "./compile.js";
 import { apple, CHAINED, FIXED, library, linux, MINGW_FIXED, microsoft, mingw, NO_ASLR } from "./shorthand.js";
+import { step } from "./tools.js";
 
 const POINTER = ["faults/pointer.c"];
 const TEXT_RELOCATIONS = ["-Wl,-z,notext"];
@@ -21,6 +22,12 @@ const preferredBase = (cpu, rest) => ({
   severity: "warning",
 });
 
+/** A second module whose names are all local, as when two static libraries each bring their own. */
+const SECOND_MODULE = {
+  beforeLink: (dir) => step(["objcopy", "--wildcard", "--localize-symbol=*", CANISTER, "second.o"], { cwd: dir }),
+  ldflags: ["second.o"],
+};
+
 export const FAULTS = {
   "reloc-rel.so": textPointer("thumb", "bfd"),
   "reloc-rela.so": textPointer("x86_64", "bfd"),
@@ -39,7 +46,7 @@ export const FAULTS = {
   "reloc-aslr-x86.dll": aslr("i686"),
   "reloc-aslr-x64.dll": aslr("x86_64", { inside: POINTER }),
   "reloc-aslr-arm.dll": aslr("thumb"),
-  "reloc-aslr-arm64.dll": pointer(microsoft("aarch64", { output: "dll" })),
+  "reloc-aslr-arm64.dll": fault("relocation-in-range", microsoft("aarch64", { output: "dll" }), { inside: POINTER }),
   "reloc-aslr-mingw.exe": fault("relocation-in-range", mingw("i686", { ldflags: MINGW_FIXED }), { ldflags: [] }),
   "preferred-base-x86.dll": preferredBase("i686"),
   "preferred-base-x64.dll": preferredBase("x86_64", { inside: POINTER }),
@@ -51,6 +58,14 @@ export const FAULTS = {
   ),
   "reversed.so": fault("bad-range", library("thumb"), { sources: moduleSources().reverse() }),
   "narrow-mask.exe": fault("bad-range", mingw("x86_64"), { cflags: ["-DSAMPLE_NARROW_MASK"] }),
+  "missing-marker": fault("missing-marker", linux("x86_64", { linker: "gold" }), {
+    sources: [...moduleSources().slice(0, -1), "faults/end_without_marker.c"],
+    cflags: ["-DFIPS_rodata_end=sample_unmarked_end"],
+  }),
+  "duplicate-marker": fault("duplicate-marker", linux("x86_64", { linker: "gold" }), SECOND_MODULE),
+  "unknown-instruction": fault("unknown-instruction", linux("x86_64", { linker: "gold" }), {
+    sources: ["faults/start_with_cpuid.c", ...moduleSources().slice(1)],
+  }),
   "signature-in-bss": fault("no-slot", linux("thumb", { cflags: ["-DSAMPLE_SIGNATURE_IN_BSS"] }), { stub: false }),
   "slot-in-range": fault("slot-in-range", linux("thumb"), { stub: false, inside: [STUB] }),
   "copy-relocation": {

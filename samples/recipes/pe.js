@@ -58,9 +58,11 @@ export async function buildMinGW(recipe, dir) {
   const compiler = [tool("gcc"), ...(wine ? [] : ["-ffreestanding"])];
   const others = wine ? (output === "dll" ? [] : [APP]) : [APP, RUNTIME];
   const objects = await compileImage(recipe, { compiler, ld: tool("ld"), others }, dir);
-  const entry = wine ? [] : ["-nostdlib", `-Wl,-e,${cpu === "i686" ? "_" : ""}sample_start`];
+  const runtime = wine
+    ? ["-static", "-fstack-protector"]
+    : ["-nostdlib", `-Wl,-e,${cpu === "i686" ? "_" : ""}sample_start`];
   const link = [tool("gcc"), ...(output === "dll" ? ["-shared"] : []), "-Wl,--no-insert-timestamp,--strip-debug"];
-  await step([...link, ...entry, "-o", nameOf(recipe), ...objects, ...ldflags], { cwd: dir });
+  await step([...link, ...runtime, "-o", nameOf(recipe), ...objects, ...ldflags], { cwd: dir });
   return {
     file: join(dir, nameOf(recipe)),
     cpus: [cpu],
