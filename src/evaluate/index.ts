@@ -1,0 +1,61 @@
+// What a small function returns, and which addresses a larger one handles, found by stepping through instructions.
+// On ARM, bit 0 of a code address means Thumb. On 64-bit PowerPC, an entry is code, never a descriptor.
+import type { CallVisitor, InstructionSet } from "./instruction-set.ts";
+import { CALLER } from "./machine.ts";
+import type { Program } from "./program.ts";
+import { enter, pointerIn, runUntil } from "./run.ts";
+import { type Trace, walk } from "./trace.ts";
+import { x86, x86_64 } from "./x86/index.ts";
+
+export type { Program } from "./program.ts";
+export type { Access, Call, Trace } from "./trace.ts";
+
+export type Evaluation =
+  | { readonly kind: "returned"; readonly value: bigint }
+  | { readonly kind: "stuck"; readonly address: bigint; readonly bytes: Buffer; readonly reason: string };
+
+const INSTRUCTION_SETS = new Map<string, InstructionSet>([
+  ["x86", x86],
+  ["x86_64", x86_64],
+]);
+
+const EVALUATE_STEP_LIMIT = 10_000;
+const TRACE_STEP_LIMIT = 5_000;
+
+export function supports(arch: string): boolean {
+  return INSTRUCTION_SETS.has(arch);
+}
+
+/** What the function at `entry` returns on every run, or the instruction at which that cannot be established. */
+export function evaluate(program: Program, entry: bigint): Evaluation {
+  const instructionSet = INSTRUCTION_SETS.get(program.arch);
+  if (!instructionSet) {
+    const reason = `the ${program.arch} instruction set is not known`;
+    return { kind: "stuck", address: entry, bytes: program.read(entry, 4) ?? Buffer.alloc(0), reason };
+  }
+  const machine = enter(program, instructionSet, entry);
+  const fault = runUntil(machine, CALLER, EVALUATE_STEP_LIMIT);
+  const value = pointerIn(machine, instructionSet.result);
+  if (fault === undefined && value !== undefined) return { kind: "returned", value };
+  const size = Number(machine.next - machine.pc);
+  const bytes = (size > 0 && program.read(machine.placeOf(machine.pc), size)) || Buffer.alloc(0);
+  const reason = fault ?? "the result depends on a value that only a run would show";
+  return { kind: "stuck", address: machine.pc, bytes, reason };
+}
+
+/** Walks both sides of every branch of the function at `entry`. Any address will do: garbage gives garbage. */
+export function trace(program: Program, entry: bigint, stepLimit = TRACE_STEP_LIMIT): Trace {
+  const instructionSet = INSTRUCTION_SETS.get(program.arch);
+  if (!instructionSet) return { addresses: new Set(), reads: [], writes: [], calls: [] };
+  return walk(enter(program, instructionSet, entry), stepLimit);
+}
+
+/** Visits whatever looks like a direct call in `code`. Site and target are relative to `address`, where it lies. */
+export function findCalls(program: Program, code: Buffer, address: bigint, visit: CallVisitor): void {
+  INSTRUCTION_SETS.get(program.arch)?.findCalls(program, code, address, visit);
+}
+
+/** Roughly where instructions in `code` form the address `target`. Only on x86-64 and AArch64. */
+export function findReferences(program: Program, code: Buffer, address: bigint, target: bigint): bigint[] {
+  return INSTRUCTION_SETS.get(program.arch)?.findReferences?.(code, address, target) ?? [];
+}

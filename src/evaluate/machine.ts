@@ -1,0 +1,212 @@
+// The state of one path through the code, shared by every instruction set. Alone it is strict: whatever it cannot
+// decide stops it. With an observer it is tolerant, and carries on with unknowns.
+import { ALWAYS, type Flags, flagsOf, holds } from "./flags.ts";
+import type { InstructionSet } from "./instruction-set.ts";
+import { type Cell, recall, remember } from "./memory.ts";
+import type { Program } from "./program.ts";
+import { isKnown, truncate, unknown, type Value } from "./value.ts";
+
+/** Thrown to end a path. It is no Error, because a stack trace would cost more than the evaluation. */
+export class Stuck {
+  readonly reason: string;
+  constructor(reason: string) {
+    this.reason = reason;
+  }
+}
+
+export interface Observer {
+  value(value: bigint): void;
+  access(kind: "reads" | "writes", address: bigint, size: number): void;
+  /** Gets the path that takes the other side of a condition. */
+  fork(other: Machine): void;
+}
+
+export interface Transfer {
+  readonly target: Value;
+  readonly call?: { readonly site: bigint; readonly returnAddress: bigint };
+}
+
+/** The return address of the function under evaluation. */
+export const CALLER = unknown();
+
+const WINDOW_SIZE = 64;
+
+export class Machine {
+  readonly program: Program;
+  readonly instructionSet: InstructionSet;
+  readonly pointerBits: number;
+  observer: Observer | undefined;
+  /** The current instruction, and the first byte that it has not fetched. */
+  pc: bigint;
+  next: bigint;
+  /** A register that was never touched is a hole. Numbers above the CPU's own are free for other state. */
+  registers: Value[] = [];
+  flags: Flags = {};
+  /** A transfer that waits for its delay slot. */
+  delayed: Transfer | undefined;
+  /** The outcome that a forked path must give the condition at which it was forked. */
+  forced: boolean | undefined;
+  private transfer: Transfer | undefined;
+  private memory: Cell | undefined;
+  private window: Buffer | undefined;
+  private windowAddress = 0n;
+
+  constructor(program: Program, instructionSet: InstructionSet, pc: bigint) {
+    this.program = program;
+    this.instructionSet = instructionSet;
+    this.pointerBits = program.pointerSize * 8;
+    this.pc = pc;
+    this.next = pc;
+  }
+
+  clone(): Machine {
+    const copy = Object.assign(new Machine(this.program, this.instructionSet, this.pc), this);
+    copy.registers = this.registers.slice();
+    return copy;
+  }
+
+  /** Executes one instruction. The caller moves `pc` on, to the transfer's target or else to `next`. */
+  step(): Transfer | undefined {
+    const waiting = this.delayed;
+    this.delayed = undefined;
+    this.transfer = undefined;
+    this.next = this.pc;
+    if (!this.program.isCode(this.placeOf(this.pc))) throw new Stuck("there is no code at this address");
+    this.instructionSet.execute(this);
+    if (waiting && (this.delayed || this.transfer)) throw new Stuck("a delay slot holds a branch");
+    return waiting ?? this.transfer;
+  }
+
+  placeOf(codeAddress: bigint): bigint {
+    return codeAddress & ~(this.instructionSet.modeBits ?? 0n);
+  }
+
+  /** The next 1, 2 or 4 bytes of code, unless the loader rewrites them with something unknown. */
+  peek(size: number): number | undefined {
+    const address = this.placeOf(this.next);
+    let offset = Number(address - this.windowAddress);
+    if (!this.window || offset < 0 || offset + size > this.window.length) {
+      this.window = this.program.read(address, WINDOW_SIZE) ?? this.program.read(address, size);
+      this.windowAddress = address;
+      offset = 0;
+    }
+    return this.program.codeLittleEndian
+      ? this.window?.readUIntLE(offset, size)
+      : this.window?.readUIntBE(offset, size);
+  }
+
+  fetch(size: number): number {
+    const bytes = this.peek(size);
+    if (bytes === undefined) throw new Stuck("the instruction's bytes are not in the file");
+    this.next += BigInt(size);
+    return bytes;
+  }
+
+  get(register: number): Value {
+    if (register === this.instructionSet.zero) return 0n;
+    this.registers[register] ??= unknown();
+    return this.registers[register];
+  }
+
+  set(register: number, value: Value): void {
+    this.registers[register] = this.note(value);
+  }
+
+  /** Tells the observer that the function handles this value. */
+  note(value: Value): Value {
+    if (this.observer && isKnown(value)) this.observer.value(BigInt.asUintN(this.pointerBits, value));
+    return value;
+  }
+
+  load(pointer: Value, size: number): Value {
+    const address = truncate(pointer, this.pointerBits);
+    if (isKnown(address)) this.observer?.access("reads", address, size);
+    const recalled = recall(this.program, this.memory, address, size);
+    if (recalled !== undefined) return size > 8 ? unknown() : recalled;
+    const value = unknown(Math.min(size * 8, 64));
+    this.memory = remember(this.memory, address, size, value);
+    return value;
+  }
+
+  store(address: Value, size: number, value: Value): void {
+    this.spill(address, size, this.note(value));
+  }
+
+  /** Stores what is the CPU's business rather than the function's, such as a return address. */
+  spill(pointer: Value, size: number, value: Value): void {
+    const address = truncate(pointer, this.pointerBits);
+    if (isKnown(address)) this.observer?.access("writes", address, size);
+    if (!this.observer && !this.isWritable(address)) {
+      throw new Stuck("the instruction writes outside the stack and the program's data");
+    }
+    this.memory = remember(this.memory, address, size, value);
+  }
+
+  private isWritable(address: Value): boolean {
+    return isKnown(address)
+      ? this.program.isMapped(address) && !this.program.isCode(address)
+      : !!address.symbol.isStack;
+  }
+
+  /** Loads into, or stores from, a register that is not modelled, such as a vector. */
+  moveUnmodelled(isLoad: boolean, address: Value, size: number): void {
+    if (isLoad) this.note(this.load(address, size));
+    else this.store(address, size, unknown());
+  }
+
+  compare(a: Value, b: Value, bits: number): Flags {
+    return flagsOf("sub", this.note(a), this.note(b), bits);
+  }
+
+  /** Settles a branch. It may fork, so it must come before the instruction changes anything. */
+  decide(condition: boolean | undefined): boolean {
+    if (!this.observer) {
+      if (condition === undefined) throw new Stuck("the branch depends on a value that only a run would show");
+      return condition;
+    }
+    const outcome = this.forced ?? condition ?? false;
+    if (this.forced === undefined) {
+      const other = this.clone();
+      other.forced = !outcome;
+      this.observer.fork(other);
+    }
+    this.forced = undefined;
+    return outcome;
+  }
+
+  /** Settles a condition on the flags, in the same way until they change. */
+  passes(condition: number): boolean {
+    if (condition >= ALWAYS) return true;
+    const { assumed } = this.flags;
+    if (assumed !== undefined && assumed >> 1 === condition >> 1) return assumed === condition;
+    const outcome = this.decide(holds(this.flags, condition));
+    this.flags = { ...this.flags, assumed: outcome ? condition : condition ^ 1 };
+    return outcome;
+  }
+
+  jump(target: Value): void {
+    this.transfer = { target: truncate(target, this.pointerBits) };
+  }
+
+  /** The instruction set saves the return address itself. A call of the next instruction only reads the counter. */
+  call(pointer: Value, returnAddress = this.next): void {
+    const target = truncate(pointer, this.pointerBits);
+    this.transfer = target === returnAddress ? { target } : { target, call: { site: this.pc, returnAddress } };
+  }
+
+  /** Holds back the jump or call just made until the next instruction has run. */
+  delay(): void {
+    this.delayed = this.transfer;
+    this.transfer = undefined;
+  }
+
+  /** Stops a strict machine. A tolerant one forgets the registers that the instruction may write. */
+  unknownInstruction(...written: number[]): void {
+    if (!this.observer) throw new Stuck("the instruction is not known");
+    for (const register of written) this.registers[register] = unknown();
+  }
+
+  trap(): never {
+    throw new Stuck("the instruction traps");
+  }
+}

@@ -1,0 +1,151 @@
+// A value is a number or a symbol. Symbols let us decide what holds on every run, such as a canary being equal to
+// itself, without inventing a number for the stack pointer or for anything else that only a run would show.
+
+/** The low `bits` of (symbol + offset), extended with zeros or, if `signed`, with the sign. */
+export interface Unknown {
+  readonly symbol: UnknownSymbol;
+  readonly offset: bigint;
+  readonly bits: number;
+  readonly signed: boolean;
+}
+
+/** Compared by identity. */
+export interface UnknownSymbol {
+  readonly isStack?: boolean;
+  /** Microsoft's and OpenBSD's canaries are mixed with another value, and unmixed before the check. */
+  readonly xorOf?: readonly [Value, Value];
+}
+
+export type Value = bigint | Unknown;
+export type Operation = "add" | "sub" | "mul" | "and" | "or" | "xor" | "shl" | "shr" | "sar" | "ror";
+
+const MAX_STACK_ALIGNMENT = 4096n;
+
+export function unknown(bits = 64, symbol: UnknownSymbol = {}): Unknown {
+  return { symbol, offset: 0n, bits, signed: false };
+}
+
+export const THREAD_POINTER = unknown();
+
+export function isKnown(value: Value | undefined): value is bigint {
+  return typeof value === "bigint";
+}
+
+export function known(value: Value): bigint | undefined {
+  return isKnown(value) ? value : undefined;
+}
+
+/** True when the two are equal on every run. */
+export function same(a: Value, b: Value): boolean {
+  if (isKnown(a) || isKnown(b)) return a === b;
+  return a.symbol === b.symbol && a.offset === b.offset && a.bits === b.bits && a.signed === b.signed;
+}
+
+export function truncate(value: Value, bits: number): Value {
+  if (isKnown(value)) return BigInt.asUintN(bits, value);
+  if (bits > value.bits) return value.signed && bits < 64 ? unknown(bits) : value;
+  return { symbol: value.symbol, offset: BigInt.asUintN(bits, value.offset), bits, signed: false };
+}
+
+/** Extends the low `bits` to 64. */
+export function extend(value: Value, bits: number, signed = true): Value {
+  const low = truncate(value, bits);
+  if (!signed || bits >= 64) return low;
+  if (isKnown(low)) return BigInt.asUintN(64, BigInt.asIntN(bits, low));
+  return low.bits < bits ? low : { ...low, signed: true };
+}
+
+export function compute(operation: Operation, left: Value, right: Value, bits: number): Value {
+  const a = truncate(left, bits);
+  const b = truncate(right, bits);
+  if (isKnown(a) && isKnown(b)) return BigInt.asUintN(bits, computeKnown(operation, a, b, bits));
+  return simplify(operation, a, b, bits) ?? unknown(bits);
+}
+
+export function add(a: Value, b: Value | number, bits: number): Value {
+  return compute("add", a, typeof b === "number" ? BigInt(b) : b, bits);
+}
+
+export function not(value: Value, bits: number): Value {
+  return compute("xor", value, -1n, bits);
+}
+
+export function ones(count: number): bigint {
+  return (1n << BigInt(count)) - 1n;
+}
+
+/** Takes the bits of `mask` from `value`, and the others from `old`. */
+export function merge(old: Value, value: Value, mask: bigint, bits: number): Value {
+  return compute("or", compute("and", old, ~mask, bits), compute("and", value, mask, bits), bits);
+}
+
+/** Replaces `width` bits of `old`, from bit `low` up. */
+export function insert(old: Value, value: Value, low: number, width: number, bits: number): Value {
+  return merge(old, compute("shl", value, BigInt(low), bits), ones(width) << BigInt(low), bits);
+}
+
+export function select(condition: boolean | undefined, a: Value, b: Value): Value {
+  if (condition === undefined) return same(a, b) ? a : unknown();
+  return condition ? a : b;
+}
+
+function computeKnown(operation: Operation, a: bigint, b: bigint, bits: number): bigint {
+  const width = BigInt(bits);
+  switch (operation) {
+    case "add":
+      return a + b;
+    case "sub":
+      return a - b;
+    case "mul":
+      return a * b;
+    case "and":
+      return a & b;
+    case "or":
+      return a | b;
+    case "xor":
+      return a ^ b;
+    case "shl":
+      return b < width ? a << b : 0n;
+    case "shr":
+      return b < width ? a >> b : 0n;
+    case "sar":
+      return BigInt.asIntN(bits, a) >> (b < width ? b : width);
+    case "ror":
+      return (a >> (b % width)) | (a << (width - (b % width)));
+  }
+}
+
+function simplify(operation: Operation, a: Value, b: Value, bits: number): Value | undefined {
+  if (b === 0n) return operation === "and" || operation === "mul" ? 0n : a;
+  if (operation === "xor") return simplifyXor(a, b, bits);
+  if (isKnown(a)) {
+    const commutes = operation === "add" || operation === "mul" || operation === "and" || operation === "or";
+    return commutes ? simplify(operation, b, a, bits) : undefined;
+  }
+  if (!isKnown(b)) {
+    if (!same(a, b)) return undefined;
+    if (operation === "sub") return 0n;
+    return operation === "and" || operation === "or" ? a : undefined;
+  }
+  if ((operation === "add" || operation === "sub") && a.bits === bits) {
+    return { ...a, offset: BigInt.asUintN(bits, operation === "add" ? a.offset + b : a.offset - b) };
+  }
+  if (operation === "or" && b === ones(bits)) return b;
+  if (operation !== "and") return undefined;
+  if ((b & (b + 1n)) === 0n) return truncate(a, b.toString(2).length);
+  // An aligned frame lies at an unknown distance below the old one, so it is a stack of its own.
+  return a.symbol.isStack && ones(bits) - b < MAX_STACK_ALIGNMENT ? unknown(bits, { isStack: true }) : undefined;
+}
+
+function simplifyXor(a: Value, b: Value, bits: number): Value {
+  if (a === 0n) return b;
+  if (same(a, b)) return 0n;
+  return unmix(a, b, bits) ?? unmix(b, a, bits) ?? unknown(bits, { xorOf: [a, b] });
+}
+
+function unmix(mixed: Value, part: Value, bits: number): Value | undefined {
+  if (isKnown(mixed) || !mixed.symbol.xorOf || mixed.offset !== 0n || mixed.bits !== bits) return undefined;
+  const [first, second] = mixed.symbol.xorOf;
+  if (same(first, part)) return truncate(second, bits);
+  return same(second, part) ? truncate(first, bits) : undefined;
+}
