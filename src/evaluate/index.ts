@@ -1,9 +1,17 @@
 // What a small function returns, and which addresses a larger one handles, found by stepping through instructions.
 // On ARM, bit 0 of a code address means Thumb. On 64-bit PowerPC, an entry is code, never a descriptor.
+
+import { aarch64 } from "./aarch64/index.ts";
+import { arm } from "./arm/index.ts";
 import type { CallVisitor, InstructionSet } from "./instruction-set.ts";
 import { CALLER } from "./machine.ts";
+import { mips } from "./mips.ts";
+import { powerpc } from "./powerpc/index.ts";
 import type { Program } from "./program.ts";
+import { riscv } from "./riscv/index.ts";
 import { enter, pointerIn, runUntil } from "./run.ts";
+import { s390x } from "./s390x/index.ts";
+import { sparc } from "./sparc.ts";
 import { type Trace, walk } from "./trace.ts";
 import { x86, x86_64 } from "./x86/index.ts";
 
@@ -17,6 +25,17 @@ export type Evaluation =
 const INSTRUCTION_SETS = new Map<string, InstructionSet>([
   ["x86", x86],
   ["x86_64", x86_64],
+  ["arm", arm],
+  ["aarch64", aarch64],
+  ["ppc", powerpc],
+  ["ppc64", powerpc],
+  ["mips", mips],
+  ["mips64", mips],
+  ["sparc", sparc],
+  ["sparc64", sparc],
+  ["s390x", s390x],
+  ["riscv32", riscv],
+  ["riscv64", riscv],
 ]);
 
 const EVALUATE_STEP_LIMIT = 10_000;

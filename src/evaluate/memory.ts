@@ -1,6 +1,6 @@
 // What the code has stored, newest first, over the program's own bytes. The list never changes, so paths share it.
 import type { Program } from "./program.ts";
-import { isKnown, truncate, type UnknownSymbol, unknown, type Value } from "./value.ts";
+import { isKnown, sameSymbol, truncate, type UnknownSymbol, unknown, type Value } from "./value.ts";
 
 export interface Cell {
   /** Undefined for an absolute address. */
@@ -47,7 +47,7 @@ function recallByte(program: Program, newest: Cell, base: Cell["base"], at: bigi
 
 function findCell(newest: Cell | undefined, base: Cell["base"], start: bigint, end: bigint): Cell | undefined {
   let cell = newest;
-  while (cell && !(cell.base === base && cell.start < end && start < cell.end)) cell = cell.older;
+  while (cell && !(sameSymbol(cell.base, base) && cell.start < end && start < cell.end)) cell = cell.older;
   return cell;
 }
 

@@ -9,17 +9,25 @@ export interface Unknown {
   readonly signed: boolean;
 }
 
-/** Compared by identity. */
 export interface UnknownSymbol {
   readonly isStack?: boolean;
-  /** Microsoft's and OpenBSD's canaries are mixed with another value, and unmixed before the check. */
-  readonly xorOf?: readonly [Value, Value];
+  /** How it was computed. Two symbols that were computed alike are the same. */
+  readonly origin?: Origin;
+}
+
+/** For `insert`, `b` replaced the low `bits` of `a`. */
+interface Origin {
+  readonly operation: Operation | "insert";
+  readonly a: Value;
+  readonly b: Value;
+  readonly bits: number;
 }
 
 export type Value = bigint | Unknown;
 export type Operation = "add" | "sub" | "mul" | "and" | "or" | "xor" | "shl" | "shr" | "sar" | "ror";
 
 const MAX_STACK_ALIGNMENT = 4096n;
+const MAX_ORIGIN_DEPTH = 4;
 
 export function unknown(bits = 64, symbol: UnknownSymbol = {}): Unknown {
   return { symbol, offset: 0n, bits, signed: false };
@@ -36,14 +44,24 @@ export function known(value: Value): bigint | undefined {
 }
 
 /** True when the two are equal on every run. */
-export function same(a: Value, b: Value): boolean {
+export function same(a: Value, b: Value, depth = 0): boolean {
   if (isKnown(a) || isKnown(b)) return a === b;
-  return a.symbol === b.symbol && a.offset === b.offset && a.bits === b.bits && a.signed === b.signed;
+  return a.offset === b.offset && a.bits === b.bits && a.signed === b.signed && sameSymbol(a.symbol, b.symbol, depth);
+}
+
+export function sameSymbol(first: UnknownSymbol | undefined, second: UnknownSymbol | undefined, depth = 0): boolean {
+  if (first === second) return true;
+  const x = first?.origin;
+  const y = second?.origin;
+  if (!x || !y || x.operation !== y.operation || x.bits !== y.bits || depth === MAX_ORIGIN_DEPTH) return false;
+  return same(x.a, y.a, depth + 1) && same(x.b, y.b, depth + 1);
 }
 
 export function truncate(value: Value, bits: number): Value {
   if (isKnown(value)) return BigInt.asUintN(bits, value);
   if (bits > value.bits) return value.signed && bits < 64 ? unknown(bits) : value;
+  const { origin } = value.symbol;
+  if (origin?.operation === "insert" && bits <= origin.bits && value.offset === 0n) return truncate(origin.b, bits);
   return { symbol: value.symbol, offset: BigInt.asUintN(bits, value.offset), bits, signed: false };
 }
 
@@ -59,7 +77,9 @@ export function compute(operation: Operation, left: Value, right: Value, bits: n
   const a = truncate(left, bits);
   const b = truncate(right, bits);
   if (isKnown(a) && isKnown(b)) return BigInt.asUintN(bits, computeKnown(operation, a, b, bits));
-  return simplify(operation, a, b, bits) ?? unknown(bits);
+  const survivor = operation === "shl" && isKnown(b) && b < bits ? truncate(a, bits - Number(b)) : a;
+  if (isKnown(survivor) && isKnown(b)) return compute(operation, survivor, b, bits);
+  return simplify(operation, survivor, b, bits) ?? unknown(bits, { origin: { operation, a: survivor, b, bits } });
 }
 
 export function add(a: Value, b: Value | number, bits: number): Value {
@@ -81,7 +101,11 @@ export function merge(old: Value, value: Value, mask: bigint, bits: number): Val
 
 /** Replaces `width` bits of `old`, from bit `low` up. */
 export function insert(old: Value, value: Value, low: number, width: number, bits: number): Value {
-  return merge(old, compute("shl", value, BigInt(low), bits), ones(width) << BigInt(low), bits);
+  if (low > 0 || width >= bits || old === 0n)
+    return merge(old, compute("shl", value, BigInt(low), bits), ones(width) << BigInt(low), bits);
+  const a = compute("and", old, ~ones(width), bits);
+  const b = truncate(value, width);
+  return isKnown(a) && isKnown(b) ? a | b : unknown(bits, { origin: { operation: "insert", a, b, bits: width } });
 }
 
 export function select(condition: boolean | undefined, a: Value, b: Value): Value {
@@ -137,15 +161,16 @@ function simplify(operation: Operation, a: Value, b: Value, bits: number): Value
   return a.symbol.isStack && ones(bits) - b < MAX_STACK_ALIGNMENT ? unknown(bits, { isStack: true }) : undefined;
 }
 
-function simplifyXor(a: Value, b: Value, bits: number): Value {
+/** Microsoft's and OpenBSD's canaries are mixed with another value, and unmixed before the check. */
+function simplifyXor(a: Value, b: Value, bits: number): Value | undefined {
   if (a === 0n) return b;
-  if (same(a, b)) return 0n;
-  return unmix(a, b, bits) ?? unmix(b, a, bits) ?? unknown(bits, { xorOf: [a, b] });
+  return same(a, b) ? 0n : (unmix(a, b, bits) ?? unmix(b, a, bits));
 }
 
 function unmix(mixed: Value, part: Value, bits: number): Value | undefined {
-  if (isKnown(mixed) || !mixed.symbol.xorOf || mixed.offset !== 0n || mixed.bits !== bits) return undefined;
-  const [first, second] = mixed.symbol.xorOf;
-  if (same(first, part)) return truncate(second, bits);
-  return same(second, part) ? truncate(first, bits) : undefined;
+  if (isKnown(mixed) || mixed.offset !== 0n || mixed.bits !== bits) return undefined;
+  const { origin } = mixed.symbol;
+  if (origin?.operation !== "xor" || origin.bits !== bits) return undefined;
+  if (same(origin.a, part)) return origin.b;
+  return same(origin.b, part) ? origin.a : undefined;
 }

@@ -1,0 +1,117 @@
+// Runs the instructions of the table of forms, and those that work on bit fields or on memory alone.
+import { EQ, holds, LO, LT } from "../flags.ts";
+import { bit, field, signedField } from "../instruction-set.ts";
+import type { Machine } from "../machine.ts";
+import { add, compute, extend, merge, type Operation, ones, select, truncate, unknown, type Value } from "../value.ts";
+import { addressOf, baseAndOffset, CONDITION_CODE, type Instruction, write } from "./decode.ts";
+import type { Form } from "./forms.ts";
+
+const LOGIC: Readonly<Record<number, Operation>> = { 4: "and", 6: "or", 7: "xor" };
+const SHIFTS = ["shl", "shr", "sar"];
+
+/** The condition code of a comparison: 0 for equal, 1 for low, 2 for high. */
+export function order(m: Machine, a: Value, b: Value, bits: number, signed: boolean): Value {
+  const flags = m.compare(a, b, bits);
+  return select(holds(flags, EQ), 0n, select(holds(flags, signed ? LT : LO), 1n, 2n));
+}
+
+function nonZero(m: Machine, value: Value, bits: number): Value {
+  return select(holds(m.compare(value, 0n, bits), EQ), 0n, 1n);
+}
+
+/** The destination, the first operand's register, and the second's. */
+function registersOf(i: Instruction, { source }: Form): [number, number, number] {
+  const isWide = i.first >> 4 === 0xb;
+  const destination = isWide ? field(i.second, 4, 4) : i.r1;
+  if (source === "r3") return [destination, i.second & 15, i.second >> 12];
+  return [destination, source.endsWith("3") ? i.r2 : destination, isWide ? i.second & 15 : i.r2];
+}
+
+function operandOf(m: Machine, i: Instruction, { source, from }: Form, register: number): Value {
+  if (source[0] === "r") return m.get(register);
+  if (source[0] === "a") return addressOf(m, i);
+  if (source[0] === "i") return BigInt(i.first >> 4 === 0xc ? (i.second << 16) | i.third : i.second);
+  return m.load(addressOf(m, i), Math.abs(from) / 8);
+}
+
+export function executeForm(m: Machine, i: Instruction, form: Form): void {
+  const { operation, bits, from } = form;
+  const [destination, left, right] = registersOf(i, form);
+  const a = m.get(left);
+  if (operation === "store") {
+    m.store(addressOf(m, i), bits / 8, a);
+    return;
+  }
+  const b = extend(operandOf(m, i, form, right), Math.abs(from), from < 0);
+  if (operation === "load" || operation === "test") {
+    write(m, destination, b, bits);
+    if (operation === "test") m.registers[CONDITION_CODE] = order(m, b, 0n, bits, true);
+  } else if (operation.startsWith("compare"))
+    m.registers[CONDITION_CODE] = order(m, a, b, bits, operation === "compare");
+  else {
+    const result =
+      operation === "negate"
+        ? compute("sub", 0n, b, bits)
+        : compute(operation as Operation, a, SHIFTS.includes(operation) ? truncate(b, 6) : b, bits);
+    write(m, destination, result, bits);
+    // Signed and unsigned sums set the code differently, and no accessor asks.
+    if (Object.values<string>(LOGIC).includes(operation)) m.registers[CONDITION_CODE] = nonZero(m, result, bits);
+    else if (operation !== "shl" && operation !== "shr" && operation !== "mul") m.registers[CONDITION_CODE] = unknown();
+  }
+}
+
+/** risbg and its kin: rotate, then insert, and, or or xor the selected bits. */
+export function executeRotation(m: Machine, i: Instruction): void {
+  const first = field(i.second, 8, 6);
+  const last = field(i.second, 0, 6);
+  const mask = ones(64 - first) ^ ones(63 - last) ^ (first > last ? ones(64) : 0n);
+  const rotated = compute("ror", m.get(i.r2), BigInt(-field(i.third, 8, 6) & 63), 64);
+  const operation = LOGIC[i.opcode & 15];
+  const old = m.get(i.r1);
+  if (!operation) m.set(i.r1, merge(bit(i.second, 7) ? 0n : old, rotated, mask, 64));
+  else if (!bit(i.second, 15)) m.set(i.r1, merge(old, compute(operation, old, rotated, 64), mask, 64));
+  if (i.opcode !== 0xec59) m.registers[CONDITION_CODE] = operation ? unknown() : order(m, m.get(i.r1), 0n, 64, true);
+}
+
+/** Says whether the instruction was one that works on memory, with no register but its bases. */
+export function executeOnMemory(m: Machine, i: Instruction): boolean {
+  const { opcode } = i;
+  const address = addressOf(m, i);
+  const byte = (i.r1 << 4) | i.r2;
+  if (opcode === 0x92 || opcode === 0xeb52) m.store(address, 1, BigInt(byte));
+  else if (opcode === 0x95 || opcode === 0xeb55)
+    m.registers[CONDITION_CODE] = order(m, m.load(address, 1), BigInt(byte), 8, false);
+  else if (opcode === 0xeb6a || opcode === 0xeb7a) {
+    const size = opcode === 0xeb6a ? 4 : 8;
+    m.store(address, size, add(m.load(address, size), signedField(byte, 0, 8), size * 8));
+    m.registers[CONDITION_CODE] = unknown();
+  } else if (opcode >> 5 === 0xe540 >> 5 && opcode & 12 && (opcode & 3) <= field(opcode, 4, 1)) {
+    const size = [0, 2, 8, 4][field(opcode, 2, 2)] ?? 0;
+    const immediate = BigInt(bit(opcode, 0) ? i.third : signedField(i.third, 0, 16));
+    if (!bit(opcode, 4)) m.store(address, size, immediate);
+    else m.registers[CONDITION_CODE] = order(m, m.load(address, size), immediate, size * 8, !bit(opcode, 0));
+  } else if (opcode === 0xd2 || opcode >> 2 === 0x35) executeOnStrings(m, i, address, byte + 1);
+  else return false;
+  return true;
+}
+
+/** mvc, nc, clc, oc and xc. They go byte by byte, so we leave operands that partly overlap unknown. */
+function executeOnStrings(m: Machine, i: Instruction, address: Value, size: number): void {
+  const source = baseAndOffset(m, i.third);
+  const b = m.note(m.load(source, size));
+  const operation = LOGIC[i.opcode & 15];
+  if (i.opcode === 0xd5) m.registers[CONDITION_CODE] = order(m, m.load(address, size), b, size * 8, false);
+  else if (size > 8 || trails(address, source, size)) {
+    m.store(address, size, unknown());
+    if (operation) m.registers[CONDITION_CODE] = unknown();
+  } else if (operation) {
+    const result = compute(operation, m.load(address, size), b, size * 8);
+    m.store(address, size, result);
+    m.registers[CONDITION_CODE] = nonZero(m, result, size * 8);
+  } else m.store(address, size, b);
+}
+
+function trails(address: Value, source: Value, size: number): boolean {
+  const distance = compute("sub", address, source, 64);
+  return typeof distance === "bigint" && distance > 0n && distance < size;
+}
