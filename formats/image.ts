@@ -53,12 +53,6 @@ export interface Memory extends Encoding {
   readonly slack: readonly Segment[];
 }
 
-/** Where a function's code starts, and the global pointer (TOC, $gp) that it expects. */
-export interface Entry {
-  readonly address: bigint;
-  readonly globalPointer: bigint | undefined;
-}
-
 export type Signing = "none" | "ad-hoc" | "certificate";
 
 export interface Image extends Memory {
@@ -79,10 +73,10 @@ export interface Image extends Memory {
   readonly relocations: RelocationIndex;
   /** Memory whose bytes in the file are ciphertext. */
   readonly encrypted: readonly Span[];
-  /** The global pointer that holds for most functions, on CPUs that have one. */
+  /** The global pointer (TOC, $gp) that functions expect, on CPUs that have one. */
   globalPointer(): bigint | undefined;
   /** Where a call through this function pointer goes. */
-  entryOf(pointer: bigint): Entry | undefined;
+  entryOf(pointer: bigint): bigint | undefined;
   /** Function pointers that run before `main`. If not `complete`, there may be others, and these may be too many. */
   constructors(): { readonly pointers: readonly bigint[]; readonly complete: boolean };
   /** Where functions start, if the file records it apart from symbols. */

@@ -97,28 +97,31 @@ export function restOfSegment(memory: Memory, address: bigint): ByteSource | und
   return memory.source.slice(segment.offset + into, segment.fileSize - into);
 }
 
-/** The segments' bytes in the file, skipping any that would take the total past twice the file's size. */
+/** The file's bytes for the wanted segments, as far as they lie in `window`. Their total is bounded by the file's size. */
 export function* segmentContents(
   memory: Memory,
   wanted: (segment: Segment) => boolean,
-): Generator<{ segment: Segment; contents: ByteSource }> {
+  window?: Span,
+): Generator<{ address: bigint; contents: ByteSource }> {
   let budget = 2 * memory.source.size;
-  for (const segment of memory.segments) {
-    if (!wanted(segment) || segment.fileSize > budget) continue;
-    budget -= segment.fileSize;
-    yield { segment, contents: memory.source.slice(segment.offset, segment.fileSize) };
+  for (const segment of memory.segments.filter(wanted)) {
+    const start = window ? Math.max(Number(window.start - segment.address), 0) : 0;
+    const size = Math.min(window ? Number(window.end - segment.address) : Infinity, segment.fileSize) - start;
+    if (size <= 0 || size > budget) continue;
+    budget -= size;
+    yield { address: segment.address + BigInt(start), contents: memory.source.slice(segment.offset + start, size) };
   }
 }
 
-/** Where `needles` occur in memory. */
+/** Where `needles` occur in memory. `bytes` are those from there on, and last until the next is taken. */
 export function* searchMemory(
   memory: Memory,
   needles: readonly Buffer[],
   wanted: (segment: Segment) => boolean = () => true,
-): Generator<{ address: bigint; needle: Buffer }> {
-  for (const { segment, contents } of segmentContents(memory, wanted)) {
-    for (const { offset, needle } of contents.search(needles))
-      yield { address: segment.address + BigInt(offset), needle };
+  window?: Span,
+): Generator<{ address: bigint; bytes: Buffer }> {
+  for (const { address, contents } of segmentContents(memory, wanted, window)) {
+    for (const { offset, bytes } of contents.search(needles)) yield { address: address + BigInt(offset), bytes };
   }
 }
 

@@ -1,4 +1,5 @@
 // From addresses back to the symbols that enclose them.
+import { hex } from "./error.ts";
 import type { Image, ImageSymbol } from "./image.ts";
 import { byAddress, segmentAt } from "./memory.ts";
 
@@ -34,7 +35,7 @@ export function nameAddresses(image: Image, addresses: readonly bigint[]): (stri
   }
   return addresses.map((address, index) => {
     const found = best[index];
-    return found && found.symbol.name + (address > found.address ? `+0x${(address - found.address).toString(16)}` : "");
+    return found && found.symbol.name + (address > found.address ? `+${hex(address - found.address)}` : "");
   });
 }
 
@@ -43,11 +44,17 @@ export function codeStart(image: Image, pointer: bigint): bigint {
   const descriptors = image.arch === "ppc64" && image.sections.find(({ name }) => name === ".opd");
   const isDescriptor =
     descriptors && pointer >= descriptors.address && pointer - descriptors.address < descriptors.size;
-  return (isDescriptor ? image.entryOf(pointer)?.address : undefined) ?? startOf(image, pointer);
+  return (isDescriptor ? image.entryOf(pointer) : undefined) ?? startOf(image, pointer);
 }
 
 function sameSection(image: Image, a: bigint, b: bigint): boolean {
   const areaOf = (at: bigint) =>
     image.sections.find(({ address, size }) => at >= address && at - address < size) ?? segmentAt(image, at);
   return areaOf(a) === areaOf(b);
+}
+
+/** Each address as `symbol+0x1c at 0x610`, or bare where no symbol encloses it. */
+export function placeNames(image: Image, addresses: readonly bigint[]): string[] {
+  const names = nameAddresses(image, addresses);
+  return addresses.map((address, index) => (names[index] ? `${names[index]} at ${hex(address)}` : hex(address)));
 }

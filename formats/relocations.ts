@@ -58,6 +58,20 @@ export class RelocationIndex {
     return [...this.#problems];
   }
 
+  /** Visits every relocation's distance from the base, in no order. */
+  eachPlace(visit: (place: number) => void): void {
+    const wants = (place: number) => {
+      visit(place);
+      return false;
+    };
+    this.#run({ wants, add() {} });
+  }
+
+  #run(sink: RelocationSink): void {
+    const report = (problem: string) => this.#problems.add(problem);
+    for (const decode of attempt(this.#decoders, report) ?? []) attempt(() => decode(sink), report);
+  }
+
   #blocksFrom(first: number, last: number): readonly Relocation[] {
     if (last === first + 1) return [...this.#block(first), ...this.#block(last)];
     return this.#decode(first, last);
@@ -86,8 +100,7 @@ export class RelocationIndex {
           throw new FormatError(`more than ${MOST_KEPT} relocations lie together`);
       },
     };
-    const report = (problem: string) => this.#problems.add(problem);
-    for (const decode of attempt(this.#decoders, report) ?? []) attempt(() => decode(sink), report);
+    this.#run(sink);
     this.#touched ??= touched;
     return found.sort(byAddress);
   }

@@ -3,6 +3,8 @@ import { readSync } from "node:fs";
 import { FormatError, hex } from "./error.ts";
 
 const CHUNK_SIZE = 256 * 1024;
+/** How much `search` shows of each match, and so the longest needle. */
+const MATCH_SIZE = 128;
 const LONGEST_NAME = 1024;
 
 /** Buffers that `chunks` has finished with. A walk over many files would otherwise allocate one for each pass. */
@@ -103,13 +105,12 @@ export class ByteSource {
     }
   }
 
-  /** Every place where one of `needles` occurs, in one pass. */
-  *search(needles: readonly Buffer[]): Generator<{ offset: number; needle: Buffer }> {
-    const overlap = Math.max(...needles.map((needle) => needle.length)) - 1;
-    for (const { bytes, offset } of this.chunks(1, overlap)) {
+  /** Every place where one of `needles` occurs, in one pass, with the bytes from there on. */
+  *search(needles: readonly Buffer[]): Generator<{ offset: number; bytes: Buffer }> {
+    for (const { bytes, offset } of this.chunks(1, MATCH_SIZE)) {
       for (const needle of needles) {
         for (let at = bytes.indexOf(needle); at >= 0 && at < CHUNK_SIZE; at = bytes.indexOf(needle, at + 1)) {
-          yield { offset: offset + at, needle };
+          yield { offset: offset + at, bytes: bytes.subarray(at, at + MATCH_SIZE) };
         }
       }
     }

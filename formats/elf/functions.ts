@@ -1,5 +1,5 @@
 // How functions are called: descriptors, global pointers, and the lists of constructors.
-import type { Entry, Image } from "../image.ts";
+import type { Image } from "../image.ts";
 import { readStoredWord, segmentAt } from "../memory.ts";
 import { readPointer, readPointers } from "../relocations.ts";
 import type { Dynamic } from "./dynamic.ts";
@@ -8,6 +8,9 @@ import { EM } from "./machines.ts";
 
 const EF_PPC64_ABI = 3;
 const TOC_BIAS = 0x8000n;
+const ADDIS_R2_R12 = 0x3c4cn;
+const LIS_R2 = 0x3c40n;
+const ADDI_R2_R2 = 0x3842n;
 const MIPS_GP_BIAS = 0x7ff0n;
 const REGINFO_GP_OFFSET = 20n;
 /** Linkers put the constructors near the start of writable memory, after thread-local data at most. */
@@ -18,10 +21,8 @@ function usesDescriptors({ header, littleEndian }: Elf): boolean {
   return header.machine === EM.PPC64 && (abi === 1 || (abi === 0 && !littleEndian));
 }
 
-export function entryOf(elf: Elf, image: Image, pointer: bigint): Entry | undefined {
-  if (!usesDescriptors(elf)) return { address: pointer, globalPointer: image.globalPointer() };
-  const address = readPointer(image, pointer);
-  return address === undefined ? undefined : { address, globalPointer: readPointer(image, pointer + 8n) };
+export function entryOf(elf: Elf, image: Image, pointer: bigint): bigint | undefined {
+  return usesDescriptors(elf) ? readPointer(image, pointer) : pointer;
 }
 
 export function globalPointer(elf: Elf, image: Image, dynamic: Dynamic): bigint | undefined {
@@ -36,7 +37,15 @@ export function globalPointer(elf: Elf, image: Image, dynamic: Dynamic): bigint 
   // The GOT's first word is the TOC pointer as linked.
   if (got !== undefined) return readStoredWord(image, got, 8) || got + TOC_BIAS;
   const anyFunction = dynamic.value("INIT") ?? elf.header.entry;
-  return usesDescriptors(elf) ? entryOf(elf, image, anyFunction)?.globalPointer : undefined;
+  return usesDescriptors(elf) ? readPointer(image, anyFunction + 8n) : tocFromPrologue(image, anyFunction);
+}
+
+/** An ELFv2 function begins `addis r2,r12,high` (or `lis r2,high`), then `addi r2,r2,low`. */
+function tocFromPrologue(image: Image, entry: bigint): bigint | undefined {
+  const [first = 0n, second = 0n] = [entry, entry + 4n].map((address) => readStoredWord(image, address, 4));
+  const from = first >> 16n === ADDIS_R2_R12 ? entry : first >> 16n === LIS_R2 ? 0n : undefined;
+  if (from === undefined || second >> 16n !== ADDI_R2_R2) return undefined;
+  return from + (BigInt.asIntN(16, first) << 16n) + BigInt.asIntN(16, second);
 }
 
 export function constructors(image: Image, dynamic: Dynamic): ReturnType<Image["constructors"]> {

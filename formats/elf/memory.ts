@@ -2,7 +2,7 @@
 import { attempt, FormatError, hex } from "../error.ts";
 import type { Memory, Section, Segment } from "../image.ts";
 import { paddedString } from "../layout.ts";
-import { checkSegmentCount } from "../memory.ts";
+import { byAddress, checkSegmentCount } from "../memory.ts";
 import { type Elf, ET, hasFlag, PF, PT, type SectionHeader, SHF, SHT, sectionContents } from "./header.ts";
 
 /** The smallest page of any system, and so the least that is mapped around a segment. */
@@ -96,6 +96,6 @@ function pagesAround(segment: Segment, fileEnd: number): Segment[] {
 }
 
 export function lowestPage(segments: readonly Segment[]): bigint {
-  const lowest = segments.reduce((low, { address }) => (address < low ? address : low), segments[0]?.address ?? 0n);
+  const lowest = segments.toSorted(byAddress)[0]?.address ?? 0n;
   return lowest - (lowest % BigInt(PAGE_SIZE));
 }

@@ -47,7 +47,7 @@ export function readMachOImage(source: ByteSource): Image {
     relocations: new RelocationIndex(base, () => relocationDecoders(context)),
     encrypted: encryptedSpans(macho, base),
     globalPointer: () => undefined,
-    entryOf: (address) => ({ address, globalPointer: undefined }),
+    entryOf: (pointer) => pointer,
     constructors: () => ({ pointers: constructors(macho, image), complete: true }),
     functionStarts: () => functionStarts(macho, base),
     signing: () => signingOf(macho),

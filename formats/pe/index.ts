@@ -37,7 +37,7 @@ export function readPeImage(source: ByteSource, headerOffset: number): Image {
     ),
     encrypted: [],
     globalPointer: () => undefined,
-    entryOf: (address) => ({ address, globalPointer: undefined }),
+    entryOf: (pointer) => pointer,
     constructors: () => constructors(image),
     functionStarts: () => [],
     signing: () => (certificate ? "certificate" : "none"),
