@@ -1,0 +1,13 @@
+import { checkEncryption, checkPermissions, checkRanges } from "./ranges.ts";
+import { checkBase, checkRelocations } from "./relocations.ts";
+import { checkSlot } from "./slot.ts";
+import type { Check } from "./subject.ts";
+
+export const CHECKS: readonly Check[] = [
+  checkRanges,
+  checkPermissions,
+  checkEncryption,
+  checkRelocations,
+  checkBase,
+  checkSlot,
+];

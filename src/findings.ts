@@ -1,0 +1,178 @@
+// Every finding's code, with what it means for the user. Codes are stable, and each has an entry in
+// docs/troubleshooting.md.
+import type { Finding, Severity } from "./result.ts";
+
+interface Kind {
+  readonly severity: Severity;
+  readonly effect: string;
+  readonly remedy: string;
+}
+
+const FAILS = "the self-test fails at run time, whatever is embedded";
+const UNKNOWN = "the fingerprint cannot be computed from this file";
+
+export const FINDINGS = {
+  "relocation-in-range": {
+    severity: "error",
+    effect: FAILS,
+    remedy: "build the module with -fPIC, and link with -Wl,-z,text to catch this early",
+  },
+  "undecoded-relocations": {
+    severity: "warning",
+    effect: "the loader may rewrite hashed bytes without this tool seeing it",
+    remedy: "link without packed relocations, or run the self-test on the target once",
+  },
+  "bad-base": {
+    severity: "error",
+    effect: "the digest at that address cannot be given",
+    remedy: "leave out --base, or give an address at which the image can be loaded",
+  },
+  "no-reference-point": {
+    severity: "error",
+    effect: "no fingerprint can ever pass: the module fails with FIPS_R_UNSUPPORTED_PLATFORM",
+    remedy: "build the module for a platform that it knows, or with -DFIPS_REF_POINT_IS_CROSS_COMPILER_AWARE",
+  },
+  "bad-range": {
+    severity: "error",
+    effect: "the self-test crashes, or protects none of the module",
+    remedy: "link the canister as one object, without --icf, --sort-section or -flto",
+  },
+  "unknown-instruction": {
+    severity: "error",
+    effect: UNKNOWN,
+    remedy: "build the module with -DFIPS_REF_POINT_IS_CROSS_COMPILER_AWARE and seal before stripping, or link twice",
+  },
+  "missing-marker": {
+    severity: "error",
+    effect: UNKNOWN,
+    remedy: "link the whole module, and use the file as it was before stripping, or give its linker map with --map",
+  },
+  "duplicate-marker": {
+    severity: "error",
+    effect: "the module is linked more than once, and which copy runs cannot be told",
+    remedy: "link the module once: take it out of all libraries but one",
+  },
+  "copy-relocation": {
+    severity: "error",
+    effect: "the library hashes between the program's copies of its markers, and its self-test fails",
+    remedy: "do not refer to the markers from the program, or compile it with -fPIC",
+  },
+  "execute-only-range": {
+    severity: "error",
+    effect: "the self-test crashes when it reads its own code",
+    remedy: "link with -Wl,--no-execute-only, so that the segment can be read",
+  },
+  "writable-range": {
+    severity: "warning",
+    effect: "the self-test fails if anything writes there before it runs",
+    remedy: "keep the module's code and constants in read-only segments: drop -N, or mend the linker script",
+  },
+  "encrypted-range": {
+    severity: "error",
+    effect: UNKNOWN,
+    remedy: "use the build from before it went to the App Store",
+  },
+  "not-linked": {
+    severity: "error",
+    effect: "its addresses are not final, so it can be neither sealed nor verified",
+    remedy: "use the program or shared library that is linked from it",
+  },
+  "no-module": {
+    severity: "error",
+    effect: "there is nothing to seal or to verify",
+    remedy: "link the module into it, or use `incore embed --if-present` to pass over such files",
+  },
+  "no-slot": {
+    severity: "error",
+    effect: "the self-test fails, since the module has no fingerprint to compare with",
+    remedy: "the stub must be linked: add fips_premain.c to the link, or link with fipsld",
+  },
+  "unknown-slot": {
+    severity: "error",
+    effect: "whether the file is sealed, and with what, cannot be told",
+    remedy: "use the file as it was before stripping, or give its linker map with --map",
+  },
+  "unknown-hash": {
+    severity: "error",
+    effect: UNKNOWN,
+    remedy: "say which one the module uses, with --hash sha256 or --hash sha512",
+  },
+  "slot-in-range": {
+    severity: "error",
+    effect: "writing the fingerprint changes it, so the self-test can never pass",
+    remedy: "link the stub as an object of its own, outside the canister",
+  },
+  "never-sealed": {
+    severity: "note",
+    effect: "the self-test fails at run time",
+    remedy: "seal it with `incore embed`",
+  },
+  "fingerprint-mismatch": {
+    severity: "error",
+    effect: "the self-test fails at run time",
+    remedy: "find what changed the module after sealing (`incore diff` shows where); seal again only if that was meant",
+  },
+  "stock-script-value": {
+    severity: "error",
+    effect: "this is a bad build, not tampering: the self-test has never passed",
+    remedy: "seal it again with `incore embed`, and set FIPS_SIG to this tool in the build",
+  },
+  "signed-file": {
+    severity: "error",
+    effect: "sealing breaks the signature, and the system may then refuse the file",
+    remedy: "seal before signing, or use --force and then sign it again",
+  },
+  "stale-signature": {
+    severity: "warning",
+    effect:
+      "Apple silicon kills a program whose page hashes are stale, and Windows refuses a driver with a bad checksum",
+    remedy: "run `incore embed`, which brings it up to date",
+  },
+  "unprotected-code": {
+    severity: "warning",
+    effect: "the self-test still passes if these bytes are changed",
+    remedy:
+      "build the module with -fno-reorder-functions -fno-reorder-blocks-and-partition -fno-merge-constants, " +
+      "and without -ffunction-sections, -fdata-sections or -flto",
+  },
+  "wrong-canister": {
+    severity: "warning",
+    effect: "its coverage cannot be measured",
+    remedy: "give --canister the object that this file was linked from",
+  },
+  "no-module-code": {
+    severity: "note",
+    effect: "a match says nothing about any cryptography",
+    remedy: "none is needed if the program uses no cryptography",
+  },
+  "check-may-be-off": {
+    severity: "note",
+    effect: "a match does not show that the module is in use or switched on",
+    remedy: "build with GOFIPS140 set, or run with GODEBUG=fips140=on",
+  },
+  "memory-differs": {
+    severity: "error",
+    effect: "the process is not running what the file holds",
+    remedy: "look for a debugger's breakpoints, a hook or a relocation; restart the process if the file was replaced",
+  },
+  "live-data": {
+    severity: "note",
+    effect: "these bytes are taken from the file, since the program may change them once its check has run",
+    remedy: "none is needed",
+  },
+} as const satisfies Record<string, Kind>;
+
+export type FindingCode = keyof typeof FINDINGS;
+
+export function finding(code: FindingCode, message: string, more: Partial<Finding> = {}): Finding {
+  const { severity, effect, remedy } = FINDINGS[code];
+  return { code, severity, message, places: [], effect, remedy, ...more };
+}
+
+export function hasErrors(findings: readonly Finding[]): boolean {
+  return findings.some(({ severity }) => severity === "error");
+}
+
+export function plural(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? "" : "s"}`;
+}

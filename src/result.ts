@@ -1,0 +1,143 @@
+// The public results. They are plain JSON, described by schema/results.schema.json. Addresses are hex strings,
+// since they may not fit a number. Later releases may add fields, and values to the open lists.
+
+export type Status = "match" | "mismatch" | "unsealed" | "undetermined" | "no-module";
+
+export type Severity = "error" | "warning" | "note";
+
+export type SchemeName = "openssl-fips" | "boringssl" | "go";
+
+export interface Finding {
+  /** Stable. See docs/troubleshooting.md. */
+  readonly code: string;
+  readonly severity: Severity;
+  readonly message: string;
+  /** The first few places that it concerns. */
+  readonly places: readonly string[];
+  readonly effect: string;
+  readonly remedy: string;
+}
+
+/** How an address was found. */
+export interface Evidence {
+  /** An open list. See docs/json.md. */
+  readonly method: string;
+  readonly detail: string;
+}
+
+export interface Area {
+  readonly address: string;
+  /** Null if the first byte is not in the file. */
+  readonly fileOffset: number | null;
+  readonly size: number;
+}
+
+export interface HashedRange extends Area {
+  readonly name: string;
+  /** The address just past it. */
+  readonly end: string;
+  readonly foundBy: { readonly start: Evidence; readonly end: Evidence };
+}
+
+export interface FingerprintSlot extends Area {
+  /** `text` holds hex digits, and `raw` the bytes themselves. */
+  readonly kind: "text" | "raw";
+  readonly foundBy: Evidence;
+}
+
+export interface MappedSegment extends Area {
+  readonly name: string;
+  /** Such as `r-x`. */
+  readonly permissions: string;
+  readonly relocations: number;
+  /** Where the relocations lie, roughly: the whole percentages of the segment at which there is one. */
+  readonly relocatedAt: readonly number[];
+}
+
+export interface Layout {
+  readonly kind: "executable" | "library" | "object" | "debug";
+  readonly bits: number;
+  readonly byteOrder: "little" | "big";
+  readonly signing: "none" | "ad-hoc" | "certificate" | "damaged";
+  readonly segments: readonly MappedSegment[];
+}
+
+/** How much of the canister's code and constants lies in the hashed ranges. */
+export interface Coverage {
+  readonly coveredBytes: number;
+  readonly totalBytes: number;
+  /** Largest first. */
+  readonly outside: readonly { readonly name: string; readonly kind: "code" | "constants"; readonly size: number }[];
+}
+
+export type Outcome = "sealed" | "unchanged" | "planned" | "refused" | "absent";
+
+/** One module in one image, or an image that has none. */
+export interface Result {
+  /** As given. A member is `app.apk!lib/arm64-v8a/libcrypto.so`. */
+  readonly path: string;
+  readonly format: "elf" | "macho" | "pe";
+  readonly arch: string;
+  /** Apple's finer name for the CPU, such as `armv7s`. Null for other formats. */
+  readonly slice: string | null;
+  readonly scheme: SchemeName | null;
+  readonly status: Status;
+  /** Such as `hmac-sha1`. */
+  readonly algorithm: string | null;
+  /** What the running module computes, in lower-case hex. */
+  readonly computed: string | null;
+  /** What it compares that with. */
+  readonly embedded: string | null;
+  readonly version: string | null;
+  /** Further facts that the scheme records, such as Go's build settings. */
+  readonly details: Readonly<Record<string, string>>;
+  readonly ranges: readonly HashedRange[];
+  readonly slot: FingerprintSlot | null;
+  readonly findings: readonly Finding[];
+  /** Of the file or member at `path`. From `verify` and `inspect`. */
+  readonly sha256?: string;
+  /** Of the outermost file, for a member. */
+  readonly containerSha256?: string;
+  /** From `inspect`. */
+  readonly layout?: Layout;
+  /** With the `canister` option. */
+  readonly coverage?: Coverage;
+  /** For a running process. `computed` and `embedded` are then what is in its memory. */
+  readonly process?: { readonly pid: number; readonly loadAddress: string; readonly fileDigest: string | null };
+  /** From `embed`: what was done to the file, and the bytes that were (or would be) written for this module. */
+  readonly seal?: {
+    readonly outcome: Outcome;
+    readonly edits: readonly { readonly what: string; readonly fileOffset: number; readonly size: number }[];
+  };
+}
+
+/** A file that could not be examined. */
+export interface Problem {
+  readonly path: string;
+  /** An `IncoreError` code. */
+  readonly code: string;
+  readonly message: string;
+}
+
+export interface Summary {
+  /** Files and members that were looked at. */
+  readonly files: number;
+  readonly notBinaries: number;
+  readonly withoutModule: number;
+  /** Links, pipes and devices in a folder. */
+  readonly skipped: number;
+  readonly modules: number;
+  /** Modules that match and have no error finding. */
+  readonly passed: number;
+  readonly problems: number;
+}
+
+export interface Report {
+  readonly schemaVersion: 1;
+  readonly tool: { readonly name: string; readonly version: string };
+  /** At least one module was found, every module passed, and every file could be read. */
+  readonly ok: boolean;
+  readonly results: readonly Result[];
+  readonly problems: readonly Problem[];
+  readonly summary: Summary;
+}

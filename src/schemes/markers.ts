@@ -1,0 +1,34 @@
+// What schemes share in judging the symbols that mark a module's bounds.
+import { hex } from "../../formats/error.ts";
+import type { ImageSymbol } from "../../formats/image.ts";
+import { finding } from "../findings.ts";
+import type { Finding } from "../result.ts";
+
+export function duplicateMarker(name: string, addresses: readonly bigint[]): Finding {
+  return finding("duplicate-marker", `${name} is there ${addresses.length} times, at different addresses`, {
+    places: addresses.slice(0, 8).map(hex),
+  });
+}
+
+export function duplicateSymbols(symbols: ReadonlyMap<string, readonly ImageSymbol[]>): Finding[] {
+  const twice = [...symbols].find(([, definitions]) => definitions.length > 1);
+  return twice
+    ? [
+        duplicateMarker(
+          twice[0],
+          twice[1].map(({ address }) => address),
+        ),
+      ]
+    : [];
+}
+
+export function missingMarker(...names: readonly string[]): Finding {
+  return finding("missing-marker", `the module is there, but ${names.join(" and ")} cannot be found`);
+}
+
+const FEWEST_DIFFERENT_BYTES = 0.7;
+
+/** Whether bytes are varied enough to be a digest, and are neither text nor pointers nor padding. */
+export function looksRandom(bytes: Buffer): boolean {
+  return new Set(bytes).size >= FEWEST_DIFFERENT_BYTES * bytes.length && bytes.some((byte) => byte >= 0x80);
+}

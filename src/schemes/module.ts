@@ -1,0 +1,108 @@
+// What a scheme tells the rest of the tool. Nothing outside schemes/ knows one kind of module from another.
+import type { Image, ImageSymbol, Span, SymbolOrigin } from "../../formats/image.ts";
+import type { Finding, SchemeName } from "../result.ts";
+
+export type Method = SymbolOrigin | "accessor" | "pattern" | "section" | "code" | "digest" | "record";
+
+/** An address, and how it was found. */
+export interface Place {
+  readonly address: bigint;
+  readonly method: Method;
+  readonly detail: string;
+}
+
+export interface Range {
+  readonly name: string;
+  readonly start: Place;
+  readonly end: Place;
+  /** The module is made to work with this range writable, or execute-only. */
+  readonly allows?: "writable" | "execute-only";
+}
+
+export type Algorithm = "sha1" | "sha256" | "sha512";
+
+/** An HMAC over literal bytes and spans of memory, in order. */
+export interface Recipe {
+  readonly algorithm: Algorithm;
+  readonly key: Buffer;
+  readonly parts: readonly (Buffer | Span)[];
+}
+
+export type ReadMemory = (address: bigint, size: number) => Buffer | undefined;
+
+export interface Slot extends Place {
+  readonly kind: "text" | "raw";
+  readonly size: number;
+  /** If the slot is only inferred: why it is not written without `force`. */
+  readonly doubt?: Finding;
+  /** What a run does while the slot was never sealed, if the self-test does not simply fail. */
+  readonly whileUnsealed?: string;
+  /** What the module compares its digest with. Undefined if it was never sealed. */
+  read(memory: ReadMemory): Buffer | undefined;
+  /** The memory to write, so that `read` gives `digest`. */
+  write(digest: Buffer): readonly { readonly what: string; readonly address: bigint; readonly bytes: Buffer }[];
+}
+
+export interface Description {
+  readonly version: string | undefined;
+  readonly details?: Readonly<Record<string, string>>;
+}
+
+export interface Module {
+  readonly ranges: readonly Range[];
+  /** Undefined if the bounds cannot be established. A finding then says why. */
+  readonly recipe: Recipe | undefined;
+  readonly slot: Slot | "none" | "unknown";
+  readonly findings: readonly Finding[];
+  /** Where some of the module's symbols are, even if their names were stripped. */
+  readonly landmarks?: ReadonlyMap<string, bigint>;
+  /** Wrong ways to hash this module that other tools are known to use. */
+  mistakes?(): readonly { readonly recipe: Recipe; readonly finding: Finding }[];
+  /** May search the file, so it is called only for reports. */
+  describe(): Description;
+}
+
+export interface FindOptions {
+  /** Whether to search all of the image's memory when no symbol names the module. */
+  readonly scan: boolean;
+  /** How far above its base the image is loaded. */
+  readonly bias: bigint;
+  /** The user's word on the hash function, for a module that does not show it. */
+  readonly hash: Algorithm | undefined;
+}
+
+export interface Scheme {
+  readonly name: SchemeName;
+  find(image: Image, options: FindOptions): Module | undefined;
+}
+
+export function rangeSpan(range: Range): Span {
+  return { start: range.start.address, end: range.end.address };
+}
+
+export function hashedSpans(recipe: Recipe): Span[] {
+  return recipe.parts.filter((part): part is Span => !Buffer.isBuffer(part));
+}
+
+export function symbolPlace(symbol: ImageSymbol): Place {
+  return { address: symbol.address, method: symbol.origin, detail: symbol.name };
+}
+
+/** A module that is there, though what it hashes cannot be established. */
+export function undetermined(findings: readonly Finding[], describe: () => Description): Module {
+  return { ranges: [], recipe: undefined, slot: "unknown", findings, describe };
+}
+
+/** A slot that holds the digest's own bytes. */
+export function rawSlot(place: Place, size: number, isBlank: (bytes: Buffer) => boolean): Slot {
+  return {
+    ...place,
+    kind: "raw",
+    size,
+    read(memory) {
+      const bytes = memory(place.address, size);
+      return bytes && !isBlank(bytes) ? bytes : undefined;
+    },
+    write: (bytes) => [{ what: "fingerprint", address: place.address, bytes }],
+  };
+}

@@ -1,0 +1,30 @@
+// How the module turns its four bounds into the bytes that it hashes.
+import type { Span } from "../../../formats/image.ts";
+import { contains } from "../../../formats/memory.ts";
+import { type Range, type Recipe, rangeSpan } from "../module.ts";
+import { DIGEST_SIZE, HMAC_KEY } from "./constants.ts";
+
+/** Ranges that overlap or touch become one, from the lower start to the higher end. */
+export function mergeRanges(text: Range, data: Range): Range[] {
+  const [lower, upper] = text.start.address <= data.start.address ? [text, data] : [data, text];
+  if (lower.end.address < upper.start.address) return [text, data];
+  return [
+    { name: "text and data", start: lower.start, end: text.end.address > data.end.address ? text.end : data.end },
+  ];
+}
+
+/** FIPS_signature is skipped if it starts in the last range. */
+export function recipeFor(ranges: readonly Range[], signature: bigint | undefined): Recipe {
+  const parts = ranges.map(rangeSpan).flatMap((span, index): Span[] => {
+    if (index < ranges.length - 1 || signature === undefined || !contains(span, signature)) return [span];
+    const rest = { start: signature + BigInt(DIGEST_SIZE), end: span.end };
+    return [{ start: span.start, end: signature }, rest].filter(({ start, end }) => start < end);
+  });
+  return { algorithm: "sha1", key: HMAC_KEY, parts };
+}
+
+/** The recipe if the text bounds were these instead. */
+export function recipeWith(text: Span, data: Range, signature: bigint | undefined): Recipe {
+  const at = (address: bigint) => ({ ...data.start, address });
+  return recipeFor(mergeRanges({ name: "text", start: at(text.start), end: at(text.end) }, data), signature);
+}

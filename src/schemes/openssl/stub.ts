@@ -1,0 +1,88 @@
+// Finds the text slot: the 41 bytes in the stub, fips_premain.c, that its constructor decodes into FIPS_signature.
+// Strings of 40 hex digits are common, so one counts only when a name, a section or the constructor points to it.
+import { readMemory, searchMemory } from "../../../formats/memory.ts";
+import type { Trace } from "../code.ts";
+import { type Place, symbolPlace } from "../module.ts";
+import type { Clues } from "./clues.ts";
+import { NAMES, PLACEHOLDER } from "./constants.ts";
+import { signatureCandidates } from "./signature.ts";
+
+export interface Stub {
+  readonly slot: Place;
+  /** FIPS_signature, if the constructor showed where it is. */
+  readonly signature?: bigint | undefined;
+}
+
+const SLOT_SIZE = PLACEHOLDER.length + 1;
+const MICROSOFT_SECTION = "fipsro";
+const MOST_DAMAGED_BYTES = 4;
+const CONSTRUCTOR_STEPS = 600;
+const MOST_CONSTRUCTORS = 2000;
+
+/** `digest` is what the module computes if FIPS_signature lies outside it, as it must for the stub to write it. */
+export function findStub(clues: Clues, dataStart: bigint, digest: () => Buffer | undefined): Stub | "none" | "unknown" {
+  const named = clues.symbol("textSlot") ?? clues.symbol("textSlotInCxx");
+  if (named && (named.origin !== "map" || holdsText(clues, named.address))) return { slot: symbolPlace(named) };
+
+  const section = clues.image.sections.find(({ name }) => name === MICROSOFT_SECTION);
+  if (section?.address === dataStart) return "none";
+  if (section && dataStart - section.address >= SLOT_SIZE && holdsText(clues, section.address)) {
+    return { slot: { address: section.address, method: "section", detail: `the start of ${MICROSOFT_SECTION}` } };
+  }
+
+  const fromCode = fromConstructors(clues);
+  if (typeof fromCode === "object") return fromCode;
+  const placeholder = onlyPlaceOf(clues, [PLACEHOLDER]);
+  if (placeholder !== undefined)
+    return { slot: { address: placeholder, method: "pattern", detail: "the stub's placeholder" } };
+
+  const digits = digest()?.toString("hex");
+  const sealed = digits === undefined ? undefined : onlyPlaceOf(clues, [digits, digits.toUpperCase()]);
+  if (sealed === undefined) return fromCode;
+  // The right digits that no constructor reads do the module no good.
+  if (fromCode === "none") return "unknown";
+  return { slot: { address: sealed, method: "digest", detail: "the only string that equals the digest" } };
+}
+
+function fromConstructors(clues: Clues): Stub | "none" | "unknown" {
+  const code = clues.code();
+  const named = clues.symbol("stub");
+  // The text markers are local symbols. While they are there, the stub's names would be too.
+  if (!named && clues.symbol("textStartMarker")?.origin === "symbol") return "none";
+  const listed = named ? { pointers: [named.address], complete: false } : clues.image.constructors();
+  if (!code.supported) return "unknown";
+
+  let conclusive = listed.complete && listed.pointers.length <= MOST_CONSTRUCTORS;
+  for (const pointer of listed.pointers.slice(0, MOST_CONSTRUCTORS)) {
+    const entry = code.entry(pointer);
+    const trace = code.isCode(entry) ? code.trace(entry, CONSTRUCTOR_STEPS) : undefined;
+    const address = trace && textReadBy(clues, trace);
+    if (!trace || address === undefined) continue;
+    const slot = { address, method: "code", detail: `the string that ${NAMES.stub} reads` } as const;
+    if (named) return { slot };
+    const written = new Set(trace.writes.map((write) => write.address));
+    const signature = signatureCandidates(clues).find((candidate) => written.has(candidate));
+    if (signature !== undefined) return { slot, signature };
+    // Without a name for FIPS_signature, this may be the stub after all.
+    if (!clues.symbol("signature")) conclusive = false;
+  }
+  return conclusive ? "none" : "unknown";
+}
+
+function textReadBy(clues: Clues, trace: Trace): bigint | undefined {
+  return trace.reads.find(({ address, size }) => size === 1 && holdsText(clues, address))?.address;
+}
+
+/** Whether `address` holds hex digits or the placeholder (or both, if a write was cut short), with little damage. */
+function holdsText({ image }: Clues, address: bigint): boolean {
+  const text = readMemory(image, address, SLOT_SIZE)?.toString("latin1");
+  const fits = (letter: string, index: number) =>
+    letter === `${PLACEHOLDER}\0`[index] || (index < PLACEHOLDER.length && /[0-9a-f]/i.test(letter));
+  return text !== undefined && [...text].filter(fits).length >= SLOT_SIZE - MOST_DAMAGED_BYTES;
+}
+
+function onlyPlaceOf({ image }: Clues, strings: readonly string[]): bigint | undefined {
+  const needles = [...new Set(strings)].map((text) => Buffer.from(`${text}\0`));
+  const [only, other] = searchMemory(image, needles);
+  return other ? undefined : only?.address;
+}
