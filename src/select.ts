@@ -1,0 +1,69 @@
+// For the commands that work on the modules of one binary.
+import { IncoreError, readError, unknownFormat } from "./errors.ts";
+import { type Examination, examine } from "./examine.ts";
+import type { Located } from "./images.ts";
+import { type ReadOptions, settingsFor } from "./options.ts";
+import type { SchemeName } from "./result.ts";
+import type { Module, Recipe } from "./schemes/module.ts";
+import { type Input, nameOf, walk } from "./walk/index.ts";
+
+export interface SelectOptions extends Omit<ReadOptions, "canister"> {
+  /** One slice of a universal file: `aarch64`, or Apple's name, such as `arm64e`. */
+  readonly arch?: string | undefined;
+}
+
+/** A module whose hashed bytes are known. */
+export interface Selected extends Located {
+  readonly examination: Examination;
+  readonly scheme: SchemeName;
+  readonly module: Module;
+  readonly recipe: Recipe;
+}
+
+/** Calls `work` with the modules of the one binary that `input` names. */
+export async function withModules<T>(
+  input: Input,
+  options: SelectOptions,
+  work: (modules: Selected[]) => T | Promise<T>,
+): Promise<T> {
+  const settings = settingsFor(options, true);
+  const name = nameOf(input);
+  for await (const item of walk(input)) {
+    if (item.kind === "problem") throw item.error;
+    if (item.path !== name) {
+      throw new IncoreError(
+        "usage",
+        `${name} is a folder or a container; name one binary in it, as \`incore verify\` prints it`,
+      );
+    }
+    if (item.kind !== "binary") throw unknownFormat(name);
+    try {
+      const images = item.images.filter(
+        ({ arch, slice }) => options.arch === undefined || [arch, slice].includes(options.arch),
+      );
+      const examinations = images.flatMap((image) => examine(image, settings));
+      settings.checkMapUsed(name);
+      const modules = examinations.flatMap((examination) =>
+        select({ path: name, file: item.file, image: examination.image }, examination),
+      );
+      if (modules.length > 0) return await work(modules);
+    } catch (error) {
+      throw readError(name, error);
+    }
+  }
+  throw new IncoreError(
+    "no-module",
+    `${name} holds no FIPS module${options.arch ? ` for ${options.arch}` : ""}; \`incore verify\` lists what it holds`,
+  );
+}
+
+function select(located: Located, examination: Examination): Selected[] {
+  const { scheme, module, computed, findings } = examination;
+  if (!module || !scheme) return [];
+  if (module.recipe && computed) return [{ ...located, examination, scheme, module, recipe: module.recipe }];
+  const why = findings.map(({ code, message }) => `${message} [${code}]`).join("; ");
+  throw new IncoreError(
+    "undetermined",
+    `the hashed bytes of ${located.path} cannot be established: ${why}; see \`incore inspect\``,
+  );
+}

@@ -1,0 +1,87 @@
+// Examines everything in the inputs. Never writes.
+import type { ByteSource } from "../formats/source.ts";
+import { verdictFindings } from "./checks/verdict.ts";
+import { layoutOf, toResult } from "./describe.ts";
+import { IncoreError, readError, unknownFormat } from "./errors.ts";
+import { examine } from "./examine.ts";
+import { type ReadOptions, type Settings, settingsFor } from "./options.ts";
+import type { Report, Result } from "./result.ts";
+import { hashSource } from "./schemes/digest.ts";
+import { type Listener, Tally } from "./tally.ts";
+import { type Input, type Item, nameOf, walk } from "./walk/index.ts";
+
+export interface VerifyOptions extends ReadOptions, Listener {
+  readonly withLayout?: boolean;
+}
+
+const digests = new WeakMap<ByteSource, string>();
+
+export function sha256Of(source: ByteSource): string {
+  const digest = digests.get(source) ?? hashSource(source, "sha256").toString("hex");
+  digests.set(source, digest);
+  return digest;
+}
+
+export async function verifyInputs(inputs: readonly Input[], options: VerifyOptions): Promise<Report> {
+  const settings = settingsFor(options, true);
+  const tally = new Tally(options);
+  const foreign: string[] = [];
+  for (const input of inputs) {
+    for await (const item of walk(input)) {
+      const isNamed = item.path === nameOf(input);
+      if (options.map !== undefined && (!isNamed || inputs.length > 1)) {
+        throw new IncoreError("usage", "a linker map describes one binary; name that binary alone");
+      }
+      if (isNamed && item.kind === "other") foreign.push(item.path);
+      addItem(tally, item, isNamed, settings, options);
+    }
+  }
+  // Among binaries, as with `verify *`, other files are only counted. With nothing else, they are a mistake.
+  if (foreign.length === inputs.length) for (const path of foreign) tally.addProblem(path, unknownFormat(path));
+  return tally.report();
+}
+
+function addItem(tally: Tally, item: Item, isNamed: boolean, settings: Settings, options: VerifyOptions): void {
+  if (item.kind !== "binary") {
+    tally.addFile(item.path, item.kind === "other" ? "notBinaries" : item.kind === "skipped" ? "skipped" : undefined);
+    if (item.kind === "problem") tally.addProblem(item.path, item.error);
+    return;
+  }
+  let results: Result[];
+  try {
+    results = resultsOf(item, isNamed, settings, options);
+  } catch (error) {
+    addItem(
+      tally,
+      { kind: "problem", path: item.path, error: readError(item.path, error) },
+      isNamed,
+      settings,
+      options,
+    );
+    return;
+  }
+  tally.addFile(item.path, results.some(({ scheme }) => scheme !== null) ? undefined : "withoutModule");
+  for (const result of results) tally.addResult(result);
+}
+
+/** A binary without a module is listed only if it was named itself. */
+function resultsOf(
+  item: Item & { kind: "binary" },
+  isNamed: boolean,
+  settings: Settings,
+  options: VerifyOptions,
+): Result[] {
+  const { path, file, outer } = item;
+  const examinations = item.images.flatMap((image) => examine(image, settings));
+  settings.checkMapUsed(path);
+  if (!isNamed && !examinations.some(({ module }) => module)) return [];
+  return examinations.map((examination) => {
+    const located = { path, file, image: examination.image };
+    return {
+      ...toResult(located, examination, verdictFindings(examination)),
+      sha256: sha256Of(file),
+      ...(outer !== file && { containerSha256: sha256Of(outer) }),
+      ...(options.withLayout && { layout: layoutOf(located) }),
+    };
+  });
+}

@@ -1,0 +1,130 @@
+// From what the user named to the binaries in it: through folders and containers, nested too.
+import { existsSync, statSync } from "node:fs";
+import type { Image } from "../../formats/image.ts";
+import { mayHaveContents, readContents } from "../../formats/index.ts";
+import { type ByteSource, bytesSource } from "../../formats/source.ts";
+import { IncoreError, readError } from "../errors.ts";
+import { openFile } from "../files.ts";
+import { alreadyUnpacked, type Entry, HEAD_SIZE, type Unpacked } from "./container.ts";
+import { listFolder } from "./folders.ts";
+import { containerKind } from "./kinds.ts";
+import { Budget, BudgetSpent, LIMITS, tooDeep } from "./limits.ts";
+
+/** A path, which may name a member as reports do (`app.apk!lib/x86/libcrypto.so`), or a file's bytes. */
+export type Input = string | Uint8Array;
+
+/** A binary can be read until the next item is asked for. */
+export type Item = { readonly path: string } & (
+  | {
+      readonly kind: "binary";
+      readonly file: ByteSource;
+      readonly images: readonly Image[];
+      readonly outer: ByteSource;
+    }
+  | { readonly kind: "other" | "skipped" }
+  | { readonly kind: "problem"; readonly error: IncoreError }
+);
+
+interface Descent {
+  readonly outer: ByteSource;
+  readonly budget: Budget;
+  /** The path of the one member to go to, if not all are wanted. */
+  readonly only: string | undefined;
+}
+
+export function nameOf(input: Input): string {
+  return typeof input === "string" ? input : "(bytes)";
+}
+
+export async function* walk(input: Input): AsyncGenerator<Item> {
+  if (typeof input !== "string") return yield* walkFile(nameOf(input), () => alreadyUnpacked(bytesSource(input)));
+  const outer = outerFileOf(input);
+  if (outer !== undefined) return yield* walkMember(outer, input);
+  if (!isFolder(input)) return yield* walkFile(input, () => openFile(input));
+  for (const listed of listFolder(Buffer.from(input))) {
+    const path = String(listed.path);
+    if (listed.kind === "file") yield* walkFile(path, () => openFile(listed.path));
+    else yield listed.kind === "problem" ? { ...listed, path } : { kind: "skipped", path };
+  }
+}
+
+function isFolder(path: string): boolean {
+  return existsSync(path) && statSync(path).isDirectory();
+}
+
+function outerFileOf(path: string): string | undefined {
+  if (!path.includes("!") || existsSync(path)) return undefined;
+  return [...path.matchAll(/!/g)]
+    .map(({ index }) => path.slice(0, index))
+    .find((outer) => existsSync(outer) && !isFolder(outer));
+}
+
+async function* walkMember(outer: string, path: string): AsyncGenerator<Item> {
+  let found = false;
+  for await (const item of walkFile(outer, () => openFile(outer), path)) {
+    if (item.kind !== "problem" && item.path.length < path.length) continue;
+    found = true;
+    yield item;
+  }
+  if (found) return;
+  yield {
+    kind: "problem",
+    path,
+    error: new IncoreError("unreadable", `cannot read ${path}: ${outer} has no such member; check the path`),
+  };
+}
+
+async function* walkFile(path: string, open: () => Unpacked, only?: string): AsyncGenerator<Item> {
+  let file: Unpacked | undefined;
+  try {
+    file = open();
+    yield* walkSource(path, file.source, { outer: file.source, budget: new Budget(path, file.source.size), only }, 0);
+  } catch (error) {
+    yield { kind: "problem", path, error: readError(path, error) };
+  } finally {
+    file?.close();
+  }
+}
+
+function isWanted(head: Buffer, size: number): boolean {
+  return mayHaveContents(head, size) || containerKind(head) !== undefined;
+}
+
+async function* walkSource(path: string, file: ByteSource, descent: Descent, depth: number): AsyncGenerator<Item> {
+  const head = file.peek(0, HEAD_SIZE);
+  const container = containerKind(head);
+  const contents = !container && mayHaveContents(head, file.size) ? readContents(file) : undefined;
+  if (contents?.kind === "images")
+    return yield { kind: "binary", path, file, images: contents.images, outer: descent.outer };
+  const entries =
+    contents?.kind === "archive"
+      ? archiveEntries(contents.members, descent.budget)
+      : (await container?.load())?.(file, descent.budget);
+  if (!entries) return yield { kind: "other", path };
+  if (depth >= LIMITS.depth) throw tooDeep(path);
+  for await (const entry of entries) yield* walkEntry(path, entry, descent, depth + 1);
+}
+
+async function* walkEntry(parent: string, entry: Entry, descent: Descent, depth: number): AsyncGenerator<Item> {
+  const path = entry.name === undefined ? parent : `${parent}!${entry.name}`;
+  const { only } = descent;
+  if (only !== undefined && !`${only}!`.startsWith(`${path}!`) && !path.startsWith(`${only}!`)) return;
+  let unpacked: Unpacked | undefined;
+  try {
+    unpacked = await entry.unpack(isWanted);
+    if (unpacked) yield* walkSource(path, unpacked.source, descent, depth);
+    else yield { kind: "other", path };
+  } catch (error) {
+    if (error instanceof BudgetSpent) throw error;
+    yield { kind: "problem", path, error: readError(path, error) };
+  } finally {
+    unpacked?.close();
+  }
+}
+
+function* archiveEntries(members: Iterable<{ name: string; source: ByteSource }>, budget: Budget): Generator<Entry> {
+  for (const { name, source } of members) {
+    budget.addMembers(1);
+    yield { name, unpack: async () => alreadyUnpacked(source) };
+  }
+}

@@ -1,0 +1,56 @@
+// What one file on disk may unpack to. The limits are far above what real apps need, and stop an archive bomb.
+import { IncoreError } from "../errors.ts";
+
+const GIB = 1024 ** 3;
+export const LIMITS = {
+  depth: 8,
+  members: 500_000,
+  /** Expanded bytes: this many times the file's own size, but within the least and the most. */
+  ratio: 100,
+  leastBytes: GIB,
+  mostBytes: 32 * GIB,
+} as const;
+
+const WAY_OUT = "if you trust it, unpack it and verify the folder";
+
+/** Past a limit, the whole outer file is given up, not just the member. */
+export class BudgetSpent extends IncoreError {}
+
+export class Budget {
+  readonly #path: string;
+  readonly #mostBytes: number;
+  #members = 0;
+  #bytes = 0;
+
+  constructor(path: string, size: number) {
+    this.#path = path;
+    this.#mostBytes = Math.min(Math.max(size * LIMITS.ratio, LIMITS.leastBytes), LIMITS.mostBytes);
+  }
+
+  addMembers(count: number): void {
+    this.#members += count;
+    if (this.#members > LIMITS.members) throw this.#spent(`has more than ${LIMITS.members} members`);
+  }
+
+  /** Fails if `count` more bytes would be too many. */
+  expectBytes(count: number): void {
+    if (this.#bytes + count <= this.#mostBytes) return;
+    throw this.#spent(`expands to more than ${(this.#mostBytes / GIB).toFixed(1)} GiB`);
+  }
+
+  addBytes(count: number): void {
+    this.expectBytes(count);
+    this.#bytes += count;
+  }
+
+  #spent(what: string): BudgetSpent {
+    return new BudgetSpent("over-limit", `${this.#path} ${what}, which is the limit; ${WAY_OUT}`);
+  }
+}
+
+export function tooDeep(path: string): IncoreError {
+  return new IncoreError(
+    "over-limit",
+    `${path} is nested more than ${LIMITS.depth} deep, which is the limit; ${WAY_OUT}`,
+  );
+}

@@ -1,0 +1,53 @@
+import type { Duplex } from "node:stream";
+import { extract } from "tar-stream";
+import { FormatError } from "../../formats/error.ts";
+import type { ByteSource } from "../../formats/source.ts";
+import type { Entry } from "./container.ts";
+import type { Budget } from "./limits.ts";
+import { asFormatError, type Chunks, chunksOf, feed, spool, withHead } from "./streams.ts";
+
+const WHAT = "the tar file";
+/** Reads the oldest form too. The library's types leave this option out. */
+const OPTIONS: object = { allowUnknownFormat: true };
+const WITHOUT_CONTENTS = new Set(["directory", "link", "symlink", "character-device", "block-device", "fifo"]);
+
+export function readTar(source: ByteSource, budget: Budget): AsyncIterable<Entry> {
+  return readTarStream(chunksOf(source), budget);
+}
+
+export async function* readTarStream(chunks: Chunks, budget: Budget): AsyncIterable<Entry> {
+  const reader = extract(OPTIONS);
+  const feeding = feed(chunks, reader as unknown as Duplex);
+  try {
+    for await (const member of reader) {
+      const { name, type, size = 0 } = member.header;
+      budget.addMembers(1);
+      budget.expectBytes(size);
+      const { head, all } = await withHead(contentsOf(member));
+      const isPlain = (type === "file" || type === "contiguous-file") && !name.includes("GNUSparseFile.");
+      if (!WITHOUT_CONTENTS.has(type ?? "")) {
+        yield {
+          name,
+          async unpack(isWanted) {
+            if (!isPlain) throw new FormatError("it is stored sparse, or in another form that is not supported");
+            return isWanted(head, size) ? spool(all) : undefined;
+          },
+        };
+      }
+      for await (const _ of all);
+    }
+  } catch (error) {
+    throw asFormatError(error, WHAT);
+  } finally {
+    reader.destroy();
+    await feeding;
+  }
+}
+
+async function* contentsOf(member: AsyncIterable<unknown>): Chunks {
+  try {
+    yield* member as Chunks;
+  } catch (error) {
+    throw asFormatError(error, WHAT);
+  }
+}

@@ -1,0 +1,104 @@
+// Zip files, and so APK, AAB, AAR, IPA, JAR and wheels. yauzl reads the directory. Inflating is done here, so that
+// a member that is no binary costs only its first bytes, and so that CRCs are checked.
+import { constants, crc32, createInflateRaw, inflateRawSync } from "node:zlib";
+import yauzl from "yauzl";
+import { FormatError } from "../../formats/error.ts";
+import { type ByteSource, bytesSource } from "../../formats/source.ts";
+import { alreadyUnpacked, type Entry, type Filter, HEAD_SIZE, type Unpacked } from "./container.ts";
+import type { Budget } from "./limits.ts";
+import { asFormatError, type Chunks, decompress, MOST_IN_MEMORY, spool, ZLIB_OPTIONS } from "./streams.ts";
+
+const METHOD = { STORED: 0, DEFLATED: 8 } as const;
+const PEEK_SIZE = 1024;
+
+class SourceReader extends yauzl.RandomAccessReader {
+  readonly #source: ByteSource;
+
+  constructor(source: ByteSource) {
+    super();
+    this.#source = source;
+  }
+
+  override read(
+    buffer: Buffer,
+    offset: number,
+    length: number,
+    position: number,
+    done: (error: Error | null, count?: number) => void,
+  ): void {
+    try {
+      const count = this.#source.peek(position, length).copy(buffer, offset);
+      queueMicrotask(() => done(null, count));
+    } catch (error) {
+      queueMicrotask(() => done(error as Error));
+    }
+  }
+}
+
+export async function* readZip(source: ByteSource, budget: Budget): AsyncIterable<Entry> {
+  // Names are never used as paths, so one such as ../x is no reason to stop.
+  const open = () =>
+    yauzl.fromRandomAccessReaderPromise(new SourceReader(source), source.size, {
+      decodeStrings: false,
+      autoClose: false,
+    });
+  try {
+    // The directory states every size, so a bomb is refused before any of it is inflated.
+    const directory = await open();
+    budget.addMembers(directory.entryCount);
+    for await (const entry of directory.eachEntry()) budget.addBytes(entry.uncompressedSize);
+
+    const zip = await open();
+    for await (const entry of zip.eachEntry()) {
+      const name = yauzl.getFileNameLowLevel(entry.generalPurposeBitFlag, entry.fileNameRaw, entry.extraFields, false);
+      if (name.endsWith("/") && entry.uncompressedSize === 0) continue;
+      const unpack = (isWanted: Filter) =>
+        unpackEntry(source, zip, entry, isWanted).catch((error) => Promise.reject(asFormatError(error, "the member")));
+      yield { name, unpack };
+    }
+  } catch (error) {
+    throw asFormatError(error, "the zip directory");
+  }
+}
+
+async function unpackEntry(
+  source: ByteSource,
+  zip: yauzl.ZipFile,
+  entry: yauzl.Entry,
+  isWanted: Filter,
+): Promise<Unpacked | undefined> {
+  const { compressionMethod: method, uncompressedSize: size } = entry;
+  if (entry.isEncrypted()) throw new FormatError("it is encrypted");
+  if (method !== METHOD.STORED && method !== METHOD.DEFLATED)
+    throw new FormatError(`its compression method, ${method}, is not supported`);
+  const { fileDataStart } = await zip.readLocalFileHeaderPromise(entry, { minimal: true });
+  const stored = source.slice(fileDataStart, entry.compressedSize, "the member");
+  const head =
+    method === METHOD.STORED
+      ? stored.peek(0, HEAD_SIZE)
+      : inflateRawSync(stored.peek(0, PEEK_SIZE), { finishFlush: constants.Z_SYNC_FLUSH });
+  if (head.length >= Math.min(size, HEAD_SIZE) && !isWanted(head, size)) return undefined;
+
+  const unpacked = method === METHOD.STORED ? alreadyUnpacked(stored) : await inflate(stored, size);
+  let crc = 0;
+  for (const { bytes } of unpacked.source.chunks()) crc = crc32(bytes, crc);
+  if (crc === entry.crc32 && unpacked.source.size === size) return unpacked;
+  unpacked.close();
+  throw new FormatError("its CRC or its size is not the one in the zip directory");
+}
+
+async function inflate(stored: ByteSource, size: number): Promise<Unpacked> {
+  if (Math.max(size, stored.size) > MOST_IN_MEMORY)
+    return spool(atMost(size, decompress(stored, createInflateRaw(ZLIB_OPTIONS))));
+  const options = { maxOutputLength: size + 1, chunkSize: Math.max(size + 1, constants.Z_MIN_CHUNK) };
+  return alreadyUnpacked(bytesSource(inflateRawSync(stored.read(0, stored.size), options)));
+}
+
+async function* atMost(size: number, chunks: Chunks): Chunks {
+  let left = size;
+  for await (const chunk of chunks) {
+    left -= chunk.length;
+    if (left < 0) throw new FormatError(`it inflates to more than the ${size} bytes that the zip directory states`);
+    yield chunk;
+  }
+}
