@@ -1,0 +1,63 @@
+import { bytesSource } from "../../../formats/source.ts";
+import { IncoreError } from "../../errors.ts";
+import type { ReadOptions } from "../../options.ts";
+import { checkNotInput, replaceFile } from "../../output.ts";
+import { toJson } from "../../report/escape.ts";
+import { renderVerdict, summaryText } from "../../report/verdicts.ts";
+import type { Report } from "../../result.ts";
+import { type VerifyOptions, verifyInputs } from "../../verify.ts";
+import { TOOL } from "../../version.ts";
+import { Progress } from "../progress.ts";
+import { complain, EXIT, stderr, stdout } from "../run.ts";
+
+interface Options extends ReadOptions {
+  readonly json?: boolean;
+  readonly jsonl?: boolean;
+  readonly html?: string;
+  readonly pid?: number;
+}
+
+export async function verify(paths: readonly string[], options: Options): Promise<number> {
+  const { json, jsonl, html, pid } = options;
+  if ((pid === undefined) === (paths.length === 0))
+    throw new IncoreError("usage", "verify takes either paths or --pid; see incore verify --help");
+  if (html !== undefined) checkNotInput(html, paths);
+  const progress = new Progress();
+  const style = stdout.style();
+  const listening: VerifyOptions = {
+    ...options,
+    withLayout: html !== undefined,
+    streaming: !json && html === undefined,
+    onProgress: (path, summary) => progress.update(path, summary),
+    onProblem(_, error) {
+      progress.clear();
+      complain("incore", error.message);
+    },
+    onResult(result) {
+      progress.clear();
+      // One write a line, so that the lines of runs in parallel do not mix.
+      if (!json)
+        stdout.write(jsonl ? `${toJson({ schemaVersion: 1, tool: TOOL, ...result })}\n` : renderVerdict(result, style));
+    },
+  };
+  const report =
+    pid === undefined
+      ? await verifyInputs(paths, listening)
+      : (await import("../../process.ts")).verifyPid(pid, listening);
+  progress.clear();
+
+  if (json) stdout.write(`${toJson(report, 2)}\n`);
+  else (jsonl ? stderr : stdout).write(`${summaryText(report)}\n`);
+  if (html !== undefined) {
+    const { renderPage } = await import("../../report/page.ts");
+    replaceFile(
+      html,
+      bytesSource(Buffer.from(renderPage(report, pid === undefined ? paths : [`process ${pid}`], new Date()))),
+    );
+  }
+  return exitCodeOf(report);
+}
+
+export function exitCodeOf({ ok, problems }: Report): number {
+  return problems.length > 0 ? EXIT.unusable : ok ? EXIT.ok : EXIT.failed;
+}

@@ -1,0 +1,28 @@
+import { plural } from "../findings.ts";
+import { printable } from "../report/escape.ts";
+import type { Summary } from "../result.ts";
+import { stderr } from "./run.ts";
+
+const EVERY_MS = 100;
+const CLEAR_LINE = "\r\x1b[K";
+
+/** One line on a terminal, rewritten as the work goes on. Clear it before printing anything else. */
+export class Progress {
+  readonly #enabled = process.env.TERM !== "dumb" && stderr.isTerminal();
+  #due = 0;
+  #shown = false;
+
+  update(path: string, { files, modules }: Summary): void {
+    if (!this.#enabled || Date.now() < this.#due) return;
+    this.#due = Date.now() + EVERY_MS;
+    const counts = `${plural(files, "file")}, ${plural(modules, "module")}: `;
+    const room = Math.max((process.stderr.columns || 80) - counts.length - 1, 1);
+    stderr.write(CLEAR_LINE + counts + printable(path).slice(-room));
+    this.#shown = true;
+  }
+
+  clear(): void {
+    if (this.#shown) stderr.write(CLEAR_LINE);
+    this.#shown = false;
+  }
+}

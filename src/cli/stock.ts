@@ -1,0 +1,74 @@
+// The calls that the stock incore and msincore scripts take. Build scripts rely on their output and exit codes.
+import { IncoreError } from "../errors.ts";
+import { hasErrors } from "../findings.ts";
+import { renderFindings } from "../report/findings.ts";
+import type { Result } from "../result.ts";
+import { type Sealing, sealFile } from "../seal/index.ts";
+import { complain, EXIT, stderr, stdout } from "./run.ts";
+
+/** After these, running the program and linking it again can still work. */
+const LINK_TWICE = new Set(["unknown-instruction", "missing-marker", "unknown-slot"]);
+/** The digest is true in spite of these, and a second link with -DHMAC_SHA1_SIG needs no more. */
+const SLOT_ONLY = new Set(["no-slot", "unknown-slot", "signed-file"]);
+
+export function isForced(): boolean {
+  return process.env.INCORE_FORCE === "1";
+}
+
+export function stockSealing(path: string, dryRun: boolean): Sealing {
+  return sealFile(path, { scheme: "openssl-fips", force: isForced(), breakSignature: true, brief: true, dryRun });
+}
+
+export function showFindings(results: readonly Result[]): void {
+  if (results.some(({ findings }) => findings.length > 0)) stderr.write(renderFindings(results, stderr.style()));
+}
+
+export function refusalCode(results: readonly Result[]): number {
+  const errors = results.flatMap(({ findings }) => findings).filter(({ severity }) => severity === "error");
+  return errors.length > 0 && errors.every(({ code }) => LINK_TWICE.has(code)) ? EXIT.linkTwice : EXIT.failed;
+}
+
+/** Runs a stock form, for which a file of unknown format is exit code 42. */
+export function asStockForm(command: string, work: () => number): number {
+  try {
+    return work();
+  } catch (error) {
+    if (!(error instanceof IncoreError) || error.code !== "unknown-format") throw error;
+    complain(command, error.message);
+    return EXIT.linkTwice;
+  }
+}
+
+/** Undefined unless `args` are `FILE`, `-dso FILE` or `-exe FILE`. */
+export function stockForm(command: string, args: readonly string[]): (() => number) | undefined {
+  const [first = "", second] = args;
+  if (args.length === 1 && !first.startsWith("-")) return () => asStockForm(command, () => seal(first));
+  if (args.length !== 2 || second === undefined || (first !== "-dso" && first !== "-exe")) return undefined;
+  return () => asStockForm(command, () => print(second));
+}
+
+function seal(path: string): number {
+  const { outcome, results } = stockSealing(path, false);
+  showFindings(results);
+  return outcome === "refused" ? refusalCode(results) : EXIT.ok;
+}
+
+function print(path: string): number {
+  const all = stockSealing(path, true).results;
+  const results = all.map((result) => ({
+    ...result,
+    findings: result.findings.filter(({ code }) => !SLOT_ONLY.has(code)),
+  }));
+  const modules = results.filter(({ scheme }) => scheme !== null);
+  if (modules.length > 1) {
+    throw new IncoreError(
+      "usage",
+      `${path} has ${modules.length} slices, each with its own fingerprint; seal it with \`incore ${path}\`, or list them with \`incore verify\``,
+    );
+  }
+  showFindings(results);
+  const [module] = modules;
+  if (!module?.computed || (!isForced() && hasErrors(module.findings))) return refusalCode(results);
+  stdout.write(module.computed);
+  return EXIT.ok;
+}

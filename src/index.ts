@@ -1,0 +1,75 @@
+// The public library. Everything here is a promise to its users, so it exports little.
+import { type Comparison, type DiffOptions, diffInputs } from "./diff.ts";
+import { IncoreError } from "./errors.ts";
+import { type Extract, withHashedBytes } from "./extract.ts";
+import type { ReadOptions } from "./options.ts";
+import { verifyPid } from "./process.ts";
+import type { Report, Result } from "./result.ts";
+import { type Sealing, type SealOptions, sealBytes, sealFile } from "./seal/index.ts";
+import type { SelectOptions } from "./select.ts";
+import { verifyInputs } from "./verify.ts";
+import { type Input, nameOf } from "./walk/index.ts";
+
+export type { Comparison, Difference } from "./diff.ts";
+export { IncoreError } from "./errors.ts";
+export type { Finding, Problem, Report, Result, Status } from "./result.ts";
+export type { Input, ReadOptions, Sealing, SealOptions };
+
+/**
+ * Examines binaries, folders and containers, and never writes. A file that cannot be read is listed in the report's
+ * `problems`, and the rest go on.
+ */
+export async function verify(inputs: Input | readonly Input[], options: ReadOptions = {}): Promise<Report> {
+  return verifyInputs(
+    typeof inputs === "string" || inputs instanceof Uint8Array ? [inputs] : inputs,
+    readOptions(options),
+  );
+}
+
+/** The results for one input, each with its `layout`. Rejects with an `IncoreError` if it cannot be read. */
+export async function inspect(input: Input, options: ReadOptions = {}): Promise<readonly Result[]> {
+  const onProblem = (_: string, error: IncoreError) => {
+    throw error;
+  };
+  return (await verifyInputs([input], { ...readOptions(options), withLayout: true, onProblem })).results;
+}
+
+/** Reads the modules in a running process's memory. Linux only. */
+export async function verifyProcess(pid: number, options: Pick<ReadOptions, "scheme"> = {}): Promise<Report> {
+  if (!Number.isSafeInteger(pid) || pid <= 0) throw new IncoreError("usage", `${pid} is not a process number`);
+  return verifyPid(pid, { scheme: options.scheme });
+}
+
+/**
+ * Seals a file in place, or a copy of it at `output`. A refusal is the outcome `refused`, with the findings that
+ * explain it, and writes nothing. Rejects with an `IncoreError` if the file cannot be read or written.
+ */
+export function embed(path: string, options?: SealOptions & { readonly output?: string | undefined }): Promise<Sealing>;
+/** Seals a copy of `bytes`, and returns it. After a refusal or a dry run, the copy is unchanged. */
+export function embed(bytes: Uint8Array, options?: SealOptions): Promise<Sealing & { readonly bytes: Uint8Array }>;
+export async function embed(
+  input: Input,
+  options: SealOptions & { readonly output?: string | undefined } = {},
+): Promise<Sealing> {
+  const { dryRun, force, ifPresent, output } = options;
+  const known = { ...readOptions(options), base: undefined, dryRun, force, ifPresent, output };
+  return typeof input === "string" ? sealFile(input, known) : sealBytes(nameOf(input), input, known);
+}
+
+/** Compares each module of one binary with its like in the other. */
+export async function diff(a: Input, b: Input, options: DiffOptions = {}): Promise<readonly Comparison[]> {
+  return diffInputs(a, b, { scheme: options.scheme, arch: options.arch, hash: options.hash });
+}
+
+/** Exactly the bytes that the module hashes, with what is needed to hash them again. */
+export async function extract(
+  input: Input,
+  options: SelectOptions = {},
+): Promise<Extract & { readonly bytes: Uint8Array }> {
+  return withHashedBytes(input, options, (source, facts) => ({ ...facts, bytes: source.read(0, source.size) }));
+}
+
+/** Only the documented options get through, so that none of the inner ones becomes public by accident. */
+function readOptions({ scheme, map, canister, hash, base }: ReadOptions): ReadOptions {
+  return { scheme, map, canister, hash, base };
+}

@@ -1,0 +1,23 @@
+// Names come from strangers' files. Wherever we show one, it stays text.
+
+/** Control characters, and those that reorder or break a line. */
+// biome-ignore lint/suspicious/noControlCharactersInRegex: they are what it is for, and \p{Cc} is slow to compile
+const UNSAFE = /[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/g;
+
+const escaped = (letter: string) => `\\u${letter.charCodeAt(0).toString(16).padStart(4, "0")}`;
+
+/** For a terminal. */
+export function printable(text: string): string {
+  return text.replace(UNSAFE, escaped);
+}
+
+/** JSON that is safe to show on a terminal too. Line breaks inside strings are escaped already. */
+export function toJson(value: unknown, indent?: number): string {
+  return JSON.stringify(value, undefined, indent).replace(UNSAFE, (letter) =>
+    letter === "\n" ? letter : escaped(letter),
+  );
+}
+
+export function escapeHtml(text: string): string {
+  return printable(text).replace(/[&<>"']/g, (letter) => `&#${letter.charCodeAt(0)};`);
+}

@@ -1,0 +1,59 @@
+// A result in words, for the terminal and the page alike.
+import { hex } from "../../formats/error.ts";
+import { coveredShare } from "../checks/coverage.ts";
+import type { Area, Evidence, Result } from "../result.ts";
+
+export function sizeText(size: number): string {
+  const units = ["B", "KiB", "MiB", "GiB"];
+  const power = Math.min(Math.floor(Math.log2(Math.max(size, 1)) / 10), units.length - 1);
+  return power === 0 ? `${size} B` : `${(size / 1024 ** power).toFixed(1)} ${units[power]}`;
+}
+
+const FORMATS = { elf: "ELF", macho: "Mach-O", pe: "PE" } as const;
+const SIGNING = {
+  none: "not signed",
+  "ad-hoc": "ad-hoc signature",
+  certificate: "signed with a certificate",
+  damaged: "damaged signature",
+} as const;
+
+export function formatText({ format, arch, slice, layout }: Result): string {
+  const shape = layout ? ` ${layout.kind}, ${layout.bits}-bit ${layout.byteOrder}-endian` : "";
+  return `${FORMATS[format]}${shape}, ${slice ?? arch}`;
+}
+
+export function signingText({ layout }: Result): string | undefined {
+  return layout && SIGNING[layout.signing];
+}
+
+/** A row for each bound and for the slot: its name, address, file offset, size, and how it was found. */
+export function boundRows({ ranges, slot }: Result): string[][] {
+  const offset = (area: Area, past = 0) => (area.fileOffset === null ? "-" : hex(area.fileOffset + past));
+  const how = ({ method, detail }: Evidence) => `${method}: ${detail}`;
+  return [
+    ...ranges.flatMap((range) => [
+      [`${range.name} start`, range.address, offset(range), `${range.size}`, how(range.foundBy.start)],
+      [`${range.name} end`, range.end, offset(range, range.size), "", how(range.foundBy.end)],
+    ]),
+    ...(slot ? [[`${slot.kind} slot`, slot.address, offset(slot), `${slot.size}`, how(slot.foundBy)]] : []),
+  ];
+}
+
+export const BOUND_HEADINGS = ["", "address", "offset", "bytes", "found by"];
+
+/** Named values that go with a result, wherever it is shown. */
+export function factsOf(result: Result): [name: string, value: string][] {
+  const { version, details, coverage, process, computed } = result;
+  const facts: [string, string | null | undefined][] = [
+    ["version", version],
+    ...Object.entries(details),
+    ["coverage", coverage && coveredShare(coverage)],
+    ["process", process && `${process.pid}, loaded at ${process.loadAddress}`],
+    [
+      "file",
+      process?.fileDigest &&
+        `${process.fileDigest} (${process.fileDigest === computed ? "the same as" : "not what is"} in memory)`,
+    ],
+  ];
+  return facts.flatMap(([name, value]) => (value ? [[name, value]] : []));
+}

@@ -1,0 +1,112 @@
+// One self-contained page for an assessor. It has no script, and its policy lets it load nothing.
+import type { Finding, MappedSegment, Report, Result } from "../result.ts";
+import { BOUND_HEADINGS, boundRows, factsOf, formatText, signingText, sizeText } from "./facts.ts";
+import { type Mark, marksIn } from "./map.ts";
+import { html, type Markup } from "./markup.ts";
+import { PAGE_STYLE } from "./page-style.ts";
+import { summaryText } from "./verdicts.ts";
+
+const BAR_UNITS = 1000;
+const THINNEST_MARK = 4;
+const LEGEND: readonly (readonly [Mark["kind"], string])[] = [
+  ["text", "hashed text"],
+  ["data", "hashed data"],
+  ["slot", "slot"],
+  ["relocation", "relocations"],
+];
+
+export function renderPage(report: Report, inputs: readonly string[], date: Date): string {
+  const { ok, results, problems, tool } = report;
+  return html`<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>In-core fingerprint report</title>
+<style>${PAGE_STYLE}</style>
+</head>
+<body>
+<h1>In-core fingerprint report</h1>
+<p class="faint">${inputs.join(", ")}<br>${date.toISOString().slice(0, 19).replace("T", " ")} UTC, ${tool.name} ${tool.version}</p>
+<p class="verdict ${ok ? "good" : "bad"}"><strong>${ok ? "Verified" : "Not verified"}</strong> <span>${summaryText(report)}</span></p>
+${results.length > 0 && html`<h2>Modules</h2>${overview(results)}`}
+${problems.length > 0 && html`<h2>Could not be examined</h2><ul>${problems.map(({ message }) => html`<li>${message}</li>`)}</ul>`}
+${results.length > 0 && html`<h2>Details</h2>${results.map(details)}`}
+<footer>A match means that the module's own integrity test computes the embedded value. It does not show who built the module,
+or that it is validated. This tool is no part of any FIPS validation.</footer>
+</body>
+</html>
+`.markup;
+}
+
+function status({ status }: Result): Markup {
+  return html`<span class="status ${status}">${status}</span>`;
+}
+
+function overview(results: readonly Result[]): Markup {
+  const row = (
+    result: Result,
+    index: number,
+  ) => html`<tr><td>${status(result)}</td><td><a href="#module-${index}">${result.path}</a></td>
+<td class="tight">${result.slice ?? result.arch}</td><td class="tight">${result.scheme}</td><td>${result.version}</td>
+<td>${result.findings.map(({ code, severity }) => html`<div class="${severity} tight">${code}</div>`)}</td></tr>\n`;
+  const headings = ["status", "file", "CPU", "module", "version", "findings"];
+  return html`<table id="modules"><thead><tr>${headings.map((name) => html`<th>${name}</th>`)}</tr></thead><tbody>${results.map(row)}</tbody></table>`;
+}
+
+function definitions(rows: readonly (readonly [string, string | Markup | null | undefined])[]): Markup {
+  return html`<dl>${rows.map(([name, value]) => value && html`<dt>${name}</dt><dd>${value}</dd>`)}</dl>`;
+}
+
+function details(result: Result, index: number): Markup {
+  const digest = (value: string | null | undefined) => value && html`<code>${value}</code>`;
+  const bounds = boundRows(result);
+  const cell = (text: string, column: number, row: readonly string[]) =>
+    html`<td class="${column < row.length - 1 && "tight digest"}">${text}</td>`;
+  return html`<section id="module-${index}">
+<h3>${status(result)} ${result.path}</h3>
+${definitions([
+  ["format", formatText(result)],
+  ["signing", signingText(result)],
+  ...factsOf(result),
+  ["algorithm", result.algorithm],
+  ["computed", digest(result.computed)],
+  ["embedded", digest(result.embedded)],
+  ["SHA-256 of the file", digest(result.sha256)],
+  ["SHA-256 of its container", digest(result.containerSha256)],
+])}
+${bounds.length > 0 && html`<table><tr>${BOUND_HEADINGS.map((name) => html`<th>${name}</th>`)}</tr>${bounds.map((row) => html`<tr>${row.map(cell)}</tr>`)}</table>`}
+${bounds.length > 0 && map(result)}
+${result.findings.map(findingBlock)}
+</section>\n`;
+}
+
+function map(result: Result): Markup {
+  const row = (
+    segment: MappedSegment,
+  ) => html`<tr><td class="tight digest">${segment.name}</td><td class="tight digest">${segment.address}</td>
+<td class="tight digest">${segment.permissions}</td><td class="tight digest">${sizeText(segment.size)}</td>
+<td><svg viewBox="0 0 ${BAR_UNITS} 18" preserveAspectRatio="none" role="img" aria-label="Map of ${segment.name}">${marksIn(segment, result).map(rectangle)}</svg></td></tr>`;
+  const key = ([kind, name]: readonly [string, string]) =>
+    html`<svg viewBox="0 0 1 1"><rect class="${kind}" width="1" height="1"/></svg>${name}`;
+  return html`<table class="map">${result.layout?.segments.map(row)}</table><p class="legend faint">${LEGEND.map(key)}</p>`;
+}
+
+/** Relocations are a low strip, so that the range behind them shows. */
+function rectangle({ kind, from, to }: Mark): Markup {
+  const width = Math.max((to - from) * BAR_UNITS, THINNEST_MARK);
+  const x = Math.min(from * BAR_UNITS, BAR_UNITS - width);
+  const y = kind === "relocation" ? 12 : 0;
+  return html`<rect class="${kind}" x="${x.toFixed(1)}" y="${y}" width="${width.toFixed(1)}" height="${18 - y}"/>`;
+}
+
+function findingBlock({ severity, code, message, places, effect, remedy }: Finding): Markup {
+  const where = places.length > 0 ? html`${places.map((place) => html`<div><code>${place}</code></div>`)}` : undefined;
+  return html`<div class="finding ${severity}"><strong>${severity}[${code}]</strong> <span>${message}</span>
+${definitions([
+  ["in", where],
+  ["effect", effect],
+  ["fix", remedy],
+])}</div>`;
+}
