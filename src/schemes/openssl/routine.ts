@@ -63,13 +63,14 @@ function* windows(clues: Clues): Generator<Span | undefined> {
 }
 
 function likelyPairs(code: Code, window: Span | undefined): { site: bigint; first: bigint; second: bigint }[] {
-  const { base, source } = code.image;
+  const { base, segments } = code.image;
+  const end = Math.max(...segments.map(({ address, size, executable }) => (executable ? Number(address - base) + size : 0)));
   const sites: number[] = [];
   const targets: number[] = [];
   const timesCalled = new Uint8ClampedArray(COUNTERS);
   const counter = (target: number) => (target >>> 1) & (COUNTERS - 1);
   code.eachCall((site, target) => {
-    if (target < 0 || Math.abs(target - site) > source.size || sites.length >= MOST_CALLS) return;
+    if (target < 0 || target >= end || sites.length >= MOST_CALLS) return;
     sites.push(site);
     targets.push(target);
     timesCalled[counter(target)] = (timesCalled[counter(target)] ?? 0) + 1;
