@@ -1,0 +1,103 @@
+// The command line of gcc or clang, understood just far enough to tell what is read, what is written and what goes
+// to the linker. An option that is not known here is kept as it is.
+import { expandResponseFiles } from "./response.ts";
+import { splitGnu, splitWindows } from "./words.ts";
+
+export interface Argument {
+  /** `linker` is one word of `-Wl,…` or `-Xlinker`. */
+  readonly role: "input" | "option" | "linker";
+  readonly word: string;
+  /** The next word, for an option that takes it. */
+  readonly value?: string;
+  /** Set on the later words of one `-Wl,…`. */
+  readonly joined?: boolean;
+}
+
+export interface CommandLine {
+  readonly args: readonly Argument[];
+  /** False if the compiler could not read one of the response files. */
+  readonly plain: boolean;
+}
+
+const list = (names: string): ReadonlySet<string> => new Set(names.trim().split(/\s+/));
+
+const TAKES_VALUE = list(`
+  -o -x -l -L -I -D -U -B -F -G -T -A -e -u -z -MF -MT -MQ -MJ -include -include-pch -imacros -isystem -iquote
+  -idirafter -iprefix -iwithprefix -iwithprefixbefore -imultilib -isysroot -iframework -cxx-isystem -specs -wrapper
+  -dumpdir -dumpbase -dumpbase-ext -aux-info -target -gcc-toolchain -resource-dir -arch -mllvm -Xclang -Xassembler
+  -Xpreprocessor --param --sysroot --output --language --config --std -rpath -framework -weak_framework -weak_library
+  -install_name -compatibility_version -current_version -undefined -bundle_loader -exported_symbols_list
+  -unexported_symbols_list -force_load -filelist -init -image_base
+`);
+const STOPS_BEFORE_LINKING = list(`
+  -c -S -E -M -MM -fsyntax-only --compile --assemble --preprocess --precompile --analyze -###
+  --version --help --target-help -dumpversion -dumpfullversion -dumpmachine -dumpspecs
+`);
+const PRINTS_ONLY = /^--?print-|^--help=/;
+/** A partial link has no final addresses yet, so it is sealed when it is linked again. */
+const NO_FINAL_IMAGE = list("-r -i -Ur --relocatable -relocatable --version --help");
+
+export function parseCommandLine(argv: readonly string[]): CommandLine {
+  const windowsQuoting = "--rsp-quoting=windows";
+  const expanded = expandResponseFiles(argv, argv.includes(windowsQuoting) ? splitWindows : splitGnu);
+  const words = expanded.words.filter((word) => word !== windowsQuoting)[Symbol.iterator]();
+  const args: Argument[] = [];
+  let plain = expanded.plain;
+  const addLinkerWords = (given: readonly string[]): void => {
+    const inner = expandResponseFiles(given, splitGnu);
+    plain &&= inner.plain;
+    for (const [index, word] of inner.words.entries()) args.push({ role: "linker", word, joined: index > 0 });
+  };
+  for (const word of words) {
+    const value: string | undefined = word === "-Xlinker" || TAKES_VALUE.has(word) ? words.next().value : undefined;
+    if (word === "-Xlinker" && value !== undefined) addLinkerWords([value]);
+    else if (word.startsWith("-Wl,")) addLinkerWords(word.split(",").slice(1));
+    else args.push({ role: word.startsWith("-") && word !== "-" ? "option" : "input", word, value });
+  }
+  return { args, plain };
+}
+
+/** The arguments as words for the compiler. */
+export function toWords(args: readonly Argument[]): string[] {
+  const words: string[] = [];
+  let inList = false;
+  for (const { role, word, value, joined } of args) {
+    const listable = role === "linker" && !word.includes(",");
+    if (listable) words.push(joined && inList ? `${words.pop()},${word}` : `-Wl,${word}`);
+    else if (role === "linker") words.push("-Xlinker", word);
+    else words.push(word, ...(value === undefined ? [] : [value]));
+    inList = listable;
+  }
+  return words;
+}
+
+export function hasOption(args: readonly Argument[], ...names: readonly string[]): boolean {
+  return args.some(({ role, word }) => role === "option" && names.includes(word));
+}
+
+/** What follows a one-letter option such as `-l`, with or without a space. */
+export function optionValue({ word, value }: Argument, name: string): string | undefined {
+  return word.startsWith(name) ? (value ?? word.slice(name.length)) : undefined;
+}
+
+/** The output that the arguments name. The last one wins, and the linker's own option wins over the compiler's. */
+export function namedOutput(args: readonly Argument[]): string | undefined {
+  let byCompiler: string | undefined;
+  let byLinker: string | undefined;
+  for (const [index, { role, word, value }] of args.entries()) {
+    const separate = word === "-o" || word === "--output";
+    const attached = /^--output=(.*)/s.exec(word)?.[1];
+    if (role === "linker") byLinker = (separate ? args[index + 1]?.word : attached) ?? byLinker;
+    else if (separate) byCompiler = value;
+    else byCompiler = attached ?? /^-o(?!bjc|bject$)(.+)/s.exec(word)?.[1] ?? byCompiler;
+  }
+  return byLinker ?? byCompiler;
+}
+
+/** Whether the command makes an executable or a shared library. */
+export function isFinalLink(args: readonly Argument[]): boolean {
+  const stops = ({ role, word }: Argument): boolean =>
+    NO_FINAL_IMAGE.has(word) || (role === "option" && (STOPS_BEFORE_LINKING.has(word) || PRINTS_ONLY.test(word)));
+  if (args.some(stops)) return false;
+  return args.some(({ role, word }) => role !== "option" || word.startsWith("-l") || word === "-filelist");
+}

@@ -1,0 +1,69 @@
+// Whether a link asks for the module, and where the canister and its stub are.
+import { realpathSync } from "node:fs";
+import { dirname, join, resolve } from "node:path";
+import { IncoreError } from "../errors.ts";
+import { type Argument, namedOutput, optionValue } from "./arguments.ts";
+import { checkFile, DIGEST_SUFFIX } from "./digest.ts";
+import { fileName, isFile } from "./files.ts";
+
+export const CANISTER = "fipscanister.o";
+export const STUB = "fips_premain.c";
+/** The stub as build systems name its object: fips_premain.o, fips_premain.c.obj, app-fips_premain.o. */
+export const STUB_OBJECT = /fips_premain(\.c)?\.o(bj)?$/;
+
+/** The checked files that a link needs, beside those that its own arguments bring. */
+export interface Additions {
+  readonly canister?: string;
+  readonly stub?: string;
+}
+
+const namedFiles = (args: readonly Argument[]): string[] =>
+  args.map(({ word }) => word).filter((word) => !word.startsWith("-"));
+
+export const isStubSource = ({ role, word }: Argument): boolean => role === "input" && fileName(word) === STUB;
+
+/** `self` is the path that fipsld was started by. A link to it in the module's `bin` finds the module's `lib`. */
+export function findCanister(args: readonly Argument[], self: string): string | undefined {
+  const named = namedFiles(args).find((path) => path.endsWith(CANISTER));
+  if (named !== undefined) return named;
+  if (process.env.FIPSLIBDIR) return resolve(process.env.FIPSLIBDIR, CANISTER);
+  const beside = (program: string) => ["fips", "lib"].map((name) => resolve(dirname(program), "..", name, CANISTER));
+  return [self, realpathSync(self)].flatMap(beside).find(isFile);
+}
+
+export function asksForModule(args: readonly Argument[], canister: string | undefined): boolean {
+  const output = fileName(namedOutput(args) ?? "");
+  // Most DLLs have nothing to do with the module, so one asks for it only where there is a canister.
+  if (/^lib(crypto|fips)/.test(output) || (canister !== undefined && output.endsWith(".dll"))) return true;
+  return args.some((arg) => {
+    const library = optionValue(arg, "-l");
+    if (library !== undefined) return library === "crypto" || library === ":libcrypto.a";
+    return fileName(arg.value ?? arg.word) === "libcrypto.a" || arg.word.endsWith(CANISTER);
+  });
+}
+
+/** Checks the canister and the stub against their digest files, and says which of them the link still lacks. */
+export function checkedAdditions(args: readonly Argument[], canister: string | undefined): Additions {
+  if (canister === undefined || !isFile(canister)) {
+    const remedy = "set FIPSLIBDIR to the folder that holds it, or give its path on the command line";
+    throw new IncoreError("unreadable", `${canister ?? CANISTER}: cannot find the canister; ${remedy}`);
+  }
+  checkFile(canister);
+  const files = namedFiles(args);
+  return {
+    canister: files.includes(canister) ? undefined : canister,
+    stub: files.some((path) => STUB_OBJECT.test(path)) ? undefined : checkedStub(args, dirname(canister)),
+  };
+}
+
+function checkedStub(args: readonly Argument[], folder: string): string {
+  const installed = join(folder, STUB);
+  const stub = args.find(isStubSource)?.word ?? installed;
+  if (!isFile(stub)) {
+    const remedy = "copy it and its .sha1 file from the module's build to the canister's folder";
+    throw new IncoreError("unreadable", `${stub}: cannot find the stub; ${remedy}`);
+  }
+  // A project's own copy of the stub must still be the module's stub.
+  checkFile(stub, { digestFile: (isFile(installed + DIGEST_SUFFIX) ? installed : stub) + DIGEST_SUFFIX });
+  return resolve(stub);
+}

@@ -1,0 +1,39 @@
+// A variable such as FIPSLD_CC holds a program and perhaps its first arguments. It never goes through a shell.
+import { delimiter, dirname, join } from "node:path";
+import { IncoreError } from "../errors.ts";
+import { isFile, readBytes } from "./files.ts";
+import { splitGnu, splitWindows } from "./words.ts";
+
+export interface Command {
+  /** Where the command came from, for messages. */
+  readonly variable: string;
+  readonly program: string;
+  readonly args: readonly string[];
+}
+
+const splitForHost = process.platform === "win32" ? splitWindows : splitGnu;
+
+/** The command in a variable, if it is set. The path of a program needs no quotes, even with spaces in it. */
+export function commandIn(variable: string, split = splitForHost): Command | undefined {
+  const text = process.env[variable]?.trim() ?? "";
+  const [program, ...args] = isFile(text) ? [text] : split(text);
+  return program ? { variable, program, args } : undefined;
+}
+
+/**
+ * Windows runs a batch file only through its shell. npm installs commands as batch files, so for one of those we
+ * run the script that it names.
+ */
+export function withoutBatchFile(command: Command, searchPath: string): Command {
+  const { variable, program, args } = command;
+  const folders = /[\\/]/.test(program) ? [""] : searchPath.split(delimiter);
+  const endings = /\.(exe|com|cmd|bat)$/i.test(program) ? [""] : [".com", ".exe", ".cmd", ".bat"];
+  const found = folders.flatMap((folder) => endings.map((ending) => join(folder, program + ending))).find(isFile);
+  if (found === undefined || !/\.(cmd|bat)$/i.test(found)) return command;
+  const script = /"%(?:dp0%|~dp0)\\([^"]+\.[cm]?js)"/.exec(readBytes(found).toString())?.[1];
+  if (script === undefined) {
+    const remedy = `set ${variable} to the program and arguments inside it`;
+    throw new IncoreError("usage", `${found}: a batch file needs a shell, which is never used; ${remedy}`);
+  }
+  return { variable, program: process.execPath, args: [join(dirname(found), ...script.split("\\")), ...args] };
+}

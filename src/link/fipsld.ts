@@ -1,0 +1,100 @@
+// A final link through fipsld. Whatever the arguments say, an output that holds the module leaves sealed or not at all.
+import { withoutArchivedCanister } from "./archives.ts";
+import { type Argument, hasOption, namedOutput, parseCommandLine, toWords } from "./arguments.ts";
+import { type Additions, asksForModule, checkedAdditions, findCanister, isStubSource } from "./canister.ts";
+import { commandIn } from "./command.ts";
+import { type Call, compilerWords, passThrough } from "./compiler.ts";
+import { type Output, watchOutput } from "./output.ts";
+import { runProgram, tryProgram } from "./process.ts";
+import { examine, type LinkReport, NOTHING_TO_SEAL, seal, sealThrough } from "./seal.ts";
+import { stripSealed, strips } from "./strip.ts";
+import { compileStub } from "./stub.ts";
+
+/** `self` is the path that fipsld was started by. */
+export async function link(given: Call, self: string): Promise<LinkReport> {
+  const call = withCompilersStripFlags(given);
+  const canister = findCanister(call.args, self);
+  const asked = asksForModule(call.args, canister);
+  const output = watchOutputOf(call.args);
+  let succeeded = false;
+  try {
+    const report = asked ? await linkModule(call, canister, output) : await linkOther(given, call, canister, output);
+    succeeded = !report.refused;
+    return report;
+  } finally {
+    if (!succeeded) output.discard(asked);
+  }
+}
+
+/** FIPSLD_CC="gcc -s" strips too, so such flags join the link's own, where they can be left out. */
+function withCompilersStripFlags(call: Call): Call {
+  const own = parseCommandLine(call.compiler.args).args;
+  if (!own.some(strips)) return call;
+  const compiler = { ...call.compiler, args: toWords(own.filter((arg) => !strips(arg))) };
+  return { ...call, compiler, args: [...own.filter(strips), ...call.args] };
+}
+
+function watchOutputOf(args: readonly Argument[]): Output {
+  const named = namedOutput(args);
+  const inputs = args.filter(({ role }) => role === "input").map(({ word }) => word);
+  // A compiler for Windows adds .exe by itself.
+  return watchOutput(named === undefined ? ["a.out", "a.exe"] : [named, `${named}.exe`], inputs);
+}
+
+/** The link's arguments, with the canister and the stub's object ahead of them. */
+async function withAdditions(call: Call, { canister, stub }: Additions): Promise<readonly Argument[]> {
+  const inputs = [canister, stub && (await compileStub(call, stub))];
+  const needsInit = stub !== undefined && hasOption(call.args, "-dynamiclib");
+  return [
+    ...inputs.flatMap((word): Argument[] => (word ? [{ role: "input", word }] : [])),
+    ...parseCommandLine(needsInit ? ["-Wl,-init,_FINGERPRINT_premain"] : []).args,
+    ...(await withoutArchivedCanister(call)).filter((arg) => !isStubSource(arg)),
+  ];
+}
+
+async function linkModule(call: Call, canister: string | undefined, output: Output): Promise<LinkReport> {
+  const args = await withAdditions(call, checkedAdditions(call.args, canister));
+  await runProgram(call.compiler, compilerWords(args));
+  return sealOutput({ ...call, args }, output);
+}
+
+/** A link that does not name the module may still get it, from an archive or object with another name. */
+async function linkOther(given: Call, call: Call, canister: string | undefined, output: Output): Promise<LinkReport> {
+  await passThrough(given);
+  const path = output.find();
+  if (path === undefined || examine(path).outcome === "absent") return NOTHING_TO_SEAL;
+
+  const { linked, checked } = canister ? await relink(call, canister) : { linked: call, checked: false };
+  const report = await sealOutput(linked, output);
+  const remedy = canister ? "link the canister itself, or an archive of it" : "set FIPSLIBDIR to the canister's folder";
+  const warning = `${path}: holds a module that was not checked against a .sha1 file; ${remedy}`;
+  return checked ? report : { ...report, warnings: [...report.warnings, warning] };
+}
+
+/**
+ * Links again with the checked canister and stub. Either may clash with a copy that an object of the link holds
+ * already, and only the linker can tell.
+ */
+async function relink(call: Call, found: string): Promise<{ linked: Call; checked: boolean }> {
+  const { canister, stub } = checkedAdditions(call.args, found);
+  for (const additions of [{ canister, stub }, { canister }, { stub }]) {
+    const args = await withAdditions(call, additions);
+    if ((await tryProgram(call.compiler, compilerWords(args))) === undefined) continue;
+    return { linked: { ...call, args }, checked: "canister" in additions };
+  }
+  await runProgram(call.compiler, compilerWords(call.args));
+  return { linked: call, checked: false };
+}
+
+/** Seals what `call` has just linked. */
+async function sealOutput(call: Call, output: Output): Promise<LinkReport> {
+  const path = output.find();
+  if (path === undefined) return NOTHING_TO_SEAL;
+  const sealer = commandIn("FIPS_SIG");
+  // Other sealers cannot work without symbols.
+  const needsSymbols = call.args.some(strips) && (sealer !== undefined || examine(path).outcome !== "planned");
+  if (needsSymbols) await runProgram(call.compiler, compilerWords(call.args.filter((arg) => !strips(arg))));
+  const report = sealer ? await sealThrough(sealer, path) : seal(path);
+  if (needsSymbols && !report.refused) await stripSealed(call, path, report);
+  return report;
+}

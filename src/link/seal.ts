@@ -1,0 +1,69 @@
+// The last step of both wrappers. FIPS_SIG may name another sealer, but its word is never taken on trust.
+import { isAbsolute } from "node:path";
+import { IncoreError } from "../errors.ts";
+import type { Result } from "../result.ts";
+import { type Sealing, sealFile } from "../seal/index.ts";
+import type { Command } from "./command.ts";
+import { CheckFailure, ProgramFailure } from "./failures.ts";
+import { runProgram } from "./process.ts";
+
+/** How a link ended, if it did not throw. */
+export interface LinkReport {
+  readonly refused: boolean;
+  readonly results: readonly Result[];
+  readonly warnings: readonly string[];
+}
+
+export const NOTHING_TO_SEAL: LinkReport = { refused: false, results: [], warnings: [] };
+
+/** The stock sealers' way to say "I cannot do this file". */
+const CANNOT_SEAL = 42;
+
+const forced = (): boolean => process.env.INCORE_FORCE === "1";
+
+/** What sealing would do, with nothing written. A file in a format that we do not read counts as `absent`. */
+export function examine(path: string): Sealing {
+  try {
+    return sealFile(path, { scheme: "openssl-fips", ifPresent: true, dryRun: true });
+  } catch (error) {
+    if (error instanceof IncoreError && error.code === "unknown-format") return { outcome: "absent", results: [] };
+    throw error;
+  }
+}
+
+export function seal(path: string): LinkReport {
+  const { outcome, results } = sealFile(path, { scheme: "openssl-fips", force: forced() });
+  return { refused: outcome === "refused", results, warnings: [] };
+}
+
+/** What the sealer prints, or undefined if it says that it cannot do this file. */
+export async function callSealer(sealer: Command, path: string, flag?: "-dso" | "-exe"): Promise<string | undefined> {
+  const file = isAbsolute(path) ? path : `./${path}`;
+  try {
+    return await runProgram(sealer, flag ? [flag, file] : [file], flag ? "read" : "show");
+  } catch (error) {
+    if (error instanceof ProgramFailure && error.status === CANNOT_SEAL) return undefined;
+    throw error;
+  }
+}
+
+export function wrongSealer(sealer: Command, path: string, did: string, results: readonly Result[]): never {
+  const computed = results.flatMap((result) => result.computed ?? []).join(", ");
+  const cause = `FIPS_SIG (${sealer.program}) ${did}, but the module computes ${computed}`;
+  throw new CheckFailure(`${path}: ${cause}; unset FIPS_SIG, since no helper is needed`);
+}
+
+/** Lets the program in FIPS_SIG seal the file, then verifies its work. */
+export async function sealThrough(sealer: Command, path: string): Promise<LinkReport> {
+  if ((await callSealer(sealer, path)) === undefined) return seal(path);
+  const { outcome, results } = examine(path);
+  if (outcome === "unchanged") return { refused: false, results, warnings: [] };
+  if (outcome === "planned") {
+    const embedded = results.find(({ status }) => status === "mismatch")?.embedded;
+    wrongSealer(sealer, path, embedded ? `embedded ${embedded}` : "left it unsealed", results);
+  }
+  const doubt = `${path}: the work of FIPS_SIG (${sealer.program}) cannot be verified`;
+  if (forced()) return { refused: false, results, warnings: [doubt] };
+  if (outcome === "refused") return { refused: true, results, warnings: [] };
+  throw new CheckFailure(`${doubt}, as no module was found in it; set INCORE_FORCE=1 to trust it`);
+}
