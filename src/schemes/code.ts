@@ -12,8 +12,9 @@ const LINE_SIZE = 256;
 /** The longest call instruction or pair of them. */
 const CALL_OVERLAP = 8;
 const LONGEST_PROLOGUE = 0x1000;
+const MOST_ENTRIES = 4;
 const SHORT_PROLOGUE = 0x100n;
-const CALLER_REACH = 0x40000n;
+const CALLER_REACH = 0x4000n;
 
 /** Addresses that go in and come out are as linked, whatever the bias. */
 export class Code {
@@ -68,26 +69,32 @@ export class Code {
     return trace(this.program, entry, stepLimit);
   }
 
+  /** The nearest places before `site` that are known to start a function. */
+  *knownEntriesBefore(site: bigint): Generator<bigint> {
+    const { image } = this;
+    const nearestFirst = (entries: Iterable<bigint>) => {
+      const near = new Set<bigint>();
+      for (const entry of entries) if (entry <= site && site - entry < LONGEST_PROLOGUE) near.add(entry);
+      return [...near].sort((a, b) => Number(b - a)).slice(0, MOST_ENTRIES);
+    };
+    const called = (window?: Span) => {
+      const targets = new Set<bigint>();
+      const place = Number(site - image.base);
+      this.eachCall((_, target) => {
+        if (target <= place && place - target < LONGEST_PROLOGUE) targets.add(image.base + BigInt(target));
+      }, window);
+      return targets;
+    };
+    yield* nearestFirst(image.functionStarts());
+    yield* nearestFirst(called({ start: site - CALLER_REACH, end: site + CALLER_REACH }));
+    yield* nearestFirst(image.constructors().pointers.map((pointer) => this.entry(pointer)));
+    yield* nearestFirst(called());
+  }
+
   /** Where the function that holds `site` may start, likeliest first. The caller must confirm which. */
   *entriesBefore(site: bigint): Generator<bigint> {
-    const { image } = this;
-    const isNear = (entry: bigint) => entry <= site && site - entry < LONGEST_PROLOGUE;
-    const nearestFirst = (entries: Iterable<bigint>) =>
-      [...new Set(entries)]
-        .filter(isNear)
-        .sort((a, b) => Number(b - a))
-        .slice(0, 8);
-    yield* nearestFirst(image.functionStarts());
-
-    const called = new Set<bigint>();
-    const place = Number(site - image.base);
-    const note = (_: number, target: number) => {
-      if (target <= place && place - target < LONGEST_PROLOGUE) called.add(image.base + BigInt(target));
-    };
-    this.eachCall(note, { start: site - CALLER_REACH, end: site + CALLER_REACH });
-    yield* nearestFirst(called);
-
-    const step = image.arch.startsWith("x86") ? 1n : 2n;
+    yield* this.knownEntriesBefore(site);
+    const step = this.image.arch.startsWith("x86") ? 1n : 2n;
     for (let back = 0n; back < SHORT_PROLOGUE; back += step) yield site - back;
   }
 

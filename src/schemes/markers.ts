@@ -1,6 +1,7 @@
-// What schemes share in judging the symbols that mark a module's bounds.
+// What schemes share in judging the symbols and bytes that mark a module.
 import { hex } from "../../formats/error.ts";
-import type { ImageSymbol } from "../../formats/image.ts";
+import type { Image, ImageSymbol } from "../../formats/image.ts";
+import { searchMemory } from "../../formats/memory.ts";
 import { finding } from "../findings.ts";
 import type { Finding } from "../result.ts";
 
@@ -24,6 +25,12 @@ export function duplicateSymbols(symbols: ReadonlyMap<string, readonly ImageSymb
 
 export function missingMarker(...names: readonly string[]): Finding {
   return finding("missing-marker", `the module is there, but ${names.join(" and ")} cannot be found`);
+}
+
+/** Where one of `needles` is in memory, if there is just one such place. */
+export function onlyPlaceOf(image: Image, needles: readonly Buffer[]): bigint | undefined {
+  const [only, other] = searchMemory(image, needles);
+  return other ? undefined : only?.address;
 }
 
 const FEWEST_DIFFERENT_BYTES = 0.7;

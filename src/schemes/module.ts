@@ -1,5 +1,6 @@
 // What a scheme tells the rest of the tool. Nothing outside schemes/ knows one kind of module from another.
 import type { Image, ImageSymbol, Span, SymbolOrigin } from "../../formats/image.ts";
+import { wordBytes } from "../../formats/layout.ts";
 import type { Finding, SchemeName } from "../result.ts";
 
 export type Method = SymbolOrigin | "accessor" | "pattern" | "section" | "code" | "digest" | "record";
@@ -68,7 +69,7 @@ export interface FindOptions {
   /** How far above its base the image is loaded. */
   readonly bias: bigint;
   /** The user's word on the hash function, for a module that does not show it. */
-  readonly hash: Algorithm | undefined;
+  readonly hash: "sha256" | "sha512" | undefined;
 }
 
 export interface Scheme {
@@ -105,4 +106,9 @@ export function rawSlot(place: Place, size: number, isBlank: (bytes: Buffer) => 
     },
     write: (bytes) => [{ what: "fingerprint", address: place.address, bytes }],
   };
+}
+
+/** Each span after its length, as 8 bytes. */
+export function lengthPrefixed(spans: readonly Span[], littleEndian: boolean): (Buffer | Span)[] {
+  return spans.flatMap((span) => [wordBytes(span.end - span.start, 8, { littleEndian, pointerSize: 8 }), span]);
 }

@@ -77,7 +77,8 @@ export function textBound(clues: Clues, code: Code, side: Side): Place | Finding
   }
   if (marker) return marker;
   // An ARM linker sets the Thumb bit in a tag's address, and only the accessor shows whether it is cleared again.
-  if (clues.image.arch !== "arm" && clues.image.format === "pe" && clues.patterns(markerName).length > 0) return patternBound(clues, markerName);
+  if (clues.image.arch !== "arm" && clues.image.format === "pe" && clues.patterns(markerName).length > 0)
+    return patternBound(clues, markerName);
   return entry === undefined ? missingMarker(NAMES[side]) : notEvaluated(clues, side, entry, result);
 }
 

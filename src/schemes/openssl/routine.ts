@@ -64,7 +64,9 @@ function* windows(clues: Clues): Generator<Span | undefined> {
 
 function likelyPairs(code: Code, window: Span | undefined): { site: bigint; first: bigint; second: bigint }[] {
   const { base, segments } = code.image;
-  const end = Math.max(...segments.map(({ address, size, executable }) => (executable ? Number(address - base) + size : 0)));
+  const end = Math.max(
+    ...segments.map(({ address, size, executable }) => (executable ? Number(address - base) + size : 0)),
+  );
   const sites: number[] = [];
   const targets: number[] = [];
   const timesCalled = new Uint8ClampedArray(COUNTERS);

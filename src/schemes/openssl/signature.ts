@@ -1,7 +1,7 @@
 // Finds FIPS_signature, the 20 bytes that the module compares its digest with, when no symbol names it.
 import type { Span } from "../../../formats/image.ts";
-import { contains, offsetOf, readMemory, searchMemory, segmentAt, spanOf } from "../../../formats/memory.ts";
-import { looksRandom } from "../markers.ts";
+import { contains, offsetOf, readMemory, segmentAt, spanOf } from "../../../formats/memory.ts";
+import { looksRandom, onlyPlaceOf } from "../markers.ts";
 import type { Place } from "../module.ts";
 import type { Clues } from "./clues.ts";
 import { DIGEST_SIZE, NAMES } from "./constants.ts";
@@ -55,8 +55,7 @@ export function inferSignature(
   if (only) return other ? "unknown" : place(only.address);
   if (candidates.some(({ address }) => offsetOf(image, address) === undefined)) return "none";
 
-  const [stored, twice] = outside ? searchMemory(image, [outside], (segment) => segment.writable) : [];
-  return stored && !twice
-    ? { address: stored.address, method: "digest", detail: "the only bytes that equal the digest" }
-    : "unknown";
+  const stored = outside && onlyPlaceOf(image, [outside]);
+  if (stored === undefined || !segmentAt(image, stored)?.writable) return "unknown";
+  return { address: stored, method: "digest", detail: "the only bytes that equal the digest" };
 }

@@ -1,7 +1,8 @@
 // Finds the text slot: the 41 bytes in the stub, fips_premain.c, that its constructor decodes into FIPS_signature.
 // Strings of 40 hex digits are common, so one counts only when a name, a section or the constructor points to it.
-import { readMemory, searchMemory } from "../../../formats/memory.ts";
+import { readMemory } from "../../../formats/memory.ts";
 import type { Trace } from "../code.ts";
+import { onlyPlaceOf } from "../markers.ts";
 import { type Place, symbolPlace } from "../module.ts";
 import type { Clues } from "./clues.ts";
 import { NAMES, PLACEHOLDER } from "./constants.ts";
@@ -32,12 +33,12 @@ export function findStub(clues: Clues, dataStart: bigint, digest: () => Buffer |
 
   const fromCode = fromConstructors(clues);
   if (typeof fromCode === "object") return fromCode;
-  const placeholder = onlyPlaceOf(clues, [PLACEHOLDER]);
+  const placeholder = onlyString(clues, [PLACEHOLDER]);
   if (placeholder !== undefined)
     return { slot: { address: placeholder, method: "pattern", detail: "the stub's placeholder" } };
 
   const digits = digest()?.toString("hex");
-  const sealed = digits === undefined ? undefined : onlyPlaceOf(clues, [digits, digits.toUpperCase()]);
+  const sealed = digits === undefined ? undefined : onlyString(clues, [digits, digits.toUpperCase()]);
   if (sealed === undefined) return fromCode;
   // The right digits that no constructor reads do the module no good.
   if (fromCode === "none") return "unknown";
@@ -81,8 +82,9 @@ function holdsText({ image }: Clues, address: bigint): boolean {
   return text !== undefined && [...text].filter(fits).length >= SLOT_SIZE - MOST_DAMAGED_BYTES;
 }
 
-function onlyPlaceOf({ image }: Clues, strings: readonly string[]): bigint | undefined {
-  const needles = [...new Set(strings)].map((text) => Buffer.from(`${text}\0`));
-  const [only, other] = searchMemory(image, needles);
-  return other ? undefined : only?.address;
+function onlyString({ image }: Clues, strings: readonly string[]): bigint | undefined {
+  return onlyPlaceOf(
+    image,
+    [...new Set(strings)].map((text) => Buffer.from(`${text}\0`)),
+  );
 }

@@ -1,0 +1,46 @@
+// The Go version and build settings, as `go version -m` reads them.
+import { Cursor } from "../../../formats/cursor.ts";
+import { attempt } from "../../../formats/error.ts";
+import type { Image } from "../../../formats/image.ts";
+import { restOfSegment, searchMemory, spanOf } from "../../../formats/memory.ts";
+import type { Description } from "../module.ts";
+
+const MAGIC = Buffer.from("\xff Go buildinf:", "latin1");
+const SECTIONS = [".go.buildinfo", "__go_buildinfo"];
+const FLAGS_OFFSET = 15;
+/** The two strings follow the header, each after its length. It is so since Go 1.18. */
+const FLAG_INLINE = 0x2;
+const HEADER_SIZE = 32;
+const LONGEST_STRING = 1024 * 1024;
+const SETTING = /^build\t(GOFIPS140|GOEXPERIMENT|DefaultGODEBUG|-tags)=(.*)$/gm;
+
+export function readBuildInfo(image: Image): Description {
+  const section = image.sections.find(({ name }) => SECTIONS.includes(name));
+  const [found] = searchMemory(image, [MAGIC], ({ writable }) => writable, section && spanOf(section));
+  const source = found && restOfSegment(image, found.address);
+  if (!source || !((source.peek(FLAGS_OFFSET, 1)[0] ?? 0) & FLAG_INLINE)) return { version: undefined };
+  const cursor = new Cursor(source, "the Go build information");
+  cursor.position = HEADER_SIZE;
+  const next = () => {
+    const length = cursor.count();
+    cursor.position += length;
+    return source.peek(cursor.position - length, Math.min(length, LONGEST_STRING)).toString();
+  };
+  const [version, modules = ""] = attempt(() => [next().slice(0, 128), next()]) ?? [];
+  const settings = Array.from(
+    modules.matchAll(SETTING),
+    ([, name = "", value = ""]) => [name, name === "GOFIPS140" ? value : aboutFips(value)] as const,
+  );
+  return { version, details: Object.fromEntries(settings.filter(([, value]) => value !== "")) };
+}
+
+function aboutFips(list: string): string {
+  return list
+    .split(",")
+    .filter((item) => /fips|boring/i.test(item))
+    .join(",");
+}
+
+export function isSwitchedOn({ details }: Description): boolean {
+  return /\bfips140=(on|only)\b/.test(details?.DefaultGODEBUG ?? "");
+}
