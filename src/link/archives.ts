@@ -17,10 +17,10 @@ const SHARED_ENDINGS = [".so", ".dylib", ".tbd", ".dll.a"];
 const MAGIC_SIZE = 8;
 const OWNER_ONLY = 0o600;
 
-/** The call's arguments, with each archive that holds the canister replaced. */
-export async function withoutArchivedCanister(call: Call): Promise<readonly Argument[]> {
+/** The call, with each archive that holds the canister replaced. */
+export async function withoutArchivedCanister(call: Call): Promise<Call> {
   if (!call.args.some(({ word, value }) => [word, value ?? ""].some((text) => TAKES_WHOLE_ARCHIVES.test(text)))) {
-    return call.args;
+    return call;
   }
   const args: Argument[] = [];
   let archivesOnly = hasOption(call.args, "-static", "-static-pie");
@@ -33,7 +33,7 @@ export async function withoutArchivedCanister(call: Call): Promise<readonly Argu
     // As a linker word it keeps its place, and an earlier `-x c++` does not apply to it.
     else args.push({ role: "linker", word: copy, joined: arg.joined });
   }
-  return args;
+  return { ...call, args };
 }
 
 async function archiveOf(call: Call, arg: Argument, archivesOnly: boolean): Promise<string | undefined> {

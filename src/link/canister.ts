@@ -13,6 +13,7 @@ export const STUB_OBJECT = /fips_premain(\.c)?\.o(bj)?$/;
 
 /** The checked files that a link needs, beside those that its own arguments bring. */
 export interface Additions {
+  /** Undefined also if the command line names it. */
   readonly canister?: string;
   readonly stub?: string;
 }

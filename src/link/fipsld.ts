@@ -1,7 +1,8 @@
 // A final link through fipsld. Whatever the arguments say, an output that holds the module leaves sealed or not at all.
+import { IncoreError } from "../errors.ts";
 import { withoutArchivedCanister } from "./archives.ts";
 import { type Argument, hasOption, namedOutput, parseCommandLine, toWords } from "./arguments.ts";
-import { type Additions, asksForModule, checkedAdditions, findCanister, isStubSource } from "./canister.ts";
+import { type Additions, asksForModule, CANISTER, checkedAdditions, findCanister, isStubSource } from "./canister.ts";
 import { commandIn } from "./command.ts";
 import { type Call, compilerWords, passThrough } from "./compiler.ts";
 import { type Output, watchOutput } from "./output.ts";
@@ -41,49 +42,61 @@ function watchOutputOf(args: readonly Argument[]): Output {
   return watchOutput(named === undefined ? ["a.out", "a.exe"] : [named, `${named}.exe`], inputs);
 }
 
-/** The link's arguments, with the canister and the stub's object ahead of them. */
-async function withAdditions(call: Call, { canister, stub }: Additions): Promise<readonly Argument[]> {
+/** The call, with the canister and the stub's object ahead of its arguments. */
+async function withAdditions(call: Call, { canister, stub }: Additions): Promise<Call> {
   const inputs = [canister, stub && (await compileStub(call, stub))];
   const needsInit = stub !== undefined && hasOption(call.args, "-dynamiclib");
-  return [
+  const args = [
     ...inputs.flatMap((word): Argument[] => (word ? [{ role: "input", word }] : [])),
     ...parseCommandLine(needsInit ? ["-Wl,-init,_FINGERPRINT_premain"] : []).args,
-    ...(await withoutArchivedCanister(call)).filter((arg) => !isStubSource(arg)),
+    ...call.args.filter((arg) => !isStubSource(arg)),
   ];
+  return { ...call, args };
 }
 
+const runLink = ({ compiler, args }: Call): Promise<string> => runProgram(compiler, compilerWords(args));
+
+/** Standard input can be read only once, so such a link cannot be repeated. */
+const readsStandardInput = ({ args }: Call): boolean =>
+  args.some(({ role, word }) => role === "input" && (word === "-" || word.startsWith("/dev/")));
+
 async function linkModule(call: Call, canister: string | undefined, output: Output): Promise<LinkReport> {
-  const args = await withAdditions(call, checkedAdditions(call.args, canister));
-  await runProgram(call.compiler, compilerWords(args));
-  return sealOutput({ ...call, args }, output);
+  const additions = checkedAdditions(call.args, canister);
+  const linked = await withAdditions(await withoutArchivedCanister(call), additions);
+  await runLink(linked);
+  return sealOutput(linked, output);
 }
 
 /** A link that does not name the module may still get it, from an archive or object with another name. */
 async function linkOther(given: Call, call: Call, canister: string | undefined, output: Output): Promise<LinkReport> {
-  await passThrough(given);
+  const ownStub = call.args.find(isStubSource)?.word;
+  const first = await withAdditions(call, { stub: ownStub });
+  await (ownStub ? runLink(first) : passThrough(given));
   const path = output.find();
   if (path === undefined || examine(path).outcome === "absent") return NOTHING_TO_SEAL;
 
-  const { linked, checked } = canister ? await relink(call, canister) : { linked: call, checked: false };
+  const { linked, checked } =
+    canister && !readsStandardInput(call) ? await relink(call, first, canister) : { linked: first, checked: false };
   const report = await sealOutput(linked, output);
-  const remedy = canister ? "link the canister itself, or an archive of it" : "set FIPSLIBDIR to the canister's folder";
+  const remedy = canister ? `name ${CANISTER} in the link instead` : "set FIPSLIBDIR to the canister's folder";
   const warning = `${path}: holds a module that was not checked against a .sha1 file; ${remedy}`;
   return checked ? report : { ...report, warnings: [...report.warnings, warning] };
 }
 
 /**
  * Links again with the checked canister and stub. Either may clash with a copy that an object of the link holds
- * already, and only the linker can tell.
+ * already, and only the linker can tell. If both do, the `first` link is made once more.
  */
-async function relink(call: Call, found: string): Promise<{ linked: Call; checked: boolean }> {
+async function relink(call: Call, first: Call, found: string): Promise<{ linked: Call; checked: boolean }> {
   const { canister, stub } = checkedAdditions(call.args, found);
+  const cleared = await withoutArchivedCanister(call);
   for (const additions of [{ canister, stub }, { canister }, { stub }]) {
-    const args = await withAdditions(call, additions);
-    if ((await tryProgram(call.compiler, compilerWords(args))) === undefined) continue;
-    return { linked: { ...call, args }, checked: "canister" in additions };
+    const checked = additions.canister !== undefined;
+    const linked = await withAdditions(checked ? cleared : call, additions);
+    if ((await tryProgram(linked.compiler, compilerWords(linked.args))) !== undefined) return { linked, checked };
   }
-  await runProgram(call.compiler, compilerWords(call.args));
-  return { linked: call, checked: false };
+  await runLink(first);
+  return { linked: first, checked: false };
 }
 
 /** Seals what `call` has just linked. */
@@ -93,7 +106,11 @@ async function sealOutput(call: Call, output: Output): Promise<LinkReport> {
   const sealer = commandIn("FIPS_SIG");
   // Other sealers cannot work without symbols.
   const needsSymbols = call.args.some(strips) && (sealer !== undefined || examine(path).outcome !== "planned");
-  if (needsSymbols) await runProgram(call.compiler, compilerWords(call.args.filter((arg) => !strips(arg))));
+  if (needsSymbols && readsStandardInput(call)) {
+    const remedy = "give the source as a file, or link without stripping";
+    throw new IncoreError("usage", `${path}: needs a second link, but standard input has been read; ${remedy}`);
+  }
+  if (needsSymbols) await runLink({ ...call, args: call.args.filter((arg) => !strips(arg)) });
   const report = sealer ? await sealThrough(sealer, path) : seal(path);
   if (needsSymbols && !report.refused) await stripSealed(call, path, report);
   return report;

@@ -8,6 +8,8 @@ import { runProgram } from "./process.ts";
 const NOT_FOR_STUB = [
   // Outputs, libraries and the linker.
   /^-([olLTuez]|s$|-output|M|save-temps|-save-temps|gsplit-dwarf)/,
+  // Apple's linker options, many of which take the words that follow.
+  /^-(sect|seg|[a-z]+_\w+$)/,
   // Languages, and headers that may be written in another one.
   /^-(x|-language|-?std(=|$)|ansi$|ObjC|include|imacros)/,
   // Warnings, which are not the user's to mend.

@@ -112,6 +112,12 @@ describe("anything else", () => {
     expect(read("app")).toContain(SEALED);
   });
 
+  test("a link that reads standard input is never repeated", () => {
+    const { fipsld, argsOf } = setUp();
+    expect(fipsld(["-xc", "-", "libvendor.a", "-o", "app"]).stderr).toContain("not checked");
+    expect(argsOf()).toHaveLength(1);
+  });
+
   test("with no canister to check, it is sealed with a warning", () => {
     const { fipsld, read } = setUp();
     const { status, stderr } = fipsld(["a.o", "libvendor.a", "-o", "app"], { FIPSLIBDIR: "" });
