@@ -1,6 +1,6 @@
 // Finds the text slot: the 41 bytes in the stub, fips_premain.c, that its constructor decodes into FIPS_signature.
 // Strings of 40 hex digits are common, so one counts only when a name, a section or the constructor points to it.
-import { readMemory } from "../../../formats/memory.ts";
+import { readMemory, segmentAt } from "../../../formats/memory.ts";
 import type { Trace } from "../code.ts";
 import { onlyPlaceOf } from "../markers.ts";
 import { type Place, symbolPlace } from "../module.ts";
@@ -61,9 +61,12 @@ function fromConstructors(clues: Clues): Stub | "none" | "unknown" {
     if (!trace || address === undefined) continue;
     const slot = { address, method: "code", detail: `the string that ${NAMES.stub} reads` } as const;
     if (named) return { slot };
-    const written = new Set(trace.writes.map((write) => write.address));
-    const signature = signatureCandidates(clues).find((candidate) => written.has(candidate));
-    if (signature !== undefined) return { slot, signature };
+    const touches = (accesses: Trace["reads"], at: bigint) => accesses.some((access) => access.address === at);
+    const written = signatureCandidates(clues).filter(
+      (at) => segmentAt(clues.image, at)?.writable && touches(trace.writes, at),
+    );
+    // The stub also looks at the signature's first byte, which tells that from the bytes after it.
+    if (written.length > 0) return { slot, signature: written.find((at) => touches(trace.reads, at)) };
     // Without a name for FIPS_signature, this may be the stub after all.
     if (!clues.symbol("signature")) conclusive = false;
   }
