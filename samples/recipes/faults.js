@@ -18,7 +18,7 @@ const packed = (cpu, kind) => ({ ...textPointer(cpu, "lld", `-Wl,--pack-dyn-relo
 const aslr = (cpu, rest) =>
   fault("relocation-in-range", microsoft(cpu, { output: "dll", ldflags: FIXED, ...rest }), { ldflags: [] });
 const preferredBase = (cpu, rest) => ({
-  ...fault("preferred-base-only", microsoft(cpu, { output: "dll", ldflags: FIXED, ...rest }), { ldflags: NO_ASLR }),
+  ...fault("relocation-in-range", microsoft(cpu, { output: "dll", ldflags: FIXED, ...rest }), { ldflags: NO_ASLR }),
   severity: "warning",
 });
 
