@@ -7,7 +7,7 @@ import type { Clues } from "./clues.ts";
 import { DIGEST_SIZE, NAMES } from "./constants.ts";
 
 /** Later revisions start it as 00 ff 00…, to keep it out of .bss. */
-const BLANK = Buffer.alloc(DIGEST_SIZE).fill(0xff, 1, 2);
+export const BLANK = Buffer.alloc(DIGEST_SIZE).fill(0xff, 1, 2);
 const MOST_DIGESTS = 16;
 
 export function isBlank(bytes: Buffer): boolean {

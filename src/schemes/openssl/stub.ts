@@ -6,7 +6,7 @@ import { onlyPlaceOf } from "../markers.ts";
 import { type Place, symbolPlace } from "../module.ts";
 import type { Clues } from "./clues.ts";
 import { NAMES, PLACEHOLDER } from "./constants.ts";
-import { signatureCandidates } from "./signature.ts";
+import { BLANK, signatureCandidates } from "./signature.ts";
 
 export interface Stub {
   readonly slot: Place;
@@ -61,16 +61,25 @@ function fromConstructors(clues: Clues): Stub | "none" | "unknown" {
     if (!trace || address === undefined) continue;
     const slot = { address, method: "code", detail: `the string that ${NAMES.stub} reads` } as const;
     if (named) return { slot };
-    const touches = (accesses: Trace["reads"], at: bigint) => accesses.some((access) => access.address === at);
-    const written = signatureCandidates(clues).filter(
-      (at) => segmentAt(clues.image, at)?.writable && touches(trace.writes, at),
-    );
-    // The stub also looks at the signature's first byte, which tells that from the bytes after it.
-    if (written.length > 0) return { slot, signature: written.find((at) => touches(trace.reads, at)) };
+    const filled = signatureFilledBy(clues, trace);
+    if (filled) return { slot, ...filled };
     // Without a name for FIPS_signature, this may be the stub after all.
     if (!clues.symbol("signature")) conclusive = false;
   }
   return conclusive ? "none" : "unknown";
+}
+
+/** Undefined unless the constructor has to do with FIPS_signature. */
+function signatureFilledBy(clues: Clues, { addresses, reads, writes }: Trace): Pick<Stub, "signature"> | undefined {
+  const { image } = clues;
+  const touches = (accesses: Trace["reads"], at: bigint) => accesses.some(({ address }) => address === at);
+  const candidates = signatureCandidates(clues).filter((at) => segmentAt(image, at)?.writable);
+  const written = candidates.filter((at) => touches(writes, at));
+  // The stub also looks at the signature's first byte, which tells that from the bytes after it.
+  if (written.length > 0) return { signature: written.find((at) => touches(reads, at)) };
+  // Where the index of the write could not be followed, the signature is known by its first value.
+  const formed = candidates.find((at) => addresses.has(at) && readMemory(image, at, BLANK.length)?.equals(BLANK));
+  return formed === undefined ? undefined : { signature: formed };
 }
 
 function textReadBy(clues: Clues, trace: Trace): bigint | undefined {
