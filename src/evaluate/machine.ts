@@ -29,6 +29,9 @@ export interface Transfer {
 /** The return address of the function under evaluation. */
 export const CALLER = unknown();
 
+/** What a skipped call leaves in the link register. Only the next function's prologue would save it. */
+export const SPENT_LINK = unknown();
+
 const WINDOW_SIZE = 64;
 
 export class Machine {
@@ -129,6 +132,7 @@ export class Machine {
   }
 
   store(address: Value, size: number, value: Value): void {
+    this.checkLink(value);
     this.spill(address, size, this.note(value));
   }
 
@@ -204,6 +208,15 @@ export class Machine {
   unknownInstruction(...written: number[]): void {
     if (!this.observer) throw new Stuck("the instruction is not known");
     for (const register of written) this.registers[register] = unknown();
+  }
+
+  checkLink(saved: Value): void {
+    if (this.observer && !isKnown(saved) && saved.symbol === SPENT_LINK.symbol) this.overrun();
+  }
+
+  /** Ends a path that went on after a call that never returns, and ran into another function. */
+  overrun(): never {
+    throw new Stuck("another function begins here");
   }
 
   trap(): never {

@@ -156,6 +156,7 @@ function windowSlot(m: Machine, stackPointer: Value, index: number): Value {
 }
 
 function saveWindow(m: Machine): void {
+  m.checkLink(m.get(O7));
   for (let index = 0; index < 16; index++)
     m.spill(windowSlot(m, m.get(SP), index), m.program.pointerSize, m.get(LOCAL + index));
   for (let index = 0; index < 8; index++) {

@@ -1,5 +1,5 @@
 // A tolerant walk of one function, to learn which addresses it handles. It gives leads, never proof.
-import type { Machine, Observer, Transfer } from "./machine.ts";
+import { type Machine, type Observer, SPENT_LINK, type Transfer } from "./machine.ts";
 import { pointerIn, reasonOf, runUntil } from "./run.ts";
 import { isKnown, known, unknown } from "./value.ts";
 
@@ -89,7 +89,7 @@ class Walk implements Observer {
   }
 
   private followCall(path: Machine, target: bigint | undefined, call: Required<Transfer>["call"]): Machine | undefined {
-    const { result, argumentRegisters = [], skipCall } = path.instructionSet;
+    const { result, link, argumentRegisters = [], skipCall } = path.instructionSet;
     const args = argumentRegisters.map((register) => pointerIn(path, register));
     const after = target === undefined ? undefined : this.tryCallee(path, target, call.returnAddress);
     if (this.calls.get(call.site)?.target === undefined) {
@@ -98,6 +98,7 @@ class Walk implements Observer {
     if (after) return after;
     path.pc = path.next = call.returnAddress;
     path.registers[result] = unknown();
+    if (link !== undefined) path.registers[link] = SPENT_LINK;
     path.flags = {};
     skipCall?.(path);
     this.afterCalls.push(path);

@@ -151,8 +151,10 @@ function simplify(operation: Operation, a: Value, b: Value, bits: number): Value
     if (operation === "sub") return 0n;
     return operation === "and" || operation === "or" ? a : undefined;
   }
-  if ((operation === "add" || operation === "sub") && a.bits === bits) {
-    return { ...a, offset: BigInt.asUintN(bits, operation === "add" ? a.offset + b : a.offset - b) };
+  // x32 moves its 32-bit stack pointer with 64-bit sums too, and a stack does not wrap round.
+  const isNarrowStack = a.symbol.isStack && a.bits === 32 && !a.signed && BigInt.asIntN(32, b) === BigInt.asIntN(64, b);
+  if ((operation === "add" || operation === "sub") && (a.bits === bits || isNarrowStack)) {
+    return { ...a, offset: BigInt.asUintN(a.bits, operation === "add" ? a.offset + b : a.offset - b) };
   }
   if (operation === "or" && b === ones(bits)) return b;
   if (operation !== "and") return undefined;

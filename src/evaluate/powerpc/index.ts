@@ -23,8 +23,9 @@ export const powerpc: InstructionSet = {
   },
   execute,
   skipCall(m) {
-    // The stub that would have saved r2 has not run, and neither has what would have changed it.
-    if ((m.peek(4) ?? 0) >>> 16 === RESTORE_TOC) m.pc += 4n;
+    // If it was left to a stub to save r2, that has not run, and neither has what would have changed it.
+    const word = m.peek(4) ?? 0;
+    if (word >>> 16 === RESTORE_TOC && !isKnown(m.load(add(m.get(SP), signedField(word, 0, 16), 64), 8))) m.pc += 4n;
   },
   findCalls(program, code, address, visit) {
     scanWords(code, address, program.codeLittleEndian, [0xfc000003, 0x48000001], (site, word) =>
@@ -46,14 +47,15 @@ function execute(m: Machine): void {
   else if (opcode === 30) executeDoubleRotation(m, word);
   else if (opcode === 31) {
     if (!executeSpecial(m, word) && !executeIndexedMove(m, word)) executeRegisters(m, word);
-  } else if (isVectorXor(word)) return;
+  } else if (isVectorWipe(word)) return;
   else if (opcode >= 32) executeMove(m, word);
   else m.unknownInstruction();
 }
 
-/** vxor and xxlxor, with which compilers wipe registers. */
-function isVectorXor(word: number): boolean {
-  return (word & 0xfc0007ff) === 0x100004c4 || (word & 0xfc0007f8) >>> 0 === 0xf00004d0;
+/** vxor, vspltisw, xxlxor and xxspltib, with which compilers wipe registers. */
+function isVectorWipe(word: number): boolean {
+  if (word >>> 26 === 4) return [0x4c4, 0x38c].includes(word & 0x7ff);
+  return word >>> 26 === 60 && ((word & 0x7f8) === 0x4d0 || (word & 0x7fe) === 0x2d0);
 }
 
 function relativeTarget(m: Machine, word: number, width: number): Value {

@@ -1,7 +1,7 @@
 // s390x: control flow, and the instructions that the table of forms cannot describe.
 import { bit, field, firstAligned, type InstructionSet, signedField, viewOf } from "../instruction-set.ts";
 import type { Machine } from "../machine.ts";
-import { add, insert, isKnown, select, unknown, type Value } from "../value.ts";
+import { add, insert, isKnown, known, select, unknown, type Value } from "../value.ts";
 import { executeForm, executeOnMemory, executeRotation, order } from "./arithmetic.ts";
 import { ACCESS, addressOf, CONDITION_CODE, decode, FLOAT, type Instruction, relative, write } from "./decode.ts";
 import { formOf } from "./forms.ts";
@@ -60,7 +60,12 @@ function executeControl(m: Machine, i: Instruction): boolean {
   if (opcode === 0x07) branchIf(m, r2 === 0 ? 0 : r1, code, m.get(r2));
   else if (opcode === 0x47) branchIf(m, r1, code, addressOf(m, i));
   else if (opcode === 0xa74 || opcode === 0xc04) branchIf(m, r1, code, relative(m, i));
-  else if (opcode === 0x0d) link(m, r1, r2 === 0 ? m.next : m.get(r2));
+  else if ((opcode === 0x44 || opcode === 0xc60) && r1 === 0) {
+    // The thunks against branch prediction jump by executing a `br` that lies elsewhere.
+    const executed = known(m.load(addressOf(m, i), 2));
+    if (executed === undefined || executed >> 4n !== 0x7fn || executed === 0x7f0n) return false;
+    m.jump(m.get(Number(executed & 15n)));
+  } else if (opcode === 0x0d) link(m, r1, r2 === 0 ? m.next : m.get(r2));
   else if (opcode === 0xa75 || opcode === 0xc05) link(m, r1, relative(m, i));
   else if (opcode === 0xa76 || opcode === 0xa77) {
     const bits = opcode === 0xa76 ? 32 : 64;

@@ -168,11 +168,6 @@ function readModRm(m: Machine, i: Instruction, isEvex: boolean): boolean {
     const index = field(sib, 3, 3) | ((i.rex & 2) << 2);
     if (index !== 4) i.address = add(i.address, compute("shl", m.get(index), BigInt(sib >> 6), 64), i.addressBits);
   }
-  // x32 keeps its stack pointer in 32 bits, yet addresses the stack with all 64.
-  i.address = add(
-    hasBase ? m.get(base) : 0n,
-    i.address,
-    i.opcode === 0x8d ? i.addressBits : Math.min(i.addressBits, m.pointerBits),
-  );
+  i.address = add(hasBase ? m.get(base) : 0n, i.address, i.addressBits);
   return !hasBase && sib === undefined && i.mode === 64;
 }

@@ -1,14 +1,16 @@
 // x86's moves, stack and control flow, and the way into its other classes of instruction.
 import { EQ, holds, LE, LO, LS, LT, MI, VS } from "../flags.ts";
 import type { Machine } from "../machine.ts";
-import { add, extend, select, truncate, type Value } from "../value.ts";
+import { add, extend, same, select, truncate, type Value } from "../value.ts";
 import { executeArithmetic } from "./arithmetic.ts";
 import { decode, type Instruction } from "./decode.ts";
-import { AX, BP, CX, DI, DX, moveStack, pop, push, read, SI, SP, write } from "./operands.ts";
+import { AX, BP, BX, CX, DI, DX, moveStack, pop, push, read, SI, SP, write } from "./operands.ts";
 import { executeVector } from "./vector.ts";
 
 /** By the upper three bits of a condition code. Parity is not modelled. */
 const CONDITIONS = [VS, LO, EQ, LS, MI, undefined, LT, LE];
+const MAX_PADDING = 16;
+const MOV_EBP_ESP = 0xe589;
 const TRAPS = [0x9a, 0xca, 0xcb, 0xcc, 0xcf, 0xea, 0xf1, 0xf4, 0x10b, 0x1b9, 0x1ff];
 
 export function execute(m: Machine, mode: number): void {
@@ -99,10 +101,23 @@ function isHint({ opcode, reg, address, variant }: Instruction): boolean {
   return opcode === 0x90 || opcode === 0x10d || opcode >> 3 === 0x23;
 }
 
+/** Whether the next instruction, after any padding, looks like a prologue. 32-bit code pushes arguments too. */
+export function beginsFunction(m: Machine, mode: number): boolean {
+  for (let padding = 0; padding < MAX_PADDING; padding++) {
+    const i = decode(m, mode);
+    if (i.opcode === 0x11e) return i.variant === 0xf3 && i.reg === 7;
+    if (i.opcode >> 3 === 0xa)
+      return mode === 64 ? i.rm === BX || i.rm === BP || i.rm >= 12 : padding > 0 || m.peek(2) === MOV_EBP_ESP;
+    const isIdleLea = i.opcode === 0x8d && i.address !== undefined && same(i.address, truncate(m.get(i.reg), mode));
+    if (!isHint(i) && !isIdleLea) return false;
+  }
+  return false;
+}
+
 function writtenBy({ opcode, reg, rm, address, vexRegister }: Instruction): number[] {
   const registerOperand = address === undefined ? [rm] : [];
   if (opcode >> 4 === 0xa) return opcode < 0xaa ? [CX, SI, DI] : [CX, DI, ...(opcode >> 1 === 0x56 ? [AX, SI] : [])];
-  if (opcode === 0x1a2) return [AX, CX, DX, 3];
+  if (opcode === 0x1a2) return [AX, CX, DX, BX];
   if (opcode === 0x101 || opcode === 0x105 || opcode === 0x131 || opcode === 0xcd) return [AX, CX, DX];
   if (opcode === 0x1b8 || opcode >> 1 === 0xde) return [reg];
   if (opcode === 0x2f3) return [vexRegister];

@@ -2,7 +2,7 @@
 import { type CallVisitor, type InstructionSet, viewOf } from "../instruction-set.ts";
 import { CALLER } from "../machine.ts";
 import type { Program } from "../program.ts";
-import { execute } from "./execute.ts";
+import { beginsFunction, execute } from "./execute.ts";
 import { AX, CX, DI, DX, moveStack, push, SI, SP } from "./operands.ts";
 
 const CALL = 0xe8;
@@ -14,7 +14,10 @@ function inMode(mode: number): InstructionSet {
     result: AX,
     enter: (m) => push(m, mode / 8, CALLER),
     execute: (m) => execute(m, mode),
-    skipCall: (m) => moveStack(m, mode / 8),
+    skipCall(m) {
+      moveStack(m, mode / 8);
+      if (beginsFunction(m.clone(), mode)) m.overrun();
+    },
     findCalls,
   };
 }

@@ -6,6 +6,7 @@ import type { Instruction } from "./decode.ts";
 export const AX = 0;
 export const CX = 1;
 export const DX = 2;
+export const BX = 3;
 export const SP = 4;
 export const BP = 5;
 export const SI = 6;

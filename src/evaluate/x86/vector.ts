@@ -7,6 +7,8 @@ import { addressOf, write } from "./operands.ts";
 const STORES = [0x111, 0x113, 0x117, 0x129, 0x12b, 0x17f, 0x1d6, 0x1e7];
 const TO_INTEGER = [0x12c, 0x12d, 0x150, 0x1c5, 0x1d7];
 const HALF_MOVES = [0x112, 0x113, 0x116, 0x117, 0x17e, 0x1d6];
+/** fldz, fstp and ffreep, by opcode and extension. Compilers wipe the x87 stack with them. */
+const X87_WIPES = [0xd905, 0xdd03, 0xdf00];
 const MASKED_STORE = 0x1f7;
 
 export function executeVector(m: Machine, i: Instruction): boolean {
@@ -20,8 +22,7 @@ export function executeVector(m: Machine, i: Instruction): boolean {
 }
 
 function isVectorOnly({ opcode, address, reg, vectorSize }: Instruction): boolean {
-  // fldz and fstp, with which compilers wipe the x87 stack.
-  if (opcode === 0xd9 || opcode === 0xdd) return address === undefined && (reg & 7) === (opcode === 0xd9 ? 5 : 3);
+  if (opcode < 0x100) return address === undefined && X87_WIPES.includes((opcode << 8) | (reg & 7));
   const row = opcode >> 3;
   if (opcode >> 4 === 0x14) return vectorSize !== undefined;
   if (opcode >= 0x1d0) return opcode < 0x1ff && opcode !== MASKED_STORE;
