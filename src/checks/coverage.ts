@@ -3,7 +3,7 @@
 // A linker moves an input section as a whole. So each section of the canister is placed by the distance that most
 // of its symbols moved, which also settles local names that the program has too, and works in stripped files.
 import type { Image, Section } from "../../formats/image.ts";
-import { byAddress, contains, readMemory, searchMemory, sizeOf, spanOf } from "../../formats/memory.ts";
+import { byAddress, contains, overlaps, readMemory, searchMemory, sizeOf, spanOf } from "../../formats/memory.ts";
 import { codeStart, isLabel } from "../../formats/naming.ts";
 import { finding, plural } from "../findings.ts";
 import type { Coverage, Finding } from "../result.ts";
@@ -18,39 +18,73 @@ interface Item {
 }
 
 const MOST_LISTED = 20;
+const FEWEST_DIFFERENT_BYTES = 10;
+/** Room for the slot and a marker. */
+const GROUP_MARGIN = 256;
+
+/** A section of the canister, and how far the linker moved it if its symbols tell. */
+interface Part {
+  readonly object: Image;
+  readonly section: Section;
+  readonly items: readonly Item[];
+  readonly shift: bigint | undefined;
+}
+
+type Linked = ReadonlyMap<string, readonly bigint[]>;
 
 export function measureCoverage(
   subject: Subject,
   canister: readonly Image[],
 ): { coverage?: Coverage; findings: Finding[] } {
-  const spans = hashedSpans(subject.recipe);
   const linked = linkedAddresses(subject);
-  const outside: Coverage["outside"][number][] = [];
-  let [totalBytes, matched] = [0, 0];
-  for (const object of canister.filter(({ arch }) => arch === subject.image.arch)) {
-    for (const [section, items] of itemsBySection(object)) {
-      const shift = commonShift(items, linked);
-      if (shift !== undefined) matched++;
-      // In a file that has symbols, named items that are all gone were dropped by the linker.
-      if (shift === undefined && items.length > 0 && hasLocalNames(subject.image)) continue;
-      const kind = section.holds === "code" ? "code" : "constants";
-      for (const item of items.length > 0 ? items : [{ ...section, name: `unnamed ${kind} in ${section.name}` }]) {
-        const own = linked.get(item.name);
-        const address =
-          own?.length === 1 && shift !== undefined ? own[0] : shift === undefined ? undefined : item.address + shift;
-        if (address !== undefined && isBoundary(subject, item, address)) continue;
-        const covered =
-          address === undefined ? isAmong(subject, object, item) : spans.some((span) => contains(span, address));
-        totalBytes += item.size;
-        if (!covered) outside.push({ name: item.name, kind, size: item.size });
-      }
-    }
+  const parts = canister
+    .filter(({ arch }) => arch === subject.image.arch)
+    .flatMap((object) =>
+      [...itemsBySection(object)].map(([section, items]) => ({
+        object,
+        section,
+        items,
+        shift: commonShift(items, linked),
+      })),
+    );
+  const placed = parts.filter(({ shift }) => shift !== undefined);
+  if (placed.length === 0 || placed.some((part) => isOtherBuild(subject, part, linked))) {
+    return { findings: [finding("wrong-canister", "the canister is not the one that this module was linked from")] };
   }
-  if (matched === 0)
-    return { findings: [finding("wrong-canister", "the canister has no symbol in common with this module")] };
-  outside.sort((a, b) => b.size - a.size);
-  const coverage = { totalBytes, coveredBytes: totalBytes - outside.reduce((sum, { size }) => sum + size, 0), outside };
+  // If the file kept the canister's names, a section whose names are all gone was dropped by the linker.
+  const keptNames = placed.every(({ items }) => items.every(({ name }) => linked.has(name)));
+  const present = parts.filter(({ shift, items }) => shift !== undefined || items.length === 0 || !keptNames);
+
+  const all = present.flatMap((part) => judgeItems(subject, part, linked));
+  const outside = all.filter(({ covered }) => !covered).map(({ name, kind, size }) => ({ name, kind, size }));
+  const bytesOf = (items: readonly { size: number }[]) => items.reduce((sum, { size }) => sum + size, 0);
+  const coverage = {
+    coveredBytes: bytesOf(all) - bytesOf(outside),
+    totalBytes: bytesOf(all),
+    outside: outside.sort((a, b) => b.size - a.size),
+  };
   return { coverage, findings: outside.length > 0 ? [unprotected(coverage)] : [] };
+}
+
+/** The bounds must lie as far apart as in the canister. Apple's linker alone may take a section apart. */
+function isOtherBuild({ image, module }: Subject, { items, shift = 0n }: Part, linked: Linked): boolean {
+  const moved = ({ name, address }: Item) =>
+    module.landmarks?.has(name) && !linked.get(name)?.includes(address + shift);
+  return image.format !== "macho" && items.some(moved);
+}
+
+function judgeItems(subject: Subject, { object, section, items, shift }: Part, linked: Linked) {
+  const kind: "code" | "constants" = section.holds === "code" ? "code" : "constants";
+  const spans = hashedSpans(subject.recipe);
+  return (items.length > 0 ? items : [{ ...section, name: `unnamed ${kind} in ${section.name}` }]).flatMap((item) => {
+    if (shift === undefined)
+      return [{ ...item, kind, covered: isGrouped(subject, section) || isAmong(subject, object, item) }];
+    const [own, other] = linked.get(item.name) ?? [];
+    const address = own !== undefined && other === undefined ? own : item.address + shift;
+    return isBoundary(subject, item, address)
+      ? []
+      : [{ ...item, kind, covered: spans.some((span) => contains(span, address)) }];
+  });
 }
 
 export function coveredShare({ coveredBytes, totalBytes }: Coverage): string {
@@ -71,7 +105,7 @@ function unprotected(coverage: Coverage): Finding {
   );
 }
 
-function linkedAddresses({ image, module }: Subject): Map<string, bigint[]> {
+function linkedAddresses({ image, module }: Subject): Linked {
   const addresses = new Map<string, bigint[]>();
   for (const symbol of image.symbolTables[0]?.all() ?? []) {
     const { name } = symbol;
@@ -80,11 +114,6 @@ function linkedAddresses({ image, module }: Subject): Map<string, bigint[]> {
   }
   for (const [name, address] of module.landmarks ?? []) addresses.set(name, [codeStart(image, address)]);
   return addresses;
-}
-
-function hasLocalNames(image: Image): boolean {
-  const [first] = image.symbolTables[0]?.all() ?? [];
-  return image.format === "elf" && first?.origin === "symbol";
 }
 
 function itemsBySection(object: Image): Map<Section, Item[]> {
@@ -107,7 +136,7 @@ function itemsBySection(object: Image): Map<Section, Item[]> {
   );
 }
 
-function commonShift(items: readonly Item[], linked: ReadonlyMap<string, readonly bigint[]>): bigint | undefined {
+function commonShift(items: readonly Item[], linked: Linked): bigint | undefined {
   const votes = new Map<bigint, number>();
   for (const { name, address } of items) {
     for (const at of linked.get(name) ?? []) votes.set(at - address, (votes.get(at - address) ?? 0) + 1);
@@ -124,11 +153,22 @@ function isBoundary({ module }: Subject, item: Item, address: bigint): boolean {
   return holdsBound || module.landmarks?.has(item.name) === true;
 }
 
+/** Microsoft's linker gathers `fipstx$b` into `fipstx`, which is hashed from end to end. */
+function isGrouped({ image, recipe }: Subject, section: Section): boolean {
+  const group = section.name.includes("$")
+    ? image.sections.find(({ name }) => section.name.startsWith(`${name}$`))
+    : undefined;
+  return (
+    group !== undefined &&
+    hashedSpans(recipe).some((span) => overlaps(span, spanOf(group)) && group.size - sizeOf(span) <= GROUP_MARGIN)
+  );
+}
+
 /** Whether an item that no symbol places, such as a section of strings, is found in the hashed bytes. */
 function isAmong({ image, recipe }: Subject, object: Image, item: Item): boolean {
   const bytes = readMemory(object, item.address, Math.min(item.size, 128));
-  // A few bytes could be there by chance.
-  if (!bytes || bytes.length < 16) return false;
+  // A few bytes, or a run of zeros, could be there by chance.
+  if (!bytes || new Set(bytes).size < FEWEST_DIFFERENT_BYTES) return false;
   return hashedSpans(recipe).some((span) => {
     const [match] = searchMemory(image, [bytes], undefined, span);
     return match !== undefined;

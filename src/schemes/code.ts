@@ -80,7 +80,9 @@ export class Code {
     const called = (window?: Span) => {
       const targets = new Set<bigint>();
       const place = Number(site - image.base);
-      this.eachCall((_, target) => {
+      this.eachCall((from, target) => {
+        // A call to the next instruction only reads the program counter.
+        if (target > from && target - from <= CALL_OVERLAP) return;
         if (target <= place && place - target < LONGEST_PROLOGUE) targets.add(image.base + BigInt(target));
       }, window);
       return targets;
