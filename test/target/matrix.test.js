@@ -1,0 +1,76 @@
+// The main proof: whatever the compiler made of the module, our fingerprint is the one that it computes when it runs.
+import { readFile } from "node:fs/promises";
+import { expect, test } from "vitest";
+import { editedCopy, spareOffsets, strippedCopy } from "../../samples/recipes/build.js";
+import { MATRIX } from "./support/matrix.js";
+import { pageHashesHold, peChecksums } from "./support/signatures.js";
+import { expectGoodBuild, expectSelfTest, report, useBuilder } from "./support/suite.js";
+
+/** The builds that are `undetermined` once they are both stripped and changed. docs/targets.md lists the same. */
+const UNDETERMINED = [
+  "linux x86_64 gcc gold static pc hidden -O1 no-frame no-guard unprotected sections",
+  "linux i686 gcc gold static pc hidden -O1 no-frame no-guard unprotected sections",
+  "linux arm gcc gold static pc hidden -O1 no-frame no-guard sections",
+  "linux thumb gcc gold static pc hidden -O1 no-frame no-guard sections",
+  "linux aarch64 gcc gold static pc hidden -O1 no-frame no-guard unprotected sections",
+  "linux ppc gcc gold static pc hidden -O1 no-frame no-guard sections",
+  "linux ppc64 gcc gold static pc-helper hidden -O1 no-frame no-guard sections",
+  "linux ppc64le gcc gold static pc hidden -O1 no-frame no-guard sections",
+  "linux mips gcc gold static pc hidden -O1 no-frame no-guard sections",
+  "linux mips64el gcc gold static pc hidden -O1 no-frame no-guard sections",
+  "linux mips64el gcc bfd static pc-helper visible -O0 no-frame no-guard sections",
+  "linux s390x gcc gold static pc hidden -O1 no-frame no-guard sections",
+];
+
+const build = useBuilder();
+
+/** Changes one hashed byte in every slice. */
+async function tamper(path, range) {
+  const offsets = await spareOffsets(path, range);
+  return editedCopy(path, `${path}.tampered`, (bytes) => {
+    for (const offset of offsets) bytes[offset] ^= 1;
+  });
+}
+
+/** Runs a sealed file and a tampered copy, and expects `verify` to say of each what its run showed. */
+async function expectVerdicts(built, path, range, { flags = [], undetermined = false }) {
+  const good = await expectSelfTest("pass", built, path);
+  expect(await report("verify", ...flags, path), path).toMatchObject({
+    status: 0,
+    results: good.map((value) => ({ status: "match", computed: value, embedded: value })),
+  });
+
+  const tampered = await tamper(path, range);
+  const bad = await expectSelfTest("fail", built, tampered);
+  expect(await report("verify", ...flags, tampered), tampered).toMatchObject({
+    status: 1,
+    results: bad.map((computed, slice) =>
+      undetermined ? { status: "undetermined", computed } : { status: "mismatch", computed, embedded: good[slice] },
+    ),
+  });
+}
+
+async function expectFileChecksHold({ system, cpu, ldflags }, path) {
+  const bytes = await readFile(path);
+  if (system === "apple" && cpu.endsWith("arm64")) expect(new Set(pageHashesHold(bytes))).toEqual(new Set([true]));
+  if (system === "mingw" || ldflags?.includes("/release")) {
+    const { stored, actual } = peChecksums(bytes);
+    expect(stored).toBe(actual);
+  }
+}
+
+test.concurrent.for(MATRIX.map(({ name, recipe }, index) => [name, recipe, index]))(
+  "%s",
+  async ([name, recipe, index], context) => {
+    const [range, otherRange] = index % 2 ? ["text", "data"] : ["data", "text"];
+    const built = await build(recipe, context);
+    // A map is all the symbols that Microsoft's layout has. Sealing needs it only to find a raw slot.
+    const map = built.map ? ["--map", built.map] : [];
+    const sealed = await expectGoodBuild(built, { flags: recipe.stub === false ? map : [], warnings: recipe.warnings });
+    await expectFileChecksHold(recipe, sealed);
+    await expectVerdicts(built, sealed, range, { flags: map });
+
+    const stripped = await strippedCopy(built, sealed, recipe.strip);
+    await expectVerdicts(built, stripped, otherRange, { undetermined: UNDETERMINED.includes(name) });
+  },
+);

@@ -1,0 +1,70 @@
+// What the on-target tests share: a work folder, our command, and what a run of the sample must look like.
+import { rm } from "node:fs/promises";
+import { fileURLToPath } from "node:url";
+import { afterAll, beforeAll, expect } from "vitest";
+import { build, closeWorkFolder, editedCopy, openWorkFolder, run } from "../../../samples/recipes/build.js";
+import { spawn } from "../../../samples/recipes/tools.js";
+import { stopWine } from "../../../samples/recipes/wine.js";
+
+const INCORE = fileURLToPath(new URL("../../../bin/incore.cjs", import.meta.url));
+
+/** Returns `(recipe, testContext) => built`. A build is deleted if its test passes, and named and kept if not. */
+export function useBuilder() {
+  let root;
+  let keep = false;
+  beforeAll(async () => {
+    root = await openWorkFolder();
+  });
+  afterAll(() => (keep ? stopWine(root) : closeWorkFolder(root)));
+
+  return async (recipe, { onTestFinished }) => {
+    const built = await build(recipe, root);
+    onTestFinished(async ({ task }) => {
+      if (task.result.state !== "fail") return rm(built.dir, { recursive: true });
+      keep = true;
+      console.error(`Kept for "${task.name}": ${built.file}`);
+    });
+    return built;
+  };
+}
+
+export const incore = (args, env) => spawn([process.execPath, INCORE, ...args], { env });
+
+/** Runs a command with --json. Its `problems` are the errors and warnings, as "severity code". */
+export async function report(...args) {
+  const { status, stdout, stderr } = await incore([...args, "--json"]);
+  expect(stdout, `incore ${args.join(" ")} ended with ${status}: ${stderr}`).toMatch(/^\{/);
+  const { results } = JSON.parse(stdout);
+  const findings = results.flatMap((result) => result.findings).filter(({ severity }) => severity !== "note");
+  return { status, results, problems: findings.map(({ severity, code }) => `${severity} ${code}`) };
+}
+
+export const copyOf = (path, suffix) => editedCopy(path, `${path}.${suffix}`, () => {});
+
+/** Runs every slice, expects the self-test's verdict and its exit status, and returns the fingerprints. */
+export async function expectSelfTest(verdict, built, path, options) {
+  const fingerprints = [];
+  for (const cpu of built.cpus) {
+    const outcome = await run(built, path, { cpu, ...options });
+    expect(outcome, `running ${path}: ${outcome.output}`).toMatchObject({
+      verdict,
+      status: verdict === "pass" ? 0 : 1,
+    });
+    fingerprints.push(outcome.fingerprint);
+  }
+  return fingerprints;
+}
+
+/** Seals a copy with no error and no warning but those named, and sees it pass with the value that we reported. */
+export async function expectGoodBuild(built, { flags = [], warnings = [] } = {}) {
+  const sealed = await copyOf(built.file, "sealed");
+  const { status, results, problems } = await report("embed", ...flags, sealed);
+  expect({ status, problems }).toEqual({ status: 0, problems: warnings.map((code) => `warning ${code}`) });
+  const fingerprints = await expectSelfTest("pass", built, sealed);
+  expect(results.map((result) => result.computed)).toEqual(fingerprints);
+  return sealed;
+}
+
+/** Writes the text slot of a copy without our tool. */
+export const sealByHand = (path, fingerprint) =>
+  editedCopy(path, `${path}.by-hand`, (bytes) => bytes.write(fingerprint, bytes.indexOf("?have to make sure")));
