@@ -10,7 +10,8 @@ const built = new Map();
 export async function throughLoader(root, cpu, file, base) {
   const loader = join(root, `loader-${cpu}`);
   if (!built.has(loader)) {
-    built.set(loader, step([`${CPUS[cpu].triple}-gcc`, "-O1", "-static", "-o", loader, ...SOURCES]));
+    // As a PIE, the loader and its randomly placed heap keep clear of the low addresses that the samples need.
+    built.set(loader, step([`${CPUS[cpu].triple}-gcc`, "-O1", "-fPIE", "-pie", "-o", loader, ...SOURCES]));
   }
   await built.get(loader);
   return onCpu(cpu, [loader, file, ...(base ? [base] : [])]);
