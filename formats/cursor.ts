@@ -5,6 +5,7 @@ const WINDOW_SIZE = 16 * 1024;
 const LEB_MORE = 0x80;
 const LEB_SIGN = 0x40;
 const LEB_LONGEST = 10;
+export const LONGEST_STRING = 4096;
 
 /** Reads a stream of bytes, LEB128 numbers and strings, a window at a time. */
 export class Cursor {
@@ -52,9 +53,10 @@ export class Cursor {
     return Number(this.unsigned());
   }
 
+  /** The whole string is passed over, but no more than `LONGEST_STRING` bytes of it are kept. */
   string(): string {
     const bytes = [];
-    for (let byte = this.byte(); byte !== 0; byte = this.byte()) bytes.push(byte);
+    for (let byte = this.byte(); byte !== 0; byte = this.byte()) if (bytes.length < LONGEST_STRING) bytes.push(byte);
     return Buffer.from(bytes).toString();
   }
 

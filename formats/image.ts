@@ -82,6 +82,6 @@ export interface Image extends Memory {
   /** Where functions start, if the file records it apart from symbols. */
   functionStarts(): Iterable<bigint>;
   signing(): Signing;
-  /** The edits that keep a checksum or an ad-hoc signature true once `edits` are written. */
+  /** The edits that keep a checksum or an ad-hoc signature true once `edits` are written. Fails if they would ruin the file. */
   upkeep(edits: readonly Edit[]): Edit[];
 }

@@ -1,4 +1,5 @@
 // From addresses to the file's bytes, as the loader maps them.
+import { type Area, locate } from "./areas.ts";
 import { FormatError } from "./error.ts";
 import type { Memory, Segment, Span } from "./image.ts";
 import { readWord } from "./layout.ts";
@@ -14,9 +15,9 @@ export interface Piece {
 
 /** No real range holds more zero fill than this, and a forged one could keep a hash running for ever. */
 const MOST_BEYOND_FILE = 16 * 1024 * 1024;
-const MOST_SEGMENTS = 1024;
+const MOST = { segments: 1024, sections: 500_000, "program headers": 500_000, "load commands": 65_536 } as const;
 
-export function spanOf(area: { readonly address: bigint; readonly size: number }): Span {
+export function spanOf(area: Area): Span {
   return { start: area.address, end: area.address + BigInt(area.size) };
 }
 
@@ -37,12 +38,8 @@ export function byAddress(a: { readonly address: bigint }, b: { readonly address
 }
 
 /** A later segment is mapped over an earlier one. */
-function among(segments: readonly Segment[], address: bigint): Segment | undefined {
-  return segments.findLast((segment) => address >= segment.address && address - segment.address < segment.size);
-}
-
 export function segmentAt(memory: Memory, address: bigint): Segment | undefined {
-  return among(memory.segments, address);
+  return locate(memory.segments, address).area;
 }
 
 /** Undefined if any part of the span is not mapped. */
@@ -50,14 +47,13 @@ export function piecesOf(memory: Memory, span: Span): Piece[] | undefined {
   if (span.end < span.start || sizeOf(span) > memory.source.size + MOST_BEYOND_FILE) return undefined;
   const pieces: Piece[] = [];
   for (let address = span.start; address < span.end; ) {
-    const segment = segmentAt(memory, address) ?? among(memory.slack, address);
+    const { area, until = span.end } = locate(memory.segments, address);
+    const segment = area ?? locate(memory.slack, address).area;
     if (!segment) return undefined;
     const into = Number(address - segment.address);
     const inFile = into < segment.fileSize;
-    let size = Math.min(Number(span.end - address), (inFile ? segment.fileSize : segment.size) - into);
-    for (const next of memory.segments) {
-      if (next.address > address) size = Math.min(size, Number(next.address - address));
-    }
+    const left = (inFile ? segment.fileSize : segment.size) - into;
+    const size = Math.min(Number(span.end - address), Number(until - address), left);
     if (size <= 0) return undefined;
     pieces.push({ address, size, offset: inFile ? segment.offset + into : undefined, segment });
     address += BigInt(size);
@@ -125,7 +121,7 @@ export function* searchMemory(
   }
 }
 
-/** Real images have a dozen. Each look-up goes through them all, so a forged count must not stand. */
-export function checkSegmentCount(count: number): void {
-  if (count > MOST_SEGMENTS) throw new FormatError(`it has ${count} segments, and the limit is ${MOST_SEGMENTS}`);
+/** Each header becomes an object in memory, so a forged count must not stand. Real images have a few dozen. */
+export function checkCount(count: number, what: keyof typeof MOST): void {
+  if (count > MOST[what]) throw new FormatError(`it has ${count} ${what}, and the limit is ${MOST[what]}`);
 }

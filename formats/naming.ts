@@ -1,5 +1,6 @@
 // From addresses back to the symbols that enclose them.
-import { hex } from "./error.ts";
+import { locate } from "./areas.ts";
+import { attempt, hex } from "./error.ts";
 import type { Image, ImageSymbol } from "./image.ts";
 import { byAddress, segmentAt } from "./memory.ts";
 
@@ -41,15 +42,12 @@ export function nameAddresses(image: Image, addresses: readonly bigint[]): (stri
 
 /** Looks through a function descriptor to the code that it names. */
 export function codeStart(image: Image, pointer: bigint): bigint {
-  const descriptors = image.arch === "ppc64" && image.sections.find(({ name }) => name === ".opd");
-  const isDescriptor =
-    descriptors && pointer >= descriptors.address && pointer - descriptors.address < descriptors.size;
-  return (isDescriptor ? image.entryOf(pointer) : undefined) ?? startOf(image, pointer);
+  const isDescriptor = image.arch === "ppc64" && locate(image.sections, pointer).area?.name === ".opd";
+  return (isDescriptor ? attempt(() => image.entryOf(pointer)) : undefined) ?? startOf(image, pointer);
 }
 
 function sameSection(image: Image, a: bigint, b: bigint): boolean {
-  const areaOf = (at: bigint) =>
-    image.sections.find(({ address, size }) => at >= address && at - address < size) ?? segmentAt(image, at);
+  const areaOf = (at: bigint) => locate(image.sections, at).area ?? segmentAt(image, at);
   return areaOf(a) === areaOf(b);
 }
 

@@ -1,5 +1,6 @@
 // A large library has hundreds of thousands of relocations, and a caller asks about a few pages.
 // So decoders offer each place as a plain number, and build an object only when it is wanted.
+import { countUpTo } from "./areas.ts";
 import { attempt, FormatError } from "./error.ts";
 import type { Image, Memory, Span } from "./image.ts";
 import { readWord, wordBytes } from "./layout.ts";
@@ -30,14 +31,20 @@ const BLOCK_SIZE = 0x4000;
 /** A relocation that starts this far before a span can still reach into it. */
 const WIDEST = 32;
 const MOST_KEPT = 250_000;
+const MOST_TOUCHED = 65_536;
+/** Each new block costs a pass over every table. Past the free ones, passes may visit only so many places in all. */
+const PASSES = { free: 32, mostVisits: 2 ** 27, leastCost: 2 ** 16, costOfKeeping: 32 } as const;
 
 export class RelocationIndex {
   readonly #base: bigint;
   readonly #decoders: () => readonly RelocationDecoder[];
   readonly #problems = new Set<string>();
   readonly #blocks = new Map<number, readonly Relocation[]>();
-  /** The blocks that hold any relocation, known after the first pass. */
+  /** The blocks that hold any relocation, known after the first pass unless there are `MOST_TOUCHED`. */
   #touched: Set<number> | undefined;
+  #passes = 0;
+  #visits = 0;
+  #kept = 0;
 
   constructor(base: bigint, decoders: () => readonly RelocationDecoder[]) {
     this.#base = base;
@@ -48,8 +55,9 @@ export class RelocationIndex {
   within(span: Span): Relocation[] {
     const first = Math.floor((Number(span.start - this.#base) - WIDEST) / BLOCK_SIZE);
     const last = Math.floor(Number(span.end - this.#base) / BLOCK_SIZE);
-    const found = first === last ? this.#block(first) : this.#blocksFrom(first, last);
-    return found.filter((relocation) => overlaps(spanOf(relocation), span));
+    if (last > first + 1) return overlapping(this.#decode(first, last), span);
+    const found = overlapping(this.#block(first), span);
+    return last > first ? found.concat(overlapping(this.#block(last), span)) : found;
   }
 
   /** Why a table could not be decoded to its end. */
@@ -72,27 +80,40 @@ export class RelocationIndex {
     for (const decode of attempt(this.#decoders, report) ?? []) attempt(() => decode(sink), report);
   }
 
-  #blocksFrom(first: number, last: number): readonly Relocation[] {
-    if (last === first + 1) return [...this.#block(first), ...this.#block(last)];
-    return this.#decode(first, last);
-  }
-
   #block(block: number): readonly Relocation[] {
-    const found = this.#blocks.get(block) ?? this.#decode(block, block);
+    if (this.#isUntouched(block, block)) return [];
+    const known = this.#blocks.get(block);
+    if (known) return known;
+    if (++this.#passes > PASSES.free && this.#visits > PASSES.mostVisits) {
+      throw new FormatError("its code refers to relocated memory in more places than can be followed");
+    }
+    const found = this.#decode(block, block);
+    if (this.#kept > MOST_KEPT) {
+      this.#blocks.clear();
+      this.#kept = 0;
+    }
+    this.#kept += found.length;
     this.#blocks.set(block, found);
     return found;
   }
 
+  #isUntouched(first: number, last: number): boolean {
+    const touched = this.#touched;
+    if (!touched || touched.size >= MOST_TOUCHED) return false;
+    return first === last ? !touched.has(first) : ![...touched].some((block) => block >= first && block <= last);
+  }
+
   #decode(first: number, last: number): Relocation[] {
-    if (this.#touched && ![...this.#touched].some((block) => block >= first && block <= last)) return [];
+    if (this.#isUntouched(first, last)) return [];
     const touched = new Set<number>();
     const found: Relocation[] = [];
-    let previous = Number.NaN;
+    let [previous, visits] = [Number.NaN, 0];
     const sink: RelocationSink = {
       wants(place) {
         const block = Math.floor(place / BLOCK_SIZE);
-        if (block !== previous) touched.add(block);
+        if (block !== previous && touched.size < MOST_TOUCHED) touched.add(block);
         previous = block;
+        visits++;
         return block >= first && block <= last;
       },
       add(relocation) {
@@ -101,9 +122,24 @@ export class RelocationIndex {
       },
     };
     this.#run(sink);
-    this.#touched ??= touched;
-    return found.sort(byAddress);
+    // A pass that was cut short has not seen every block.
+    if (found.length <= MOST_KEPT) this.#touched ??= touched;
+    this.#visits += Math.max(visits, PASSES.leastCost) + PASSES.costOfKeeping * found.length;
+    return withoutRepeats(found);
   }
+}
+
+/** In address order. Of those that write the same bytes, the last counts. */
+function withoutRepeats(relocations: Relocation[]): Relocation[] {
+  return relocations
+    .sort((a, b) => byAddress(a, b) || a.size - b.size)
+    .filter(({ address, size }, index, all) => address !== all[index + 1]?.address || size !== all[index + 1]?.size);
+}
+
+function overlapping(sorted: readonly Relocation[], span: Span): Relocation[] {
+  const upTo = (limit: bigint) => countUpTo(sorted, limit, ({ address }) => address);
+  const near = sorted.slice(upTo(span.start - BigInt(WIDEST)), upTo(span.end));
+  return near.filter((relocation) => overlaps(spanOf(relocation), span));
 }
 
 /** A relocation that writes one word. `value` is given the bias and the word that the file holds. */
@@ -142,7 +178,7 @@ export function readPointer(image: Image, address: bigint): bigint | undefined {
   return bytes && readWord(bytes, 0, image.pointerSize, image);
 }
 
-const MOST_POINTERS = 0x10000;
+export const MOST_POINTERS = 0x10000;
 
 /** The known pointers of an array in memory. */
 export function readPointers(image: Image, address: bigint, size: number): bigint[] {

@@ -4,9 +4,10 @@ import { viewOf } from "./layout.ts";
 import type { ByteSource } from "./source.ts";
 
 /** What link-time optimisation and symbol versions add to a name. */
-const DECORATION = /(\.lto_priv\.\d+|\.llvm\.\d+|\.\d+|@.*)$/;
+const DECORATION = /(\.lto_priv\.\d+|\.llvm\.\d+|\.\d+|@.*)$/s;
 /** Names that start alike for this long share one search. */
 const SHARED_START = 5;
+const LONGEST_DECORATION = 64;
 const MOST_HITS = 100_000;
 const MOST_DEFINITIONS = 16;
 
@@ -28,15 +29,15 @@ function needlesFor(names: readonly string[]): Buffer[] {
 function findNames(strings: ByteSource, names: readonly string[], prefix: string): Map<number, string> {
   const found = new Map<number, string>();
   const needles = needlesFor(names);
-  const longest = Math.max(...names.map((name) => name.length));
+  const longest = Math.max(...names.map((name) => name.length)) + LONGEST_DECORATION;
   let hits = 0;
-  for (const { bytes, offset } of strings.chunks(1, prefix.length + 2 * longest + 64)) {
+  for (const { bytes, offset } of strings.chunks(1, prefix.length + longest + 1)) {
     for (const needle of needles) {
       for (let at = bytes.indexOf(needle, prefix.length); at >= 0; at = bytes.indexOf(needle, at + 1)) {
-        const end = bytes.indexOf(0, at);
-        if (end < 0 || ++hits > MOST_HITS) break;
+        if (++hits > MOST_HITS) return found;
         const start = at - prefix.length;
-        const name = undecorated(bytes.toString("latin1", start, end));
+        const text = bytes.toString("latin1", start, at + longest + 1);
+        const name = undecorated(text.slice(0, Math.max(text.indexOf("\0"), 0)));
         if (name.startsWith(prefix) && names.includes(name.slice(prefix.length))) {
           found.set(offset + start, name.slice(prefix.length));
         }

@@ -47,14 +47,17 @@ export interface Dynamic {
   table(tag: Tag, sizeTag?: Tag): ByteSource | undefined;
 }
 
+const LONGEST_ARRAY = 64 * 1024;
 const KNOWN_TAGS = new Set<number>(Object.values(DT));
 
 export function readDynamic(elf: Elf, memory: Memory): Dynamic {
   const values = new Map<number, bigint>();
-  const header = elf.programHeaders.find(({ type, filesz }) => type === PT.DYNAMIC && filesz > 0);
+  // As in the loader, the last such header counts, and only DT_NULL ends the array.
+  const header = elf.programHeaders.findLast(({ type, filesz }) => type === PT.DYNAMIC && filesz > 0);
   const entries = header && restOfSegment(memory, header.vaddr);
-  const bounded = entries?.slice(0, Math.min(entries.size, header?.filesz ?? 0));
-  for (const { tag, value } of bounded ? layout({ tag: "size", value: "address" }, elf).each(bounded) : []) {
+  for (const { tag, value } of entries
+    ? layout({ tag: "size", value: "address" }, elf).each(entries.slice(0, Math.min(entries.size, LONGEST_ARRAY)))
+    : []) {
     if (tag === DT.NULL) break;
     if (KNOWN_TAGS.has(tag)) values.set(tag, value);
   }

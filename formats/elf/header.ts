@@ -1,6 +1,7 @@
 // The file header and the two tables that it points to. Names are those of the gABI.
 import { FormatError, hex } from "../error.ts";
 import { type Encoding, layout, type Struct } from "../layout.ts";
+import { checkCount } from "../memory.ts";
 import type { ByteSource } from "../source.ts";
 
 export const ET = { REL: 1, EXEC: 2, CORE: 4 } as const;
@@ -9,7 +10,9 @@ export const PF = { X: 1, W: 2, R: 4 } as const;
 export const SHT = {
   NULL: 0,
   SYMTAB: 2,
+  STRTAB: 3,
   RELA: 4,
+  DYNAMIC: 6,
   NOBITS: 8,
   REL: 9,
   DYNSYM: 11,
@@ -82,6 +85,8 @@ export function readElf(source: ByteSource): Elf {
   const phnum = header.phnum === PN_XNUM && first ? first.info : header.phnum;
   const sections = table("the section header table", header.shoff, shnum, header.shentsize, shdr.size);
   const segments = table("the program header table", header.phoff, phnum, header.phentsize, phdr.size);
+  checkCount(shnum, "sections");
+  checkCount(phnum, "program headers");
   return {
     ...encoding,
     source,
@@ -107,6 +112,17 @@ export function sectionContents(elf: Elf, index: number): ByteSource {
   if (!section) throw new FormatError(`section ${index} is named, but there are only ${elf.sectionHeaders.length}`);
   if (section.type === SHT.NOBITS || section.type === SHT.NULL) return elf.source.slice(0, 0);
   return elf.source.slice(section.offset, section.size, `section ${index}`);
+}
+
+/** The parts of the file that describe the rest. */
+export function tablesOf({ header, programHeaders, sectionHeaders, ...encoding }: Elf) {
+  const types: number[] = [SHT.SYMTAB, SHT.STRTAB, SHT.RELA, SHT.DYNAMIC, SHT.REL, SHT.DYNSYM];
+  return [
+    { offset: 0, size: EI.NIDENT + layout(EHDR, encoding).size },
+    { offset: header.phoff, size: programHeaders.length * header.phentsize },
+    { offset: header.shoff, size: sectionHeaders.length * header.shentsize },
+    ...sectionHeaders.filter(({ type }) => types.includes(type)),
+  ];
 }
 
 export function hasFlag(section: SectionHeader, flag: number): boolean {

@@ -1,10 +1,10 @@
 import type { Image } from "../image.ts";
 import { lazy } from "../lazy.ts";
 import { RelocationIndex } from "../relocations.ts";
-import type { ByteSource } from "../source.ts";
+import { type ByteSource, checkClear } from "../source.ts";
 import { type Dynamic, readDynamic } from "./dynamic.ts";
 import { constructors, entryOf, globalPointer } from "./functions.ts";
-import { type Elf, ET, hasFlag, PT, readElf, SHF, SHT } from "./header.ts";
+import { type Elf, ET, hasFlag, PT, readElf, SHF, SHT, tablesOf } from "./header.ts";
 import { archOf, EM } from "./machines.ts";
 import { lowestPage, readMemoryMap, readSections } from "./memory.ts";
 import { relocationDecoders } from "./relocations.ts";
@@ -40,7 +40,10 @@ export function readElfImage(source: ByteSource): Image {
     constructors: () => constructors(image, dynamic),
     functionStarts: () => [],
     signing: () => "none",
-    upkeep: () => [],
+    upkeep(edits) {
+      checkClear(edits, tablesOf(elf));
+      return [];
+    },
   };
   return image;
 }

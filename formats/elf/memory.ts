@@ -2,7 +2,7 @@
 import { attempt, FormatError, hex } from "../error.ts";
 import type { Memory, Section, Segment } from "../image.ts";
 import { paddedString } from "../layout.ts";
-import { byAddress, checkSegmentCount } from "../memory.ts";
+import { byAddress, checkCount } from "../memory.ts";
 import { type Elf, ET, hasFlag, PF, PT, type SectionHeader, SHF, SHT, sectionContents } from "./header.ts";
 
 /** The smallest page of any system, and so the least that is mapped around a segment. */
@@ -45,7 +45,7 @@ export function readMemoryMap(elf: Elf): Memory {
 
 function loadSegments(elf: Elf): Segment[] {
   const loads = elf.programHeaders.filter(({ type, memsz }) => type === PT.LOAD && memsz > 0);
-  checkSegmentCount(loads.length);
+  checkCount(loads.length, "segments");
   return loads.map(({ vaddr, memsz, offset, filesz, flags }, index) => {
     if (filesz > memsz)
       throw new FormatError(`segment ${index} has p_filesz ${hex(filesz)} above p_memsz ${hex(memsz)}`);

@@ -69,9 +69,9 @@ function toRelocation(context: Context, rel: Rel): Relocation {
   return wordRelocation(memory, fields, (bias, stored) => {
     const addend = rel.addend ?? (formula === "S" ? 0n : stored);
     if (formula === "B+A") return bias + addend;
-    const symbol = dynamicSymbolAddress(elf, dynamic, rel.symbol);
+    const symbol = dynamicSymbolAddress(elf, dynamic, rel.symbol, bias);
     if (symbol === undefined) return undefined;
-    return formula === "S+A-P" ? symbol + addend - address : symbol + bias + addend;
+    return formula === "S+A-P" ? symbol + addend - (address + bias) : symbol + addend;
   });
 }
 
@@ -102,12 +102,8 @@ function decodeMipsGot(context: Context, sink: RelocationSink): void {
         type: "global GOT entry",
         cause: "symbol",
       } as const;
-      sink.add(
-        wordRelocation(memory, fields, (bias) => {
-          const symbol = dynamicSymbolAddress(elf, dynamic, count("MIPS_GOTSYM") + index - locals);
-          return symbol === undefined ? undefined : symbol + bias;
-        }),
-      );
+      const symbol = count("MIPS_GOTSYM") + index - locals;
+      sink.add(wordRelocation(memory, fields, (bias) => dynamicSymbolAddress(elf, dynamic, symbol, bias)));
     }
   }
 }

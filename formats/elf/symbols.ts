@@ -109,10 +109,14 @@ function countDynamicSymbols(elf: Elf, dynamic: Dynamic): number {
   throw new FormatError("the last chain of DT_GNU_HASH has no end");
 }
 
-/** The address of dynamic symbol `index`, unless another file supplies it. */
-export function dynamicSymbolAddress(elf: Elf, dynamic: Dynamic, index: number): bigint | undefined {
+/** The address of dynamic symbol `index` once the image is moved by `bias`, unless another file supplies it. */
+export function dynamicSymbolAddress(elf: Elf, dynamic: Dynamic, index: number, bias: bigint): bigint | undefined {
   const sym = symLayout(elf);
   const entries = dynamic.table("SYMTAB");
   if (!entries?.holds(index * sym.size, sym.size)) return undefined;
-  return pointerOf(elf, sym.read(entries, index * sym.size, "a dynamic symbol"));
+  const entry = sym.read(entries, index * sym.size, "a dynamic symbol");
+  // By the gABI an absolute symbol stays where it is, but glibc moved it until 2.28.
+  if (entry.shndx === SHN.ABS && bias !== 0n) return undefined;
+  const pointer = pointerOf(elf, entry);
+  return pointer === undefined ? undefined : pointer + bias;
 }

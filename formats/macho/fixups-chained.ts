@@ -26,7 +26,7 @@ interface PointerFormat {
   /** Bytes to the next pointer, from the highest 32 bits of this one. */
   next(top: number): number;
   isBind(top: number): boolean;
-  /** Undefined for a signed pointer, or a word that is no pointer. */
+  /** Undefined for a word that is no pointer. */
   target(raw: bigint, base: bigint, maxValid: number): bigint | undefined;
 }
 
@@ -71,30 +71,45 @@ export function chainedDecoder(context: FixupContext): RelocationDecoder {
     const { fixups_version, starts_offset } = layout(HEADER, LITTLE_ENDIAN_32).read(data, 0, WHAT);
     if (fixups_version !== 0) throw new FormatError(`${WHAT} has the unknown version ${fixups_version}`);
     const word = (index: number) => data.read(starts_offset + 4 * index, 4, WHAT).readUInt32LE();
+    // Segments may share their pages and their lists of pages, so one budget covers them all.
+    let budget = context.macho.source.size;
+    const spend = (steps: number) => {
+      budget -= steps;
+      if (budget < 0) throw new FormatError(`${WHAT} has more entries than the file has bytes`);
+    };
     context.macho.segments.slice(0, word(0)).forEach((segment, index) => {
       const offset = starts_offset + word(1 + index);
-      if (offset > starts_offset) decodeSegment(context, sink, segment, data.slice(offset, data.size - offset, WHAT));
+      if (offset > starts_offset)
+        decodeSegment(context, sink, segment, data.slice(offset, data.size - offset, WHAT), spend);
     });
   };
 }
 
-function decodeSegment(context: FixupContext, sink: RelocationSink, segment: SegmentCommand, starts: ByteSource): void {
+function decodeSegment(
+  context: FixupContext,
+  sink: RelocationSink,
+  segment: SegmentCommand,
+  starts: ByteSource,
+  spend: (steps: number) => void,
+): void {
   const startsLayout = layout(STARTS, LITTLE_ENDIAN_32);
   const { page_size, pointer_format, max_valid_pointer, page_count } = startsLayout.read(starts, 0, WHAT);
   const format = POINTER_FORMATS[pointer_format];
   if (!format) throw new FormatError(`${WHAT} uses the unknown pointer format ${pointer_format} in ${segment.segname}`);
   const contents = context.macho.source.slice(segment.fileoff, segment.filesize, `segment ${segment.segname}`);
   const startAt = (index: number) => starts.read(startsLayout.size + 2 * index, 2, WHAT).readUInt16LE();
-  let budget = contents.size;
+  spend(page_count);
 
   for (let page = 0; page < page_count; page++) {
     const start = startAt(page);
     if (start === START_NONE) continue;
+    spend(page_size >> 4);
     const view = viewOf(contents.peek(page * page_size, page_size + format.size));
     const pagePlace = Number(segment.vmaddr - context.base) + page * page_size;
     for (const first of format.size === 4 && start & START_MULTI ? listedStarts(startAt, start) : [start]) {
       for (let at = first, next = -1; next !== 0; at += next) {
-        if (at + format.size > view.byteLength || --budget < 0) {
+        spend(1);
+        if (at + format.size > view.byteLength) {
           throw new FormatError(`a chain of fixups runs out of page ${page} of ${segment.segname}`);
         }
         const top = view.getUint32(at + format.size - 4, true);

@@ -6,6 +6,7 @@ import { LC, type MachO } from "./header.ts";
 import { archOf } from "./universal.ts";
 
 const ENTRY = { address: 4, info: 4 } as const;
+const MH_SPLIT_SEGS = 0x20;
 const R_SCATTERED = 0x80000000;
 /** Where extreloff, nextrel, locreloff and nlocrel lie in the body of LC_DYSYMTAB. */
 const DYSYMTAB_RELOCATIONS = 56;
@@ -34,9 +35,10 @@ export function classicDecoder(context: FixupContext): RelocationDecoder {
       DYSYMTAB_RELOCATIONS,
       "LC_DYSYMTAB",
     );
-    // Offsets count from the first segment, except on x86-64, where they count from the first writable one.
+    // Offsets count from the first segment, or on x86-64 and in a split library from the first writable one.
+    const fromWritable = archOf(macho.header) === "x86_64" || (macho.header.flags & MH_SPLIT_SEGS) !== 0;
     const writable = context.memory.segments.find((segment) => segment.writable)?.address;
-    const origin = Number(((archOf(macho.header) === "x86_64" ? writable : macho.segments[0]?.vmaddr) ?? base) - base);
+    const origin = Number(((fromWritable ? writable : macho.segments[0]?.vmaddr) ?? base) - base);
     for (const { offset, size } of entries(macho, locreloff, nlocrel))
       addRebase(context, sink, origin + offset, size, "local relocation");
     for (const { offset, size } of entries(macho, extreloff, nextrel)) {

@@ -3,10 +3,12 @@ import { Cursor } from "../cursor.ts";
 import type { RelocationDecoder } from "../relocations.ts";
 import { withoutPrefix } from "../symbols.ts";
 import { addBind, addRebase, type FixupContext } from "./fixups.ts";
-import { dyldInfo } from "./header.ts";
+import { dyldInfo, MH } from "./header.ts";
 
 const OPCODE_MASK = 0xf0;
 const TYPE_POINTER = 1;
+/** BIND_SPECIAL_DYLIB_MAIN_EXECUTABLE, which is -1, as an opcode holds it. */
+const MAIN_EXECUTABLE = 0xf;
 const REBASE = {
   DONE: 0x00,
   SET_TYPE_IMM: 0x10,
@@ -127,7 +129,7 @@ export function bindDecoder(context: FixupContext, name: "bind" | "weak bind" | 
     const program = new Program(context, table, `the ${name} table`);
     let symbol = "";
     let addend = 0n;
-    // Ordinal 0 and the special ones can find the symbol in this image. A library's ordinal cannot.
+    // Zero stands for every ordinal that can find the symbol in this image.
     let ordinal = 0;
     const visit = (place: number) => {
       if (!sink.wants(place)) return;
@@ -151,7 +153,7 @@ export function bindDecoder(context: FixupContext, name: "bind" | "weak bind" | 
           ordinal = program.count();
           break;
         case BIND.SET_DYLIB_SPECIAL_IMM:
-          ordinal = 0;
+          ordinal = immediate === MAIN_EXECUTABLE && context.macho.header.filetype !== MH.EXECUTE ? -1 : 0;
           break;
         case BIND.SET_SYMBOL_TRAILING_FLAGS_IMM:
           symbol = program.string();

@@ -2,7 +2,7 @@
 import { FormatError, hex } from "../error.ts";
 import type { Memory, Section, Segment } from "../image.ts";
 import { type Encoding, layout, type Struct } from "../layout.ts";
-import { checkSegmentCount } from "../memory.ts";
+import { checkCount } from "../memory.ts";
 import type { ByteSource } from "../source.ts";
 
 export const MH = { OBJECT: 1, EXECUTE: 2, CORE: 4, DYLIB_STUB: 9, DSYM: 10 } as const;
@@ -85,6 +85,7 @@ export function readMachO(source: ByteSource): MachO {
   const [segmentLayout, sectionLayout] = [layout(SEGMENT, encoding), layout(SECTION, encoding)];
   const header = headerLayout.read(source, 0, "the Mach-O header");
   const table = source.slice(aligned(headerLayout.size), header.sizeofcmds, "the load command table");
+  checkCount(header.ncmds, "load commands");
 
   const commands = new Map<number, ByteSource>();
   const segments: SegmentCommand[] = [];
@@ -100,12 +101,23 @@ export function readMachO(source: ByteSource): MachO {
     if (cmd !== (encoding.pointerSize === 8 ? LC.SEGMENT_64 : LC.SEGMENT)) continue;
     const segment = segmentLayout.read(body, 0, what);
     const stride = aligned(sectionLayout.size);
-    checkSegmentCount(segments.push(segment));
+    checkCount(segments.push(segment), "segments");
+    checkCount(sections.length + segment.nsects, "sections");
     for (const section of sectionLayout.each(body.slice(segmentLayout.size, segment.nsects * stride, what), stride)) {
       sections.push(section);
     }
   }
   return { ...encoding, source, header, commands, segments, sections };
+}
+
+/** The parts of the file that describe the rest. */
+export function tablesOf(macho: MachO) {
+  const linkedit = macho.segments.filter(({ segname }) => segname === "__LINKEDIT");
+  const headerSize = layout(HEADER, macho).size + macho.pointerSize - 4;
+  return [
+    { offset: 0, size: headerSize + macho.header.sizeofcmds },
+    ...linkedit.map(({ fileoff, filesize }) => ({ offset: fileoff, size: filesize })),
+  ];
 }
 
 /** The bytes that a linkedit_data_command points to. */

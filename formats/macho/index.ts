@@ -1,13 +1,15 @@
+import { attempt } from "../error.ts";
 import type { Image, Span } from "../image.ts";
 import { layout } from "../layout.ts";
+import { lazy } from "../lazy.ts";
 import { memorySource, spanOf } from "../memory.ts";
-import { type RelocationDecoder, RelocationIndex, readPointers } from "../relocations.ts";
-import type { ByteSource } from "../source.ts";
+import { MOST_POINTERS, type RelocationDecoder, RelocationIndex, readPointers } from "../relocations.ts";
+import { type ByteSource, checkClear } from "../source.ts";
 import type { FixupContext } from "./fixups.ts";
 import { chainedDecoder } from "./fixups-chained.ts";
 import { classicDecoder, decodeObject } from "./fixups-classic.ts";
 import { bindDecoder, rebaseDecoder } from "./fixups-opcodes.ts";
-import { LC, type MachO, MH, readMachO, readMemoryMap, readSections, SECTION_TYPE } from "./header.ts";
+import { LC, type MachO, MH, readMachO, readMemoryMap, readSections, SECTION_TYPE, tablesOf } from "./header.ts";
 import { pageHashEdits, signingOf } from "./signature.ts";
 import { functionStarts, readExports, readSymtab } from "./symbols.ts";
 import { appleName, archOf } from "./universal.ts";
@@ -32,7 +34,10 @@ export function readMachOImage(source: ByteSource): Image {
   const memory = readMemoryMap(macho);
   const base = memory.segments.find(({ offset, fileSize }) => offset === 0 && fileSize > 0)?.address ?? 0n;
   const exports = readExports(macho, base);
-  const context = { macho, memory, base, resolve: (name: string) => exports?.find([name])[0]?.address };
+  const exported = lazy(() =>
+    attempt(() => new Map(Array.from(exports?.all() ?? [], ({ name, address }) => [name, address]))),
+  );
+  const context = { macho, memory, base, resolve: (name: string) => exported()?.get(name) };
   const image: Image = {
     ...memory,
     format: "macho",
@@ -51,7 +56,10 @@ export function readMachOImage(source: ByteSource): Image {
     constructors: () => ({ pointers: constructors(macho, image), complete: true }),
     functionStarts: () => functionStarts(macho, base),
     signing: () => signingOf(macho),
-    upkeep: (edits) => pageHashEdits(macho, edits),
+    upkeep(edits) {
+      checkClear(edits, tablesOf(macho));
+      return pageHashEdits(macho, edits);
+    },
   };
   return image;
 }
@@ -78,7 +86,9 @@ function constructors(macho: MachO, image: Image): bigint[] {
   const sectionOf = (type: number) => macho.sections.find(({ flags }) => (flags & SECTION_TYPE) === type);
   const [pointerList, offsetList] = [sectionOf(S_MOD_INIT_FUNC_POINTERS), sectionOf(S_INIT_FUNC_OFFSETS)];
   const pointers = pointerList ? readPointers(image, pointerList.addr, pointerList.size) : [];
-  const offsets = offsetList && memorySource(image, spanOf({ address: offsetList.addr, size: offsetList.size }));
+  const offsets =
+    offsetList &&
+    memorySource(image, spanOf({ address: offsetList.addr, size: Math.min(offsetList.size, 4 * MOST_POINTERS) }));
   for (const { offset } of offsets ? layout({ offset: 4 }, macho).each(offsets) : [])
     pointers.push(image.base + BigInt(offset));
   const routines = macho.commands.get(LC.ROUTINES_64) ?? macho.commands.get(LC.ROUTINES);

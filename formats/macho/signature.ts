@@ -9,8 +9,17 @@ import { LC, linkeditData, type MachO } from "./header.ts";
 
 const WHAT = "the code signature";
 const CSMAGIC = { EMBEDDED_SIGNATURE: 0xfade0cc0, CODEDIRECTORY: 0xfade0c02, BLOBWRAPPER: 0xfade0b01 } as const;
-const HASH_TYPES: Readonly<Record<number, string>> = { 1: "sha1", 2: "sha256", 3: "sha256", 4: "sha384" };
+const HASH_TYPES: Readonly<Record<number, readonly [algorithm: string, size: number]>> = {
+  1: ["sha1", 20],
+  2: ["sha256", 32],
+  3: ["sha256", 20],
+  4: ["sha384", 48],
+};
+/** As a power of two. No system has smaller pages, and no edit is longer than one. */
+const SMALLEST_PAGE = 12;
 const MOST_BLOBS = 64;
+const CS_SUPPORTSSCATTER = 0x20100;
+const SCATTER_OFFSET = 44;
 const CS_SUPPORTSCODELIMIT64 = 0x20300;
 const CODELIMIT64_OFFSET = 56;
 
@@ -54,20 +63,28 @@ export function signingOf(macho: MachO): Signing {
   return blobsOf(macho, CSMAGIC.CODEDIRECTORY).length > 0 ? "ad-hoc" : "none";
 }
 
+function readDirectory(macho: MachO, blob: ByteSource) {
+  const directory = layout(CODE_DIRECTORY, BIG_ENDIAN_32).read(blob, 0, "a code directory");
+  const { version, hashOffset, hashSize, hashType, nCodeSlots, pageSize } = directory;
+  const fail = (problem: string) => new FormatError(`the code directory at offset ${hex(blob.origin)} ${problem}`);
+  const [algorithm, size] = HASH_TYPES[hashType] ?? [];
+  if (!algorithm || size !== hashSize) throw fail(`has hashType ${hashType} and hashSize ${hashSize}`);
+  if (pageSize !== 0 && pageSize < SMALLEST_PAGE) throw fail(`has pages of ${2 ** pageSize} bytes`);
+  if (version >= CS_SUPPORTSSCATTER && blob.read(SCATTER_OFFSET, 4).readUInt32BE() !== 0)
+    throw fail("has a scatter vector, which is not supported");
+  const wideLimit = version >= CS_SUPPORTSCODELIMIT64 ? blob.read(CODELIMIT64_OFFSET, 8).readBigUInt64BE() : 0n;
+  const limit = Number(wideLimit) || directory.codeLimit;
+  if (limit > blob.origin - macho.source.origin) throw fail(`has codeLimit ${hex(limit)}, and so would hash itself`);
+  const hashes = blob.slice(hashOffset, nCodeSlots * hashSize, "a code directory's hashes");
+  return { algorithm, hashSize, hashes, limit, pageSize: pageSize === 0 ? limit : 2 ** Math.min(pageSize, 53) };
+}
+
 /** New hashes for the pages that `edits` touch, in every code directory. */
 export function pageHashEdits(macho: MachO, edits: readonly Edit[]): Edit[] {
   if (signingOf(macho) !== "ad-hoc") return [];
   const edited = macho.source.edited(edits);
   return blobsOf(macho, CSMAGIC.CODEDIRECTORY).flatMap((blob) => {
-    const directory = layout(CODE_DIRECTORY, BIG_ENDIAN_32).read(blob, 0, "a code directory");
-    const { hashOffset, hashSize, hashType, nCodeSlots } = directory;
-    const algorithm = HASH_TYPES[hashType];
-    if (!algorithm) throw new FormatError(`a code directory has the unknown hashType ${hashType}`);
-    const hashes = blob.slice(hashOffset, nCodeSlots * hashSize, "a code directory's hashes");
-    const wideLimit =
-      directory.version >= CS_SUPPORTSCODELIMIT64 ? blob.read(CODELIMIT64_OFFSET, 8).readBigUInt64BE() : 0n;
-    const limit = Number(wideLimit) || directory.codeLimit;
-    const pageSize = directory.pageSize === 0 ? limit : 2 ** directory.pageSize;
+    const { algorithm, hashSize, hashes, limit, pageSize } = readDirectory(macho, blob);
     const ends = edits
       .flatMap(({ offset, bytes }) => [offset, offset + bytes.length - 1])
       .filter((offset) => offset < limit);

@@ -1,5 +1,5 @@
 // The symbol table, and what stripping leaves: the export trie and the function starts.
-import { Cursor } from "../cursor.ts";
+import { Cursor, LONGEST_STRING } from "../cursor.ts";
 import { attempt } from "../error.ts";
 import type { ImageSymbol, SymbolTable } from "../image.ts";
 import { layout } from "../layout.ts";
@@ -15,7 +15,6 @@ const N_SECT = 0x0e;
 const N_ARM_THUMB_DEF = 0x8;
 /** Thread-local, absolute, re-exported and resolver symbols are no plain address in this image. */
 const EXPORT_NOT_PLAIN = 0x03 | 0x08 | 0x10;
-const LONGEST_EXPORT = 4096;
 
 export function readSymtab(macho: MachO): SymbolTable | undefined {
   const body = macho.commands.get(LC.SYMTAB);
@@ -65,7 +64,7 @@ function* walkTrie(trie: ByteSource, base: bigint, follow: (start: string) => bo
     for (let count = cursor.byte(); count > 0; count--) {
       const name = node.name + cursor.string();
       const offset = cursor.count();
-      if (name.length <= LONGEST_EXPORT && follow(name)) pending.push({ offset, name });
+      if (name.length < LONGEST_STRING && follow(name)) pending.push({ offset, name });
     }
     budget -= cursor.position - node.offset;
     if (budget < 0) throw cursor.fail("has a loop");

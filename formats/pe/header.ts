@@ -2,7 +2,7 @@
 import { Format } from "pe-library";
 import { FormatError, hex } from "../error.ts";
 import type { Memory, Section, Segment } from "../image.ts";
-import { checkSegmentCount, restOfSegment } from "../memory.ts";
+import { checkCount, restOfSegment } from "../memory.ts";
 import type { ByteSource } from "../source.ts";
 
 export const DIRECTORY = {
@@ -18,6 +18,8 @@ const SCN = { CNT_CODE: 0x20, MEM_EXECUTE: 0x20000000, MEM_READ: 0x40000000, MEM
 const PE_SIGNATURE = "PE\0\0";
 const MAGIC = { PE32: 0x10b, PE32_PLUS: 0x20b } as const;
 const CHECKSUM_OFFSET = 64;
+const PAGE_SIZE = 4096;
+const SECTOR_SIZE = 512;
 const CONSTANTS = /^(\.rdata|fipsro|\.fipsco)(\$|$)/;
 
 const MACHINES: Readonly<Record<number, readonly [arch: string, pointerSize: number]>> = {
@@ -53,6 +55,8 @@ export interface Pe {
   readonly optional: OptionalHeader | undefined;
   readonly sections: readonly SectionHeader[];
   readonly strings: ByteSource | undefined;
+  /** The parts of the file that describe the rest. */
+  readonly tables: readonly { offset: number; size: number }[];
 }
 
 /** The library wants an ArrayBuffer of its own, as long as the longest form of the structure. */
@@ -93,7 +97,7 @@ export function readPe(source: ByteSource, offset: number): Pe {
   const optionalOffset = offset + Format.ImageFileHeader.size;
   const optional = offset === 0 ? undefined : readOptionalHeader(source, optionalOffset, header.sizeOfOptionalHeader);
   const count = header.numberOfSections;
-  if (optional) checkSegmentCount(count);
+  if (optional) checkCount(count, "segments");
   const tableSize = count * Format.ImageSectionHeaderArray.itemSize;
   const bytes = source.read(optionalOffset + header.sizeOfOptionalHeader, tableSize, "the section table");
   const table = Format.ImageSectionHeaderArray.from(ownBuffer(bytes), count);
@@ -104,7 +108,20 @@ export function readPe(source: ByteSource, offset: number): Pe {
     return { ...section, name: longName ?? section.name };
   });
   const [arch, pointerSize] = MACHINES[header.machine] ?? [`machine-${hex(header.machine)}`, 4];
-  return { source, arch, pointerSize: optional?.pointerSize ?? pointerSize, header, optional, sections, strings };
+  const tables = [
+    { offset: 0, size: optionalOffset + header.sizeOfOptionalHeader + tableSize },
+    { offset: header.pointerToSymbolTable, size: strings ? header.numberOfSymbols * SYMBOL_SIZE + strings.size : 0 },
+  ];
+  return {
+    source,
+    arch,
+    pointerSize: optional?.pointerSize ?? pointerSize,
+    header,
+    optional,
+    sections,
+    strings,
+    tables,
+  };
 }
 
 function readOptionalHeader(source: ByteSource, offset: number, size: number): OptionalHeader {
@@ -155,6 +172,9 @@ export function readMemoryMap(pe: Pe): Memory {
     const size = Math.ceil(sectionSize(pe, section) / alignment) * alignment;
     const rawSize = offset === 0 ? 0 : section.sizeOfRawData;
     if (rawSize > 0) source.check(offset, rawSize, `section ${name}`);
+    // Windows would round the offset down, and so load other bytes than these.
+    if (rawSize > 0 && alignment >= PAGE_SIZE && offset % SECTOR_SIZE !== 0)
+      throw new FormatError(`section ${name} has PointerToRawData ${hex(offset)}, not a multiple of ${SECTOR_SIZE}`);
     return {
       name,
       address: sectionAddress(pe, section),

@@ -1,7 +1,7 @@
 import type { Image } from "../image.ts";
 import { lazy } from "../lazy.ts";
 import { RelocationIndex } from "../relocations.ts";
-import type { ByteSource } from "../source.ts";
+import { type ByteSource, checkClear } from "../source.ts";
 import { checksumEdits } from "./checksum.ts";
 import { constructors } from "./constructors.ts";
 import { DIRECTORY, directoryOf, type Pe, readMemoryMap, readPe, readSections } from "./header.ts";
@@ -41,7 +41,10 @@ export function readPeImage(source: ByteSource, headerOffset: number): Image {
     constructors: () => constructors(image),
     functionStarts: () => [],
     signing: () => (certificate ? "certificate" : "none"),
-    upkeep: (edits) => checksumEdits(pe, edits),
+    upkeep(edits) {
+      checkClear(edits, pe.tables);
+      return checksumEdits(pe, edits);
+    },
   };
   return image;
 }

@@ -2,7 +2,7 @@
 import { FormatError, hex } from "../error.ts";
 import type { Image } from "../image.ts";
 import { LITTLE_ENDIAN_32, layout, viewOf } from "../layout.ts";
-import { memorySource, readMemory } from "../memory.ts";
+import { readMemory, restOfSegment } from "../memory.ts";
 import { type Relocation, type RelocationDecoder, type RelocationSink, wordRelocation } from "../relocations.ts";
 import { findSymbols } from "../symbols.ts";
 import { DIRECTORY, directoryOf, type Pe, sectionAddress, tableAt } from "./header.ts";
@@ -24,11 +24,14 @@ const DELAY_IMPORT = {
   name: 4,
   moduleHandle: 4,
   addressTable: 4,
-  nameTable: 4,
+  lookupTable: 4,
   bound: 4,
   unload: 4,
   timeStamp: 4,
 } as const;
+const DELAY_ATTRIBUTE_RVA = 1;
+const SCN_LNK_NRELOC_OVFL = 0x1000000;
+const COFF_RELOCATION = { virtualAddress: 4, symbolTableIndex: 4, type: 2 } as const;
 const PSEUDO_LIST = ["__RUNTIME_PSEUDO_RELOC_LIST__", "__RUNTIME_PSEUDO_RELOC_LIST_END__"];
 
 export function relocationDecoders(pe: Pe, image: Image): RelocationDecoder[] {
@@ -128,14 +131,19 @@ function decodeImports(pe: Pe, image: Image, sink: RelocationSink, index: number
   const descriptors = tableAt(pe, image, directory.virtualAddress, what);
   const thunk = layout({ value: "size" }, image);
   let budget = pe.source.size;
-  for (const { name, addressTable } of layout(index === DIRECTORY.IMPORT ? IMPORT : DELAY_IMPORT, image).each(
-    descriptors,
-  )) {
-    if (name === 0 || addressTable === 0) return;
+  const entries =
+    index === DIRECTORY.IMPORT
+      ? layout(IMPORT, image).each(descriptors)
+      : layout(DELAY_IMPORT, image).each(descriptors);
+  for (const entry of entries) {
+    if (entry.name === 0 || entry.addressTable === 0) return;
     // Visual C++ 6 wrote whole addresses into delay import descriptors.
-    let place = addressTable >= image.base ? addressTable - Number(image.base) : addressTable;
-    const slots = tableAt(pe, image, place, what);
-    for (let offset = 0; thunk.read(slots, offset, what).value !== 0; offset += thunk.size, place += thunk.size) {
+    const isWhole = "attributes" in entry && !(entry.attributes & DELAY_ATTRIBUTE_RVA) && entry.name >= image.base;
+    const origin = isWhole ? Number(image.base) : 0;
+    // The lookup table says how many slots there are, whatever the slots themselves hold.
+    const names = tableAt(pe, image, (entry.lookupTable || entry.addressTable) - origin, what);
+    let place = entry.addressTable - origin;
+    for (let offset = 0; thunk.read(names, offset, what).value !== 0; offset += thunk.size, place += thunk.size) {
       budget -= thunk.size;
       if (budget < 0) throw new FormatError(`${what} has more slots than the file has room for`);
       if (sink.wants(place)) sink.add(unknowable(image.base + BigInt(place), thunk.size, "import slot"));
@@ -147,7 +155,8 @@ function decodeImports(pe: Pe, image: Image, sink: RelocationSink, index: number
 function decodePseudoRelocations(image: Image, sink: RelocationSink): void {
   const symbols = findSymbols(image, PSEUDO_LIST);
   const [start, end] = PSEUDO_LIST.map((name) => symbols.get(name)?.[0]?.address);
-  const list = start !== undefined && end !== undefined ? memorySource(image, { start, end }) : undefined;
+  if (start === undefined || end === undefined || end <= start) return;
+  const list = restOfSegment(image, start)?.slice(0, Number(end - start), "the pseudo-relocation list");
   for (const { symbol, place, flags } of list
     ? layout({ symbol: 4, place: 4, flags: 4 }, LITTLE_ENDIAN_32).each(list)
     : []) {
@@ -157,15 +166,17 @@ function decodePseudoRelocations(image: Image, sink: RelocationSink): void {
 }
 
 function decodeObject(pe: Pe, sink: RelocationSink): void {
-  const entry = layout({ virtualAddress: 4, symbolTableIndex: 4, type: 2 }, LITTLE_ENDIAN_32);
-  const total = pe.sections.reduce((sum, { numberOfRelocations }) => sum + numberOfRelocations, 0);
-  pe.source.check(0, total * entry.size, "the relocation tables");
+  const what = "a relocation table";
+  const entry = layout(COFF_RELOCATION, LITTLE_ENDIAN_32);
+  let total = 0;
   for (const section of pe.sections) {
-    const table = pe.source.slice(
-      section.pointerToRelocations,
-      section.numberOfRelocations * entry.size,
-      "a relocation table",
-    );
+    const { pointerToRelocations: offset, numberOfRelocations, characteristics } = section;
+    // A count that does not fit the header takes the place of the first entry, and includes it.
+    const first = characteristics & SCN_LNK_NRELOC_OVFL && numberOfRelocations === 0xffff ? 1 : 0;
+    const count = first ? entry.read(pe.source, offset, what).virtualAddress : numberOfRelocations;
+    total += count;
+    pe.source.check(0, total * entry.size, "the relocation tables");
+    const table = pe.source.slice(offset + first * entry.size, (count - first) * entry.size, what);
     for (const { virtualAddress, type } of entry.each(table)) {
       const address = sectionAddress(pe, section) + BigInt(virtualAddress);
       if (sink.wants(Number(address))) sink.add(unknowable(address, 4, `type ${type}`, "link"));

@@ -90,6 +90,7 @@ export function readExports(pe: Pe, memory: Memory): SymbolTable | undefined {
       .read(2 * index, 2, what)
       .readUInt16LE();
     const rva = at(header.addressTableRva)
+      .slice(0, 4 * header.addressTableEntries, what)
       .read(4 * ordinal, 4, what)
       .readUInt32LE();
     const isForwarder = rva >= directory.virtualAddress && rva < directory.virtualAddress + directory.size;

@@ -23,7 +23,9 @@ export function* listFolder(folder: Buffer, above: ReadonlySet<string> = new Set
   } catch (error) {
     return yield { kind: "problem", path: folder, error: readError(String(folder), error) };
   }
-  const prefix = /[/\\]$/.test(String(folder)) ? folder : Buffer.concat([folder, Buffer.from(sep)]);
+  const prefix = ["/", sep].some((end) => String(folder).endsWith(end))
+    ? folder
+    : Buffer.concat([folder, Buffer.from(sep)]);
   for (const entry of entries.sort((a, b) => a.name.compare(b.name))) {
     const path = Buffer.concat([prefix, entry.name]);
     if (entry.isDirectory()) yield* listFolder(path, new Set([...above, identity]));

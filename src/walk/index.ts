@@ -106,7 +106,7 @@ async function* walkSource(path: string, file: ByteSource, descent: Descent, dep
 }
 
 async function* walkEntry(parent: string, entry: Entry, descent: Descent, depth: number): AsyncGenerator<Item> {
-  const path = entry.name === undefined ? parent : `${parent}!${entry.name}`;
+  const path = entry.name === undefined ? parent : `${parent}!${entry.name.slice(0, LIMITS.name)}`;
   const { only } = descent;
   if (only !== undefined && !`${only}!`.startsWith(`${path}!`) && !path.startsWith(`${only}!`)) return;
   let unpacked: Unpacked | undefined;

@@ -5,6 +5,8 @@ const GIB = 1024 ** 3;
 export const LIMITS = {
   depth: 8,
   members: 500_000,
+  /** A member's name is cut to this length, since the path of everything inside it repeats it. */
+  name: 1024,
   /** Expanded bytes: this many times the file's own size, but within the least and the most. */
   ratio: 100,
   leastBytes: GIB,

@@ -43,17 +43,25 @@ export async function* readZip(source: ByteSource, budget: Budget): AsyncIterabl
       autoClose: false,
     });
   try {
-    // The directory states every size, so a bomb is refused before any of it is inflated.
+    // The directory states every size, so a bomb is refused before any of it is inflated. Members may share
+    // their compressed bytes, so those count too.
     const directory = await open();
     budget.addMembers(directory.entryCount);
-    for await (const entry of directory.eachEntry()) budget.addBytes(entry.uncompressedSize);
+    for await (const entry of directory.eachEntry())
+      budget.addBytes(Math.max(entry.uncompressedSize, entry.compressedSize));
 
     const zip = await open();
     for await (const entry of zip.eachEntry()) {
       const name = yauzl.getFileNameLowLevel(entry.generalPurposeBitFlag, entry.fileNameRaw, entry.extraFields, false);
       if (name.endsWith("/") && entry.uncompressedSize === 0) continue;
       const unpack = (isWanted: Filter) =>
-        unpackEntry(source, zip, entry, isWanted).catch((error) => Promise.reject(asFormatError(error, "the member")));
+        unpackEntry(source, zip, entry, isWanted).catch((error) =>
+          Promise.reject(
+            error?.code === "ERR_BUFFER_TOO_LARGE"
+              ? tooLarge(entry.uncompressedSize)
+              : asFormatError(error, "the member"),
+          ),
+        );
       yield { name, unpack };
     }
   } catch (error) {
@@ -76,7 +84,10 @@ async function unpackEntry(
   const head =
     method === METHOD.STORED
       ? stored.peek(0, HEAD_SIZE)
-      : inflateRawSync(stored.peek(0, PEEK_SIZE), { finishFlush: constants.Z_SYNC_FLUSH });
+      : inflateRawSync(stored.peek(0, PEEK_SIZE), {
+          finishFlush: constants.Z_SYNC_FLUSH,
+          maxOutputLength: Math.min(size + 1, MOST_IN_MEMORY),
+        });
   if (head.length >= Math.min(size, HEAD_SIZE) && !isWanted(head, size)) return undefined;
 
   const unpacked = method === METHOD.STORED ? alreadyUnpacked(stored) : await inflate(stored, size);
@@ -98,7 +109,11 @@ async function* atMost(size: number, chunks: Chunks): Chunks {
   let left = size;
   for await (const chunk of chunks) {
     left -= chunk.length;
-    if (left < 0) throw new FormatError(`it inflates to more than the ${size} bytes that the zip directory states`);
+    if (left < 0) throw tooLarge(size);
     yield chunk;
   }
+}
+
+function tooLarge(size: number): FormatError {
+  return new FormatError(`it inflates to more than the ${size} bytes that the zip directory states`);
 }
