@@ -1,0 +1,79 @@
+// What must hold for any bytes at all. The fuzzer and the property tests both call these.
+import assert from "node:assert/strict";
+import { attempt } from "../../formats/error.ts";
+import { readContents } from "../../formats/index.ts";
+import { readMemory, spanOf } from "../../formats/memory.ts";
+import { nameAddresses } from "../../formats/naming.ts";
+import { bytesSource } from "../../formats/source.ts";
+import { findSymbols } from "../../formats/symbols.ts";
+import { diff, embed, extract, IncoreError, inspect, verify } from "../../src/index.ts";
+import { renderComparison } from "../../src/report/diff.ts";
+import { renderInspection } from "../../src/report/inspect.ts";
+import { renderPage } from "../../src/report/page.ts";
+import { plain } from "../../src/report/style.ts";
+
+const FEW = 16;
+
+/** Undefined if the work ends in one of our own errors. */
+export function tolerating(work) {
+  return work.catch((error) => {
+    if (!(error instanceof IncoreError)) throw error;
+  });
+}
+
+/** Reads all that a reader offers. Each part may fail by itself, but only with a FormatError. */
+export function readEverything(bytes) {
+  const contents = attempt(() => readContents(bytesSource(bytes)));
+  if (contents?.kind === "archive") attempt(() => Array.from(contents.members, ({ source }) => source.peek(0, FEW)));
+  for (const image of contents?.images ?? []) {
+    const segments = image.segments.slice(0, FEW);
+    const starts = segments.map(({ address }) => address);
+    const parts = [
+      () => findSymbols(image, ["main", "FIPS_signature"]),
+      () => findSymbols(image, ["FIPS_text_start", "FIPS_rodata_end"]),
+      ...image.symbolTables.map((table) => () => Array.from(table.all(), ({ name }) => name)),
+      ...segments.map((segment) => () => {
+        for (const { apply } of image.relocations.within(spanOf(segment)).slice(0, FEW)) apply(0x10000n);
+        readMemory(image, segment.address - 8n, FEW);
+      }),
+      () => nameAddresses(image, starts),
+      () => image.relocations.problems(),
+      () => image.globalPointer(),
+      () => image.constructors().pointers.map(image.entryOf),
+      () => [...image.functionStarts()],
+      () => image.upkeep([{ what: "test", offset: image.source.size >> 2, bytes: Buffer.alloc(4) }]),
+    ];
+    for (const part of parts) attempt(part);
+  }
+}
+
+/** Examines the bytes in every way, and renders what comes of it. */
+export async function examineEveryWay(bytes, other) {
+  renderPage(await verify(bytes, { base: 0x23450000n }), [], new Date(0));
+  for (const result of (await tolerating(inspect(bytes))) ?? []) renderInspection(result, plain);
+  for (const comparison of (await tolerating(diff(other, bytes))) ?? []) renderComparison(comparison, plain);
+  await tolerating(extract(bytes));
+}
+
+/** Sealing changes only the planned bytes, what it calls sealed verifies, and sealing again changes nothing. */
+export async function checkSealing(bytes) {
+  const sealing = await tolerating(embed(bytes));
+  if (!sealing) return undefined;
+  const expected = Buffer.from(bytes);
+  for (const { fileOffset, size } of sealing.results.flatMap(({ seal }) => seal.edits)) {
+    expected.set(sealing.bytes.subarray(fileOffset, fileOffset + size), fileOffset);
+  }
+  assert.ok(expected.equals(sealing.bytes), "bytes changed that were not planned");
+  if (sealing.outcome !== "sealed") {
+    assert.ok(expected.equals(bytes), `the outcome is ${sealing.outcome}, but bytes changed`);
+    return sealing.outcome;
+  }
+  const again = await embed(sealing.bytes);
+  assert.ok(Buffer.from(again.bytes).equals(sealing.bytes), "sealing twice differs from sealing once");
+  // Where damage hides the stub, only its placeholder showed the slot, and that is now gone.
+  if (again.results.some(({ findings }) => findings.some(({ code }) => code === "unknown-slot"))) return "sealed";
+  assert.equal(again.outcome, "unchanged");
+  const states = ({ results }) => results.map(({ status, computed }) => [status, computed]);
+  assert.deepEqual(states(again), states(sealing));
+  return sealing.outcome;
+}

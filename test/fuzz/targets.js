@@ -1,0 +1,157 @@
+// Each target has `seeds()` to start from, and `run(bytes)`, which throws only if it has found a fault.
+import assert from "node:assert/strict";
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { gzipSync } from "node:zlib";
+import { readContents } from "../../formats/index.ts";
+import { lazy } from "../../formats/lazy.ts";
+import { mapMisfit, mapSymbols, parseLinkerMap } from "../../formats/linker-map.ts";
+import { bytesSource } from "../../formats/source.ts";
+import { evaluate, findCalls, findReferences, trace } from "../../src/evaluate/index.ts";
+import { IncoreError, verify } from "../../src/index.ts";
+import { checkFile } from "../../src/link/digest.ts";
+import { CheckFailure } from "../../src/link/failures.ts";
+import { quoteGnu, splitGnu, splitWindows } from "../../src/link/words.ts";
+import { decodeText } from "../../src/text.ts";
+import { programOf } from "../evaluate/program.js";
+import { bsdArchive, gnuArchive, tarOf, withTarChecksum, zipOf } from "../formats/containers.js";
+import { samplePath, samples } from "../support/samples.js";
+import { checkSealing, examineEveryWay, readEverything } from "./exercise.js";
+
+const LARGEST_SEED = 70_000;
+const CODE_ADDRESS = 0x10000n;
+const CODE_SEED_SIZE = 96;
+const TRACE_STEPS = 300;
+
+const read = (file) => readFileSync(samplePath(file));
+const imagesOf = (bytes) => readContents(bytesSource(bytes)).images;
+const binaries = (format) =>
+  samples
+    .filter((sample) => format === undefined || sample.format === format)
+    .flatMap(({ file, canister }) => (canister ? [file, canister] : [file]))
+    .map(read)
+    .filter(({ length }) => length <= LARGEST_SEED);
+const reference = lazy(() => read("msvc-x64.exe"));
+
+const reader = (format) => ({ seeds: () => binaries(format), run: readEverything });
+
+const members = () => [
+  ["lib/a-name-of-more-than-sixteen-bytes.exe", reference().subarray(0, 600)],
+  ["notes.txt", Buffer.from("odd")],
+  ["inner.zip", zipOf([["a", Buffer.from("!<arch>\n")]], { deflate: false })],
+];
+const tars = () => [
+  tarOf(members()),
+  tarOf([["pax", Buffer.from("12 path=a/b\n10 size=3\n"), "x"], ["long", Buffer.from("name"), "L"], members()[1]]),
+];
+const container = (seeds, prepare = (bytes) => bytes) => ({ seeds, run: (bytes) => verify(prepare(bytes)) });
+
+/** A mutation would hardly ever get past a header's checksum. */
+function withTarChecksums(bytes) {
+  const copy = Buffer.from(bytes);
+  for (let at = 0; at + 512 <= copy.length; at += 512) {
+    if (at === 0 || copy.toString("latin1", at + 257, at + 262) === "ustar")
+      withTarChecksum(copy.subarray(at, at + 512));
+  }
+  return copy;
+}
+
+const texts = (...list) => list.flatMap((text) => [Buffer.from(text), Buffer.from(`\ufeff${text}\r\n`, "utf16le")]);
+
+function runMap(bytes) {
+  const map = parseLinkerMap(decodeText(bytes));
+  const [image] = imagesOf(reference());
+  mapMisfit(map, image);
+  mapSymbols(map, image).find(["FIPS_signature"]);
+}
+
+function runResponse(bytes) {
+  const text = decodeText(bytes);
+  const words = splitGnu(text);
+  assert.deepEqual(splitGnu(words.map(quoteGnu).join(" ")), words);
+  splitWindows(text);
+}
+
+function runDigest(bytes, scratch) {
+  const path = join(scratch, "fipscanister.o");
+  writeFileSync(path, bytes);
+  try {
+    checkFile(path, { digestFile: path });
+  } catch (error) {
+    if (!(error instanceof IncoreError || error instanceof CheckFailure)) throw error;
+  }
+}
+
+/** The first byte chooses the CPU, the byte order and the mode. The rest is code, which starts as the samples' does. */
+function instructionSet(...archs) {
+  const cpuOf = (choice) => ({
+    arch: archs[(choice >> 3) % archs.length],
+    littleEndian: (choice & 1) !== 0,
+    pointerSize: choice & 2 ? 8 : 4,
+    globalPointer: CODE_ADDRESS + 0x8000n,
+  });
+  const functionsOf = (image) =>
+    [...(image.symbolTables[0]?.all() ?? [])].flatMap(({ name, address }) => {
+      const entry = image.entryOf(address) ?? 0n;
+      const segment = image.segments.find((area) => entry >= area.address && entry - area.address < area.fileSize);
+      if (!/^FI/.test(name) || !segment?.executable) return [];
+      const mode = Number(entry & 1n);
+      const choice = 8 * archs.indexOf(image.arch) + 4 * mode + (image.pointerSize >> 3) * 2 + image.littleEndian;
+      const code = image.source.peek(segment.offset + Number(entry - segment.address) - mode, CODE_SEED_SIZE);
+      return [Buffer.concat([Buffer.of(choice), code])];
+    });
+  return {
+    longest: 256,
+    seeds: () =>
+      samples
+        .flatMap(({ file }) => imagesOf(read(file)))
+        .filter(({ arch }) => archs.includes(arch))
+        .flatMap(functionsOf),
+    run(bytes) {
+      const [choice, code] = [bytes[0] ?? 0, bytes.subarray(1)];
+      const program = programOf(cpuOf(choice), [{ address: CODE_ADDRESS, bytes: code, isCode: true }]);
+      const entry = CODE_ADDRESS + (choice & 4 ? 1n : 0n);
+      evaluate(program, entry);
+      trace(program, entry, TRACE_STEPS);
+      findCalls(program, code, CODE_ADDRESS, () => {});
+      findReferences(program, code, CODE_ADDRESS, CODE_ADDRESS);
+    },
+  };
+}
+
+export const TARGETS = {
+  elf: reader("elf"),
+  macho: reader("macho"),
+  pe: reader("pe"),
+  ar: container(() => [gnuArchive(members()), bsdArchive(members())]),
+  zip: container(() => [zipOf(members()), zipOf(members(), { deflate: false })]),
+  tar: container(tars, withTarChecksums),
+  gzip: container(() => [...tars(), members()[0][1]].map((bytes) => gzipSync(bytes, { level: 0 }))),
+  map: {
+    seeds: () => [
+      read("msvc-x64.map"),
+      ...texts(
+        ".text           0x0000000000001050      0x9a5\n                0x0000000000001140                FIPS_text_start\n",
+        "            1650             1650      9a5    16 .text\n  1740 1740 8 1                 FIPS_text_start\n",
+        "# Arch: arm64\n0x100000400\t0x000009A5\t__TEXT\t__text\n0x100000400\t0x00000008\t[  1] _FIPS_text_start\n",
+      ),
+    ],
+    run: runMap,
+  },
+  text: { seeds: () => [...texts("caf\u00e9\r"), Buffer.from("a\0\0\0b\0\0\0")], run: decodeText },
+  response: { seeds: () => texts(`-o "a b" 'c\\'d' e\\ f /OUT:"x\\\\""y"`), run: runResponse },
+  digest: {
+    seeds: () => texts(`HMAC-SHA1(fipscanister.o)= ${"a".repeat(40)}\n${"B".repeat(40)} *x/other.o`),
+    run: runDigest,
+  },
+  x86: instructionSet("x86", "x86_64"),
+  arm: instructionSet("arm"),
+  aarch64: instructionSet("aarch64"),
+  powerpc: instructionSet("ppc", "ppc64"),
+  mips: instructionSet("mips", "mips64"),
+  sparc: instructionSet("sparc", "sparc64"),
+  s390x: instructionSet("s390x"),
+  riscv: instructionSet("riscv32", "riscv64"),
+  examine: { seeds: binaries, run: (bytes) => examineEveryWay(bytes, reference()) },
+  seal: { seeds: binaries, run: checkSealing },
+};
