@@ -1,2 +1,2 @@
 #!/usr/bin/env node
-require("../dist/bin/fips_standalone_sha1.cjs");
+require("./load.cjs").load("fips_standalone_sha1");

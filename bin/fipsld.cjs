@@ -1,2 +1,2 @@
 #!/usr/bin/env node
-require("../dist/bin/fipsld.cjs");
+require("./load.cjs").load("fipsld");

@@ -1,2 +1,2 @@
 #!/usr/bin/env node
-require("../dist/bin/fipslink.cjs");
+require("./load.cjs").load("fipslink");

@@ -1,2 +1,2 @@
 #!/usr/bin/env node
-require("../dist/bin/incore.cjs");
+require("./load.cjs").load("incore");

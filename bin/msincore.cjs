@@ -1,2 +1,2 @@
 #!/usr/bin/env node
-require("../dist/bin/msincore.cjs");
+require("./load.cjs").load("msincore");

@@ -6,42 +6,10 @@ import { nameAddresses } from "../formats/naming.ts";
 import { ByteSource } from "../formats/source.ts";
 import { differingRuns } from "./compare.ts";
 import { IncoreError } from "./errors.ts";
-import type { SchemeName } from "./result.ts";
+import type { DiffOptions, Input } from "./options.ts";
+import type { Comparison, Difference } from "./result.ts";
 import { hashedSpans, rangeSpan } from "./schemes/module.ts";
-import { type Selected, type SelectOptions, withModules } from "./select.ts";
-import type { Input } from "./walk/index.ts";
-
-export interface Difference {
-  /** Whether these bytes are hashed. */
-  readonly inside: boolean;
-  /** The name of a hashed range; or `slot` or `file` outside them. */
-  readonly range: string;
-  /** From the start of the range; or from the start of the file, outside the ranges. */
-  readonly offset: number;
-  readonly size: number;
-  /** In the first file. Null if it is not loaded. */
-  readonly address: string | null;
-  readonly symbol: string | null;
-  /** The first 16 bytes in each file, in hex. */
-  readonly a: string;
-  readonly b: string;
-}
-
-export interface Comparison {
-  readonly arch: string;
-  readonly scheme: SchemeName;
-  /** Whether the two hash the same bytes. */
-  readonly same: boolean;
-  readonly computed: { readonly a: string; readonly b: string };
-  readonly ranges: readonly { readonly name: string; readonly a: number; readonly b: number }[];
-  readonly bytesInside: number;
-  /** Null if the files are laid out differently, so that the rest cannot be compared byte by byte. */
-  readonly bytesOutside: number | null;
-  /** The first 100 inside the ranges, then the first 100 outside. */
-  readonly differences: readonly Difference[];
-}
-
-export type DiffOptions = Pick<SelectOptions, "scheme" | "arch" | "hash">;
+import { type Selected, withModules } from "./select.ts";
 
 const MOST_LISTED = 100;
 const SHOWN_BYTES = 16;

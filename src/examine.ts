@@ -3,11 +3,11 @@ import type { Image } from "../formats/image.ts";
 import { offsetOf, readMemory } from "../formats/memory.ts";
 import { measureCoverage } from "./checks/coverage.ts";
 import { CHECKS } from "./checks/index.ts";
-import type { Settings } from "./options.ts";
 import type { Coverage, Finding, SchemeName, Status } from "./result.ts";
 import { digestOf, fromFile, loadedAt } from "./schemes/digest.ts";
 import { SCHEMES } from "./schemes/index.ts";
 import type { Module } from "./schemes/module.ts";
+import type { Settings } from "./settings.ts";
 
 export interface Examination {
   readonly image: Image;

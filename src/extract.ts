@@ -1,17 +1,10 @@
 // Exactly the bytes that a module hashes, so that any HMAC tool can confirm our digest.
 import type { ByteSource } from "../formats/source.ts";
 import { IncoreError } from "./errors.ts";
+import type { Input, SelectOptions } from "./options.ts";
+import type { Extract } from "./result.ts";
 import { fromFile, hashedBytes, loadedAt } from "./schemes/digest.ts";
-import { type SelectOptions, withModules } from "./select.ts";
-import type { Input } from "./walk/index.ts";
-
-export interface Extract {
-  /** The hash function of the HMAC: `sha1`, `sha256` or `sha512`. */
-  readonly hash: string;
-  readonly key: Uint8Array;
-  /** The HMAC of the bytes, in lower-case hex. */
-  readonly digest: string;
-}
+import { withModules } from "./select.ts";
 
 export function withHashedBytes<T>(
   input: Input,

@@ -1,19 +1,17 @@
 // The public library. Everything here is a promise to its users, so it exports little.
-import { type Comparison, type DiffOptions, diffInputs } from "./diff.ts";
+import { diffInputs } from "./diff.ts";
 import { IncoreError } from "./errors.ts";
-import { type Extract, withHashedBytes } from "./extract.ts";
-import type { ReadOptions } from "./options.ts";
+import { withHashedBytes } from "./extract.ts";
+import type { DiffOptions, Input, ReadOptions, SealOptions, SelectOptions } from "./options.ts";
 import { verifyPid } from "./process.ts";
-import type { Report, Result } from "./result.ts";
-import { type Sealing, type SealOptions, sealBytes, sealFile } from "./seal/index.ts";
-import type { SelectOptions } from "./select.ts";
+import type { Comparison, Extract, Report, Result, Sealing } from "./result.ts";
+import { sealBytes, sealFile } from "./seal/index.ts";
 import { verifyInputs } from "./verify.ts";
-import { type Input, nameOf } from "./walk/index.ts";
+import { nameOf } from "./walk/index.ts";
 
-export type { Comparison, Difference } from "./diff.ts";
 export { IncoreError } from "./errors.ts";
-export type { Finding, Problem, Report, Result, Status } from "./result.ts";
-export type { Input, ReadOptions, Sealing, SealOptions };
+export type { Input, ReadOptions, SealOptions } from "./options.ts";
+export type { Comparison, Finding, Report, Result, Sealing, Status } from "./result.ts";
 
 /**
  * Examines binaries, folders and containers, and never writes. A file that cannot be read is listed in the report's

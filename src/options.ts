@@ -1,13 +1,8 @@
-// The options that every way of examining a file takes, and the files that they name.
-import type { Image } from "../formats/image.ts";
-import { mapMisfit, mapSymbols, parseLinkerMap } from "../formats/linker-map.ts";
-import { bytesSource } from "../formats/source.ts";
-import { IncoreError } from "./errors.ts";
-import { reading, withFile } from "./files.ts";
-import { imagesIn } from "./images.ts";
+// The public inputs and options. Like result.ts, this imports no inner type, so that users need none to compile.
 import type { SchemeName } from "./result.ts";
-import { SCHEMES } from "./schemes/index.ts";
-import { decodeText } from "./text.ts";
+
+/** A path, which may name a member as reports do (`app.apk!lib/x86/libcrypto.so`), or a file's bytes. */
+export type Input = string | Uint8Array;
 
 export interface Options {
   /** Look for this kind of module only. */
@@ -25,68 +20,18 @@ export interface ReadOptions extends Options {
   readonly base?: bigint | undefined;
 }
 
-export interface Settings extends Pick<ReadOptions, "scheme" | "hash" | "base"> {
-  /** Search for stripped modules even in an image in which another was found. */
-  readonly thorough: boolean;
-  readonly canister: readonly Image[] | undefined;
-  withMap(image: Image): Image;
-  /** Fails if the map fitted none of the images that were offered to `withMap`. */
-  checkMapUsed(path: string): void;
+export interface SealOptions extends Options {
+  /** Plan, but write nothing. */
+  readonly dryRun?: boolean | undefined;
+  /** Seal in spite of errors, wherever there is still a value to write and a place for it. */
+  readonly force?: boolean | undefined;
+  /** A file without a module is no error. */
+  readonly ifPresent?: boolean | undefined;
 }
 
-const LARGEST_MAP = 400 * 1024 * 1024;
-const LARGEST_CANISTER = 256 * 1024 * 1024;
-
-export function settingsFor(options: ReadOptions, thorough: boolean): Settings {
-  const { scheme, hash, base } = options;
-  if (scheme !== undefined && !SCHEMES.some(({ name }) => name === scheme)) {
-    throw new IncoreError(
-      "usage",
-      `there is no scheme ${scheme}; choose from ${SCHEMES.map(({ name }) => name).join(", ")}`,
-    );
-  }
-  const canister = options.canister === undefined ? undefined : readCanister(options.canister);
-  const maps =
-    options.map === undefined ? { withMap: (image: Image) => image, checkMapUsed() {} } : readMap(options.map);
-  return { scheme, hash, base, thorough, canister, ...maps };
+export interface SelectOptions extends Omit<ReadOptions, "canister"> {
+  /** One slice of a universal file: `aarch64`, or Apple's name, such as `arm64e`. */
+  readonly arch?: string | undefined;
 }
 
-function readWhole(path: string, limit: number): Buffer {
-  return withFile(path, (source) => {
-    if (source.size > limit)
-      throw new IncoreError("over-limit", `${path} has more than ${limit} bytes; check the path`);
-    return source.read(0, source.size);
-  });
-}
-
-function readMap(mapPath: string): Pick<Settings, "withMap" | "checkMapUsed"> {
-  const map = parseLinkerMap(decodeText(readWhole(mapPath, LARGEST_MAP)));
-  if (map.symbols.length === 0) {
-    throw new IncoreError(
-      "usage",
-      `${mapPath} lists no symbols; give --map the file that the linker wrote for -Map or /MAP`,
-    );
-  }
-  let [used, misfit]: [boolean, string | undefined] = [false, undefined];
-  return {
-    withMap(image) {
-      const why = mapMisfit(map, image);
-      misfit ??= why;
-      used ||= why === undefined;
-      return why === undefined ? { ...image, symbolTables: [...image.symbolTables, mapSymbols(map, image)] } : image;
-    },
-    checkMapUsed(path) {
-      if (used || misfit === undefined) return;
-      throw new IncoreError("usage", `${mapPath} is not the map of ${path}: ${misfit}; use the map from the same link`);
-    },
-  };
-}
-
-function readCanister(path: string): Image[] {
-  const source = bytesSource(readWhole(path, LARGEST_CANISTER));
-  const objects = reading(path, () => [...imagesIn(path, source)])
-    .map(({ image }) => image)
-    .filter(({ kind }) => kind === "object");
-  if (objects.length > 0) return objects;
-  throw new IncoreError("usage", `${path} is not an object file; give --canister fipscanister.o or fipscanister.lib`);
-}
+export type DiffOptions = Pick<SelectOptions, "scheme" | "arch" | "hash">;

@@ -13,10 +13,10 @@ import { IncoreError, readError, systemCause } from "./errors.ts";
 import { type Examination, examine, statusOf } from "./examine.ts";
 import { type OpenFile, openFile } from "./files.ts";
 import { finding, plural } from "./findings.ts";
-import { type Settings, settingsFor } from "./options.ts";
 import type { Finding, Report, Result } from "./result.ts";
 import { digestOf } from "./schemes/digest.ts";
 import { hashedSpans, type Recipe, rangeSpan } from "./schemes/module.ts";
+import { type Settings, settingsFor } from "./settings.ts";
 import { Tally } from "./tally.ts";
 import { sha256Of, type VerifyOptions } from "./verify.ts";
 

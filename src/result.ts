@@ -141,3 +141,47 @@ export interface Report {
   readonly problems: readonly Problem[];
   readonly summary: Summary;
 }
+
+export interface Difference {
+  /** Whether these bytes are hashed. */
+  readonly inside: boolean;
+  /** The name of a hashed range; or `slot` or `file` outside them. */
+  readonly range: string;
+  /** From the start of the range; or from the start of the file, outside the ranges. */
+  readonly offset: number;
+  readonly size: number;
+  /** In the first file. Null if it is not loaded. */
+  readonly address: string | null;
+  readonly symbol: string | null;
+  /** The first 16 bytes in each file, in hex. */
+  readonly a: string;
+  readonly b: string;
+}
+
+export interface Comparison {
+  readonly arch: string;
+  readonly scheme: SchemeName;
+  /** Whether the two hash the same bytes. */
+  readonly same: boolean;
+  readonly computed: { readonly a: string; readonly b: string };
+  readonly ranges: readonly { readonly name: string; readonly a: number; readonly b: number }[];
+  readonly bytesInside: number;
+  /** Null if the files are laid out differently, so that the rest cannot be compared byte by byte. */
+  readonly bytesOutside: number | null;
+  /** The first 100 inside the ranges, then the first 100 outside. */
+  readonly differences: readonly Difference[];
+}
+
+export interface Extract {
+  /** The hash function of the HMAC: `sha1`, `sha256` or `sha512`. */
+  readonly hash: string;
+  readonly key: Uint8Array;
+  /** The HMAC of the bytes, in lower-case hex. */
+  readonly digest: string;
+}
+
+export interface Sealing {
+  readonly outcome: Outcome;
+  /** As the file is after the call. */
+  readonly results: readonly Result[];
+}

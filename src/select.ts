@@ -2,15 +2,11 @@
 import { IncoreError, readError, unknownFormat } from "./errors.ts";
 import { type Examination, examine } from "./examine.ts";
 import type { Located } from "./images.ts";
-import { type ReadOptions, settingsFor } from "./options.ts";
+import type { Input, SelectOptions } from "./options.ts";
 import type { SchemeName } from "./result.ts";
 import type { Module, Recipe } from "./schemes/module.ts";
-import { type Input, nameOf, walk } from "./walk/index.ts";
-
-export interface SelectOptions extends Omit<ReadOptions, "canister"> {
-  /** One slice of a universal file: `aarch64`, or Apple's name, such as `arm64e`. */
-  readonly arch?: string | undefined;
-}
+import { settingsFor } from "./settings.ts";
+import { nameOf, walk } from "./walk/index.ts";
 
 /** A module whose hashed bytes are known. */
 export interface Selected extends Located {

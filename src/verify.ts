@@ -4,11 +4,12 @@ import { verdictFindings } from "./checks/verdict.ts";
 import { layoutOf, toResult } from "./describe.ts";
 import { IncoreError, readError, unknownFormat } from "./errors.ts";
 import { examine } from "./examine.ts";
-import { type ReadOptions, type Settings, settingsFor } from "./options.ts";
+import type { Input, ReadOptions } from "./options.ts";
 import type { Report, Result } from "./result.ts";
 import { hashSource } from "./schemes/digest.ts";
+import { type Settings, settingsFor } from "./settings.ts";
 import { type Listener, Tally } from "./tally.ts";
-import { type Input, type Item, nameOf, walk } from "./walk/index.ts";
+import { type Item, nameOf, walk } from "./walk/index.ts";
 
 export interface VerifyOptions extends ReadOptions, Listener {
   readonly withLayout?: boolean;

@@ -2,8 +2,8 @@
 import { IncoreError } from "../errors.ts";
 import { hasErrors } from "../findings.ts";
 import { renderFindings } from "../report/findings.ts";
-import type { Result } from "../result.ts";
-import { type Sealing, sealFile } from "../seal/index.ts";
+import type { Result, Sealing } from "../result.ts";
+import { sealFile } from "../seal/index.ts";
 import { complain, EXIT, stderr, stdout } from "./run.ts";
 
 /** After these, running the program and linking it again can still work. */

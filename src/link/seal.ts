@@ -1,8 +1,8 @@
 // The last step of both wrappers. FIPS_SIG may name another sealer, but its word is never taken on trust.
 import { isAbsolute } from "node:path";
 import { IncoreError } from "../errors.ts";
-import type { Result } from "../result.ts";
-import { type Sealing, sealFile } from "../seal/index.ts";
+import type { Result, Sealing } from "../result.ts";
+import { sealFile } from "../seal/index.ts";
 import type { Command } from "./command.ts";
 import { CheckFailure, ProgramFailure } from "./failures.ts";
 import { runProgram } from "./process.ts";

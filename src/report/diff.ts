@@ -1,6 +1,6 @@
 import { hex } from "../../formats/error.ts";
-import type { Comparison, Difference } from "../diff.ts";
 import { plural } from "../findings.ts";
+import type { Comparison, Difference } from "../result.ts";
 import { printable } from "./escape.ts";
 import { lines, type Style, table } from "./style.ts";
 

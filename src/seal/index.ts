@@ -1,10 +1,9 @@
 import { bytesSource } from "../../formats/source.ts";
 import { reading, withFile } from "../files.ts";
 import { isSameFile } from "../output.ts";
-import { type PlanOptions, planSeal, type Sealing } from "./plan.ts";
+import type { Sealing } from "../result.ts";
+import { type PlanOptions, planSeal } from "./plan.ts";
 import { writeCopy, writeInPlace } from "./write.ts";
-
-export type { Sealing, SealOptions } from "./plan.ts";
 
 /** The set-id bits are left off a copy, whose owner may be another. */
 const PERMISSIONS = 0o777;

@@ -6,30 +6,16 @@ import { IncoreError } from "../errors.ts";
 import { type Examination, examine } from "../examine.ts";
 import { finding, hasErrors } from "../findings.ts";
 import { imagesIn, type Located } from "../images.ts";
-import { type Options, type Settings, settingsFor } from "../options.ts";
-import type { Finding, Outcome, Result } from "../result.ts";
+import type { SealOptions } from "../options.ts";
+import type { Finding, Outcome, Result, Sealing } from "../result.ts";
 import { digestOf, fromFile } from "../schemes/digest.ts";
-
-export interface SealOptions extends Options {
-  /** Plan, but write nothing. */
-  readonly dryRun?: boolean | undefined;
-  /** Seal in spite of errors, wherever there is still a value to write and a place for it. */
-  readonly force?: boolean | undefined;
-  /** A file without a module is no error. */
-  readonly ifPresent?: boolean | undefined;
-}
+import { type Settings, settingsFor } from "../settings.ts";
 
 export interface PlanOptions extends SealOptions {
   /** Break a real signature with a warning, as the stock forms do. */
   readonly breakSignature?: boolean | undefined;
   /** The results will not be shown in full. */
   readonly brief?: boolean | undefined;
-}
-
-export interface Sealing {
-  readonly outcome: Outcome;
-  /** As the file is after the call. */
-  readonly results: readonly Result[];
 }
 
 export interface Plan extends Sealing {

@@ -1,4 +1,5 @@
-import { type DiffOptions, diffInputs } from "../../diff.ts";
+import { diffInputs } from "../../diff.ts";
+import type { DiffOptions } from "../../options.ts";
 import { renderComparison } from "../../report/diff.ts";
 import { toJson } from "../../report/escape.ts";
 import { TOOL } from "../../version.ts";

@@ -1,7 +1,8 @@
 import { IncoreError } from "../../errors.ts";
+import type { SealOptions } from "../../options.ts";
 import { toJson } from "../../report/escape.ts";
 import { renderSealing } from "../../report/verdicts.ts";
-import { type SealOptions, sealFile } from "../../seal/index.ts";
+import { sealFile } from "../../seal/index.ts";
 import { Tally } from "../../tally.ts";
 import { EXIT, explain, stdout } from "../run.ts";
 import { showFindings } from "../stock.ts";

@@ -1,8 +1,8 @@
 import { withHashedBytes } from "../../extract.ts";
+import type { SelectOptions } from "../../options.ts";
 import { checkNotInput, replaceFile } from "../../output.ts";
 import { printable } from "../../report/escape.ts";
 import { lines } from "../../report/style.ts";
-import type { SelectOptions } from "../../select.ts";
 import { EXIT, stdout } from "../run.ts";
 
 export function extract(path: string, options: SelectOptions & { readonly output: string }): Promise<number> {

@@ -1,0 +1,100 @@
+// The package as users get it: from a fresh clone, from a tarball and from a git URL.
+import { execFileSync } from "node:child_process";
+import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { afterAll, beforeAll, expect, test } from "vitest";
+import { fingerprintOf, root, save } from "../support/commands.js";
+import { samplePath } from "../support/samples.js";
+
+const manifest = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
+const work = mkdtempSync(join(tmpdir(), "incore-package-"));
+const clone = join(work, "clone");
+const run = (cwd, program, ...args) =>
+  execFileSync(program, args, { cwd, encoding: "utf8", stdio: ["ignore", "pipe", "pipe"] });
+let quickStart;
+let packed;
+
+beforeAll(() => {
+  for (const file of run(root, "git", "ls-files", "-z").split("\0").filter(Boolean))
+    cpSync(join(root, file), join(clone, file));
+  run(clone, "git", "init");
+  run(clone, "git", "add", ".");
+  run(clone, "git", "-c", "user.name=test", "-c", "user.email=test@example.invalid", "commit", "-m", "Copy");
+  quickStart = run(clone, "sh", "-c", /```sh\n(.*)/.exec(readFileSync(join(clone, "README.md"), "utf8"))[1]);
+  const listing = run(
+    clone,
+    "npm",
+    "pack",
+    "--json",
+    "--ignore-scripts",
+    "--foreground-scripts=false",
+    "--pack-destination",
+    work,
+  );
+  [packed] = Object.values(JSON.parse(listing));
+});
+afterAll(() => rmSync(work, { recursive: true, force: true }));
+
+function installed(name, spec) {
+  const folder = join(work, name);
+  mkdirSync(folder);
+  save('{ "type": "module" }', "package.json", folder);
+  run(folder, "npm", "install", "--no-audit", "--no-fund", spec);
+  expect(run(folder, "node_modules/.bin/incore", "-dso", samplePath("thumb.so"))).toBe(fingerprintOf("thumb.so"));
+  return folder;
+}
+
+test("the README's first command seals and verifies a sample, and leaves the clone clean", () => {
+  expect(quickStart).toContain("1 of 1 module verified");
+  expect(quickStart).toContain(fingerprintOf("thumb.so"));
+  expect(run(clone, "git", "status", "--porcelain")).toBe("");
+});
+
+test("the tarball holds what users need and no more, with the notices of what is bundled", () => {
+  const paths = packed.files.map(({ path }) => path);
+  expect(new Set(paths.map((path) => path.split("/")[0]))).toEqual(
+    new Set(["LICENSE", "README.md", "package.json", "bin", "cmake", "dist", "docs", "schema"]),
+  );
+  const notices = readFileSync(join(clone, "dist/THIRD-PARTY-NOTICES.txt"), "utf8");
+  for (const name of ["commander", ...Object.keys(manifest.dependencies)])
+    expect(notices).toMatch(new RegExp(`^${name} \\d.*\\n\\n[^=]*Copyright`, "m"));
+  expect(paths.filter((path) => readFileSync(join(clone, path), "latin1").includes(work))).toEqual([]);
+});
+
+test("it installs from the tarball, with every command, and with types that need nothing else", () => {
+  const folder = installed("from-tarball", join(work, packed.filename));
+  for (const name of ["incore", "msincore", "incore_macho", "fips_standalone_sha1"])
+    expect(run(folder, `node_modules/.bin/${name}`, "--help")).toContain(name);
+  expect(readFileSync(run(folder, "node_modules/.bin/incore", "cmake-path").trim(), "utf8")).toContain(
+    "fips_incore_seal",
+  );
+
+  const program = `
+    import { embed, IncoreError, type Report, type Status, verify } from "fips-incore";
+    const report: Report = await verify(${JSON.stringify(samplePath("thumb.so"))}, { scheme: "openssl-fips" });
+    const status: Status | undefined = report.results[0]?.status;
+    const bytes: Uint8Array | string = await embed(new Uint8Array(1)).then((done) => done.bytes, (error: IncoreError) => error.code);
+    // @ts-expect-error
+    export const wrong = () => verify("app", { base: 1 });
+    console.log(status, bytes);`;
+  save(program, "main.ts", folder);
+  run(
+    folder,
+    process.execPath,
+    join(root, "node_modules/typescript/bin/tsc"),
+    "--strict",
+    "--module",
+    "nodenext",
+    "--target",
+    "es2022",
+    "--types",
+    "",
+    "main.ts",
+  );
+  expect(run(folder, process.execPath, "main.js")).toBe("unsealed unknown-format\n");
+});
+
+test("it installs from a git URL", () => {
+  installed("from-git", `git+file://${clone}`);
+});
