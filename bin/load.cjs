@@ -15,8 +15,9 @@ function readCache(name) {
 }
 
 function load(name) {
-  const filename = `${folder}/${name}.js`;
-  const script = new Script(readFileSync(filename, "latin1"), { filename, cachedData: readCache(name) });
+  const source = readFileSync(`${folder}/${name}.js`, "latin1");
+  // The cache records the name, which must not be a path on the machine that built it.
+  const script = new Script(source, { filename: `fips-incore/dist/bin/${name}.js`, cachedData: readCache(name) });
   script.runInThisContext()(require);
   return script;
 }
