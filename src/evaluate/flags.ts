@@ -7,6 +7,8 @@ export interface Flags {
   /** After a subtraction, it is set when there was no borrow. */
   readonly carry?: boolean;
   readonly overflow?: boolean;
+  /** An unknown was compared with itself, as a canary is, so there is no other side for a trace to walk. */
+  readonly isCertain?: boolean;
   /** A condition that this path has already taken to hold. */
   readonly assumed?: number;
 }
@@ -33,7 +35,8 @@ export function resultFlags(result: Value, bits: number): Flags {
 export function flagsOf(operation: Operation, left: Value, right: Value, bits: number): Flags {
   const a = truncate(left, bits);
   const b = truncate(right, bits);
-  const flags = resultFlags(compute(operation, a, b, bits), bits);
+  const result = compute(operation, a, b, bits);
+  const flags = { ...resultFlags(result, bits), isCertain: result === 0n && !isKnown(a) && same(a, b) };
   if (operation !== "add" && operation !== "sub") return { ...flags, carry: false, overflow: false };
   if (operation === "sub" && same(a, b)) return { ...flags, carry: true, overflow: false };
   if (!isKnown(a) || !isKnown(b)) return flags;

@@ -38,7 +38,7 @@ const INSTRUCTION_SETS = new Map<string, InstructionSet>([
   ["riscv64", riscv],
 ]);
 
-const EVALUATE_STEP_LIMIT = 10_000;
+const EVALUATE_STEP_LIMIT = 5_000;
 const TRACE_STEP_LIMIT = 5_000;
 
 export function supports(arch: string): boolean {

@@ -33,6 +33,8 @@ export const CALLER = unknown();
 export const SPENT_LINK = unknown();
 
 const WINDOW_SIZE = 64;
+/** A load searches the cells, so their number bounds its time. */
+const MAX_CELLS = 2048;
 
 export class Machine {
   readonly program: Program;
@@ -49,8 +51,11 @@ export class Machine {
   delayed: Transfer | undefined;
   /** The outcome that a forked path must give the condition at which it was forked. */
   forced: boolean | undefined;
+  /** The instructions run so far. */
+  steps = 0;
   private transfer: Transfer | undefined;
   private memory: Cell | undefined;
+  private cells = 0;
   private window: Buffer | undefined;
   private windowAddress = 0n;
 
@@ -70,13 +75,14 @@ export class Machine {
 
   /** Executes one instruction. The caller moves `pc` on, to the transfer's target or else to `next`. */
   step(): Transfer | undefined {
+    this.steps++;
     const waiting = this.delayed;
     this.delayed = undefined;
     this.transfer = undefined;
     this.next = this.pc;
     if (!this.program.isCode(this.placeOf(this.pc))) throw new Stuck("there is no code at this address");
     this.instructionSet.execute(this);
-    if (waiting && (this.delayed || this.transfer)) throw new Stuck("a delay slot holds a branch");
+    if (waiting && (this.delayed || this.transfer)) throw new Stuck("the delay slot holds a branch");
     return waiting ?? this.transfer;
   }
 
@@ -89,7 +95,8 @@ export class Machine {
     const address = this.placeOf(this.next);
     let offset = Number(address - this.windowAddress);
     if (!this.window || offset < 0 || offset + size > this.window.length) {
-      this.window = this.program.read(address, WINDOW_SIZE) ?? this.program.read(address, size);
+      const rest = Math.max(size, WINDOW_SIZE - Number(address % BigInt(WINDOW_SIZE)));
+      this.window = this.program.read(address, rest) ?? this.program.read(address, size);
       this.windowAddress = address;
       offset = 0;
     }
@@ -127,7 +134,7 @@ export class Machine {
     const recalled = recall(this.program, this.memory, address, size);
     if (recalled !== undefined) return size > 8 ? unknown() : recalled;
     const value = unknown(Math.min(size * 8, 64));
-    this.memory = remember(this.memory, address, size, value);
+    this.keep(address, size, value);
     return value;
   }
 
@@ -143,6 +150,11 @@ export class Machine {
     if (!this.observer && !this.isWritable(address)) {
       throw new Stuck("the instruction writes outside the stack and the program's data");
     }
+    this.keep(address, size, value);
+  }
+
+  private keep(address: Value, size: number, value: Value): void {
+    if (++this.cells > MAX_CELLS) throw new Stuck(`the function makes more than ${MAX_CELLS} stores`);
     this.memory = remember(this.memory, address, size, value);
   }
 
@@ -178,12 +190,16 @@ export class Machine {
     return outcome;
   }
 
+  decideOnFlags(condition: boolean | undefined): boolean {
+    return this.flags.isCertain && condition !== undefined ? condition : this.decide(condition);
+  }
+
   /** Settles a condition on the flags, in the same way until they change. */
   passes(condition: number): boolean {
     if (condition >= ALWAYS) return true;
     const { assumed } = this.flags;
     if (assumed !== undefined && assumed >> 1 === condition >> 1) return assumed === condition;
-    const outcome = this.decide(holds(this.flags, condition));
+    const outcome = this.decideOnFlags(holds(this.flags, condition));
     this.flags = { ...this.flags, assumed: outcome ? condition : condition ^ 1 };
     return outcome;
   }

@@ -7,7 +7,7 @@ export interface Program {
   readonly codeLittleEndian: boolean;
   /** 4 or 8. It is 4 for x32, MIPS n32 and arm64_32. */
   readonly pointerSize: number;
-  /** What the caller leaves in r2 on 64-bit PowerPC, or the start-up code in $gp on MIPS, where it is known. */
+  /** What the caller leaves in r2 on 64-bit PowerPC, or the start-up code in gp on MIPS and RISC-V, if known. */
   readonly globalPointer: bigint | undefined;
   /** Memory after relocation. Undefined if a byte is unmapped, or has a value that only a run would show. */
   read(address: bigint, size: number): Buffer | undefined;

@@ -42,10 +42,12 @@ class Walk implements Observer {
   private readonly opaqueCallees = new Set<bigint>();
   private readonly start: Machine;
   private stepsLeft: number;
+  private calleeStepsLeft: number;
 
   constructor(start: Machine, stepLimit: number) {
     this.start = start;
     this.stepsLeft = stepLimit;
+    this.calleeStepsLeft = stepLimit + CALLEE_STEP_LIMIT;
   }
 
   value(value: bigint): void {
@@ -106,11 +108,13 @@ class Walk implements Observer {
   }
 
   private tryCallee(path: Machine, target: bigint, returnAddress: bigint): Machine | undefined {
-    if (this.opaqueCallees.has(target)) return undefined;
+    if (this.opaqueCallees.has(target) || this.calleeStepsLeft <= 0) return undefined;
     const callee = path.clone();
     callee.observer = undefined;
     callee.pc = target;
-    if (runUntil(callee, returnAddress, CALLEE_STEP_LIMIT) !== undefined) {
+    const fault = runUntil(callee, returnAddress, CALLEE_STEP_LIMIT);
+    this.calleeStepsLeft -= callee.steps - path.steps;
+    if (fault !== undefined) {
       this.opaqueCallees.add(target);
       return undefined;
     }

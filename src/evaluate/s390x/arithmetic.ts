@@ -2,7 +2,19 @@
 import { EQ, holds, LO, LT } from "../flags.ts";
 import { bit, field, signedField } from "../instruction-set.ts";
 import type { Machine } from "../machine.ts";
-import { add, compute, extend, merge, type Operation, ones, select, truncate, unknown, type Value } from "../value.ts";
+import {
+  add,
+  compute,
+  extend,
+  insert,
+  merge,
+  type Operation,
+  ones,
+  select,
+  truncate,
+  unknown,
+  type Value,
+} from "../value.ts";
 import { addressOf, baseAndOffset, CONDITION_CODE, type Instruction, write } from "./decode.ts";
 import type { Form } from "./forms.ts";
 
@@ -60,6 +72,31 @@ export function executeForm(m: Machine, i: Instruction, form: Form): void {
   }
 }
 
+/** Says whether the instruction was one that applies an immediate to a halfword or word of a register. */
+export function executeOnPart(m: Machine, { opcode, first, r1, second, third }: Instruction): boolean {
+  const code = opcode & 15;
+  const isWord = first === 0xc0 && code >= 6;
+  const isTest = first === 0xa7 && code < 4;
+  if (!isWord && !isTest && first !== 0xa5) return false;
+  const width = isWord ? 32 : 16;
+  const low = isWord ? (~code & 1) * 32 : (((isTest ? code ^ 2 : code) ^ 3) % 4) * 16;
+  const immediate = truncate(BigInt(isWord ? (second << 16) | third : second), width);
+  const part = compute("shr", m.get(r1), BigInt(low), 64);
+  const kind = isWord ? (code >> 1) - 4 : code >> 2;
+  const operation = kind < 0 ? "xor" : ([undefined, "and", "or"] as const)[kind];
+  const result = operation ? compute(operation, part, immediate, width) : immediate;
+  if (isTest) m.registers[CONDITION_CODE] = testUnderMask(part, immediate);
+  else m.set(r1, insert(kind === 3 ? 0n : m.get(r1), result, low, width, 64));
+  if (operation) m.registers[CONDITION_CODE] = nonZero(m, result, width);
+  return true;
+}
+
+/** 0 if none of the mask's bits is set, and 3 if all are. We leave a mixture unknown. */
+function testUnderMask(value: Value, mask: Value): Value {
+  const selected = compute("and", value, mask, 16);
+  return selected === 0n ? 0n : selected === mask ? 3n : unknown();
+}
+
 /** risbg and its kin: rotate, then insert, and, or or xor the selected bits. */
 export function executeRotation(m: Machine, i: Instruction): void {
   const first = field(i.second, 8, 6);
@@ -81,7 +118,13 @@ export function executeOnMemory(m: Machine, i: Instruction): boolean {
   if (opcode === 0x92 || opcode === 0xeb52) m.store(address, 1, BigInt(byte));
   else if (opcode === 0x95 || opcode === 0xeb55)
     m.registers[CONDITION_CODE] = order(m, m.load(address, 1), BigInt(byte), 8, false);
-  else if (opcode === 0xeb6a || opcode === 0xeb7a) {
+  else if (opcode === 0x91 || opcode === 0xeb51)
+    m.registers[CONDITION_CODE] = testUnderMask(m.load(address, 1), BigInt(byte));
+  else if (opcode >> 2 === 0x94 >> 2 || opcode >> 2 === 0xeb54 >> 2) {
+    const result = compute(LOGIC[opcode & 15] ?? "and", m.load(address, 1), BigInt(byte), 8);
+    m.store(address, 1, result);
+    m.registers[CONDITION_CODE] = nonZero(m, result, 8);
+  } else if (opcode === 0xeb6a || opcode === 0xeb7a) {
     const size = opcode === 0xeb6a ? 4 : 8;
     m.store(address, size, add(m.load(address, size), signedField(byte, 0, 8), size * 8));
     m.registers[CONDITION_CODE] = unknown();

@@ -1,8 +1,8 @@
 // s390x: control flow, and the instructions that the table of forms cannot describe.
 import { bit, field, firstAligned, type InstructionSet, signedField, viewOf } from "../instruction-set.ts";
 import type { Machine } from "../machine.ts";
-import { add, insert, isKnown, known, select, unknown, type Value } from "../value.ts";
-import { executeForm, executeOnMemory, executeRotation, order } from "./arithmetic.ts";
+import { add, isKnown, known, select, unknown, type Value } from "../value.ts";
+import { executeForm, executeOnMemory, executeOnPart, executeRotation, order } from "./arithmetic.ts";
 import { ACCESS, addressOf, CONDITION_CODE, decode, FLOAT, type Instruction, relative, write } from "./decode.ts";
 import { formOf } from "./forms.ts";
 
@@ -32,7 +32,7 @@ function execute(m: Machine): void {
   if (form) executeForm(m, i, form);
   else if (i.opcode >> 2 === 0xec54 >> 2 || i.opcode === 0xec59) executeRotation(m, i);
   else if (i.opcode === 0) m.trap();
-  else if (!executeControl(m, i) && !executeMove(m, i) && !executeOnMemory(m, i)) {
+  else if (!executeControl(m, i) && !executeMove(m, i) && !executeOnPart(m, i) && !executeOnMemory(m, i)) {
     const writesNone =
       i.first === 0xe7 || i.first === 0xed || i.first === 0xa7 || i.first >> 4 === 9 || i.first >> 4 === 0xd;
     m.unknownInstruction(CONDITION_CODE, ...(writesNone ? [] : [i.first >> 4 === 0xb ? field(i.second, 4, 4) : i.r1]));
@@ -112,9 +112,6 @@ function executeMove(m: Machine, i: Instruction): boolean {
       select(matches(i.second >> 12, m.get(CONDITION_CODE)), m.get(from), m.get(to)),
       opcode === 0xb9e2 ? 64 : 32,
     );
-  } else if (opcode >> 2 === 0xa5c >> 2) m.set(r1, BigInt(i.second) << BigInt((3 - (opcode & 3)) * 16));
-  else if (opcode === 0xc0e || opcode === 0xc08) {
-    m.set(r1, insert(opcode === 0xc0e ? 0n : m.get(r1), BigInt((i.second << 16) | i.third), 32, 32, 64));
   } else return false;
   return true;
 }

@@ -76,7 +76,7 @@ function executeControl(m: Machine, i: Instruction): boolean {
   // Makers disagree on what a size prefix does to a branch, unless REX.W overrides it.
   if (i.bits === 16) return false;
   if (opcode >> 4 === 7 || opcode >> 4 === 0x18) {
-    if (m.decide(conditionOf(m, i))) m.jump(add(m.next, i.immediate, mode));
+    if (m.decideOnFlags(conditionOf(m, i))) m.jump(add(m.next, i.immediate, mode));
   } else if (opcode === 0xe9 || opcode === 0xeb) m.jump(add(m.next, i.immediate, mode));
   else if (opcode === 0xe8) call(m, mode, add(m.next, i.immediate, mode));
   else if (opcode === 0xff && (i.reg & 7) === 2) call(m, mode, read(m, i, "rm", mode));
