@@ -7,7 +7,7 @@ import { commandIn } from "./command.ts";
 import { type Call, compilerWords, passThrough } from "./compiler.ts";
 import { type Output, watchOutput } from "./output.ts";
 import { runProgram, tryProgram } from "./process.ts";
-import { examine, type LinkReport, NOTHING_TO_SEAL, seal, sealThrough } from "./seal.ts";
+import { examine, holdsModule, type LinkReport, NOTHING_TO_SEAL, seal, sealThrough } from "./seal.ts";
 import { stripSealed, strips } from "./strip.ts";
 import { compileStub } from "./stub.ts";
 
@@ -73,7 +73,7 @@ async function linkOther(given: Call, call: Call, canister: string | undefined, 
   const first = await withAdditions(call, { stub: ownStub });
   await (ownStub ? runLink(first) : passThrough(given));
   const path = output.find();
-  if (path === undefined || examine(path).outcome === "absent") return NOTHING_TO_SEAL;
+  if (path === undefined || !holdsModule(path)) return NOTHING_TO_SEAL;
 
   const { linked, checked } =
     canister && !readsStandardInput(call) ? await relink(call, first, canister) : { linked: first, checked: false };

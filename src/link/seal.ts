@@ -1,7 +1,9 @@
 // The last step of both wrappers. FIPS_SIG may name another sealer, but its word is never taken on trust.
 import { isAbsolute } from "node:path";
 import { IncoreError } from "../errors.ts";
+import { withFile } from "../files.ts";
 import type { Result, Sealing } from "../result.ts";
+import { HMAC_KEY, PATTERNS } from "../schemes/openssl/constants.ts";
 import { sealFile } from "../seal/index.ts";
 import type { Command } from "./command.ts";
 import { CheckFailure, ProgramFailure } from "./failures.ts";
@@ -29,6 +31,16 @@ export function examine(path: string): Sealing {
     if (error instanceof IncoreError && error.code === "unknown-format") return { outcome: "absent", results: [] };
     throw error;
   }
+}
+
+/** Whether an output holds the module. In a format that we do not read, a data marker gives it away. */
+export function holdsModule(path: string): boolean {
+  const { outcome, results } = examine(path);
+  if (results.length > 0) return outcome !== "absent";
+  const bigEndian = Buffer.from(PATTERNS.dataEnd);
+  const markers = [bigEndian, Buffer.from(bigEndian).swap32()];
+  // Source text, as in a precompiled header, may spell the big-endian marker, but not the key as well.
+  return withFile(path, (source) => [markers, [HMAC_KEY]].every((needles) => !source.search(needles).next().done));
 }
 
 export function seal(path: string): LinkReport {

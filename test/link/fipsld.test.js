@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { readdirSync, symlinkSync } from "node:fs";
+import { readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { samplePath } from "../support/samples.js";
 import { fingerprint, launcher, mock, PLACEHOLDER, project, SAVED_AS } from "./project.js";
@@ -81,6 +81,16 @@ describe("a link of the module", () => {
     expect(calls()[1].files[0].match(/object\.o/g)).toHaveLength(50_000);
   });
 
+  test.each([
+    ["arm-exe-stripped", ["cc", "cc"]],
+    ["null-accessor", ["cc", "cc", "cc", "strip"]],
+  ])("with -s, links again only if the output cannot be sealed: %s", (stripped, roles) => {
+    const { fipsld, calls, read } = setUp({ cc: { ...MODULE, givesStripped: samplePath(stripped) } });
+    expect(fipsld(["-s", ...LINK], { STRIP: mock("strip") }).status).toBe(0);
+    expect(calls().map(({ role }) => role)).toEqual(roles);
+    expect(read("app")).toContain(SEALED);
+  });
+
   test("takes the canister out of a copy of a whole archive", () => {
     const { fipsld, write, calls, scratch } = setUp();
     write("lib/libcrypto.a", `!<arch>\n${"fipscanister.o/".padEnd(48)}${"2".padEnd(10)}\`\n..`);
@@ -148,6 +158,13 @@ describe("a failure leaves no output", () => {
     const { fipsld, has } = setUp({ cc: { gives: samplePath("signature-in-bss") } });
     const { status, stderr } = fipsld(["libvendor.a", "-o", "app"], { FIPSLIBDIR: "" });
     expect([status, stderr, has("app")]).toEqual([1, expect.stringContaining("no-slot"), false]);
+  });
+
+  test("when the module is in a format that cannot be sealed", () => {
+    const { fipsld, write, has } = setUp({ cc: { gives: "flat.bin" } });
+    write("flat.bin", readFileSync(MODULE.gives).subarray(4));
+    const { status, stderr } = fipsld(["libvendor.a", "-o", "app"], { FIPSLIBDIR: "" });
+    expect([status, stderr, has("app")]).toEqual([2, expect.stringContaining("not an ELF"), false]);
   });
 
   test("but never removes an input", () => {
