@@ -135,6 +135,15 @@ describe("fipsld", () => {
     expect(output("a.out")).toMatch(PASSES);
   });
 
+  test("checks a module as large as the real one after stripping it", () => {
+    const { fipsld, must, write, installAs, output } = onLinux("x86_64", "gcc");
+    write("table.c", "const char table[700000] = {1};\n");
+    must(["gcc", "-r", "-nostdlib", "-o", "large.o", ...OBJECTS.toSpliced(-1, 0, "table.c")]);
+    installAs(CANISTER, "large.o");
+    fipsld(["app.o", CANISTER, "-s"], { FIPS_SIG: launcher("incore") });
+    expect(output("a.out")).toMatch(PASSES);
+  });
+
   test("does what a configure script asks", () => {
     const { fipsld, must, write, read } = onLinux("x86_64", "gcc");
     write("conftest.c", "int main(void) { return 0; }\n");
