@@ -1,14 +1,17 @@
 // Linker maps: GNU ld and gold, lld, Apple's ld64, Microsoft's link (which lld-link copies), and
 // lld's own form for PE, which it writes for MinGW and for /lldmap.
 import { hex } from "./error.ts";
-import type { Image, ImageSymbol, Section, SymbolTable } from "./image.ts";
-import { segmentAt } from "./memory.ts";
+import type { Image, ImageSymbol, Section, Span, SymbolTable } from "./image.ts";
+import { lazy } from "./lazy.ts";
+import { contains, segmentAt, spanOf } from "./memory.ts";
 import { listedSymbolTable, withoutPrefix } from "./symbols.ts";
 
 export interface LinkerMap {
   readonly symbols: readonly { readonly name: string; readonly address: bigint }[];
   /** Output sections, by name or (in Microsoft's form) by number. They show whether the map is this file's. */
   readonly sections: readonly MapSection[];
+  /** The input sections, data and fill that a GNU map lists. Only a PE file's map needs them. */
+  parts(): readonly Span[];
   /** In lld's form for PE, addresses count from the image's base. */
   readonly mayBeRelative: boolean;
   /** The slice that an Apple map is for. */
@@ -70,6 +73,12 @@ export function parseLinkerMap(text: string): LinkerMap {
       ...each(`${lld} (\\S+)`, ([address, size, name]) => section(name, address, size)),
       ...each(`0x${HEX} +0x${HEX} +__TEXT +(\\S+)`, ([address, size, name]) => section(name, address, size)),
     ],
+    parts: lazy(() =>
+      each(` +(?:\\S+ +)?0x${HEX} +0x${HEX}(?: .*)?`, ([start, size]) => ({
+        start: number(start),
+        end: number(start) + number(size),
+      })),
+    ),
     mayBeRelative: /^Address +Size +Align +Out /im.test(spaced),
     slice: each("# Arch: +(\\S+)", ([name]) => name?.toLowerCase())[0],
   };
@@ -96,12 +105,19 @@ function sectionMisfit(map: LinkerMap, image: Image): string | undefined {
     seen.add(section);
     const address = originOf(map, image) + stated;
     if (section.address !== address) return `it puts ${section.name} at ${hex(address)}, not ${hex(section.address)}`;
-    // For PE, GNU ld gives the size in the file, which is rounded up.
-    const padded = image.format === "pe" ? segmentAt(image, address)?.fileSize : undefined;
-    if (size !== undefined && size !== section.size && (typeof id === "number" || size !== padded))
+    if (size !== undefined && size !== section.size && !isRoundedUp(map, image, section, size))
       return `it gives ${section.name} ${size} bytes, not ${section.size}`;
   }
   return seen.size > 0 ? undefined : "it lists none of the sections of code or constants";
+}
+
+/** For PE, GNU ld gives a section's size in the file. That hides a small change, which the parts of the code show. */
+function isRoundedUp(map: LinkerMap, image: Image, section: Section, size: number): boolean {
+  if (image.format !== "pe" || size !== segmentAt(image, section.address)?.fileSize) return false;
+  if (section.holds !== "code") return true;
+  const [room, used] = [spanOf({ ...section, size }), spanOf(section)];
+  const parts = map.parts().filter(({ start }) => contains(room, start));
+  return parts.some(({ end }) => end === used.end) && !parts.some(({ end }) => end > used.end);
 }
 
 /** With no section headers, the map's code must at least lie in executable memory. */

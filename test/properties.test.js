@@ -3,9 +3,10 @@ import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { verify } from "../src/index.ts";
-import { bsdArchive, gnuArchive, tarOf, zipOf } from "./formats/containers.js";
-import { bytesOf } from "./formats/edit.js";
+import { bsdArchive, gnuArchive, tarOf } from "./formats/containers.js";
 import { checkSealing, examineEveryWay, readEverything } from "./fuzz/exercise.js";
+import { sampleBytes } from "./support/commands.js";
+import { zip } from "./support/containers.js";
 import { samples } from "./support/samples.js";
 
 const SEED = 140;
@@ -40,7 +41,7 @@ function holds(bytes, index, numRuns, check) {
 }
 
 describe.each(samples.map((sample, index) => ({ ...sample, index })))("$file", ({ file, index, finding, slot }) => {
-  const bytes = bytesOf(file);
+  const bytes = sampleBytes(file);
 
   test("damaged, it gives a result or one of our errors", async () => {
     await holds(bytes, index, 10, readEverything);
@@ -55,14 +56,14 @@ describe.each(samples.map((sample, index) => ({ ...sample, index })))("$file", (
 });
 
 const members = [
-  ["lib/a-rather-long-name.exe", bytesOf("msvc-x64.exe")],
+  ["lib/a-rather-long-name.exe", sampleBytes("msvc-x64.exe")],
   ["notes", Buffer.from("odd")],
 ];
 const containers = {
   "GNU ar": gnuArchive(members),
   "BSD ar": bsdArchive(members),
-  zip: zipOf(members),
-  "stored zip": zipOf(members, { deflate: false }),
+  zip: zip(members),
+  "stored zip": zip(members.map((member) => [...member, { method: 0 }])),
   tar: tarOf(members),
   "tar.gz": gzipSync(tarOf(members)),
 };

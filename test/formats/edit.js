@@ -1,10 +1,16 @@
-// Finds and changes fields of the samples. It shares no code with the readers, and knows only 64-bit little-endian
-// ELF and Mach-O.
-import { readFileSync } from "node:fs";
-import { samplePath } from "../support/samples.js";
-import { fields } from "./containers.js";
+// Finds and changes fields of the samples. It shares no code with the readers, and knows only little-endian
+// files, and 64-bit ELF.
 
-export const bytesOf = (file) => readFileSync(samplePath(file));
+/** Little-endian fields, each `[width, value]`. */
+export function fields(...list) {
+  const parts = list.map(([width, value]) => {
+    const bytes = Buffer.alloc(8);
+    put64(bytes, 0, value);
+    return bytes.subarray(0, width);
+  });
+  return Buffer.concat(parts);
+}
+
 export const u64 = (bytes, at) => Number(bytes.readBigUInt64LE(at));
 export const put64 = (bytes, at, value) => bytes.writeBigUInt64LE(BigInt.asUintN(64, BigInt(value)), at);
 export const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
@@ -12,6 +18,12 @@ export const padded = (bytes, alignment) => Buffer.concat([bytes, Buffer.alloc(-
 export const words = (...values) => fields(...values.map((value) => [4, value]));
 export const bigEndianWords = (...values) => words(...values).swap32();
 export const quads = (...values) => fields(...values.map((value) => [8, value]));
+
+export function changed(bytes, change) {
+  const copy = Buffer.from(bytes);
+  change(copy);
+  return copy;
+}
 
 /** Views of `count` entries: writing to one changes the file. */
 const entries = (bytes, offset, count, size) =>
@@ -63,7 +75,7 @@ export function withTable(elf, from, [tag, sizeTag], table, address = 0x100000) 
 }
 
 export function loadCommands(macho) {
-  let at = 32;
+  let at = macho[0] === 0xcf ? 32 : 28;
   return times(macho.readUInt32LE(16), () => {
     const command = macho.subarray(at, at + macho.readUInt32LE(at + 4));
     at += command.length;

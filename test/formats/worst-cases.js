@@ -1,9 +1,11 @@
 // Forged files on which a careless reader takes quadratic time or unbounded memory. Each grows with `n`.
 import { deflateRawSync } from "node:zlib";
-import { arMember, arOf, fields, zipOf } from "./containers.js";
+import { sampleBytes } from "../support/commands.js";
+import { zip } from "../support/containers.js";
+import { arMember, arOf } from "./containers.js";
 import {
-  bytesOf,
   dynamicEntry,
+  fields,
   loadCommands,
   loadHeader,
   peHeaders,
@@ -47,40 +49,39 @@ function withConstructors(elf, count) {
 
 /** A zip whose directory lists one deflate stream `copies` times, and says that it inflates to `size` bytes. */
 function sharedStream(stream, size, copies) {
-  const zip = zipOf([["a", stream]], { deflate: false, copies });
-  for (let at = zip.readUInt32LE(zip.length - 6); at < zip.length - 22; at += 47) {
-    zip.writeUInt16LE(8, at + 10);
-    zip.writeUInt32LE(size, at + 24);
-  }
-  return zip;
+  const one = zip([["a", stream, { method: 0, size }]]);
+  const [entry, end] = [one.subarray(-22 - 47, -22), one.subarray(-22)];
+  entry.writeUInt16LE(8, 10);
+  fields([2, copies], [2, copies], [4, copies * entry.length]).copy(end, 8);
+  return Buffer.concat([one.subarray(0, -22 - 47), repeated(copies, entry), end]);
 }
 
 export const WORST_CASES = {
   "one endless symbol name": (n) => {
     const name = Buffer.concat([repeated(40_000, Buffer.from("FIPS_")), Buffer.of(0)]);
-    return withSymbols(bytesOf("x86_64.so"), Buffer.alloc(24), repeated(n / 10_000, name));
+    return withSymbols(sampleBytes("x86_64.so"), Buffer.alloc(24), repeated(n / 10_000, name));
   },
   "many symbols in many sections": (n) => {
-    const elf = bytesOf("reloc-rela.so");
+    const elf = sampleBytes("reloc-rela.so");
     const symbols = repeated(n, Buffer.concat([words(1, 0x10012), quads(0, 0)]));
     const sections = times(n / 2, (index) => emptySection(FAR + index, 1));
     return withSections(withSymbols(elf, symbols, Buffer.from("\0a\0")), sections);
   },
   "many constructors in many segments": (n) => {
     const segments = times(1000, (index) => loadHeader({ address: 2 * FAR + 2 * index, size: 1 }));
-    return withProgramHeaders(withConstructors(bytesOf("x86_64-stripped.so"), n), segments);
+    return withProgramHeaders(withConstructors(sampleBytes("x86_64-stripped.so"), n), segments);
   },
   "many relocations at one place": (n) =>
-    withTable(withConstructors(bytesOf("x86_64-stripped.so"), 2048), RELA, RELA, repeated(n, relative(FAR))),
+    withTable(withConstructors(sampleBytes("x86_64-stripped.so"), 2048), RELA, RELA, repeated(n, relative(FAR))),
   "a relocation in every page": (n) =>
-    withTable(bytesOf("x86_64.so"), RELA, RELA, Buffer.concat(times(n, (index) => relative(FAR + index * 0x4000)))),
+    withTable(sampleBytes("x86_64.so"), RELA, RELA, Buffer.concat(times(n, (index) => relative(FAR + index * 0x4000)))),
   "one endless bound name": (n) =>
-    withLinkedit(bytesOf("macos-x86_64"), LC_DYLD_INFO_ONLY, 16, Buffer.alloc(200 * n, 0x40)),
+    withLinkedit(sampleBytes("macos-x86_64"), LC_DYLD_INFO_ONLY, 16, Buffer.alloc(200 * n, 0x40)),
   "many binds through a looping export trie": (n) => {
     const binds = Buffer.concat([Buffer.from("\x40_a\0\x70\xc8\x20", "latin1"), repeated(n / 10, Buffer.of(0x90))]);
     const trie = Buffer.concat([Buffer.of(0, 1, 0, 0), Buffer.alloc(10 * n)]);
     return withLinkedit(
-      withLinkedit(bytesOf("reloc-bind.dylib"), LC_DYLD_INFO_ONLY, 16, binds),
+      withLinkedit(sampleBytes("reloc-bind.dylib"), LC_DYLD_INFO_ONLY, 16, binds),
       LC_DYLD_INFO_ONLY,
       40,
       trie,
@@ -88,7 +89,7 @@ export const WORST_CASES = {
   },
   "many segments that share their chains": (n) => {
     const [count, pages] = [1000, Math.min(n, 0xffff)];
-    const macho = bytesOf("reloc-chained.dylib");
+    const macho = sampleBytes("reloc-chained.dylib");
     const text = loadCommands(macho)[0].subarray(8, 64);
     const segment = Buffer.concat([words(0x19, 72), text, words(0, 0)]);
     const starts = Buffer.concat([
@@ -100,7 +101,7 @@ export const WORST_CASES = {
     return Buffer.concat([macho.subarray(0, 16), words(count + 1, commands.length, 0, 0), commands, data]);
   },
   "many heads of constructor lists among many relocations": (n) => {
-    const pe = bytesOf("reloc-aslr-x86.dll");
+    const pe = sampleBytes("reloc-aslr-x86.dll");
     const pages = n / 200;
     const heads = repeated(pages, Buffer.concat([words(-1), Buffer.alloc(0x4000 - 4)]));
     const blocks = times(pages, (page) =>
@@ -117,7 +118,7 @@ export const WORST_CASES = {
     return copy;
   },
   "an object with many sections and an endless accessor": (n) => {
-    const object = bytesOf("x86_64-pie-fipscanister.o");
+    const object = sampleBytes("x86_64-pie-fipscanister.o");
     const text = sectionHeaders(object)[1];
     Buffer.of(0xeb, 0xfe).copy(object, u64(text, 24));
     const symbol = Buffer.concat([words(1, 0x10012), quads(0, 0)]);

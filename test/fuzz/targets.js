@@ -3,10 +3,8 @@ import assert from "node:assert/strict";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
-import { readContents } from "../../formats/index.ts";
 import { lazy } from "../../formats/lazy.ts";
 import { mapMisfit, mapSymbols, parseLinkerMap } from "../../formats/linker-map.ts";
-import { bytesSource } from "../../formats/source.ts";
 import { evaluate, findCalls, findReferences, trace } from "../../src/evaluate/index.ts";
 import { IncoreError, verify } from "../../src/index.ts";
 import { checkFile } from "../../src/link/digest.ts";
@@ -14,7 +12,9 @@ import { CheckFailure } from "../../src/link/failures.ts";
 import { quoteGnu, splitGnu, splitWindows } from "../../src/link/words.ts";
 import { decodeText } from "../../src/text.ts";
 import { programOf } from "../evaluate/program.js";
-import { bsdArchive, gnuArchive, tarOf, withTarChecksum, zipOf } from "../formats/containers.js";
+import { bsdArchive, gnuArchive, tarOf, withTarChecksum } from "../formats/containers.js";
+import { contentsOf } from "../formats/read.js";
+import { zip } from "../support/containers.js";
 import { samplePath, samples } from "../support/samples.js";
 import { checkSealing, examineEveryWay, readEverything } from "./exercise.js";
 
@@ -24,7 +24,7 @@ const CODE_SEED_SIZE = 96;
 const TRACE_STEPS = 300;
 
 const read = (file) => readFileSync(samplePath(file));
-const imagesOf = (bytes) => readContents(bytesSource(bytes)).images;
+const imagesOf = (bytes) => contentsOf(bytes).images;
 const binaries = (format) =>
   samples
     .filter((sample) => format === undefined || sample.format === format)
@@ -38,7 +38,7 @@ const reader = (format) => ({ seeds: () => binaries(format), run: readEverything
 const members = () => [
   ["lib/a-name-of-more-than-sixteen-bytes.exe", reference().subarray(0, 600)],
   ["notes.txt", Buffer.from("odd")],
-  ["inner.zip", zipOf([["a", Buffer.from("!<arch>\n")]], { deflate: false })],
+  ["inner.zip", zip([["a", Buffer.from("!<arch>\n"), { method: 0 }]])],
 ];
 const tars = () => [
   tarOf(members()),
@@ -124,7 +124,7 @@ export const TARGETS = {
   macho: reader("macho"),
   pe: reader("pe"),
   ar: container(() => [gnuArchive(members()), bsdArchive(members())]),
-  zip: container(() => [zipOf(members()), zipOf(members(), { deflate: false })]),
+  zip: container(() => [zip(members()), zip(members().map((member) => [...member, { method: 0 }]))]),
   tar: container(tars, withTarChecksums),
   gzip: container(() => [...tars(), members()[0][1]].map((bytes) => gzipSync(bytes, { level: 0 }))),
   map: {
