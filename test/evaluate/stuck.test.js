@@ -152,3 +152,12 @@ describe("a trace", () => {
     expect(addressesOf(little("aarch64", 8), "20003fd6 4000a0d2 40003fd6 fd7bbfa9 4000a0d2 00040091")).toEqual([DATA]);
   });
 });
+
+test("Thumb's sub.w from the program counter is known only where aligning it changes nothing", () => {
+  const [sub, nop, back] = ["aff10800", "00bf", "7047"];
+  expect(evaluate(load(little("arm", 4), sub + back), BASE + 1n)).toEqual({ kind: "returned", value: BASE - 4n });
+  expect(evaluate(load(little("arm", 4), nop + sub + back), BASE + 1n)).toMatchObject({
+    kind: "stuck",
+    bytes: bytesOf(sub),
+  });
+});

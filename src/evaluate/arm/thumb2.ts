@@ -89,8 +89,11 @@ function executeDataProcessing(m: Machine, first: number, second: number, b: Val
   const destination = field(second, 8, 4);
   const source = first & 15;
   const plain = OPCODES[field(first, 5, 4)];
-  const opcode =
-    plain && (destination === PC ? WITHOUT_DESTINATION[plain] : source === PC ? WITHOUT_SOURCE[plain] : plain);
+  // clang assembles `sub rX, pc, #8` like this. Cores may or may not align the program counter first, so the result is
+  // known only where that makes no difference.
+  const readsAlignedPc = (plain === "add" || plain === "sub") && read(m, PC) === readBase(m, PC);
+  const withPc = plain && (readsAlignedPc ? plain : WITHOUT_SOURCE[plain]);
+  const opcode = plain && (destination === PC ? WITHOUT_DESTINATION[plain] : source === PC ? withPc : plain);
   if (opcode) process(m, opcode, bit(first, 4), destination, read(m, source), b);
   else m.unknownInstruction(destination);
 }
