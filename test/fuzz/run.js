@@ -12,6 +12,7 @@ const LONGEST_INPUT = 128 * 1024;
 const HEAP_MIB = 256;
 const RESIDENT_MIB = 1024;
 const STALL_MS = 3000;
+const WATCH_MS = 250;
 
 const cache = resolve(process.env.FUZZ_CACHE ?? ".fuzz");
 const { values, positionals } = parseArgs({
@@ -60,17 +61,23 @@ async function fuzz(name, { path, size, numbers, words }) {
     require(${JSON.stringify(path)}).fuzz(require("node:worker_threads").workerData);`;
   const workerData = { name, folder, seconds: Number(values.seconds), numbers, words, current, counts };
   const worker = new Worker(start, { eval: true, workerData, resourceLimits: { maxOldGenerationSizeMb: HEAP_MIB } });
-  let runs = 0;
+  // Processor time, so that a busy machine is not taken for a stall.
+  const cpuMs = () => process.cpuUsage().user / 1000;
+  let [runs, since] = [0, cpuMs()];
+  const started = since;
   const watch = setInterval(() => {
-    const isStalled = runs > 0 && runs === counts[0];
-    runs = counts[0];
+    if (runs !== counts[0]) [runs, since] = [counts[0], cpuMs()];
+    const isStalled = cpuMs() - since > STALL_MS;
     if (!isStalled && process.memoryUsage.rss() < RESIDENT_MIB * 2 ** 20) return;
     report({ stack: isStalled ? `no answer in ${STALL_MS} ms` : `more than ${RESIDENT_MIB} MiB in use` });
     worker.terminate();
-  }, STALL_MS);
+  }, WATCH_MS);
   await new Promise((done) => worker.on("message", report).on("error", report).on("exit", done));
   clearInterval(watch);
-  console.log(`${name}: ${counts[0]} runs, ${counts[2]} branches, ${faults.size} faults`);
+  const seconds = Math.round((cpuMs() - started) / 1000);
+  console.log(
+    `${name}: ${counts[0]} runs in ${seconds} s of processor time, ${counts[2]} branches, ${faults.size} faults`,
+  );
   return faults.size;
 }
 
