@@ -20,7 +20,7 @@ const CHUNK_SIZE = 1 << 20;
 const LARGEST_DIGEST_FILE = 1 << 24;
 const LINE_FORMS = [
   /^(?:HMAC-)?SHA-?1\s*\((?<name>.*)\)\s*=\s*(?<digest>[0-9a-f]{40})$/i,
-  /^(?<digest>[0-9a-f]{40})(?:\s+\*?(?<name>.+))?$/i,
+  /^(?<digest>[0-9a-f]{40})(?:\s+\*?(?<name>.+))?$/is,
 ];
 
 /** The HMAC-SHA1 of a file of any size, in lower-case hex. */

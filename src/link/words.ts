@@ -2,10 +2,10 @@
 
 /** Splits as gcc splits a response file: either kind of quote groups, and a backslash escapes any character. */
 export function splitGnu(text: string): string[] {
-  const words = text.match(/(?:\\.|"(?:\\.|[^"\\])*"?|'(?:\\.|[^'\\])*'?|[^ \t\n\v\f\r"'\\])+/gs) ?? [];
+  const words = text.match(/(?:\\.|"(?:\\.|[^"\\]+)*"?|'(?:\\.|[^'\\]+)*'?|[^ \t\n\v\f\r"'\\]+)+/gs) ?? [];
   return words.map((word) =>
     word.replace(
-      /\\(.)|"((?:\\.|[^"\\])*)"?|'((?:\\.|[^'\\])*)'?/gs,
+      /\\(.)|"((?:\\.|[^"\\]+)*)"?|'((?:\\.|[^'\\]+)*)'?/gs,
       (_, escaped, double, single) => escaped ?? (double ?? single).replace(/\\(.)/gs, "$1"),
     ),
   );

@@ -115,5 +115,5 @@ async function* atMost(size: number, chunks: Chunks): Chunks {
 }
 
 function tooLarge(size: number): FormatError {
-  return new FormatError(`it inflates to more than the ${size} bytes that the zip directory states`);
+  return new FormatError(`it inflates to more than its size in the zip directory, ${size} bytes`);
 }
