@@ -1,86 +1,120 @@
-// The ranges of a stripped module, from its integrity test.
-import type { Span } from "../../../formats/image.ts";
-import { readMemory, segmentAt, sizeOf } from "../../../formats/memory.ts";
-import type { Code } from "../code.ts";
+// The ranges of a stripped module, from its integrity test. Each way either establishes them or gives nothing.
+import type { Image, Span } from "../../../formats/image.ts";
+import { contains, overlaps, readMemory, segmentAt, sizeOf } from "../../../formats/memory.ts";
 import { digestOf, fromFile } from "../digest.ts";
 import type { Method, Range } from "../module.ts";
 import { DIGEST_SIZES, HASHES, rangesOf, recipeFor } from "./constants.ts";
-import { comparedSlot, type IntegrityTest, passedSpans, possibleSlots } from "./integrity-test.ts";
+import type { IntegrityTest } from "./integrity-test.ts";
+import { isText, usedSlot } from "./slot.ts";
+import { callees, LONGEST_CONSTANT, passedSpans } from "./walk.ts";
 
+const LENGTH_SIZE = 8n;
+const MOST_ADDRESSES = 64;
+const MOST_HANDLED = 256;
 const MOST_HASHED_BYTES = 256 * 1024 * 1024;
 /** What one try costs besides its bytes. */
 const TRY_COST = 0x4000;
-const PAGE_SIZE = 0x1000n;
-/** A loop that was followed for a few rounds leaves a trail of addresses this long. */
-const TRAIL = 0x80n;
+const AARCH64_PAGE = 0x1000n;
+const LONGEST_DIGEST = BigInt(DIGEST_SIZES.sha512);
 
-export function rangesFromCode(code: Code, test: IntegrityTest): Range[] | undefined {
-  const found = (spans: readonly Span[], method: Method, detail: string) =>
-    rangesOf(spans.map(({ start, end }) => [start, end].map((address) => ({ address, method, detail }))));
-  const passed = passedSpans(code, test);
-  const asPassed = found(passed, "code", "as the integrity test passes it on");
-  const givesStored = storedDigestTest(code, test);
-  if (passed.length > 0 && (code.image.kind === "executable" || passed.length > 1 || givesStored(asPassed)))
-    return asPassed;
-
-  let budget = MOST_HASHED_BYTES;
-  for (const spans of combinations(code, test)) {
-    budget -= HASHES.length * spans.reduce((sum, span) => sum + sizeOf(span), TRY_COST);
-    if (budget < 0) break;
-    const ranges = found(spans, "digest", "the integrity test forms it, and it gives the stored digest");
-    if (givesStored(ranges)) return ranges;
-  }
-  if (passed.length > 0) return asPassed;
-  // Nothing gives the stored digest. The bounds are still plain if a static build forms no other code address.
-  const [start, end, other] = distinctCodeAddresses(code, test);
-  const isPlain =
-    budget >= 0 && code.image.kind === "executable" && start !== undefined && end !== undefined && other === undefined;
-  return isPlain
-    ? found([{ start, end }], "code", "one of the two code addresses that the integrity test forms")
-    : undefined;
+export function rangesFromCode(image: Image, test: IntegrityTest): Range[] | undefined {
+  return (
+    asRanges(updatedSpans(image, test), "code", "as the integrity test passes it on") ??
+    provedRanges(image, test) ??
+    asRanges(loopedSpan(image, test), "code", "a bound of the integrity test's own loop")
+  );
 }
 
-function storedDigestTest(code: Code, test: IntegrityTest): (ranges: readonly Range[]) => boolean {
-  const slots = possibleSlots(code, test);
-  return (ranges) =>
-    HASHES.some((hash) => {
-      const digest = digestOf(recipeFor(ranges, hash), fromFile(code.image));
-      return slots.some((slot) => digest && readMemory(code.image, slot, DIGEST_SIZES[hash])?.equals(digest));
-    });
+function asRanges(spans: readonly Span[], method: Method, detail: string): Range[] | undefined {
+  const ends = spans.map(({ start, end }) => [start, end].map((address) => ({ address, method, detail })));
+  return ends.length > 0 ? rangesOf(ends) : undefined;
+}
+
+/** The real module passes each range to HMAC_Update, and in a shared build its length before that. */
+function updatedSpans(image: Image, test: IntegrityTest): Span[] {
+  const passed = passedSpans(test).filter(({ start }) => segmentAt(image, start)?.writable === false);
+  // A register may still hold a span at the next call, and mprotect is given the text from the start of its page.
+  const [text, data, other] = passed.filter(
+    (span) => span === passed.filter(({ end }) => end === span.end).sort((a, b) => sizeOf(a) - sizeOf(b))[0],
+  );
+  if (!text || other || !isText(image, text.start) || (data && overlaps(text, data))) return [];
+  const updates = passed.filter(({ end }) => end === text.end);
+  const hashesLength = test.calls.some(({ target, numbers }) =>
+    updates.some((update) => update.target === target && numbers[update.index + 1] === LENGTH_SIZE),
+  );
+  // Both signs of the shared rule must be there, or neither.
+  if (hashesLength !== (data !== undefined)) return [];
+  return data ? [text, data] : [text];
+}
+
+/** Tries the addresses that the test forms, until their digest is one that it refers to. */
+function provedRanges(image: Image, test: IntegrityTest): Range[] | undefined {
+  const handled = [...new Set([...test.formed, ...test.read])];
+  const stored = new Set(handled.map((address) => readMemory(image, address, DIGEST_SIZES.sha256)?.toString("hex")));
+  let budget = MOST_HASHED_BYTES;
+  for (const spans of combinations(image, test)) {
+    budget -= HASHES.length * spans.reduce((sum, span) => sum + sizeOf(span), TRY_COST);
+    if (budget < 0) break;
+    const ranges = asRanges(spans, "digest", "the integrity test forms it, and it gives the stored digest") ?? [];
+    for (const hash of HASHES) {
+      const digest = digestOf(recipeFor(ranges, hash), fromFile(image));
+      if (digest && stored.has(digest.toString("hex", 0, DIGEST_SIZES.sha256))) return ranges;
+    }
+  }
+  return undefined;
 }
 
 /** Static layouts before shared ones, and wide spans before narrow ones. */
-function* combinations(code: Code, { trace }: IntegrityTest): Generator<Span[]> {
-  const constant = [...trace.addresses]
-    .filter((address) => segmentAt(code.image, address)?.writable === false)
-    .slice(0, 64);
-  const spans = constant
-    .flatMap((start) => constant.map((end) => ({ start, end })))
-    .filter(({ start, end }) => start < end && segmentAt(code.image, start) === segmentAt(code.image, end - 1n))
+function* combinations(image: Image, { formed }: IntegrityTest): Generator<Span[]> {
+  const bounds = [...formed].slice(0, MOST_ADDRESSES);
+  const spans = bounds
+    .filter((start) => segmentAt(image, start)?.writable === false)
+    .flatMap((start) => bounds.map((end) => ({ start, end })))
+    .filter(
+      ({ start, end }) => end - start > LONGEST_CONSTANT && segmentAt(image, start) === segmentAt(image, end - 1n),
+    )
     .sort((a, b) => sizeOf(b) - sizeOf(a));
-  const texts = spans.filter(({ start }) => code.isCode(start));
+  const texts = spans.filter(({ start }) => isText(image, start));
   for (const text of texts) yield [text];
-  for (const text of texts)
-    for (const data of spans) if (data.start >= text.end || data.end <= text.start) yield [text, data];
+  for (const text of texts) for (const data of spans) if (!overlaps(text, data)) yield [text, data];
 }
 
-function distinctCodeAddresses(code: Code, test: IntegrityTest): bigint[] {
-  const { image } = code;
-  const isText = (address: bigint) =>
-    image.sections.some(
-      (section) =>
-        section.holds === "code" && address >= section.address && address <= section.address + BigInt(section.size),
-    );
-  const returns = test.trace.calls.map(({ site }) => site + 4n);
-  const others = new Set([test.name, comparedSlot(code, test)?.address, ...returns]);
-  const formed = [...test.trace.addresses];
-  // AArch64 forms an address in two steps, the first of which is its page.
-  const isPage = (address: bigint) =>
-    image.arch === "aarch64" &&
-    address % PAGE_SIZE === 0n &&
-    formed.some((other) => other > address && other < address + PAGE_SIZE);
-  return formed
-    .filter((address) => isText(address) && !others.has(address) && !isPage(address))
-    .sort((a, b) => Number(a - b))
-    .filter((address, index, all) => index === 0 || address - (all[index - 1] ?? 0n) > TRAIL);
+/**
+ * With the hashing inlined, a static module's text starts at the lowest code that the test reads. Its end is formed
+ * but not read, so it is known only if just one choice of it explains every other address in the code.
+ */
+function loopedSpan(image: Image, test: IntegrityTest): Span[] {
+  const { entry, formed, read, calls } = test;
+  const inCode = [...new Set([...formed, ...read])]
+    .filter((at) => isText(image, at) || isText(image, at - 1n))
+    .sort((a, b) => Number(a - b));
+  const start = inCode.find((at) => read.has(at));
+  if (start === undefined || start > entry || !test.argumentsKnown || inCode.length > MOST_HANDLED) return [];
+
+  const isNear = (from: bigint, at: bigint) => at >= from && at <= from + LONGEST_DIGEST;
+  // A message; a constant, or the limit of a loop over it; or the first of AArch64's two steps to an address.
+  const isExplained = (at: bigint) =>
+    at < start
+      ? !calls.some(({ pointers }) => pointers.includes(at))
+      : isString(image, at) ||
+        [...read].some((from) => isNear(from, at)) ||
+        (image.arch === "aarch64" && at % AARCH64_PAGE === 0n);
+  const fits = (span: Span) => {
+    const slot = usedSlot(image, test, [span]);
+    if (slot === undefined || read.has(span.end - 1n) || (read.has(span.end) && span.end !== slot)) return false;
+    // A loop may count from one byte before what it reads.
+    const isOwn = (at: bigint) => at === span.end || at === span.end - 1n || isNear(slot - 1n, at);
+    const isOtherFunction = (at: bigint) => at > slot && callees(test).includes(at);
+    return inCode.every((at) => isOwn(at) || (at < span.end ? isExplained(at) : isOtherFunction(at)));
+  };
+  const [text, other] = inCode
+    .filter((end) => end > entry && formed.has(end) && !isString(image, end))
+    .map((end) => ({ start, end }))
+    .filter(fits);
+  // Only a library can have the shared rule, and then its messages are not in its text.
+  return text && !other && (image.kind === "executable" || contains(text, test.message)) ? [text] : [];
+}
+
+function isString(image: Image, address: bigint): boolean {
+  return /^[\t\n -~]{8}|^[\t\n -~]{4,}\0/.test(readMemory(image, address, 8)?.toString("latin1") ?? "");
 }

@@ -1,5 +1,5 @@
-import type { Algorithm, Place, Range, Recipe } from "../module.ts";
-import { lengthPrefixed, rangeSpan } from "../module.ts";
+// The module's names and values, and what it hashes.
+import { lengthPrefixed, type Place, type Range, type Recipe, rangeSpan } from "../module.ts";
 
 export const NAMES = {
   textStart: "BORINGSSL_bcm_text_start",
@@ -21,11 +21,8 @@ export const PLACEHOLDER = Buffer.from(
   "hex",
 );
 
-/** The name under which the module reports a failure of its integrity test. */
-export const TEST_NAME = Buffer.from("FIPS integrity test\0");
-
 /** A static build hashes its text alone. A shared one hashes each range after its length. */
-export function recipeFor(ranges: readonly Range[], algorithm: Algorithm): Recipe {
+export function recipeFor(ranges: readonly Range[], algorithm: Hash): Recipe {
   const spans = ranges.map(rangeSpan);
   return { algorithm, key: Buffer.alloc(64), parts: spans.length === 1 ? spans : lengthPrefixed(spans, true) };
 }

@@ -1,100 +1,115 @@
-// BoringSSL and AWS-LC, and so Go built with BoringCrypto. docs/fingerprint.md describes what they compute.
-import type { Image } from "../../../formats/image.ts";
+// BoringSSL and AWS-LC, and so Go built with BoringCrypto. docs/other-modules.md describes what they compute.
+import type { Image, ImageSymbol } from "../../../formats/image.ts";
 import { lazy } from "../../../formats/lazy.ts";
+import { contains, searchMemory } from "../../../formats/memory.ts";
 import { findSymbols } from "../../../formats/symbols.ts";
 import { finding } from "../../findings.ts";
 import type { Finding } from "../../result.ts";
-import { Code } from "../code.ts";
 import { digestOf, fromFile } from "../digest.ts";
-import { duplicateSymbols, missingMarker } from "../markers.ts";
-import { type FindOptions, type Module, rawSlot, type Scheme, symbolPlace, undetermined } from "../module.ts";
+import { duplicateMarker, duplicateSymbols, missingMarker } from "../markers.ts";
+import {
+  type FindOptions,
+  type Module,
+  type Range,
+  rangeSpan,
+  rawSlot,
+  type Scheme,
+  symbolPlace,
+  undetermined,
+} from "../module.ts";
 import { findVersion } from "../strings.ts";
 import { rangesFromCode } from "./bounds.ts";
-import { DIGEST_SIZES, type Hash, NAMES, rangesOf, recipeFor } from "./constants.ts";
-import { findIntegrityTest, findTestNames, type IntegrityTest, possibleSlots } from "./integrity-test.ts";
-import { type Evidence, findHash, findSlot, isPlaceholder } from "./slot.ts";
+import { DIGEST_SIZES, type Hash, NAMES, PLACEHOLDER, rangesOf, recipeFor } from "./constants.ts";
+import { findHash } from "./hash.ts";
+import { findIntegrityTests, findMessages, type IntegrityTest } from "./integrity-test.ts";
+import { findSlot, holdsDigest } from "./slot.ts";
+
+/** Where a module is, and the test that checks it. */
+interface Located {
+  readonly ranges: readonly Range[];
+  test(): IntegrityTest | undefined;
+}
 
 const VERSION = /^AWS-LC FIPS \d[ -~]*$/;
-const BOUNDS = [
-  [NAMES.textStart, NAMES.textEnd],
-  [NAMES.dataStart, NAMES.dataEnd],
-] as const;
+const OTHER_MESSAGES = ["HMAC_Init_ex failed.\n", "doesn't span expected symbol"].map((text) => Buffer.from(text));
+const TEXT = [NAMES.textStart, NAMES.textEnd];
+const DATA = [NAMES.dataStart, NAMES.dataEnd];
 
 export const boringssl: Scheme = { name: "boringssl", find };
 
 function find(image: Image, options: FindOptions): Module | undefined {
   const symbols = findSymbols(image, Object.values(NAMES));
   const symbol = (name: string) => symbols.get(name)?.[0];
-  const named = BOUNDS.filter((ends) => ends.some(symbol));
-  if (named.length === 0 && (!options.scan || image.kind === "object")) return undefined;
-  const code = new Code(image);
-  const names = lazy(() => findTestNames(code));
-  const test = lazy(() => findIntegrityTest(code, names(), symbol(NAMES.test)?.address));
-  if (named.length === 0 && !mentionsTest(code, names(), test)) return undefined;
+  const isNamed = [...TEXT, ...DATA].some(symbol);
+  if (!isNamed && !options.scan) return undefined;
+  const messages = lazy(() => findMessages(image));
+  const tests = lazy(() => findIntegrityTests(image, messages(), symbol(NAMES.test)?.address));
+  if (!isNamed && (messages().length === 0 || !looksLikeModule(image, tests()))) return undefined;
 
   const describe = () => ({ version: findVersion(image, "AWS-LC FIPS ", VERSION) });
   const duplicates = duplicateSymbols(symbols);
   if (duplicates.length > 0) return undetermined(duplicates, describe);
-  const missing = BOUNDS.slice(0, named.length && (named.includes(BOUNDS[1]) ? 2 : 1))
-    .flat()
-    .filter((name) => !symbol(name));
-  if (missing.length > 0)
-    return undetermined([image.kind === "object" ? partOfModule() : missingMarker(...missing)], describe);
 
-  const found = named.length > 0 ? undefined : test();
-  const ranges = found
-    ? rangesFromCode(code, found)
-    : rangesOf(named.map((ends) => ends.flatMap((name) => symbols.get(name)?.map(symbolPlace) ?? [])));
-  if (!ranges?.length) return undetermined([missingMarker(NAMES.textStart, NAMES.textEnd)], describe);
-  const digests = { sha256: lazy(() => digestWith("sha256")), sha512: lazy(() => digestWith("sha512")) };
-  const digestWith = (hash: Hash) => digestOf(recipeFor(ranges, hash), fromFile(image));
-  return withSlot(
-    { code, ranges, symbol: symbol(NAMES.slot), test, digest: (hash) => digests[hash]() },
-    options,
-    describe,
-  );
+  const pairs = DATA.some(symbol) ? [TEXT, DATA] : [TEXT];
+  const missing = pairs.flat().filter((name) => !symbol(name));
+  const ranges = rangesOf(pairs.map((ends) => ends.flatMap((name) => symbols.get(name)?.map(symbolPlace) ?? [])));
+  const named = missing.length === 0 ? { ranges, test: () => testOf(ranges, tests()) } : undefined;
+  // Without the slot's symbol the file was stripped, and a shared module may have lost its data's bounds too.
+  const isWhole = named && (pairs.length > 1 || symbol(NAMES.slot));
+  const inCode = isWhole ? [] : locateByCode(image, tests());
+  if (inCode.length > 1) {
+    const starts = inCode.flatMap(({ ranges }) => ranges[0]?.start.address ?? []);
+    return undetermined([duplicateMarker(NAMES.textStart, starts)], describe);
+  }
+  const located = named && (inCode[0]?.ranges.length ?? 0) <= pairs.length ? named : inCode[0];
+  if (!located) return undetermined([lost(image, missingMarker(...missing))], describe);
+  return { ...withSlot(image, located, symbol(NAMES.slot), options.hash), describe };
 }
 
-/** Any program may hold the words. It takes code that uses them, or one of the module's own messages beside them. */
-function mentionsTest(code: Code, names: readonly bigint[], test: () => IntegrityTest | undefined): boolean {
-  if (names.length === 0) return false;
-  const found = test();
-  return (
-    (found !== undefined && possibleSlots(code, found).length > 0) ||
-    findVersion(code.image, "HMAC_Init_ex failed", /\n$/) !== undefined
-  );
+/** Any program may hold the words. It takes code that uses them with a digest, or another of the module's messages. */
+function looksLikeModule(image: Image, tests: readonly IntegrityTest[]): boolean {
+  const handled = tests.flatMap(({ formed, read }) => [...formed, ...read]);
+  return handled.some((address) => holdsDigest(image, address)) || !searchMemory(image, OTHER_MESSAGES).next().done;
 }
 
-function partOfModule(): Finding {
+function testOf(ranges: readonly Range[], tests: readonly IntegrityTest[]): IntegrityTest | undefined {
+  return tests.find(({ entry }) => ranges.some((range) => contains(rangeSpan(range), entry))) ?? tests[0];
+}
+
+/** One for each module, though it may print a message in several places. */
+function locateByCode(image: Image, tests: readonly IntegrityTest[]): Located[] {
+  const byStart = new Map<bigint | undefined, Located>();
+  for (const test of tests) {
+    const ranges = rangesFromCode(image, test);
+    if (ranges) byStart.set(ranges[0]?.start.address, { ranges, test: () => test });
+  }
+  return [...byStart.values()];
+}
+
+/** In an object, what is missing is in another one. */
+function lost({ kind }: Image, inLinkedFile: Finding): Finding {
+  if (kind !== "object") return inLinkedFile;
   return finding("not-linked", "a part of the module is present, in an object file that is not linked");
 }
 
-function withSlot(evidence: Evidence, options: FindOptions, describe: Module["describe"]): Module {
-  const { code, ranges } = evidence;
-  const place = findSlot(evidence);
-  const hash = (place && findHash(evidence, place.address)) ?? options.hash;
-  const recipe = hash && recipeFor(ranges, hash);
+function withSlot(
+  image: Image,
+  { ranges, test }: Located,
+  symbol: ImageSymbol | undefined,
+  stated: Hash | undefined,
+): Omit<Module, "describe"> {
+  const digest = (hash: Hash) => lazy(() => digestOf(recipeFor(ranges, hash), fromFile(image)));
+  const digests = { sha256: digest("sha256"), sha512: digest("sha512") };
+  const evidence = { image, spans: ranges.map(rangeSpan), test, digests };
+  const without = (why: Finding) => ({ ranges, recipe: undefined, slot: "unknown" as const, findings: [why] });
+
+  const place = symbol ? symbolPlace(symbol) : findSlot(evidence);
   if (!place) {
-    const lost = finding(
-      "unknown-slot",
-      `${NAMES.slot} cannot be found, and nothing in the file equals the module's digest`,
-    );
-    return {
-      ranges,
-      recipe: undefined,
-      slot: "unknown",
-      findings: [code.image.kind === "object" ? partOfModule() : lost],
-      describe,
-    };
+    const message = `${NAMES.slot} cannot be found, and nothing in the file equals the module's digest`;
+    return without(lost(image, finding("unknown-slot", message)));
   }
-  if (!hash) {
-    return {
-      ranges,
-      recipe,
-      slot: "unknown",
-      findings: [finding("unknown-hash", "the module may use SHA-256 or SHA-512")],
-      describe,
-    };
-  }
-  return { ranges, recipe, slot: rawSlot(place, DIGEST_SIZES[hash], isPlaceholder), findings: [], describe };
+  const hash = findHash(evidence, place.address, symbol?.size ?? 0, stated);
+  if (!hash) return without(finding("unknown-hash", "the module may use SHA-256 or SHA-512"));
+  const isBlank = (bytes: Buffer) => bytes.equals(PLACEHOLDER.subarray(0, bytes.length));
+  return { ranges, recipe: recipeFor(ranges, hash), slot: rawSlot(place, DIGEST_SIZES[hash], isBlank), findings: [] };
 }

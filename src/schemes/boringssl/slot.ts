@@ -1,86 +1,74 @@
-// Where the slot is, and which hash function fills it.
-import type { Image, ImageSymbol } from "../../../formats/image.ts";
-import { wordBytes } from "../../../formats/layout.ts";
-import { contains, readMemory, searchMemory } from "../../../formats/memory.ts";
-import type { Code } from "../code.ts";
-import { onlyPlaceOf } from "../markers.ts";
-import { type Place, type Range, rangeSpan, symbolPlace } from "../module.ts";
+// Where the slot is, when no symbol says.
+import type { Image, Span } from "../../../formats/image.ts";
+import { contains, readMemory, segmentAt, spanOf } from "../../../formats/memory.ts";
+import { looksRandom, onlyPlaceOf } from "../markers.ts";
+import type { Place } from "../module.ts";
 import { DIGEST_SIZES, HASHES, type Hash, PLACEHOLDER } from "./constants.ts";
-import { comparedSlot, type IntegrityTest, possibleSlots } from "./integrity-test.ts";
+import type { IntegrityTest } from "./integrity-test.ts";
 
+/** What is known of a module once its ranges are. The functions are costly, and keep their results. */
 export interface Evidence {
-  readonly code: Code;
-  readonly ranges: readonly Range[];
-  readonly symbol: ImageSymbol | undefined;
+  readonly image: Image;
+  readonly spans: readonly Span[];
   test(): IntegrityTest | undefined;
-  digest(hash: Hash): Buffer | undefined;
+  readonly digests: Readonly<Record<Hash, () => Buffer | undefined>>;
 }
 
-const HALF = DIGEST_SIZES.sha256;
-/** The first two round constants of SHA-256, and the first of SHA-512. */
-const SHA256_ROUNDS = [0x428a2f98n, 0x71374491n];
-const SHA512_ROUND = 0x428a2f98d728ae22n;
-
-export function isPlaceholder(bytes: Buffer): boolean {
-  return bytes.equals(PLACEHOLDER.subarray(0, bytes.length));
-}
-
-export function findSlot({ code, ranges, symbol, test, digest }: Evidence): Place | undefined {
-  if (symbol) return symbolPlace(symbol);
-  const found = test();
-  const fromCode = (address: bigint): Place => ({
-    address,
-    method: "code",
-    detail: "what the integrity test compares its digest with",
-  });
-  const compared = found && comparedSlot(code, found);
-  if (compared) return fromCode(compared.address);
-
-  const blank = onlyPlaceOf(code.image, [PLACEHOLDER.subarray(0, HALF)]);
-  if (blank !== undefined) return { address: blank, method: "pattern", detail: "the placeholder" };
-  const sealed = onlyPlaceOf(
-    code.image,
-    HASHES.flatMap((hash) => digest(hash) ?? []),
-  );
-  if (sealed !== undefined)
-    return { address: sealed, method: "digest", detail: "the only bytes that equal the digest" };
-
-  // The comparison was inlined, and reads the slot piece by piece.
-  const isOutside = (address: bigint) =>
-    !ranges.some((range) => contains(rangeSpan(range), address) || range.end.address === address);
-  const [first, ...rest] = (found ? possibleSlots(code, found) : []).filter(isOutside).sort((a, b) => Number(a - b));
-  return first !== undefined && rest.every((address) => address - first < DIGEST_SIZES.sha512)
-    ? fromCode(first)
-    : undefined;
-}
-
-export function findHash({ code, symbol, test, digest }: Evidence, slot: bigint): Hash | undefined {
-  const { image } = code;
-  if (symbol?.size === HALF) return "sha256";
-  const [head, tail] = [0, HALF].map((at) => readMemory(image, slot + BigInt(at), HALF));
-  const isTailBlank = tail?.equals(PLACEHOLDER.subarray(HALF)) === true;
-  const isHeadBlank = head !== undefined && isPlaceholder(head);
-  // Some revisions put SHA-256 in the first half of a 64-byte slot, and leave the rest as it was.
-  if (isHeadBlank !== isTailBlank || !tail) return "sha256";
-  const proved = isHeadBlank ? undefined : HASHES.find((hash) => head && digest(hash)?.subarray(0, HALF).equals(head));
-  if (proved) return proved;
-  if (!isHeadBlank && symbol?.size === DIGEST_SIZES.sha512) return "sha512";
-
-  const found = test();
-  const stated = (found && comparedSlot(code, found)?.hash) ?? onlyHashIn(image);
-  if (stated) return stated;
-  // SHA-512 was given up before there were Apple and Windows builds, and never on other CPUs until the slot shrank.
-  if (image.format !== "elf") return isHeadBlank ? undefined : "sha256";
-  const mayUseHalf = image.arch.startsWith("a") || image.sections.some(({ name }) => name === ".note.android.ident");
-  return isHeadBlank && !mayUseHalf ? "sha512" : undefined;
-}
-
-/** A real module has both, but a module can only use one whose constants it holds. */
-function onlyHashIn(image: Image): Hash | undefined {
-  const tables = {
-    sha256: Buffer.concat(SHA256_ROUNDS.map((word) => wordBytes(word, 4, image))),
-    sha512: wordBytes(SHA512_ROUND, 8, image),
+export function findSlot({ image, spans, test, digests }: Evidence): Place | undefined {
+  const placeOf = (needles: readonly Buffer[], how: Omit<Place, "address">) => {
+    const address = onlyPlaceOf(image, needles);
+    return address === undefined ? undefined : { address, ...how };
   };
-  const [only, other] = HASHES.filter((hash) => !searchMemory(image, [tables[hash]]).next().done);
-  return other ? undefined : only;
+  const byContents =
+    placeOf([PLACEHOLDER.subarray(0, DIGEST_SIZES.sha256)], { method: "pattern", detail: "the placeholder" }) ??
+    placeOf(
+      HASHES.flatMap((hash) => digests[hash]() ?? []),
+      { method: "digest", detail: "the only bytes that equal the digest" },
+    );
+  const found = test();
+  const address = found && usedSlot(image, found, spans);
+  if (!found || address === undefined) return byContents;
+  // A copy of the digest that the test never looks at is not the slot.
+  if (byContents && [found.formed, found.read].some((handled) => handled.has(byContents.address))) return byContents;
+  return { address, method: "code", detail: "what the integrity test compares its digest with" };
+}
+
+/** The constants that the test passes on before the size of a digest, as to memcmp. */
+export function passedDigests({ calls }: IntegrityTest): { address: bigint; hash: Hash }[] {
+  return calls.flatMap(({ pointers, numbers }) => {
+    const [hash] = [1, 2].flatMap((position) =>
+      HASHES.filter((hash) => numbers[position] === BigInt(DIGEST_SIZES[hash])).map((name) => ({ name, position })),
+    );
+    const addresses = pointers.slice(0, hash?.position ?? 0).filter((address) => address !== undefined);
+    return hash ? addresses.map((address) => ({ address, hash: hash.name })) : [];
+  });
+}
+
+/** The one digest outside `hashed` that the test reads, or hands to another function. */
+export function usedSlot(image: Image, test: IntegrityTest, hashed: readonly Span[]): bigint | undefined {
+  const digestsAmong = (addresses: Iterable<bigint>) =>
+    [...addresses]
+      .filter((address) => !hashed.some((span) => contains(span, address)) && holdsDigest(image, address))
+      .sort((a, b) => Number(a - b));
+  const named = test.calls.flatMap(({ pointers: [first, ...rest] }) => (rest.includes(test.message) && first) || []);
+  let used = digestsAmong([...test.read, ...named, ...passedDigests(test).map(({ address }) => address)]);
+  if (!test.argumentsKnown) {
+    // Any address may be an argument. But a range's end is formed for its own sake, and a shared slot is not in code.
+    const formed = digestsAmong(test.formed).filter((address) => hashed.length === 1 || !isText(image, address));
+    const others = formed.filter((address) => !hashed.some(({ end }) => end === address));
+    used = digestsAmong([...used, ...(others.length > 0 ? others : formed)]);
+  }
+  const [first] = used;
+  return first !== undefined && used.every((address) => address - first < DIGEST_SIZES.sha512) ? first : undefined;
+}
+
+/** Constants often share the code's segment, so sections decide where there are any. */
+export function isText(image: Image, address: bigint): boolean {
+  if (image.sections.length === 0) return segmentAt(image, address)?.executable === true;
+  return image.sections.some((section) => section.holds === "code" && contains(spanOf(section), address));
+}
+
+export function holdsDigest(image: Image, address: bigint): boolean {
+  const bytes = readMemory(image, address, DIGEST_SIZES.sha256);
+  return bytes !== undefined && looksRandom(bytes);
 }

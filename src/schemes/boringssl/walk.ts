@@ -1,0 +1,88 @@
+// What one function handles: the addresses that it forms and reads, and what it passes to others.
+import type { Image, Span } from "../../../formats/image.ts";
+import { Code } from "../code.ts";
+
+export interface Call {
+  readonly target: bigint | undefined;
+  /** By position: the arguments that are addresses in the image, and those that are other known values. */
+  readonly pointers: readonly (bigint | undefined)[];
+  readonly numbers: readonly (bigint | undefined)[];
+}
+
+export interface Walk {
+  readonly entry: bigint;
+  readonly formed: ReadonlySet<bigint>;
+  readonly read: ReadonlySet<bigint>;
+  readonly calls: readonly Call[];
+  /** If not, the calls list no arguments. */
+  readonly argumentsKnown: boolean;
+}
+
+/** A pointer and a length, given to `target` from argument `index` on. */
+export interface PassedSpan extends Span {
+  readonly target: bigint | undefined;
+  readonly index: number;
+}
+
+/** Keys, digests and messages are passed with their lengths too, and are no longer than this. */
+export const LONGEST_CONSTANT = 128n;
+const STEP_LIMIT = 8000;
+const AARCH64_CALL_SIZE = 4n;
+/** An image that may move is followed up here, where no length or counter passes for an address. */
+const FAR_BIAS = 0x4000_0000n;
+
+/** Addresses that go in and come out are as linked. Each function is walked once. */
+export function walker(image: Image): (entry: bigint) => Walk {
+  const bias = image.placement === "anywhere" ? FAR_BIAS : 0n;
+  const code = new Code(image, bias);
+  const pointer = (value?: bigint) => (value !== undefined && code.program.isMapped(value) ? value - bias : undefined);
+  // On x86-64 the evaluator reports System V's argument registers, which are not those of Windows.
+  const argumentsKnown = image.arch === "aarch64" || (image.arch === "x86_64" && image.format !== "pe");
+  const walked = new Map<bigint, Walk>();
+
+  function walk(entry: bigint): Walk {
+    const { addresses, reads, calls } = code.trace(entry + bias, STEP_LIMIT);
+    const returns = new Set(image.arch === "aarch64" ? calls.map(({ site }) => site + AARCH64_CALL_SIZE) : []);
+    return {
+      entry,
+      argumentsKnown,
+      formed: new Set([...addresses].filter((address) => !returns.has(address)).map((address) => address - bias)),
+      read: new Set(reads.map(({ address }) => address - bias)),
+      calls: calls.map(({ target, args }) => ({
+        target: pointer(target),
+        pointers: argumentsKnown ? args.map(pointer) : [],
+        numbers: argumentsKnown ? args : [],
+      })),
+    };
+  }
+  return (entry) => {
+    const found = walked.get(entry) ?? walk(entry);
+    walked.set(entry, found);
+    return found;
+  };
+}
+
+/** As if `helper` had been inlined. */
+export function joined(caller: Walk, helper: Walk): Walk {
+  return {
+    ...caller,
+    formed: new Set([...caller.formed, ...helper.formed]),
+    read: new Set([...caller.read, ...helper.read]),
+    calls: [...caller.calls, ...helper.calls],
+  };
+}
+
+export function callees({ calls }: Walk): bigint[] {
+  return [...new Set(calls.flatMap(({ target }) => target ?? []))];
+}
+
+/** Only those whose end it formed too, as it must to know their length. */
+export function passedSpans({ calls, formed }: Walk): PassedSpan[] {
+  return calls.flatMap(({ target, pointers, numbers }) =>
+    pointers.flatMap((start, index) => {
+      const size = numbers[index + 1] ?? 0n;
+      const isSpan = start !== undefined && size > LONGEST_CONSTANT && formed.has(start + size);
+      return isSpan ? [{ start, end: start + size, target, index }] : [];
+    }),
+  );
+}
