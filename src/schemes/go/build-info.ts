@@ -16,13 +16,14 @@ const LONGEST_STRING = 1024 * 1024;
 const MODULES_START = Buffer.from("3077af0c9274080241e1c107e6d618e6", "hex");
 const MODULES_END = Buffer.from("f932433186182072008242104116d8f2", "hex");
 const VERSION = /^go1\.\d\d+(\.\d+|rc\d+|beta\d+)([ -]X:\S+)?$/;
-const SETTING = /^build\t(GOFIPS140|GOEXPERIMENT|DefaultGODEBUG|-tags)=(.*)$/gm;
+const SETTING = /^build\t(GOFIPS140|GOEXPERIMENT|DefaultGODEBUG|-tags|microsoft_systemcrypto)=(.*)$/gm;
+const ABOUT_FIPS = /fips|boring|crypto/i;
 
 export function readBuildInfo(image: Image): Description {
   const [version, modules = ""] = fromHeader(image) ?? fromRuntime(image);
   const settings = Array.from(
     modules.matchAll(SETTING),
-    ([, name = "", value = ""]) => [name, name === "GOFIPS140" ? value : aboutFips(value)] as const,
+    ([, name = "", value = ""]) => [name, ABOUT_FIPS.test(name) ? value : aboutFips(value)] as const,
   );
   return { version, details: Object.fromEntries(settings.filter(([, value]) => value !== "")) };
 }
@@ -52,10 +53,10 @@ function fromRuntime(image: Image): [string | undefined, string | undefined] {
 function aboutFips(list: string): string {
   return list
     .split(",")
-    .filter((item) => /fips|boring/i.test(item))
+    .filter((item) => ABOUT_FIPS.test(item))
     .join(",");
 }
 
 export function isSwitchedOn({ details }: Description): boolean {
-  return /\bfips140=(on|only)\b/.test(details?.DefaultGODEBUG ?? "");
+  return /\bfips140=(on|only|debug)\b/.test(details?.DefaultGODEBUG ?? "");
 }

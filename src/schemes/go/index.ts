@@ -1,10 +1,11 @@
 // Go 1.24 and later. One record in the program holds the sum and the bounds, so no symbols are needed.
-import type { Image } from "../../../formats/image.ts";
+// docs/other-modules.md describes it.
+import type { Image, Section } from "../../../formats/image.ts";
 import { searchMemory, sizeOf, spanOf } from "../../../formats/memory.ts";
 import { readPointer } from "../../../formats/relocations.ts";
 import { finding } from "../../findings.ts";
 import type { Finding } from "../../result.ts";
-import { duplicateMarker, missingMarker } from "../markers.ts";
+import { duplicateMarker } from "../markers.ts";
 import {
   lengthPrefixed,
   type Module,
@@ -17,13 +18,19 @@ import {
 } from "../module.ts";
 import { isSwitchedOn, readBuildInfo } from "./build-info.ts";
 
+const RECORD = "go:fipsinfo";
 const MAGIC = Buffer.from("\xff Go fipsinfo \xff\0", "latin1");
 const SECTIONS = [".go.fipsinfo", "__go_fipsinfo"];
 const PREAMBLE = Buffer.from("go fips object v1\n");
 const SUM_SIZE = 32;
-const RANGE_NAMES = ["text", "rodata", "noptrdata", "data"] as const;
+const RANGES: readonly Pick<Range, "name" | "allows">[] = [
+  { name: "text" },
+  { name: "rodata" },
+  { name: "noptrdata", allows: "writable" },
+  { name: "data", allows: "writable" },
+];
 const MOST_RECORDS = 8;
-/** Without cryptography a range holds just its start symbol, padded to the widest alignment. */
+/** Without cryptography the text is one byte, padded to a function's alignment. No module fits in so little. */
 const MOST_PADDING = 128;
 
 export const go: Scheme = { name: "go", find };
@@ -32,77 +39,68 @@ function find(image: Image): Module | undefined {
   const section = image.sections.find(({ name }) => SECTIONS.includes(name));
   // A section header settles it either way. PE has none for this, and an ELF file may have lost its own.
   if (!section && image.format !== "pe" && image.sections.length > 0) return undefined;
-  const candidates: bigint[] = [];
-  for (const { address } of searchMemory(
-    image,
-    [MAGIC],
-    ({ writable }) => writable || section !== undefined,
-    section && spanOf(section),
-  )) {
-    if (candidates.push(address) === MOST_RECORDS) break;
-  }
-  const pointer = (record: bigint, index: number) =>
-    readPointer(image, record + BigInt(MAGIC.length + SUM_SIZE + index * image.pointerSize));
-  const [record, ...others] = candidates.filter((address) => pointer(address, 0) === address);
+  const [record, ...others] = findRecords(image, section);
   if (!section && record === undefined) return undefined;
 
   const build = readBuildInfo(image);
   const describe = () => build;
+  const unknown = (why: Finding) => undetermined([why], describe);
   if (image.kind === "object")
-    return undetermined(
-      [finding("not-linked", "the record is present, in an object file that is not linked")],
-      describe,
-    );
-  if (record === undefined)
-    return undetermined([missingMarker("a go:fipsinfo record that points to itself")], describe);
-  if (others.length > 0) return undetermined([duplicateMarker("go:fipsinfo", [record, ...others])], describe);
+    return unknown(finding("not-linked", "the record is present, in an object file that is not linked"));
+  if (record === undefined) return unknown(damaged("it does not begin with its magic bytes and point to itself"));
+  if (others.length > 0) return unknown(duplicateMarker(RECORD, [record, ...others]));
+  const ranges = readRanges(image, record);
+  if (ranges.length < RANGES.length) return unknown(damaged("its bounds cannot be read"));
 
-  const place = (address: bigint): Place => ({ address, method: "record", detail: "go:fipsinfo" });
-  const ranges = RANGE_NAMES.flatMap((name, index): Range[] => {
-    const [start, end] = [pointer(record, 1 + 2 * index), pointer(record, 2 + 2 * index)];
-    if (start === undefined || end === undefined) return [];
-    return [
-      {
-        name,
-        start: place(start),
-        end: place(end),
-        ...(name.endsWith("data") && name !== "rodata" && { allows: "writable" }),
-      },
-    ];
-  });
-  if (ranges.length < RANGE_NAMES.length) return undetermined([missingMarker("the bounds in go:fipsinfo")], describe);
+  const slot = rawSlot(inRecord(record + BigInt(MAGIC.length)), SUM_SIZE, (sum) => sum.every((byte) => byte === 0));
+  const parts = [PREAMBLE, ...lengthPrefixed(ranges.map(rangeSpan), false)];
   return {
     ranges,
-    recipe: {
-      algorithm: "sha256",
-      key: Buffer.alloc(SUM_SIZE),
-      parts: [PREAMBLE, ...lengthPrefixed(ranges.map(rangeSpan), false)],
-    },
-    slot: {
-      ...rawSlot(place(record + BigInt(MAGIC.length)), SUM_SIZE, (sum) => sum.every((byte) => byte === 0)),
-      whileUnsealed: "the program will panic if it runs with GODEBUG=fips140=on",
-    },
-    findings: caveats(ranges, isSwitchedOn(build)),
+    recipe: { algorithm: "sha256", key: Buffer.alloc(SUM_SIZE), parts },
+    slot: { ...slot, whileUnsealed: "the program will panic if it runs with GODEBUG=fips140=on" },
+    findings: [caveat(ranges, isSwitchedOn(build))],
     describe,
   };
 }
 
+/** The magic bytes may be data too, as in Go's own linker. A record points to itself. */
+function findRecords(image: Image, section: Section | undefined): bigint[] {
+  const found = searchMemory(image, [MAGIC], ({ writable }) => writable || !!section, section && spanOf(section));
+  const candidates: bigint[] = [];
+  for (const { address } of found) if (candidates.push(address) === MOST_RECORDS) break;
+  return candidates.filter((address) => pointerIn(image, address, 0) === address);
+}
+
+function pointerIn(image: Image, record: bigint, index: number): bigint | undefined {
+  return readPointer(image, record + BigInt(MAGIC.length + SUM_SIZE + index * image.pointerSize));
+}
+
+function inRecord(address: bigint): Place {
+  return { address, method: "record", detail: RECORD };
+}
+
+function readRanges(image: Image, record: bigint): Range[] {
+  return RANGES.flatMap((range, index) => {
+    const [start, end] = [1, 2].map((field) => pointerIn(image, record, 2 * index + field));
+    return start === undefined || end === undefined ? [] : [{ ...range, start: inRecord(start), end: inRecord(end) }];
+  });
+}
+
+function damaged(how: string): Finding {
+  const remedy = "use the file as Go's linker wrote it";
+  return finding("missing-marker", `the ${RECORD} record is damaged: ${how}`, { remedy });
+}
+
 /** Every Go program has the record, so a match says less than it seems to. */
-function caveats(ranges: readonly Range[], switchedOn: boolean): Finding[] {
+function caveat(ranges: readonly Range[], switchedOn: boolean): Finding {
   const sizes = ranges.map((range) => sizeOf(rangeSpan(range)));
-  if (sizes.every((size) => size <= MOST_PADDING)) {
-    return [
-      finding(
-        "no-module-code",
-        `the record covers only ${sizes.reduce((sum, size) => sum + size)} bytes of padding: it holds no module code`,
-      ),
-    ];
+  if (sizes.every((size) => size >= 0 && size <= MOST_PADDING)) {
+    const total = sizes.reduce((sum, size) => sum + size);
+    return finding("no-module-code", `the record covers only ${total} bytes of padding: it holds no module code`);
   }
   if (!switchedOn)
-    return [finding("check-may-be-off", "the check runs only under GODEBUG=fips140=on, which this build does not set")];
-  return [
-    finding("check-may-be-off", "this build switches the check on, but GODEBUG can switch it off", {
-      remedy: "see that GODEBUG does not hold fips140=off where it runs",
-    }),
-  ];
+    return finding("check-may-be-off", "the check runs only under GODEBUG=fips140=on, which this build does not set");
+  return finding("check-may-be-off", "this build switches the check on, but GODEBUG can switch it off", {
+    remedy: "see that GODEBUG does not hold fips140=off where it runs",
+  });
 }
