@@ -9,7 +9,7 @@ import { asFormatError, type Chunks, chunksOf, feed, spool, withHead } from "./s
 const WHAT = "the tar file";
 /** Reads the oldest form too. The library's types leave this option out. */
 const OPTIONS: object = { allowUnknownFormat: true };
-const WITHOUT_CONTENTS = new Set(["directory", "link", "symlink", "character-device", "block-device", "fifo"]);
+const WITHOUT_CONTENTS = new Set(["link", "symlink", "character-device", "block-device", "fifo"]);
 
 export function readTar(source: ByteSource, budget: Budget): AsyncIterable<Entry> {
   return readTarStream(chunksOf(source), budget);
@@ -22,6 +22,9 @@ export async function* readTarStream(chunks: Chunks, budget: Budget): AsyncItera
     for await (const member of reader) {
       const { name, type, size = 0 } = member.header;
       budget.addMembers(1);
+      // The library never ends the stream of a folder that states a size, or of a member whose size is no number.
+      if (type === "directory") continue;
+      if (!Number.isInteger(size)) throw new FormatError("a member of the tar file has a size that is no number");
       budget.expectBytes(size);
       const { head, all } = await withHead(contentsOf(member));
       const isPlain = (type === "file" || type === "contiguous-file") && !name.includes("GNUSparseFile.");

@@ -30,7 +30,7 @@ export function bsdArchive(members) {
   return arOf([["__.SYMDEF SORTED", Buffer.alloc(8)], ...members].map(part));
 }
 
-function tarHeader(name, size, type = "0") {
+export function tarHeader(name, size, type = "0") {
   const header = Buffer.alloc(512);
   header.write(name);
   header.write(`0000644\x000000000\x000000000\x00${size.toString(8).padStart(11, "0")}\x0000000000000\x00`, 100);

@@ -6,6 +6,7 @@ import { checkFile } from "../../src/link/digest.ts";
 import { splitGnu } from "../../src/link/words.ts";
 import { readEverything } from "../fuzz/exercise.js";
 import { sampleBytes, save } from "../support/commands.js";
+import { tarHeader, tarOf, withTarChecksum } from "./containers.js";
 import { quads, times, withTable } from "./edit.js";
 import { imageOf } from "./read.js";
 import { WORST_CASES } from "./worst-cases.js";
@@ -40,4 +41,14 @@ test("a digest file may hold endless blanks", () => {
 test.skipIf(process.platform === "win32")("a folder's name may end in a backslash", async () => {
   const { results } = await verify(dirname(save(sampleBytes("x86_64.so"), "odd\\/lib.so")));
   expect(results).toHaveLength(1);
+});
+
+test("a tar file goes on after a folder that states a size", async () => {
+  const bytes = Buffer.concat([tarHeader("lib/", 4096, "5"), tarOf([["lib/a.so", sampleBytes("x86_64.so")]])]);
+  expect((await verify(bytes)).results).toMatchObject([{ path: "(bytes)!lib/a.so" }]);
+});
+
+test("a tar member whose size is no number is a problem", async () => {
+  const bytes = Buffer.concat([withTarChecksum(tarHeader("a", 0).fill(0xc0, 124, 125)), Buffer.alloc(1024)]);
+  expect((await verify(bytes)).problems).toMatchObject([{ message: expect.stringContaining("no number") }]);
 });

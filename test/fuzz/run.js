@@ -13,6 +13,8 @@ const HEAP_MIB = 256;
 const RESIDENT_MIB = 1024;
 const STALL_MS = 3000;
 const WATCH_MS = 250;
+/** The exit code of a worker that has nothing left to wait for, though its work is not done. */
+const UNSETTLED = 13;
 
 const cache = resolve(process.env.FUZZ_CACHE ?? ".fuzz");
 const { values, positionals } = parseArgs({
@@ -58,7 +60,8 @@ async function fuzz(name, { path, size, numbers, words }) {
   };
 
   const start = `globalThis.HITS = new Uint32Array(${size});
-    require(${JSON.stringify(path)}).fuzz(require("node:worker_threads").workerData);`;
+    process.exitCode = ${UNSETTLED};
+    require(${JSON.stringify(path)}).fuzz(require("node:worker_threads").workerData).then(() => process.exit(0));`;
   const workerData = { name, folder, seconds: Number(values.seconds), numbers, words, current, counts };
   const worker = new Worker(start, { eval: true, workerData, resourceLimits: { maxOldGenerationSizeMb: HEAP_MIB } });
   // Processor time, so that a busy machine is not taken for a stall.
@@ -72,8 +75,9 @@ async function fuzz(name, { path, size, numbers, words }) {
     report({ stack: isStalled ? `no answer in ${STALL_MS} ms` : `more than ${RESIDENT_MIB} MiB in use` });
     worker.terminate();
   }, WATCH_MS);
-  await new Promise((done) => worker.on("message", report).on("error", report).on("exit", done));
+  const code = await new Promise((done) => worker.on("message", report).on("error", report).on("exit", done));
   clearInterval(watch);
+  if (code === UNSETTLED) report({ stack: "a promise never settled" });
   const seconds = Math.round((cpuMs() - started) / 1000);
   console.log(
     `${name}: ${counts[0]} runs in ${seconds} s of processor time, ${counts[2]} branches, ${faults.size} faults`,
