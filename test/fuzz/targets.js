@@ -1,6 +1,6 @@
 // Each target has `seeds()` to start from, and `run(bytes)`, which throws only if it has found a fault.
 import assert from "node:assert/strict";
-import { readFileSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { lazy } from "../../formats/lazy.ts";
@@ -31,6 +31,13 @@ const binaries = (format) =>
     .flatMap(({ file, canister }) => (canister ? [file, canister] : [file]))
     .map(read)
     .filter(({ length }) => length <= LARGEST_SEED);
+const BORINGSSL = "../boringssl/built";
+const everyModule = () => [
+  ...binaries(),
+  ...readdirSync(samplePath(BORINGSSL))
+    .filter((file) => !/\.(json|map)$/.test(file))
+    .map((file) => read(`${BORINGSSL}/${file}`)),
+];
 const reference = lazy(() => read("msvc-x64.exe"));
 
 const reader = (format) => ({ seeds: () => binaries(format), run: readEverything });
@@ -152,6 +159,6 @@ export const TARGETS = {
   sparc: instructionSet("sparc", "sparc64"),
   s390x: instructionSet("s390x"),
   riscv: instructionSet("riscv32", "riscv64"),
-  examine: { seeds: binaries, run: (bytes) => examineEveryWay(bytes, reference()) },
-  seal: { seeds: binaries, run: checkSealing },
+  examine: { seeds: everyModule, run: (bytes) => examineEveryWay(bytes, reference()) },
+  seal: { seeds: everyModule, run: checkSealing },
 };
