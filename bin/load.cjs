@@ -18,7 +18,7 @@ function load(name) {
   const source = readFileSync(`${folder}/${name}.js`, "latin1");
   // The cache records the name, which must not be a path on the machine that built it.
   const script = new Script(source, { filename: `fips-incore/dist/bin/${name}.js`, cachedData: readCache(name) });
-  script.runInThisContext()(require);
+  script.runInThisContext()(require, load);
   return script;
 }
 

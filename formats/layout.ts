@@ -79,7 +79,15 @@ export function paddedString(bytes: Buffer): string {
   return bytes.toString("utf8", 0, end < 0 ? bytes.length : end);
 }
 
-/** The fastest way to read integers in a loop that runs once and must not wait for the optimiser. */
+/** For reading integers in a loop that runs once, and must not wait for the optimiser. */
 export function viewOf(bytes: Buffer): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+}
+
+const HOST_IS_LITTLE_ENDIAN = new Uint8Array(Uint16Array.of(1).buffer)[0] === 1;
+
+/** Faster still than a view. `bytes` must be whole, aligned 32-bit words, as `chunks` gives them. */
+export function wordsOf(bytes: Buffer, { littleEndian }: Pick<Encoding, "littleEndian">): Uint32Array {
+  const native = littleEndian === HOST_IS_LITTLE_ENDIAN ? bytes : Buffer.from(new Uint8Array(bytes).buffer).swap32();
+  return new Uint32Array(native.buffer, native.byteOffset, native.length / 4);
 }

@@ -4,6 +4,7 @@ import { countUpTo } from "./areas.ts";
 import { attempt, FormatError } from "./error.ts";
 import type { Image, Memory, Span } from "./image.ts";
 import { readWord, wordBytes } from "./layout.ts";
+import { lazy } from "./lazy.ts";
 import { byAddress, overlaps, readMemory, spanOf } from "./memory.ts";
 import { overlay } from "./source.ts";
 
@@ -21,34 +22,42 @@ export interface Relocation {
 export interface RelocationSink {
   /** `place` counts from the image's base. */
   wants(place: number): boolean;
+  /** Lets a decoder pass over many entries at once. `lowest` and `highest` are the ends of their places. */
+  wantsAny(lowest: number, highest: number): boolean;
   add(relocation: Relocation): void;
 }
 
 /** Decodes one table. If it throws a FormatError, what it added before still counts. */
 export type RelocationDecoder = (sink: RelocationSink) => void;
 
-const BLOCK_SIZE = 0x4000;
+const BLOCK_SIZE = 0x200;
 /** A relocation that starts this far before a span can still reach into it. */
 const WIDEST = 32;
 const MOST_KEPT = 250_000;
-const MOST_TOUCHED = 65_536;
-/** Each new block costs a pass over every table. Past the free ones, passes may visit only so many places in all. */
-const PASSES = { free: 32, mostVisits: 2 ** 27, leastCost: 2 ** 16, costOfKeeping: 32 } as const;
+/** Each new block costs a pass over the tables that reach it. Past the free ones, passes may cost only so much in all. */
+const PASSES = { free: 32, mostCost: 2 ** 27, costOfDecoder: 1024, costOfKeeping: 32 } as const;
+
+/** A decoder, and the ends of the places that it offers, once it has run through. */
+interface Table {
+  readonly decode: RelocationDecoder;
+  lowest: number;
+  highest: number;
+}
 
 export class RelocationIndex {
   readonly #base: bigint;
-  readonly #decoders: () => readonly RelocationDecoder[];
+  readonly #tables: () => readonly Table[];
   readonly #problems = new Set<string>();
   readonly #blocks = new Map<number, readonly Relocation[]>();
-  /** The blocks that hold any relocation, known after the first pass unless there are `MOST_TOUCHED`. */
-  #touched: Set<number> | undefined;
   #passes = 0;
-  #visits = 0;
+  #cost = 0;
   #kept = 0;
 
   constructor(base: bigint, decoders: () => readonly RelocationDecoder[]) {
     this.#base = base;
-    this.#decoders = decoders;
+    this.#tables = lazy(() =>
+      (this.#attempt(decoders) ?? []).map((decode) => ({ decode, lowest: -Infinity, highest: Infinity })),
+    );
   }
 
   /** Those that change any byte of `span`, in address order. */
@@ -62,7 +71,7 @@ export class RelocationIndex {
 
   /** Why a table could not be decoded to its end. */
   problems(): string[] {
-    if (!this.#touched) this.#decode(0, -1);
+    if (this.#passes === 0) this.#decode(Infinity, Infinity);
     return [...this.#problems];
   }
 
@@ -72,19 +81,17 @@ export class RelocationIndex {
       visit(place);
       return false;
     };
-    this.#run({ wants, add() {} });
+    for (const { decode } of this.#tables()) this.#attempt(() => decode({ wants, wantsAny: () => true, add() {} }));
   }
 
-  #run(sink: RelocationSink): void {
-    const report = (problem: string) => this.#problems.add(problem);
-    for (const decode of attempt(this.#decoders, report) ?? []) attempt(() => decode(sink), report);
+  #attempt<T>(work: () => T): T | undefined {
+    return attempt(work, (problem) => this.#problems.add(problem));
   }
 
   #block(block: number): readonly Relocation[] {
-    if (this.#isUntouched(block, block)) return [];
     const known = this.#blocks.get(block);
     if (known) return known;
-    if (++this.#passes > PASSES.free && this.#visits > PASSES.mostVisits) {
+    if (this.#passes > PASSES.free && this.#cost > PASSES.mostCost) {
       throw new FormatError("its code refers to relocated memory in more places than can be followed");
     }
     const found = this.#decode(block, block);
@@ -92,39 +99,34 @@ export class RelocationIndex {
       this.#blocks.clear();
       this.#kept = 0;
     }
-    this.#kept += found.length;
+    this.#kept += found.length + 1;
     this.#blocks.set(block, found);
     return found;
   }
 
-  #isUntouched(first: number, last: number): boolean {
-    const touched = this.#touched;
-    if (!touched || touched.size >= MOST_TOUCHED) return false;
-    return first === last ? !touched.has(first) : ![...touched].some((block) => block >= first && block <= last);
-  }
-
-  #decode(first: number, last: number): Relocation[] {
-    if (this.#isUntouched(first, last)) return [];
-    const touched = new Set<number>();
+  #decode(firstBlock: number, lastBlock: number): Relocation[] {
+    const [from, to] = [firstBlock * BLOCK_SIZE, (lastBlock + 1) * BLOCK_SIZE - 1];
     const found: Relocation[] = [];
-    let [previous, visits] = [Number.NaN, 0];
-    const sink: RelocationSink = {
-      wants(place) {
-        const block = Math.floor(place / BLOCK_SIZE);
-        if (block !== previous && touched.size < MOST_TOUCHED) touched.add(block);
-        previous = block;
-        visits++;
-        return block >= first && block <= last;
-      },
-      add(relocation) {
-        if (found.push(relocation) > MOST_KEPT)
-          throw new FormatError(`more than ${MOST_KEPT} relocations lie together`);
-      },
+    const add = (relocation: Relocation) => {
+      if (found.push(relocation) > MOST_KEPT) throw new FormatError(`more than ${MOST_KEPT} relocations lie together`);
     };
-    this.#run(sink);
-    // A pass that was cut short has not seen every block.
-    if (found.length <= MOST_KEPT) this.#touched ??= touched;
-    this.#visits += Math.max(visits, PASSES.leastCost) + PASSES.costOfKeeping * found.length;
+    for (const table of this.#tables()) {
+      this.#cost++;
+      if (table.highest < from || table.lowest > to) continue;
+      let [lowest, highest, visits] = [Infinity, -Infinity, 0];
+      const wantsAny = (low: number, high: number) => {
+        if (low < lowest) lowest = low;
+        if (high > highest) highest = high;
+        visits++;
+        return high >= from && low <= to;
+      };
+      this.#attempt(() => table.decode({ wants: (place) => wantsAny(place, place), wantsAny, add }));
+      // A pass that we cut short has not seen every place.
+      if (found.length <= MOST_KEPT) Object.assign(table, { lowest, highest });
+      this.#cost += visits + PASSES.costOfDecoder;
+    }
+    this.#passes++;
+    this.#cost += PASSES.costOfKeeping * found.length;
     return withoutRepeats(found);
   }
 }
@@ -137,6 +139,7 @@ function withoutRepeats(relocations: Relocation[]): Relocation[] {
 }
 
 function overlapping(sorted: readonly Relocation[], span: Span): Relocation[] {
+  if (sorted.length === 0) return [];
   const upTo = (limit: bigint) => countUpTo(sorted, limit, ({ address }) => address);
   const near = sorted.slice(upTo(span.start - BigInt(WIDEST)), upTo(span.end));
   return near.filter((relocation) => overlaps(spanOf(relocation), span));

@@ -1,6 +1,6 @@
 // Looking up a few names costs one search of the string table, however many symbols there are.
 import type { Image, ImageSymbol, SymbolTable } from "./image.ts";
-import { viewOf } from "./layout.ts";
+import { viewOf, wordsOf } from "./layout.ts";
 import type { ByteSource } from "./source.ts";
 
 /** What link-time optimisation and symbol versions add to a name. */
@@ -10,6 +10,7 @@ const SHARED_START = 5;
 const LONGEST_DECORATION = 64;
 const MOST_HITS = 100_000;
 const MOST_DEFINITIONS = 16;
+const SIEVE_MASK = 0xfff;
 
 export function undecorated(name: string): string {
   return name.replace(DECORATION, "");
@@ -60,6 +61,24 @@ export interface IndexedSymbols {
   decode(bytes: Buffer, at: number, index: number): Omit<ImageSymbol, "name"> | undefined;
 }
 
+/** The entries that may have one of the `wanted` names. This is the one loop over every symbol. */
+function entriesNamed(bytes: Buffer, table: IndexedSymbols, wanted: ReadonlyMap<number, string>): number[] {
+  const { entrySize, nameField } = table;
+  if (entrySize % 4 !== 0) return Array.from({ length: bytes.length / entrySize }, (_, index) => index * entrySize);
+  const sieve = new Uint8Array(SIEVE_MASK + 1);
+  for (const offset of wanted.keys()) sieve[offset & SIEVE_MASK] = 1;
+  return sift(wordsOf(bytes, table), nameField / 4, entrySize / 4, sieve).map((index) => 4 * index - nameField);
+}
+
+function sift(words: Uint32Array, first: number, stride: number, sieve: Uint8Array): number[] {
+  const found = [];
+  const mask = sieve.length - 1;
+  for (let index = first, end = words.length; index < end; index += stride) {
+    if (sieve[(words[index] as number) & mask] === 1) found.push(index);
+  }
+  return found;
+}
+
 /** A table of fixed-size entries whose names are in a string table, as ELF, Mach-O and COFF all have. */
 export function indexedSymbolTable(table: IndexedSymbols): SymbolTable {
   const { entries, entrySize, strings, nameField, littleEndian, prefix } = table;
@@ -67,15 +86,11 @@ export function indexedSymbolTable(table: IndexedSymbols): SymbolTable {
     find(names) {
       const wanted = findNames(strings, names, prefix);
       if (wanted.size === 0) return [];
-      const offsets = [...wanted.keys()];
-      const lowest = offsets.reduce((a, b) => Math.min(a, b));
-      const highest = offsets.reduce((a, b) => Math.max(a, b));
       const found: ImageSymbol[] = [];
       for (const { bytes, offset } of entries.chunks(entrySize)) {
         const view = viewOf(bytes);
-        for (let at = 0; at < bytes.length; at += entrySize) {
-          const nameOffset = view.getUint32(at + nameField, littleEndian);
-          const name = nameOffset >= lowest && nameOffset <= highest ? wanted.get(nameOffset) : undefined;
+        for (const at of entriesNamed(bytes, table, wanted)) {
+          const name = wanted.get(view.getUint32(at + nameField, littleEndian));
           const symbol = name && table.decode(bytes, at, (offset + at) / entrySize);
           if (symbol) found.push({ ...symbol, name });
         }

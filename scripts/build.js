@@ -1,15 +1,16 @@
 // Each command is one bundle with V8's code cache, because that starts fastest. The library is ES modules with types.
 import { execFileSync, spawnSync } from "node:child_process";
-import { copyFileSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { copyFileSync, existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { buildSync } from "esbuild";
 
-/** Calls whose code is worth caching. A name with a dot is a sample, of which the call gets a copy. */
+/** Calls whose code is worth caching. Where one names a sample, it gets a copy. */
 const USUAL_CALLS = [
   ["incore", "thumb.so"],
   ["incore", "-dso", "x86_64.so"],
   ["incore", "embed", "aarch64-hidden.so"],
+  ["incore-commands", "verify", "x86_64-pie-stripped", "aarch64-hidden-stripped.so", "thumb-stripped.so"],
   ["msincore", "msvc-x64-checksum.dll"],
   ["incore_macho", "macos-universal.dylib"],
   ["fipsld", "-c"],
@@ -24,10 +25,10 @@ function bundleCommands() {
     target: "node20",
     format: "cjs",
     supported: { "dynamic-import": false },
-    minifyWhitespace: true,
+    minify: !process.argv.includes("--readable"),
     lineLimit: 200,
     legalComments: "none",
-    banner: { js: '(function (require) {"use strict";' },
+    banner: { js: '(function (require, load) {"use strict";' },
     footer: { js: "})" },
     metafile: true,
     logLevel: "warning",
@@ -49,7 +50,7 @@ function writeNotices(inputs) {
 function warmCaches() {
   const folder = mkdtempSync(join(tmpdir(), "incore-build-"));
   const copied = (arg) => {
-    if (!arg.includes(".")) return arg;
+    if (!existsSync(join("samples/built", arg))) return arg;
     copyFileSync(join("samples/built", arg), join(folder, arg));
     return join(folder, arg);
   };

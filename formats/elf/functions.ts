@@ -13,8 +13,8 @@ const LIS_R2 = 0x3c40n;
 const ADDI_R2_R2 = 0x3842n;
 const MIPS_GP_BIAS = 0x7ff0n;
 const REGINFO_GP_OFFSET = 20n;
-/** Linkers put the constructors near the start of writable memory, after thread-local data at most. */
-const LIKELY_CONSTRUCTOR_BYTES = 2048;
+/** Linkers put the constructors early in writable memory: after thread-local data and constant pointers at most. */
+const LIKELY_CONSTRUCTOR_BYTES = 0x10000;
 
 function usesDescriptors({ header, littleEndian }: Elf): boolean {
   const abi = header.flags & EF_PPC64_ABI;
@@ -58,7 +58,8 @@ export function constructors(image: Image, dynamic: Dynamic): ReturnType<Image["
   // Only a section header tells where .ctors is, or a static program's .init_array.
   const complete = listed !== undefined || image.sections.some(({ name }) => name === ".text");
   for (const { address, fileSize } of complete ? [] : image.segments.filter(({ writable }) => writable).slice(0, 2)) {
-    pointers.push(...readPointers(image, address, Math.min(fileSize, LIKELY_CONSTRUCTOR_BYTES)));
+    const words = readPointers(image, address, Math.min(fileSize, LIKELY_CONSTRUCTOR_BYTES));
+    pointers.push(...words.filter((word) => segmentAt(image, image.entryOf(word) ?? 0n)?.executable));
   }
   return {
     pointers: [...new Set(pointers)].filter((pointer) => pointer !== 0n && segmentAt(image, pointer)),

@@ -1,6 +1,7 @@
 // The encodings of relocation tables: REL and RELA, RELR, and Android's packed form.
 import { Cursor } from "../cursor.ts";
-import { readWord, viewOf } from "../layout.ts";
+import { readWord, viewOf, wordsOf } from "../layout.ts";
+import type { RelocationSink } from "../relocations.ts";
 import type { ByteSource } from "../source.ts";
 import type { Elf } from "./header.ts";
 import { EM } from "./machines.ts";
@@ -14,9 +15,8 @@ export interface Rel {
   readonly addend: bigint | undefined;
 }
 
-export interface RelReader {
+export interface RelReader extends Omit<RelocationSink, "add"> {
   readonly origin: bigint;
-  wants(place: number): boolean;
   add(rel: Rel): void;
 }
 
@@ -45,12 +45,43 @@ function splitInfo(elf: Elf, info: bigint): { type: number; symbol: number } {
   return { type: machine === EM.MIPS || machine === EM.SPARCV9 ? low & 0xff : low, symbol: high };
 }
 
+export function relSize(elf: Elf, withAddend: boolean): number {
+  return elf.pointerSize * (withAddend ? 3 : 2);
+}
+
+/** Where in `words` the entries with the lowest and the highest place are. Undefined if their high words differ. */
+function extremes(words: Uint32Array, stride: number, low: number, high: number): [number, number] | undefined {
+  const top = words[high];
+  let [lowest, highest, least, most] = [0, 0, TWO_32, -1];
+  for (let at = 0, end = words.length; at < end; at += stride) {
+    const word = words[at + low] as number;
+    if (high !== low && words[at + high] !== top) return undefined;
+    if (word < least) {
+      least = word;
+      lowest = at;
+    }
+    if (word > most) {
+      most = word;
+      highest = at;
+    }
+  }
+  return [4 * lowest, 4 * highest];
+}
+
 export function readRel(elf: Elf, table: ByteSource, withAddend: boolean, reader: RelReader): void {
   const word = elf.pointerSize;
-  const entrySize = word * (withAddend ? 3 : 2);
+  const entrySize = relSize(elf, withAddend);
+  const [low, high] = word === 4 ? [0, 0] : elf.littleEndian ? [0, 1] : [1, 0];
   const placeAt = placeReader(elf, reader.origin);
   for (const { bytes } of table.chunks(entrySize)) {
     const view = viewOf(bytes);
+    const [lowest, highest] = extremes(wordsOf(bytes, elf), entrySize / 4, low, high) ?? [];
+    if (
+      lowest !== undefined &&
+      highest !== undefined &&
+      !reader.wantsAny(placeAt(view, lowest), placeAt(view, highest))
+    )
+      continue;
     for (let at = 0; at < bytes.length; at += entrySize) {
       const place = placeAt(view, at);
       if (!reader.wants(place)) continue;

@@ -1,14 +1,18 @@
 // Which tables an image has, and what the loader writes for each entry.
-import { FormatError } from "../error.ts";
+import { attempt, FormatError } from "../error.ts";
 import type { Memory } from "../image.ts";
 import { segmentAt } from "../memory.ts";
 import { type Relocation, type RelocationDecoder, type RelocationSink, wordRelocation } from "../relocations.ts";
+import type { ByteSource } from "../source.ts";
 import { DT, type Dynamic, type Tag } from "./dynamic.ts";
 import { type Elf, ET, hasFlag, SHF, SHT, sectionContents } from "./header.ts";
 import { EM, type Formula, relocationType } from "./machines.ts";
 import { sectionAddress } from "./memory.ts";
-import { type Rel, readPacked, readRel, readRelr } from "./relocation-tables.ts";
-import { dynamicSymbolAddress } from "./symbols.ts";
+import { type Rel, readPacked, readRel, readRelr, relSize } from "./relocation-tables.ts";
+import { dynamicSymbolAddress, objectSymbolAddress } from "./symbols.ts";
+
+const PIECE_ENTRIES = 2048;
+const MOST_PIECES = 256;
 
 interface Context {
   readonly elf: Elf;
@@ -20,13 +24,26 @@ interface Context {
 export function relocationDecoders(context: Context): RelocationDecoder[] {
   const { elf, dynamic, base } = context;
   if (elf.header.type === ET.REL) return sectionDecoders(context, "link");
-  const listed =
-    (tag: Tag, sizeTag: Tag, withAddend: boolean, read = readRel): RelocationDecoder =>
+  const decoder =
+    (table: () => ByteSource | undefined, withAddend: boolean, read = readRel): RelocationDecoder =>
     (sink) => {
-      const table = dynamic.table(tag, sizeTag);
-      const add = (rel: Rel) => sink.add(toRelocation(context, rel));
-      if (table) read(elf, table, withAddend, { origin: base, wants: sink.wants, add });
+      const entries = table();
+      if (entries)
+        read(elf, entries, withAddend, { ...sink, origin: base, add: (rel) => sink.add(toRelocation(context, rel)) });
     };
+  // Tables are mostly in order, so a question about one page seldom needs more than one piece.
+  const listed = (tag: Tag, sizeTag: Tag, withAddend: boolean): RelocationDecoder[] => {
+    const table = attempt(() => dynamic.table(tag, sizeTag));
+    if (!table) return [decoder(() => dynamic.table(tag, sizeTag), withAddend)];
+    const step =
+      relSize(elf, withAddend) *
+      Math.max(PIECE_ENTRIES, Math.ceil(table.size / MOST_PIECES / relSize(elf, withAddend)));
+    return Array.from({ length: Math.ceil(table.size / step) }, (_, index) =>
+      decoder(() => table.slice(index * step, Math.min(step, table.size - index * step)), withAddend),
+    );
+  };
+  const packed = (tag: Tag, sizeTag: Tag, withAddend: boolean) =>
+    decoder(() => dynamic.table(tag, sizeTag), withAddend, readPacked);
   const relr =
     (tag: Tag, sizeTag: Tag): RelocationDecoder =>
     (sink) => {
@@ -34,11 +51,11 @@ export function relocationDecoders(context: Context): RelocationDecoder[] {
       if (table) readRelr(elf, table, base, (place) => addMove(context, sink, place, "RELR"));
     };
   const decoders = [
-    listed("REL", "RELSZ", false),
-    listed("RELA", "RELASZ", true),
-    listed("JMPREL", "PLTRELSZ", dynamic.value("PLTREL") === BigInt(DT.RELA)),
-    listed("ANDROID_REL", "ANDROID_RELSZ", false, readPacked),
-    listed("ANDROID_RELA", "ANDROID_RELASZ", true, readPacked),
+    ...listed("REL", "RELSZ", false),
+    ...listed("RELA", "RELASZ", true),
+    ...listed("JMPREL", "PLTRELSZ", dynamic.value("PLTREL") === BigInt(DT.RELA)),
+    packed("ANDROID_REL", "ANDROID_RELSZ", false),
+    packed("ANDROID_RELA", "ANDROID_RELASZ", true),
     relr("RELR", "RELRSZ"),
     relr("ANDROID_RELR", "ANDROID_RELRSZ"),
   ];
@@ -109,7 +126,7 @@ function decodeMipsGot(context: Context, sink: RelocationSink): void {
 }
 
 /** An object's tables each belong to one section. A linked file's, if they are loaded, hold plain addresses. */
-function sectionDecoders({ elf, base }: Context, cause: "link" | "symbol"): RelocationDecoder[] {
+function sectionDecoders({ elf, memory, base }: Context, cause: "link" | "symbol"): RelocationDecoder[] {
   let budget = elf.source.size;
   return elf.sectionHeaders.flatMap((section, index): RelocationDecoder[] => {
     const owner = cause === "link" ? elf.sectionHeaders[section.info] : section;
@@ -117,22 +134,24 @@ function sectionDecoders({ elf, base }: Context, cause: "link" | "symbol"): Relo
     budget -= section.size;
     if (budget < 0) throw new FormatError("the relocation sections are together larger than the file");
     const shift = cause === "link" ? Number(sectionAddress(elf, owner) - base) : 0;
+    const relocationOf = ({ place, type, symbol, addend }: Rel): Relocation => {
+      const { name, size, formula } = relocationType(elf, type);
+      const within = cause === "link" ? Math.min(size, owner.size - place) : size;
+      const fields = { address: base + BigInt(place + shift), size: within, type: name, cause };
+      if (cause !== "link" || formula !== "S+A" || within < size) return { ...fields, apply: () => undefined };
+      // A pointer within the object, such as a function descriptor's, is as good as its made-up addresses.
+      return wordRelocation(memory, fields, (_, stored) => {
+        const address = objectSymbolAddress(elf, section.link, symbol);
+        return address === undefined ? undefined : address + (addend ?? stored);
+      });
+    };
     return [
       (sink) =>
         readRel(elf, sectionContents(elf, index), section.type === SHT.RELA, {
           origin: cause === "link" ? 0n : base,
           wants: (place) => sink.wants(place + shift),
-          add({ place, type }) {
-            const { name, size } = relocationType(elf, type);
-            const within = cause === "link" ? Math.min(size, owner.size - place) : size;
-            sink.add({
-              address: base + BigInt(place + shift),
-              size: within,
-              type: name,
-              cause,
-              apply: () => undefined,
-            });
-          },
+          wantsAny: (lowest, highest) => sink.wantsAny(lowest + shift, highest + shift),
+          add: (rel) => sink.add(relocationOf(rel)),
         }),
     ];
   });

@@ -120,3 +120,11 @@ export function dynamicSymbolAddress(elf: Elf, dynamic: Dynamic, index: number, 
   const pointer = pointerOf(elf, entry);
   return pointer === undefined ? undefined : pointer + bias;
 }
+
+/** The address of symbol `index` of an object's table in section `table`, if the object defines it. */
+export function objectSymbolAddress(elf: Elf, table: number, index: number): bigint | undefined {
+  const sym = symLayout(elf);
+  const { shndx, value } = sym.read(sectionContents(elf, table), index * sym.size, "a symbol");
+  const section = shndx === SHN.UNDEF || shndx >= SHN.LORESERVE ? undefined : elf.sectionHeaders[shndx];
+  return section && sectionAddress(elf, section) + value;
+}

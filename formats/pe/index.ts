@@ -1,5 +1,4 @@
 import type { Image } from "../image.ts";
-import { lazy } from "../lazy.ts";
 import { RelocationIndex } from "../relocations.ts";
 import { type ByteSource, checkClear } from "../source.ts";
 import { checksumEdits } from "./checksum.ts";
@@ -31,10 +30,7 @@ export function readPeImage(source: ByteSource, headerOffset: number): Image {
     placement: placementOf(pe),
     sections: readSections(pe),
     symbolTables: [readCoffSymbols(pe), readExports(pe, memory)].filter((table) => table !== undefined),
-    relocations: new RelocationIndex(
-      base,
-      lazy(() => relocationDecoders(pe, image)),
-    ),
+    relocations: new RelocationIndex(base, () => relocationDecoders(pe, image)),
     encrypted: [],
     globalPointer: () => undefined,
     entryOf: (pointer) => pointer,

@@ -63,7 +63,7 @@ export function run(command: string, main: () => number | Promise<number>): void
       return EXIT.unusable;
     })
     .then((code) => {
-      process.exitCode = code;
+      if (code !== EXIT.ok) process.exitCode = code;
     });
 }
 

@@ -68,6 +68,7 @@ function isPresent(clues: Clues, scan: boolean): boolean {
 }
 
 function copiedMarkers(clues: Clues): Finding[] {
+  if (clues.image.kind !== "executable") return [];
   const places = [clues.symbol("dataStart"), clues.symbol("dataEnd")].flatMap((symbol) => {
     const copy =
       symbol &&

@@ -54,8 +54,7 @@ function fromConstructors(clues: Clues): Stub | "none" | "unknown" {
   if (!code.supported) return "unknown";
 
   let conclusive = listed.complete && listed.pointers.length <= MOST_CONSTRUCTORS;
-  for (const pointer of listed.pointers.slice(0, MOST_CONSTRUCTORS)) {
-    const entry = code.entry(pointer);
+  for (const entry of likeliestFirst(clues, listed.pointers).slice(0, MOST_CONSTRUCTORS)) {
     const trace = code.isCode(entry) ? code.trace(entry, CONSTRUCTOR_STEPS) : undefined;
     const address = trace && textReadBy(clues, trace);
     if (!trace || address === undefined) continue;
@@ -67,6 +66,11 @@ function fromConstructors(clues: Clues): Stub | "none" | "unknown" {
     if (!clues.symbol("signature")) conclusive = false;
   }
   return conclusive ? "none" : "unknown";
+}
+
+/** The stub is linked early, and compilers gather constructors at the start of the code. */
+function likeliestFirst(clues: Clues, pointers: readonly bigint[]): bigint[] {
+  return pointers.map((pointer) => clues.code().entry(pointer)).sort((a, b) => Number(a - b));
 }
 
 /** Undefined unless the constructor has to do with FIPS_signature. */
