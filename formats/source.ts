@@ -125,14 +125,6 @@ export class ByteSource {
   }
 }
 
-/** A damaged segment can put a slot on top of the file's own headers or tables, which a write would then ruin. */
-export function checkClear(edits: readonly Edit[], tables: readonly { offset: number; size: number }[]): void {
-  for (const { offset, bytes } of edits) {
-    if (tables.some((table) => offset < table.offset + table.size && table.offset < offset + bytes.length))
-      throw new FormatError(`the slot, at offset ${hex(offset)}, lies on top of the file's own headers or tables`);
-  }
-}
-
 /** Copies as much of `patch` as falls inside `target` when it is put at `at`, which may be negative. */
 export function overlay(target: Buffer, patch: Buffer, at: number): void {
   if (at < target.length && at + patch.length > 0) patch.copy(target, Math.max(at, 0), Math.max(-at, 0));

@@ -1,7 +1,8 @@
+import { checkClear } from "../edits.ts";
 import type { Image } from "../image.ts";
 import { lazy } from "../lazy.ts";
 import { RelocationIndex } from "../relocations.ts";
-import { type ByteSource, checkClear } from "../source.ts";
+import type { ByteSource } from "../source.ts";
 import { type Dynamic, readDynamic } from "./dynamic.ts";
 import { constructors, entryOf, globalPointer } from "./functions.ts";
 import { type Elf, ET, hasFlag, PT, readElf, SHF, SHT, tablesOf } from "./header.ts";
@@ -41,7 +42,7 @@ export function readElfImage(source: ByteSource): Image {
     functionStarts: () => [],
     signing: () => "none",
     upkeep(edits) {
-      checkClear(edits, tablesOf(elf));
+      checkClear(edits, memory, tablesOf(elf));
       return [];
     },
   };

@@ -1,10 +1,11 @@
+import { checkClear } from "../edits.ts";
 import { attempt } from "../error.ts";
 import type { Image, Span } from "../image.ts";
 import { layout } from "../layout.ts";
 import { lazy } from "../lazy.ts";
 import { memorySource, spanOf } from "../memory.ts";
 import { MOST_POINTERS, type RelocationDecoder, RelocationIndex, readPointers } from "../relocations.ts";
-import { type ByteSource, checkClear } from "../source.ts";
+import type { ByteSource } from "../source.ts";
 import type { FixupContext } from "./fixups.ts";
 import { chainedDecoder } from "./fixups-chained.ts";
 import { classicDecoder, decodeObject } from "./fixups-classic.ts";
@@ -57,7 +58,7 @@ export function readMachOImage(source: ByteSource): Image {
     functionStarts: () => functionStarts(macho, base),
     signing: () => signingOf(macho),
     upkeep(edits) {
-      checkClear(edits, tablesOf(macho));
+      checkClear(edits, memory, tablesOf(macho));
       return pageHashEdits(macho, edits);
     },
   };

@@ -1,6 +1,7 @@
+import { checkClear } from "../edits.ts";
 import type { Image } from "../image.ts";
 import { RelocationIndex } from "../relocations.ts";
-import { type ByteSource, checkClear } from "../source.ts";
+import type { ByteSource } from "../source.ts";
 import { checksumEdits } from "./checksum.ts";
 import { constructors } from "./constructors.ts";
 import { DIRECTORY, directoryOf, type Pe, readMemoryMap, readPe, readSections } from "./header.ts";
@@ -38,7 +39,7 @@ export function readPeImage(source: ByteSource, headerOffset: number): Image {
     functionStarts: () => [],
     signing: () => (certificate ? "certificate" : "none"),
     upkeep(edits) {
-      checkClear(edits, pe.tables);
+      checkClear(edits, memory, pe.tables);
       return checksumEdits(pe, edits);
     },
   };

@@ -89,3 +89,10 @@ test.each([
   const bytes = forge(sampleBytes(FILE));
   await expect(inspect(bytes)).rejects.toMatchObject({ code: "malformed", message: expect.stringContaining(message) });
 });
+
+test("a slot that a damaged segment puts on hashed bytes is not written", async () => {
+  const bytes = sampleBytes(FILE);
+  const [{ slot, ranges }] = await inspect(bytes);
+  const over = loadHeader({ address: BigInt(slot.address), offset: ranges[1].fileOffset + 32, size: slot.size });
+  await expect(embed(withProgramHeaders(bytes, [over]))).rejects.toThrow("is loaded twice");
+});

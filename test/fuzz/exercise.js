@@ -6,6 +6,7 @@ import { readMemory, spanOf } from "../../formats/memory.ts";
 import { nameAddresses } from "../../formats/naming.ts";
 import { bytesSource } from "../../formats/source.ts";
 import { findSymbols } from "../../formats/symbols.ts";
+import { imagesIn } from "../../src/images.ts";
 import { diff, embed, extract, IncoreError, inspect, verify } from "../../src/index.ts";
 import { renderComparison } from "../../src/report/diff.ts";
 import { renderInspection } from "../../src/report/inspect.ts";
@@ -55,13 +56,25 @@ export async function examineEveryWay(bytes, other) {
   await tolerating(extract(bytes));
 }
 
+/** A member's offsets count from its own start, and an archive may have several members of one name. */
+function originsOf(path, bytes) {
+  return [...imagesIn("(bytes)", bytesSource(bytes))]
+    .filter((found) => found.path === path)
+    .map(({ file }) => file.origin);
+}
+
 /** Sealing changes only the planned bytes, what it calls sealed verifies, and sealing again changes nothing. */
 export async function checkSealing(bytes) {
   const sealing = await tolerating(embed(bytes));
   if (!sealing) return undefined;
   const expected = Buffer.from(bytes);
-  for (const { fileOffset, size } of sealing.results.flatMap(({ seal }) => seal.edits)) {
-    expected.set(sealing.bytes.subarray(fileOffset, fileOffset + size), fileOffset);
+  for (const { path, seal } of sealing.results) {
+    for (const { fileOffset, size } of seal.edits) {
+      for (const origin of originsOf(path, bytes)) {
+        const at = origin + fileOffset;
+        expected.set(sealing.bytes.subarray(at, at + size), Math.min(at, expected.length));
+      }
+    }
   }
   assert.ok(expected.equals(sealing.bytes), "bytes changed that were not planned");
   if (sealing.outcome !== "sealed") {
