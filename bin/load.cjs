@@ -15,7 +15,7 @@ function readCache(name) {
 }
 
 function load(name) {
-  const source = readFileSync(`${folder}/${name}.js`, "latin1");
+  const source = readFileSync(`${folder}/${name}.js`, "utf8");
   // The cache records the name, which must not be a path on the machine that built it.
   const script = new Script(source, { filename: `fips-incore/dist/bin/${name}.js`, cachedData: readCache(name) });
   script.runInThisContext()(require, load);

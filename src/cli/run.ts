@@ -1,6 +1,7 @@
 // What every command shares: its output streams, and how it ends.
 // Writes go straight to the descriptors, since process.stdout takes milliseconds to load.
-import { fstatSync, writeSync } from "node:fs";
+import { fstatSync, statSync, writeSync } from "node:fs";
+import { lazy } from "../../formats/lazy.ts";
 import { IncoreError, systemCause } from "../errors.ts";
 import { printable } from "../report/escape.ts";
 import { coloured, plain, type Style } from "../report/style.ts";
@@ -17,7 +18,12 @@ export interface Stream {
 function stream(descriptor: 1 | 2): Stream {
   let closed = false;
   const native = () => (descriptor === 1 ? process.stdout : process.stderr);
-  const isTerminal = () => fstatSync(descriptor).isCharacterDevice() && native().isTTY === true;
+  const isTerminal = lazy(() => {
+    const stats = fstatSync(descriptor);
+    const isNull = () =>
+      process.platform !== "win32" && stats.rdev === statSync("/dev/null", { throwIfNoEntry: false })?.rdev;
+    return stats.isCharacterDevice() && !isNull() && native().isTTY === true;
+  });
   return {
     isTerminal,
     style: () => (!process.env.NO_COLOR && process.env.TERM !== "dumb" && isTerminal() ? coloured : plain),

@@ -46,14 +46,14 @@ export function supports(arch: string): boolean {
 }
 
 /** What the function at `entry` returns on every run, or the instruction at which that cannot be established. */
-export function evaluate(program: Program, entry: bigint): Evaluation {
+export function evaluate(program: Program, entry: bigint, stepLimit = EVALUATE_STEP_LIMIT): Evaluation {
   const instructionSet = INSTRUCTION_SETS.get(program.arch);
   if (!instructionSet) {
     const reason = `the ${program.arch} instruction set is not known`;
     return { kind: "stuck", address: entry, bytes: program.read(entry, 4) ?? Buffer.alloc(0), reason };
   }
   const machine = enter(program, instructionSet, entry);
-  const fault = runUntil(machine, CALLER, EVALUATE_STEP_LIMIT);
+  const fault = runUntil(machine, CALLER, stepLimit);
   const value = pointerIn(machine, instructionSet.result);
   if (fault === undefined && value !== undefined) return { kind: "returned", value };
   const size = Number(machine.next - machine.pc);

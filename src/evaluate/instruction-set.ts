@@ -25,7 +25,7 @@ export interface InstructionSet {
 }
 
 export function field(word: number, low: number, width: number): number {
-  return (word >>> low) & (2 ** width - 1);
+  return (word >>> low) & (-1 >>> (32 - width));
 }
 
 export function signedField(word: number, low: number, width: number): number {

@@ -28,7 +28,8 @@ export interface Trace {
 }
 
 const MAX_VISITS = 3;
-const CALLEE_STEP_LIMIT = 400;
+/** Enough for a thunk or an accessor with every kind of hardening. */
+const CALLEE_STEP_LIMIT = 120;
 
 class Walk implements Observer {
   readonly addresses = new Set<bigint>();

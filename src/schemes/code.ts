@@ -53,10 +53,10 @@ export class Code {
   }
 
   /** What the function returns. A null stays null. */
-  evaluate(entry: bigint): Evaluation {
+  evaluate(entry: bigint, stepLimit?: number): Evaluation {
     let result = this.#evaluated.get(entry);
-    if (!result) {
-      const raw = evaluate(this.program, entry + this.#bias);
+    if (!result || (result.kind === "stuck" && stepLimit === undefined)) {
+      const raw = evaluate(this.program, entry + this.#bias, stepLimit);
       if (raw.kind === "stuck") result = { ...raw, address: raw.address - this.#bias };
       else result = raw.value === 0n ? raw : { ...raw, value: BigInt.asUintN(64, raw.value - this.#bias) };
       this.#evaluated.set(entry, result);

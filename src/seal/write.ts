@@ -1,5 +1,5 @@
 // The only code that changes a binary.
-import fs from "node:fs";
+import { closeSync, fstatSync, fsyncSync, openSync, type Stats } from "node:fs";
 import { type ByteSource, type Edit, fileSource } from "../../formats/source.ts";
 import { IncoreError, systemCause } from "../errors.ts";
 import { replaceFile, writeAll } from "../output.ts";
@@ -8,10 +8,10 @@ import { replaceFile, writeAll } from "../output.ts";
  * Writes in place, so that the mode, the owner and hard links survive. If anything fails, the old bytes go back.
  * `planned` is the file as it was read, which must still be the one at `path`.
  */
-export function writeInPlace(path: string, planned: fs.Stats, edits: readonly Edit[]): void {
+export function writeInPlace(path: string, planned: Stats, edits: readonly Edit[]): void {
   const descriptor = openForWriting(path);
   try {
-    const stats = fs.fstatSync(descriptor);
+    const stats = fstatSync(descriptor);
     if (stats.ino !== planned.ino || stats.size !== planned.size) {
       throw new IncoreError("unwritable", `${path} was replaced while it was read, and was not written; run again`);
     }
@@ -25,13 +25,13 @@ export function writeInPlace(path: string, planned: fs.Stats, edits: readonly Ed
         : "it may be partly sealed, which the next run mends";
     throw new IncoreError("unwritable", `cannot write ${path}: ${failure} (${state})`);
   } finally {
-    fs.closeSync(descriptor);
+    closeSync(descriptor);
   }
 }
 
 function openForWriting(path: string): number {
   try {
-    return fs.openSync(path, "r+");
+    return openSync(path, "r+");
   } catch (error) {
     const isReadOnly = error instanceof Error && "code" in error && (error.code === "EACCES" || error.code === "EPERM");
     const cause = isReadOnly
@@ -46,7 +46,7 @@ function tryEdits(descriptor: number, file: ByteSource, edits: readonly Edit[]):
   const isWritten = ({ offset, bytes }: Edit) => file.read(offset, bytes.length).equals(bytes);
   try {
     for (const edit of edits) if (!isWritten(edit)) writeAll(descriptor, edit.bytes, edit.offset);
-    fs.fsyncSync(descriptor);
+    fsyncSync(descriptor);
     return edits.every(isWritten) ? undefined : "what was read back is not what was written; check the disk";
   } catch (error) {
     const cause = systemCause(error);

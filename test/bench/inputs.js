@@ -56,28 +56,23 @@ export class Inputs {
     });
   }
 
-  /** A sealed binary. A tenth of its code is inside the module. */
+  /** A sealed binary. The module lies in the middle, and has a tenth of the code. */
   binary(name, megabytes, ...more) {
     return this.made(name, (path) => {
-      const [inside, outside] = [0.09, 0.78].map((share, index) =>
-        this.assembled(`${megabytes}-${index}`, () =>
-          functions(["module_part_", "library_function_"][index], share * megabytes * MEGABYTE),
-        ),
-      );
-      const module = ["start.c", "hmac.c", "fingerprint.c", "signature.c"].map(moduleFile);
-      this.run(
-        "gcc",
-        "-O2",
-        "-fPIC",
-        "-o",
-        path,
-        ...module,
-        inside,
-        moduleFile("end.c"),
-        moduleFile("fips_premain.c"),
-        outside,
-        ...more,
-      );
+      const part = (prefix, share) =>
+        this.assembled(`${prefix}${megabytes}`, () => functions(prefix, share * megabytes * MEGABYTE));
+      const [first, last] = [
+        ["start.c", "hmac.c", "fingerprint.c", "signature.c"],
+        ["end.c", "fips_premain.c"],
+      ].map((names) => names.map(moduleFile));
+      const objects = [
+        part("early_function_", 0.39),
+        ...first,
+        part("module_part_", 0.09),
+        ...last,
+        part("late_function_", 0.39),
+      ];
+      this.run("gcc", "-O2", "-fPIC", "-o", path, ...objects, ...more);
       copyFileSync(path, `${path}.unsealed`);
       this.run(process.execPath, join(root, "bin/incore.cjs"), path);
     });

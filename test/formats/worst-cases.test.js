@@ -21,7 +21,8 @@ test.each(Object.keys(WORST_CASES))("%s", async (name) => {
 });
 
 test("code cannot have the relocation tables read again and again", () => {
-  const places = times(4096, (index) => 0x1000000n + BigInt(index) * 0x4000n);
+  // Out of order, so that no part of the table can be passed over.
+  const places = times(16_384, (index) => 0x1000000n + BigInt((index * 7919) % 16_384) * 0x4000n);
   const table = Buffer.concat(places.map((place) => quads(place, 8, 0)));
   const { relocations } = imageOf(withTable(sampleBytes("x86_64.so"), [7, 8], [7, 8], table));
   const readAll = (some) => some.flatMap((start) => relocations.within({ start, end: start + 8n }));
