@@ -22,6 +22,8 @@ export interface RelReader extends Omit<RelocationSink, "add"> {
 
 const R_NONE = 0;
 const TWO_32 = 2 ** 32;
+/** How many entries are offered, and mostly passed over, at once. */
+const RUN_ENTRIES = 256;
 
 /** Reads a word as a distance from `origin`, which fits a number even where the address does not. */
 function placeReader(elf: Elf, origin: bigint): (view: DataView, at: number) => number {
@@ -49,13 +51,13 @@ export function relSize(elf: Elf, withAddend: boolean): number {
   return elf.pointerSize * (withAddend ? 3 : 2);
 }
 
-/** Where in `words` the entries with the lowest and the highest place are. Undefined if their high words differ. */
-function extremes(words: Uint32Array, stride: number, low: number, high: number): [number, number] | undefined {
-  const top = words[high];
+/** Where the entries with the lowest and the highest place are, from `from` up to `to`, if their high words agree. */
+function extremes(words: Uint32Array, from: number, to: number, stride: number, low: number, high: number): number[] {
+  const top = words[from + high];
   let [lowest, highest, least, most] = [0, 0, TWO_32, -1];
-  for (let at = 0, end = words.length; at < end; at += stride) {
+  for (let at = from; at < to; at += stride) {
     const word = words[at + low] as number;
-    if (high !== low && words[at + high] !== top) return undefined;
+    if (high !== low && words[at + high] !== top) return [];
     if (word < least) {
       least = word;
       lowest = at;
@@ -74,20 +76,18 @@ export function readRel(elf: Elf, table: ByteSource, withAddend: boolean, reader
   const [low, high] = word === 4 ? [0, 0] : elf.littleEndian ? [0, 1] : [1, 0];
   const placeAt = placeReader(elf, reader.origin);
   for (const { bytes } of table.chunks(entrySize)) {
-    const view = viewOf(bytes);
-    const [lowest, highest] = extremes(wordsOf(bytes, elf), entrySize / 4, low, high) ?? [];
-    if (
-      lowest !== undefined &&
-      highest !== undefined &&
-      !reader.wantsAny(placeAt(view, lowest), placeAt(view, highest))
-    )
-      continue;
-    for (let at = 0; at < bytes.length; at += entrySize) {
-      const place = placeAt(view, at);
-      if (!reader.wants(place)) continue;
-      const { type, symbol } = splitInfo(elf, readWord(bytes, at + word, word, elf));
-      const addend = withAddend ? readWord(bytes, at + 2 * word, word, elf) : undefined;
-      if (type !== R_NONE) reader.add({ place, type, symbol, addend });
+    const [view, words] = [viewOf(bytes), wordsOf(bytes, elf)];
+    for (let start = 0; start < bytes.length; start += RUN_ENTRIES * entrySize) {
+      const end = Math.min(start + RUN_ENTRIES * entrySize, bytes.length);
+      const ends = extremes(words, start / 4, end / 4, entrySize / 4, low, high);
+      if (ends.length > 0 && !reader.wantsAny(placeAt(view, ends[0] ?? 0), placeAt(view, ends[1] ?? 0))) continue;
+      for (let at = start; at < end; at += entrySize) {
+        const place = placeAt(view, at);
+        if (!reader.wants(place)) continue;
+        const { type, symbol } = splitInfo(elf, readWord(bytes, at + word, word, elf));
+        const addend = withAddend ? readWord(bytes, at + 2 * word, word, elf) : undefined;
+        if (type !== R_NONE) reader.add({ place, type, symbol, addend });
+      }
     }
   }
 }

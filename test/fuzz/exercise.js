@@ -83,8 +83,6 @@ export async function checkSealing(bytes) {
   }
   const again = await embed(sealing.bytes);
   assert.ok(Buffer.from(again.bytes).equals(sealing.bytes), "sealing twice differs from sealing once");
-  // Where damage hides the stub, only its placeholder showed the slot, and that is now gone.
-  if (again.results.some(({ findings }) => findings.some(({ code }) => code === "unknown-slot"))) return "sealed";
   assert.equal(again.outcome, "unchanged");
   const states = ({ results }) => results.map(({ status, computed }) => [status, computed]);
   assert.deepEqual(states(again), states(sealing));

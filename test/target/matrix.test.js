@@ -7,20 +7,7 @@ import { pageHashesHold, peChecksums } from "./support/signatures.js";
 import { expectGoodBuild, expectSelfTest, report, useBuilder } from "./support/suite.js";
 
 /** The builds that are `undetermined` once they are both stripped and changed. docs/targets.md lists the same. */
-const UNDETERMINED = [
-  "linux x86_64 gcc gold static pc hidden -O1 no-frame no-guard unprotected sections",
-  "linux i686 gcc gold static pc hidden -O1 no-frame no-guard unprotected sections",
-  "linux arm gcc gold static pc hidden -O1 no-frame no-guard sections",
-  "linux thumb gcc gold static pc hidden -O1 no-frame no-guard sections",
-  "linux aarch64 gcc gold static pc hidden -O1 no-frame no-guard unprotected sections",
-  "linux ppc gcc gold static pc hidden -O1 no-frame no-guard sections",
-  "linux ppc64 gcc gold static pc-helper hidden -O1 no-frame no-guard sections",
-  "linux ppc64le gcc gold static pc hidden -O1 no-frame no-guard sections",
-  "linux mips gcc gold static pc hidden -O1 no-frame no-guard sections",
-  "linux mips64el gcc gold static pc hidden -O1 no-frame no-guard sections",
-  "linux mips64el gcc bfd static pc-helper visible -O0 no-frame no-guard sections",
-  "linux s390x gcc gold static pc hidden -O1 no-frame no-guard sections",
-];
+const UNDETERMINED = ["linux mips64el gcc bfd static pc-helper visible -O0 no-frame no-guard sections"];
 
 const build = useBuilder();
 

@@ -1,4 +1,11 @@
-import { runProgram } from "../program.ts";
+// Every other call of `incore`.
+import { plainCall } from "../plain.ts";
 import { run } from "../run.ts";
 
-run("incore", () => runProgram(process.argv.slice(2)));
+const args = process.argv.slice(2);
+const plain = plainCall("verify", args);
+run("incore", async () =>
+  plain
+    ? (await import("../commands/verify.ts")).verify(plain.paths, { json: plain.json })
+    : (await import("../program.ts")).runProgram(args),
+);

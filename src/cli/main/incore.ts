@@ -1,5 +1,6 @@
-// The calls that follow every link: the stock forms, and `embed` with no options. The rest go to commander.
+// The calls that follow every link: the stock forms, and a plain `embed`.
 import { embed } from "../commands/embed.ts";
+import { plainCall } from "../plain.ts";
 import { run } from "../run.ts";
 import { stockForm } from "../stock.ts";
 
@@ -7,9 +8,8 @@ import { stockForm } from "../stock.ts";
 const COMMANDS = ["embed", "verify", "inspect", "diff", "extract", "cmake-path", "help"];
 
 const args = process.argv.slice(2);
-const [first = "", ...paths] = args;
-const stock = COMMANDS.includes(first) ? undefined : stockForm("incore", args);
+const stock = COMMANDS.includes(args[0] ?? "") ? undefined : stockForm("incore", args);
+const plain = plainCall("embed", args);
 if (stock) run("incore", stock);
-else if (first === "embed" && paths.length > 0 && !paths.some((path) => path.startsWith("-")))
-  run("incore", () => embed(paths, {}));
+else if (plain) run("incore", () => embed(plain.paths, { json: plain.json }));
 else load("incore-commands");

@@ -1,5 +1,5 @@
 // 32-bit ARM. Bit 0 of the program counter says that the code is Thumb, as it does in a function pointer.
-import { type CallVisitor, firstAligned, type InstructionSet, scanWords, viewOf } from "../instruction-set.ts";
+import { type CallVisitor, firstAligned, type InstructionSet, inHostOrder, scanWords } from "../instruction-set.ts";
 import type { Program } from "../program.ts";
 import { executeArm } from "./a32.ts";
 import { isThumb, LR, SP } from "./operations.ts";
@@ -18,8 +18,9 @@ export const arm: InstructionSet = {
   },
 };
 
+/** Leaves out conditional calls: they are rare, and Thumb code is full of words that look like them. */
 function findArmCalls(program: Program, code: Buffer, address: bigint, visit: CallVisitor): void {
-  scanWords(code, address, program.codeLittleEndian, [0x0e000000, 0x0a000000], (site, word) => {
+  scanWords(code, address, program.codeLittleEndian, [0xee000000, 0xea000000], (site, word) => {
     const target = site + 8 + ((word << 8) >> 6);
     const link = (word >> 24) & 1;
     if (word >> 28 === -1) visit(site, target + link * 2 + 1);
@@ -28,16 +29,21 @@ function findArmCalls(program: Program, code: Buffer, address: bigint, visit: Ca
 }
 
 function findThumbCalls(program: Program, code: Buffer, address: bigint, visit: CallVisitor): void {
-  const view = viewOf(code);
-  const littleEndian = program.codeLittleEndian;
+  const start = firstAligned(address, 2);
+  const { buffer, byteOffset, length } = inHostOrder(code, start, 2, program.codeLittleEndian);
+  const halves = new Uint16Array(buffer, byteOffset, length / 2);
   const misalignment = Number(address & 3n);
-  const last = code.length - 4;
-  for (let site = firstAligned(address, 2); site <= last; site += 2) {
-    const first = view.getUint16(site, littleEndian);
-    if (first >> 11 !== 0x1e) continue;
-    const second = view.getUint16(site + 2, littleEndian);
-    if (second < 0xc000) continue;
-    const target = site + 4 + branchDistance(first, second);
+  for (let index = nextThumbCall(halves, 0); index >= 0; index = nextThumbCall(halves, index + 1)) {
+    const site = start + 2 * index;
+    const second = halves[index + 1] as number;
+    const target = site + 4 + branchDistance(halves[index] as number, second);
     visit(site + 1, second & 0x1000 ? target + 1 : target - ((site + misalignment) & 2));
   }
+}
+
+function nextThumbCall(halves: Uint16Array, from: number): number {
+  for (let index = from, end = halves.length - 1; index < end; index++) {
+    if ((halves[index] as number) >> 11 === 0x1e && (halves[index + 1] as number) >= 0xc000) return index;
+  }
+  return -1;
 }

@@ -6,6 +6,7 @@ import { beginsFunction, execute } from "./execute.ts";
 import { AX, CX, DI, DX, moveStack, push, SI, SP } from "./operands.ts";
 
 const CALL = 0xe8;
+const LONGEST_IMMEDIATE = 4;
 const CALL_SIZE = 5;
 
 function inMode(mode: number): InstructionSet {
@@ -33,18 +34,36 @@ function findCalls(_program: Program, code: Buffer, _address: bigint, visit: Cal
   }
 }
 
-/** Gives the address of the operand, which is a few bytes into its instruction. */
+/**
+ * Gives the address of the operand, which is a few bytes into its instruction. A relative operand's upper half stays
+ * the same for 64 KiB of code, so a native search can look for it.
+ */
 function findReferences(code: Buffer, address: bigint, target: bigint): bigint[] {
-  const found: number[] = [];
   const view = viewOf(code);
-  const absolute = Number(BigInt.asIntN(32, target));
   const distance = Number(BigInt.asIntN(32, target - address - 4n));
-  const last = code.length - 4;
-  for (let offset = 1; offset <= last; offset++) {
-    const operand = view.getInt32(offset, true);
-    const immediateSize = (distance - offset - operand) | 0;
-    if (operand === absolute || (immediateSize >>> 0 <= 4 && (view.getUint8(offset - 1) & 0xc7) === 5))
-      found.push(offset);
+  const found = occurrences(code, Number(BigInt.asUintN(32, target)), 4, 0, code.length);
+  for (let upper = (distance - code.length - LONGEST_IMMEDIATE) >> 16; upper <= distance >> 16; upper++) {
+    const last = distance - upper * 0x10000;
+    for (const half of occurrences(
+      code,
+      upper & 0xffff,
+      2,
+      Math.max(last - 0x10000 - LONGEST_IMMEDIATE, 3),
+      last + 4,
+    )) {
+      const offset = half - 2;
+      const immediateSize = distance - offset - view.getInt32(offset, true);
+      if (immediateSize >>> 0 <= LONGEST_IMMEDIATE && (view.getUint8(offset - 1) & 0xc7) === 5) found.push(offset);
+    }
   }
-  return found.map((offset) => address + BigInt(offset));
+  return found.sort((a, b) => a - b).map((offset) => address + BigInt(offset));
+}
+
+function occurrences(code: Buffer, value: number, size: number, from: number, to: number): number[] {
+  const needle = Buffer.alloc(size);
+  needle.writeUIntLE(value, 0, size);
+  const window = code.subarray(0, Math.max(to, 0));
+  const found = [];
+  for (let at = window.indexOf(needle, from); at >= 0; at = window.indexOf(needle, at + 1)) found.push(at);
+  return found;
 }

@@ -33,16 +33,20 @@ export function findStub(clues: Clues, dataStart: bigint, digest: () => Buffer |
 
   const fromCode = fromConstructors(clues);
   if (typeof fromCode === "object") return fromCode;
-  const placeholder = onlyString(clues, [PLACEHOLDER]);
-  if (placeholder !== undefined)
-    return { slot: { address: placeholder, method: "pattern", detail: "the stub's placeholder" } };
+  const slot = fromContents(clues, digest);
+  if (!slot) return fromCode;
+  // A string that no constructor reads does the module no good, however right it looks.
+  return fromCode === "none" ? "unknown" : { slot };
+}
 
+function fromContents(clues: Clues, digest: () => Buffer | undefined): Place | undefined {
+  const placeholder = onlyString(clues, [PLACEHOLDER]);
+  if (placeholder !== undefined) return { address: placeholder, method: "pattern", detail: "the stub's placeholder" };
   const digits = digest()?.toString("hex");
   const sealed = digits === undefined ? undefined : onlyString(clues, [digits, digits.toUpperCase()]);
-  if (sealed === undefined) return fromCode;
-  // The right digits that no constructor reads do the module no good.
-  if (fromCode === "none") return "unknown";
-  return { slot: { address: sealed, method: "digest", detail: "the only string that equals the digest" } };
+  return sealed === undefined
+    ? undefined
+    : { address: sealed, method: "digest", detail: "the only string that equals the digest" };
 }
 
 function fromConstructors(clues: Clues): Stub | "none" | "unknown" {
