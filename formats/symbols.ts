@@ -12,7 +12,7 @@ const MOST_HITS = 100_000;
 const MOST_DEFINITIONS = 16;
 const SIEVE_MASK = 0xfff;
 
-export function undecorated(name: string): string {
+function undecorated(name: string): string {
   return name.replace(DECORATION, "");
 }
 

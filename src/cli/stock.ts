@@ -3,17 +3,13 @@ import { IncoreError } from "../errors.ts";
 import { hasErrors } from "../findings.ts";
 import { renderFindings } from "../report/findings.ts";
 import type { Result, Sealing } from "../result.ts";
-import { sealFile } from "../seal/index.ts";
+import { isForced, sealFile } from "../seal/index.ts";
 import { complain, EXIT, stderr, stdout } from "./run.ts";
 
 /** After these, running the program and linking it again can still work. */
 const LINK_TWICE = new Set(["unknown-instruction", "missing-marker", "unknown-slot"]);
 /** The digest is true in spite of these, and a second link with -DHMAC_SHA1_SIG needs no more. */
-const SLOT_ONLY = new Set(["no-slot", "unknown-slot", "signed-file"]);
-
-export function isForced(): boolean {
-  return process.env.INCORE_FORCE === "1";
-}
+const SLOT_ONLY = new Set(["no-slot", "signed-file"]);
 
 export function stockSealing(path: string, dryRun: boolean): Sealing {
   return sealFile(path, { scheme: "openssl-fips", force: isForced(), breakSignature: true, brief: true, dryRun });

@@ -59,7 +59,7 @@ export function holds(flags: Flags, condition: number): boolean | undefined {
   return condition & 1 ? opposite(even[condition >> 1]) : even[condition >> 1];
 }
 
-export function opposite(truth: boolean | undefined): boolean | undefined {
+function opposite(truth: boolean | undefined): boolean | undefined {
   return truth === undefined ? undefined : !truth;
 }
 

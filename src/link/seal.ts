@@ -4,7 +4,7 @@ import { IncoreError } from "../errors.ts";
 import { withFile } from "../files.ts";
 import type { Result, Sealing } from "../result.ts";
 import { HMAC_KEY, PATTERNS } from "../schemes/openssl/constants.ts";
-import { sealFile } from "../seal/index.ts";
+import { isForced, sealFile } from "../seal/index.ts";
 import type { Command } from "./command.ts";
 import { CheckFailure, ProgramFailure } from "./failures.ts";
 import { runProgram } from "./process.ts";
@@ -21,12 +21,10 @@ export const NOTHING_TO_SEAL: LinkReport = { refused: false, results: [], warnin
 /** The stock sealers' way to say "I cannot do this file". */
 const CANNOT_SEAL = 42;
 
-const forced = (): boolean => process.env.INCORE_FORCE === "1";
-
 /** What sealing would do, with nothing written. A file in a format that we do not read counts as `absent`. */
 export function examine(path: string): Sealing {
   try {
-    return sealFile(path, { scheme: "openssl-fips", ifPresent: true, dryRun: true });
+    return sealFile(path, { scheme: "openssl-fips", brief: true, ifPresent: true, dryRun: true });
   } catch (error) {
     if (error instanceof IncoreError && error.code === "unknown-format") return { outcome: "absent", results: [] };
     throw error;
@@ -44,7 +42,7 @@ export function holdsModule(path: string): boolean {
 }
 
 export function seal(path: string): LinkReport {
-  const { outcome, results } = sealFile(path, { scheme: "openssl-fips", force: forced() });
+  const { outcome, results } = sealFile(path, { scheme: "openssl-fips", brief: true, force: isForced() });
   return { refused: outcome === "refused", results, warnings: [] };
 }
 
@@ -75,7 +73,7 @@ export async function sealThrough(sealer: Command, path: string): Promise<LinkRe
     wrongSealer(sealer, path, embedded ? `embedded ${embedded}` : "left it unsealed", results);
   }
   const doubt = `${path}: the work of FIPS_SIG (${sealer.program}) cannot be verified`;
-  if (forced()) return { refused: false, results, warnings: [doubt] };
+  if (isForced()) return { refused: false, results, warnings: [doubt] };
   if (outcome === "refused") return { refused: true, results, warnings: [] };
   throw new CheckFailure(`${doubt}, as no module was found in it; set INCORE_FORCE=1 to trust it`);
 }

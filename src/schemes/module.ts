@@ -49,6 +49,12 @@ export interface Description {
   readonly details?: Readonly<Record<string, string>>;
 }
 
+/** A wrong way to hash a module that another tool is known to use, and what to say if it gives the embedded value. */
+export interface Mistake {
+  readonly recipe: Recipe;
+  readonly finding: Finding;
+}
+
 export interface Module {
   readonly ranges: readonly Range[];
   /** Undefined if the bounds cannot be established. A finding then says why. */
@@ -57,8 +63,7 @@ export interface Module {
   readonly findings: readonly Finding[];
   /** Where some of the module's symbols are, even if their names were stripped. */
   readonly landmarks?: ReadonlyMap<string, bigint>;
-  /** Wrong ways to hash this module that other tools are known to use. */
-  mistakes?(): readonly { readonly recipe: Recipe; readonly finding: Finding }[];
+  mistakes?(): readonly Mistake[];
   /** May search the file, so it is called only for reports. */
   describe(): Description;
 }

@@ -8,6 +8,11 @@ import { writeCopy, writeInPlace } from "./write.ts";
 /** The set-id bits are left off a copy, whose owner may be another. */
 const PERMISSIONS = 0o777;
 
+/** The stock forms and the wrappers have no option for it. */
+export function isForced(): boolean {
+  return process.env.INCORE_FORCE === "1";
+}
+
 export function sealFile(path: string, options: PlanOptions & { readonly output?: string | undefined } = {}): Sealing {
   return withFile(path, (source, stats) => {
     const { edits, ...sealing } = planSeal(path, source, options);

@@ -41,13 +41,8 @@ export function planSeal(path: string, source: ByteSource, options: PlanOptions)
   const isBlocked = ({ edits, examination, findings }: Step) =>
     !edits || (!options.force && hasErrors([...examination.findings, ...findings]));
   const edits = modules.flatMap(({ located, edits = [] }) => edits.map((edit) => inFile(located, source, edit)));
-  const outcome = modules.some(isBlocked)
-    ? "refused"
-    : edits.length === 0
-      ? "unchanged"
-      : options.dryRun
-        ? "planned"
-        : "sealed";
+  const done = options.dryRun ? "planned" : "sealed";
+  const outcome = modules.some(isBlocked) ? "refused" : edits.length === 0 ? "unchanged" : done;
   // A slice without the module is worth a line. A library's other members are not.
   const shown = steps.filter(({ located, examination }) => examination.module || located.path === path);
   return {

@@ -11,6 +11,7 @@ import {
   type Description,
   type FindOptions,
   type Module,
+  type Place,
   type Range,
   rangeSpan,
   type Scheme,
@@ -20,8 +21,9 @@ import { findVersion } from "../strings.ts";
 import { accessorEntry, dataBound, isPlace, textBound } from "./bounds.ts";
 import { type Clues, gatherClues } from "./clues.ts";
 import { HMAC_KEY, NAMES } from "./constants.ts";
+import { stockMistakes } from "./mistakes.ts";
 import { proveTextBounds } from "./proof.ts";
-import { mergeRanges, recipeFor, recipeWith } from "./recipe.ts";
+import { mergeRanges, recipeFor } from "./recipe.ts";
 import { findSlots } from "./slot.ts";
 
 const VERSION = /^FIPS \d+\.\d+[ -~]* module[ -~]*$/;
@@ -46,12 +48,9 @@ function find(image: Image, options: FindOptions): Module | undefined {
   if (data && isPlace(start) && isPlace(end)) return locatedModule(clues, { name: "text", start, end }, data);
 
   // The two ends of a range fail alike, and once is enough to say so.
-  return giveUp(
-    [
-      [start, end],
-      [dataStart, dataEnd],
-    ].flatMap((ends) => ends.find((found): found is Finding => !isPlace(found)) ?? []),
-  );
+  const firstFault = (...ends: (Place | Finding)[]) =>
+    ends.filter((found): found is Finding => !isPlace(found)).slice(0, 1);
+  return giveUp([...firstFault(start, end), ...firstFault(dataStart, dataEnd)]);
 }
 
 function isPresent(clues: Clues, scan: boolean): boolean {
@@ -59,12 +58,7 @@ function isPresent(clues: Clues, scan: boolean): boolean {
   const accessor = clues.symbol("textStart");
   if ((scan || accessor) && clues.patterns("dataStart").length + clues.patterns("dataEnd").length > 0) return true;
   // An accessor's name alone may be a thunk that jumps to a DLL.
-  const code = accessor && clues.code();
-  return (
-    accessor !== undefined &&
-    code?.supported === true &&
-    code.evaluate(code.entry(accessor.address)).kind === "returned"
-  );
+  return accessor !== undefined && clues.code().evaluate(clues.code().entry(accessor.address)).kind === "returned";
 }
 
 function copiedMarkers(clues: Clues): Finding[] {
@@ -87,38 +81,19 @@ function locatedModule(clues: Clues, text: Range, data: Range): Module {
   const ranges = mergeRanges(text, data);
   const digestWith = (signature: bigint | undefined) => digestOf(recipeFor(ranges, signature), fromFile(image));
   const { slot, signature, findings } = findSlots(clues, rangeSpan(data), digestWith);
-  const accessors = { start: accessorEntry(clues, "textStart"), end: accessorEntry(clues, "textEnd") };
   const landmarks = [
-    [NAMES.textStart, accessors.start],
-    [NAMES.textEnd, accessors.end],
+    [NAMES.textStart, accessorEntry(clues, "textStart")],
+    [NAMES.textEnd, accessorEntry(clues, "textEnd")],
     [NAMES.dataStart, data.start.address],
     [NAMES.dataEnd, data.end.address],
   ] as const;
-  const mistake = (bounds: Span, how: string) => ({
-    recipe: recipeWith(bounds, data, signature),
-    finding: finding("stock-script-value", `the embedded value is the one that the stock incore script gets by ${how}`),
-  });
   return {
     ranges,
     recipe: recipeFor(ranges, signature),
     slot,
     findings,
     landmarks: new Map(landmarks.flatMap(([name, address]) => (address === undefined ? [] : [[name, address]]))),
-    mistakes() {
-      const { start, end } = accessors;
-      const thumb = { start: text.start.address | 1n, end: text.end.address | 1n };
-      const own =
-        start !== undefined && end !== undefined
-          ? [
-              { start, end },
-              { start: start & ~1n, end: end & ~1n },
-            ]
-          : [];
-      return [
-        ...(image.arch === "arm" ? [mistake(thumb, "leaving the Thumb bit in the bounds")] : []),
-        ...own.map((bounds) => mistake(bounds, "taking the accessors' own addresses for the bounds")),
-      ];
-    },
+    mistakes: () => stockMistakes(clues, text, data, signature),
     describe: () => describe(image, rangeSpan(data)),
   };
 }

@@ -7,7 +7,7 @@ import { type Module, type Place, rawSlot, type Slot, symbolPlace } from "../mod
 import type { Clues } from "./clues.ts";
 import { DIGEST_SIZE, NAMES, PLACEHOLDER } from "./constants.ts";
 import { inferSignature, isBlank } from "./signature.ts";
-import { findStub } from "./stub.ts";
+import { findStub, microsoftSection } from "./stub.ts";
 
 export interface Slots {
   readonly slot: Module["slot"];
@@ -46,10 +46,8 @@ export function findSlots(
     const doubt = finding("no-slot", `the stub is not linked, and no symbol names ${NAMES.signature}`);
     return { slot: { ...raw, doubt }, signature, findings: [] };
   }
-  if (
-    place === "unknown" &&
-    !clues.image.sections.some(({ address }) => address === data.start && clues.image.format === "pe")
-  ) {
+  // In Microsoft's layout the stub is the only way to seal, so its absence settles the matter.
+  if (place === "unknown" && microsoftSection(clues) === undefined) {
     return refuse("unknown", finding("unknown-slot", `the stub is not linked, and ${NAMES.signature} cannot be found`));
   }
   const why = place === "unknown" ? "cannot be found" : "lies in .bss, which has no bytes in the file";

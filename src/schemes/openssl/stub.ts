@@ -1,5 +1,6 @@
 // Finds the text slot: the 41 bytes in the stub, fips_premain.c, that its constructor decodes into FIPS_signature.
 // Strings of 40 hex digits are common, so one counts only when a name, a section or the constructor points to it.
+import type { Section } from "../../../formats/image.ts";
 import { readMemory, segmentAt } from "../../../formats/memory.ts";
 import type { Trace } from "../code.ts";
 import { onlyPlaceOf } from "../markers.ts";
@@ -25,7 +26,7 @@ export function findStub(clues: Clues, dataStart: bigint, digest: () => Buffer |
   const named = clues.symbol("textSlot") ?? clues.symbol("textSlotInCxx");
   if (named && (named.origin !== "map" || holdsText(clues, named.address))) return { slot: symbolPlace(named) };
 
-  const section = clues.image.sections.find(({ name }) => name === MICROSOFT_SECTION);
+  const section = microsoftSection(clues);
   if (section?.address === dataStart) return "none";
   if (section && dataStart - section.address >= SLOT_SIZE && holdsText(clues, section.address)) {
     return { slot: { address: section.address, method: "section", detail: `the start of ${MICROSOFT_SECTION}` } };
@@ -37,6 +38,10 @@ export function findStub(clues: Clues, dataStart: bigint, digest: () => Buffer |
   if (!slot) return fromCode;
   // A string that no constructor reads does the module no good, however right it looks.
   return fromCode === "none" ? "unknown" : { slot };
+}
+
+export function microsoftSection({ image }: Clues): Section | undefined {
+  return image.sections.find(({ name }) => name === MICROSOFT_SECTION);
 }
 
 function fromContents(clues: Clues, digest: () => Buffer | undefined): Place | undefined {

@@ -1,0 +1,23 @@
+// The wrong values that the stock incore script embeds, so that a bad build is not taken for tampering.
+import type { Span } from "../../../formats/image.ts";
+import { finding } from "../../findings.ts";
+import type { Mistake, Range } from "../module.ts";
+import { accessorEntry } from "./bounds.ts";
+import type { Clues } from "./clues.ts";
+import { recipeWith } from "./recipe.ts";
+
+export function stockMistakes(clues: Clues, text: Range, data: Range, signature: bigint | undefined): Mistake[] {
+  const mistake = (bounds: Span, how: string) => ({
+    recipe: recipeWith(bounds, data, signature),
+    finding: finding("stock-script-value", `the embedded value is the one that the stock incore script gets by ${how}`),
+  });
+  const mistakes: Mistake[] = [];
+  if (clues.image.arch === "arm") {
+    const odd = { start: text.start.address | 1n, end: text.end.address | 1n };
+    mistakes.push(mistake(odd, "leaving the Thumb bit in the bounds"));
+  }
+  const [start, end] = [accessorEntry(clues, "textStart"), accessorEntry(clues, "textEnd")];
+  if (start === undefined || end === undefined) return mistakes;
+  const how = "taking the accessors' own addresses for the bounds";
+  return [...mistakes, mistake({ start, end }, how), mistake({ start: start & ~1n, end: end & ~1n }, how)];
+}
