@@ -45,7 +45,7 @@ export const FINDINGS = {
   "missing-marker": {
     severity: "error",
     effect: UNKNOWN,
-    remedy: "link the whole module, and use the file as it was before stripping, or give its linker map with --map",
+    remedy: "link the whole module, without LTO; if the file is stripped, use it as it was before, or give --map",
   },
   "duplicate-marker": {
     severity: "error",
@@ -60,12 +60,18 @@ export const FINDINGS = {
   "execute-only-range": {
     severity: "error",
     effect: "the self-test crashes when it reads its own code",
-    remedy: "link with -Wl,--no-execute-only, so that the segment can be read",
+    remedy: "make the segment readable (lld: -Wl,--no-execute-only; PE: R among the flags of /SECTION)",
   },
   "writable-range": {
     severity: "warning",
     effect: "the self-test fails if anything writes there before it runs",
-    remedy: "keep the module's code and constants in read-only segments: drop -N, or mend the linker script",
+    remedy:
+      "keep the module's code and constants in read-only segments: look for -N, -segprot, /SECTION or a linker script",
+  },
+  "padding-in-range": {
+    severity: "warning",
+    effect: "strip and objcopy may change those bytes, and the self-test then fails",
+    remedy: "keep each range within one segment, or seal after stripping",
   },
   "encrypted-range": {
     severity: "error",
@@ -85,7 +91,12 @@ export const FINDINGS = {
   "no-slot": {
     severity: "error",
     effect: "the self-test fails, since the module has no fingerprint to compare with",
-    remedy: "the stub must be linked: add fips_premain.c to the link, or link with fipsld",
+    remedy: "the stub must be linked: add fips_premain.c to the link, or link with fipsld or fipslink",
+  },
+  "stray-stub": {
+    severity: "error",
+    effect: "the program will print 40 hex digits and exit",
+    remedy: "link fips_premain.c only into the library that holds the module",
   },
   "unknown-slot": {
     severity: "error",

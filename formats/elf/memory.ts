@@ -4,6 +4,7 @@ import type { Memory, Section, Segment } from "../image.ts";
 import { paddedString } from "../layout.ts";
 import { byAddress, checkCount } from "../memory.ts";
 import { type Elf, ET, hasFlag, PF, PT, type SectionHeader, SHF, SHT, sectionContents } from "./header.ts";
+import { EM } from "./machines.ts";
 
 /** The smallest page of any system, and so the least that is mapped around a segment. */
 const PAGE_SIZE = 4096;
@@ -39,7 +40,7 @@ export function readMemoryMap(elf: Elf): Memory {
   const segments = linked ? loadSegments(elf) : objectSegments(elf);
   for (const { name, offset, fileSize } of segments)
     if (fileSize > 0) source.check(offset, fileSize, `segment ${name}`);
-  const slack = linked ? segments.flatMap((segment) => pagesAround(segment, source.size)) : [];
+  const slack = linked ? segments.flatMap((segment) => pagesAround(segment, source.size, smallestPage(elf))) : [];
   return { source, littleEndian, pointerSize, segments, slack };
 }
 
@@ -78,10 +79,10 @@ function objectSegments(elf: Elf): Segment[] {
 }
 
 /** Whole pages are mapped from the file, except that the tail is cleared when the segment ends in zero fill. */
-function pagesAround(segment: Segment, fileEnd: number): Segment[] {
-  const before = Number(segment.address % BigInt(PAGE_SIZE));
-  if (segment.offset % PAGE_SIZE !== before) return [];
-  const size = Math.ceil((before + segment.size) / PAGE_SIZE) * PAGE_SIZE;
+function pagesAround(segment: Segment, fileEnd: number, pageSize: number): Segment[] {
+  const before = Number(segment.address % BigInt(pageSize));
+  if (segment.offset % pageSize !== before) return [];
+  const size = Math.ceil((before + segment.size) / pageSize) * pageSize;
   const offset = segment.offset - before;
   const fileSize = segment.fileSize < segment.size ? before + segment.fileSize : size;
   return [
@@ -93,6 +94,10 @@ function pagesAround(segment: Segment, fileEnd: number): Segment[] {
       fileSize: Math.min(fileSize, fileEnd - offset),
     },
   ];
+}
+
+function smallestPage({ header }: Elf): number {
+  return header.machine === EM.SPARCV9 || header.machine === EM.ALPHA ? 2 * PAGE_SIZE : PAGE_SIZE;
 }
 
 export function lowestPage(segments: readonly Segment[]): bigint {

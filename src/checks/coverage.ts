@@ -52,7 +52,10 @@ export function measureCoverage(
     return { findings: [finding("wrong-canister", "the canister is not the one that this module was linked from")] };
   }
   // If the file kept the canister's names, a section whose names are all gone was dropped by the linker.
-  const keptNames = placed.every(({ items }) => items.every(({ name }) => linked.has(name)));
+  const names = placed
+    .flatMap(({ items }) => items.map(({ name }) => name))
+    .filter((name) => !subject.module.landmarks?.has(name));
+  const keptNames = names.length > 0 && names.every((name) => linked.has(name));
   const present = parts.filter(({ shift, items }) => shift !== undefined || items.length === 0 || !keptNames);
 
   const all = present.flatMap((part) => judgeItems(subject, part, linked));
@@ -66,21 +69,31 @@ export function measureCoverage(
   return { coverage, findings: outside.length > 0 ? [unprotected(coverage)] : [] };
 }
 
-/** The bounds must lie as far apart as in the canister. Apple's linker alone may take a section apart. */
-function isOtherBuild({ image, module }: Subject, { items, shift = 0n }: Part, linked: Linked): boolean {
+/** The bounds must lie as far apart as in the canister, unless the linker may drop functions or shorten calls. */
+function isOtherBuild({ image, module }: Subject, { section, items, shift = 0n }: Part, linked: Linked): boolean {
+  const mayShrink = image.format === "macho" || (section.holds === "code" && /^(riscv|loongarch)/.test(image.arch));
   const moved = ({ name, address }: Item) =>
     module.landmarks?.has(name) && !linked.get(name)?.includes(address + shift);
-  return image.format !== "macho" && items.some(moved);
+  return !mayShrink && items.some(moved);
+}
+
+/** Where an item is whose name does not tell: as far from the nearest landmark as it was in the canister. */
+function placeOf(item: Item, landmarks: readonly Item[], shift: bigint, linked: Linked): bigint {
+  const distance = ({ address }: Item) => Math.abs(Number(address - item.address));
+  const [nearest] = landmarks.toSorted((a, b) => distance(a) - distance(b));
+  const there = nearest && linked.get(nearest.name)?.[0];
+  return item.address + (nearest && there !== undefined ? there - nearest.address : shift);
 }
 
 function judgeItems(subject: Subject, { object, section, items, shift }: Part, linked: Linked) {
   const kind: "code" | "constants" = section.holds === "code" ? "code" : "constants";
   const spans = hashedSpans(subject.recipe);
+  const landmarks = items.filter(({ name }) => subject.module.landmarks?.has(name));
   return (items.length > 0 ? items : [{ ...section, name: `unnamed ${kind} in ${section.name}` }]).flatMap((item) => {
     if (shift === undefined)
       return [{ ...item, kind, covered: isGrouped(subject, section) || isAmong(subject, object, item) }];
     const [own, other] = linked.get(item.name) ?? [];
-    const address = own !== undefined && other === undefined ? own : item.address + shift;
+    const address = own !== undefined && other === undefined ? own : placeOf(item, landmarks, shift, linked);
     return isBoundary(subject, item, address)
       ? []
       : [{ ...item, kind, covered: spans.some((span) => contains(span, address)) }];

@@ -1,10 +1,11 @@
-import { checkEncryption, checkPermissions, checkRanges } from "./ranges.ts";
+import { checkEncryption, checkPadding, checkPermissions, checkRanges } from "./ranges.ts";
 import { checkBase, checkRelocations } from "./relocations.ts";
 import { checkSlot } from "./slot.ts";
 import type { Check } from "./subject.ts";
 
 export const CHECKS: readonly Check[] = [
   checkRanges,
+  checkPadding,
   checkPermissions,
   checkEncryption,
   checkRelocations,

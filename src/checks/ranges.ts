@@ -1,6 +1,6 @@
 // Whether the module can read its ranges, and will find there what the file holds.
 import { hex } from "../../formats/error.ts";
-import { overlaps, piecesOf } from "../../formats/memory.ts";
+import { overlaps, piecesOf, readMemory } from "../../formats/memory.ts";
 import { finding } from "../findings.ts";
 import type { Finding } from "../result.ts";
 import { type Range, rangeSpan } from "../schemes/module.ts";
@@ -27,7 +27,10 @@ export function checkRanges({ image, module, bias }: Subject): Finding[] {
         remedy: "link below 4 GiB, with -Wl,--image-base,0x10000000 -Wl,--disable-dynamicbase",
       });
     }
-    return fault("not all mapped", "sorted sections, LTO or a linker script have probably split the module");
+    return fault(
+      "not all mapped (with the smallest pages that the CPU has)",
+      "sorted sections, LTO or a linker script have probably split the module",
+    );
   });
 }
 
@@ -39,6 +42,20 @@ export function checkPermissions({ image, module }: Subject): Finding[] {
     const writable = range.allows === "writable" ? undefined : segments.find((segment) => segment.writable);
     if (unreadable) return finding("execute-only-range", `${lies(range)} ${unreadable.name}, which is execute-only`);
     return writable ? finding("writable-range", `${lies(range)} ${writable.name}, which is writable`) : [];
+  });
+}
+
+/** The rest of a segment's page shows whatever follows it in the file. */
+export function checkPadding({ image, module }: Subject): Finding[] {
+  return module.ranges.flatMap((range) => {
+    const between = (piecesOf(image, rangeSpan(range)) ?? []).filter(({ segment }) => image.slack.includes(segment));
+    const filled = between.find(({ address, size }) => readMemory(image, address, size)?.some((byte) => byte !== 0));
+    return filled
+      ? finding(
+          "padding-in-range",
+          `the hashed ${range.name} takes in ${filled.size} bytes at ${hex(filled.address)} that belong to no segment there`,
+        )
+      : [];
   });
 }
 

@@ -17,6 +17,9 @@ const REMEDIES: Partial<Record<Image["format"], string>> = {
   pe: "link with /FIXED /DYNAMICBASE:NO and a /BASE that is free (MinGW: -Wl,--disable-dynamicbase,--disable-reloc-section), or keep absolute addresses out of the module",
 };
 
+const IMPORT_REMEDY =
+  "declare imported data __declspec(dllimport), and keep the import table out of the module's sections";
+
 function relocationsInRange({ image, recipe }: Subject): Relocation[] {
   const found = hashedSpans(recipe)
     .filter((span) => piecesOf(image, span))
@@ -47,7 +50,8 @@ function describe({ image, module }: Subject, found: readonly Relocation[]): Fin
   );
   const bytes = found.reduce((sum, { size }) => sum + size, 0);
   const what = `${bytes} bytes (${plural(found.length, "relocation")}) inside the hashed ${ranges.map(({ name }) => name).join(" and ")}`;
-  const remedy = REMEDIES[image.format];
+  const isImport = image.format === "pe" && found.some(({ cause }) => cause === "symbol");
+  const remedy = isImport ? IMPORT_REMEDY : REMEDIES[image.format];
 
   if (image.kind === "object") return finding("not-linked", `the linker has yet to write ${what}`, { places });
   if (image.placement === "preferred" && found.every(({ cause }) => cause === "move")) {

@@ -1,4 +1,5 @@
 // The calls that the stock incore and msincore scripts take. Build scripts rely on their output and exit codes.
+import { existsSync } from "node:fs";
 import { IncoreError } from "../errors.ts";
 import { hasErrors } from "../findings.ts";
 import { renderFindings } from "../report/findings.ts";
@@ -35,12 +36,19 @@ export function asStockForm(command: string, work: () => number): number {
   }
 }
 
-/** Undefined unless `args` are `FILE`, `-dso FILE` or `-exe FILE`. */
+/** Undefined unless `args` are, or are meant to be, `FILE`, `-dso FILE` or `-exe FILE`. */
 export function stockForm(command: string, args: readonly string[]): (() => number) | undefined {
   const [first = "", second] = args;
   if (args.length === 1 && !first.startsWith("-")) return () => asStockForm(command, () => seal(first));
-  if (args.length !== 2 || second === undefined || (first !== "-dso" && first !== "-exe")) return undefined;
-  return () => asStockForm(command, () => print(second));
+  const prints = first === "-dso" || first === "-exe";
+  if (prints && second !== undefined && args.length === 2) return () => asStockForm(command, () => print(second));
+  if (!prints && !existsSync(first)) return undefined;
+  return () => {
+    throw new IncoreError(
+      "usage",
+      "this form takes exactly one file and no options; for more, see `incore embed --help`",
+    );
+  };
 }
 
 function seal(path: string): number {

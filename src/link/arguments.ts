@@ -33,6 +33,8 @@ const STOPS_BEFORE_LINKING = list(`
   -c -S -E -M -MM -fsyntax-only --compile --assemble --preprocess --precompile --analyze -###
   --version --help --target-help -dumpversion -dumpfullversion -dumpmachine -dumpspecs
 `);
+/** `-oapp`, but none of the options of Apple's linker, lld-link or lld for MinGW that begin alike. */
+const LINKER_OUTPUT = /^-o(?!rder_file|bject_path|bjc_|so_prefix|ut[:-]|utput-def|pt:|format|magic$)(.+)/s;
 const PRINTS_ONLY = /^--?print-|^--help=/;
 /** A partial link has no final addresses yet, so it is sealed when it is linked again. */
 const NO_FINAL_IMAGE = list("-r -i -Ur --relocatable -relocatable --version --help");
@@ -87,7 +89,8 @@ export function namedOutput(args: readonly Argument[]): string | undefined {
   for (const [index, { role, word, value }] of args.entries()) {
     const separate = word === "-o" || word === "--output";
     const attached = /^--output=(.*)/s.exec(word)?.[1];
-    if (role === "linker") byLinker = (separate ? args[index + 1]?.word : attached) ?? byLinker;
+    if (role === "linker")
+      byLinker = (separate ? args[index + 1]?.word : (attached ?? LINKER_OUTPUT.exec(word)?.[1])) ?? byLinker;
     else if (separate) byCompiler = value;
     else byCompiler = attached ?? /^-o(?!bjc|bject$)(.+)/s.exec(word)?.[1] ?? byCompiler;
   }

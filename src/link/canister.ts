@@ -34,8 +34,9 @@ export function findCanister(args: readonly Argument[], self: string): string | 
 
 export function asksForModule(args: readonly Argument[], canister: string | undefined): boolean {
   const output = fileName(namedOutput(args) ?? "");
-  // Most DLLs have nothing to do with the module, so one asks for it only where there is a canister.
-  if (/^lib(crypto|fips)/.test(output) || (canister !== undefined && output.endsWith(".dll"))) return true;
+  if (/^lib(crypto|fips)(?![a-z])/.test(output)) return true;
+  // Most DLLs, and libcryptopp, have nothing to do with the module, so these ask for it only where there is a canister.
+  if (canister !== undefined && /^lib(crypto|fips)|\.dll$/.test(output)) return true;
   return args.some((arg) => {
     const library = optionValue(arg, "-l");
     if (library !== undefined) return library === "crypto" || library === ":libcrypto.a";

@@ -1,10 +1,12 @@
 // A final link through fipsld. Whatever the arguments say, an output that holds the module leaves sealed or not at all.
+import { existsSync } from "node:fs";
 import { IncoreError } from "../errors.ts";
 import { withoutArchivedCanister } from "./archives.ts";
 import { type Argument, hasOption, namedOutput, parseCommandLine, toWords } from "./arguments.ts";
 import { type Additions, asksForModule, CANISTER, checkedAdditions, findCanister, isStubSource } from "./canister.ts";
 import { commandIn } from "./command.ts";
 import { type Call, compilerWords, passThrough } from "./compiler.ts";
+import { CheckFailure } from "./failures.ts";
 import { type Output, watchOutput } from "./output.ts";
 import { runProgram, tryProgram } from "./process.ts";
 import { examine, holdsModule, type LinkReport, NOTHING_TO_SEAL, seal, sealThrough } from "./seal.ts";
@@ -64,6 +66,10 @@ async function linkModule(call: Call, canister: string | undefined, output: Outp
   const additions = checkedAdditions(call.args, canister);
   const linked = await withAdditions(await withoutArchivedCanister(call), additions);
   await runLink(linked);
+  const expected = namedOutput(call.args) ?? "a.out";
+  if (output.find() === undefined && !existsSync(expected) && !/^nul$/i.test(expected)) {
+    throw new CheckFailure(`${expected}: the link did not write it, so nothing was sealed; name the output with -o`);
+  }
   return sealOutput(linked, output);
 }
 

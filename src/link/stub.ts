@@ -27,7 +27,7 @@ export async function compileStub({ compiler, args }: Call, source: string): Pro
   // Here an input is a program, as in "ccache g++ -std=c++17".
   const own = parseCommandLine(compiler.args).args.filter((arg) => arg.role === "input" || suitsStub(arg));
   const isDll = /\.dll$/i.test(namedOutput(args) ?? "");
-  const relocatable = hasOption(args, "-shared", "-pie", "-static-pie") && !isDll;
+  const relocatable = hasOption(args, "-shared", "--shared", "-pie", "--pie", "-static-pie", "--static-pie") && !isDll;
   await runProgram({ ...compiler, args: toWords(own) }, [
     ...compilerWords(args.filter(suitsStub)),
     ...(relocatable ? ["-fPIC"] : []),

@@ -1,7 +1,7 @@
 // A result in words, for the terminal and the page alike.
 import { hex } from "../../formats/error.ts";
 import { coveredShare } from "../checks/coverage.ts";
-import type { Area, Evidence, Result } from "../result.ts";
+import type { Area, Evidence, HashedRange, Result } from "../result.ts";
 
 export function sizeText(size: number): string {
   const units = ["B", "KiB", "MiB", "GiB"];
@@ -27,13 +27,18 @@ export function signingText({ layout }: Result): string | undefined {
 }
 
 /** A row for each bound and for the slot: its name, address, file offset, size, and how it was found. */
-export function boundRows({ ranges, slot }: Result): string[][] {
-  const offset = (area: Area, past = 0) => (area.fileOffset === null ? "-" : hex(area.fileOffset + past));
+export function boundRows({ ranges, slot, layout }: Result): string[][] {
+  const offset = ({ fileOffset }: Area) => (fileOffset === null ? "-" : hex(fileOffset));
+  const endOffset = ({ end }: HashedRange) => {
+    const into = ({ address }: Area) => Number(BigInt(end) - BigInt(address));
+    const segment = layout?.segments.findLast((each) => into(each) > 0 && into(each) <= each.size);
+    return segment && segment.fileOffset !== null ? hex(segment.fileOffset + into(segment)) : "-";
+  };
   const how = ({ method, detail }: Evidence) => `${method}: ${detail}`;
   return [
     ...ranges.flatMap((range) => [
       [`${range.name} start`, range.address, offset(range), `${range.size}`, how(range.foundBy.start)],
-      [`${range.name} end`, range.end, offset(range, range.size), "", how(range.foundBy.end)],
+      [`${range.name} end`, range.end, endOffset(range), "", how(range.foundBy.end)],
     ]),
     ...(slot ? [[`${slot.kind} slot`, slot.address, offset(slot), `${slot.size}`, how(slot.foundBy)]] : []),
   ];

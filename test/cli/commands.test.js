@@ -42,6 +42,8 @@ test.each([
   [["verify", "x", "--json", "--jsonl"], /cannot be used with/],
   [["verify", "x", "--pid", "1"], /either paths or --pid/],
   [["embed", "a", "b", "-o", "c"], /one file/],
+  [["-dso"], /exactly one file/],
+  [[samplePath("thumb.so"), "other.so"], /exactly one file/],
   [["verfiy", "x"], /Did you mean verify/],
 ])("%j is bad usage", (args, message) => {
   expect(incore(...args)).toMatchObject({ status: 2, stdout: "", stderr: expect.stringMatching(message) });

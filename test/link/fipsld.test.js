@@ -33,6 +33,7 @@ describe("a link of the module", () => {
 
   test.each([
     ["app", ["a.o", "-oapp", "-l", "crypto"]],
+    ["app", ["a.o", "-o", "other", "-Wl,-oapp", "-lcrypto"]],
     ["a.out", ["a.o", "lib/libcrypto.a"]],
     ["app.exe", LINK],
     ["libcrypto.so.1", ["-shared", "a.o", "-o", "libcrypto.so.1"]],
@@ -42,6 +43,13 @@ describe("a link of the module", () => {
     expect(fipsld(args).status).toBe(0);
     expect(argsOf()).toHaveLength(2);
     expect(read(output)).toContain(SEALED);
+  });
+
+  test("fails if the output is not where the arguments say", () => {
+    expect(setUp({ output: "elsewhere" }).fipsld(LINK)).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining("nothing was sealed"),
+    });
   });
 
   test("adds neither a canister nor a stub that the link has", () => {

@@ -1,7 +1,7 @@
 // The OpenSSL FIPS Object Module, 1.2 and 2.0. docs/fingerprint.md describes what it computes.
 import { hex } from "../../../formats/error.ts";
 import type { Image, Span } from "../../../formats/image.ts";
-import { spanOf } from "../../../formats/memory.ts";
+import { readMemory, spanOf } from "../../../formats/memory.ts";
 import { finding } from "../../findings.ts";
 import type { Finding } from "../../result.ts";
 import { Code } from "../code.ts";
@@ -20,7 +20,7 @@ import {
 import { findVersion } from "../strings.ts";
 import { accessorEntry, dataBound, isPlace, textBound } from "./bounds.ts";
 import { type Clues, gatherClues } from "./clues.ts";
-import { HMAC_KEY, NAMES } from "./constants.ts";
+import { HMAC_KEY, NAMES, PLACEHOLDER } from "./constants.ts";
 import { stockMistakes } from "./mistakes.ts";
 import { proveTextBounds } from "./proof.ts";
 import { mergeRanges, recipeFor } from "./recipe.ts";
@@ -32,7 +32,7 @@ export const openssl: Scheme = { name: "openssl-fips", find };
 
 function find(image: Image, options: FindOptions): Module | undefined {
   const clues = gatherClues(image);
-  if (!isPresent(clues, options.scan)) return undefined;
+  if (!isPresent(clues, options.scan)) return strayStub(clues);
   const giveUp = (findings: readonly Finding[]) => undetermined(findings, () => describe(image));
   if (image.kind === "object")
     return giveUp([finding("not-linked", "the module is present, in an object file that is not linked")]);
@@ -59,6 +59,15 @@ function isPresent(clues: Clues, scan: boolean): boolean {
   if ((scan || accessor) && clues.patterns("dataStart").length + clues.patterns("dataEnd").length > 0) return true;
   // An accessor's name alone may be a thunk that jumps to a DLL.
   return accessor !== undefined && clues.code().evaluate(clues.code().entry(accessor.address)).kind === "returned";
+}
+
+/** The stub ends the program while its slot is blank, even if the module is in another file. */
+function strayStub({ image, symbol }: Clues): Module | undefined {
+  const slot = image.kind === "object" ? undefined : (symbol("textSlot") ?? symbol("textSlotInCxx"));
+  if (!slot || readMemory(image, slot.address, PLACEHOLDER.length)?.toString() !== PLACEHOLDER) return undefined;
+  return undetermined([finding("stray-stub", "the stub is linked, but the module is not")], () => ({
+    version: undefined,
+  }));
 }
 
 function copiedMarkers(clues: Clues): Finding[] {

@@ -1,7 +1,7 @@
 // Which slot the module has, and what reading and sealing it mean.
 import type { Span } from "../../../formats/image.ts";
 import { offsetOf, readMemory, segmentAt } from "../../../formats/memory.ts";
-import { finding } from "../../findings.ts";
+import { FINDINGS, finding } from "../../findings.ts";
 import type { Finding } from "../../result.ts";
 import { type Module, type Place, rawSlot, type Slot, symbolPlace } from "../module.ts";
 import type { Clues } from "./clues.ts";
@@ -43,7 +43,8 @@ export function findSlots(
   }
   if (raw && symbol) return { slot: raw, signature, findings: [] };
   if (raw) {
-    const doubt = finding("no-slot", `the stub is not linked, and no symbol names ${NAMES.signature}`);
+    const remedy = `${FINDINGS["no-slot"].remedy}; or give --map, or --force to write where the code points`;
+    const doubt = finding("no-slot", `the stub is not linked, and no symbol names ${NAMES.signature}`, { remedy });
     return { slot: { ...raw, doubt }, signature, findings: [] };
   }
   // In Microsoft's layout the stub is the only way to seal, so its absence settles the matter.
