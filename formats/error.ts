@@ -1,6 +1,9 @@
 /** The bytes break their format's rules. The message gives the field, its value and its offset. */
 export class FormatError extends Error {}
 
+/** The bytes are sound, but in a form that we do not read. */
+export class Unsupported extends FormatError {}
+
 export function hex(value: bigint | number): string {
   return value < 0 ? `-0x${(-value).toString(16)}` : `0x${value.toString(16)}`;
 }

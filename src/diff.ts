@@ -28,7 +28,7 @@ export function diffInputs(a: Input, b: Input, options: DiffOptions): Promise<Co
       );
       throw new IncoreError(
         "usage",
-        `the modules do not pair up: ${ours}, and ${theirs}; choose one with --arch or --scheme`,
+        `the modules do not pair up: ${ours}, and ${theirs}; compare builds for one CPU, and narrow with --arch or --scheme if need be`,
       );
     }),
   );
@@ -109,17 +109,24 @@ function hashedInFile({ image, recipe }: Selected): { offset: number; size: numb
     .sort((one, other) => one.offset - other.offset);
 }
 
+function loadedSize({ segments }: Image): number {
+  return segments.reduce((end, { offset, fileSize }) => Math.max(end, offset + fileSize), 0);
+}
+
 function compareRest(a: Selected, b: Selected): Collector | undefined {
   const hashed = hashedInFile(a);
   const { image, module, file } = a;
-  const { size } = image.source;
-  if (size !== b.image.source.size || JSON.stringify(hashed) !== JSON.stringify(hashedInFile(b))) return undefined;
+  // Against a stripped copy, what is loaded can still be compared.
+  const size = image.source.size === b.image.source.size ? image.source.size : loadedSize(image);
+  const isAlike = size === b.image.source.size || size === loadedSize(b.image);
+  if (!isAlike || JSON.stringify(hashed) !== JSON.stringify(hashedInFile(b))) return undefined;
   const slot = typeof module.slot === "object" ? module.slot : undefined;
   const slotOffset = (slot && offsetOf(image, slot.address)) ?? Number.NaN;
   const outside = new Collector();
   let start = 0;
   for (const next of [...hashed, { offset: size, size: 0 }]) {
-    const gap = ({ source }: Image) => source.slice(start, Math.max(next.offset - start, 0));
+    const gap = ({ source }: Image) =>
+      source.slice(Math.min(start, size), Math.max(Math.min(next.offset, size) - start, 0));
     outside.compare(gap(image), gap(b.image), (into) => {
       const offset = start + into;
       const address = addressOf(image, offset);

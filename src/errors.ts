@@ -1,4 +1,4 @@
-import { FormatError } from "../formats/error.ts";
+import { FormatError, Unsupported } from "../formats/error.ts";
 
 /** More codes may be added. */
 export type ErrorCode =
@@ -39,6 +39,9 @@ export function systemCause(error: unknown): string | undefined {
 /** Puts a reader's or the system's complaint in our words. Anything else is our own bug, and is thrown on. */
 export function readError(path: string, error: unknown): IncoreError {
   if (error instanceof IncoreError) return error;
+  if (error instanceof Unsupported) {
+    return new IncoreError("unreadable", `cannot read ${path}: ${error.message}; unpack it with another tool first`);
+  }
   if (error instanceof FormatError) {
     return new IncoreError("malformed", `${path} is cut short or damaged: ${error.message}; build or fetch it again`);
   }

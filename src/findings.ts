@@ -45,7 +45,8 @@ export const FINDINGS = {
   "missing-marker": {
     severity: "error",
     effect: UNKNOWN,
-    remedy: "link the whole module, without LTO; if the file is stripped, use it as it was before, or give --map",
+    remedy:
+      "link the whole module, without LTO; if the file is stripped, use it as it was before, or give --map; a file that once verified may have been tampered with",
   },
   "duplicate-marker": {
     severity: "error",

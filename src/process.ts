@@ -160,7 +160,7 @@ function examineInCore(target: Target, onDisk: Examination, bias: bigint): Exami
     live.some((range) => overlaps(rangeSpan(range), span)) ? memorySource(image, span) : coreSource(target, span, bias);
   const computed = digestOf(module.recipe, inCore);
   const read = (address: bigint, size: number) => coreSource(target, spanOf({ address, size }), bias).read(0, size);
-  const embedded = typeof module.slot === "object" ? module.slot.read(read) : undefined;
+  const embedded = typeof module.slot === "object" ? module.slot.read(read, true) : undefined;
   const findings = [...onDisk.findings, ...changesInCore(image, module.recipe, inCore)];
   if (live.length > 0)
     findings.push(finding("live-data", `the ${live.map(({ name }) => name).join(" and ")} ranges are writable`));

@@ -124,6 +124,8 @@ export interface Summary {
   readonly files: number;
   readonly notBinaries: number;
   readonly withoutModule: number;
+  /** Archives of a kind that is not read, such as xz. They may hold a module. */
+  readonly unopened: number;
   /** Links, pipes and devices in a folder. */
   readonly skipped: number;
   readonly modules: number;

@@ -24,6 +24,7 @@ export async function withModules<T>(
 ): Promise<T> {
   const settings = settingsFor(options, true);
   const name = nameOf(input);
+  if (name.includes("!")) await checkOnlyMember(name);
   for await (const item of walk(input)) {
     if (item.kind === "problem") throw item.error;
     if (item.path !== name) {
@@ -51,6 +52,13 @@ export async function withModules<T>(
     "no-module",
     `${name} holds no FIPS module${options.arch ? ` for ${options.arch}` : ""}; \`incore verify\` lists what it holds`,
   );
+}
+
+/** A zip or tar file can hold two members of one name, and the second may be the tampered one. */
+async function checkOnlyMember(path: string): Promise<void> {
+  let count = 0;
+  for await (const item of walk(path)) if (item.path === path) count++;
+  if (count > 1) throw new IncoreError("usage", `${count} members are called ${path}; unpack the one that you mean`);
 }
 
 function select(located: Located, examination: Examination): Selected[] {

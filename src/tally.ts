@@ -21,13 +21,22 @@ export class Tally {
   readonly #listener: Listener;
   readonly #results: Result[] = [];
   readonly #problems: Problem[] = [];
-  readonly #summary = { files: 0, notBinaries: 0, withoutModule: 0, skipped: 0, modules: 0, passed: 0, problems: 0 };
+  readonly #summary = {
+    files: 0,
+    notBinaries: 0,
+    withoutModule: 0,
+    unopened: 0,
+    skipped: 0,
+    modules: 0,
+    passed: 0,
+    problems: 0,
+  };
 
   constructor(listener: Listener = {}) {
     this.#listener = listener;
   }
 
-  addFile(path: string, passedOver?: "notBinaries" | "withoutModule" | "skipped"): void {
+  addFile(path: string, passedOver?: "notBinaries" | "withoutModule" | "unopened" | "skipped"): void {
     this.#summary.files++;
     if (passedOver) this.#summary[passedOver]++;
     this.#listener.onProgress?.(path, this.#summary);

@@ -26,25 +26,33 @@ export function sha256Of(source: ByteSource): string {
 export async function verifyInputs(inputs: readonly Input[], options: VerifyOptions): Promise<Report> {
   const settings = settingsFor(options, true);
   const tally = new Tally(options);
-  const foreign: string[] = [];
+  const foreign: Item[] = [];
   for (const input of inputs) {
     for await (const item of walk(input)) {
       const isNamed = item.path === nameOf(input);
       if (options.map !== undefined && (!isNamed || inputs.length > 1)) {
         throw new IncoreError("usage", "a linker map describes one binary; name that binary alone");
       }
-      if (isNamed && item.kind === "other") foreign.push(item.path);
-      addItem(tally, item, isNamed, settings, options);
+      if (isNamed && (item.kind === "other" || item.kind === "unopened")) foreign.push(item);
+      else addItem(tally, item, isNamed, settings, options);
     }
   }
   // Among binaries, as with `verify *`, other files are only counted. With nothing else, they are a mistake.
-  if (foreign.length === inputs.length) for (const path of foreign) tally.addProblem(path, unknownFormat(path));
+  for (const item of foreign)
+    addItem(tally, foreign.length === inputs.length ? asProblem(item) : item, true, settings, options);
   return tally.report();
 }
 
+function asProblem({ kind, path }: Item): Item {
+  const unopened = new IncoreError("unknown-format", `${path} is a kind of archive that is not read; unpack it first`);
+  return { kind: "problem", path, error: kind === "unopened" ? unopened : unknownFormat(path) };
+}
+
+const COUNTED_AS = { other: "notBinaries", unopened: "unopened", skipped: "skipped", problem: undefined } as const;
+
 function addItem(tally: Tally, item: Item, isNamed: boolean, settings: Settings, options: VerifyOptions): void {
   if (item.kind !== "binary") {
-    tally.addFile(item.path, item.kind === "other" ? "notBinaries" : item.kind === "skipped" ? "skipped" : undefined);
+    tally.addFile(item.path, COUNTED_AS[item.kind]);
     if (item.kind === "problem") tally.addProblem(item.path, item.error);
     return;
   }

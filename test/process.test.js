@@ -1,10 +1,18 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { closeSync, openSync, writeSync } from "node:fs";
+import { closeSync, openSync, readFileSync, writeSync } from "node:fs";
 import { describe, expect, onTestFinished, test } from "vitest";
+import { readContents } from "../formats/index.ts";
+import { bytesSource } from "../formats/source.ts";
 import { verifyProcess } from "../src/index.ts";
 import { codesOf, fingerprintOf, incore, save, sealedBytes, tamperedBytes } from "./support/commands.js";
 import { sample } from "./support/samples.js";
+
+function poke(pid, address, byte) {
+  const memory = openSync(`/proc/${pid}/mem`, "r+");
+  writeSync(memory, Buffer.from([byte]), 0, 1, address);
+  closeSync(memory);
+}
 
 describe.runIf(process.platform === "linux" && process.arch === "x64").each(["x86_64.so", "x86_64-hidden-stripped.so"])(
   "a child that loaded %s",
@@ -37,10 +45,8 @@ describe.runIf(process.platform === "linux" && process.arch === "x64").each(["x8
       const sealed = await sealedBytes(file);
       const { pid } = await start(sealed);
       const [{ process: loaded, ranges }] = (await verifyProcess(pid)).results;
-      const memory = openSync(`/proc/${pid}/mem`, "r+");
       const address = Number(loaded.loadAddress) + Number(ranges[0].address) + text.offset - ranges[0].fileOffset;
-      writeSync(memory, Buffer.from([sealed[text.offset] ^ 1]), 0, 1, address);
-      closeSync(memory);
+      poke(pid, address, sealed[text.offset] ^ 1);
 
       const [result] = (await verifyProcess(pid)).results;
       expect(result).toMatchObject({
@@ -50,6 +56,17 @@ describe.runIf(process.platform === "linux" && process.arch === "x64").each(["x8
       });
       expect(codesOf(result)).toEqual(["memory-differs", "fingerprint-mismatch"]);
     });
+
+    test.runIf(!file.includes("stripped"))(
+      "is a mismatch once its signature is changed, whatever the stub holds",
+      async () => {
+        const { pid, path } = await start(await sealedBytes(file));
+        const [image] = readContents(bytesSource(readFileSync(path))).images;
+        const [{ address }] = image.symbolTables[0].find(["FIPS_signature"]);
+        poke(pid, Number((await verifyProcess(pid)).results[0].process.loadAddress) + Number(address), 0);
+        expect((await verifyProcess(pid)).results[0].status).toBe("mismatch");
+      },
+    );
 
     test("is a mismatch, though like its file, if that was tampered with", async () => {
       const { pid } = await start(await tamperedBytes(file));

@@ -33,7 +33,7 @@ export function renderPage(report: Report, inputs: readonly string[], date: Date
 ${results.length > 0 && html`<h2>Modules</h2>${overview(results)}`}
 ${problems.length > 0 && html`<h2>Could not be examined</h2><ul>${problems.map(({ message }) => html`<li>${message}</li>`)}</ul>`}
 ${results.length > 0 && html`<h2>Details</h2>${results.map(details)}`}
-<footer>A match means that the module's own integrity test computes the embedded value. It does not show who built the module,
+<footer>A match means that the bytes which the module hashes give the embedded value. It does not show who built the module,
 or that it is validated. This tool is no part of any FIPS validation.</footer>
 </body>
 </html>

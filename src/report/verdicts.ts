@@ -26,10 +26,11 @@ export function renderVerdict(result: Result, style: Style): string {
 }
 
 export function summaryText({ summary }: Report): string {
-  const { files, modules, passed, notBinaries, withoutModule, skipped, problems } = summary;
+  const { files, modules, passed, notBinaries, withoutModule, unopened, skipped, problems } = summary;
   const counted = [
     [withoutModule, "without a module"],
     [notBinaries, notBinaries === 1 ? "not a binary" : "not binaries"],
+    [unopened, "not opened (archives such as xz: unpack them first)"],
     [skipped, "not followed (links, pipes, devices)"],
     [problems, "could not be examined"],
   ] as const;

@@ -38,8 +38,8 @@ export interface Slot extends Place {
   readonly doubt?: Finding;
   /** What a run does while the slot was never sealed, if the self-test does not simply fail. */
   readonly whileUnsealed?: string;
-  /** What the module compares its digest with. Undefined if it was never sealed. */
-  read(memory: ReadMemory): Buffer | undefined;
+  /** What the module compares its digest with. Undefined if it was never sealed. `started`: constructors have run. */
+  read(memory: ReadMemory, started?: boolean): Buffer | undefined;
   /** The memory to write, so that `read` gives `digest`. */
   write(digest: Buffer): readonly { readonly what: string; readonly address: bigint; readonly bytes: Buffer }[];
 }

@@ -5,13 +5,12 @@ import { mayHaveContents, readContents } from "../../formats/index.ts";
 import { type ByteSource, bytesSource } from "../../formats/source.ts";
 import { IncoreError, readError } from "../errors.ts";
 import { openFile } from "../files.ts";
+import type { Input } from "../options.ts";
 import { alreadyUnpacked, type Entry, HEAD_SIZE, type Unpacked } from "./container.ts";
 import { listFolder } from "./folders.ts";
-import { containerKind } from "./kinds.ts";
+import { containerKind, isUnopened, ZIP } from "./kinds.ts";
 import { Budget, BudgetSpent, LIMITS, tooDeep } from "./limits.ts";
-
-/** A path, which may name a member as reports do (`app.apk!lib/x86/libcrypto.so`), or a file's bytes. */
-export type Input = string | Uint8Array;
+import { SHORTEST_TAIL, zipWithin } from "./zip-end.ts";
 
 /** A binary can be read until the next item is asked for. */
 export type Item = { readonly path: string } & (
@@ -21,7 +20,7 @@ export type Item = { readonly path: string } & (
       readonly images: readonly Image[];
       readonly outer: ByteSource;
     }
-  | { readonly kind: "other" | "skipped" }
+  | { readonly kind: "other" | "unopened" | "skipped" }
   | { readonly kind: "problem"; readonly error: IncoreError }
 );
 
@@ -86,21 +85,27 @@ async function* walkFile(path: string, open: () => Unpacked, only?: string): Asy
   }
 }
 
+/** A Java module, or a script that may have a jar after it. */
+function startsWithLauncher(head: Buffer): boolean {
+  return /^(JM|#!)/.test(head.toString("latin1", 0, 2));
+}
+
 function isWanted(head: Buffer, size: number): boolean {
-  return mayHaveContents(head, size) || containerKind(head) !== undefined;
+  return mayHaveContents(head, size) || containerKind(head) !== undefined || startsWithLauncher(head);
 }
 
 async function* walkSource(path: string, file: ByteSource, descent: Descent, depth: number): AsyncGenerator<Item> {
   const head = file.peek(0, HEAD_SIZE);
-  const container = containerKind(head);
-  const contents = !container && mayHaveContents(head, file.size) ? readContents(file) : undefined;
-  if (contents?.kind === "images")
-    return yield { kind: "binary", path, file, images: contents.images, outer: descent.outer };
+  if (isUnopened(head)) return yield { kind: "unopened", path };
+  const known = containerKind(head);
+  const contents = !known && mayHaveContents(head, file.size) ? readContents(file) : undefined;
+  const isBinary = contents?.kind === "images";
+  if (isBinary) yield { kind: "binary", path, file, images: contents.images, outer: descent.outer };
   const entries =
     contents?.kind === "archive"
       ? archiveEntries(contents.members, descent.budget)
-      : (await container?.load())?.(file, descent.budget);
-  if (!entries) return yield { kind: "other", path };
+      : (await (known ?? (zipWithin(file, SHORTEST_TAIL) && ZIP))?.load())?.(file, descent.budget);
+  if (!entries) return isBinary ? undefined : yield { kind: "other", path };
   if (depth >= LIMITS.depth) throw tooDeep(path);
   for await (const entry of entries) yield* walkEntry(path, entry, descent, depth + 1);
 }
@@ -111,9 +116,13 @@ async function* walkEntry(parent: string, entry: Entry, descent: Descent, depth:
   if (only !== undefined && !`${only}!`.startsWith(`${path}!`) && !path.startsWith(`${only}!`)) return;
   let unpacked: Unpacked | undefined;
   try {
-    unpacked = await entry.unpack(isWanted);
+    let kind: "other" | "unopened" = "other";
+    unpacked = await entry.unpack((head, size) => {
+      if (isUnopened(head)) kind = "unopened";
+      return isWanted(head, size);
+    });
     if (unpacked) yield* walkSource(path, unpacked.source, descent, depth);
-    else yield { kind: "other", path };
+    else yield { kind, path };
   } catch (error) {
     if (error instanceof BudgetSpent) throw error;
     yield { kind: "problem", path, error: readError(path, error) };

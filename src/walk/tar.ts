@@ -1,6 +1,6 @@
 import type { Duplex } from "node:stream";
 import { extract } from "tar-stream";
-import { FormatError } from "../../formats/error.ts";
+import { FormatError, Unsupported } from "../../formats/error.ts";
 import type { ByteSource } from "../../formats/source.ts";
 import type { Entry } from "./container.ts";
 import type { Budget } from "./limits.ts";
@@ -28,11 +28,13 @@ export async function* readTarStream(chunks: Chunks, budget: Budget): AsyncItera
       budget.expectBytes(size);
       const { head, all } = await withHead(contentsOf(member));
       const isPlain = (type === "file" || type === "contiguous-file") && !name.includes("GNUSparseFile.");
-      if (!WITHOUT_CONTENTS.has(type ?? "")) {
+      // The library has no name for a volume label, which is empty, or for a folder in an incremental dump.
+      const isNoFile = type ? WITHOUT_CONTENTS.has(type) : size === 0 || name.endsWith("/");
+      if (!isNoFile) {
         yield {
           name,
           async unpack(isWanted) {
-            if (!isPlain) throw new FormatError("it is stored sparse, or in another form that is not supported");
+            if (!isPlain) throw new Unsupported("it is stored sparse, or in another form that is not supported");
             return isWanted(head, size) ? spool(all) : undefined;
           },
         };

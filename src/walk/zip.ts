@@ -2,11 +2,12 @@
 // a member that is no binary costs only its first bytes, and so that CRCs are checked.
 import { constants, crc32, createInflateRaw, inflateRawSync } from "node:zlib";
 import yauzl from "yauzl";
-import { FormatError } from "../../formats/error.ts";
+import { FormatError, Unsupported } from "../../formats/error.ts";
 import { type ByteSource, bytesSource } from "../../formats/source.ts";
 import { alreadyUnpacked, type Entry, type Filter, HEAD_SIZE, type Unpacked } from "./container.ts";
 import type { Budget } from "./limits.ts";
 import { asFormatError, type Chunks, decompress, MOST_IN_MEMORY, spool, ZLIB_OPTIONS } from "./streams.ts";
+import { hasEntryAt, LONGEST_TAIL, zipWithin } from "./zip-end.ts";
 
 const METHOD = { STORED: 0, DEFLATED: 8 } as const;
 const PEEK_SIZE = 1024;
@@ -35,7 +36,8 @@ class SourceReader extends yauzl.RandomAccessReader {
   }
 }
 
-export async function* readZip(source: ByteSource, budget: Budget): AsyncIterable<Entry> {
+export async function* readZip(file: ByteSource, budget: Budget): AsyncIterable<Entry> {
+  const source = zipWithin(file, LONGEST_TAIL) ?? file;
   // Names are never used as paths, so one such as ../x is no reason to stop.
   const open = () =>
     yauzl.fromRandomAccessReaderPromise(new SourceReader(source), source.size, {
@@ -49,6 +51,9 @@ export async function* readZip(source: ByteSource, budget: Budget): AsyncIterabl
     budget.addMembers(directory.entryCount);
     for await (const entry of directory.eachEntry())
       budget.addBytes(Math.max(entry.uncompressedSize, entry.compressedSize));
+    if (hasEntryAt(source, Number(directory.readEntryCursor))) {
+      throw new FormatError(`the zip directory holds more than the ${directory.entryCount} entries that it states`);
+    }
 
     const zip = await open();
     for await (const entry of zip.eachEntry()) {
@@ -76,9 +81,9 @@ async function unpackEntry(
   isWanted: Filter,
 ): Promise<Unpacked | undefined> {
   const { compressionMethod: method, uncompressedSize: size } = entry;
-  if (entry.isEncrypted()) throw new FormatError("it is encrypted");
+  if (entry.isEncrypted()) throw new Unsupported("it is encrypted");
   if (method !== METHOD.STORED && method !== METHOD.DEFLATED)
-    throw new FormatError(`its compression method, ${method}, is not supported`);
+    throw new Unsupported(`its compression method, ${method}, is not supported`);
   const { fileDataStart } = await zip.readLocalFileHeaderPromise(entry, { minimal: true });
   const stored = source.slice(fileDataStart, entry.compressedSize, "the member");
   const head =

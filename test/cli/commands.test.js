@@ -239,7 +239,7 @@ describe("extract", () => {
       stderr: expect.stringContaining("no-reference-point"),
     });
     expect(incore("extract", path, "-o", path).status).toBe(2);
-    expect(incore("verify", path, "--html", path).status).toBe(2);
+    expect(incore("verify", join(path, ".."), "--html", path).status).toBe(2);
     expect(readFileSync(path).equals(sampleBytes("thumb.so"))).toBe(true);
   });
 });

@@ -75,6 +75,10 @@ describe.each(["x86_64-pie", "x86_64-pie-stripped", "s390x-pie-stripped"])("the 
     expect((await sealedBytes(file)).equals((await embed(bytes)).bytes)).toBe(true);
   });
 
+  test("is a mismatch, and not unsealed, however badly it is damaged", async () => {
+    expect((await only(await withSlot("\0".repeat(40)))).status).toBe("mismatch");
+  });
+
   test("is not mistaken for another string that holds the right digits", async () => {
     const bytes = await withSlot("1".repeat(40));
     const { ranges, slot } = await only(bytes);

@@ -2,11 +2,11 @@
 import { createHmac } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { expect, test } from "vitest";
-import { run, spareOffsets, tamperedCopy } from "../../samples/recipes/build.js";
-import { CANISTER } from "../../samples/recipes/compile.js";
+import { describe, expect, test } from "vitest";
+import { run, spareOffsets, strippedCopy, tamperedCopy } from "../../samples/recipes/build.js";
+import { APP, CANISTER, STUB } from "../../samples/recipes/compile.js";
 import { library, linux } from "../../samples/recipes/shorthand.js";
-import { step } from "../../samples/recipes/tools.js";
+import { source, step } from "../../samples/recipes/tools.js";
 import { expectGoodBuild, expectSelfTest, report, sealByHand, useBuilder } from "./support/suite.js";
 
 const build = useBuilder();
@@ -73,4 +73,44 @@ test("compiled so that it stays together, no module code is unprotected", async 
   expect(verified).toMatchObject({ status: 0, problems: [] });
   const literal = (await readFile(sealed)).indexOf("a string literal that nothing protects");
   await expectSelfTest("fail", built, await tamperedCopy(sealed, literal));
+});
+
+describe.for(["x86_64", "i686", "thumb", "aarch64"])("on %s, constructors that read a commit id", (cpu) => {
+  const IN_BSS = ["-DSAMPLE_SIGNATURE_IN_BSS"];
+  const withDecoys = (rest) => linux(cpu, { after: ["faults/commit_id.c"], ...rest });
+  const strippedStatus = async (built, path) =>
+    (await report("verify", await strippedCopy(built, path))).results[0].status;
+
+  test.for([[{}], [{ cflags: IN_BSS }], [{ stub: false }]])(
+    "are not taken for the stub with %j",
+    async ([rest], context) => {
+      const built = await build(withDecoys(rest), context);
+      expect(await strippedStatus(built, built.file)).toBe("unsealed");
+      const sealed = await expectGoodBuild(built);
+      await expectSelfTest("pass", built, sealed);
+      expect(await strippedStatus(built, sealed)).toBe("match");
+    },
+  );
+
+  test("are no slot where there is none", async (context) => {
+    const built = await build(withDecoys({ stub: false, cflags: IN_BSS }), context);
+    const { status, results } = await report("embed", "--force", await strippedCopy(built, built.file));
+    expect([status, results[0].status]).toEqual([1, "unsealed"]);
+  });
+});
+
+test("a stub outside the library that holds the module ends the program", async (context) => {
+  const built = await build(library("x86_64"), context);
+  const [sealed, host] = [await expectGoodBuild(built), join(built.dir, "stray")];
+  await step(["gcc", "-o", host, source(APP), source(STUB), sealed]);
+  expect(await step([host], { env: { LD_LIBRARY_PATH: built.dir } })).toMatch(/^[0-9a-f]{40}\n$/);
+  expect(await report("embed", "--if-present", host)).toMatchObject({ status: 1, problems: ["error stray-stub"] });
+});
+
+test("--canister holds where the linker shortens calls", async (context) => {
+  const built = await build(linux("riscv64", { inside: ["faults/cold.c"] }), context);
+  const { results } = await report("verify", "--canister", join(built.dir, CANISTER), await expectGoodBuild(built));
+  expect(results[0].coverage.outside.filter(({ kind }) => kind === "code")).toMatchObject([
+    { name: "sample_cold_function" },
+  ]);
 });

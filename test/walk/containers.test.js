@@ -4,7 +4,7 @@ import { readdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
-import { verify } from "../../src/index.ts";
+import { diff, verify } from "../../src/index.ts";
 import {
   codesOf,
   command,
@@ -110,6 +110,43 @@ test.each([
   );
   expect(verdicts(report)).toEqual(["match !good.so"]);
   expect(report.problems).toMatchObject([{ message: expect.stringMatching(message) }]);
+});
+
+test("a zip file may follow a script or a program, and be followed by padding", async () => {
+  const jar = zip([["bad", bad]]);
+  const script = Buffer.concat([Buffer.from("#!/bin/sh\n"), jar]);
+  expect(verdicts(await verify(script))).toEqual(["mismatch !bad"]);
+  expect(verdicts(await verify(await tar([["run", script]])))).toEqual(["mismatch !run!bad"]);
+  expect(verdicts(await verify(Buffer.concat([good, jar])))).toEqual(["match ", "mismatch !bad"]);
+  expect(verdicts(await verify(Buffer.concat([jar, Buffer.alloc(100)])))).toEqual(["mismatch !bad"]);
+});
+
+test("a zip file cannot hide a member behind its count, or behind another's name", async () => {
+  const twice = zip([
+    ["lib.so", good],
+    ["lib.so", bad],
+  ]);
+  await expect(diff(`${save(twice)}!lib.so`, good)).rejects.toThrow("2 members are called");
+  twice.fill("\x01\x00", twice.length - 14, twice.length - 10);
+  expect(await verify(twice)).toMatchObject({
+    ok: false,
+    problems: [{ message: expect.stringContaining("more than the 1 entries") }],
+  });
+});
+
+test("an archive of another kind is counted apart", async () => {
+  const xz = Buffer.from("\xfd7zXZ\0 and so on", "latin1");
+  expect(
+    (
+      await verify(
+        zip([
+          ["data.tar.xz", xz],
+          ["good.so", good],
+        ]),
+      )
+    ).summary,
+  ).toMatchObject({ unopened: 1, notBinaries: 0 });
+  expect((await verify(xz)).problems[0].message).toContain("unpack it first");
 });
 
 test("a canister in a static library is present and unlinked", async () => {

@@ -1,5 +1,7 @@
+import { existsSync } from "node:fs";
 import { bytesSource } from "../../../formats/source.ts";
 import { IncoreError } from "../../errors.ts";
+import { withFile } from "../../files.ts";
 import type { ReadOptions } from "../../options.ts";
 import { checkNotInput, replaceFile } from "../../output.ts";
 import { toJson } from "../../report/escape.ts";
@@ -21,7 +23,7 @@ export async function verify(paths: readonly string[], options: Options): Promis
   const { json, jsonl, html, pid } = options;
   if ((pid === undefined) === (paths.length === 0))
     throw new IncoreError("usage", "verify takes either paths or --pid; see incore verify --help");
-  if (html !== undefined) checkNotInput(html, paths);
+  if (html !== undefined) checkPagePath(html, paths);
   const progress = new Progress();
   const style = stdout.style();
   const listening: VerifyOptions = {
@@ -56,6 +58,13 @@ export async function verify(paths: readonly string[], options: Options): Promis
     );
   }
   return exitCodeOf(report);
+}
+
+/** A file in a folder that is walked is an input too, so only text is ever replaced. */
+function checkPagePath(path: string, inputs: readonly string[]): void {
+  checkNotInput(path, inputs);
+  if (!existsSync(path) || !withFile(path, (file) => file.peek(0, 512).includes(0))) return;
+  throw new IncoreError("usage", `${path} is a binary file, and is not replaced by the page; write elsewhere`);
 }
 
 export function exitCodeOf({ ok, problems }: Report): number {

@@ -66,7 +66,9 @@ function textSlot({ image }: Clues, place: Place, signature: bigint | undefined)
     kind: "text",
     size: PLACEHOLDER.length,
     whileUnsealed: "the program will print 40 hex digits and exit",
-    read(memory) {
+    read(memory, started) {
+      if (started && signature !== undefined)
+        return rawSlot({ ...place, address: signature }, DIGEST_SIZE, isBlank).read(memory);
       const text = memory(place.address, PLACEHOLDER.length);
       return !text || text[0] === PLACEHOLDER.charCodeAt(0) ? undefined : (signatureIn(memory) ?? decodeDigits(text));
     },
