@@ -2,7 +2,7 @@
 import { appendFile, readFile, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { segmentAt } from "../../formats/memory.ts";
+import { offsetOf, segmentAt } from "../../formats/memory.ts";
 import { run, strippedCopy } from "../../samples/recipes/build.js";
 import { CANISTER, moduleSources, objectOf } from "../../samples/recipes/compile.js";
 import { apple, HIDDEN, library, linux, microsoft, mingw } from "../../samples/recipes/shorthand.js";
@@ -106,6 +106,15 @@ describe("a range that crosses the gap between two segments", () => {
     const inside = (at) => segmentAt(image, at);
     expect([inside(BigInt(ranges[1].address)), inside(BigInt(ranges[1].end) - 1n)].map(Boolean)).toEqual([true, false]);
     await expectGoodBuild(built);
+  });
+
+  test("gets a warning if the file has something there, which the program then hashes", async (context) => {
+    const built = await split(0x40, "bfd", context);
+    const [{ ranges }] = await inspect(built.file);
+    const bytes = await readFile(built.file);
+    bytes[offsetOf(imageOf(bytes), BigInt(ranges[1].end) - 1n)] = 0xff;
+    await writeFile(built.file, bytes);
+    await expectGoodBuild(built, { warnings: ["padding-in-range"] });
   });
 
   test("is refused if a whole page is missing, where the program crashes", async (context) => {
