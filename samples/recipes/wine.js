@@ -11,7 +11,10 @@ const SERVER = "/usr/lib/wine/wineserver64";
 const LINGER = 300;
 const started = new Map();
 
+/** Without setarch, a random heap now and then lands where Wine must map its shared data, and Wine exits with 1. */
 const environment = (root) => [
+  "setarch",
+  "--addr-no-randomize",
   "env",
   `WINEPREFIX=${join(root, "wine")}`,
   "WINEDEBUG=-all",
