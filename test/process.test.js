@@ -1,11 +1,11 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { closeSync, openSync, readFileSync, writeSync } from "node:fs";
+import { closeSync, openSync, writeSync } from "node:fs";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { readContents } from "../formats/index.ts";
 import { bytesSource } from "../formats/source.ts";
 import { verifyProcess } from "../src/index.ts";
-import { codesOf, fingerprintOf, incore, save, sealedBytes, tamperedBytes } from "./support/commands.js";
+import { codesOf, fingerprintOf, incore, sampleBytes, save, sealedBytes, tamperedBytes } from "./support/commands.js";
 import { sample } from "./support/samples.js";
 
 function poke(pid, address, byte) {
@@ -57,16 +57,13 @@ describe.runIf(process.platform === "linux" && process.arch === "x64").each(["x8
       expect(codesOf(result)).toEqual(["memory-differs", "fingerprint-mismatch"]);
     });
 
-    test.runIf(!file.includes("stripped"))(
-      "is a mismatch once its signature is changed, whatever the stub holds",
-      async () => {
-        const { pid, path } = await start(await sealedBytes(file));
-        const [image] = readContents(bytesSource(readFileSync(path))).images;
-        const [{ address }] = image.symbolTables[0].find(["FIPS_signature"]);
-        poke(pid, Number((await verifyProcess(pid)).results[0].process.loadAddress) + Number(address), 0);
-        expect((await verifyProcess(pid)).results[0].status).toBe("mismatch");
-      },
-    );
+    test("is a mismatch once its signature is changed, whatever the stub holds", async () => {
+      const { pid } = await start(await sealedBytes(file));
+      const [image] = readContents(bytesSource(sampleBytes(sample(file).strippedFrom ?? file))).images;
+      const [{ address }] = image.symbolTables[0].find(["FIPS_signature"]);
+      poke(pid, Number((await verifyProcess(pid)).results[0].process.loadAddress) + Number(address), 0);
+      expect((await verifyProcess(pid)).results[0].status).toBe("mismatch");
+    });
 
     test("is a mismatch, though like its file, if that was tampered with", async () => {
       const { pid } = await start(await tamperedBytes(file));
