@@ -116,6 +116,11 @@ export class ByteSource {
     }
   }
 
+  /** Whether `edit` is written already. */
+  has({ offset, bytes }: Edit): boolean {
+    return this.read(offset, bytes.length).equals(bytes);
+  }
+
   /** What this source will hold once `edits` are written. */
   edited(edits: readonly Edit[]): ByteSource {
     return new ByteSource(this.size, (target, position) => {

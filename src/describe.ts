@@ -3,7 +3,7 @@ import { attempt, hex } from "../formats/error.ts";
 import type { Image } from "../formats/image.ts";
 import { offsetOf, sizeOf } from "../formats/memory.ts";
 import type { Examination } from "./examine.ts";
-import type { Located } from "./images.ts";
+import { type Located, offsetIn } from "./images.ts";
 import type { Area, Finding, Layout, Result } from "./result.ts";
 import { type Place, rangeSpan } from "./schemes/module.ts";
 
@@ -13,7 +13,7 @@ function areaOf({ file, image }: Located, address: bigint, size: number): Area {
   const offset = offsetOf(image, address);
   return {
     address: hex(address),
-    fileOffset: offset === undefined ? null : image.source.origin - file.origin + offset,
+    fileOffset: offset === undefined ? null : offsetIn(file, image, offset),
     size,
   };
 }

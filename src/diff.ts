@@ -6,10 +6,11 @@ import { nameAddresses } from "../formats/naming.ts";
 import { ByteSource } from "../formats/source.ts";
 import { differingRuns } from "./compare.ts";
 import { IncoreError } from "./errors.ts";
+import { offsetIn } from "./images.ts";
 import type { DiffOptions, Input } from "./options.ts";
 import type { Comparison, Difference } from "./result.ts";
 import { hashedSpans, rangeSpan } from "./schemes/module.ts";
-import { type Selected, withModules } from "./select.ts";
+import { kindOf, type Selected, withModules } from "./select.ts";
 
 const MOST_LISTED = 100;
 const SHOWN_BYTES = 16;
@@ -17,7 +18,6 @@ const SHOWN_BYTES = 16;
 export function diffInputs(a: Input, b: Input, options: DiffOptions): Promise<Comparison[]> {
   return withModules(a, options, (first) =>
     withModules(b, options, (second) => {
-      const kindOf = ({ image, examination }: Selected) => `${image.slice ?? image.arch} ${examination.scheme}`;
       const pairs = first.flatMap((one) => {
         const other = second.find((candidate) => kindOf(candidate) === kindOf(one));
         return other ? [[one, other] as const] : [];
@@ -134,7 +134,7 @@ function compareRest(a: Selected, b: Selected): Collector | undefined {
       return {
         inside: false,
         range,
-        offset: image.source.origin - file.origin + offset,
+        offset: offsetIn(file, image, offset),
         addresses: [address, address],
       };
     });

@@ -30,6 +30,11 @@ const SYSTEM_CAUSES: Readonly<Record<string, string>> = {
   ELOOP: "its links go round in a loop; check the path",
 };
 
+/** The system's name for an error, such as `EPIPE`. */
+export function systemCode(error: unknown): string | undefined {
+  return error instanceof Error && "code" in error ? String(error.code) : undefined;
+}
+
 /** Why the system refused a call, in plain words. Undefined for any other kind of error. */
 export function systemCause(error: unknown): string | undefined {
   if (!(error instanceof Error && "syscall" in error && "code" in error)) return undefined;

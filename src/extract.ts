@@ -4,7 +4,7 @@ import { IncoreError } from "./errors.ts";
 import type { Input, SelectOptions } from "./options.ts";
 import type { Extract } from "./result.ts";
 import { fromFile, hashedBytes, loadedAt } from "./schemes/digest.ts";
-import { withModules } from "./select.ts";
+import { kindOf, withModules } from "./select.ts";
 
 export function withHashedBytes<T>(
   input: Input,
@@ -14,9 +14,7 @@ export function withHashedBytes<T>(
   return withModules(input, options, (modules) => {
     const [selected, other] = modules;
     if (!selected || other) {
-      const choices = modules
-        .map(({ image, examination }) => `${image.slice ?? image.arch} ${examination.scheme}`)
-        .join(", ");
+      const choices = modules.map(kindOf).join(", ");
       throw new IncoreError(
         "usage",
         `${other?.path} holds ${modules.length} modules (${choices}); choose one with --arch or --scheme`,

@@ -35,3 +35,8 @@ export function withFile<T>(path: string, work: (source: ByteSource, stats: Stat
     file.close();
   }
 }
+
+/** The files that `path` could name a member of, outermost first: a member's path goes on after `!`. */
+export function possibleContainers(path: string): string[] {
+  return Array.from(path.matchAll(/!/g), ({ index }) => path.slice(0, index));
+}

@@ -10,6 +10,11 @@ export interface Located {
   readonly image: Image;
 }
 
+/** Where an offset of `image` lies in `file`, of which the image may be a slice or a member. */
+export function offsetIn(file: ByteSource, image: Image, offset: number): number {
+  return image.source.origin - file.origin + offset;
+}
+
 /** A static library may be a slice of a universal one, but holds no further library. */
 const DEEPEST = 2;
 

@@ -13,6 +13,7 @@ import {
 import { basename, dirname, join } from "node:path";
 import { type ByteSource, fileSource } from "../formats/source.ts";
 import { IncoreError, systemCause } from "./errors.ts";
+import { possibleContainers } from "./files.ts";
 
 export function writeAll(descriptor: number, bytes: Buffer, position: number): void {
   for (let done = 0; done < bytes.length; )
@@ -65,11 +66,7 @@ export function replaceFile(
 }
 
 export function checkNotInput(output: string, inputs: readonly string[]): void {
-  // A member's path goes on after the name of its file.
-  const files = inputs.flatMap((input) => [
-    input,
-    ...Array.from(input.matchAll(/!/g), ({ index }) => input.slice(0, index)),
-  ]);
+  const files = inputs.flatMap((input) => [input, ...possibleContainers(input)]);
   if (files.some((file) => isSameFile(file, output)))
     throw new IncoreError("usage", `${output} is the file to be examined; write elsewhere`);
 }

@@ -16,6 +16,11 @@ export interface Selected extends Located {
   readonly recipe: Recipe;
 }
 
+/** What tells the modules of one binary apart. */
+export function kindOf({ image, scheme }: Selected): string {
+  return `${image.slice ?? image.arch} ${scheme}`;
+}
+
 /** Calls `work` with the modules of the one binary that `input` names. */
 export async function withModules<T>(
   input: Input,

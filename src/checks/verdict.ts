@@ -31,6 +31,6 @@ function staleUpkeep(image: Image, slot: Slot): Finding[] {
   const offset = offsetOf(image, slot.address, slot.size);
   if (offset === undefined) return [];
   const edits = attempt(() => image.upkeep([{ what: "slot", offset, bytes: image.source.read(offset, slot.size) }]));
-  const stale = edits?.find((edit) => !image.source.read(edit.offset, edit.bytes.length).equals(edit.bytes));
+  const stale = edits?.find((edit) => !image.source.has(edit));
   return stale ? [finding("stale-signature", `the ${stale.what} that covers the slot is out of date`)] : [];
 }

@@ -2,7 +2,7 @@
 // Writes go straight to the descriptors, since process.stdout takes milliseconds to load.
 import { fstatSync, statSync, writeSync } from "node:fs";
 import { lazy } from "../../formats/lazy.ts";
-import { IncoreError, systemCause } from "../errors.ts";
+import { IncoreError, systemCause, systemCode } from "../errors.ts";
 import { printable } from "../report/escape.ts";
 import { coloured, plain, type Style } from "../report/style.ts";
 import { TOOL } from "../version.ts";
@@ -35,7 +35,7 @@ function stream(descriptor: 1 | 2): Stream {
         try {
           done += writeSync(descriptor, bytes, done);
         } catch (error) {
-          const code = error instanceof Error && "code" in error ? error.code : undefined;
+          const code = systemCode(error);
           // The reader has gone, as `head` does. The work goes on, so that the exit code stays true.
           if (code === "EPIPE" || code === "EOF" || (code !== "EAGAIN" && descriptor === 2)) closed = true;
           else if (code === "EAGAIN") Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);

@@ -10,7 +10,7 @@ import { complain, EXIT, stderr, stdout } from "./run.ts";
 /** After these, running the program and linking it again can still work. */
 const LINK_TWICE = new Set(["unknown-instruction", "missing-marker", "unknown-slot"]);
 /** The digest is true in spite of these, and a second link with -DHMAC_SHA1_SIG needs no more. */
-const SLOT_ONLY = new Set(["no-slot", "signed-file"]);
+const SLOT_ONLY = ["no-slot", "signed-file"];
 
 export function stockSealing(path: string, dryRun: boolean): Sealing {
   return sealFile(path, { scheme: "openssl-fips", force: isForced(), breakSignature: true, brief: true, dryRun });
@@ -18,6 +18,13 @@ export function stockSealing(path: string, dryRun: boolean): Sealing {
 
 export function showFindings(results: readonly Result[]): void {
   if (results.some(({ findings }) => findings.length > 0)) stderr.write(renderFindings(results, stderr.style()));
+}
+
+export function withoutFindings(results: readonly Result[], codes: readonly string[]): Result[] {
+  return results.map((result) => ({
+    ...result,
+    findings: result.findings.filter(({ code }) => !codes.includes(code)),
+  }));
 }
 
 export function refusalCode(results: readonly Result[]): number {
@@ -58,11 +65,7 @@ function seal(path: string): number {
 }
 
 function print(path: string): number {
-  const all = stockSealing(path, true).results;
-  const results = all.map((result) => ({
-    ...result,
-    findings: result.findings.filter(({ code }) => !SLOT_ONLY.has(code)),
-  }));
+  const results = withoutFindings(stockSealing(path, true).results, SLOT_ONLY);
   const modules = results.filter(({ scheme }) => scheme !== null);
   if (modules.length > 1) {
     throw new IncoreError(

@@ -2,11 +2,18 @@
 import type { Image, Span } from "../../formats/image.ts";
 import { offsetOf, segmentAt, segmentContents, spanOf } from "../../formats/memory.ts";
 import { readLoaded } from "../../formats/relocations.ts";
-import { evaluate, findCalls, findReferences, supports, trace } from "../evaluate/index.ts";
-import type { Program } from "../evaluate/program.ts";
+import {
+  type Evaluation,
+  evaluate,
+  findCalls,
+  findReferences,
+  type Program,
+  supports,
+  type Trace,
+  trace,
+} from "../evaluate/index.ts";
 
-export type Evaluation = ReturnType<typeof evaluate>;
-export type Trace = ReturnType<typeof trace>;
+export type { Evaluation, Trace };
 
 const LINE_SIZE = 256;
 /** The longest call instruction or pair of them. */
@@ -64,7 +71,7 @@ export class Code {
     return result;
   }
 
-  /** What the function refers to, on any path. For a `Code` with no bias. */
+  /** What the function refers to, on any path. Unlike elsewhere, the addresses here include the bias. */
   trace(entry: bigint, stepLimit?: number): Trace {
     return trace(this.program, entry, stepLimit);
   }

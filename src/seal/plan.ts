@@ -5,7 +5,7 @@ import { toResult } from "../describe.ts";
 import { IncoreError } from "../errors.ts";
 import { type Examination, examine } from "../examine.ts";
 import { finding, hasErrors } from "../findings.ts";
-import { imagesIn, type Located } from "../images.ts";
+import { imagesIn, type Located, offsetIn } from "../images.ts";
 import type { SealOptions } from "../options.ts";
 import type { Finding, Outcome, Result, Sealing } from "../result.ts";
 import { digestOf, fromFile } from "../schemes/digest.ts";
@@ -40,7 +40,9 @@ export function planSeal(path: string, source: ByteSource, options: PlanOptions)
 
   const isBlocked = ({ edits, examination, findings }: Step) =>
     !edits || (!options.force && hasErrors([...examination.findings, ...findings]));
-  const edits = modules.flatMap(({ located, edits = [] }) => edits.map((edit) => inFile(located, source, edit)));
+  const edits = modules.flatMap(({ located, edits = [] }) =>
+    edits.map((edit) => ({ ...edit, offset: offsetIn(source, located.image, edit.offset) })),
+  );
   const done = options.dryRun ? "planned" : "sealed";
   const outcome = modules.some(isBlocked) ? "refused" : edits.length === 0 ? "unchanged" : done;
   // A slice without the module is worth a line. A library's other members are not.
@@ -54,7 +56,7 @@ export function planSeal(path: string, source: ByteSource, options: PlanOptions)
 
 function planImage(located: Located, settings: Settings, options: PlanOptions): Step[] {
   const { image } = located;
-  const differs = ({ offset, bytes }: Edit) => !image.source.read(offset, bytes.length).equals(bytes);
+  const differs = (edit: Edit) => !image.source.has(edit);
   const examinations = examine(image, settings);
   const slotEdits = examinations.map(slotEditsFor);
   // Done even if the slots are right, since an earlier run may have stopped between its writes.
@@ -96,20 +98,17 @@ function signatureFinding({ image }: Located, { force, breakSignature }: PlanOpt
   });
 }
 
-function inFile({ image }: Located, file: ByteSource, edit: Edit): Edit {
-  return { ...edit, offset: image.source.origin - file.origin + edit.offset };
-}
-
 function resultOf(
   { located, examination, edits = [], findings }: Step,
   outcome: Outcome,
   options: PlanOptions,
 ): Result {
-  const listed = (outcome === "refused" ? [] : edits).map((edit) => inFile(located, located.file, edit));
-  const seal = {
-    outcome,
-    edits: listed.map(({ what, offset, bytes }) => ({ what, fileOffset: offset, size: bytes.length })),
-  };
+  const listed = (outcome === "refused" ? [] : edits).map(({ what, offset, bytes }) => ({
+    what,
+    fileOffset: offsetIn(located.file, located.image, offset),
+    size: bytes.length,
+  }));
+  const seal = { outcome, edits: listed };
   const isSealed = outcome === "sealed" && examination.module !== undefined;
   const after = isSealed ? afterSealing(located, examination, edits) : examination;
   return { ...toResult(located, after, findings, options.brief), seal };

@@ -1,7 +1,7 @@
 // The only code that changes a binary.
 import { closeSync, fstatSync, fsyncSync, openSync, type Stats } from "node:fs";
 import { type ByteSource, type Edit, fileSource } from "../../formats/source.ts";
-import { IncoreError, systemCause } from "../errors.ts";
+import { IncoreError, systemCause, systemCode } from "../errors.ts";
 import { replaceFile, writeAll } from "../output.ts";
 
 /**
@@ -33,7 +33,7 @@ function openForWriting(path: string): number {
   try {
     return openSync(path, "r+");
   } catch (error) {
-    const isReadOnly = error instanceof Error && "code" in error && (error.code === "EACCES" || error.code === "EPERM");
+    const isReadOnly = ["EACCES", "EPERM"].includes(systemCode(error) ?? "");
     const cause = isReadOnly
       ? "it is read-only; make it writable, or seal a copy with `incore embed -o`"
       : systemCause(error);
@@ -43,11 +43,12 @@ function openForWriting(path: string): number {
 
 /** Writes, syncs and reads back. Returns why that failed, if it did. */
 function tryEdits(descriptor: number, file: ByteSource, edits: readonly Edit[]): string | undefined {
-  const isWritten = ({ offset, bytes }: Edit) => file.read(offset, bytes.length).equals(bytes);
   try {
-    for (const edit of edits) if (!isWritten(edit)) writeAll(descriptor, edit.bytes, edit.offset);
+    for (const edit of edits) if (!file.has(edit)) writeAll(descriptor, edit.bytes, edit.offset);
     fsyncSync(descriptor);
-    return edits.every(isWritten) ? undefined : "what was read back is not what was written; check the disk";
+    return edits.every((edit) => file.has(edit))
+      ? undefined
+      : "what was read back is not what was written; check the disk";
   } catch (error) {
     const cause = systemCause(error);
     if (cause === undefined) throw error;
@@ -57,7 +58,5 @@ function tryEdits(descriptor: number, file: ByteSource, edits: readonly Edit[]):
 
 /** Writes the edited file to `output`, which appears whole or not at all. */
 export function writeCopy(output: string, source: ByteSource, mode: number, edits: readonly Edit[]): void {
-  replaceFile(output, source.edited(edits), mode, (written) =>
-    edits.every(({ offset, bytes }) => written.read(offset, bytes.length).equals(bytes)),
-  );
+  replaceFile(output, source.edited(edits), mode, (written) => edits.every((edit) => written.has(edit)));
 }

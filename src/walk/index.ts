@@ -4,7 +4,7 @@ import type { Image } from "../../formats/image.ts";
 import { mayHaveContents, readContents } from "../../formats/index.ts";
 import { type ByteSource, bytesSource } from "../../formats/source.ts";
 import { IncoreError, readError } from "../errors.ts";
-import { openFile } from "../files.ts";
+import { openFile, possibleContainers } from "../files.ts";
 import type { Input } from "../options.ts";
 import { alreadyUnpacked, type Entry, HEAD_SIZE, type Unpacked } from "./container.ts";
 import { listFolder } from "./folders.ts";
@@ -53,9 +53,7 @@ function isFolder(path: string): boolean {
 
 function outerFileOf(path: string): string | undefined {
   if (!path.includes("!") || existsSync(path)) return undefined;
-  return [...path.matchAll(/!/g)]
-    .map(({ index }) => path.slice(0, index))
-    .find((outer) => existsSync(outer) && !isFolder(outer));
+  return possibleContainers(path).find((outer) => existsSync(outer) && !isFolder(outer));
 }
 
 async function* walkMember(outer: string, path: string): AsyncGenerator<Item> {

@@ -1,10 +1,9 @@
 import { createHmac } from "node:crypto";
 import { describe, expect, test } from "vitest";
 import { embed, verify } from "../../src/index.ts";
-import { codesOf, sampleBytes, sealedBytes, tamperedBytes } from "../support/commands.js";
+import { codesOf, only, sampleBytes, sealedBytes, tamperedBytes } from "../support/commands.js";
 import { sample, samplePath, samples } from "../support/samples.js";
 
-const only = async (bytes, options) => (await verify(bytes, options)).results[0];
 const findingOf = async (file, code, options) =>
   (await only(sampleBytes(file), options)).findings.find((found) => found.code === code);
 

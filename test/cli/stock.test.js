@@ -1,11 +1,11 @@
 // Build scripts rely on exactly this output and these exit codes.
-import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import {
   command,
   copyOf,
   fingerprintOf,
+  holds,
   sampleBytes,
   save,
   scratch,
@@ -14,8 +14,6 @@ import {
 } from "../support/commands.js";
 import { ar } from "../support/containers.js";
 import { sample } from "../support/samples.js";
-
-const holds = (path, bytes) => readFileSync(path).equals(bytes);
 
 describe.each([
   ["incore", "thumb.so"],

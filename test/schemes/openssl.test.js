@@ -4,10 +4,9 @@ import { readContents } from "../../formats/index.ts";
 import { offsetOf } from "../../formats/memory.ts";
 import { bytesSource } from "../../formats/source.ts";
 import { embed, verify } from "../../src/index.ts";
-import { codesOf, fingerprintOf, flipped, sampleBytes, sealedBytes } from "../support/commands.js";
+import { codesOf, fingerprintOf, flipped, only, sampleBytes, sealedBytes } from "../support/commands.js";
 import { sample, samplePath, samples } from "../support/samples.js";
 
-const only = async (bytes, options) => (await verify(bytes, options)).results[0];
 const isUnnamedRawSlot = ({ slot, strippedFrom, system }) => slot === "raw" && (strippedFrom || system === "microsoft");
 
 describe.each(samples.filter(({ finding }) => !finding))("$file", (entry) => {

@@ -5,10 +5,9 @@ import { dirname, join } from "node:path";
 import { promisify } from "node:util";
 import { describe, expect, test } from "vitest";
 import { embed } from "../../src/index.ts";
-import { command, copyOf, incore, launcher, root, sampleBytes, save, sealedBytes } from "../support/commands.js";
+import { command, copyOf, holds, incore, launcher, root, sampleBytes, save, sealedBytes } from "../support/commands.js";
 
 const isPosix = process.platform !== "win32";
-const holds = (path, bytes) => fs.readFileSync(path).equals(bytes);
 const withFault = (fault, ...args) =>
   command("incore", args, { env: { FAULT: fault }, node: ["--require", join(root, "test/seal/faults.cjs")] });
 

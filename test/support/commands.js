@@ -5,7 +5,7 @@ import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { onTestFinished } from "vitest";
-import { embed } from "../../src/index.ts";
+import { embed, verify } from "../../src/index.ts";
 import { sample, samplePath } from "./samples.js";
 
 export const root = fileURLToPath(new URL("../..", import.meta.url));
@@ -67,3 +67,8 @@ export async function tamperedBytes(file, range = "text") {
 }
 
 export const codesOf = (result) => result.findings.map(({ code }) => code);
+
+export const holds = (path, bytes) => readFileSync(path).equals(bytes);
+
+/** The result for a file with one module. */
+export const only = async (bytes, options) => (await verify(bytes, options)).results[0];

@@ -4,7 +4,7 @@ import { printable } from "../../report/escape.ts";
 import { subjectOf } from "../../report/findings.ts";
 import type { Result } from "../../result.ts";
 import { EXIT, run, stderr, stdout, usage } from "../run.ts";
-import { asStockForm, refusalCode, showFindings, stockSealing } from "../stock.ts";
+import { asStockForm, refusalCode, showFindings, stockSealing, withoutFindings } from "../stock.ts";
 
 const USAGE = `usage: incore_macho [-d|-debug] [-q|-quiet] [-exe|-dso|-dylib] FILE   seal every slice
        incore_macho --verify FILE                                     check, and write nothing
@@ -45,11 +45,7 @@ function debugLines(result: Result): string {
 }
 
 function verify(path: string): number {
-  const { results } = stockSealing(path, true);
-  const blocking = results.map((result) => ({
-    ...result,
-    findings: result.findings.filter(({ code }) => code !== "signed-file"),
-  }));
+  const blocking = withoutFindings(stockSealing(path, true).results, ["signed-file"]);
   showFindings(blocking);
   const modules = blocking.filter(({ scheme }) => scheme !== null);
   return modules.length === 0 ? EXIT.failed : Math.max(...modules.map(verifySlice));

@@ -10,7 +10,6 @@ import { likelyPairs } from "./call-pairs.ts";
 import type { Clues } from "./clues.ts";
 
 export interface Routine {
-  readonly entry: bigint;
   readonly trace: Trace;
   /** The entries of the start and end accessors, if it calls them directly. */
   readonly accessors: readonly [bigint, bigint] | undefined;
@@ -76,5 +75,5 @@ function follow(clues: Clues, entry: bigint): Routine | undefined {
   if (![...trace.addresses].some(isMarker)) return undefined;
   const called = new Set(trace.calls.map(({ target }) => target));
   const [first, second] = [...called].filter((target) => target !== undefined && isAccessor(clues, target));
-  return { entry, trace, accessors: first !== undefined && second !== undefined ? [first, second] : undefined };
+  return { trace, accessors: first !== undefined && second !== undefined ? [first, second] : undefined };
 }
