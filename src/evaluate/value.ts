@@ -94,6 +94,11 @@ export function ones(count: number): bigint {
   return (1n << BigInt(count)) - 1n;
 }
 
+/** Ones from bit `first` to bit `last`, counted from the top of 64, and wrapping round. */
+export function maskOf(first: number, last: number): bigint {
+  return ones(64 - first) ^ ones(63 - last) ^ (first > last ? ones(64) : 0n);
+}
+
 /** Takes the bits of `mask` from `value`, and the others from `old`. */
 export function merge(old: Value, value: Value, mask: bigint, bits: number): Value {
   return compute("or", compute("and", old, ~mask, bits), compute("and", value, mask, bits), bits);

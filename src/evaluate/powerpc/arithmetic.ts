@@ -6,10 +6,10 @@ import {
   compute,
   extend,
   isKnown,
+  maskOf,
   merge,
   not,
   type Operation,
-  ones,
   select,
   truncate,
   unknown,
@@ -53,11 +53,6 @@ export function executeImmediate(m: Machine, word: number): void {
   else if (opcode >= 10) compare(m, t >> 2, m.get(a), opcode & 1 ? signed : unsigned, t & 1 ? 64 : 32, opcode === 11);
   else if (opcode === 9) m.unknownInstruction(t);
   else write(m, t, compute(opcode === 7 ? "mul" : "sub", signed, m.get(a), bits));
-}
-
-/** Ones from bit `first` to bit `last`, counted from the top of 64, and wrapping round. */
-function maskOf(first: number, last: number): bigint {
-  return ones(64 - first) ^ ones(63 - last) ^ (first > last ? ones(64) : 0n);
 }
 
 function rotate(m: Machine, word: number, rotated: Value, mask: bigint, inserts: boolean): void {

@@ -7,9 +7,10 @@ import {
   compute,
   extend,
   insert,
+  isKnown,
+  maskOf,
   merge,
   type Operation,
-  ones,
   select,
   truncate,
   unknown,
@@ -99,9 +100,7 @@ function testUnderMask(value: Value, mask: Value): Value {
 
 /** risbg and its kin: rotate, then insert, and, or or xor the selected bits. */
 export function executeRotation(m: Machine, i: Instruction): void {
-  const first = field(i.second, 8, 6);
-  const last = field(i.second, 0, 6);
-  const mask = ones(64 - first) ^ ones(63 - last) ^ (first > last ? ones(64) : 0n);
+  const mask = maskOf(field(i.second, 8, 6), field(i.second, 0, 6));
   const rotated = compute("ror", m.get(i.r2), BigInt(-field(i.third, 8, 6) & 63), 64);
   const operation = LOGIC[i.opcode & 15];
   const old = m.get(i.r1);
@@ -156,5 +155,5 @@ function executeOnStrings(m: Machine, i: Instruction, address: Value, size: numb
 
 function trails(address: Value, source: Value, size: number): boolean {
   const distance = compute("sub", address, source, 64);
-  return typeof distance === "bigint" && distance > 0n && distance < size;
+  return isKnown(distance) && distance > 0n && distance < size;
 }
