@@ -4,6 +4,7 @@ import { readContents } from "../../formats/index.ts";
 import { offsetOf } from "../../formats/memory.ts";
 import { bytesSource } from "../../formats/source.ts";
 import { embed, verify } from "../../src/index.ts";
+import { recipeWith } from "../../src/schemes/openssl/recipe.ts";
 import { codesOf, fingerprintOf, flipped, only, sampleBytes, sealedBytes } from "../support/commands.js";
 import { sample, samplePath, samples } from "../support/samples.js";
 
@@ -134,4 +135,14 @@ describe("on a CPU that the evaluator does not know", () => {
       ["unknown-instruction"],
     ]);
   });
+});
+
+test("data that ends where the text starts is hashed with it, and a gap of one byte puts the text first", () => {
+  const data = { name: "data", start: { address: 100n }, end: { address: 200n } };
+  const partsWithTextAt = (start) => recipeWith({ start, end: 300n }, data, undefined).parts;
+  expect(partsWithTextAt(200n)).toEqual([{ start: 100n, end: 300n }]);
+  expect(partsWithTextAt(201n)).toEqual([
+    { start: 201n, end: 300n },
+    { start: 100n, end: 200n },
+  ]);
 });

@@ -193,6 +193,17 @@ describe("limits", () => {
       /^over-limit: .*500000 members/,
     );
   });
+
+  test.each([
+    ["zip", zip],
+    ["tar", tar],
+  ])("members of an inner %s count towards the same limit", async (_, pack) => {
+    const header = ar([["a", Buffer.alloc(0)]]).subarray(8);
+    const inner = ar([["inner", await pack([["good.so", good]])]]);
+    expect(await refusal(Buffer.concat([inner, Buffer.alloc(60 * 499_999, header)]))).toMatch(
+      /^over-limit: .*500000 members/,
+    );
+  });
 });
 
 describe("a folder", () => {
