@@ -1,5 +1,5 @@
 // Static libraries, in the System V (GNU, Microsoft) and BSD (Apple) dialects.
-import { FormatError, hex } from "./error.ts";
+import { FormatError, hex } from "./format-error.ts";
 import { paddedString } from "./layout.ts";
 import type { ByteSource } from "./source.ts";
 

@@ -1,4 +1,4 @@
-import { FormatError, hex } from "./error.ts";
+import { FormatError, hex } from "./format-error.ts";
 import type { ByteSource } from "./source.ts";
 
 const WINDOW_SIZE = 16 * 1024;

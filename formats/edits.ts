@@ -1,5 +1,5 @@
 // A damaged segment can put a slot on bytes of the file that have another use, which a write would then ruin.
-import { FormatError, hex } from "./error.ts";
+import { FormatError, hex } from "./format-error.ts";
 import type { Memory } from "./image.ts";
 import type { Edit } from "./source.ts";
 

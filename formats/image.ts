@@ -1,6 +1,5 @@
 // The one interface that all formats share. Offsets count from the start of the image's own source.
 import type { Encoding } from "./layout.ts";
-import type { RelocationIndex } from "./relocations.ts";
 import type { ByteSource, Edit } from "./source.ts";
 
 /** Memory that the loader sets up: `fileSize` bytes from the file, then zeros up to `size`. */
@@ -46,6 +45,26 @@ export interface SymbolTable {
   all(): Iterable<ImageSymbol>;
 }
 
+export interface Relocation {
+  readonly address: bigint;
+  readonly size: number;
+  /** The specification's name for it. */
+  readonly type: string;
+  /** `move`: only if the image is loaded away from its base. `link`: the image is an object, and the linker writes it. */
+  readonly cause: "move" | "symbol" | "copy" | "link";
+  /** The bytes once the image is loaded `bias` above its base, unless they depend on another file. */
+  apply(bias: bigint): Buffer | undefined;
+}
+
+export interface Relocations {
+  /** Those that change any byte of `span`, in address order. */
+  within(span: Span): Relocation[];
+  /** Why a table could not be decoded to its end. */
+  problems(): string[];
+  /** Visits every relocation's distance from the base, in no order. */
+  eachPlace(visit: (place: number) => void): void;
+}
+
 export interface Memory extends Encoding {
   readonly source: ByteSource;
   readonly segments: readonly Segment[];
@@ -70,7 +89,7 @@ export interface Image extends Memory {
   readonly sections: readonly Section[];
   /** In order of trust. */
   readonly symbolTables: readonly SymbolTable[];
-  readonly relocations: RelocationIndex;
+  readonly relocations: Relocations;
   /** Memory whose bytes in the file are ciphertext. */
   readonly encrypted: readonly Span[];
   /** The global pointer (TOC, $gp) that functions expect, on CPUs that have one. */

@@ -1,6 +1,6 @@
 // Linker maps: GNU ld and gold, lld, Apple's ld64, Microsoft's link (which lld-link copies), and
 // lld's own form for PE, which it writes for MinGW and for /lldmap.
-import { hex } from "./error.ts";
+import { hex } from "./format-error.ts";
 import type { Image, ImageSymbol, Section, Span, SymbolTable } from "./image.ts";
 import { lazy } from "./lazy.ts";
 import { contains, segmentAt, spanOf } from "./memory.ts";

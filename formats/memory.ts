@@ -1,6 +1,6 @@
 // From addresses to the file's bytes, as the loader maps them.
 import { type Area, locate } from "./areas.ts";
-import { FormatError } from "./error.ts";
+import { FormatError } from "./format-error.ts";
 import type { Memory, Segment, Span } from "./image.ts";
 import { readWord } from "./layout.ts";
 import { ByteSource } from "./source.ts";

@@ -1,6 +1,6 @@
 // From addresses back to the symbols that enclose them.
 import { locate } from "./areas.ts";
-import { attempt, hex } from "./error.ts";
+import { attempt, hex } from "./format-error.ts";
 import type { Image, ImageSymbol } from "./image.ts";
 import { byAddress, segmentAt } from "./memory.ts";
 

@@ -1,23 +1,12 @@
 // A large library has hundreds of thousands of relocations, and a caller asks about a few pages.
 // So decoders offer each place as a plain number, and build an object only when it is wanted.
 import { countUpTo } from "./areas.ts";
-import { attempt, FormatError } from "./error.ts";
-import type { Image, Memory, Span } from "./image.ts";
+import { attempt, FormatError } from "./format-error.ts";
+import type { Image, Memory, Relocation, Relocations, Span } from "./image.ts";
 import { readWord, wordBytes } from "./layout.ts";
 import { lazy } from "./lazy.ts";
 import { byAddress, overlaps, readMemory, spanOf } from "./memory.ts";
 import { overlay } from "./source.ts";
-
-export interface Relocation {
-  readonly address: bigint;
-  readonly size: number;
-  /** The specification's name for it. */
-  readonly type: string;
-  /** `move`: only if the image is loaded away from its base. `link`: the image is an object, and the linker writes it. */
-  readonly cause: "move" | "symbol" | "copy" | "link";
-  /** The bytes once the image is loaded `bias` above its base, unless they depend on another file. */
-  apply(bias: bigint): Buffer | undefined;
-}
 
 export interface RelocationSink {
   /** `place` counts from the image's base. */
@@ -44,7 +33,7 @@ interface Table {
   highest: number;
 }
 
-export class RelocationIndex {
+export class RelocationIndex implements Relocations {
   readonly #base: bigint;
   readonly #tables: () => readonly Table[];
   readonly #problems = new Set<string>();
@@ -60,7 +49,6 @@ export class RelocationIndex {
     );
   }
 
-  /** Those that change any byte of `span`, in address order. */
   within(span: Span): Relocation[] {
     const first = Math.floor((Number(span.start - this.#base) - WIDEST) / BLOCK_SIZE);
     const last = Math.floor(Number(span.end - this.#base) / BLOCK_SIZE);
@@ -69,13 +57,11 @@ export class RelocationIndex {
     return last > first ? found.concat(overlapping(this.#block(last), span)) : found;
   }
 
-  /** Why a table could not be decoded to its end. */
   problems(): string[] {
     if (this.#passes === 0) this.#decode(Infinity, Infinity);
     return [...this.#problems];
   }
 
-  /** Visits every relocation's distance from the base, in no order. */
   eachPlace(visit: (place: number) => void): void {
     const wants = (place: number) => {
       visit(place);

@@ -1,6 +1,6 @@
 // Every read of a binary goes through here, so no header can lead a reader outside its file.
 import { readSync } from "node:fs";
-import { FormatError, hex } from "./error.ts";
+import { FormatError, hex } from "./format-error.ts";
 
 const CHUNK_SIZE = 256 * 1024;
 /** How much `search` shows of each match, and so the longest needle. */

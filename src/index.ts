@@ -1,17 +1,18 @@
 // The public library. Everything here is a promise to its users, so it exports little.
-import { diffInputs } from "./diff.ts";
-import { IncoreError } from "./errors.ts";
-import { withHashedBytes } from "./extract.ts";
-import type { DiffOptions, Input, ReadOptions, SealOptions, SelectOptions } from "./options.ts";
-import { verifyPid } from "./process.ts";
-import type { Comparison, Extract, Report, Result, Sealing } from "./result.ts";
-import { sealBytes, sealFile } from "./seal/index.ts";
-import { verifyInputs } from "./verify.ts";
+
+import { IncoreError } from "./api/errors.ts";
+import type { DiffOptions, Input, ReadOptions, SealOptions, SelectOptions } from "./api/options.ts";
+import type { Comparison, Extract, Report, Result, Sealing } from "./api/result.ts";
+import { diffInputs } from "./operations/diff.ts";
+import { withHashedBytes } from "./operations/extract.ts";
+import { sealBytes, sealFile } from "./operations/seal/index.ts";
+import { verifyInputs } from "./operations/verify.ts";
+import { verifyPid } from "./operations/verify-process.ts";
 import { nameOf } from "./walk/index.ts";
 
-export { IncoreError } from "./errors.ts";
-export type { Input, ReadOptions, SealOptions } from "./options.ts";
-export type { Comparison, Finding, Report, Result, Sealing, Status } from "./result.ts";
+export { IncoreError } from "./api/errors.ts";
+export type { Input, ReadOptions, SealOptions } from "./api/options.ts";
+export type { Comparison, Finding, Report, Result, Sealing, Status } from "./api/result.ts";
 
 /**
  * Examines binaries, folders and containers, and never writes. A file that cannot be read is listed in the report's

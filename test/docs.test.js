@@ -3,7 +3,7 @@ import { spawnSync } from "node:child_process";
 import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { FINDINGS } from "../src/findings.ts";
+import { FINDINGS } from "../src/api/findings.ts";
 import { command, incore, launcher, root, sampleBytes, save, scratch, sealedBytes } from "./support/commands.js";
 import { zip } from "./support/containers.js";
 

@@ -1,5 +1,5 @@
 // The dynamic segment: all that is left to go by once section headers are gone.
-import { FormatError, hex } from "../error.ts";
+import { FormatError, hex } from "../format-error.ts";
 import type { Memory } from "../image.ts";
 import { layout } from "../layout.ts";
 import { restOfSegment } from "../memory.ts";

@@ -1,5 +1,5 @@
 // The file header and the two tables that it points to. Names are those of the gABI.
-import { FormatError, hex } from "../error.ts";
+import { FormatError, hex } from "../format-error.ts";
 import { type Encoding, layout, type Struct } from "../layout.ts";
 import { checkCount } from "../memory.ts";
 import type { ByteSource } from "../source.ts";

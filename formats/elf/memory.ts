@@ -1,5 +1,5 @@
 // The loader reads program headers alone. Sections only lend their names, except in an object file.
-import { attempt, FormatError, hex } from "../error.ts";
+import { attempt, FormatError, hex } from "../format-error.ts";
 import type { Memory, Section, Segment } from "../image.ts";
 import { paddedString } from "../layout.ts";
 import { byAddress, checkCount } from "../memory.ts";

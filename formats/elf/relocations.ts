@@ -1,8 +1,8 @@
 // Which tables an image has, and what the loader writes for each entry.
-import { attempt, FormatError } from "../error.ts";
-import type { Memory } from "../image.ts";
+import { attempt, FormatError } from "../format-error.ts";
+import type { Memory, Relocation } from "../image.ts";
 import { segmentAt } from "../memory.ts";
-import { type Relocation, type RelocationDecoder, type RelocationSink, wordRelocation } from "../relocations.ts";
+import { type RelocationDecoder, type RelocationSink, wordRelocation } from "../relocations.ts";
 import type { ByteSource } from "../source.ts";
 import { DT, type Dynamic, type Tag } from "./dynamic.ts";
 import { type Elf, ET, hasFlag, SHF, SHT, sectionContents } from "./header.ts";

@@ -1,5 +1,5 @@
 // .symtab, and the dynamic symbols, which are reached through the dynamic segment if need be.
-import { FormatError } from "../error.ts";
+import { FormatError } from "../format-error.ts";
 import type { SymbolOrigin, SymbolTable } from "../image.ts";
 import { type Layout, layout, readNumber, type Struct } from "../layout.ts";
 import type { ByteSource } from "../source.ts";

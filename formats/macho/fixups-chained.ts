@@ -1,6 +1,6 @@
 // Chained fixups: each pointer in the file holds its target and the distance to the next one.
 // Names are those of <mach-o/fixup-chains.h>.
-import { FormatError } from "../error.ts";
+import { FormatError } from "../format-error.ts";
 import { LITTLE_ENDIAN_32, layout, viewOf } from "../layout.ts";
 import type { RelocationDecoder, RelocationSink } from "../relocations.ts";
 import type { ByteSource } from "../source.ts";

@@ -1,5 +1,5 @@
 // The header, the load commands and the segments. Names are those of <mach-o/loader.h>.
-import { FormatError, hex } from "../error.ts";
+import { FormatError, hex } from "../format-error.ts";
 import type { Memory, Section, Segment } from "../image.ts";
 import { type Encoding, layout, type Struct } from "../layout.ts";
 import { checkCount } from "../memory.ts";

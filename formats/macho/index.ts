@@ -1,5 +1,5 @@
 import { checkClear } from "../edits.ts";
-import { attempt } from "../error.ts";
+import { attempt } from "../format-error.ts";
 import type { Image, Span } from "../image.ts";
 import { layout } from "../layout.ts";
 import { lazy } from "../lazy.ts";

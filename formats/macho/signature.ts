@@ -1,7 +1,7 @@
 // The embedded code signature. An ad-hoc one is only page hashes, so it can be kept true without a key.
 // Names are those of xnu's cs_blobs.h.
 import { createHash } from "node:crypto";
-import { FormatError, hex } from "../error.ts";
+import { FormatError, hex } from "../format-error.ts";
 import type { Signing } from "../image.ts";
 import { BIG_ENDIAN_32, layout } from "../layout.ts";
 import type { ByteSource, Edit } from "../source.ts";

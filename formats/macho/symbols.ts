@@ -1,6 +1,6 @@
 // The symbol table, and what stripping leaves: the export trie and the function starts.
 import { Cursor, LONGEST_STRING } from "../cursor.ts";
-import { attempt } from "../error.ts";
+import { attempt } from "../format-error.ts";
 import type { ImageSymbol, SymbolTable } from "../image.ts";
 import { layout } from "../layout.ts";
 import type { ByteSource } from "../source.ts";

@@ -1,5 +1,5 @@
 // A universal file: a big-endian table of slices, each a whole Mach-O file or static library.
-import { FormatError } from "../error.ts";
+import { FormatError } from "../format-error.ts";
 import { BIG_ENDIAN_32, BIG_ENDIAN_64, layout } from "../layout.ts";
 import type { ByteSource } from "../source.ts";
 

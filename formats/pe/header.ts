@@ -1,6 +1,6 @@
 // Headers of PE images and of COFF objects. Only pe-library's low-level classes are used: see docs/architecture.md.
 import { Format } from "pe-library";
-import { FormatError, hex } from "../error.ts";
+import { FormatError, hex } from "../format-error.ts";
 import type { Memory, Section, Segment } from "../image.ts";
 import { checkCount, restOfSegment } from "../memory.ts";
 import type { ByteSource } from "../source.ts";

@@ -1,9 +1,9 @@
 // What changes a loaded PE image: base relocations, import slots, and MinGW's run-time pseudo-relocations.
-import { FormatError, hex } from "../error.ts";
-import type { Image } from "../image.ts";
+import { FormatError, hex } from "../format-error.ts";
+import type { Image, Relocation } from "../image.ts";
 import { LITTLE_ENDIAN_32, layout, viewOf } from "../layout.ts";
 import { readMemory, restOfSegment } from "../memory.ts";
-import { type Relocation, type RelocationDecoder, type RelocationSink, wordRelocation } from "../relocations.ts";
+import { type RelocationDecoder, type RelocationSink, wordRelocation } from "../relocations.ts";
 import { findSymbols } from "../symbols.ts";
 import { DIRECTORY, directoryOf, type Pe, sectionAddress, tableAt } from "./header.ts";
 

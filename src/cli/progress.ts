@@ -1,6 +1,6 @@
-import { plural } from "../findings.ts";
+import { plural } from "../api/findings.ts";
+import type { Summary } from "../api/result.ts";
 import { printable } from "../report/escape.ts";
-import type { Summary } from "../result.ts";
 import { stderr } from "./run.ts";
 
 const EVERY_MS = 100;

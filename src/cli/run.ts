@@ -2,10 +2,11 @@
 // Writes go straight to the descriptors, since process.stdout takes milliseconds to load.
 import { fstatSync, statSync, writeSync } from "node:fs";
 import { lazy } from "../../formats/lazy.ts";
-import { IncoreError, systemCause, systemCode } from "../errors.ts";
+import { IncoreError } from "../api/errors.ts";
+import { TOOL } from "../api/version.ts";
+import { systemCause, systemCode } from "../io/causes.ts";
 import { printable } from "../report/escape.ts";
 import { coloured, plain, type Style } from "../report/style.ts";
-import { TOOL } from "../version.ts";
 
 export const EXIT = { ok: 0, failed: 1, unusable: 2, linkTwice: 42 } as const;
 

@@ -1,10 +1,10 @@
 // The calls that the stock incore and msincore scripts take. Build scripts rely on their output and exit codes.
 import { existsSync } from "node:fs";
-import { IncoreError } from "../errors.ts";
-import { hasErrors } from "../findings.ts";
-import { renderFindings } from "../report/findings.ts";
-import type { Result, Sealing } from "../result.ts";
-import { isForced, sealFile } from "../seal/index.ts";
+import { IncoreError } from "../api/errors.ts";
+import { hasErrors } from "../api/findings.ts";
+import type { Result, Sealing } from "../api/result.ts";
+import { isForced, sealFile } from "../operations/seal/index.ts";
+import { renderFindings } from "../report/finding-lines.ts";
 import { complain, EXIT, stderr, stdout } from "./run.ts";
 
 /** After these, running the program and linking it again can still work. */

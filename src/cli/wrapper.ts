@@ -1,8 +1,8 @@
 // How fipsld and fipslink end: as the program that failed ended, or with what sealing had to say.
 import { constants } from "node:os";
 import { CheckFailure, ProgramFailure } from "../link/failures.ts";
-import { removeScratch } from "../link/files.ts";
-import type { LinkReport } from "../link/seal.ts";
+import { removeScratch } from "../link/scratch.ts";
+import type { LinkReport } from "../link/sealers.ts";
 import { complain, EXIT, run, stderr } from "./run.ts";
 
 const SIGNAL_EXIT_BASE = 128;
@@ -22,7 +22,7 @@ export function runWrapper(name: string, main: () => Promise<LinkReport | undefi
 }
 
 async function print(name: string, { refused, results, warnings }: LinkReport): Promise<number> {
-  const { renderFindings } = await import("../report/findings.ts");
+  const { renderFindings } = await import("../report/finding-lines.ts");
   stderr.write(renderFindings(results, stderr.style()));
   for (const warning of warnings) complain(name, `warning: ${warning}`);
   if (refused) complain(name, "the output could not be sealed, and was removed");

@@ -3,15 +3,16 @@
 
 import { aarch64 } from "./aarch64/index.ts";
 import { arm } from "./arm/index.ts";
-import type { CallVisitor, InstructionSet } from "./instruction-set.ts";
+import type { InstructionSet } from "./machine.ts";
 import { CALLER } from "./machine.ts";
 import { mips } from "./mips.ts";
 import { powerpc } from "./powerpc/index.ts";
 import type { Program } from "./program.ts";
 import { riscv } from "./riscv/index.ts";
-import { enter, pointerIn, runUntil } from "./run.ts";
 import { s390x } from "./s390x/index.ts";
+import type { CallVisitor } from "./scan.ts";
 import { sparc } from "./sparc.ts";
+import { enter, pointerIn, runUntil } from "./strict.ts";
 import { type Trace, walk } from "./trace.ts";
 import { x86, x86_64 } from "./x86/index.ts";
 

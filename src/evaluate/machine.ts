@@ -1,9 +1,9 @@
 // The state of one path through the code, shared by every instruction set. Alone it is strict: whatever it cannot
 // decide stops it. With an observer it is tolerant, and carries on with unknowns.
 import { ALWAYS, type Flags, flagsOf, holds } from "./flags.ts";
-import type { InstructionSet } from "./instruction-set.ts";
-import { type Cell, recall, remember } from "./memory.ts";
 import type { Program } from "./program.ts";
+import type { CallVisitor } from "./scan.ts";
+import { type Cell, recall, remember } from "./stores.ts";
 import { isKnown, truncate, unknown, type Value } from "./value.ts";
 
 /** Thrown to end a path. It is no Error, because a stack trace would cost more than the evaluation. */
@@ -12,6 +12,27 @@ export class Stuck {
   constructor(reason: string) {
     this.reason = reason;
   }
+}
+
+/** What a CPU gives the machine. */
+export interface InstructionSet {
+  readonly stackPointer: number;
+  readonly result: number;
+  /** Where a call leaves its return address, unless that is the stack. */
+  readonly link?: number;
+  /** A register that always reads as zero. */
+  readonly zero?: number;
+  /** The bits of a code address that select an encoding rather than a place. */
+  readonly modeBits?: bigint;
+  readonly argumentRegisters?: readonly number[];
+  /** Sets up what a caller owes a function, besides the stack pointer and the link register. */
+  enter?(machine: Machine): void;
+  /** Fetches and executes one instruction. */
+  execute(machine: Machine): void;
+  /** Makes it look as though a callee that could not be followed has returned. */
+  skipCall?(machine: Machine): void;
+  findCalls(program: Program, code: Buffer, address: bigint, visit: CallVisitor): void;
+  findReferences?(code: Buffer, address: bigint, target: bigint): bigint[];
 }
 
 export interface Observer {

@@ -1,8 +1,10 @@
 // MIPS, 32 and 64 bit. Registers always have 64 bits, and a 32-bit result extends its sign, as on a 64-bit CPU.
 // Release 6's compact branches are not known: older CPUs and Octeon mean other things by the same encodings.
+
+import { bit, field, signedField } from "./bits.ts";
 import { EQ, GE, GT, holds, LE, LO, LT, NE } from "./flags.ts";
-import { bit, field, type InstructionSet, scanWords, signedField } from "./instruction-set.ts";
-import type { Machine } from "./machine.ts";
+import type { InstructionSet, Machine } from "./machine.ts";
+import { scanWords } from "./scan.ts";
 import {
   add,
   compute,

@@ -1,7 +1,9 @@
 // SPARC, 32 and 64 bit. A window is saved to its place on the stack at once, as the kernel would on overflow.
+
+import { bit, field, signedField } from "./bits.ts";
 import { ALWAYS, borrowFlagsOf, EQ, type Flags, holds, LE, LO, LS, LT, MI, VS } from "./flags.ts";
-import { bit, field, type InstructionSet, scanWords, signedField } from "./instruction-set.ts";
-import type { Machine } from "./machine.ts";
+import type { InstructionSet, Machine } from "./machine.ts";
+import { scanWords } from "./scan.ts";
 import { add, compute, extend, not, select, truncate, unknown, type Value } from "./value.ts";
 
 const OUT = 8;

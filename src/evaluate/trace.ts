@@ -1,6 +1,6 @@
 // A tolerant walk of one function, to learn which addresses it handles. It gives leads, never proof.
 import { type Machine, type Observer, SPENT_LINK, type Transfer } from "./machine.ts";
-import { pointerIn, reasonOf, runUntil } from "./run.ts";
+import { pointerIn, reasonOf, runUntil } from "./strict.ts";
 import { isKnown, known, unknown } from "./value.ts";
 
 export interface Access {

@@ -3,11 +3,12 @@
 import { chmodSync, copyFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { archiveMembers, isArchive } from "../../formats/ar.ts";
-import { withFile } from "../files.ts";
+import { withFile } from "../io/read-file.ts";
 import { type Argument, hasOption, optionValue } from "./arguments.ts";
 import { CANISTER, STUB_OBJECT } from "./canister.ts";
 import type { Call } from "./compiler.ts";
-import { fileName, isFile, scratchPath } from "./files.ts";
+import { fileName, isFile } from "./paths.ts";
+import { scratchPath } from "./scratch.ts";
 import { askCompiler, runTool } from "./toolchain.ts";
 
 const TAKES_WHOLE_ARCHIVES = /^(--?whole-archive|-all_load|-force_load|allextract)$/;

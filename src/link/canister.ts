@@ -1,10 +1,10 @@
 // Whether a link asks for the module, and where the canister and its stub are.
 import { realpathSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { IncoreError } from "../errors.ts";
+import { IncoreError } from "../api/errors.ts";
 import { type Argument, namedOutput, optionValue } from "./arguments.ts";
-import { checkFile, DIGEST_SUFFIX } from "./digest.ts";
-import { fileName, isFile } from "./files.ts";
+import { fileName, isFile } from "./paths.ts";
+import { checkFile, DIGEST_SUFFIX } from "./sha1-files.ts";
 
 export const CANISTER = "fipscanister.o";
 export const STUB = "fips_premain.c";

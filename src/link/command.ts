@@ -1,7 +1,7 @@
 // A variable such as FIPSLD_CC holds a program and perhaps its first arguments. It never goes through a shell.
 import { delimiter, dirname, join } from "node:path";
-import { IncoreError } from "../errors.ts";
-import { isFile, readBytes } from "./files.ts";
+import { IncoreError } from "../api/errors.ts";
+import { isFile, readBytes } from "./paths.ts";
 import { splitGnu, splitWindows } from "./words.ts";
 
 export interface Command {

@@ -1,9 +1,9 @@
 // The compiler that fipsld stands in for. Every compile passes through here, so this file loads very little.
-import { IncoreError } from "../errors.ts";
+import { IncoreError } from "../api/errors.ts";
 import { type Argument, type CommandLine, parseCommandLine, toWords } from "./arguments.ts";
 import { type Command, commandIn } from "./command.ts";
-import { runProgram } from "./process.ts";
 import { fitCommandLine } from "./response.ts";
+import { runProgram } from "./spawn.ts";
 
 /** One call of fipsld. */
 export interface Call extends CommandLine {

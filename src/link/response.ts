@@ -2,9 +2,10 @@
 // read the file however it was saved.
 import { isUtf8 } from "node:buffer";
 import { realpathSync, writeFileSync } from "node:fs";
-import { IncoreError } from "../errors.ts";
-import { decodeText } from "../text.ts";
-import { isFile, readBytes, scratchPath } from "./files.ts";
+import { IncoreError } from "../api/errors.ts";
+import { decodeText } from "../io/decode-text.ts";
+import { isFile, readBytes } from "./paths.ts";
+import { scratchPath } from "./scratch.ts";
 import { quoteGnu } from "./words.ts";
 
 export interface Expansion {

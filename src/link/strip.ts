@@ -2,11 +2,11 @@
 // links with symbols, seals, and strips afterwards.
 import { resolve } from "node:path";
 import type { ByteSource } from "../../formats/source.ts";
-import { withFile } from "../files.ts";
+import { withFile } from "../io/read-file.ts";
 import type { Argument } from "./arguments.ts";
 import type { Call } from "./compiler.ts";
 import { CheckFailure } from "./failures.ts";
-import { examine, type LinkReport } from "./seal.ts";
+import { examine, type LinkReport } from "./sealers.ts";
 import { runTool } from "./toolchain.ts";
 
 const stripsAll = ({ role, word }: Argument): boolean => role !== "input" && /^(-s|--?strip-all)$/.test(word);

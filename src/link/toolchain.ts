@@ -1,9 +1,9 @@
 // A cross link needs the target's own ar and strip, and only the compiler knows where they are.
-import { IncoreError } from "../errors.ts";
+import { IncoreError } from "../api/errors.ts";
 import { toWords } from "./arguments.ts";
 import { commandIn } from "./command.ts";
 import type { Call } from "./compiler.ts";
-import { tryProgram } from "./process.ts";
+import { tryProgram } from "./spawn.ts";
 
 const CHOOSES_TOOLCHAIN = /^(-B|-m(16|32|x32|64|abi=.*)$|--?target|--sysroot|--?gcc-toolchain)/;
 

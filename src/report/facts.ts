@@ -1,7 +1,7 @@
 // A result in words, for the terminal and the page alike.
-import { hex } from "../../formats/error.ts";
-import { coveredShare } from "../checks/coverage.ts";
-import type { Area, Evidence, HashedRange, Result } from "../result.ts";
+import { hex } from "../../formats/format-error.ts";
+import type { Area, Evidence, HashedRange, Result } from "../api/result.ts";
+import { coveredShare } from "../examine/checks/coverage.ts";
 
 export function sizeText(size: number): string {
   const units = ["B", "KiB", "MiB", "GiB"];

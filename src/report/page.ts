@@ -1,9 +1,9 @@
 // One self-contained page for an assessor. It has no script, and its policy lets it load nothing.
-import type { Finding, MappedSegment, Report, Result } from "../result.ts";
+import type { Finding, MappedSegment, Report, Result } from "../api/result.ts";
 import { BOUND_HEADINGS, boundRows, factsOf, formatText, signingText, sizeText } from "./facts.ts";
-import { type Mark, marksIn } from "./map.ts";
 import { html, type Markup } from "./markup.ts";
 import { PAGE_STYLE } from "./page-style.ts";
+import { type Mark, marksIn } from "./segment-map.ts";
 import { summaryText } from "./verdicts.ts";
 
 const BAR_UNITS = 1000;

@@ -1,4 +1,4 @@
-import type { Severity, Status } from "../result.ts";
+import type { Severity, Status } from "../api/result.ts";
 
 export type Tone = Severity | Status | "strong" | "faint";
 

@@ -1,11 +1,11 @@
 // What `verify` and `embed` print.
-import { hex } from "../../formats/error.ts";
-import { coveredShare } from "../checks/coverage.ts";
-import { plural } from "../findings.ts";
-import type { Report, Result } from "../result.ts";
+import { hex } from "../../formats/format-error.ts";
+import { plural } from "../api/findings.ts";
+import type { Report, Result } from "../api/result.ts";
+import { coveredShare } from "../examine/checks/coverage.ts";
 import { printable } from "./escape.ts";
 import { factsOf } from "./facts.ts";
-import { findingLines, subjectOf } from "./findings.ts";
+import { findingLines, subjectOf } from "./finding-lines.ts";
 import { lines, type Style } from "./style.ts";
 
 const STATUS_WIDTH = "undetermined".length;

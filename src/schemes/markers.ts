@@ -1,9 +1,9 @@
 // What schemes share in judging the symbols and bytes that mark a module.
-import { hex } from "../../formats/error.ts";
+import { hex } from "../../formats/format-error.ts";
 import type { Image, ImageSymbol } from "../../formats/image.ts";
 import { searchMemory } from "../../formats/memory.ts";
-import { finding } from "../findings.ts";
-import type { Finding } from "../result.ts";
+import { finding } from "../api/findings.ts";
+import type { Finding } from "../api/result.ts";
 
 export function duplicateMarker(name: string, addresses: readonly bigint[]): Finding {
   return finding("duplicate-marker", `${name} is there ${addresses.length} times, at different addresses`, {

@@ -1,7 +1,7 @@
 // What a scheme tells the rest of the tool. Nothing outside schemes/ knows one kind of module from another.
 import type { Image, ImageSymbol, Span, SymbolOrigin } from "../../formats/image.ts";
 import { wordBytes } from "../../formats/layout.ts";
-import type { Finding, SchemeName } from "../result.ts";
+import type { Finding, SchemeName } from "../api/result.ts";
 
 export type Method = SymbolOrigin | "accessor" | "pattern" | "section" | "code" | "digest" | "record";
 

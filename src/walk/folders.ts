@@ -1,6 +1,7 @@
 import { type Dirent, readdirSync, statSync } from "node:fs";
 import { sep } from "node:path";
-import { type IncoreError, readError } from "../errors.ts";
+import type { IncoreError } from "../api/errors.ts";
+import { readError } from "../io/causes.ts";
 
 /** Paths are bytes, since a name in a firmware tree need not be UTF-8. */
 export type Listed =

@@ -1,10 +1,10 @@
 import { createGunzip } from "node:zlib";
 import type { ByteSource } from "../../formats/source.ts";
 import type { Entry } from "./container.ts";
-import { isTar } from "./kinds.ts";
 import type { Budget } from "./limits.ts";
 import { type Chunks, decompress, spool, withHead, ZLIB_OPTIONS } from "./streams.ts";
 import { readTarStream } from "./tar.ts";
+import { isTar } from "./tar-header.ts";
 
 /** A tar file's members, straight from the stream; or else the one file that was compressed. */
 export async function* readGzip(source: ByteSource, budget: Budget): AsyncIterable<Entry> {

@@ -1,9 +1,6 @@
 // Containers are known by their first bytes. Each reader loads only when one of its kind turns up.
 import type { ReadContainer } from "./container.ts";
-
-const TAR_BLOCK = 512;
-const TAR_CHECKSUM = { start: 148, end: 156 } as const;
-const SPACE = 0x20;
+import { isTar } from "./tar-header.ts";
 
 interface Kind {
   recognises(head: Buffer): boolean;
@@ -11,14 +8,6 @@ interface Kind {
 }
 
 const startsWith = (head: Buffer, magic: string) => head.toString("latin1", 0, magic.length) === magic;
-
-/** The oldest tar files have no magic, but every header has a checksum. */
-export function isTar(head: Buffer): boolean {
-  const field = head.toString("latin1", TAR_CHECKSUM.start, TAR_CHECKSUM.end);
-  if (head.length < TAR_BLOCK || !/^ *[0-7]+[\0 ]+$/.test(field)) return false;
-  const summed = Buffer.from(head.subarray(0, TAR_BLOCK)).fill(SPACE, TAR_CHECKSUM.start, TAR_CHECKSUM.end);
-  return summed.reduce((sum, byte) => sum + byte, 0) === Number.parseInt(field, 8);
-}
 
 export const ZIP: Kind = {
   recognises: (head) => startsWith(head, "PK\x03\x04") || startsWith(head, "PK\x05\x06"),

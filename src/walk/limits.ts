@@ -1,5 +1,5 @@
 // What one file on disk may unpack to. The limits are far above what real apps need, and stop an archive bomb.
-import { IncoreError } from "../errors.ts";
+import { IncoreError } from "../api/errors.ts";
 
 const GIB = 1024 ** 3;
 export const LIMITS = {

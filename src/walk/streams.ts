@@ -5,10 +5,11 @@ import { closeSync, openSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { Duplex } from "node:stream";
-import { FormatError } from "../../formats/error.ts";
+import { FormatError } from "../../formats/format-error.ts";
 import { type ByteSource, bytesSource, fileSource } from "../../formats/source.ts";
-import { IncoreError, systemCause } from "../errors.ts";
-import { writeAll } from "../output.ts";
+import { IncoreError } from "../api/errors.ts";
+import { systemCause } from "../io/causes.ts";
+import { writeAll } from "../io/write-file.ts";
 import { alreadyUnpacked, HEAD_SIZE, type Unpacked } from "./container.ts";
 
 export const MOST_IN_MEMORY = 4 * 1024 * 1024;

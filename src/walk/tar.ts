@@ -1,6 +1,6 @@
 import type { Duplex } from "node:stream";
 import { extract } from "tar-stream";
-import { FormatError, Unsupported } from "../../formats/error.ts";
+import { FormatError, Unsupported } from "../../formats/format-error.ts";
 import type { ByteSource } from "../../formats/source.ts";
 import type { Entry } from "./container.ts";
 import type { Budget } from "./limits.ts";

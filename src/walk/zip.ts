@@ -2,7 +2,7 @@
 // a member that is no binary costs only its first bytes, and so that CRCs are checked.
 import { constants, crc32, createInflateRaw, inflateRawSync } from "node:zlib";
 import yauzl from "yauzl";
-import { FormatError, Unsupported } from "../../formats/error.ts";
+import { FormatError, Unsupported } from "../../formats/format-error.ts";
 import { type ByteSource, bytesSource } from "../../formats/source.ts";
 import { alreadyUnpacked, type Entry, type Filter, HEAD_SIZE, type Unpacked } from "./container.ts";
 import type { Budget } from "./limits.ts";

@@ -2,7 +2,7 @@
 import { dirname } from "node:path";
 import { expect, test } from "vitest";
 import { verify } from "../../src/index.ts";
-import { checkFile } from "../../src/link/digest.ts";
+import { checkFile } from "../../src/link/sha1-files.ts";
 import { splitGnu } from "../../src/link/words.ts";
 import { readEverything } from "../fuzz/exercise.js";
 import { sampleBytes, save } from "../support/commands.js";

@@ -1,17 +1,17 @@
 // What must hold for any bytes at all. The fuzzer and the property tests both call these.
 import assert from "node:assert/strict";
-import { attempt } from "../../formats/error.ts";
+import { attempt } from "../../formats/format-error.ts";
 import { readContents } from "../../formats/index.ts";
 import { readMemory, spanOf } from "../../formats/memory.ts";
 import { nameAddresses } from "../../formats/naming.ts";
 import { bytesSource } from "../../formats/source.ts";
 import { findSymbols } from "../../formats/symbols.ts";
-import { imagesIn } from "../../src/images.ts";
 import { diff, embed, extract, IncoreError, inspect, verify } from "../../src/index.ts";
-import { renderComparison } from "../../src/report/diff.ts";
-import { renderInspection } from "../../src/report/inspect.ts";
+import { renderComparison } from "../../src/report/comparison.ts";
+import { renderInspection } from "../../src/report/inspection.ts";
 import { renderPage } from "../../src/report/page.ts";
 import { plain } from "../../src/report/style.ts";
+import { imagesIn } from "../../src/walk/located.ts";
 
 const FEW = 16;
 

@@ -1,7 +1,7 @@
 // The HMAC of whole files. Its options are read by hand, because the stock ones are words after a single dash.
-import { IncoreError } from "../../errors.ts";
-import { checkFile, DIGEST_SUFFIX, describedFiles, fileDigest } from "../../link/digest.ts";
+import { IncoreError } from "../../api/errors.ts";
 import { CheckFailure } from "../../link/failures.ts";
+import { checkFile, DIGEST_SUFFIX, describedFiles, fileDigest } from "../../link/sha1-files.ts";
 import { printable } from "../../report/escape.ts";
 import { complain, EXIT, explain, run, stdout } from "../run.ts";
 

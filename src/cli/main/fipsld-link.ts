@@ -1,5 +1,5 @@
 import { readCall } from "../../link/compiler.ts";
-import { link } from "../../link/fipsld.ts";
+import { link } from "../../link/unix-link.ts";
 import { runWrapper } from "../wrapper.ts";
 
 const [, self = "", ...argv] = process.argv;

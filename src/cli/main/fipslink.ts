@@ -1,5 +1,5 @@
 // Stands in for Microsoft's linker.
-import { link } from "../../link/fipslink.ts";
+import { link } from "../../link/microsoft-link.ts";
 import { stdout } from "../run.ts";
 import { runWrapper } from "../wrapper.ts";
 

@@ -6,6 +6,6 @@ const args = process.argv.slice(2);
 const plain = plainCall("verify", args);
 run("incore", async () =>
   plain
-    ? (await import("../commands/verify.ts")).verify(plain.paths, { json: plain.json })
-    : (await import("../program.ts")).runProgram(args),
+    ? (await import("../commands/verify-command.ts")).verify(plain.paths, { json: plain.json })
+    : (await import("../subcommands.ts")).runProgram(args),
 );

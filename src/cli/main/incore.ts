@@ -1,5 +1,5 @@
 // The calls that follow every link: the stock forms, and a plain `embed`.
-import { embed } from "../commands/embed.ts";
+import { embed } from "../commands/embed-command.ts";
 import { plainCall } from "../plain.ts";
 import { run } from "../run.ts";
 import { stockForm } from "../stock.ts";

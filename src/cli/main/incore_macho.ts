@@ -1,8 +1,8 @@
 // The stock incore_macho. Unlike the other two stock tools, it seals when it is given -exe or -dso.
-import { hasErrors } from "../../findings.ts";
+import { hasErrors } from "../../api/findings.ts";
+import type { Result } from "../../api/result.ts";
 import { printable } from "../../report/escape.ts";
-import { subjectOf } from "../../report/findings.ts";
-import type { Result } from "../../result.ts";
+import { subjectOf } from "../../report/finding-lines.ts";
 import { EXIT, run, stderr, stdout, usage } from "../run.ts";
 import { asStockForm, refusalCode, showFindings, stockSealing, withoutFindings } from "../stock.ts";
 

@@ -1,6 +1,7 @@
 // AArch64's data processing, with an immediate or with registers.
+
+import { bit, field, signedField } from "../bits.ts";
 import { flagsOf, holds } from "../flags.ts";
-import { bit, field, signedField } from "../instruction-set.ts";
 import type { Machine } from "../machine.ts";
 import { add, compute, extend, insert, not, type Operation, ones, select, unknown, type Value } from "../value.ts";
 import { extended, orStack, write } from "./registers.ts";

@@ -1,6 +1,7 @@
 // AArch64's control flow and scans. A return address is signed and checked in pairs, so we leave it unsigned.
-import { bit, field, type InstructionSet, scanWords, signedField } from "../instruction-set.ts";
-import type { Machine } from "../machine.ts";
+import { bit, field, signedField } from "../bits.ts";
+import type { InstructionSet, Machine } from "../machine.ts";
+import { scanWords } from "../scan.ts";
 import { add, compute, isKnown, THREAD_POINTER, truncate, unknown } from "../value.ts";
 import { addend, executeImmediate, executeRegisters, relativeAddress } from "./arithmetic.ts";
 import { executeMove } from "./moves.ts";

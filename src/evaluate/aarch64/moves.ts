@@ -1,5 +1,5 @@
 // AArch64's loads and stores. Vector registers are not modelled, so what is stored from them is unknown.
-import { bit, field, signedField } from "../instruction-set.ts";
+import { bit, field, signedField } from "../bits.ts";
 import type { Machine } from "../machine.ts";
 import { add, extend, type Value } from "../value.ts";
 import { extended, orStack, write } from "./registers.ts";

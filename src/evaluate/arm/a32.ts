@@ -1,5 +1,5 @@
 // Decodes the 32-bit ARM encoding.
-import { bit, field, signedField } from "../instruction-set.ts";
+import { bit, field, signedField } from "../bits.ts";
 import type { Machine } from "../machine.ts";
 import { add, compute, type Value } from "../value.ts";
 import {

@@ -1,6 +1,8 @@
 // 32-bit ARM. Bit 0 of the program counter says that the code is Thumb, as it does in a function pointer.
-import { type CallVisitor, firstAligned, type InstructionSet, inHostOrder, scanWords } from "../instruction-set.ts";
+
+import type { InstructionSet } from "../machine.ts";
 import type { Program } from "../program.ts";
+import { type CallVisitor, firstAligned, inHostOrder, scanWords } from "../scan.ts";
 import { executeArm } from "./a32.ts";
 import { isThumb, LR, SP } from "./operations.ts";
 import { executeThumb } from "./thumb.ts";

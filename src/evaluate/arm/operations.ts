@@ -1,6 +1,7 @@
 // What ARM and Thumb instructions do, once their fields are decoded.
+
+import { bit, field } from "../bits.ts";
 import { type Flags, flagsOf, resultFlags } from "../flags.ts";
-import { bit, field } from "../instruction-set.ts";
 import type { Machine } from "../machine.ts";
 import {
   add,

@@ -1,5 +1,5 @@
 // Decodes 16-bit Thumb, and runs the IT blocks that make either size of instruction conditional.
-import { bit, field, signedField } from "../instruction-set.ts";
+import { bit, field, signedField } from "../bits.ts";
 import type { Machine } from "../machine.ts";
 import { add, compute, extend, isKnown } from "../value.ts";
 import {

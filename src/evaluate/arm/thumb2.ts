@@ -1,5 +1,5 @@
 // Decodes 32-bit Thumb, whose two halves are `first` and `second`.
-import { bit, field, signedField } from "../instruction-set.ts";
+import { bit, field, signedField } from "../bits.ts";
 import type { Machine } from "../machine.ts";
 import { add, compute, unknown, type Value } from "../value.ts";
 import {

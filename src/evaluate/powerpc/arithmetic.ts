@@ -1,5 +1,5 @@
 // PowerPC's integer arithmetic. The carry is not modelled, so what reads it is not known.
-import { bit, field, signedField } from "../instruction-set.ts";
+import { bit, field, signedField } from "../bits.ts";
 import type { Machine } from "../machine.ts";
 import {
   add,

@@ -1,6 +1,7 @@
 // PowerPC, 32 and 64 bit: control flow and the special registers.
-import { bit, field, type InstructionSet, scanWords, signedField } from "../instruction-set.ts";
-import type { Machine } from "../machine.ts";
+import { bit, field, signedField } from "../bits.ts";
+import type { InstructionSet, Machine } from "../machine.ts";
+import { scanWords } from "../scan.ts";
 import { add, compute, isKnown, truncate, unknown, type Value } from "../value.ts";
 import { executeDoubleRotation, executeImmediate, executeRegisters, executeWordRotation } from "./arithmetic.ts";
 import { executeIndexedMove, executeMove, executePrefixed } from "./moves.ts";

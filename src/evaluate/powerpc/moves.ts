@@ -1,5 +1,5 @@
 // PowerPC's loads and stores. Floating-point registers are not modelled, so what is stored from them is unknown.
-import { bit, field, signedField } from "../instruction-set.ts";
+import { bit, field, signedField } from "../bits.ts";
 import type { Machine } from "../machine.ts";
 import { add, extend, type Value } from "../value.ts";
 import { orZero, registersOf, write } from "./registers.ts";

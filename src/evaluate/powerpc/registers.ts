@@ -1,6 +1,7 @@
 // PowerPC's registers. The special ones take the numbers after the general ones.
+
+import { field } from "../bits.ts";
 import { EQ, GT, HI, holds, LO, LT } from "../flags.ts";
-import { field } from "../instruction-set.ts";
 import type { Machine } from "../machine.ts";
 import { truncate, unknown, type Value } from "../value.ts";
 

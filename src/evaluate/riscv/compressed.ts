@@ -1,6 +1,7 @@
 // Decodes RISC-V's 16-bit instructions.
+
+import { bit, field, signedField } from "../bits.ts";
 import { EQ, NE } from "../flags.ts";
-import { bit, field, signedField } from "../instruction-set.ts";
 import type { Machine } from "../machine.ts";
 import { add } from "../value.ts";
 import { apply, branchIf, gather, load, RA, SP, transfer, write } from "./operations.ts";

@@ -1,16 +1,10 @@
 // RISC-V, 32 and 64 bit.
+
+import { bit, field, signedField } from "../bits.ts";
 import { EQ, GE, HS, holds, LO, LT, NE } from "../flags.ts";
-import {
-  bit,
-  type CallVisitor,
-  field,
-  firstAligned,
-  type InstructionSet,
-  signedField,
-  viewOf,
-} from "../instruction-set.ts";
-import type { Machine } from "../machine.ts";
+import type { InstructionSet, Machine } from "../machine.ts";
 import type { Program } from "../program.ts";
+import { type CallVisitor, firstAligned, viewOf } from "../scan.ts";
 import { add, isKnown, select, unknown, type Value } from "../value.ts";
 import { executeCompressed } from "./compressed.ts";
 import { apply, branchIf, load, RA, SP, transfer, write } from "./operations.ts";

@@ -1,6 +1,7 @@
 // Runs the instructions of the table of forms, and those that work on bit fields or on memory alone.
+
+import { bit, field, signedField } from "../bits.ts";
 import { EQ, holds, LO, LT } from "../flags.ts";
-import { bit, field, signedField } from "../instruction-set.ts";
 import type { Machine } from "../machine.ts";
 import {
   add,

@@ -1,5 +1,5 @@
 // An s390x instruction is one to three halfwords. Its first byte gives its length and where the opcode continues.
-import { field, signedField } from "../instruction-set.ts";
+import { field, signedField } from "../bits.ts";
 import type { Machine } from "../machine.ts";
 import { add, insert, type Value } from "../value.ts";
 

@@ -1,6 +1,7 @@
 // s390x: control flow, and the instructions that the table of forms cannot describe.
-import { bit, field, firstAligned, type InstructionSet, signedField, viewOf } from "../instruction-set.ts";
-import type { Machine } from "../machine.ts";
+import { bit, field, signedField } from "../bits.ts";
+import type { InstructionSet, Machine } from "../machine.ts";
+import { firstAligned, viewOf } from "../scan.ts";
 import { add, isKnown, known, select, unknown, type Value } from "../value.ts";
 import { executeForm, executeOnMemory, executeOnPart, executeRotation, order } from "./arithmetic.ts";
 import { ACCESS, addressOf, CONDITION_CODE, decode, FLOAT, type Instruction, relative, write } from "./decode.ts";

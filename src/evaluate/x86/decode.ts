@@ -1,5 +1,5 @@
 // Splits any x86 instruction into its parts, whether or not we can execute it, so that a trace can step over it.
-import { bit, field } from "../instruction-set.ts";
+import { bit, field } from "../bits.ts";
 import { type Machine, Stuck } from "../machine.ts";
 import { add, compute, extend, THREAD_POINTER, unknown, type Value } from "../value.ts";
 

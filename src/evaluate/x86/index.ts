@@ -1,7 +1,8 @@
 // x86 and x86-64. System V and Windows agree on all that a function without arguments depends on.
-import { type CallVisitor, type InstructionSet, viewOf } from "../instruction-set.ts";
-import { CALLER } from "../machine.ts";
+
+import { CALLER, type InstructionSet } from "../machine.ts";
 import type { Program } from "../program.ts";
+import { type CallVisitor, viewOf } from "../scan.ts";
 import { beginsFunction, execute } from "./execute.ts";
 import { AX, CX, DI, DX, moveStack, push, SI, SP } from "./operands.ts";
 

@@ -4,9 +4,9 @@ import { contains, overlaps, readMemory, segmentAt, sizeOf } from "../../../form
 import { digestOf, fromFile } from "../digest.ts";
 import type { Method, Range } from "../module.ts";
 import { DIGEST_SIZES, HASHES, rangesOf, recipeFor } from "./constants.ts";
+import { callees, LONGEST_CONSTANT, passedSpans } from "./function-walk.ts";
 import type { IntegrityTest } from "./integrity-test.ts";
 import { isText, usedSlot } from "./slot.ts";
-import { callees, LONGEST_CONSTANT, passedSpans } from "./walk.ts";
 
 const LENGTH_SIZE = 8n;
 const MOST_ADDRESSES = 64;

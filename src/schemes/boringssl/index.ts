@@ -3,8 +3,8 @@ import type { Image, ImageSymbol } from "../../../formats/image.ts";
 import { lazy } from "../../../formats/lazy.ts";
 import { contains, searchMemory } from "../../../formats/memory.ts";
 import { findSymbols } from "../../../formats/symbols.ts";
-import { finding } from "../../findings.ts";
-import type { Finding } from "../../result.ts";
+import { finding } from "../../api/findings.ts";
+import type { Finding } from "../../api/result.ts";
 import { digestOf, fromFile } from "../digest.ts";
 import { duplicateMarker, duplicateSymbols, missingMarker } from "../markers.ts";
 import {

@@ -4,7 +4,7 @@ import type { Image } from "../../../formats/image.ts";
 import { contains, searchMemory } from "../../../formats/memory.ts";
 import { isLabel } from "../../../formats/naming.ts";
 import { Code } from "../code.ts";
-import { callees, joined, passedSpans, type Walk, walker } from "./walk.ts";
+import { callees, joined, passedSpans, type Walk, walker } from "./function-walk.ts";
 
 export interface IntegrityTest extends Walk {
   /** Where the message is by which it was found. */

@@ -1,6 +1,6 @@
 // The Go version and build settings, as `go version -m` reads them.
 import { Cursor } from "../../../formats/cursor.ts";
-import { attempt } from "../../../formats/error.ts";
+import { attempt } from "../../../formats/format-error.ts";
 import type { Image } from "../../../formats/image.ts";
 import { restOfSegment, searchMemory, spanOf } from "../../../formats/memory.ts";
 import type { Description } from "../module.ts";

@@ -3,8 +3,8 @@
 import type { Image, Section } from "../../../formats/image.ts";
 import { searchMemory, sizeOf, spanOf } from "../../../formats/memory.ts";
 import { readPointer } from "../../../formats/relocations.ts";
-import { finding } from "../../findings.ts";
-import type { Finding } from "../../result.ts";
+import { finding } from "../../api/findings.ts";
+import type { Finding } from "../../api/result.ts";
 import { duplicateMarker } from "../markers.ts";
 import {
   lengthPrefixed,

@@ -1,8 +1,8 @@
 // The four bounds. What an accessor returns is the truth; a marker stands in where it cannot be evaluated.
-import { hex } from "../../../formats/error.ts";
+import { hex } from "../../../formats/format-error.ts";
 import type { ImageSymbol } from "../../../formats/image.ts";
-import { finding } from "../../findings.ts";
-import type { Finding } from "../../result.ts";
+import { finding } from "../../api/findings.ts";
+import type { Finding } from "../../api/result.ts";
 import type { Code, Evaluation } from "../code.ts";
 import { duplicateMarker, missingMarker } from "../markers.ts";
 import { type Place, symbolPlace } from "../module.ts";

@@ -1,9 +1,9 @@
 // The OpenSSL FIPS Object Module, 1.2 and 2.0. docs/fingerprint.md describes what it computes.
-import { hex } from "../../../formats/error.ts";
+import { hex } from "../../../formats/format-error.ts";
 import type { Image, Span } from "../../../formats/image.ts";
 import { readMemory, spanOf } from "../../../formats/memory.ts";
-import { finding } from "../../findings.ts";
-import type { Finding } from "../../result.ts";
+import { finding } from "../../api/findings.ts";
+import type { Finding } from "../../api/result.ts";
 import { Code } from "../code.ts";
 import { digestOf, fromFile, hashSource } from "../digest.ts";
 import { duplicateSymbols } from "../markers.ts";

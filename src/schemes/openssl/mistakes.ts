@@ -1,6 +1,6 @@
 // The wrong values that the stock incore script embeds, so that a bad build is not taken for tampering.
 import type { Span } from "../../../formats/image.ts";
-import { finding } from "../../findings.ts";
+import { finding } from "../../api/findings.ts";
 import type { Mistake, Range } from "../module.ts";
 import { accessorEntry } from "./bounds.ts";
 import type { Clues } from "./clues.ts";

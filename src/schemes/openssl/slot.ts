@@ -1,8 +1,8 @@
 // Which slot the module has, and what reading and sealing it mean.
 import type { Span } from "../../../formats/image.ts";
 import { offsetOf, readMemory, segmentAt } from "../../../formats/memory.ts";
-import { FINDINGS, finding } from "../../findings.ts";
-import type { Finding } from "../../result.ts";
+import { FINDINGS, finding } from "../../api/findings.ts";
+import type { Finding } from "../../api/result.ts";
 import { type Module, type Place, rawSlot, type Slot, symbolPlace } from "../module.ts";
 import type { Clues } from "./clues.ts";
 import { DIGEST_SIZE, NAMES, PLACEHOLDER } from "./constants.ts";

@@ -1,0 +1,29 @@
+import type { SelectOptions } from "../../api/options.ts";
+import { checkNotInput, replaceFile } from "../../io/write-file.ts";
+import { withHashedBytes } from "../../operations/extract.ts";
+import { printable } from "../../report/escape.ts";
+import { lines } from "../../report/style.ts";
+import { EXIT, stdout } from "../run.ts";
+
+export function extract(path: string, options: SelectOptions & { readonly output: string }): Promise<number> {
+  const { output } = options;
+  checkNotInput(output, [path]);
+  return withHashedBytes(path, options, (bytes, { hash, key, digest }) => {
+    replaceFile(output, bytes);
+    // HMAC pads its key with zeros, so one zero byte stands for any number.
+    const keyOption = key.some((byte) => byte !== 0) ? `-hmac ${Buffer.from(key)}` : "-mac HMAC -macopt hexkey:00";
+    stdout.write(
+      lines([
+        `wrote ${bytes.size} bytes to ${printable(output)}, whose HMAC is ${digest}`,
+        `check it with: openssl dgst -${hash} ${keyOption} ${printable(shellWord(output))}`,
+      ]),
+    );
+    return EXIT.ok;
+  });
+}
+
+/** So that the line is safe to paste. */
+function shellWord(path: string): string {
+  const word = path.startsWith("-") ? `./${path}` : path;
+  return /^[\w./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+}

@@ -1,0 +1,14 @@
+import { checkEncryption, checkPadding, checkPermissions, checkRanges } from "./ranges.ts";
+import { checkBase, checkRelocations } from "./relocated-bytes.ts";
+import { checkSlot } from "./slot-placement.ts";
+import type { Check } from "./subject.ts";
+
+export const CHECKS: readonly Check[] = [
+  checkRanges,
+  checkPadding,
+  checkPermissions,
+  checkEncryption,
+  checkRelocations,
+  checkBase,
+  checkSlot,
+];

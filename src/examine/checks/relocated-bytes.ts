@@ -1,0 +1,96 @@
+// Whether the loader changes hashed bytes. Relocations just outside a range are common, and do no harm.
+import { hex } from "../../../formats/format-error.ts";
+import type { Image, Relocation } from "../../../formats/image.ts";
+import { contains, overlaps, piecesOf, spanOf } from "../../../formats/memory.ts";
+import { placeNames } from "../../../formats/naming.ts";
+import { finding, plural } from "../../api/findings.ts";
+import type { Finding } from "../../api/result.ts";
+import { hashedSpans, rangeSpan } from "../../schemes/module.ts";
+import type { Subject } from "./subject.ts";
+
+const MOST_LISTED = 5;
+
+const REMEDIES: Partial<Record<Image["format"], string>> = {
+  macho:
+    "build the module as position-independent code, without -mdynamic-no-pic, and keep pointers out of its constants",
+  pe: "link with /FIXED /DYNAMICBASE:NO and a /BASE that is free (MinGW: -Wl,--disable-dynamicbase,--disable-reloc-section), or keep absolute addresses out of the module",
+};
+
+const IMPORT_REMEDY =
+  "declare imported data __declspec(dllimport), and keep the import table out of the module's sections";
+
+function relocationsInRange({ image, recipe }: Subject): Relocation[] {
+  const found = hashedSpans(recipe)
+    .filter((span) => piecesOf(image, span))
+    .flatMap((span) => image.relocations.within(span));
+  const applied = found.filter(({ cause }) => cause !== "move" || image.placement !== "fixed");
+  return [...new Map(applied.map((relocation) => [relocation.address, relocation])).values()];
+}
+
+export function checkRelocations(subject: Subject): Finding[] {
+  const { image } = subject;
+  const found = relocationsInRange(subject);
+  const undecoded = image.relocations
+    .problems()
+    .map((problem) => finding("undecoded-relocations", `a relocation table cannot be decoded: ${problem}`));
+  return found.length > 0 ? [describe(subject, found), ...undecoded] : undecoded;
+}
+
+function describe({ image, module }: Subject, found: readonly Relocation[]): Finding {
+  const listed = found.slice(0, MOST_LISTED);
+  const names = placeNames(
+    image,
+    listed.map(({ address }) => address),
+  );
+  const places = listed.map(({ type }, index) => `${names[index]} (${type})`);
+  if (found.length > listed.length) places.push(`and ${found.length - listed.length} more`);
+  const ranges = module.ranges.filter((range) =>
+    found.some((relocation) => overlaps(spanOf(relocation), rangeSpan(range))),
+  );
+  const bytes = found.reduce((sum, { size }) => sum + size, 0);
+  const what = `${bytes} bytes (${plural(found.length, "relocation")}) inside the hashed ${ranges.map(({ name }) => name).join(" and ")}`;
+  const isImport = image.format === "pe" && found.some(({ cause }) => cause === "symbol");
+  const remedy = isImport ? IMPORT_REMEDY : REMEDIES[image.format];
+
+  if (image.kind === "object") return finding("not-linked", `the linker has yet to write ${what}`, { places });
+  if (image.placement === "preferred" && found.every(({ cause }) => cause === "move")) {
+    return finding(
+      "relocation-in-range",
+      `it works only at its preferred base, ${hex(image.base)}: elsewhere the loader rewrites ${what}`,
+      {
+        severity: "warning",
+        places,
+        effect: "the self-test fails if that address is taken, or if the system forces ASLR",
+        remedy: "link with /FIXED, so that it fails to load rather than moves, and choose a /BASE that is free",
+      },
+    );
+  }
+  const why =
+    image.format === "pe" && found.some(({ cause }) => cause === "move") && image.placement === "anywhere"
+      ? "ASLR is on, so "
+      : "";
+  return finding("relocation-in-range", `${why}the loader rewrites ${what}`, { places, ...(remedy && { remedy }) });
+}
+
+export function checkBase(subject: Subject): Finding[] {
+  const { image, bias } = subject;
+  if (bias === undefined) return [];
+  const base = image.base + bias;
+  if (bias !== 0n && image.placement === "fixed") {
+    return [finding("bad-base", `it loads only at ${hex(image.base)}, and never at ${hex(base)}`)];
+  }
+  if (!contains({ start: 0n, end: 1n << BigInt(8 * image.pointerSize) }, base) || bias % 0x1000n !== 0n) {
+    return [
+      finding("bad-base", `${hex(base)} is not the start of a page in a ${8 * image.pointerSize}-bit address space`),
+    ];
+  }
+  const unknown = relocationsInRange(subject).find((relocation) => !relocation.apply(bias));
+  return unknown
+    ? [
+        finding(
+          "bad-base",
+          `what the loader writes at ${hex(unknown.address)} (${unknown.type}) does not follow from the base`,
+        ),
+      ]
+    : [];
+}

@@ -1,0 +1,20 @@
+import { hex } from "../../../formats/format-error.ts";
+import { offsetOf, piecesOf } from "../../../formats/memory.ts";
+import { finding } from "../../api/findings.ts";
+import type { Finding } from "../../api/result.ts";
+import { hashedSpans } from "../../schemes/module.ts";
+import type { Subject } from "./subject.ts";
+
+export function checkSlot({ image, module: { slot }, recipe }: Subject): Finding[] {
+  if (typeof slot === "string") return [];
+  const where = `the ${slot.kind} slot, at ${hex(slot.address)},`;
+  const offset = offsetOf(image, slot.address, slot.size);
+  if (offset === undefined) return [finding("no-slot", `${where} has no bytes in the file`)];
+  // By file offset, since one page of the file can be mapped at two addresses.
+  const inRange = hashedSpans(recipe)
+    .flatMap((span) => piecesOf(image, span) ?? [])
+    .some(
+      (piece) => piece.offset !== undefined && piece.offset < offset + slot.size && offset < piece.offset + piece.size,
+    );
+  return inRange ? [finding("slot-in-range", `${where} lies inside a hashed range`)] : [];
+}

@@ -1,0 +1,76 @@
+// The options, checked, with the files that they name read in.
+import type { Image } from "../../formats/image.ts";
+import { mapMisfit, mapSymbols, parseLinkerMap } from "../../formats/linker-map.ts";
+import { bytesSource } from "../../formats/source.ts";
+import { IncoreError } from "../api/errors.ts";
+import type { ReadOptions } from "../api/options.ts";
+import { decodeText } from "../io/decode-text.ts";
+import { reading, withFile } from "../io/read-file.ts";
+import { SCHEMES } from "../schemes/index.ts";
+import { imagesIn } from "../walk/located.ts";
+
+export interface Context extends Pick<ReadOptions, "scheme" | "hash" | "base"> {
+  /** Search for stripped modules even in an image in which another was found. */
+  readonly thorough: boolean;
+  readonly canister: readonly Image[] | undefined;
+  withMap(image: Image): Image;
+  /** Fails if the map fitted none of the images that were offered to `withMap`. */
+  checkMapUsed(path: string): void;
+}
+
+const LARGEST_MAP = 400 * 1024 * 1024;
+const LARGEST_CANISTER = 256 * 1024 * 1024;
+
+export function contextFor(options: ReadOptions, thorough: boolean): Context {
+  const { scheme, hash, base } = options;
+  if (scheme !== undefined && !SCHEMES.some(({ name }) => name === scheme)) {
+    throw new IncoreError(
+      "usage",
+      `there is no scheme ${scheme}; choose from ${SCHEMES.map(({ name }) => name).join(", ")}`,
+    );
+  }
+  const canister = options.canister === undefined ? undefined : readCanister(options.canister);
+  const maps =
+    options.map === undefined ? { withMap: (image: Image) => image, checkMapUsed() {} } : readMap(options.map);
+  return { scheme, hash, base, thorough, canister, ...maps };
+}
+
+function readWhole(path: string, limit: number): Buffer {
+  return withFile(path, (source) => {
+    if (source.size > limit)
+      throw new IncoreError("over-limit", `${path} has more than ${limit} bytes; check the path`);
+    return source.read(0, source.size);
+  });
+}
+
+function readMap(mapPath: string): Pick<Context, "withMap" | "checkMapUsed"> {
+  const map = parseLinkerMap(decodeText(readWhole(mapPath, LARGEST_MAP)));
+  if (map.symbols.length === 0) {
+    throw new IncoreError(
+      "usage",
+      `${mapPath} lists no symbols; give --map the file that the linker wrote for -Map or /MAP`,
+    );
+  }
+  let [used, misfit]: [boolean, string | undefined] = [false, undefined];
+  return {
+    withMap(image) {
+      const why = mapMisfit(map, image);
+      misfit ??= why;
+      used ||= why === undefined;
+      return why === undefined ? { ...image, symbolTables: [...image.symbolTables, mapSymbols(map, image)] } : image;
+    },
+    checkMapUsed(path) {
+      if (used || misfit === undefined) return;
+      throw new IncoreError("usage", `${mapPath} is not the map of ${path}: ${misfit}; use the map from the same link`);
+    },
+  };
+}
+
+function readCanister(path: string): Image[] {
+  const source = bytesSource(readWhole(path, LARGEST_CANISTER));
+  const objects = reading(path, () => [...imagesIn(path, source)])
+    .map(({ image }) => image)
+    .filter(({ kind }) => kind === "object");
+  if (objects.length > 0) return objects;
+  throw new IncoreError("usage", `${path} is not an object file; give --canister fipscanister.o or fipscanister.lib`);
+}

@@ -1,0 +1,84 @@
+// From an examination to the public Result.
+import { attempt, hex } from "../../formats/format-error.ts";
+import type { Image } from "../../formats/image.ts";
+import { offsetOf, sizeOf } from "../../formats/memory.ts";
+import type { Area, Finding, Layout, Result } from "../api/result.ts";
+import { type Place, rangeSpan } from "../schemes/module.ts";
+import { type Located, offsetIn } from "../walk/located.ts";
+import type { Examination } from "./examination.ts";
+
+const MOST_SEGMENTS = 64;
+
+function areaOf({ file, image }: Located, address: bigint, size: number): Area {
+  const offset = offsetOf(image, address);
+  return {
+    address: hex(address),
+    fileOffset: offset === undefined ? null : offsetIn(file, image, offset),
+    size,
+  };
+}
+
+const evidence = ({ method, detail }: Place) => ({ method, detail });
+
+/** `brief` leaves out the version, which can take a search. */
+export function toResult(located: Located, examination: Examination, more: readonly Finding[], brief = false): Result {
+  const { image, module, coverage } = examination;
+  const description = brief ? undefined : module?.describe();
+  const slot = typeof module?.slot === "object" ? module.slot : undefined;
+  return {
+    path: located.path,
+    format: image.format,
+    arch: image.arch,
+    slice: image.slice ?? null,
+    scheme: examination.scheme ?? null,
+    status: examination.status,
+    algorithm: module?.recipe ? `hmac-${module.recipe.algorithm}` : null,
+    computed: examination.computed?.toString("hex") ?? null,
+    embedded: examination.embedded?.toString("hex") ?? null,
+    version: description?.version ?? null,
+    details: description?.details ?? {},
+    ranges: (module?.ranges ?? []).map((range) => ({
+      name: range.name,
+      ...areaOf(located, range.start.address, Math.max(sizeOf(rangeSpan(range)), 0)),
+      end: hex(range.end.address),
+      foundBy: { start: evidence(range.start), end: evidence(range.end) },
+    })),
+    slot: slot ? { kind: slot.kind, ...areaOf(located, slot.address, slot.size), foundBy: evidence(slot) } : null,
+    findings: [...examination.findings, ...more],
+    ...(coverage && { coverage }),
+  };
+}
+
+export function layoutOf(located: Located): Layout {
+  const { image } = located;
+  const tallies = tallyRelocations(image);
+  return {
+    kind: image.kind,
+    bits: 8 * image.pointerSize,
+    byteOrder: image.littleEndian ? "little" : "big",
+    signing: attempt(image.signing) ?? "damaged",
+    segments: tallies.map(({ segment, count, percents }) => ({
+      name: segment.name,
+      ...areaOf(located, segment.address, segment.size),
+      permissions: `${segment.readable ? "r" : "-"}${segment.writable ? "w" : "-"}${segment.executable ? "x" : "-"}`,
+      relocations: count,
+      relocatedAt: [...percents].sort((a, b) => a - b),
+    })),
+  };
+}
+
+function tallyRelocations(image: Image) {
+  const tallies = image.segments.slice(0, MOST_SEGMENTS).map((segment) => ({
+    segment,
+    start: Number(segment.address - image.base),
+    count: 0,
+    percents: new Set<number>(),
+  }));
+  image.relocations.eachPlace((place) => {
+    const tally = tallies.find(({ start, segment }) => place >= start && place - start < segment.size);
+    if (!tally) return;
+    tally.count++;
+    tally.percents.add(Math.floor((100 * (place - tally.start)) / tally.segment.size));
+  });
+  return tallies;
+}

@@ -1,0 +1,23 @@
+import type { Image } from "../../formats/image.ts";
+import type { Coverage, Finding, SchemeName, Status } from "../api/result.ts";
+import type { Module } from "../schemes/module.ts";
+
+/** All that is known of one module in an image. */
+export interface Examination {
+  readonly image: Image;
+  /** Undefined, like `module`, for an image that has none. */
+  readonly scheme?: SchemeName;
+  readonly module?: Module;
+  readonly status: Status;
+  readonly computed?: Buffer | undefined;
+  readonly embedded?: Buffer | undefined;
+  /** What is wrong whatever is embedded. */
+  readonly findings: readonly Finding[];
+  readonly coverage?: Coverage | undefined;
+}
+
+export function statusOf(module: Module, computed: Buffer | undefined, embedded: Buffer | undefined): Status {
+  if (!computed || module.slot === "unknown") return "undetermined";
+  if (!embedded) return "unsealed";
+  return computed.equals(embedded) ? "match" : "mismatch";
+}

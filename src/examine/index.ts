@@ -1,0 +1,52 @@
+// The middle of the one way through: an image, to its modules, to their digests and findings.
+import type { Image } from "../../formats/image.ts";
+import { offsetOf, readMemory } from "../../formats/memory.ts";
+import { digestOf, fromFile, loadedAt } from "../schemes/digest.ts";
+import { SCHEMES } from "../schemes/index.ts";
+import type { Module } from "../schemes/module.ts";
+import { measureCoverage } from "./checks/coverage.ts";
+import { CHECKS } from "./checks/index.ts";
+import type { Context } from "./context.ts";
+import { type Examination, statusOf } from "./examination.ts";
+
+/** With one of these, the file's bytes are not those that the module would hash. */
+const VOIDS_DIGEST = new Set(["encrypted-range", "not-linked", "bad-base"]);
+
+/** One examination for each module in the image, or one that says that there is none. */
+export function examine(plainImage: Image, context: Context): Examination[] {
+  const image = context.withMap(plainImage);
+  const bias = context.base === undefined ? undefined : context.base - image.base;
+  const found: Examination[] = [];
+  for (const scheme of image.kind === "debug" ? [] : SCHEMES) {
+    if (context.scheme !== undefined && scheme.name !== context.scheme) continue;
+    const scan = context.thorough || found.length === 0;
+    const module = scheme.find(image, {
+      scan,
+      bias: image.placement === "fixed" ? 0n : (bias ?? 0n),
+      hash: context.hash,
+    });
+    if (module) found.push({ scheme: scheme.name, ...examineModule(image, module, bias, context) });
+  }
+  return found.length > 0 ? found : [{ image, status: "no-module", findings: [] }];
+}
+
+function examineModule(image: Image, module: Module, bias: bigint | undefined, context: Context): Examination {
+  const { recipe, slot } = module;
+  if (!recipe) return { image, module, status: "undetermined", findings: module.findings };
+  const subject = { image, module, recipe, bias };
+  const measured = context.canister && measureCoverage(subject, context.canister);
+  const findings = [...CHECKS.flatMap((check) => check(subject)), ...module.findings, ...(measured?.findings ?? [])];
+  const isVoid = findings.some(({ code }) => VOIDS_DIGEST.has(code));
+  const computed = isVoid ? undefined : digestOf(recipe, bias === undefined ? fromFile(image) : loadedAt(image, bias));
+  const readable = typeof slot === "object" && !isVoid && offsetOf(image, slot.address, slot.size) !== undefined;
+  const embedded = readable ? slot.read((address, size) => readMemory(image, address, size)) : undefined;
+  return {
+    image,
+    module,
+    status: statusOf(module, computed, embedded),
+    computed,
+    embedded,
+    findings,
+    coverage: measured?.coverage,
+  };
+}

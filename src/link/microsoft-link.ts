@@ -1,0 +1,82 @@
+// A link with Microsoft's tools, or with clang-cl and lld-link. The makefile says everything through variables, and
+// names the stub's object among the linker's arguments itself.
+import { isAbsolute, join, relative, resolve } from "node:path";
+import { IncoreError } from "../api/errors.ts";
+import { STUB } from "./canister.ts";
+import { type Command, commandIn } from "./command.ts";
+import { fileName, isFile } from "./paths.ts";
+import { expandResponseFiles, readableByMicrosoft } from "./response.ts";
+import { callSealer, type LinkReport, seal, wrongSealer } from "./sealers.ts";
+import { checkFile, DIGEST_SUFFIX } from "./sha1-files.ts";
+import { runProgram } from "./spawn.ts";
+import { type Output, watchOutput } from "./watch-output.ts";
+import { splitWindows } from "./words.ts";
+
+const CANISTER = "fipscanister.lib";
+const COMPILES_AS_CPP = /^[/-]TP$/;
+const PURPOSES = {
+  FIPS_CC: "the C compiler, such as cl",
+  FIPS_CC_ARGS: "the compiler's arguments for the stub, such as /Fofips_premain.obj -c",
+  FIPS_LINK: "the linker, such as link",
+  FIPS_TARGET: "the file that the link writes",
+  FIPSLIB_D: `the folder that holds ${CANISTER} and ${STUB}`,
+} as const;
+
+function required<T>(variable: keyof typeof PURPOSES, value: T | undefined): T {
+  if (value) return value;
+  throw new IncoreError("usage", `${variable} is not set; set it to ${PURPOSES[variable]}`);
+}
+
+/** cmd.exe keeps the quotes and the trailing spaces of `SET NAME="a b" ` in the value. */
+const pathIn = (variable: string): string | undefined => process.env[variable]?.trim().replaceAll('"', "") || undefined;
+
+const command = (variable: "FIPS_CC" | "FIPS_LINK"): Command => required(variable, commandIn(variable, splitWindows));
+
+function targetOf(words: readonly string[]): string {
+  const named = words.flatMap((word) => /^[/-]out:(.+)/is.exec(word)?.[1] ?? []).at(-1);
+  const target = required("FIPS_TARGET", pathIn("FIPS_TARGET") ?? named);
+  if (named === undefined || resolve(named).toLowerCase() === resolve(target).toLowerCase()) return named ?? target;
+  throw new IncoreError("usage", `FIPS_TARGET is ${target}, but the link writes ${named}; make them the same`);
+}
+
+export async function link(argv: readonly string[]): Promise<LinkReport> {
+  const { words } = expandResponseFiles(argv, splitWindows);
+  const target = targetOf(words);
+  const output = watchOutput([target], words);
+  let succeeded = false;
+  try {
+    const [compiler, linker] = [command("FIPS_CC"), command("FIPS_LINK")];
+    const options = splitWindows(required("FIPS_CC_ARGS", process.env.FIPS_CC_ARGS));
+    const stub = checkedStub(required("FIPSLIB_D", pathIn("FIPSLIB_D")), words);
+    await runProgram(compiler, [...options.filter((word) => !COMPILES_AS_CPP.test(word)), stub]);
+    await runProgram(linker, argv.map(readableByMicrosoft));
+    const report = await sealTarget(target, output);
+    succeeded = !report.refused;
+    return report;
+  } finally {
+    if (!succeeded) output.discard(true);
+  }
+}
+
+/** Checks the stub and the canister, and returns the stub's path for the compiler. */
+function checkedStub(folder: string, words: readonly string[]): string {
+  const [stub, canister] = [join(folder, STUB), join(folder, CANISTER)];
+  checkFile(stub);
+  // The link may take its canister from another folder.
+  const linked = words.filter((word) => fileName(word).toLowerCase() === CANISTER && isFile(word));
+  for (const path of new Set([canister, ...linked])) checkFile(path, { digestFile: canister + DIGEST_SUFFIX });
+  // clang-cl would read /opt/… or /Users/… as an option.
+  return isAbsolute(stub) && stub.startsWith("/") ? `./${relative(".", stub)}` : stub;
+}
+
+async function sealTarget(target: string, output: Output): Promise<LinkReport> {
+  if (output.find() === undefined) {
+    throw new IncoreError("unreadable", `${target}: the link did not write it; set FIPS_TARGET to the link's output`);
+  }
+  const sealer = commandIn("FIPS_SIG", splitWindows);
+  const printed = sealer && (await callSealer(sealer, target, pathIn("PREMAIN_DSO_EXE") ? "-dso" : "-exe"))?.trim();
+  const report = seal(target);
+  if (!sealer || printed === undefined || report.refused) return report;
+  if (report.results.some(({ computed }) => computed === printed.toLowerCase())) return report;
+  return wrongSealer(sealer, target, `printed "${printed}"`, report.results);
+}

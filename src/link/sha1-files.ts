@@ -1,0 +1,98 @@
+// The link-time step of the integrity chain: a whole file's HMAC, against the `.sha1` file that came with it.
+import { createHmac } from "node:crypto";
+import { closeSync, existsSync, openSync, readSync, statSync } from "node:fs";
+import { dirname, join, resolve } from "node:path";
+import { IncoreError } from "../api/errors.ts";
+import { decodeText } from "../io/decode-text.ts";
+import { reading } from "../io/read-file.ts";
+import { HMAC_KEY } from "../schemes/openssl/constants.ts";
+import { CheckFailure } from "./failures.ts";
+import { fileName, isFile, readBytes } from "./paths.ts";
+
+interface Entry {
+  /** Empty if the line holds only a digest. */
+  readonly name: string;
+  readonly digest: string;
+}
+
+export const DIGEST_SUFFIX = ".sha1";
+const CHUNK_SIZE = 1 << 20;
+const LARGEST_DIGEST_FILE = 1 << 24;
+const LINE_FORMS = [
+  /^(?:HMAC-)?SHA-?1\s*\((?<name>.*)\)\s*=\s*(?<digest>[0-9a-f]{40})$/i,
+  /^(?<digest>[0-9a-f]{40})(?:\s+\*?(?<name>.+))?$/is,
+];
+
+/** The HMAC-SHA1 of a file of any size, in lower-case hex. */
+export function fileDigest(path: string): string {
+  return reading(path, () => {
+    const hmac = createHmac("sha1", HMAC_KEY);
+    const chunk = Buffer.allocUnsafe(CHUNK_SIZE);
+    const file = openSync(path, "r");
+    try {
+      for (let size = readSync(file, chunk); size > 0; size = readSync(file, chunk))
+        hmac.update(chunk.subarray(0, size));
+    } finally {
+      closeSync(file);
+    }
+    return hmac.digest("hex");
+  });
+}
+
+function readEntries(digestFile: string): Entry[] {
+  if (!existsSync(digestFile)) {
+    const remedy = "copy it from the module's build, where it is made beside the file that it describes";
+    throw new IncoreError("unreadable", `${digestFile}: the digest file is missing; ${remedy}`);
+  }
+  const lines = statSync(digestFile).size > LARGEST_DIGEST_FILE ? [] : decodeText(readBytes(digestFile)).split("\n");
+  const entries = lines.flatMap((line) => {
+    const fields = LINE_FORMS.map((form) => form.exec(line.trim())?.groups).find(Boolean);
+    return fields?.digest ? [{ name: fields.name?.trim() ?? "", digest: fields.digest.toLowerCase() }] : [];
+  });
+  if (entries.length > 0) return entries;
+  const cause = 'it has no line like "HMAC-SHA1(NAME)= " and 40 hex digits';
+  throw new IncoreError(
+    "malformed",
+    `${digestFile}: not a digest file, since ${cause}; copy it from the module's build`,
+  );
+}
+
+/** A recorded name is a path on whichever machine built the module, so it only serves to choose among lines. */
+function recordedDigest(path: string, digestFile: string): string {
+  const entries = readEntries(digestFile);
+  const samePath = ({ name }: Entry) =>
+    [".", dirname(digestFile)].some((from) => resolve(from, name) === resolve(path));
+  const sameName = ({ name }: Entry) => fileName(name).toLowerCase() === fileName(path).toLowerCase();
+  const closest = [entries.filter(samePath), entries.filter(sameName)].find(({ length }) => length > 0) ?? entries;
+  const [digest, ...others] = new Set(closest.map((entry) => entry.digest));
+  if (digest !== undefined && others.length === 0) return digest;
+  const cause = `it holds ${others.length + 1} digests that could be meant for ${fileName(path)}`;
+  throw new IncoreError("malformed", `${digestFile}: ${cause}; keep only the right line`);
+}
+
+/** Throws unless the file has the digest that is given, or else the one in its digest file. */
+export function checkFile(
+  path: string,
+  against: { readonly digest?: string; readonly digestFile?: string } = {},
+): void {
+  const actual = fileDigest(path);
+  const digestFile = against.digestFile ?? path + DIGEST_SUFFIX;
+  const expected = against.digest?.toLowerCase() ?? recordedDigest(path, digestFile);
+  if (actual === expected) return;
+  const source = against.digest ? "the given digest is" : `${digestFile} records`;
+  const cause = `its HMAC-SHA1 is ${actual}, but ${source} ${expected}`;
+  const remedy = `the file has changed${path.endsWith(".c") ? " (converted line endings count)" : ""}, so restore it`;
+  throw new CheckFailure(`${path}: fingerprint mismatch: ${cause}; ${remedy}`);
+}
+
+/** The files that a digest file describes: the one that it is named after, or else those that it lists. */
+export function describedFiles(digestFile: string): string[] {
+  const entries = readEntries(digestFile);
+  const namesake = digestFile.slice(0, -DIGEST_SUFFIX.length);
+  if (entries.length === 1 && isFile(namesake)) return [namesake];
+  const folder = dirname(digestFile);
+  return entries.map(({ name }) => {
+    const beside = name ? join(folder, fileName(name)) : namesake;
+    return [join(folder, name), beside, name].find(isFile) ?? beside;
+  });
+}

@@ -1,0 +1,65 @@
+// Runs the compiler and its tools. A signal sent to us goes on to the running program, and we wait for it to end, so
+// that it cannot write an output after we have cleaned up.
+import { type ChildProcess, spawn } from "node:child_process";
+import { IncoreError } from "../api/errors.ts";
+import { type Command, withoutBatchFile } from "./command.ts";
+import { ProgramFailure } from "./failures.ts";
+
+/** `read` returns standard output. `quiet` does too, and drops standard error. */
+type Mode = "show" | "read" | "quiet";
+
+const FORWARDED_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"] as const;
+
+let running: ChildProcess | undefined;
+let received: NodeJS.Signals | undefined;
+
+function forward(signal: NodeJS.Signals): void {
+  received = signal;
+  // Windows can only terminate a process, and its console has told the program already.
+  running?.kill(process.platform === "win32" ? "SIGTERM" : signal);
+}
+
+/** The handlers stay between programs: a signal must not end us after the link and before the seal. */
+function holdSignals(): void {
+  for (const signal of FORWARDED_SIGNALS) {
+    if (!process.listeners(signal).includes(forward)) process.on(signal, forward);
+  }
+}
+
+/** Runs a command with more arguments, and throws unless it succeeds. */
+export function runProgram(command: Command, more: readonly string[], mode: Mode = "show"): Promise<string> {
+  if (received) throw new ProgramFailure(command.program, received);
+  holdSignals();
+  const { program, args } = process.platform === "win32" ? withoutBatchFile(command, process.env.PATH ?? "") : command;
+  return new Promise((resolve, reject) => {
+    const cannotRun = ({ code }: NodeJS.ErrnoException): void => {
+      const cause = code === "ENOENT" ? "no such program" : `cannot be run (${code})`;
+      reject(new IncoreError("usage", `${command.program}: ${cause}; check ${command.variable} and PATH`));
+    };
+    const output: Buffer[] = [];
+    try {
+      running = spawn(program, [...args, ...more], {
+        stdio: ["inherit", mode === "show" ? "inherit" : "pipe", mode === "quiet" ? "ignore" : "inherit"],
+      });
+    } catch (error) {
+      return cannotRun(error as NodeJS.ErrnoException);
+    }
+    running.stdout?.on("data", (chunk: Buffer) => output.push(chunk));
+    running.on("error", cannotRun);
+    running.on("close", (code, signal) => {
+      running = undefined;
+      if (code === 0) resolve(Buffer.concat(output).toString());
+      else reject(new ProgramFailure(command.program, signal ?? code ?? 1));
+    });
+  });
+}
+
+/** The output of a command that may be absent or fail, or undefined if so. A signal still ends the wrapper. */
+export async function tryProgram(command: Command, more: readonly string[]): Promise<string | undefined> {
+  try {
+    return await runProgram(command, more, "quiet");
+  } catch (error) {
+    if (received || (error instanceof ProgramFailure && typeof error.status === "string")) throw error;
+    return undefined;
+  }
+}

@@ -1,0 +1,63 @@
+// The only code that changes a binary.
+import { closeSync, fstatSync, fsyncSync, openSync, type Stats } from "node:fs";
+import { type ByteSource, type Edit, fileSource } from "../../../formats/source.ts";
+import { IncoreError } from "../../api/errors.ts";
+import { systemCause, systemCode } from "../../io/causes.ts";
+import { replaceFile, writeAll } from "../../io/write-file.ts";
+
+/**
+ * Writes in place, so that the mode, the owner and hard links survive. If anything fails, the old bytes go back.
+ * `planned` is the file as it was read, which must still be the one at `path`.
+ */
+export function writeInPlace(path: string, planned: Stats, edits: readonly Edit[]): void {
+  const descriptor = openForWriting(path);
+  try {
+    const stats = fstatSync(descriptor);
+    if (stats.ino !== planned.ino || stats.size !== planned.size) {
+      throw new IncoreError("unwritable", `${path} was replaced while it was read, and was not written; run again`);
+    }
+    const file = fileSource(descriptor, stats.size);
+    const undo = edits.map((edit) => ({ ...edit, bytes: file.read(edit.offset, edit.bytes.length) }));
+    const failure = tryEdits(descriptor, file, edits);
+    if (failure === undefined) return;
+    const state =
+      tryEdits(descriptor, file, undo) === undefined
+        ? "it is as it was"
+        : "it may be partly sealed, which the next run mends";
+    throw new IncoreError("unwritable", `cannot write ${path}: ${failure} (${state})`);
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+function openForWriting(path: string): number {
+  try {
+    return openSync(path, "r+");
+  } catch (error) {
+    const isReadOnly = ["EACCES", "EPERM"].includes(systemCode(error) ?? "");
+    const cause = isReadOnly
+      ? "it is read-only; make it writable, or seal a copy with `incore embed -o`"
+      : systemCause(error);
+    throw cause === undefined ? error : new IncoreError("unwritable", `cannot write ${path}: ${cause}`);
+  }
+}
+
+/** Writes, syncs and reads back. Returns why that failed, if it did. */
+function tryEdits(descriptor: number, file: ByteSource, edits: readonly Edit[]): string | undefined {
+  try {
+    for (const edit of edits) if (!file.has(edit)) writeAll(descriptor, edit.bytes, edit.offset);
+    fsyncSync(descriptor);
+    return edits.every((edit) => file.has(edit))
+      ? undefined
+      : "what was read back is not what was written; check the disk";
+  } catch (error) {
+    const cause = systemCause(error);
+    if (cause === undefined) throw error;
+    return cause;
+  }
+}
+
+/** Writes the edited file to `output`, which appears whole or not at all. */
+export function writeCopy(output: string, source: ByteSource, mode: number, edits: readonly Edit[]): void {
+  replaceFile(output, source.edited(edits), mode, (written) => edits.every((edit) => written.has(edit)));
+}

@@ -1,0 +1,142 @@
+// Decides every edit before any is written: a file is sealed whole, or not at all.
+import { offsetOf } from "../../../formats/memory.ts";
+import type { ByteSource, Edit } from "../../../formats/source.ts";
+import { IncoreError } from "../../api/errors.ts";
+import { finding, hasErrors } from "../../api/findings.ts";
+import type { SealOptions } from "../../api/options.ts";
+import type { Finding, Outcome, Result, Sealing } from "../../api/result.ts";
+import { type Context, contextFor } from "../../examine/context.ts";
+import { toResult } from "../../examine/describe.ts";
+import type { Examination } from "../../examine/examination.ts";
+import { examine } from "../../examine/index.ts";
+import { digestOf, fromFile } from "../../schemes/digest.ts";
+import { imagesIn, type Located, offsetIn } from "../../walk/located.ts";
+
+export interface PlanOptions extends SealOptions {
+  /** Break a real signature with a warning, as the stock forms do. */
+  readonly breakSignature?: boolean | undefined;
+  /** The results will not be shown in full. */
+  readonly brief?: boolean | undefined;
+}
+
+export interface Plan extends Sealing {
+  /** Offsets count from the start of the file. Empty unless the outcome is `sealed`. */
+  readonly edits: readonly Edit[];
+}
+
+interface Step {
+  readonly located: Located;
+  readonly examination: Examination;
+  /** Undefined if this module cannot be sealed. Offsets count from the start of its image. */
+  readonly edits: readonly Edit[] | undefined;
+  readonly findings: readonly Finding[];
+}
+
+export function planSeal(path: string, source: ByteSource, options: PlanOptions): Plan {
+  const context = contextFor(options, false);
+  const steps = [...imagesIn(path, source)].flatMap((located) => planImage(located, context, options));
+  context.checkMapUsed(path);
+  const modules = steps.filter(({ examination }) => examination.module);
+  if (modules.length === 0) return withoutModule(path, steps, options);
+
+  const isBlocked = ({ edits, examination, findings }: Step) =>
+    !edits || (!options.force && hasErrors([...examination.findings, ...findings]));
+  const edits = modules.flatMap(({ located, edits = [] }) =>
+    edits.map((edit) => ({ ...edit, offset: offsetIn(source, located.image, edit.offset) })),
+  );
+  const done = options.dryRun ? "planned" : "sealed";
+  const outcome = modules.some(isBlocked) ? "refused" : edits.length === 0 ? "unchanged" : done;
+  // A slice without the module is worth a line. A library's other members are not.
+  const shown = steps.filter(({ located, examination }) => examination.module || located.path === path);
+  return {
+    outcome,
+    edits: outcome === "sealed" ? edits : [],
+    results: shown.map((step) => resultOf(step, outcome, options)),
+  };
+}
+
+function planImage(located: Located, context: Context, options: PlanOptions): Step[] {
+  const { image } = located;
+  const differs = (edit: Edit) => !image.source.has(edit);
+  const examinations = examine(image, context);
+  const slotEdits = examinations.map(slotEditsFor);
+  // Done even if the slots are right, since an earlier run may have stopped between its writes.
+  const written = slotEdits.flatMap((edits) => edits ?? []);
+  const upkeep = written.length > 0 ? image.upkeep(written).filter(differs) : [];
+
+  return examinations.map((examination, index) => {
+    const edits = slotEdits[index]?.filter(differs);
+    const slot = examination.module?.slot;
+    const findings = edits?.length && typeof slot === "object" ? [slot.doubt, signatureFinding(located, options)] : [];
+    const isLast = index === examinations.length - 1;
+    return {
+      located,
+      examination,
+      edits: edits && [...edits, ...(isLast ? upkeep : [])],
+      findings: findings.filter((found) => found !== undefined),
+    };
+  });
+}
+
+function slotEditsFor({ image, module, computed, status }: Examination): Edit[] | undefined {
+  if (!computed || typeof module?.slot !== "object") return undefined;
+  const edits = [];
+  for (const { what, address, bytes } of module.slot.write(computed)) {
+    const offset = offsetOf(image, address, bytes.length);
+    if (offset === undefined) return undefined;
+    // Digits in upper case are as good, and stay.
+    edits.push({ what, offset, bytes: status === "match" ? image.source.read(offset, bytes.length) : bytes });
+  }
+  return edits;
+}
+
+function signatureFinding({ image }: Located, { force, breakSignature }: PlanOptions): Finding | undefined {
+  if (image.signing() !== "certificate") return undefined;
+  if (!force && !breakSignature) return finding("signed-file", "it is signed with a certificate");
+  return finding("signed-file", "it is signed with a certificate, and must be signed again once it is sealed", {
+    severity: "warning",
+    remedy: "sign it again; next time, seal before signing",
+  });
+}
+
+function resultOf(
+  { located, examination, edits = [], findings }: Step,
+  outcome: Outcome,
+  options: PlanOptions,
+): Result {
+  const listed = (outcome === "refused" ? [] : edits).map(({ what, offset, bytes }) => ({
+    what,
+    fileOffset: offsetIn(located.file, located.image, offset),
+    size: bytes.length,
+  }));
+  const seal = { outcome, edits: listed };
+  const isSealed = outcome === "sealed" && examination.module !== undefined;
+  const after = isSealed ? afterSealing(located, examination, edits) : examination;
+  return { ...toResult(located, after, findings, options.brief), seal };
+}
+
+/** A slot inside a range changes the digest that was just written to it. */
+function afterSealing({ image }: Located, examination: Examination, edits: readonly Edit[]): Examination {
+  const { module, computed: embedded } = examination;
+  const changed = examination.findings.some(({ code }) => code === "slot-in-range") ? module?.recipe : undefined;
+  const computed = changed ? digestOf(changed, fromFile({ ...image, source: image.source.edited(edits) })) : embedded;
+  return { ...examination, computed, embedded, status: changed ? "mismatch" : "match" };
+}
+
+function withoutModule(path: string, steps: readonly Step[], options: PlanOptions): Plan {
+  const [first] = steps;
+  const isLinked = first?.located.path === path && first.located.image.kind !== "object";
+  const outcome = options.ifPresent ? "absent" : "refused";
+  if (!first && !options.ifPresent) {
+    throw new IncoreError(
+      "no-module",
+      `${path} is an archive, and its addresses are not final; seal what is linked from it`,
+    );
+  }
+  const reason = isLinked
+    ? finding("no-module", "it holds no FIPS module")
+    : finding("not-linked", "it is an object file or an archive that is not linked");
+  const shown = isLinked ? steps : steps.slice(0, 1).map((step) => ({ ...step, located: { ...step.located, path } }));
+  const findings = options.ifPresent ? [] : [reason];
+  return { outcome, edits: [], results: shown.map((step) => resultOf({ ...step, findings }, outcome, options)) };
+}

@@ -1,0 +1,80 @@
+// For the commands that work on the modules of one binary.
+import { IncoreError } from "../api/errors.ts";
+import type { Input, SelectOptions } from "../api/options.ts";
+import type { SchemeName } from "../api/result.ts";
+import { contextFor } from "../examine/context.ts";
+import type { Examination } from "../examine/examination.ts";
+import { examine } from "../examine/index.ts";
+import { readError, unknownFormat } from "../io/causes.ts";
+import type { Module, Recipe } from "../schemes/module.ts";
+import { nameOf, walk } from "../walk/index.ts";
+import type { Located } from "../walk/located.ts";
+
+/** A module whose hashed bytes are known. */
+export interface Selected extends Located {
+  readonly examination: Examination;
+  readonly scheme: SchemeName;
+  readonly module: Module;
+  readonly recipe: Recipe;
+}
+
+/** What tells the modules of one binary apart. */
+export function kindOf({ image, scheme }: Selected): string {
+  return `${image.slice ?? image.arch} ${scheme}`;
+}
+
+/** Calls `work` with the modules of the one binary that `input` names. */
+export async function withModules<T>(
+  input: Input,
+  options: SelectOptions,
+  work: (modules: Selected[]) => T | Promise<T>,
+): Promise<T> {
+  const context = contextFor(options, true);
+  const name = nameOf(input);
+  if (name.includes("!")) await checkOnlyMember(name);
+  for await (const item of walk(input)) {
+    if (item.kind === "problem") throw item.error;
+    if (item.path !== name) {
+      throw new IncoreError(
+        "usage",
+        `${name} is a folder or a container; name one binary in it, as \`incore verify\` prints it`,
+      );
+    }
+    if (item.kind !== "binary") throw unknownFormat(name);
+    try {
+      const images = item.images.filter(
+        ({ arch, slice }) => options.arch === undefined || [arch, slice].includes(options.arch),
+      );
+      const examinations = images.flatMap((image) => examine(image, context));
+      context.checkMapUsed(name);
+      const modules = examinations.flatMap((examination) =>
+        select({ path: name, file: item.file, image: examination.image }, examination),
+      );
+      if (modules.length > 0) return await work(modules);
+    } catch (error) {
+      throw readError(name, error);
+    }
+  }
+  throw new IncoreError(
+    "no-module",
+    `${name} holds no FIPS module${options.arch ? ` for ${options.arch}` : ""}; \`incore verify\` lists what it holds`,
+  );
+}
+
+/** A zip or tar file can hold two members of one name, and the second may be the tampered one. */
+async function checkOnlyMember(path: string): Promise<void> {
+  let count = 0;
+  for await (const item of walk(path)) if (item.path === path) count++;
+  if (count > 1) throw new IncoreError("usage", `${count} members are called ${path}; unpack the one that you mean`);
+}
+
+function select(located: Located, examination: Examination): Selected[] {
+  const { scheme, module, computed, findings } = examination;
+  if (!module || !scheme) return [];
+  if (module.recipe && computed) return [{ ...located, examination, scheme, module, recipe: module.recipe }];
+  const why = findings.map(({ code, message }) => `${message} [${code}]`).join("; ");
+  throw new IncoreError(
+    "undetermined",
+    `the hashed bytes of ${located.path} cannot be established: ${why}; see \`incore inspect\``,
+  );
+}

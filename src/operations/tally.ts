@@ -1,0 +1,63 @@
+import type { IncoreError } from "../api/errors.ts";
+import { hasErrors } from "../api/findings.ts";
+import type { Problem, Report, Result, Summary } from "../api/result.ts";
+import { TOOL } from "../api/version.ts";
+
+export function passes(result: Result): boolean {
+  return result.status === "match" && !hasErrors(result.findings);
+}
+
+/** Told of each thing as it is found. */
+export interface Listener {
+  onResult?(result: Result): void;
+  onProblem?(path: string, error: IncoreError): void;
+  onProgress?(path: string, summary: Summary): void;
+  /** The listener takes the results, and the report need not hold them all. */
+  readonly streaming?: boolean;
+}
+
+/** Gathers a report. */
+export class Tally {
+  readonly #listener: Listener;
+  readonly #results: Result[] = [];
+  readonly #problems: Problem[] = [];
+  readonly #summary = {
+    files: 0,
+    notBinaries: 0,
+    withoutModule: 0,
+    unopened: 0,
+    skipped: 0,
+    modules: 0,
+    passed: 0,
+    problems: 0,
+  };
+
+  constructor(listener: Listener = {}) {
+    this.#listener = listener;
+  }
+
+  addFile(path: string, passedOver?: "notBinaries" | "withoutModule" | "unopened" | "skipped"): void {
+    this.#summary.files++;
+    if (passedOver) this.#summary[passedOver]++;
+    this.#listener.onProgress?.(path, this.#summary);
+  }
+
+  addResult(result: Result): void {
+    if (result.scheme !== null) this.#summary.modules++;
+    if (passes(result)) this.#summary.passed++;
+    if (!this.#listener.streaming) this.#results.push(result);
+    this.#listener.onResult?.(result);
+  }
+
+  addProblem(path: string, error: IncoreError): void {
+    this.#summary.problems++;
+    this.#problems.push({ path, code: error.code, message: error.message });
+    this.#listener.onProblem?.(path, error);
+  }
+
+  report(): Report {
+    const summary = { ...this.#summary };
+    const ok = summary.modules > 0 && summary.passed === summary.modules && summary.problems === 0;
+    return { schemaVersion: 1, tool: TOOL, ok, results: this.#results, problems: this.#problems, summary };
+  }
+}

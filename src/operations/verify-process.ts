@@ -1,0 +1,189 @@
+// What a running process has in core, read through /proc. Linux only. The process is not stopped or changed.
+import { closeSync, existsSync, openSync, readFileSync, readSync } from "node:fs";
+import { differingRuns } from "../../formats/differing-runs.ts";
+import { hex } from "../../formats/format-error.ts";
+import type { Image, Span } from "../../formats/image.ts";
+import { readContents } from "../../formats/index.ts";
+import { memorySource, overlaps, sizeOf, spanOf } from "../../formats/memory.ts";
+import { placeNames } from "../../formats/naming.ts";
+import { ByteSource } from "../../formats/source.ts";
+import { IncoreError } from "../api/errors.ts";
+import { finding, plural } from "../api/findings.ts";
+import type { Finding, Report, Result } from "../api/result.ts";
+import { verdictFindings } from "../examine/checks/embedded-value.ts";
+import { type Context, contextFor } from "../examine/context.ts";
+import { layoutOf, toResult } from "../examine/describe.ts";
+import { type Examination, statusOf } from "../examine/examination.ts";
+import { examine } from "../examine/index.ts";
+import { readError, systemCause } from "../io/causes.ts";
+import { type OpenFile, openFile } from "../io/read-file.ts";
+import { digestOf } from "../schemes/digest.ts";
+import { hashedSpans, type Recipe, rangeSpan } from "../schemes/module.ts";
+import { Tally } from "./tally.ts";
+import { sha256Of, type VerifyOptions } from "./verify.ts";
+
+/** Executable memory that comes from a file. */
+interface Mapping extends Span {
+  readonly offset: number;
+  readonly path: string;
+}
+
+interface Target {
+  readonly pid: number;
+  /** The descriptor of its memory. */
+  readonly memory: number;
+}
+
+const MAPPING = /^([0-9a-f]+)-([0-9a-f]+) ..x. ([0-9a-f]+) \S+ \d+ +(\/.*)$/gm;
+const MOST_LISTED = 5;
+
+export function verifyPid(pid: number, options: VerifyOptions): Report {
+  if (process.platform !== "linux")
+    throw new IncoreError("usage", "a running process can be read on Linux only; verify its file");
+  const context = contextFor(options, true);
+  const { mappings, memory } = openProcess(pid);
+  const tally = new Tally(options);
+  try {
+    for (const path of new Set(mappings.map((mapping) => mapping.path))) {
+      const ofFile = mappings.filter((mapping) => mapping.path === path);
+      let results: Result[] | undefined;
+      try {
+        results = mappedFileResults({ pid, memory }, ofFile, context, options);
+      } catch (error) {
+        tally.addProblem(path, readError(path, error));
+      }
+      tally.addFile(path, results?.length === 0 ? "withoutModule" : undefined);
+      for (const result of results ?? []) tally.addResult(result);
+    }
+  } finally {
+    closeSync(memory);
+  }
+  return tally.report();
+}
+
+function openProcess(pid: number): { mappings: Mapping[]; memory: number } {
+  try {
+    const mappings = Array.from(
+      readFileSync(`/proc/${pid}/maps`, "utf8").matchAll(MAPPING),
+      ([, start, end, offset, path = ""]) => ({
+        start: BigInt(`0x${start}`),
+        end: BigInt(`0x${end}`),
+        offset: Number(`0x${offset}`),
+        path,
+      }),
+    );
+    return { mappings, memory: openSync(`/proc/${pid}/mem`, "r") };
+  } catch (error) {
+    if (systemCause(error) === undefined) throw error;
+    const cause = existsSync(`/proc/${pid}`)
+      ? "it takes the right to trace it; run as root"
+      : "there is no such process; check the number";
+    throw new IncoreError("unreadable", `cannot read process ${pid}: ${cause}`);
+  }
+}
+
+/** The very file that is mapped, even if it was since replaced. That takes privileges; its name does not. */
+function openMapped(pid: number, { start, end, path }: Mapping): OpenFile {
+  try {
+    return openFile(`/proc/${pid}/map_files/${start.toString(16)}-${end.toString(16)}`);
+  } catch {
+    if (!path.endsWith(" (deleted)")) return openFile(`/proc/${pid}/root${path}`);
+    throw new IncoreError(
+      "unreadable",
+      `cannot read ${path}: it was removed or replaced after it was loaded; run as root`,
+    );
+  }
+}
+
+function mappedFileResults(
+  target: Target,
+  mappings: readonly Mapping[],
+  context: Context,
+  options: VerifyOptions,
+): Result[] {
+  const [first] = mappings;
+  if (!first) return [];
+  const { source: file, close } = openMapped(target.pid, first);
+  try {
+    const contents = readContents(file);
+    const image = contents.kind === "images" ? contents.images.find(({ format }) => format === "elf") : undefined;
+    if (!image) return [];
+    const located = { path: first.path, file, image };
+    const examinations = examine(image, context).filter(({ module }) => module);
+    return biasesOf(image, mappings).flatMap((bias) =>
+      examinations.map((onDisk) => {
+        const inCore = examineInCore(target, onDisk, bias);
+        return {
+          ...toResult(located, inCore, verdictFindings(inCore)),
+          sha256: sha256Of(file),
+          process: {
+            pid: target.pid,
+            loadAddress: hex(image.base + bias),
+            fileDigest: onDisk.computed?.toString("hex") ?? null,
+          },
+          ...(options.withLayout && { layout: layoutOf(located) }),
+        };
+      }),
+    );
+  } finally {
+    close();
+  }
+}
+
+/** One for each time that the file is loaded. */
+function biasesOf(image: Image, mappings: readonly Mapping[]): bigint[] {
+  const biases = mappings.flatMap((mapping) => {
+    const inFile = spanOf({ address: BigInt(mapping.offset), size: sizeOf(mapping) });
+    const segment = image.segments.find(
+      ({ executable, offset, fileSize }) =>
+        executable && overlaps(inFile, spanOf({ address: BigInt(offset), size: fileSize })),
+    );
+    return segment ? [mapping.start - inFile.start - segment.address + BigInt(segment.offset)] : [];
+  });
+  return [...new Set(biases)];
+}
+
+function coreSource({ pid, memory }: Target, span: Span, bias: bigint): ByteSource {
+  return new ByteSource(sizeOf(span), (bytes, position) => {
+    const address = span.start + bias + BigInt(position);
+    if (readSync(memory, bytes, 0, bytes.length, address) === bytes.length) return;
+    throw new IncoreError(
+      "unreadable",
+      `cannot read process ${pid} at ${hex(address)}: it has ended, or unloaded the module`,
+    );
+  });
+}
+
+function examineInCore(target: Target, onDisk: Examination, bias: bigint): Examination {
+  const { image, module } = onDisk;
+  if (!module?.recipe || !onDisk.computed) return onDisk;
+  const live = module.ranges.filter(({ allows }) => allows === "writable");
+  const inCore = (span: Span) =>
+    live.some((range) => overlaps(rangeSpan(range), span)) ? memorySource(image, span) : coreSource(target, span, bias);
+  const computed = digestOf(module.recipe, inCore);
+  const read = (address: bigint, size: number) => coreSource(target, spanOf({ address, size }), bias).read(0, size);
+  const embedded = typeof module.slot === "object" ? module.slot.read(read, true) : undefined;
+  const findings = [...onDisk.findings, ...changesInCore(image, module.recipe, inCore)];
+  if (live.length > 0)
+    findings.push(finding("live-data", `the ${live.map(({ name }) => name).join(" and ")} ranges are writable`));
+  if (onDisk.embedded && embedded && !onDisk.embedded.equals(embedded)) {
+    findings.push(finding("memory-differs", "the embedded fingerprint in memory is not the file's"));
+  }
+  return { ...onDisk, computed, embedded, status: statusOf(module, computed, embedded), findings };
+}
+
+function changesInCore(image: Image, recipe: Recipe, inCore: (span: Span) => ByteSource | undefined): Finding[] {
+  const addresses: bigint[] = [];
+  let changed = 0;
+  for (const span of hashedSpans(recipe)) {
+    const [file, core] = [memorySource(image, span), inCore(span)];
+    for (const { offset, size } of file && core ? differingRuns(file, core) : []) {
+      changed += size;
+      if (addresses.length < MOST_LISTED) addresses.push(span.start + BigInt(offset));
+    }
+  }
+  const places = placeNames(image, addresses);
+  return changed === 0
+    ? []
+    : [finding("memory-differs", `the memory differs from the file in ${plural(changed, "hashed byte")}`, { places })];
+}

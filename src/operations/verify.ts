@@ -1,0 +1,91 @@
+// Examines everything in the inputs. Never writes.
+import type { ByteSource } from "../../formats/source.ts";
+import { IncoreError } from "../api/errors.ts";
+import type { Input, ReadOptions } from "../api/options.ts";
+import type { Report, Result } from "../api/result.ts";
+import { verdictFindings } from "../examine/checks/embedded-value.ts";
+import { type Context, contextFor } from "../examine/context.ts";
+import { layoutOf, toResult } from "../examine/describe.ts";
+import { examine } from "../examine/index.ts";
+import { readError, unknownFormat } from "../io/causes.ts";
+import { hashSource } from "../schemes/digest.ts";
+import { type Item, nameOf, walk } from "../walk/index.ts";
+import { type Listener, Tally } from "./tally.ts";
+
+export interface VerifyOptions extends ReadOptions, Listener {
+  readonly withLayout?: boolean;
+}
+
+const digests = new WeakMap<ByteSource, string>();
+
+export function sha256Of(source: ByteSource): string {
+  const digest = digests.get(source) ?? hashSource(source, "sha256").toString("hex");
+  digests.set(source, digest);
+  return digest;
+}
+
+export async function verifyInputs(inputs: readonly Input[], options: VerifyOptions): Promise<Report> {
+  const context = contextFor(options, true);
+  const tally = new Tally(options);
+  const foreign: Item[] = [];
+  for (const input of inputs) {
+    for await (const item of walk(input)) {
+      const isNamed = item.path === nameOf(input);
+      if (options.map !== undefined && (!isNamed || inputs.length > 1)) {
+        throw new IncoreError("usage", "a linker map describes one binary; name that binary alone");
+      }
+      if (isNamed && (item.kind === "other" || item.kind === "unopened")) foreign.push(item);
+      else addItem(tally, item, isNamed, context, options);
+    }
+  }
+  // Among binaries, as with `verify *`, other files are only counted. With nothing else, they are a mistake.
+  for (const item of foreign)
+    addItem(tally, foreign.length === inputs.length ? asProblem(item) : item, true, context, options);
+  return tally.report();
+}
+
+function asProblem({ kind, path }: Item): Item {
+  const unopened = new IncoreError("unknown-format", `${path} is a kind of archive that is not read; unpack it first`);
+  return { kind: "problem", path, error: kind === "unopened" ? unopened : unknownFormat(path) };
+}
+
+const COUNTED_AS = { other: "notBinaries", unopened: "unopened", skipped: "skipped", problem: undefined } as const;
+
+function addItem(tally: Tally, item: Item, isNamed: boolean, context: Context, options: VerifyOptions): void {
+  if (item.kind !== "binary") {
+    tally.addFile(item.path, COUNTED_AS[item.kind]);
+    if (item.kind === "problem") tally.addProblem(item.path, item.error);
+    return;
+  }
+  let results: Result[];
+  try {
+    results = resultsOf(item, isNamed, context, options);
+  } catch (error) {
+    addItem(tally, { kind: "problem", path: item.path, error: readError(item.path, error) }, isNamed, context, options);
+    return;
+  }
+  tally.addFile(item.path, results.some(({ scheme }) => scheme !== null) ? undefined : "withoutModule");
+  for (const result of results) tally.addResult(result);
+}
+
+/** A binary without a module is listed only if it was named itself. */
+function resultsOf(
+  item: Item & { kind: "binary" },
+  isNamed: boolean,
+  context: Context,
+  options: VerifyOptions,
+): Result[] {
+  const { path, file, outer } = item;
+  const examinations = item.images.flatMap((image) => examine(image, context));
+  context.checkMapUsed(path);
+  if (!isNamed && !examinations.some(({ module }) => module)) return [];
+  return examinations.map((examination) => {
+    const located = { path, file, image: examination.image };
+    return {
+      ...toResult(located, examination, verdictFindings(examination)),
+      sha256: sha256Of(file),
+      ...(outer !== file && { containerSha256: sha256Of(outer) }),
+      ...(options.withLayout && { layout: layoutOf(located) }),
+    };
+  });
+}

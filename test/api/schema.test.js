@@ -1,0 +1,50 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import Ajv from "ajv/dist/2020.js";
+import { expect, test } from "vitest";
+import { copyOf, incore, root, sampleBytes, save, tamperedBytes } from "../support/commands.js";
+import { zip } from "../support/containers.js";
+import { samplePath } from "../support/samples.js";
+
+/** The published schema allows fields that are added later. Here each must be described. */
+const closed = (_, value) => (value?.required && value.properties ? { ...value, additionalProperties: false } : value);
+const text = readFileSync(join(root, "schema/results.schema.json"), "utf8");
+const ajv = new Ajv().addSchema(JSON.parse(text), "published").addSchema(JSON.parse(text, closed), "closed");
+
+function expectValid(schema, value) {
+  ajv.validate(schema, value);
+  expect(ajv.errors).toBeNull();
+}
+
+test("every kind of report fits the schema", () => {
+  const broken = save(
+    zip([
+      ["lib.so", sampleBytes("thumb.so")],
+      ["cut.so", sampleBytes("thumb.so").subarray(0, 99)],
+    ]),
+  );
+  for (const args of [
+    ["inspect", samplePath("")],
+    ["verify", broken, join(root, "node_modules/@esbuild")],
+    ["verify", samplePath("unprotected"), "--canister", samplePath("unprotected-fipscanister.o")],
+    ["embed", copyOf("macos-universal.dylib"), copyOf("reloc-rel.so"), broken],
+  ]) {
+    const report = JSON.parse(incore(...args, "--json").stdout);
+    expect(report.results.length).toBeGreaterThan(0);
+    expectValid("closed", report);
+  }
+});
+
+test("so do a line of --jsonl and a diff", async () => {
+  expectValid("published#/$defs/line", JSON.parse(incore("verify", "--jsonl", samplePath("thumb.so")).stdout));
+  expectValid(
+    "closed#/$defs/diff",
+    JSON.parse(incore("diff", "--json", samplePath("thumb.so"), save(await tamperedBytes("thumb.so"))).stdout),
+  );
+});
+
+test("the schema rejects a status that does not exist", () => {
+  const report = JSON.parse(incore("verify", "--json", samplePath("thumb.so")).stdout);
+  report.results[0].status = "fine";
+  expect(ajv.validate("published", report)).toBe(false);
+});
