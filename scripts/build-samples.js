@@ -1,22 +1,16 @@
-// Rebuilds samples/built, and records in samples.json what each file printed when it was run. Never uses our tool.
+// Rebuilds samples/openssl/built, and records in samples.json what each file printed when it was run. Never uses our tool.
 // samples/README.md describes the fields.
 import { copyFile, mkdir, rm, writeFile } from "node:fs/promises";
 import { extname, join, parse } from "node:path";
-import {
-  build,
-  closeWorkFolder,
-  openWorkFolder,
-  run,
-  spareOffsets,
-  strippedCopy,
-  tamperedCopy,
-} from "../samples/recipes/build.js";
-import { CATALOGUE } from "../samples/recipes/catalogue.js";
-import { FAULTS } from "../samples/recipes/faults.js";
-import { OTHER_BASE } from "../samples/recipes/shorthand.js";
-import { source } from "../samples/recipes/tools.js";
+import { CATALOGUE } from "../samples/openssl/catalogue.js";
+import { build, run, spareOffsets } from "../samples/openssl/recipes/build.js";
+import { FAULTS } from "../samples/openssl/recipes/faults.js";
+import { OTHER_BASE } from "../samples/openssl/recipes/shorthand.js";
+import { strippedCopy, tamperedCopy } from "../samples/toolchain/copies.js";
+import { inSamples } from "../samples/toolchain/tools.js";
+import { closeWorkFolder, openWorkFolder } from "../samples/toolchain/work-folder.js";
 
-const BUILT = source("built");
+const BUILT = inSamples("openssl/built");
 const FORMATS = { linux: "elf", apple: "macho", microsoft: "pe", mingw: "pe" };
 const ARCHS = { i686: "x86", thumb: "arm", arm64: "aarch64", ppc64le: "ppc64", mips64el: "mips64" };
 /** Where module/accessor.h defaults to the program counter, outside Apple's and Microsoft's systems. */

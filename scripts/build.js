@@ -50,8 +50,8 @@ function writeNotices(inputs) {
 function warmCaches() {
   const folder = mkdtempSync(join(tmpdir(), "incore-build-"));
   const copied = (arg) => {
-    if (!existsSync(join("samples/built", arg))) return arg;
-    copyFileSync(join("samples/built", arg), join(folder, arg));
+    if (!existsSync(join("samples/openssl/built", arg))) return arg;
+    copyFileSync(join("samples/openssl/built", arg), join(folder, arg));
     return join(folder, arg);
   };
   for (const call of USUAL_CALLS) {

@@ -13,8 +13,8 @@ include("${fips_incore}")
 
 # These sources stand in for fipscanister.o. Their order matters.
 set(canister start.c hmac.c fingerprint.c signature.c spare.c end.c)
-list(TRANSFORM canister PREPEND ../module/)
+list(TRANSFORM canister PREPEND ../openssl/sources/)
 
-add_executable(app ${canister} ../module/fips_premain.c ../module/app.c)
+add_executable(app ${canister} ../openssl/sources/fips_premain.c ../openssl/sources/app.c)
 set_target_properties(app PROPERTIES POSITION_INDEPENDENT_CODE ON)
 fips_incore_seal(app)

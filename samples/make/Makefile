@@ -8,7 +8,7 @@ FIPSLD ?= ../../bin/fipsld.cjs
 FIPS_SHA1 ?= ../../bin/fips_standalone_sha1.cjs
 
 CFLAGS ?= -O2 -fPIC
-VPATH = ../module
+VPATH = ../openssl/sources
 
 app: app.o lib/fipscanister.o lib/fipscanister.o.sha1 lib/fips_premain.c lib/fips_premain.c.sha1
 	FIPSLD_CC="$(CC)" $(FIPSLD) $(CFLAGS) $(LDFLAGS) -o $@ app.o lib/fipscanister.o

@@ -10,10 +10,10 @@ incore = find_program('../../bin/incore.cjs', native: true)
 # These sources stand in for fipscanister.o. Their order matters.
 canister = []
 foreach name : ['start.c', 'hmac.c', 'fingerprint.c', 'signature.c', 'spare.c', 'end.c']
-  canister += files('../module' / name)
+  canister += files('../openssl/sources' / name)
 endforeach
 
-unsealed = executable('app-unsealed', canister, '../module/fips_premain.c', '../module/app.c')
+unsealed = executable('app-unsealed', canister, '../openssl/sources/fips_premain.c', '../openssl/sources/app.c')
 
 custom_target(
   'app',

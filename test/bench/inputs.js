@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 
 const root = fileURLToPath(new URL("../..", import.meta.url));
-const moduleFile = (name) => join(root, "samples/module", name);
+const moduleFile = (name) => join(root, "samples/openssl/sources", name);
 const MEGABYTE = 1_000_000;
 const FUNCTION_SIZE = 400;
 

@@ -1,5 +1,5 @@
 // What LLVM's tools print about a file, as rows to compare with ours. Only version 16 lists chained fixups.
-import { step } from "../../samples/recipes/tools.js";
+import { step } from "../../samples/toolchain/tools.js";
 
 const readobj = (...args) => step(["llvm-readobj-16", ...args]);
 const rows = (text, pattern) => Array.from(text.matchAll(pattern), (match) => match.slice(1));

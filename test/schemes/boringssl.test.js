@@ -124,7 +124,7 @@ describe("finding the module", () => {
   });
 
   test("no OpenSSL sample is taken for one", async () => {
-    const { summary } = await verify(join(builtPath("."), "../../built"), { scheme: "boringssl" });
+    const { summary } = await verify(join(builtPath("."), "../../openssl/built"), { scheme: "boringssl" });
     expect(summary.modules).toBe(0);
     expect(summary.withoutModule).toBeGreaterThan(50);
   });

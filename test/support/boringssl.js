@@ -1,12 +1,12 @@
 // The built BoringSSL samples, and what any build of that sample must give. samples/boringssl/README.md has the fields.
 import { readFileSync } from "node:fs";
 import { expect } from "vitest";
-import { inject } from "../../samples/boringssl/recipes.js";
-import { source } from "../../samples/recipes/tools.js";
+import { inject } from "../../samples/boringssl/recipes/build.js";
+import { inSamples } from "../../samples/toolchain/tools.js";
 import { verify } from "../../src/index.ts";
 import { flipped } from "./commands.js";
 
-export const builtPath = (file) => source(`boringssl/built/${file}`);
+export const builtPath = (file) => inSamples(`boringssl/built/${file}`);
 export const built = JSON.parse(readFileSync(builtPath("samples.json"), "utf8"));
 
 /** An unsealed file's bytes; those that an injector makes of them; and those with a byte changed in each range. */

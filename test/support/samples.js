@@ -2,7 +2,7 @@
 import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 
-export const samplePath = (file) => fileURLToPath(new URL(`../../samples/built/${file}`, import.meta.url));
+export const samplePath = (file) => fileURLToPath(new URL(`../../samples/openssl/built/${file}`, import.meta.url));
 
 export const samples = JSON.parse(readFileSync(samplePath("samples.json"), "utf8"));
 

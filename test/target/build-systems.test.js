@@ -1,16 +1,17 @@
 // Builds each project under samples/ as its own comment says, in a folder with a space in its name, and runs the result.
 import { appendFileSync, cpSync, symlinkSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { onCpu } from "../../samples/recipes/cpus.js";
-import { source } from "../../samples/recipes/tools.js";
+import { onCpu } from "../../samples/toolchain/cpus.js";
+import { inSamples } from "../../samples/toolchain/tools.js";
 import { project } from "../link/project.js";
 
 function checkOut(name) {
   const folder = project();
-  for (const part of [name, "module"]) cpSync(source(part), folder.path(`samples/${part}`), { recursive: true });
-  for (const part of ["bin", "dist", "cmake"]) cpSync(source(`../${part}`), folder.path(part), { recursive: true });
-  cpSync(source("../package.json"), folder.path("package.json"));
-  symlinkSync(source("../node_modules"), folder.path("node_modules"));
+  for (const part of [name, "openssl/sources"])
+    cpSync(inSamples(part), folder.path(`samples/${part}`), { recursive: true });
+  for (const part of ["bin", "dist", "cmake"]) cpSync(inSamples(`../${part}`), folder.path(part), { recursive: true });
+  cpSync(inSamples("../package.json"), folder.path("package.json"));
+  symlinkSync(inSamples("../node_modules"), folder.path("node_modules"));
   const attempt = (...command) => {
     const { status, stdout, stderr, error } = folder.exec(["env", "-C", `samples/${name}`, ...command]);
     return { status, log: `${stdout}${stderr}${error ?? ""}` };
@@ -66,6 +67,6 @@ describe.each(["Unix Makefiles", "Ninja"])("CMake with %s", (generator) => {
 
 test("CMake refuses a static library when it configures", () => {
   const { attempt, append } = checkOut("cmake");
-  append("CMakeLists.txt", "add_library(archive STATIC ../module/hmac.c)\nfips_incore_seal(archive)\n");
+  append("CMakeLists.txt", "add_library(archive STATIC ../openssl/sources/hmac.c)\nfips_incore_seal(archive)\n");
   expect(attempt("cmake", "-B", "build")).toEqual({ status: 1, log: expect.stringContaining("no final addresses") });
 });

@@ -1,7 +1,8 @@
 // The main proof: whatever the compiler made of the module, our fingerprint is the one that it computes when it runs.
 import { readFile } from "node:fs/promises";
 import { expect, test } from "vitest";
-import { editedCopy, spareOffsets, strippedCopy } from "../../samples/recipes/build.js";
+import { spareOffsets } from "../../samples/openssl/recipes/build.js";
+import { editedCopy, strippedCopy } from "../../samples/toolchain/copies.js";
 import { MATRIX } from "./support/matrix.js";
 import { pageHashesHold, peChecksums } from "./support/signatures.js";
 import { expectGoodBuild, expectSelfTest, report, useBuilder } from "./support/suite.js";

@@ -4,9 +4,10 @@ import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { afterAll, expect, test } from "vitest";
-import { closeWorkFolder, editedCopy, openWorkFolder, tamperedCopy } from "../../samples/recipes/build.js";
-import { spawn, step } from "../../samples/recipes/tools.js";
-import { throughWine } from "../../samples/recipes/wine.js";
+import { editedCopy, tamperedCopy } from "../../samples/toolchain/copies.js";
+import { spawn, step } from "../../samples/toolchain/tools.js";
+import { throughWine } from "../../samples/toolchain/wine.js";
+import { closeWorkFolder, openWorkFolder } from "../../samples/toolchain/work-folder.js";
 import { embed, verify } from "../../src/index.ts";
 import { recordOf, SUM_SIZE } from "../support/go.js";
 

@@ -4,14 +4,9 @@ import { once } from "node:events";
 import { readFile } from "node:fs/promises";
 import { createRequire } from "node:module";
 import { afterAll, expect, onTestFinished, test } from "vitest";
-import { build, inject, observe } from "../../samples/boringssl/recipes.js";
-import {
-  closeWorkFolder,
-  editedCopy,
-  openWorkFolder,
-  strippedCopy,
-  tamperedCopy,
-} from "../../samples/recipes/build.js";
+import { build, inject, observe } from "../../samples/boringssl/recipes/build.js";
+import { editedCopy, strippedCopy, tamperedCopy } from "../../samples/toolchain/copies.js";
+import { closeWorkFolder, openWorkFolder } from "../../samples/toolchain/work-folder.js";
 import { codesOf, incoreJson } from "../support/commands.js";
 import { recordOf } from "../support/go.js";
 

@@ -3,10 +3,11 @@ import { appendFile, readFile, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { offsetOf, segmentAt } from "../../formats/memory.ts";
-import { run, strippedCopy } from "../../samples/recipes/build.js";
-import { CANISTER, moduleSources, objectOf } from "../../samples/recipes/compile.js";
-import { apple, HIDDEN, library, linux, microsoft, mingw } from "../../samples/recipes/shorthand.js";
-import { spawn, step } from "../../samples/recipes/tools.js";
+import { run } from "../../samples/openssl/recipes/build.js";
+import { CANISTER, moduleSources } from "../../samples/openssl/recipes/canister.js";
+import { apple, HIDDEN, library, linux, microsoft, mingw } from "../../samples/openssl/recipes/shorthand.js";
+import { strippedCopy } from "../../samples/toolchain/copies.js";
+import { objectOf, spawn, step } from "../../samples/toolchain/tools.js";
 import { embed, inspect } from "../../src/index.ts";
 import { elfFacts, machOFacts, peFacts } from "../formats/llvm.js";
 import { contentsOf, imageOf, relocationsOf, symbolsOf } from "../formats/read.js";
@@ -168,7 +169,7 @@ test.for(Object.entries(LINKERS))(
 );
 
 test("the map of the same objects in another order is refused", async (context) => {
-  const order = (...names) => ["start", ...names, "signature", "spare", "end"].map((name) => `module/${name}.c`);
+  const order = (...names) => ["start", ...names, "signature", "spare", "end"].map((name) => `${name}.c`);
   const [built, other] = await Promise.all(
     [order("hmac", "fingerprint"), order("fingerprint", "hmac")].map((sources) =>
       build(library("arm", { opt: "-O0", sources, ...GNU_MAP }), context),

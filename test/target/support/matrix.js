@@ -1,5 +1,12 @@
 // The good builds of the on-target suite. Each is a name, which lists its options, and a recipe.
-import { CHAINED, FIXED, HIDDEN, MERGED, MINGW_FIXED, SIGNATURE_IN_RANGE } from "../../../samples/recipes/shorthand.js";
+import {
+  CHAINED,
+  FIXED,
+  HIDDEN,
+  MERGED,
+  MINGW_FIXED,
+  SIGNATURE_IN_RANGE,
+} from "../../../samples/openssl/recipes/shorthand.js";
 import { pairwise } from "./pairwise.js";
 
 const LEVELS = ["-O0", "-O1", "-O2", "-O3", "-Os"];

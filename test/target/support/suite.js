@@ -2,9 +2,11 @@
 import { rm } from "node:fs/promises";
 import { fileURLToPath } from "node:url";
 import { afterAll, beforeAll, expect } from "vitest";
-import { build, closeWorkFolder, editedCopy, openWorkFolder, run } from "../../../samples/recipes/build.js";
-import { spawn } from "../../../samples/recipes/tools.js";
-import { stopWine } from "../../../samples/recipes/wine.js";
+import { build, run } from "../../../samples/openssl/recipes/build.js";
+import { editedCopy } from "../../../samples/toolchain/copies.js";
+import { spawn } from "../../../samples/toolchain/tools.js";
+import { stopWine } from "../../../samples/toolchain/wine.js";
+import { closeWorkFolder, openWorkFolder } from "../../../samples/toolchain/work-folder.js";
 
 const INCORE = fileURLToPath(new URL("../../../bin/incore.cjs", import.meta.url));
 

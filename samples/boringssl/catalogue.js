@@ -1,12 +1,14 @@
 // Rebuilds built/, and records in its samples.json what each file printed when it was run. Never uses our tool.
 import { copyFile, mkdir, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import * as openssl from "../recipes/build.js";
-import { linux } from "../recipes/shorthand.js";
-import { source, step } from "../recipes/tools.js";
-import { build, INLINED, observe } from "./recipes.js";
+import * as openssl from "../openssl/recipes/build.js";
+import { linux } from "../openssl/recipes/shorthand.js";
+import { strippedCopy } from "../toolchain/copies.js";
+import { inSamples, step } from "../toolchain/tools.js";
+import { closeWorkFolder, openWorkFolder } from "../toolchain/work-folder.js";
+import { build, INLINED, observe } from "./recipes/build.js";
 
-const BUILT = source("boringssl/built");
+const BUILT = inSamples("boringssl/built");
 
 const program = (cpu, rest) => ({ cpu, rule: "static", ...rest });
 const library = (cpu, rest) => ({ cpu, rule: "shared", output: "shared", ...rest });
@@ -53,7 +55,7 @@ const OBJECTS = {
 };
 
 const samples = [];
-const root = await openssl.openWorkFolder();
+const root = await openWorkFolder();
 
 async function keep(file, path, { format = "elf", cpu, rule, hash = "sha256", stripped = false }, facts) {
   await copyFile(path, join(BUILT, file));
@@ -62,7 +64,7 @@ async function keep(file, path, { format = "elf", cpu, rule, hash = "sha256", st
 
 async function addLinked(name, recipe) {
   const built = await build(recipe, root);
-  const path = recipe.stripped ? await openssl.strippedCopy(built, built.file) : built.file;
+  const path = recipe.stripped ? await strippedCopy(built, built.file) : built.file;
   const map = built.map && name.replace(/dll$/, "map");
   if (map) await copyFile(built.map, join(BUILT, map));
   await keep(name, path, recipe, { map, ...(await observe(built, path)) });
@@ -105,5 +107,5 @@ try {
   await writeFile(join(BUILT, "samples.json"), `${JSON.stringify(samples, null, 2)}\n`);
   console.log(`Built ${samples.length} samples.`);
 } finally {
-  await openssl.closeWorkFolder(root);
+  await closeWorkFolder(root);
 }

@@ -1,5 +1,5 @@
-// The good builds in samples/built. `twin` asks for a stripped copy too, `keep` for more of the build's files.
-import { CANISTER } from "./compile.js";
+// The good builds in samples/openssl/built. `twin` asks for a stripped copy too, `keep` for more of the build's files.
+import { CANISTER } from "./recipes/canister.js";
 import {
   apple,
   CHAINED,
@@ -12,7 +12,7 @@ import {
   microsoft,
   mingw,
   SIGNATURE_IN_RANGE,
-} from "./shorthand.js";
+} from "./recipes/shorthand.js";
 
 const twin = true;
 const POINTER = ["faults/pointer.c"];

@@ -1,5 +1,5 @@
 /* An absolute address in the code, as assembly that is not position independent leaves. The loader rewrites it. */
-#include "../module/module.h"
+#include "../module.h"
 
 #ifndef SAMPLE_POINTER_TARGET
 #define SAMPLE_POINTER_TARGET "7b"

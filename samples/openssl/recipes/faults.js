@@ -1,7 +1,8 @@
 // Builds that go wrong as real ones do, each with the finding that it should get and the build that mends it.
-import { CANISTER, moduleSources, STUB } from "./compile.js";
+
+import { step } from "../../toolchain/tools.js";
+import { CANISTER, moduleSources, STUB } from "./canister.js";
 import { apple, CHAINED, FIXED, library, linux, MINGW_FIXED, microsoft, mingw, NO_ASLR } from "./shorthand.js";
-import { step } from "./tools.js";
 
 const POINTER = ["faults/pointer.c"];
 const TEXT_RELOCATIONS = ["-Wl,-z,notext"];

@@ -1,9 +1,9 @@
-// Freestanding Mach-O builds. They need no SDK, and run through samples/loader.
+// Freestanding Mach-O builds. They need no SDK, and run through samples/toolchain/loader.
 import { mkdir } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { APP, compileImage, RUNTIME } from "./compile.js";
-import { throughLoader } from "./loader.js";
-import { step } from "./tools.js";
+import { RUNTIME, throughLoader } from "../../toolchain/loader.js";
+import { step } from "../../toolchain/tools.js";
+import { APP, compileImage } from "./canister.js";
 
 const ARCHS = {
   x86_64: { runsOn: "x86_64", platform: "macos", version: "13.0" },

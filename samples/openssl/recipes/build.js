@@ -5,25 +5,16 @@
 //   accessor                                   marker, tag, pc or null
 //   stub: false                                leaves the raw slot
 //   before, inside, after, sources, script     more sources around or in the module, all of its sources, an ld -r script
-import { copyFile, mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
-import { tmpdir } from "node:os";
+import { mkdtemp, readFile } from "node:fs/promises";
 import { join } from "node:path";
+import { spawn } from "../../toolchain/tools.js";
 import { buildElf } from "./elf.js";
 import { buildMachO } from "./macho.js";
 import { buildMicrosoft, buildMinGW } from "./pe.js";
-import { spawn, step } from "./tools.js";
-import { stopWine } from "./wine.js";
 
 const BUILDERS = { linux: buildElf, apple: buildMachO, microsoft: buildMicrosoft, mingw: buildMinGW };
-/** The text of the bytes in module/spare.c. */
+/** The text of the bytes in sources/spare.c. */
 const SPARE = { text: "spare code bytes", data: "spare data, safe to change" };
-
-export const openWorkFolder = () => mkdtemp(join(tmpdir(), "fips-incore-"));
-
-export async function closeWorkFolder(root) {
-  await stopWine(root);
-  await rm(root, { recursive: true });
-}
 
 /** Resolves with the built `file`, its folder `dir`, the `cpus` of its slices, and how to run and strip it. */
 export async function build(recipe, root) {
@@ -45,26 +36,4 @@ export async function run(built, path = built.file, options = {}) {
 export async function spareOffsets(path, range) {
   const text = await readFile(path, "latin1");
   return [...text.matchAll(new RegExp(SPARE[range], "g"))].map((match) => match.index);
-}
-
-/** Copies the file to `copy`, and lets `edit` change its bytes. */
-export async function editedCopy(path, copy, edit) {
-  const bytes = await readFile(path);
-  edit(bytes);
-  await writeFile(copy, bytes, { mode: 0o755 });
-  return copy;
-}
-
-export const tamperedCopy = (path, offset) =>
-  editedCopy(path, `${path}-at-${offset}.tampered`, (bytes) => {
-    bytes[offset] ^= 1;
-  });
-
-/** A copy without its "symbols", or an ELF copy without its "sections" either. Microsoft's layout has none to lose. */
-export async function strippedCopy({ strip }, path, what = "symbols") {
-  const copy = `${path}.no-${what}`;
-  await copyFile(path, copy);
-  if (strip) await step([...strip, copy]);
-  if (what === "sections") await step(["llvm-strip", "--strip-sections", copy]);
-  return copy;
 }

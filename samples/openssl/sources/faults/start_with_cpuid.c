@@ -1,5 +1,5 @@
 /* A first object whose accessor depends on the CPU that runs it, so that the file alone cannot tell the bound. */
-#include "../module/module.h"
+#include "../module.h"
 
 const void *FIPS_text_start(void) {
   uintptr_t pc, vendor, leaf = 0;

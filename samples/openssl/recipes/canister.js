@@ -1,23 +1,17 @@
 // The first steps of every build: the sample's sources to objects, and those to a canister.
-import { basename } from "node:path";
-import { source, step } from "./tools.js";
+import { resolve } from "node:path";
+import { compile, inSamples, objectOf, step } from "../../toolchain/tools.js";
 
-const BODY = ["hmac", "fingerprint", "signature", "spare"].map((name) => `module/${name}.c`);
+const BODY = ["hmac", "fingerprint", "signature", "spare"].map((name) => `${name}.c`);
 export const CANISTER = "fipscanister.o";
-export const STUB = "module/fips_premain.c";
-export const APP = "module/app.c";
-export const RUNTIME = "loader/runtime.c";
+export const STUB = "fips_premain.c";
+export const APP = "app.c";
+
+/** The path of a file in sources/. A full path stays as it is. */
+export const source = (name) => resolve(inSamples("openssl/sources"), name);
 
 /** The module's sources in link order, with `inside` between its bounds. */
-export const moduleSources = (inside = []) => ["module/start.c", ...BODY, ...inside, "module/end.c"];
-
-export const objectOf = (name) => basename(name).replace(/\.c$/, ".o");
-
-/** Compiles into `dir`, and resolves with the objects' names. */
-export async function compile(compiler, sources, dir) {
-  await step([...compiler, "-c", ...new Set(sources.map(source))], { cwd: dir });
-  return sources.map(objectOf);
-}
+export const moduleSources = (inside = []) => ["start.c", ...BODY, ...inside, "end.c"];
 
 /**
  * Compiles the module, the stub and `others`, and resolves with what to link, in order.
@@ -28,7 +22,7 @@ export async function compileImage(recipe, { compiler, ld, others }, dir) {
   const kind = accessor ? [`-DSAMPLE_ACCESSOR_${accessor.toUpperCase()}`] : [];
   const members = recipe.sources ?? moduleSources(recipe.inside);
   const rest = [...after, ...(stub ? [STUB] : []), ...others];
-  await compile([...compiler, opt, ...kind, ...cflags], [...before, ...members, ...rest], dir);
+  await compile([...compiler, opt, ...kind, ...cflags], [...before, ...members, ...rest].map(source), dir);
 
   let module = members.map(objectOf);
   if (ld) {

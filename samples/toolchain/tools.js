@@ -1,10 +1,10 @@
 // Running other programs. A program that is missing is an error, so that nothing is ever skipped in silence.
 import { execFile } from "node:child_process";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { fileURLToPath } from "node:url";
 
 /** The path of a file under samples/. */
-export const source = (name) => join(fileURLToPath(new URL("..", import.meta.url)), name);
+export const inSamples = (name) => join(fileURLToPath(new URL("..", import.meta.url)), name);
 
 /** Resolves with how the program ended, whatever its exit status. */
 export function spawn([program, ...args], { cwd, env } = {}) {
@@ -24,4 +24,12 @@ export async function step(command, options) {
   const { status, stdout, stderr } = await spawn(command, options);
   if (status !== 0) throw new Error(`${command.join(" ")} ended with ${status}:\n${stderr}${stdout}`);
   return stdout;
+}
+
+export const objectOf = (name) => basename(name).replace(/\.c$/, ".o");
+
+/** Compiles the files at `paths` into `dir`, and resolves with the objects' names. */
+export async function compile(compiler, paths, dir) {
+  await step([...compiler, "-c", ...new Set(paths)], { cwd: dir });
+  return paths.map(objectOf);
 }

@@ -1,9 +1,9 @@
 // Linux builds, against the target's own C library, and loaded by its own ld.so.
 import { symlink } from "node:fs/promises";
 import { join } from "node:path";
-import { APP, compile, compileImage } from "./compile.js";
-import { CPUS, onCpu } from "./cpus.js";
-import { step } from "./tools.js";
+import { CPUS, onCpu } from "../../toolchain/cpus.js";
+import { compile, step } from "../../toolchain/tools.js";
+import { APP, compileImage, source } from "./canister.js";
 
 const LIBRARY = "libsample.so";
 const OUTPUTS = {
@@ -17,7 +17,7 @@ const OUTPUTS = {
 async function buildHost({ cpu, host = {} }, dir) {
   const { output = "pie", sources = [] } = host;
   const gcc = `${CPUS[cpu].triple}-gcc`;
-  const objects = await compile([gcc, "-O1", ...OUTPUTS[output].cflags], [APP, ...sources], dir);
+  const objects = await compile([gcc, "-O1", ...OUTPUTS[output].cflags], [APP, ...sources].map(source), dir);
   await step([gcc, ...OUTPUTS[output].ldflags, "-o", "host", ...objects, LIBRARY], { cwd: dir });
   return join(dir, "host");
 }

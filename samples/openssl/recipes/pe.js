@@ -1,10 +1,10 @@
-// Windows builds. 64-bit MinGW programs run under Wine; the rest are freestanding, and run through samples/loader.
+// Windows builds. 64-bit MinGW programs run under Wine; the rest are freestanding, and run through samples/toolchain/loader.
 import { copyFile, mkdtemp, readFile, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { APP, compile, compileImage, RUNTIME } from "./compile.js";
-import { throughLoader } from "./loader.js";
-import { step } from "./tools.js";
-import { throughWine } from "./wine.js";
+import { RUNTIME, throughLoader } from "../../toolchain/loader.js";
+import { compile, step } from "../../toolchain/tools.js";
+import { throughWine } from "../../toolchain/wine.js";
+import { APP, compileImage, source } from "./canister.js";
 
 const MICROSOFT_CPUS = { i686: "i686", x86_64: "x86_64", thumb: "thumbv7", aarch64: "aarch64" };
 const RELOCS_STRIPPED = 1;
@@ -43,7 +43,7 @@ export async function buildMicrosoft(recipe, dir) {
 /** A DLL is run by copying it beside a program that imports it. */
 async function underWine({ output }, gcc, dir) {
   if (output !== "dll") return (path) => throughWine(dirname(dir), path);
-  await step([gcc, "-o", "host.exe", ...(await compile([gcc], [APP], dir)), "sample.dll"], { cwd: dir });
+  await step([gcc, "-o", "host.exe", ...(await compile([gcc], [source(APP)], dir)), "sample.dll"], { cwd: dir });
   return async (path) => {
     const folder = await mkdtemp(join(dir, "run-"));
     await copyFile(path, join(folder, "sample.dll"));

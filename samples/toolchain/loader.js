@@ -1,9 +1,11 @@
-// Builds samples/loader for a CPU when it is first needed, and runs Mach-O and PE samples through it.
+// Builds samples/toolchain/loader for a CPU when it is first needed, and runs Mach-O and PE samples through it.
 import { join } from "node:path";
 import { CPUS, onCpu } from "./cpus.js";
-import { source, step } from "./tools.js";
+import { inSamples, step } from "./tools.js";
 
-const SOURCES = ["main", "pe", "macho", "macho_linkedit"].map((name) => source(`loader/${name}.c`));
+/** What a freestanding build links in place of a C library. */
+export const RUNTIME = inSamples("toolchain/loader/runtime.c");
+const SOURCES = ["main", "pe", "macho", "macho_linkedit"].map((name) => inSamples(`toolchain/loader/${name}.c`));
 const built = new Map();
 
 /** The command that runs `file` on a Linux CPU, at `base` if given. The loader is kept in `root`. */

@@ -1,11 +1,10 @@
 // Builds the stand-in for BoringSSL's module, and runs it. Nothing here uses our tool. README.md describes a recipe.
 import { mkdtemp, readFile, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { editedCopy, tamperedCopy } from "../recipes/build.js";
-import { compile, RUNTIME } from "../recipes/compile.js";
-import { CPUS, onCpu } from "../recipes/cpus.js";
-import { throughLoader } from "../recipes/loader.js";
-import { source, spawn, step } from "../recipes/tools.js";
+import { editedCopy, tamperedCopy } from "../../toolchain/copies.js";
+import { CPUS, onCpu } from "../../toolchain/cpus.js";
+import { RUNTIME, throughLoader } from "../../toolchain/loader.js";
+import { compile, inSamples, spawn, step } from "../../toolchain/tools.js";
 
 const PLACEHOLDER = Buffer.from(
   "ae2cea2abda6f3ec977f9bf6949afc836827cba0a09f6b6fde52cde2cdff3180" +
@@ -25,7 +24,8 @@ const EXPORTS = {
 /** The macros for a test that calls nothing to hash or to compare. */
 export const INLINED = ["INLINE_HASHING", "INLINE_COMPARISON", "BARE"];
 
-const own = (...names) => names.map((name) => `boringssl/${name}.c`);
+const source = (name) => inSamples(`boringssl/sources/${name}`);
+const own = (...names) => names.map((name) => source(`${name}.c`));
 const gcc = (cpu) => `${CPUS[cpu].triple}-gcc`;
 const placeholder = ({ hash = "sha256" }) => PLACEHOLDER.subarray(0, HASHES[hash].slot).join(",");
 
@@ -48,7 +48,7 @@ async function staticModule(recipe, dir) {
   const compiler = linuxCompiler(recipe);
   // AArch64's usual way to form an address always leaves a relocation.
   const model = cpu === "aarch64" && !relocations ? ["-mcmodel=tiny"] : [];
-  const assembly = await step([...compiler, ...model, "-S", "-o", "-", source("boringssl/bcm.c")]);
+  const assembly = await step([...compiler, ...model, "-S", "-o", "-", source("bcm.c")]);
   const jump = (name) => `.balign 4\n${name}: ${cpu === "x86_64" ? "jmp" : "b"} outside_${name}`;
   const lines = [
     ".text\nBORINGSSL_bcm_text_start:",
@@ -65,16 +65,16 @@ async function staticModule(recipe, dir) {
 
 async function sharedModule(recipe, dir) {
   const compiler = linuxCompiler(recipe);
-  await step([...compiler, "-c", "-o", "plain.o", source("boringssl/bcm.c")], { cwd: dir });
+  await step([...compiler, "-c", "-o", "plain.o", source("bcm.c")], { cwd: dir });
   const ld = `${CPUS[recipe.cpu].triple}-ld`;
-  await step([ld, "-r", "-T", source("boringssl/shared.ld"), "-o", "bcm.o", "plain.o"], { cwd: dir });
+  await step([ld, "-r", "-T", source("shared.ld"), "-o", "bcm.o", "plain.o"], { cwd: dir });
   return compile(compiler, own("slot", "print"), dir);
 }
 
 async function buildElf(recipe, dir) {
   const { cpu, rule, output = "pie", exports = "bounds" } = recipe;
   const support = await (rule === "shared" ? sharedModule : staticModule)(recipe, dir);
-  const main = source("boringssl/main.c");
+  const main = source("main.c");
   const kind = {
     pie: ["-pie", "-fPIE", main],
     exe: ["-no-pie", main],
@@ -98,7 +98,7 @@ async function buildElf(recipe, dir) {
   };
 }
 
-/** AWS-LC's layout on Apple's and Microsoft's systems. It is freestanding, and runs through samples/loader. */
+/** AWS-LC's layout on Apple's and Microsoft's systems. It is freestanding, and runs through samples/toolchain/loader. */
 async function buildMarked(recipe, dir, target, link) {
   const sources = [...own("start", "bcm", "end", "slot", "print", "main"), RUNTIME];
   const objects = await compile(["clang", `--target=${target}`, "-ffreestanding", ...flags(recipe)], sources, dir);

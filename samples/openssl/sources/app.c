@@ -6,7 +6,7 @@ int puts(const char *line);
 /* Applications hold unrelated digests too. */
 const char app_decoy[] = "9e4b27d0f6a8135c7b02e9d4a6f1c38570bd2e94";
 
-/* Exported, so that samples/loader can call it in a library. */
+/* Exported, so that samples/toolchain/loader can call it in a library. */
 MODULE_API int main(void) {
   unsigned char digest[DIGEST_SIZE];
   char line[2 * DIGEST_SIZE + 1];
