@@ -1,98 +1,61 @@
-// Rebuilds samples/openssl/built, and records in samples.json what each file printed when it was run. Never uses our tool.
-// samples/README.md describes the fields.
-import { copyFile, mkdir, rm, writeFile } from "node:fs/promises";
-import { extname, join, parse } from "node:path";
-import { CATALOGUE } from "../samples/openssl/catalogue.js";
-import { build, run, spareOffsets } from "../samples/openssl/recipes/build.js";
-import { FAULTS } from "../samples/openssl/recipes/faults.js";
-import { OTHER_BASE } from "../samples/openssl/recipes/shorthand.js";
-import { strippedCopy, tamperedCopy } from "../samples/toolchain/copies.js";
+// Builds samples, and records in samples.json what each printed when it was run. Never uses our tool.
+import { copyFile, mkdir, readdir, readFile, rm, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { MODULES } from "../samples/modules.js";
+import { hostProblem } from "../samples/toolchain/host.js";
 import { inSamples } from "../samples/toolchain/tools.js";
 import { closeWorkFolder, openWorkFolder } from "../samples/toolchain/work-folder.js";
 
-const BUILT = inSamples("openssl/built");
-const FORMATS = { linux: "elf", apple: "macho", microsoft: "pe", mingw: "pe" };
-const ARCHS = { i686: "x86", thumb: "arm", arm64: "aarch64", ppc64le: "ppc64", mips64el: "mips64" };
-/** Where module/accessor.h defaults to the program counter, outside Apple's and Microsoft's systems. */
-const COUNTER_CPUS = ["x86_64", "i686", "ppc64", "ppc64le", "sparc64", "s390x"];
+const INDEX = "samples.json";
 
-const archOf = (cpu) => ARCHS[cpu] ?? cpu;
-const withSuffix = (name, suffix) => `${parse(name).name}-${suffix}${extname(name)}`;
-
-function accessorOf({ accessor, system, cpu }) {
-  if (accessor) return accessor;
-  if (system === "microsoft") return "tag";
-  return system !== "apple" && COUNTER_CPUS.includes(cpu) ? "pc" : "marker";
+function refuse(why) {
+  console.error(`${why}\nUsage: npm run build:samples [MODULE] [NAME…]`);
+  process.exit(2);
 }
 
-function describe(file, recipe) {
-  const slot = recipe.stub === false ? "raw" : "text";
-  return { file, format: FORMATS[recipe.system], system: recipe.system, accessor: accessorOf(recipe), slot };
-}
+/** The name in the catalogue that gave this entry. */
+const originOf = (entry) => entry.strippedFrom ?? entry.file;
 
-async function fingerprintOf(built, path, options) {
-  const { fingerprint, output } = await run(built, path, options);
-  if (!fingerprint) throw new Error(`${path} printed no fingerprint: ${output}`);
-  return fingerprint;
-}
-
-async function runSlices(built, path) {
-  const slices = [];
-  for (const [index, cpu] of built.cpus.entries()) {
-    const tampered = {};
-    for (const range of ["text", "data"]) {
-      const offset = (await spareOffsets(path, range))[index];
-      tampered[range] = { offset, fingerprint: await fingerprintOf(built, await tamperedCopy(path, offset), { cpu }) };
-    }
-    slices.push({ arch: archOf(cpu), fingerprint: await fingerprintOf(built, path, { cpu }), tampered });
+async function readIndex(folder) {
+  try {
+    return JSON.parse(await readFile(join(folder, INDEX), "utf8"));
+  } catch (error) {
+    if (error.code === "ENOENT") return [];
+    throw error;
   }
-  return slices;
 }
 
-async function buildGood(name, recipe, root) {
-  const built = await build(recipe, root);
-  const add = async (file, path, rest) => {
-    await copyFile(path, join(BUILT, file));
-    return { ...describe(file, recipe), ...rest, slices: await runSlices(built, path) };
-  };
-  const kept = {};
-  for (const [kind, file] of Object.entries(recipe.keep ?? {})) {
-    kept[kind] = `${parse(name).name}${kind === "canister" ? "-fipscanister.o" : ".map"}`;
-    await copyFile(join(built.dir, file), join(BUILT, kept[kind]));
+/** Builds the `chosen` samples of a module. With none chosen it builds them all, and removes any other file. */
+async function rebuild(module, chosen) {
+  const { CATALOGUE } = await import(`../samples/${module}/catalogue.js`);
+  const { record } = await import(`../samples/${module}/recipes/record.js`);
+  const listed = Object.keys(CATALOGUE);
+  const unknown = chosen.find((name) => !listed.includes(name));
+  if (unknown) refuse(`samples/${module}/catalogue.js has no ${unknown}. A stripped copy is built with its original.`);
+
+  const folder = inSamples(`${module}/built`);
+  const isWhole = chosen.length === 0;
+  const names = isWhole ? listed : [...new Set(chosen)];
+  const entries = isWhole ? [] : (await readIndex(folder)).filter((entry) => !names.includes(originOf(entry)));
+  const files = new Map();
+  const keep = (name, path) => files.set(name, path);
+
+  const root = await openWorkFolder();
+  try {
+    for (const name of names) entries.push(...(await record(name, CATALOGUE[name], { root, keep })));
+    // Only now is built/ touched, so that a build that fails leaves it as it was.
+    await mkdir(folder, { recursive: true });
+    if (isWhole) for (const name of await readdir(folder)) await rm(join(folder, name));
+    for (const [name, path] of files) await copyFile(path, join(folder, name));
+  } finally {
+    await closeWorkFolder(root);
   }
-  const addStripped = async (suffix, what) =>
-    add(withSuffix(name, suffix), await strippedCopy(built, built.file, what), { strippedFrom: name });
-
-  const samples = [await add(name, built.file, kept)];
-  if (recipe.twin) samples.push(await addStripped("stripped", "symbols"));
-  if (recipe.noSections) samples.push(await addStripped("no-sections", "sections"));
-  return samples;
+  entries.sort((a, b) => listed.indexOf(originOf(a)) - listed.indexOf(originOf(b)));
+  await writeFile(join(folder, INDEX), `${JSON.stringify(entries, null, 2)}\n`);
+  console.log(`samples/${module}/built: wrote ${files.size} of its files, and ${INDEX}`);
 }
 
-/** Only a PE image has one fingerprint for each base. Other faults leave none that is worth recording. */
-async function buildFault(name, { recipe, code, severity = "error", inHost }, root) {
-  const built = await build(recipe, root);
-  const sample = { ...describe(name, recipe), finding: { code, severity } };
-  const slice = { arch: archOf(recipe.cpu), fingerprint: null };
-  await copyFile(inHost ? built.host : built.file, join(BUILT, name));
-  if (sample.format === "pe" && code !== "bad-range") {
-    slice.fingerprint = await fingerprintOf(built, built.file, { base: "preferred" });
-    slice.moved = { base: OTHER_BASE, fingerprint: await fingerprintOf(built, built.file, { base: OTHER_BASE }) };
-  } else if (["no-slot", "slot-in-range", "execute-only-range", "writable-range"].includes(code)) {
-    slice.fingerprint = await fingerprintOf(built, built.file);
-  }
-  return { ...sample, slices: [slice] };
-}
-
-const root = await openWorkFolder();
-try {
-  await rm(BUILT, { recursive: true, force: true });
-  await mkdir(BUILT);
-  const samples = [];
-  for (const [name, recipe] of Object.entries(CATALOGUE)) samples.push(...(await buildGood(name, recipe, root)));
-  for (const [name, fault] of Object.entries(FAULTS)) samples.push(await buildFault(name, fault, root));
-  await writeFile(join(BUILT, "samples.json"), `${JSON.stringify(samples, null, 2)}\n`);
-  console.log(`Built ${samples.length} samples.`);
-} finally {
-  await closeWorkFolder(root);
-}
+const [module, ...names] = process.argv.slice(2);
+if (module && !MODULES.includes(module)) refuse(`There is no module ${module}. Choose from: ${MODULES.join(", ")}.`);
+if (hostProblem()) refuse(hostProblem());
+for (const each of module ? [module] : MODULES) await rebuild(each, names);

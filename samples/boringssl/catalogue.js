@@ -1,20 +1,11 @@
-// Rebuilds built/, and records in its samples.json what each file printed when it was run. Never uses our tool.
-import { copyFile, mkdir, rm, writeFile } from "node:fs/promises";
-import { join } from "node:path";
-import * as openssl from "../openssl/recipes/build.js";
-import { linux } from "../openssl/recipes/shorthand.js";
-import { strippedCopy } from "../toolchain/copies.js";
-import { inSamples, step } from "../toolchain/tools.js";
-import { closeWorkFolder, openWorkFolder } from "../toolchain/work-folder.js";
-import { build, INLINED, observe } from "./recipes/build.js";
-
-const BUILT = inSamples("boringssl/built");
+// What built/ holds. A `form` keeps something other than the linked file: see recipes/record.js.
+import { INLINED } from "./recipes/build.js";
 
 const program = (cpu, rest) => ({ cpu, rule: "static", ...rest });
 const library = (cpu, rest) => ({ cpu, rule: "shared", output: "shared", ...rest });
 const stripped = (recipe) => ({ ...recipe, stripped: true });
 
-const LINKED = {
+export const CATALOGUE = {
   "static-x86_64": program("x86_64"),
   "static-x86_64-sha512": program("x86_64", { hash: "sha512", cc: "clang" }),
   "static-aarch64-half": program("aarch64", { hash: "half" }),
@@ -46,66 +37,12 @@ const LINKED = {
   "stripped-aarch64-clang-O3-inlined": stripped(
     program("aarch64", { cc: "clang", opt: "-O3", relocations: true, macros: INLINED }),
   ),
+
+  "bcm-x86_64.o": program("x86_64", { form: "object", hash: "sha512" }),
+  "bcm-aarch64.o": program("aarch64", { form: "object", hash: "half", cc: "clang" }),
+  "bcm-arm.o": program("arm", { form: "object" }),
+  "unknown-hash-arm.so": library("arm", { hash: "half" }),
+  "libcrypto-x86_64.a": program("x86_64", { form: "archive" }),
+  "with-openssl-x86_64": program("x86_64", { form: "withOpenssl" }),
+  "bcm-relocations.o": program("aarch64", { form: "object", relocations: true }),
 };
-
-const OBJECTS = {
-  "bcm-x86_64.o": program("x86_64", { hash: "sha512" }),
-  "bcm-aarch64.o": program("aarch64", { hash: "half", cc: "clang" }),
-  "bcm-arm.o": program("arm"),
-};
-
-const samples = [];
-const root = await openWorkFolder();
-
-async function keep(file, path, { format = "elf", cpu, rule, hash = "sha256", stripped = false }, facts) {
-  await copyFile(path, join(BUILT, file));
-  samples.push({ file, format, arch: cpu === "thumb" ? "arm" : cpu, rule, hash, stripped, ...facts });
-}
-
-async function addLinked(name, recipe) {
-  const built = await build(recipe, root);
-  const path = recipe.stripped ? await strippedCopy(built, built.file) : built.file;
-  const map = built.map && name.replace(/dll$/, "map");
-  if (map) await copyFile(built.map, join(BUILT, map));
-  await keep(name, path, recipe, { map, ...(await observe(built, path)) });
-}
-
-async function addObject(name, recipe) {
-  const built = await build(recipe, root);
-  await keep(name, built.object, recipe, await observe(built, built.object, (path) => built.link([path], "linked")));
-}
-
-async function addArchive(name, recipe) {
-  const built = await build(recipe, root);
-  const archive = join(built.dir, name);
-  await step(["ar", "rcD", archive, ...built.support, built.object]);
-  const linked = async (path) => {
-    await step(["ar", "x", path, "bcm.o"], { cwd: built.dir });
-    return built.link(["bcm.o"], "linked");
-  };
-  await keep(name, archive, recipe, { member: "bcm.o", ...(await observe(built, archive, linked)) });
-}
-
-/** The OpenSSL sample has no stub here, since that would end the program before this module's test. */
-async function addBoth(name, recipe) {
-  const { object, support } = await build(recipe, root);
-  const built = await openssl.build(linux(recipe.cpu, { stub: false, ldflags: [object, ...support] }), root);
-  const [opensslDigest] = /^[0-9a-f]{40}$/m.exec((await openssl.run(built)).output);
-  await keep(name, built.file, recipe, { opensslDigest, ...(await observe(built, built.file)) });
-}
-
-try {
-  await rm(BUILT, { recursive: true, force: true });
-  await mkdir(BUILT);
-  for (const [name, recipe] of Object.entries(LINKED)) await addLinked(name, recipe);
-  for (const [name, recipe] of Object.entries(OBJECTS)) await addObject(name, recipe);
-  await addLinked("unknown-hash-arm.so", library("arm", { hash: "half" }));
-  await addArchive("libcrypto-x86_64.a", program("x86_64"));
-  await addBoth("with-openssl-x86_64", program("x86_64"));
-  const unlinked = program("aarch64", { relocations: true });
-  await keep("bcm-relocations.o", (await build(unlinked, root)).object, unlinked, { digest: null });
-  await writeFile(join(BUILT, "samples.json"), `${JSON.stringify(samples, null, 2)}\n`);
-  console.log(`Built ${samples.length} samples.`);
-} finally {
-  await closeWorkFolder(root);
-}

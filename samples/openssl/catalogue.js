@@ -1,5 +1,6 @@
-// The good builds in samples/openssl/built. `twin` asks for a stripped copy too, `keep` for more of the build's files.
+// What built/ holds. `twin` and `noSections` ask for stripped copies too, `extras` for more of the build's files.
 import { CANISTER } from "./recipes/canister.js";
+import { FAULTS } from "./recipes/faults.js";
 import {
   apple,
   CHAINED,
@@ -18,7 +19,7 @@ const twin = true;
 const POINTER = ["faults/pointer.c"];
 
 export const CATALOGUE = {
-  "x86_64-pie": linux("x86_64", { twin, keep: { canister: CANISTER } }),
+  "x86_64-pie": linux("x86_64", { twin, extras: { canister: CANISTER } }),
   "x86_64-exe-O0": linux("x86_64", { output: "exe", opt: "-O0", linker: "gold", twin }),
   "x86_64.so": library("x86_64", { cc: "clang", linker: "lld", twin, noSections: true }),
   "x86_64-hidden.so": library("x86_64", { cflags: HIDDEN, linker: "gold", twin }),
@@ -42,7 +43,7 @@ export const CATALOGUE = {
   "signature-in-range": linux("thumb", SIGNATURE_IN_RANGE),
   "merged-ranges.so": library("thumb", MERGED),
   "reloc-outside.so": library("thumb", { before: POINTER, after: POINTER, ldflags: ["-Wl,-z,notext"] }),
-  unprotected: linux("x86_64", { inside: ["faults/cold.c"], linker: "gold", keep: { canister: CANISTER } }),
+  unprotected: linux("x86_64", { inside: ["faults/cold.c"], linker: "gold", extras: { canister: CANISTER } }),
 
   "macos-x86_64": apple("x86_64", { cflags: HIDDEN, twin }),
   "macos-x86_64.bundle": apple("x86_64", { output: "bundle", accessor: "pc", opt: "-O0" }),
@@ -51,11 +52,13 @@ export const CATALOGUE = {
   "watchos-arm64_32.dylib": apple("arm64_32", { output: "dylib" }),
 
   "msvc-x86.dll": microsoft("i686", { output: "dll", ldflags: FIXED }),
-  "msvc-x64.exe": microsoft("x86_64", { keep: { map: "sample.map" } }),
+  "msvc-x64.exe": microsoft("x86_64", { extras: { map: "sample.map" } }),
   "msvc-x64-checksum.dll": microsoft("x86_64", { output: "dll", ldflags: ["/release"] }),
-  "msvc-x64-raw-slot.exe": microsoft("x86_64", { stub: false, keep: { map: "sample.map" } }),
+  "msvc-x64-raw-slot.exe": microsoft("x86_64", { stub: false, extras: { map: "sample.map" } }),
   "msvc-arm.exe": microsoft("thumb", { ldflags: FIXED }),
   "msvc-arm64.dll": microsoft("aarch64", { output: "dll" }),
   "mingw-x86.exe": mingw("i686", { ldflags: MINGW_FIXED, twin }),
   "mingw-x64.dll": mingw("x86_64", { output: "dll", twin }),
+
+  ...FAULTS,
 };

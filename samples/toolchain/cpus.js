@@ -16,6 +16,11 @@ export const CPUS = {
   riscv64: { triple: "riscv64-linux-gnu", qemu: "qemu-riscv64" },
 };
 
+const ARCHS = { i686: "x86", thumb: "arm", arm64: "aarch64", ppc64le: "ppc64", mips64el: "mips64" };
+
+/** What a result calls the CPU of a recipe. */
+export const archOf = (cpu) => ARCHS[cpu] ?? cpu;
+
 /** The command that runs a Linux program of that CPU, with variables that only the program sees. */
 export function onCpu(cpu, command, variables = []) {
   const { triple, qemu } = CPUS[cpu];

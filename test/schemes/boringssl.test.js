@@ -5,17 +5,20 @@ import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { diff, embed, extract, verify } from "../../src/index.ts";
-import { built, builtPath, expectVerdicts, statesOf } from "../support/boringssl.js";
+import { expectVerdicts, statesOf } from "../support/boringssl.js";
 import { codesOf, flipped, incore, incoreJson, sampleBytes, save, scratch } from "../support/commands.js";
 import { tar, zip } from "../support/containers.js";
-import { samples } from "../support/samples.js";
+import { builtSamples, samplePath, samples } from "../support/samples.js";
 
+const { samples: built, sample: builtSample, samplePath: builtPath } = builtSamples("boringssl");
 const UNKNOWN_HASH = "unknown-hash-arm.so";
-const good = built.filter(({ file, digest }) => digest && file !== UNKNOWN_HASH);
+const good = built.filter(({ file, slices }) => slices[0].fingerprint && file !== UNKNOWN_HASH);
 
 function load(file) {
-  const sample = built.find((candidate) => candidate.file === file);
-  return { ...sample, ...statesOf(builtPath(file), sample), map: sample.map && builtPath(sample.map) };
+  const sample = builtSample(file);
+  const [slice] = sample.slices;
+  const map = sample.map && builtPath(sample.map);
+  return { ...sample, ...slice, ...statesOf(builtPath(file), slice), digest: slice.fingerprint, map };
 }
 
 const resultOf = async (bytes, options) => (await verify(bytes, options)).results[0];
@@ -45,7 +48,7 @@ describe.each(good.map(({ file }) => file))("%s", (file) => {
     const again = await embed(flipped(first.bytes, sample.tampered.text.offset), options);
     expect(await resultOf(again.bytes, options)).toMatchObject({
       status: "match",
-      embedded: sample.tampered.text.digest,
+      embedded: sample.tampered.text.fingerprint,
     });
   });
 
@@ -112,7 +115,7 @@ describe("finding the module", () => {
   test("a copy of the digest that the test never reads is not taken for the slot", async () => {
     const { text, digest, tampered } = load("stripped-x86_64.so");
     // The build ID is mapped, and nothing reads it.
-    text.write(tampered.text.digest, text.indexOf("GNU\0") + 4, "hex");
+    text.write(tampered.text.fingerprint, text.indexOf("GNU\0") + 4, "hex");
     expect(await resultOf(text)).toMatchObject({ status: "mismatch", embedded: digest });
   });
 
@@ -124,21 +127,21 @@ describe("finding the module", () => {
   });
 
   test("no OpenSSL sample is taken for one", async () => {
-    const { summary } = await verify(join(builtPath("."), "../../openssl/built"), { scheme: "boringssl" });
+    const { summary } = await verify(samplePath("."), { scheme: "boringssl" });
     expect(summary.modules).toBe(0);
     expect(summary.withoutModule).toBeGreaterThan(50);
   });
 });
 
 describe("a file that holds the OpenSSL module too", () => {
-  const { unsealed, digest, opensslDigest } = load("with-openssl-x86_64");
+  const { unsealed, digest, opensslFingerprint } = load("with-openssl-x86_64");
   const verdicts = (...args) => incoreJson("verify", ...args).results.map((r) => [r.scheme, r.status, r.computed]);
 
   test("gives two results, and --scheme narrows them", () => {
     const path = save(unsealed);
     expect(incore("embed", path).status).toBe(0);
     expect(verdicts(path)).toEqual([
-      ["openssl-fips", "match", opensslDigest],
+      ["openssl-fips", "match", opensslFingerprint],
       ["boringssl", "match", digest],
     ]);
     expect(verdicts(path, "--scheme", "boringssl")).toEqual([["boringssl", "match", digest]]);
@@ -147,7 +150,7 @@ describe("a file that holds the OpenSSL module too", () => {
 
   test("the stock forms keep to the OpenSSL module", () => {
     const path = save(unsealed);
-    expect(incore("-exe", path).stdout.trim()).toBe(opensslDigest);
+    expect(incore("-exe", path).stdout.trim()).toBe(opensslFingerprint);
     expect(incore(path).status).toBe(0);
     expect(verdicts(path).map(([, status]) => status)).toEqual(["match", "unsealed"]);
     expect(incore("-dso", builtPath("shared-x86_64.so"))).toMatchObject({ status: 1, stdout: "" });
@@ -192,7 +195,7 @@ describe("the other commands", () => {
     const [comparison] = await diff(library.sealed, library.data);
     expect(comparison).toMatchObject({
       same: false,
-      computed: { a: library.digest, b: library.tampered.data.digest },
+      computed: { a: library.digest, b: library.tampered.data.fingerprint },
       bytesInside: 1,
       differences: [{ inside: true, range: "data", size: 1 }],
     });
@@ -208,7 +211,7 @@ describe("the other commands", () => {
     const [path, page] = [save(library.text), join(scratch(), "report.html")];
     expect(incore("inspect", path).stdout).toContain("BORINGSSL_bcm_rodata_start");
     expect(incore("verify", path, "--html", page).status).toBe(1);
-    for (const text of ["boringssl", "fingerprint-mismatch", library.digest, library.tampered.text.digest])
+    for (const text of ["boringssl", "fingerprint-mismatch", library.digest, library.tampered.text.fingerprint])
       expect(readFileSync(page, "utf8")).toContain(text);
   });
 });

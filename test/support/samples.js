@@ -2,12 +2,17 @@
 import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 
-export const samplePath = (file) => fileURLToPath(new URL(`../../samples/openssl/built/${file}`, import.meta.url));
-
-export const samples = JSON.parse(readFileSync(samplePath("samples.json"), "utf8"));
-
-export function sample(file) {
-  const found = samples.find((candidate) => candidate.file === file);
-  if (!found) throw new Error(`samples.json has no ${file}`);
-  return found;
+/** The entries of a module of samples/modules.js, how to find one, and the path of a built file. */
+export function builtSamples(module) {
+  const samplePath = (file) => fileURLToPath(new URL(`../../samples/${module}/built/${file}`, import.meta.url));
+  const samples = JSON.parse(readFileSync(samplePath("samples.json"), "utf8"));
+  function sample(file) {
+    const found = samples.find((candidate) => candidate.file === file);
+    if (!found) throw new Error(`samples/${module}/built/samples.json has no ${file}`);
+    return found;
+  }
+  return { samples, sample, samplePath };
 }
+
+/** Most tests need only some module, and take OpenSSL's. */
+export const { samples, sample, samplePath } = builtSamples("openssl");

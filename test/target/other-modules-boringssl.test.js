@@ -63,7 +63,7 @@ describe("what we seal passes its own test", () => {
   ])("a shared $format $cpu build", async (target) => {
     const built = await build({ ...target, rule: "shared", output: "shared" }, root);
     const { results } = await embed(built.file, { map: built.map });
-    expect(await run(built, built.file)).toEqual({ digest: results[0].computed, passed: true });
+    expect(await run(built, built.file)).toEqual({ fingerprint: results[0].computed, passed: true });
   });
 
   test.each(["x86_64", "aarch64", "arm"])("bcm.o for %s, sealed in an archive and then linked", async (cpu) => {
@@ -72,7 +72,7 @@ describe("what we seal passes its own test", () => {
     await step(["ar", "rc", archive, built.object]);
     const { results } = await embed(archive);
     const program = await built.link(["-Wl,--whole-archive", archive, "-Wl,--no-whole-archive"], "linked");
-    expect(await run(built, program)).toEqual({ digest: results[0].computed, passed: true });
+    expect(await run(built, program)).toEqual({ fingerprint: results[0].computed, passed: true });
   });
 
   test("an object with relocations in range, once it is linked", async () => {
@@ -96,7 +96,7 @@ test.each(["sha256", "sha512"])("the openssl command that extract prints gives t
   const built = await build({ cpu: "x86_64", rule: "shared", output: "shared", hash }, root);
   const { stdout } = incore("extract", built.file, "-o", join(built.dir, "hashed"));
   const [command] = /openssl .*/.exec(stdout);
-  expect(await step(["sh", "-c", command])).toContain((await run(built, built.file)).digest);
+  expect(await step(["sh", "-c", command])).toContain((await run(built, built.file)).fingerprint);
 });
 
 describe("Go 1.19 with BoringCrypto", () => {

@@ -27,13 +27,13 @@ test.each([
 ])("a stripped $rule BoringSSL module", async (recipe) => {
   const built = await build({ cpu: "x86_64", ...recipe }, root);
   const path = await strippedCopy(built, built.file);
-  const { digest, tampered } = await observe(built, path);
-  const sealed = await editedCopy(path, `${path}.running`, (bytes) => inject(bytes, digest));
+  const { fingerprint, tampered } = await observe(built, path);
+  const sealed = await editedCopy(path, `${path}.running`, (bytes) => inject(bytes, fingerprint));
   const running = (file) => verifyRunning([...built.command(file), "wait"]);
-  expect(await running(sealed)).toMatchObject({ exit: 0, results: [{ status: "match", computed: digest }] });
+  expect(await running(sealed)).toMatchObject({ exit: 0, results: [{ status: "match", computed: fingerprint }] });
   expect(await running(await tamperedCopy(sealed, tampered.text.offset))).toMatchObject({
     exit: 1,
-    results: [{ status: "mismatch", computed: tampered.text.digest }],
+    results: [{ status: "mismatch", computed: tampered.text.fingerprint }],
   });
 });
 

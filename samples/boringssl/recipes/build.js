@@ -124,31 +124,32 @@ export async function build(recipe, root) {
   return { dir, ...(await { elf: buildElf, macho: buildMachO, pe: buildPe }[recipe.format ?? "elf"](recipe, dir)) };
 }
 
-/** The digest that the module computes when `path` is run, and whether its test passes. */
+/** The fingerprint that the module computes when `path` is run, and whether its test passes. */
 export async function run(built, path) {
   const { stdout, stderr } = await spawn(await built.command(path, {}), { cwd: built.dir });
-  const [, digest, verdict] = /^([0-9a-f]{64,128})\n[\s\S]*?^module (passed|failed)$/m.exec(stdout) ?? [];
-  if (!digest) throw new Error(`${path} printed no digest: ${stdout}${stderr}`);
-  return { digest, passed: verdict === "passed" };
+  const [, fingerprint, verdict] = /^([0-9a-f]{64,128})\n[\s\S]*?^module (passed|failed)$/m.exec(stdout) ?? [];
+  if (!fingerprint) throw new Error(`${path} printed no fingerprint: ${stdout}${stderr}`);
+  return { fingerprint, passed: verdict === "passed" };
 }
 
-/** Does what BoringSSL's injector does once it has the digest: writes it over the start of the placeholder. */
-export function inject(bytes, digest) {
-  bytes.write(digest, bytes.indexOf(PLACEHOLDER.subarray(0, 32)), "hex");
+/** Does what BoringSSL's injector does once it has the fingerprint: writes it over the start of the placeholder. */
+export function inject(bytes, fingerprint) {
+  bytes.write(fingerprint, bytes.indexOf(PLACEHOLDER.subarray(0, 32)), "hex");
   return bytes;
 }
 
 /** Runs an unsealed file as it is, sealed, and with a byte changed in each range. `linked` makes an object runnable. */
 export async function observe(built, path, linked = (file) => file) {
-  const { digest } = await run(built, await linked(path));
-  const sealed = await editedCopy(path, `${path}.sealed`, (bytes) => inject(bytes, digest));
-  if (!(await run(built, await linked(sealed))).passed) throw new Error(`${path} fails when sealed with its digest`);
+  const { fingerprint } = await run(built, await linked(path));
+  const sealed = await editedCopy(path, `${path}.sealed`, (bytes) => inject(bytes, fingerprint));
+  if (!(await run(built, await linked(sealed))).passed)
+    throw new Error(`${path} fails when sealed with its fingerprint`);
   const tampered = {};
   for (const [range, spare] of Object.entries(SPARE)) {
     const offset = (await readFile(path)).indexOf(spare);
     const outcome = await run(built, await linked(await tamperedCopy(sealed, offset)));
     if (outcome.passed) throw new Error(`${path} passes with a changed byte in its ${range}`);
-    tampered[range] = { offset, digest: outcome.digest };
+    tampered[range] = { offset, fingerprint: outcome.fingerprint };
   }
-  return { digest, tampered };
+  return { fingerprint, tampered };
 }
