@@ -11,3 +11,8 @@ export function signedField(word: number, low: number, width: number): number {
 export function bit(word: number, position: number): boolean {
   return ((word >>> position) & 1) === 1;
 }
+
+/** A field of `width` bits, whose highest is its sign. */
+export function signed(value: number, width: number): number {
+  return signedField(value, 0, width);
+}

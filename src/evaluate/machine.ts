@@ -185,10 +185,18 @@ export class Machine {
       : !!address.symbol.isStack;
   }
 
-  /** Loads into, or stores from, a register that is not modelled, such as a vector. */
+  /** Loads into a register that is not modelled, such as a vector. */
+  loadUnmodelled(address: Value, size: number): void {
+    this.note(this.load(address, size));
+  }
+
+  storeUnmodelled(address: Value, size: number): void {
+    this.store(address, size, unknown());
+  }
+
   moveUnmodelled(isLoad: boolean, address: Value, size: number): void {
-    if (isLoad) this.note(this.load(address, size));
-    else this.store(address, size, unknown());
+    if (isLoad) this.loadUnmodelled(address, size);
+    else this.storeUnmodelled(address, size);
   }
 
   compare(a: Value, b: Value, bits: number): Flags {

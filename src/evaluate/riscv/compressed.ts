@@ -1,84 +1,96 @@
-// Decodes RISC-V's 16-bit instructions.
-
-import { bit, field, signedField } from "../bits.ts";
+// RISC-V's 16-bit instructions, from the RVC listings of the Unprivileged ISA manual.
+// Fields: d is rd, s is rs1, t is rs2, and i is the immediate.
+import { signed } from "../bits.ts";
 import { EQ, NE } from "../flags.ts";
 import type { Machine } from "../machine.ts";
-import { add } from "../value.ts";
-import { apply, branchIf, gather, load, RA, SP, transfer, write } from "./operations.ts";
+import { type Row, row } from "../table.ts";
+import {
+  apply,
+  at,
+  branchIf,
+  jumpBy,
+  jumpTo,
+  load,
+  offset,
+  RA,
+  SP,
+  shift,
+  signedOffset,
+  write,
+  ZERO,
+} from "./meanings.ts";
 
-/** Three bits name one of the registers from 8 up. */
-function narrowRegister(half: number, low: number): number {
-  return 8 + field(half, low, 3);
-}
+/** A field of three bits names one of the registers from x8 up. */
+const x = (field: number) => 8 + field;
+const imm = (i: number) => BigInt(signed(i, 6));
+const branch = (i: number) => signedOffset(i, "8|4:3|7:6|2:1|5");
+const jump = (i: number) => signedOffset(i, "11|4|9:8|10|6|7|3:1|5");
+const word = (m: Machine, s: number, i: number) => at(m, x(s), offset(i, "5:3|2|6"));
+const double = (m: Machine, s: number, i: number) => at(m, x(s), offset(i, "5:3|7:6"));
+const stack = (m: Machine, i: number, order: string) => at(m, SP, offset(i, order));
+const reserved = (m: Machine) => m.unknownInstruction();
 
-export function executeCompressed(m: Machine, half: number): void {
-  const quadrant = half & 3;
-  const code = half >> 13;
-  const register = field(half, 7, 5);
-  if (half === 0 || half === 0x9002) m.trap();
-  else if (quadrant === 1) executeQuadrant1(m, half);
-  else if (code & 3) executeMove(m, half);
-  else if (quadrant === 0 && code === 0) {
-    write(m, narrowRegister(half, 2), add(m.get(SP), gather(half, 12, [5, 4, 9, 8, 7, 6, 2, 3]), m.pointerBits));
-  } else if (quadrant === 0) m.unknownInstruction(narrowRegister(half, 2));
-  else if (code === 0) apply(m, register, "shl", m.get(register), immediateOf(half));
-  else if (field(half, 2, 5) === 0) transfer(m, m.get(register), bit(half, 12) ? RA : 0);
-  else apply(m, register, "add", bit(half, 12) ? m.get(register) : 0n, m.get(field(half, 2, 5)));
-}
+// biome-ignore format: a table
+export const compressedRows = (): Row[] => [
+  row("illegal",    "000 00000000 000 00",    (m) => m.trap()),
+  row("reserved",   "000 00000000 ... 00",    reserved),
+  row("C.ADDI4SPN", "000 iiiiiiii ddd 00",    (m, { d, i }) => write(m, x(d), stack(m, i, "5:4|9:6|2|3"))),
+  row("C.FLD",      "001 iii sss ii ... 00",  (m, { s, i }) => m.loadUnmodelled(double(m, s, i), 8)),
+  row("C.LW",       "010 iii sss ii ddd 00",  (m, { d, s, i }) => load(m, x(d), word(m, s, i), 4)),
+  row("C.FSD",      "101 iii sss ii ... 00",  (m, { s, i }) => m.storeUnmodelled(double(m, s, i), 8)),
+  row("C.SW",       "110 iii sss ii ttt 00",  (m, { s, t, i }) => m.store(word(m, s, i), 4, m.get(x(t)))),
 
-function immediateOf(half: number): bigint {
-  return BigInt(signedField(half, 12, 1) * 32 + field(half, 2, 5));
-}
+  row("C.ADDI",     "000 i ddddd iiiii 01",   (m, { d, i }) => apply(m, "add", d, d, imm(i))),
+  row("C.LI",       "010 i ddddd iiiii 01",   (m, { d, i }) => write(m, d, imm(i))),
+  row("reserved",   "011 0 ..... 00000 01",   reserved),
+  row("C.ADDI16SP", "011 i 00010 iiiii 01",   (m, { i }) => write(m, SP, at(m, SP, signedOffset(i, "9|4|6|8:7|5")))),
+  row("C.LUI",      "011 i ddddd iiiii 01",   (m, { d, i }) => write(m, d, imm(i) << 12n)),
+  row("C.ANDI",     "100 i 10 ddd iiiii 01",  (m, { d, i }) => apply(m, "and", x(d), x(d), imm(i))),
+  row("C.SUB",      "100 0 11 ddd 00 ttt 01", (m, { d, t }) => apply(m, "sub", x(d), x(d), m.get(x(t)))),
+  row("C.XOR",      "100 0 11 ddd 01 ttt 01", (m, { d, t }) => apply(m, "xor", x(d), x(d), m.get(x(t)))),
+  row("C.OR",       "100 0 11 ddd 10 ttt 01", (m, { d, t }) => apply(m, "or", x(d), x(d), m.get(x(t)))),
+  row("C.AND",      "100 0 11 ddd 11 ttt 01", (m, { d, t }) => apply(m, "and", x(d), x(d), m.get(x(t)))),
+  row("C.J",        "101 iiiiiiiiiii 01",     (m, { i }) => jumpBy(m, ZERO, jump(i))),
+  row("C.BEQZ",     "110 iii sss iiiii 01",   (m, { s, i }) => branchIf(m, EQ, x(s), ZERO, branch(i))),
+  row("C.BNEZ",     "111 iii sss iiiii 01",   (m, { s, i }) => branchIf(m, NE, x(s), ZERO, branch(i))),
 
-function executeMove(m: Machine, half: number): void {
-  const isLoad = !bit(half, 15);
-  const kind = field(half, 13, 2);
-  const isFloat = kind === 1 || (kind === 3 && m.pointerBits === 32);
-  const size = kind === 1 || (kind === 3 && !isFloat) ? 8 : 4;
-  const isOnStack = bit(half, 1);
-  const middle = isOnStack ? (isLoad ? gather(half, 12, [5]) : 0) : gather(half, 12, [5, 4, 3]);
-  let rest = gather(half, 6, size === 8 ? [7, 6] : [2, 6]);
-  if (isOnStack && isLoad) rest = gather(half, 6, size === 8 ? [4, 3, 8, 7, 6] : [4, 3, 2, 7, 6]);
-  else if (isOnStack) rest = gather(half, 12, size === 8 ? [5, 4, 3, 8, 7, 6] : [5, 4, 3, 2, 7, 6]);
-  const address = add(m.get(isOnStack ? SP : narrowRegister(half, 7)), middle + rest, m.pointerBits);
-  const register = isOnStack ? field(half, isLoad ? 7 : 2, 5) : narrowRegister(half, 2);
-  if (isFloat) m.moveUnmodelled(isLoad, address, size);
-  else if (isLoad) load(m, register, address, size);
-  else m.store(address, size, m.get(register));
-}
+  row("C.FLDSP",    "001 i ..... iiiii 10",   (m, { i }) => m.loadUnmodelled(stack(m, i, "5|4:3|8:6"), 8)),
+  row("reserved",   "010 . 00000 ..... 10",   reserved),
+  row("C.LWSP",     "010 i ddddd iiiii 10",   (m, { d, i }) => load(m, d, stack(m, i, "5|4:2|7:6"), 4)),
+  row("reserved",   "100 0 00000 00000 10",   reserved),
+  row("C.JR",       "100 0 sssss 00000 10",   (m, { s }) => jumpTo(m, ZERO, m.get(s))),
+  row("C.MV",       "100 0 ddddd ttttt 10",   (m, { d, t }) => write(m, d, m.get(t))),
+  row("C.EBREAK",   "100 1 00000 00000 10",   (m) => m.trap()),
+  row("C.JALR",     "100 1 sssss 00000 10",   (m, { s }) => jumpTo(m, RA, m.get(s))),
+  row("C.ADD",      "100 1 ddddd ttttt 10",   (m, { d, t }) => apply(m, "add", d, d, m.get(t))),
+  row("C.FSDSP",    "101 iiiiii ..... 10",    (m, { i }) => m.storeUnmodelled(stack(m, i, "5:3|8:6"), 8)),
+  row("C.SWSP",     "110 iiiiii ttttt 10",    (m, { t, i }) => m.store(stack(m, i, "5:2|7:6"), 4, m.get(t))),
+];
 
-function executeQuadrant1(m: Machine, half: number): void {
-  const code = half >> 13;
-  const register = field(half, 7, 5);
-  const immediate = immediateOf(half);
-  if (code === 5 || (code === 1 && m.pointerBits === 32)) {
-    transfer(m, add(m.pc, gather(half, 12, [11, 4, 9, 8, 10, 6, 7, 3, 2, 1, 5], true), 64), code === 1 ? RA : 0);
-  } else if (code < 2) apply(m, register, "add", m.get(register), immediate, code === 1 ? 32 : m.pointerBits);
-  else if (code === 2) write(m, register, immediate);
-  else if (code === 3 && register === SP) {
-    write(m, SP, add(m.get(SP), gather(half, 12, [9], true) + gather(half, 6, [4, 6, 8, 7, 5]), m.pointerBits));
-  } else if (code === 3 && immediate === 0n) m.unknownInstruction();
-  else if (code === 3) write(m, register, immediate << 12n);
-  else if (code === 4) executeArithmetic(m, half);
-  else {
-    const distance = gather(half, 12, [8, 4, 3], true) + gather(half, 6, [7, 6, 2, 1, 5]);
-    branchIf(m, code === 6 ? EQ : NE, m.get(narrowRegister(half, 7)), 0n, distance);
-  }
-}
+// biome-ignore format: a table
+export const compressed32Rows = (): Row[] => [
+  row("C.FLW",      "011 iii sss ii ... 00",  (m, { s, i }) => m.loadUnmodelled(word(m, s, i), 4)),
+  row("C.FSW",      "111 iii sss ii ... 00",  (m, { s, i }) => m.storeUnmodelled(word(m, s, i), 4)),
+  row("C.JAL",      "001 iiiiiiiiiii 01",     (m, { i }) => jumpBy(m, RA, jump(i))),
+  row("C.SRLI",     "100 0 00 ddd iiiii 01",  (m, { d, i }) => shift(m, "shr", x(d), x(d), BigInt(i))),
+  row("C.SRAI",     "100 0 01 ddd iiiii 01",  (m, { d, i }) => shift(m, "sar", x(d), x(d), BigInt(i))),
+  row("C.SLLI",     "000 0 ddddd iiiii 10",   (m, { d, i }) => shift(m, "shl", d, d, BigInt(i))),
+  row("C.FLWSP",    "011 i ..... iiiii 10",   (m, { i }) => m.loadUnmodelled(stack(m, i, "5|4:2|7:6"), 4)),
+  row("C.FSWSP",    "111 iiiiii ..... 10",    (m, { i }) => m.storeUnmodelled(stack(m, i, "5:2|7:6"), 4)),
+];
 
-function executeArithmetic(m: Machine, half: number): void {
-  const register = narrowRegister(half, 7);
-  const withImmediate = (["shr", "sar", "and"] as const)[field(half, 10, 2)];
-  const withRegister = (["sub", "xor", "or", "and", "sub", "add"] as const)[field(half, 5, 2) + field(half, 12, 1) * 4];
-  if (withImmediate) apply(m, register, withImmediate, m.get(register), immediateOf(half));
-  else if (withRegister)
-    apply(
-      m,
-      register,
-      withRegister,
-      m.get(register),
-      m.get(narrowRegister(half, 2)),
-      bit(half, 12) ? 32 : m.pointerBits,
-    );
-  else m.unknownInstruction(register);
-}
+// biome-ignore format: a table
+export const compressed64Rows = (): Row[] => [
+  row("C.LD",       "011 iii sss ii ddd 00",  (m, { d, s, i }) => load(m, x(d), double(m, s, i), 8)),
+  row("C.SD",       "111 iii sss ii ttt 00",  (m, { s, t, i }) => m.store(double(m, s, i), 8, m.get(x(t)))),
+  row("reserved",   "001 . 00000 ..... 01",   reserved),
+  row("C.ADDIW",    "001 i ddddd iiiii 01",   (m, { d, i }) => apply(m, "add", d, d, imm(i), 32)),
+  row("C.SRLI",     "100 i 00 ddd iiiii 01",  (m, { d, i }) => shift(m, "shr", x(d), x(d), BigInt(i))),
+  row("C.SRAI",     "100 i 01 ddd iiiii 01",  (m, { d, i }) => shift(m, "sar", x(d), x(d), BigInt(i))),
+  row("C.SUBW",     "100 1 11 ddd 00 ttt 01", (m, { d, t }) => apply(m, "sub", x(d), x(d), m.get(x(t)), 32)),
+  row("C.ADDW",     "100 1 11 ddd 01 ttt 01", (m, { d, t }) => apply(m, "add", x(d), x(d), m.get(x(t)), 32)),
+  row("C.SLLI",     "000 i ddddd iiiii 10",   (m, { d, i }) => shift(m, "shl", d, d, BigInt(i))),
+  row("reserved",   "011 . 00000 ..... 10",   reserved),
+  row("C.LDSP",     "011 i ddddd iiiii 10",   (m, { d, i }) => load(m, d, stack(m, i, "5|4:3|8:6"), 8)),
+  row("C.SDSP",     "111 iiiiii ttttt 10",    (m, { t, i }) => m.store(stack(m, i, "5:3|8:6"), 8, m.get(t))),
+];
