@@ -1,11 +1,11 @@
 // The wrappers with real compilers. Each output is run, and the module's own self-test is the judge.
 import { copyFileSync, readFileSync, statSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { APP, moduleSources, STUB, source } from "../../samples/openssl/recipes/canister.js";
-import { onCpu } from "../../samples/toolchain/cpus.js";
-import { RUNTIME, throughLoader } from "../../samples/toolchain/loader.js";
-import { objectOf } from "../../samples/toolchain/tools.js";
-import { launcher, project, SAVED_AS } from "../link/project.js";
+import { APP, moduleSources, STUB, source } from "../../../samples/openssl/recipes/canister.js";
+import { onCpu } from "../../../samples/toolchain/cpus.js";
+import { RUNTIME, throughLoader } from "../../../samples/toolchain/loader.js";
+import { objectOf } from "../../../samples/toolchain/tools.js";
+import { launcher, project, SAVED_AS } from "../../link/project.js";
 
 const LIB = "fips lib";
 const CANISTER = `${LIB}/fipscanister.o`;

@@ -1,11 +1,11 @@
 // The main proof: whatever the compiler made of the module, our fingerprint is the one that it computes when it runs.
 import { readFile } from "node:fs/promises";
 import { expect, test } from "vitest";
-import { spareOffsets } from "../../samples/openssl/recipes/build.js";
-import { editedCopy, strippedCopy } from "../../samples/toolchain/copies.js";
-import { MATRIX } from "./support/matrix.js";
-import { pageHashesHold, peChecksums } from "./support/signatures.js";
-import { expectGoodBuild, expectSelfTest, report, useBuilder } from "./support/suite.js";
+import { spareOffsets } from "../../../samples/openssl/recipes/build.js";
+import { editedCopy, strippedCopy } from "../../../samples/toolchain/copies.js";
+import { MATRIX } from "../support/matrix.js";
+import { pageHashesHold, peChecksums } from "../support/signatures.js";
+import { expectGoodBuild, expectSelfTest, report, useBuilder } from "../support/suite.js";
 
 /** The builds that are `undetermined` once they are both stripped and changed. docs/targets.md lists the same. */
 const UNDETERMINED = ["linux mips64el gcc bfd static pc-helper visible -O0 no-frame no-guard sections"];

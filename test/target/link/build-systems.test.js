@@ -1,9 +1,9 @@
 // Builds each project under samples/ as its own comment says, in a folder with a space in its name, and runs the result.
 import { appendFileSync, cpSync, symlinkSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { onCpu } from "../../samples/toolchain/cpus.js";
-import { inSamples } from "../../samples/toolchain/tools.js";
-import { project } from "../link/project.js";
+import { onCpu } from "../../../samples/toolchain/cpus.js";
+import { inSamples } from "../../../samples/toolchain/tools.js";
+import { project } from "../../link/project.js";
 
 function checkOut(name) {
   const folder = project();

@@ -3,12 +3,12 @@ import { createHmac } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { run, spareOffsets } from "../../samples/openssl/recipes/build.js";
-import { APP, CANISTER, STUB, source } from "../../samples/openssl/recipes/canister.js";
-import { library, linux } from "../../samples/openssl/recipes/shorthand.js";
-import { strippedCopy, tamperedCopy } from "../../samples/toolchain/copies.js";
-import { step } from "../../samples/toolchain/tools.js";
-import { expectGoodBuild, expectSelfTest, report, sealByHand, useBuilder } from "./support/suite.js";
+import { run, spareOffsets } from "../../../samples/openssl/recipes/build.js";
+import { APP, CANISTER, STUB, source } from "../../../samples/openssl/recipes/canister.js";
+import { library, linux } from "../../../samples/openssl/recipes/shorthand.js";
+import { strippedCopy, tamperedCopy } from "../../../samples/toolchain/copies.js";
+import { step } from "../../../samples/toolchain/tools.js";
+import { expectGoodBuild, expectSelfTest, report, sealByHand, useBuilder } from "../support/suite.js";
 
 const build = useBuilder();
 const codesOf = ({ results }) => results.flatMap(({ findings }) => findings.map(({ code }) => code));

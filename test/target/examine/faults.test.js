@@ -1,11 +1,11 @@
 // Each faulty build is refused with the right finding, really is broken when it runs, and is mended by the remedy.
 import { readFile } from "node:fs/promises";
 import { describe, expect, test } from "vitest";
-import { run, spareOffsets } from "../../samples/openssl/recipes/build.js";
-import { FAULTS } from "../../samples/openssl/recipes/faults.js";
-import { OTHER_BASE } from "../../samples/openssl/recipes/shorthand.js";
-import { editedCopy, tamperedCopy } from "../../samples/toolchain/copies.js";
-import { copyOf, expectGoodBuild, expectSelfTest, incore, report, sealByHand, useBuilder } from "./support/suite.js";
+import { run, spareOffsets } from "../../../samples/openssl/recipes/build.js";
+import { FAULTS } from "../../../samples/openssl/recipes/faults.js";
+import { OTHER_BASE } from "../../../samples/openssl/recipes/shorthand.js";
+import { editedCopy, tamperedCopy } from "../../../samples/toolchain/copies.js";
+import { copyOf, expectGoodBuild, expectSelfTest, incore, report, sealByHand, useBuilder } from "../support/suite.js";
 
 const build = useBuilder();
 const WARNINGS = Object.entries(FAULTS).filter(([, { severity }]) => severity === "warning");

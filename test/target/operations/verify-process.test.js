@@ -4,11 +4,11 @@ import { once } from "node:events";
 import { readFile } from "node:fs/promises";
 import { createRequire } from "node:module";
 import { afterAll, expect, onTestFinished, test } from "vitest";
-import { build, inject, observe } from "../../samples/boringssl/recipes/build.js";
-import { editedCopy, strippedCopy, tamperedCopy } from "../../samples/toolchain/copies.js";
-import { closeWorkFolder, openWorkFolder } from "../../samples/toolchain/work-folder.js";
-import { codesOf, incoreJson } from "../support/commands.js";
-import { recordOf } from "../support/go.js";
+import { build, inject, observe } from "../../../samples/boringssl/recipes/build.js";
+import { editedCopy, strippedCopy, tamperedCopy } from "../../../samples/toolchain/copies.js";
+import { closeWorkFolder, openWorkFolder } from "../../../samples/toolchain/work-folder.js";
+import { codesOf, incoreJson } from "../../support/commands.js";
+import { recordOf } from "../../support/go.js";
 
 const root = await openWorkFolder();
 afterAll(() => closeWorkFolder(root));

@@ -2,13 +2,13 @@
 import { copyFile, readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { afterAll, describe, expect, test } from "vitest";
-import { build, INLINED, observe, run } from "../../samples/boringssl/recipes/build.js";
-import { strippedCopy, tamperedCopy } from "../../samples/toolchain/copies.js";
-import { spawn, step } from "../../samples/toolchain/tools.js";
-import { closeWorkFolder, openWorkFolder } from "../../samples/toolchain/work-folder.js";
-import { embed, verify } from "../../src/index.ts";
-import { expectVerdicts } from "../support/boringssl.js";
-import { codesOf, incore } from "../support/commands.js";
+import { build, INLINED, observe, run } from "../../../samples/boringssl/recipes/build.js";
+import { strippedCopy, tamperedCopy } from "../../../samples/toolchain/copies.js";
+import { spawn, step } from "../../../samples/toolchain/tools.js";
+import { closeWorkFolder, openWorkFolder } from "../../../samples/toolchain/work-folder.js";
+import { embed, verify } from "../../../src/index.ts";
+import { expectVerdicts } from "../../support/boringssl.js";
+import { codesOf, incore } from "../../support/commands.js";
 
 const root = await openWorkFolder();
 afterAll(() => closeWorkFolder(root));

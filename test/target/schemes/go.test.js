@@ -4,15 +4,15 @@ import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { afterAll, expect, test } from "vitest";
-import { editedCopy, tamperedCopy } from "../../samples/toolchain/copies.js";
-import { spawn, step } from "../../samples/toolchain/tools.js";
-import { throughWine } from "../../samples/toolchain/wine.js";
-import { closeWorkFolder, openWorkFolder } from "../../samples/toolchain/work-folder.js";
-import { embed, verify } from "../../src/index.ts";
-import { recordOf, SUM_SIZE } from "../support/go.js";
+import { editedCopy, tamperedCopy } from "../../../samples/toolchain/copies.js";
+import { spawn, step } from "../../../samples/toolchain/tools.js";
+import { throughWine } from "../../../samples/toolchain/wine.js";
+import { closeWorkFolder, openWorkFolder } from "../../../samples/toolchain/work-folder.js";
+import { embed, verify } from "../../../src/index.ts";
+import { recordOf, SUM_SIZE } from "../../support/go.js";
 
 const VERSION = "0.28.2";
-const RANDOM_LIBRARY = fileURLToPath(new URL("other-modules-random.c", import.meta.url));
+const RANDOM_LIBRARY = fileURLToPath(new URL("go-random.c", import.meta.url));
 const root = await openWorkFolder();
 afterAll(() => closeWorkFolder(root));
 

@@ -13,8 +13,8 @@ import {
   scratch,
   sealedBytes,
   tamperedBytes,
-} from "../support/commands.js";
-import { zip } from "../support/containers.js";
+} from "../../support/commands.js";
+import { zip } from "../../support/containers.js";
 
 const MEMBER = `lib/"><img src=x onerror="document.title='run'"><script>document.title='run'</script>.so`;
 const SYMBOL = "<b>symbol</b>";
