@@ -1,2 +1,2 @@
 #!/usr/bin/env node
-require("./load.cjs").load("fips_standalone_sha1");
+require("../dist/bin/cli.cjs").start("fips_standalone_sha1");

@@ -1,2 +1,2 @@
 #!/usr/bin/env node
-require("./load.cjs").load("fipsld");
+require("../dist/bin/cli.cjs").start("fipsld");

@@ -1,2 +1,2 @@
 #!/usr/bin/env node
-require("./load.cjs").load("fipslink");
+require("../dist/bin/cli.cjs").start("fipslink");

@@ -1,2 +1,2 @@
 #!/usr/bin/env node
-require("./load.cjs").load("incore_macho");
+require("../dist/bin/cli.cjs").start("incore_macho");

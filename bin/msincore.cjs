@@ -1,2 +1,2 @@
 #!/usr/bin/env node
-require("./load.cjs").load("msincore");
+require("../dist/bin/cli.cjs").start("msincore");

@@ -1,39 +1,43 @@
-// Each command is one bundle with V8's code cache, because that starts fastest. The library is ES modules with types.
-import { execFileSync, spawnSync } from "node:child_process";
-import { copyFileSync, existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
+// The commands become CommonJS, which starts fastest, in a few readable files. The library is ES modules with types.
+import { execFileSync } from "node:child_process";
+import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { buildSync } from "esbuild";
+import { build } from "rolldown";
 
-/** Calls whose code is worth caching. Where one names a sample, it gets a copy. */
-const USUAL_CALLS = [
-  ["incore", "thumb.so"],
-  ["incore", "-dso", "x86_64.so"],
-  ["incore", "embed", "aarch64-hidden.so"],
-  ["incore-commands", "verify", "x86_64-pie-stripped", "aarch64-hidden-stripped.so", "thumb-stripped.so"],
-  ["msincore", "msvc-x64-checksum.dll"],
-  ["incore_macho", "macos-universal.dylib"],
-  ["fipsld", "-c"],
+/**
+ * Each file costs a start a little time, so what the commonest calls need is kept together. A group takes the sources
+ * that it names and all that they import, less what an earlier group took.
+ */
+const GROUPS = [
+  // What every command reads.
+  { name: "cli", test: /src.(cli.index|io.read-file|link.paths|io.decode-text)\.ts$/ },
+  // Reading, examining and sealing a binary.
+  { name: "core", test: /src.cli.stock\.ts$/ },
 ];
 
-function bundleCommands() {
-  const { metafile } = buildSync({
-    entryPoints: readdirSync("src/cli/main").map((name) => `src/cli/main/${name}`),
-    outdir: "dist/bin",
-    bundle: true,
+/** Cuts the code into files at each `import()`, with what they share in files of its own. Returns the sources' paths. */
+async function bundleCommands() {
+  const { output } = await build({
+    input: { cli: "src/cli/index.ts" },
     platform: "node",
-    target: "node20",
-    format: "cjs",
-    supported: { "dynamic-import": false },
-    minify: !process.argv.includes("--readable"),
-    lineLimit: 200,
-    legalComments: "none",
-    banner: { js: '(function (require, load) {"use strict";' },
-    footer: { js: "})" },
-    metafile: true,
-    logLevel: "warning",
+    // pe-library does not say that its files only define classes, most of which are not used here.
+    treeshake: { moduleSideEffects: [{ test: /pe-library/, sideEffects: false }] },
+    preserveEntrySignatures: "allow-extension",
+    transform: { target: "node20" },
+    output: {
+      dir: "dist/bin",
+      format: "cjs",
+      strict: true,
+      entryFileNames: "[name].cjs",
+      chunkFileNames: "[name].cjs",
+      dynamicImportInCjs: false,
+      comments: false,
+      charset: "ascii",
+      generatedCode: { symbols: false },
+      codeSplitting: { groups: GROUPS },
+    },
   });
-  return Object.keys(metafile.inputs);
+  return output.flatMap(({ moduleIds }) => moduleIds);
 }
 
 function writeNotices(inputs) {
@@ -47,24 +51,6 @@ function writeNotices(inputs) {
   writeFileSync("dist/THIRD-PARTY-NOTICES.txt", notices.join(`\n${"=".repeat(79)}\n\n`));
 }
 
-function warmCaches() {
-  const folder = mkdtempSync(join(tmpdir(), "incore-build-"));
-  const copied = (arg) => {
-    if (!existsSync(join("samples/openssl/built", arg))) return arg;
-    copyFileSync(join("samples/openssl/built", arg), join(folder, arg));
-    return join(folder, arg);
-  };
-  for (const call of USUAL_CALLS) {
-    spawnSync(process.execPath, ["scripts/warm.cjs", ...call.map(copied)], {
-      env: { ...process.env, FIPSLD_CC: `"${process.execPath}" -v` },
-    });
-  }
-  rmSync(folder, { recursive: true });
-}
-
 rmSync("dist", { recursive: true, force: true });
-writeNotices(bundleCommands());
-warmCaches();
-if (!process.argv.includes("--commands")) {
-  execFileSync(process.execPath, ["node_modules/typescript/bin/tsc"], { stdio: "inherit" });
-}
+writeNotices(await bundleCommands());
+execFileSync(process.execPath, ["node_modules/typescript/bin/tsc"], { stdio: "inherit" });

@@ -1,7 +1,7 @@
 import { plural } from "../api/findings.ts";
 import type { Summary } from "../api/result.ts";
 import { printable } from "../report/escape.ts";
-import { stderr } from "./run.ts";
+import { stderr } from "./stdio.ts";
 
 const EVERY_MS = 100;
 const CLEAR_LINE = "\r\x1b[K";

@@ -5,14 +5,15 @@ import { hasErrors } from "../api/findings.ts";
 import type { Result, Sealing } from "../api/result.ts";
 import { isForced, sealFile } from "../operations/seal/index.ts";
 import { renderFindings } from "../report/finding-lines.ts";
-import { complain, EXIT, stderr, stdout } from "./run.ts";
+import { complain, EXIT } from "./exit.ts";
+import { stderr, stdout } from "./stdio.ts";
 
 /** After these, running the program and linking it again can still work. */
 const LINK_TWICE = new Set(["unknown-instruction", "missing-marker", "unknown-slot"]);
 /** The digest is true in spite of these, and a second link with -DHMAC_SHA1_SIG needs no more. */
 const SLOT_ONLY = ["no-slot", "signed-file"];
 
-export function stockSealing(path: string, dryRun: boolean): Sealing {
+export function stockSealing(path: string, { dryRun }: { readonly dryRun: boolean }): Sealing {
   return sealFile(path, { scheme: "openssl-fips", force: isForced(), breakSignature: true, brief: true, dryRun });
 }
 
@@ -43,29 +44,33 @@ export function asStockForm(command: string, work: () => number): number {
   }
 }
 
-/** Undefined unless `args` are, or are meant to be, `FILE`, `-dso FILE` or `-exe FILE`. */
-export function stockForm(command: string, args: readonly string[]): (() => number) | undefined {
-  const [first = "", second] = args;
-  if (args.length === 1 && !first.startsWith("-")) return () => asStockForm(command, () => seal(first));
-  const prints = first === "-dso" || first === "-exe";
-  if (prints && second !== undefined && args.length === 2) return () => asStockForm(command, () => print(second));
-  if (!prints && !existsSync(first)) return undefined;
-  return () => {
-    throw new IncoreError(
-      "usage",
-      "this form takes exactly one file and no options; for more, see `incore embed --help`",
-    );
-  };
+const isPrintFlag = (word: string): boolean => word === "-dso" || word === "-exe";
+
+/** Whether `args` are, or are meant to be, `FILE`, `-dso FILE` or `-exe FILE`. */
+export function isStockForm([first, ...rest]: readonly string[]): boolean {
+  if (first === undefined) return false;
+  const isLoneFile = rest.length === 0 && !first.startsWith("-");
+  return isLoneFile || isPrintFlag(first) || existsSync(first);
+}
+
+export function runStockForm(command: string, args: readonly string[]): number {
+  const [first = "", second = ""] = args;
+  if (args.length === 1 && !first.startsWith("-")) return asStockForm(command, () => seal(first));
+  if (args.length === 2 && isPrintFlag(first)) return asStockForm(command, () => print(second));
+  throw new IncoreError(
+    "usage",
+    "this form takes exactly one file and no options; for more, see `incore embed --help`",
+  );
 }
 
 function seal(path: string): number {
-  const { outcome, results } = stockSealing(path, false);
+  const { outcome, results } = stockSealing(path, { dryRun: false });
   showFindings(results);
   return outcome === "refused" ? refusalCode(results) : EXIT.ok;
 }
 
 function print(path: string): number {
-  const results = withoutFindings(stockSealing(path, true).results, SLOT_ONLY);
+  const results = withoutFindings(stockSealing(path, { dryRun: true }).results, SLOT_ONLY);
   const modules = results.filter(({ scheme }) => scheme !== null);
   if (modules.length > 1) {
     throw new IncoreError(

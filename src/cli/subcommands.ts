@@ -3,7 +3,8 @@ import { Command, CommanderError, InvalidArgumentError, Option } from "commander
 import { TOOL } from "../api/version.ts";
 import { printable } from "../report/escape.ts";
 import { SCHEMES } from "../schemes/index.ts";
-import { EXIT, stderr, stdout } from "./run.ts";
+import { EXIT } from "./exit.ts";
+import { stderr, stdout } from "./stdio.ts";
 
 const STOCK_FORMS = `
 The stock script's forms, for FIPS_SIG=incore:
@@ -22,7 +23,9 @@ Exit codes:
   42  stock forms only: unknown format, or bounds that cannot be determined`;
 
 function parseAddress(text: string): bigint {
-  const digits = /^0x([0-9a-f]{1,16})$/i.exec(text.trim().replace(/[_`]/g, ""))?.[1];
+  // Debuggers group digits with _ or `.
+  const ungrouped = text.trim().replace(/[_`]/g, "");
+  const digits = /^0x([0-9a-f]{1,16})$/i.exec(ungrouped)?.[1];
   if (digits === undefined) throw new InvalidArgumentError("Give it in hex, after 0x, such as 0x10000000.");
   return BigInt(`0x${digits}`);
 }
@@ -39,13 +42,11 @@ function choice(flags: string, description: string, choices: readonly string[]):
   });
 }
 
-const OPTIONS = {
-  scheme: () =>
-    choice(
-      "--scheme <name>",
-      "look for this kind of module only",
-      SCHEMES.map(({ name }) => name),
-    ),
+const SCHEME_NAMES = SCHEMES.map(({ name }) => name);
+
+/** The options that several subcommands take. */
+const SHARED_OPTIONS = {
+  scheme: () => choice("--scheme <name>", "look for this kind of module only", SCHEME_NAMES),
   hash: () =>
     choice("--hash <name>", "for an unsealed BoringSSL module whose code does not show it", ["sha256", "sha512"]),
   map: () => new Option("--map <file>", "take symbols from this linker map"),
@@ -55,87 +56,123 @@ const OPTIONS = {
   json: () => new Option("--json", "print JSON"),
 };
 
-export async function runProgram(args: readonly string[]): Promise<number> {
-  let exitCode: number = EXIT.ok;
-  const program = new Command("incore")
+function addSharedOptions(command: Command, names: readonly (keyof typeof SHARED_OPTIONS)[]): void {
+  for (const name of names) command.addOption(SHARED_OPTIONS[name]());
+}
+
+function addExamples(command: Command, examples: readonly string[]): void {
+  const lines = examples.map((example) => `  incore ${example}`);
+  command.addHelpText("after", `\nExamples:\n${lines.join("\n")}`);
+}
+
+/** Takes a subcommand's exit code, since commander drops what an action returns. */
+type Finish = (exitCode: number) => void;
+
+function addEmbed(program: Command, finish: Finish): void {
+  const command = program
+    .command("embed <file...>")
+    .description("seal files, and say what was written where")
+    .option("-o, --output <file>", "write a sealed copy, and leave the file alone")
+    .option("--dry-run", "say what would be written")
+    .option("--force", "seal in spite of errors, and break a signature")
+    .option("--if-present", "leave a file without a module alone");
+  addSharedOptions(command, ["canister", "map", "scheme", "hash", "json"]);
+  addExamples(command, ["embed libcrypto.so", "embed app -o app.sealed", "embed --if-present build/*.so"]);
+  command.action(async (files, options) => {
+    const { embed } = await import("./commands/embed-command.ts");
+    finish(embed(files, options));
+  });
+}
+
+function addVerify(program: Command, finish: Finish): void {
+  const jsonl = new Option("--jsonl", "print a line of JSON for each result, as it is found");
+  const pid = new Option("--pid <number>", "read a running process's memory (Linux)").argParser(parsePid);
+  const command = program
+    .command("verify [path...]")
+    .description("give a verdict for each module in files, folders and containers")
+    .option("--html <file>", "also write a self-contained report page")
+    .addOption(jsonl.conflicts("json"))
+    .addOption(pid.conflicts(["base", "map"]));
+  addSharedOptions(command, ["base", "canister", "map", "scheme", "hash", "json"]);
+  addExamples(command, ["verify libcrypto.so", "verify app.apk firmware/ --html report.html", "verify --pid 1234"]);
+  command.action(async (paths, options) => {
+    const { verify } = await import("./commands/verify-command.ts");
+    finish(await verify(paths, options));
+  });
+}
+
+function addInspect(program: Command, finish: Finish): void {
+  const command = program.command("inspect <file>").description("show everything about a module, with a map of it");
+  addSharedOptions(command, ["base", "canister", "map", "scheme", "hash", "json"]);
+  addExamples(command, ["inspect libcrypto.so", "inspect libeay32.dll --base 0x10000000"]);
+  command.action(async (file, options) => {
+    const { inspect } = await import("./commands/inspect-command.ts");
+    finish(await inspect(file, options));
+  });
+}
+
+function addDiff(program: Command, finish: Finish): void {
+  const command = program.command("diff <a> <b>").description("show where two modules differ");
+  addSharedOptions(command, ["arch", "scheme", "hash", "json"]);
+  addExamples(command, ["diff libcrypto.so 'app.apk!lib/x86/libcrypto.so'"]);
+  command.action(async (a, b, options) => {
+    const { diff } = await import("./commands/diff-command.ts");
+    finish(await diff(a, b, options));
+  });
+}
+
+function addExtract(program: Command, finish: Finish): void {
+  const command = program
+    .command("extract <file>")
+    .description("write exactly the bytes that the module hashes")
+    .requiredOption("-o, --output <file>", "where to write them");
+  addSharedOptions(command, ["arch", "base", "map", "scheme", "hash"]);
+  addExamples(command, ["extract libcrypto.so -o hashed.bin"]);
+  command.action(async (file, options) => {
+    const { extract } = await import("./commands/extract-command.ts");
+    finish(await extract(file, options));
+  });
+}
+
+function addCmakePath(program: Command): void {
+  const command = program.command("cmake-path").description("print the path of the CMake module");
+  command.action(async () => {
+    const { printCmakePath } = await import("./commands/cmake-path-command.ts");
+    printCmakePath();
+  });
+}
+
+const SUBCOMMANDS = [addEmbed, addVerify, addInspect, addDiff, addExtract, addCmakePath];
+
+/** Commander quotes the user's words in its complaints. */
+function printableLines(message: string): string {
+  const lines = message.trimEnd().split("\n");
+  return `${lines.map(printable).join("\n")}\n`;
+}
+
+function newProgram(): Command {
+  return new Command("incore")
     .description(
       "Seal and verify the in-core fingerprint of a FIPS module in ELF, Mach-O and PE files, without running them.",
     )
     .version(TOOL.version)
     .exitOverride()
     .configureOutput({
-      writeOut: stdout.write,
-      writeErr: stderr.write,
-      outputError: (message, write) => write(`${message.trimEnd().split("\n").map(printable).join("\n")}\n`),
+      writeOut: (text) => stdout.write(text),
+      writeErr: (text) => stderr.write(text),
+      outputError: (message, write) => write(printableLines(message)),
     })
     .showHelpAfterError("(see incore --help)")
     .addHelpText("after", STOCK_FORMS);
-  const command = (usage: string, description: string, examples: readonly string[]) =>
-    program
-      .command(usage)
-      .description(description)
-      .addHelpText("after", `\nExamples:\n${examples.map((line) => `  incore ${line}`).join("\n")}`);
-  const shared = (target: Command, ...names: (keyof typeof OPTIONS)[]) =>
-    names.reduce((done, name) => done.addOption(OPTIONS[name]()), target);
+}
 
-  const embed = command("embed <file...>", "seal files, and say what was written where", [
-    "embed libcrypto.so",
-    "embed app -o app.sealed",
-    "embed --if-present build/*.so",
-  ])
-    .option("-o, --output <file>", "write a sealed copy, and leave the file alone")
-    .option("--dry-run", "say what would be written")
-    .option("--force", "seal in spite of errors, and break a signature")
-    .option("--if-present", "leave a file without a module alone");
-  shared(embed, "canister", "map", "scheme", "hash", "json").action(async (files, options) => {
-    exitCode = (await import("./commands/embed-command.ts")).embed(files, options);
-  });
-
-  const verify = command("verify [path...]", "give a verdict for each module in files, folders and containers", [
-    "verify libcrypto.so",
-    "verify app.apk firmware/ --html report.html",
-    "verify --pid 1234",
-  ])
-    .option("--html <file>", "also write a self-contained report page")
-    .addOption(new Option("--jsonl", "print a line of JSON for each result, as it is found").conflicts("json"))
-    .addOption(
-      new Option("--pid <number>", "read a running process's memory (Linux)")
-        .argParser(parsePid)
-        .conflicts(["base", "map"]),
-    );
-  shared(verify, "base", "canister", "map", "scheme", "hash", "json").action(async (paths, options) => {
-    exitCode = await (await import("./commands/verify-command.ts")).verify(paths, options);
-  });
-
-  const inspect = command("inspect <file>", "show everything about a module, with a map of it", [
-    "inspect libcrypto.so",
-    "inspect libeay32.dll --base 0x10000000",
-  ]);
-  shared(inspect, "base", "canister", "map", "scheme", "hash", "json").action(async (file, options) => {
-    exitCode = await (await import("./commands/inspect-command.ts")).inspect(file, options);
-  });
-
-  const diff = command("diff <a> <b>", "show where two modules differ", [
-    "diff libcrypto.so 'app.apk!lib/x86/libcrypto.so'",
-  ]);
-  shared(diff, "arch", "scheme", "hash", "json").action(async (a, b, options) => {
-    exitCode = await (await import("./commands/diff-command.ts")).diff(a, b, options);
-  });
-
-  const extract = command("extract <file>", "write exactly the bytes that the module hashes", [
-    "extract libcrypto.so -o hashed.bin",
-  ]).requiredOption("-o, --output <file>", "where to write them");
-  shared(extract, "arch", "base", "map", "scheme", "hash").action(async (file, options) => {
-    exitCode = await (await import("./commands/extract-command.ts")).extract(file, options);
-  });
-
-  program
-    .command("cmake-path")
-    .description("print the path of the CMake module")
-    .action(async () => {
-      (await import("./commands/cmake-path-command.ts")).printCmakePath();
-    });
-
+export async function runSubcommand(args: readonly string[]): Promise<number> {
+  let exitCode: number = EXIT.ok;
+  const finish: Finish = (code) => {
+    exitCode = code;
+  };
+  const program = newProgram();
+  for (const add of SUBCOMMANDS) add(program, finish);
   try {
     await program.parseAsync(args, { from: "user" });
     return exitCode;

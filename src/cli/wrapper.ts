@@ -3,30 +3,23 @@ import { constants } from "node:os";
 import { CheckFailure, ProgramFailure } from "../link/failures.ts";
 import { removeScratch } from "../link/scratch.ts";
 import type { LinkReport } from "../link/sealers.ts";
-import { complain, EXIT, run, stderr } from "./run.ts";
+import { complain, EXIT } from "./exit.ts";
 
 const SIGNAL_EXIT_BASE = 128;
 
-export function runWrapper(name: string, main: () => Promise<LinkReport | undefined>): void {
-  run(name, async () => {
-    try {
-      const report = await main().finally(removeScratch);
-      return report ? await print(name, report) : EXIT.ok;
-    } catch (error) {
-      if (error instanceof ProgramFailure) return endLike(error.status);
-      if (!(error instanceof CheckFailure)) throw error;
-      complain(name, error.message);
-      return EXIT.failed;
-    }
-  });
-}
-
-async function print(name: string, { refused, results, warnings }: LinkReport): Promise<number> {
-  const { renderFindings } = await import("../report/finding-lines.ts");
-  stderr.write(renderFindings(results, stderr.style()));
-  for (const warning of warnings) complain(name, `warning: ${warning}`);
-  if (refused) complain(name, "the output could not be sealed, and was removed");
-  return refused ? EXIT.failed : EXIT.ok;
+/** `work` gives no report if it only passed the call on. */
+export async function runWrapper(name: string, work: () => Promise<LinkReport | undefined>): Promise<number> {
+  try {
+    const report = await work().finally(removeScratch);
+    if (!report) return EXIT.ok;
+    const { printLinkReport } = await import("./link-report.ts");
+    return printLinkReport(name, report);
+  } catch (error) {
+    if (error instanceof ProgramFailure) return endLike(error.status);
+    if (!(error instanceof CheckFailure)) throw error;
+    complain(name, error.message);
+    return EXIT.failed;
+  }
 }
 
 function endLike(status: number | NodeJS.Signals): number {

@@ -14,7 +14,8 @@ export interface Call extends CommandLine {
 /** Tells a fipsld further down which compiler we started, since a script or ccache may stand between the two. */
 const STARTED = "FIPSLD_STARTED";
 
-export function readCall(argv: readonly string[], commandLine = parseCommandLine(argv)): Call {
+export function readCall(argv: readonly string[]): Call {
+  const commandLine = parseCommandLine(argv);
   const compiler = commandIn("FIPSLD_CC") ?? commandIn("CC");
   const remedy = "set FIPSLD_CC to the real compiler, as in: make CC=fipsld FIPSLD_CC=gcc";
   if (!compiler) throw new IncoreError("usage", `neither FIPSLD_CC nor CC is set; ${remedy}`);

@@ -70,11 +70,14 @@ function recordedDigest(path: string, digestFile: string): string {
   throw new IncoreError("malformed", `${digestFile}: ${cause}; keep only the right line`);
 }
 
+/** What a file is checked against. With neither, it is the digest file beside it. */
+export interface Expected {
+  readonly digest?: string;
+  readonly digestFile?: string;
+}
+
 /** Throws unless the file has the digest that is given, or else the one in its digest file. */
-export function checkFile(
-  path: string,
-  against: { readonly digest?: string; readonly digestFile?: string } = {},
-): void {
+export function checkFile(path: string, against: Expected = {}): void {
   const actual = fileDigest(path);
   const digestFile = against.digestFile ?? path + DIGEST_SUFFIX;
   const expected = against.digest?.toLowerCase() ?? recordedDigest(path, digestFile);

@@ -1,6 +1,6 @@
 import { realpathSync } from "node:fs";
 import { resolve, sep } from "node:path";
-import { stdout } from "../run.ts";
+import { stdout } from "../stdio.ts";
 
 /** The launcher lies in the package's bin/. CMake wants forward slashes on Windows too. */
 export function printCmakePath(): void {

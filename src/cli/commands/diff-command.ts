@@ -3,7 +3,8 @@ import { TOOL } from "../../api/version.ts";
 import { diffInputs } from "../../operations/diff.ts";
 import { renderComparison } from "../../report/comparison.ts";
 import { toJson } from "../../report/escape.ts";
-import { EXIT, stdout } from "../run.ts";
+import { EXIT } from "../exit.ts";
+import { stdout } from "../stdio.ts";
 
 export async function diff(a: string, b: string, options: DiffOptions & { readonly json?: boolean }): Promise<number> {
   const comparisons = await diffInputs(a, b, options);

@@ -4,7 +4,8 @@ import { sealFile } from "../../operations/seal/index.ts";
 import { Tally } from "../../operations/tally.ts";
 import { toJson } from "../../report/escape.ts";
 import { renderSealing } from "../../report/verdicts.ts";
-import { EXIT, explain, stdout } from "../run.ts";
+import { EXIT, explain } from "../exit.ts";
+import { stdout } from "../stdio.ts";
 import { showFindings } from "../stock.ts";
 
 interface Options extends SealOptions {

@@ -3,7 +3,8 @@ import { checkNotInput, replaceFile } from "../../io/write-file.ts";
 import { withHashedBytes } from "../../operations/extract.ts";
 import { printable } from "../../report/escape.ts";
 import { lines } from "../../report/style.ts";
-import { EXIT, stdout } from "../run.ts";
+import { EXIT } from "../exit.ts";
+import { stdout } from "../stdio.ts";
 
 export function extract(path: string, options: SelectOptions & { readonly output: string }): Promise<number> {
   const { output } = options;

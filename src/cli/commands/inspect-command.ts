@@ -3,7 +3,8 @@ import { verifyInputs } from "../../operations/verify.ts";
 import { toJson } from "../../report/escape.ts";
 import { renderInspection } from "../../report/inspection.ts";
 import { summaryText } from "../../report/verdicts.ts";
-import { complain, stdout } from "../run.ts";
+import { complain } from "../exit.ts";
+import { stdout } from "../stdio.ts";
 import { exitCodeOf } from "./verify-command.ts";
 
 export async function inspect(path: string, options: ReadOptions & { readonly json?: boolean }): Promise<number> {

@@ -9,8 +9,9 @@ import { checkNotInput, replaceFile } from "../../io/write-file.ts";
 import { type VerifyOptions, verifyInputs } from "../../operations/verify.ts";
 import { toJson } from "../../report/escape.ts";
 import { renderVerdict, summaryText } from "../../report/verdicts.ts";
+import { complain, EXIT } from "../exit.ts";
 import { Progress } from "../progress.ts";
-import { complain, EXIT, stderr, stdout } from "../run.ts";
+import { stderr, stdout } from "../stdio.ts";
 
 interface Options extends ReadOptions {
   readonly json?: boolean;

@@ -1,9 +1,9 @@
 // The HMAC of whole files. Its options are read by hand, because the stock ones are words after a single dash.
 import { IncoreError } from "../../api/errors.ts";
 import { CheckFailure } from "../../link/failures.ts";
-import { checkFile, DIGEST_SUFFIX, describedFiles, fileDigest } from "../../link/sha1-files.ts";
+import { checkFile, DIGEST_SUFFIX, describedFiles, type Expected, fileDigest } from "../../link/sha1-files.ts";
 import { printable } from "../../report/escape.ts";
-import { complain, EXIT, explain, run, stdout } from "../run.ts";
+import { answer, complain, EXIT, explain } from "../exit.ts";
 
 const NAME = "fips_standalone_sha1";
 const HELP = `Usage: ${NAME} [OPTION] FILE...
@@ -35,14 +35,9 @@ function forEach(paths: readonly string[], action: (path: string) => number): nu
   return codes.reduce((worst, code) => Math.max(worst, code), EXIT.ok);
 }
 
-function print(output: string | Buffer): number {
-  stdout.write(output);
-  return EXIT.ok;
-}
-
-function check(path: string, against?: Parameters<typeof checkFile>[1]): number {
+function check(path: string, against?: Expected): number {
   checkFile(path, against);
-  return print(`${printable(path)}: OK\n`);
+  return answer(`${printable(path)}: OK\n`);
 }
 
 function checkRecorded(path: string): number {
@@ -50,8 +45,14 @@ function checkRecorded(path: string): number {
   return forEach(describedFiles(path), (file) => check(file, { digestFile: path }));
 }
 
+/** `--digest=HEX` as the two words that it stands for. */
+function splitDigestOption(word: string): string[] {
+  const attached = "--digest=";
+  return word.startsWith(attached) ? ["--digest", word.slice(attached.length)] : [word];
+}
+
 function readArguments(argv: readonly string[]): { option?: string; digest?: string; files: string[] } {
-  const words = argv.flatMap((word) => /^(--digest)=(.*)/s.exec(word)?.slice(1) ?? word)[Symbol.iterator]();
+  const words = argv.flatMap(splitDigestOption).values();
   const files: string[] = [];
   let option: string | undefined;
   let digest: string | undefined;
@@ -65,18 +66,18 @@ function readArguments(argv: readonly string[]): { option?: string; digest?: str
   return { option, digest, files };
 }
 
-run(NAME, () => {
-  const { option, digest, files } = readArguments(process.argv.slice(2));
-  if (option === "--help" || option === "-h") return print(HELP);
+export function main(args: readonly string[]): number {
+  const { option, digest, files } = readArguments(args);
+  if (option === "--help" || option === "-h") return answer(HELP);
   if (option === "--digest" && !/^[0-9a-f]{40}$/i.test(digest ?? "")) throw usage("--digest needs 40 hex digits");
   const [first] = files;
   if (first === undefined) throw usage("no file was given");
   switch (option) {
     case undefined:
-      return forEach(files, (path) => print(`HMAC-SHA1(${path})= ${fileDigest(path)}\n`));
+      return forEach(files, (path) => answer(`HMAC-SHA1(${path})= ${fileDigest(path)}\n`));
     case "-binary":
     case "--binary":
-      return print(Buffer.from(fileDigest(first), "hex"));
+      return answer(Buffer.from(fileDigest(first), "hex"));
     case "-c":
     case "--check":
     case "-verify":
@@ -86,4 +87,4 @@ run(NAME, () => {
     default:
       throw usage(`unknown option ${option}`);
   }
-});
+}

@@ -1,12 +1,17 @@
 // Stands in for the compiler. It has no options of its own, and loads the sealing code only for a final link.
-import { isFinalLink, parseCommandLine } from "../../link/arguments.ts";
+import { isFinalLink } from "../../link/arguments.ts";
 import { passThrough, readCall } from "../../link/compiler.ts";
 import { runWrapper } from "../wrapper.ts";
 
-runWrapper("fipsld", async () => {
-  const argv = process.argv.slice(2);
-  const commandLine = parseCommandLine(argv);
-  if (isFinalLink(commandLine.args)) load("fipsld-link");
-  else await passThrough(readCall(argv, commandLine));
-  return undefined;
-});
+export function main(args: readonly string[]): Promise<number> {
+  return runWrapper("fipsld", async () => {
+    const call = readCall(args);
+    if (!isFinalLink(call.args)) {
+      await passThrough(call);
+      return undefined;
+    }
+    const { link } = await import("../../link/unix-link.ts");
+    const [, startedAs = ""] = process.argv;
+    return link(call, startedAs);
+  });
+}

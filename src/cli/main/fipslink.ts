@@ -1,6 +1,6 @@
 // Stands in for Microsoft's linker.
 import { link } from "../../link/microsoft-link.ts";
-import { stdout } from "../run.ts";
+import { answer } from "../exit.ts";
 import { runWrapper } from "../wrapper.ts";
 
 const HELP = `Usage: fipslink LINKER-ARGUMENTS...
@@ -17,9 +17,7 @@ Example:
   fipslink /out:app.exe app.obj fips_premain.obj fipscanister.lib
 `;
 
-runWrapper("fipslink", async () => {
-  const argv = process.argv.slice(2);
-  if (!argv.includes("--help")) return link(argv);
-  stdout.write(HELP);
-  return undefined;
-});
+export async function main(args: readonly string[]): Promise<number> {
+  if (args.includes("--help")) return answer(HELP);
+  return runWrapper("fipslink", () => link(args));
+}

@@ -3,7 +3,9 @@ import { hasErrors } from "../../api/findings.ts";
 import type { Result } from "../../api/result.ts";
 import { printable } from "../../report/escape.ts";
 import { subjectOf } from "../../report/finding-lines.ts";
-import { EXIT, run, stderr, stdout, usage } from "../run.ts";
+import { lines } from "../../report/style.ts";
+import { EXIT, usage } from "../exit.ts";
+import { stderr, stdout } from "../stdio.ts";
 import { asStockForm, refusalCode, showFindings, stockSealing, withoutFindings } from "../stock.ts";
 
 const USAGE = `usage: incore_macho [-d|-debug] [-q|-quiet] [-exe|-dso|-dylib] FILE   seal every slice
@@ -11,41 +13,49 @@ const USAGE = `usage: incore_macho [-d|-debug] [-q|-quiet] [-exe|-dso|-dylib] FI
 `;
 const FLAG = /^--?(d|debug|q|quiet|exe|dso|dylib|verify)$/;
 const VERIFY_EXIT = { unsealed: 2, mismatch: 255 } as const;
+const VERBOSITY = { quiet: 0, usual: 1, debug: 2 } as const;
 
-function main(args: readonly string[]): number {
+export function main(args: readonly string[]): number {
   const flags = args.flatMap((arg) => FLAG.exec(arg)?.[1] ?? []);
   const [path, extra] = args.filter((arg) => !FLAG.test(arg));
   if (path === undefined || path.startsWith("-") || extra !== undefined) return usage(USAGE, args);
-  return asStockForm("incore_macho", () => (flags.includes("verify") ? verify(path) : seal(path, verbosity(flags))));
+  return asStockForm("incore_macho", () => (flags.includes("verify") ? verify(path) : seal(path, verbosityOf(flags))));
 }
 
-/** 0 is quiet, and 2 or more is debug. The last flag wins over FIPS_SIG_VERBOSE. */
-function verbosity(flags: readonly string[]): number {
-  const last = flags.findLast((flag) => /^(d|debug|q|quiet)$/.test(flag));
-  if (last !== undefined) return last.startsWith("q") ? 0 : 2;
+/** The last flag wins over FIPS_SIG_VERBOSE. */
+function verbosityOf(flags: readonly string[]): number {
+  for (const flag of flags.toReversed()) {
+    if (flag === "q" || flag === "quiet") return VERBOSITY.quiet;
+    if (flag === "d" || flag === "debug") return VERBOSITY.debug;
+  }
   const level = Number.parseInt(process.env.FIPS_SIG_VERBOSE ?? "", 10);
-  return Number.isNaN(level) ? 1 : level;
+  return Number.isNaN(level) ? VERBOSITY.usual : level;
 }
 
-function seal(path: string, level: number): number {
-  const { outcome, results } = stockSealing(path, false);
+function seal(path: string, verbosity: number): number {
+  const { outcome, results } = stockSealing(path, { dryRun: false });
   showFindings(results);
   if (outcome === "refused") return refusalCode(results);
-  for (const result of level > 0 ? results : []) {
+  if (verbosity <= VERBOSITY.quiet) return EXIT.ok;
+  for (const result of results) {
     if (result.scheme === null) stderr.write(`${subjectOf(result)} has no module, and is left alone\n`);
-    else if (level > 1) stderr.write(debugLines(result));
+    else if (verbosity >= VERBOSITY.debug) stderr.write(debugLines(result));
   }
-  if (level > 0) stdout.write("Fingerprint Stored\n");
+  stdout.write("Fingerprint Stored\n");
   return EXIT.ok;
 }
 
 function debugLines(result: Result): string {
-  const areas = [...result.ranges, ...(result.slot ? [{ ...result.slot, name: "slot" }] : [])];
-  return `${subjectOf(result)}: ${result.computed}\n${areas.map(({ name, address, size }) => `  ${name}: ${size} bytes at ${address}\n`).join("")}`;
+  const { ranges, slot, computed } = result;
+  const areas = slot ? [...ranges, { ...slot, name: "slot" }] : ranges;
+  return lines([
+    `${subjectOf(result)}: ${computed}`,
+    ...areas.map(({ name, address, size }) => `  ${name}: ${size} bytes at ${address}`),
+  ]);
 }
 
 function verify(path: string): number {
-  const blocking = withoutFindings(stockSealing(path, true).results, ["signed-file"]);
+  const blocking = withoutFindings(stockSealing(path, { dryRun: true }).results, ["signed-file"]);
   showFindings(blocking);
   const modules = blocking.filter(({ scheme }) => scheme !== null);
   return modules.length === 0 ? EXIT.failed : Math.max(...modules.map(verifySlice));
@@ -53,12 +63,15 @@ function verify(path: string): number {
 
 function verifySlice({ path, slice, arch, status, computed, embedded, findings }: Result): number {
   const say = (text: string) => stdout.write(`${printable(path)}(${slice ?? arch}) ${text}\n`);
-  if (status === "unsealed") say("has no fingerprint.");
-  if (status === "mismatch") say(`fingerprint mismatch: computed ${computed}, embedded ${embedded}`);
-  if (status === "unsealed" || status === "mismatch") return VERIFY_EXIT[status];
+  if (status === "unsealed") {
+    say("has no fingerprint.");
+    return VERIFY_EXIT.unsealed;
+  }
+  if (status === "mismatch") {
+    say(`fingerprint mismatch: computed ${computed}, embedded ${embedded}`);
+    return VERIFY_EXIT.mismatch;
+  }
   if (hasErrors(findings)) return EXIT.failed;
   say(`fingerprint is correct: ${computed}`);
   return EXIT.ok;
 }
-
-run("incore_macho", () => main(process.argv.slice(2)));
