@@ -1,11 +1,19 @@
 import { defineConfig } from "vitest/config";
 
 // The limits only catch a hang. Speed is the benchmark's business.
+const unit = {
+  name: "unit",
+  include: ["test/**/*.test.js"],
+  exclude: ["test/target/**"],
+  testTimeout: 120_000,
+  // A worker loads the source once, not for each file. So a test must put back whatever it changes in the process.
+  isolate: false,
+  // Every Node that a test starts would first read these certificates, which takes longer than a seal.
+  env: { NODE_EXTRA_CA_CERTS: "" },
+};
+const target = { name: "target", include: ["test/target/**/*.test.js"], testTimeout: 600_000, hookTimeout: 600_000 };
+
 export default defineConfig({
-  test: {
-    projects: [
-      { test: { name: "unit", include: ["test/**/*.test.js"], exclude: ["test/target/**"], testTimeout: 120_000 } },
-      { test: { name: "target", include: ["test/target/**/*.test.js"], testTimeout: 600_000, hookTimeout: 600_000 } },
-    ],
-  },
+  // By default one core is left idle, and that is half of a small machine.
+  test: { maxWorkers: "100%", projects: [{ test: unit }, { test: target }] },
 });

@@ -45,7 +45,7 @@ describe.skipIf(process.platform === "win32")("examples", () => {
       return { cwd, stdout };
     };
     expect((await run("README.md")).stdout).toMatch(/^sealed true .*libcrypto.so: match/s);
-    expect(incore("verify", join((await run("docs/library.md")).cwd, "libcrypto.sealed.so")).status).toBe(0);
+    expect((await incore("verify", join((await run("docs/library.md")).cwd, "libcrypto.sealed.so"))).status).toBe(0);
   });
 
   test("the README's refusal", () => {
@@ -67,8 +67,9 @@ test("troubleshooting has an entry for each finding, and no other", () => {
   );
 });
 
-test("the command reference has every option", () => {
-  const help = ["embed", "verify", "inspect", "diff", "extract"].map((name) => incore(name, "--help").stdout).join("");
+test("the command reference has every option", async () => {
+  let help = "";
+  for (const name of ["embed", "verify", "inspect", "diff", "extract"]) help += (await incore(name, "--help")).stdout;
   const options = new Set(Array.from(help.matchAll(/^ {2}(-[\w-]+)/gm), ([, option]) => option));
   expect([...options].filter((option) => option !== "-h" && !read("docs/commands.md").includes(`\`${option}`))).toEqual(
     [],

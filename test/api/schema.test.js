@@ -16,7 +16,7 @@ function expectValid(schema, value) {
   expect(ajv.errors).toBeNull();
 }
 
-test("every kind of report fits the schema", () => {
+test("every kind of report fits the schema", async () => {
   const broken = save(
     zip([
       ["lib.so", sampleBytes("thumb.so")],
@@ -29,22 +29,22 @@ test("every kind of report fits the schema", () => {
     ["verify", samplePath("unprotected"), "--canister", samplePath("unprotected-fipscanister.o")],
     ["embed", copyOf("macos-universal.dylib"), copyOf("reloc-rel.so"), broken],
   ]) {
-    const report = JSON.parse(incore(...args, "--json").stdout);
+    const report = JSON.parse((await incore(...args, "--json")).stdout);
     expect(report.results.length).toBeGreaterThan(0);
     expectValid("closed", report);
   }
 });
 
 test("so do a line of --jsonl and a diff", async () => {
-  expectValid("published#/$defs/line", JSON.parse(incore("verify", "--jsonl", samplePath("thumb.so")).stdout));
+  expectValid("published#/$defs/line", JSON.parse((await incore("verify", "--jsonl", samplePath("thumb.so"))).stdout));
   expectValid(
     "closed#/$defs/diff",
-    JSON.parse(incore("diff", "--json", samplePath("thumb.so"), save(await tamperedBytes("thumb.so"))).stdout),
+    JSON.parse((await incore("diff", "--json", samplePath("thumb.so"), save(await tamperedBytes("thumb.so")))).stdout),
   );
 });
 
-test("the schema rejects a status that does not exist", () => {
-  const report = JSON.parse(incore("verify", "--json", samplePath("thumb.so")).stdout);
+test("the schema rejects a status that does not exist", async () => {
+  const report = JSON.parse((await incore("verify", "--json", samplePath("thumb.so"))).stdout);
   report.results[0].status = "fine";
   expect(ajv.validate("published", report)).toBe(false);
 });

@@ -31,10 +31,13 @@ test.each(Object.keys(manifest.bin).filter((name) => name.includes("incore")))("
   expect(command(name, [])).toMatchObject({ status: 2, stdout: "" });
 });
 
-test.each(["embed", "verify", "inspect", "diff", "extract"])("%s has examples, and needs its arguments", (name) => {
-  expect(incore(name, "--help").stdout).toContain(`Examples:\n  incore ${name} `);
-  expect(incore(name).status).toBe(2);
-});
+test.each(["embed", "verify", "inspect", "diff", "extract"])(
+  "%s has examples, and needs its arguments",
+  async (name) => {
+    expect((await incore(name, "--help")).stdout).toContain(`Examples:\n  incore ${name} `);
+    expect((await incore(name)).status).toBe(2);
+  },
+);
 
 test.each([
   [["verify", "x", "--base", "1000"], /in hex, after 0x/],
@@ -45,40 +48,43 @@ test.each([
   [["-dso"], /exactly one file/],
   [[samplePath("thumb.so"), "other.so"], /exactly one file/],
   [["verfiy", "x"], /Did you mean verify/],
-])("%j is bad usage", (args, message) => {
-  expect(incore(...args)).toMatchObject({ status: 2, stdout: "", stderr: expect.stringMatching(message) });
+])("%j is bad usage", async (args, message) => {
+  expect(await incore(...args)).toMatchObject({ status: 2, stdout: "", stderr: expect.stringMatching(message) });
 });
 
 test("cmake-path names the shipped module", () => {
-  expect(existsSync(incore("cmake-path").stdout.trim())).toBe(true);
+  expect(existsSync(command("incore", ["cmake-path"]).stdout.trim())).toBe(true);
 });
 
 describe("embed", () => {
-  test("says what it wrote where", () => {
+  test("says what it wrote where", async () => {
     const path = copyOf("thumb.so");
     const offset = sampleBytes("thumb.so").indexOf("?have to make sure").toString(16);
-    expect(incore("embed", "--dry-run", path).stdout).toContain(
+    expect((await incore("embed", "--dry-run", path)).stdout).toContain(
       `would write the fingerprint: 40 bytes at file offset 0x${offset}`,
     );
-    expect(incore("embed", path).stdout).toBe(
+    expect((await incore("embed", path)).stdout).toBe(
       `sealed ${path} (arm): ${fingerprintOf("thumb.so")}\n  wrote the fingerprint: 40 bytes at file offset 0x${offset}\n`,
     );
   });
 
-  test("goes on after a file that it refuses", () => {
-    const { exit, ok, results } = incoreJson("embed", copyOf("reloc-rel.so"), copyOf("thumb.so"));
+  test("goes on after a file that it refuses", async () => {
+    const { exit, ok, results } = await incoreJson("embed", copyOf("reloc-rel.so"), copyOf("thumb.so"));
     expect([exit, ok, results.map(({ seal }) => seal.outcome)]).toEqual([1, false, ["refused", "sealed"]]);
   });
 
-  test("--if-present passes over a file without the module, but not over a broken module", () => {
+  test("--if-present passes over a file without the module, but not over a broken module", async () => {
     const path = save(withoutModule());
-    expect(incore("embed", path)).toMatchObject({ status: 1, stderr: expect.stringContaining("error[no-module]") });
-    expect(incore("embed", "--if-present", path)).toMatchObject({
+    expect(await incore("embed", path)).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining("error[no-module]"),
+    });
+    expect(await incore("embed", "--if-present", path)).toMatchObject({
       status: 0,
       stderr: "",
       stdout: expect.stringContaining("left alone"),
     });
-    expect(incore("embed", "--if-present", copyOf("null-accessor")).status).toBe(1);
+    expect((await incore("embed", "--if-present", copyOf("null-accessor"))).status).toBe(1);
   });
 });
 
@@ -93,26 +99,26 @@ describe("verify", () => {
     ]) {
       const path = save(bytes);
       const sha256 = createHash("sha256").update(bytes).digest("hex");
-      expect(incoreJson("verify", path)).toMatchObject({
+      expect(await incoreJson("verify", path)).toMatchObject({
         exit,
         tool: { version: manifest.version },
         results: [{ path, status, sha256 }],
       });
-      expect(incore("verify", path).stdout).toMatch(new RegExp(`^${status} `));
+      expect((await incore("verify", path)).stdout).toMatch(new RegExp(`^${status} `));
     }
   });
 
   test("only counts a foreign file, unless there is nothing else", async () => {
     const text = save("notes");
-    expect(incore("verify", text)).toMatchObject({ status: 2, stderr: expect.stringContaining("not an ELF") });
-    expect(incore("verify", text, save(await sealedBytes("thumb.so")))).toMatchObject({
+    expect(await incore("verify", text)).toMatchObject({ status: 2, stderr: expect.stringContaining("not an ELF") });
+    expect(await incore("verify", text, save(await sealedBytes("thumb.so")))).toMatchObject({
       status: 0,
       stdout: expect.stringContaining("1 not a binary"),
     });
   });
 
   test("--jsonl prints a line for each result, and nothing else", async () => {
-    const { stdout, stderr } = incore("verify", "--jsonl", save(await sealedBytes("macos-universal.dylib")));
+    const { stdout, stderr } = await incore("verify", "--jsonl", save(await sealedBytes("macos-universal.dylib")));
     const computed = stdout
       .trimEnd()
       .split("\n")
@@ -121,7 +127,7 @@ describe("verify", () => {
     expect(stderr).toMatch(/modules verified/);
   });
 
-  test("keeps a member's name from driving the terminal", () => {
+  test("keeps a member's name from driving the terminal", async () => {
     const name = "\x1b[2J\x9b\r\nmatch \u202elib.so";
     const path = save(
       zip([
@@ -130,16 +136,16 @@ describe("verify", () => {
       ]),
     );
     for (const args of [["verify"], ["verify", "--json"], ["verify", "--jsonl"], ["inspect"]]) {
-      const { stdout, stderr } = incore(...args, path);
+      const { stdout, stderr } = await incore(...args, path);
       for (const letter of "\x1b\x9b\r\u202e") expect(stdout + stderr).not.toContain(letter);
       expect(stdout).not.toMatch(/^match/m);
     }
-    expect(incoreJson("verify", path).results[0].path).toBe(`${path}!${name}`);
+    expect((await incoreJson("verify", path)).results[0].path).toBe(`${path}!${name}`);
   });
 });
 
-test("inspect shows it all on one screen", () => {
-  const { stdout, status } = incore("inspect", samplePath("reloc-rel.so"));
+test("inspect shows it all on one screen", async () => {
+  const { stdout, status } = await incore("inspect", samplePath("reloc-rel.so"));
   for (const part of [
     "ELF library, 32-bit little-endian, arm",
     "not signed",
@@ -157,8 +163,8 @@ describe("diff", () => {
   test("names the range, the offset, the symbol and the bytes", async () => {
     const [sealed, { offset }] = [await sealedBytes("thumb.so"), sample("thumb.so").slices[0].tampered.text];
     const [a, b] = [save(sealed), save(flipped(sealed, offset))];
-    const start = incoreJson("verify", a).results[0].ranges[0].fileOffset;
-    const { exit, comparisons } = incoreJson("diff", a, b);
+    const start = (await incoreJson("verify", a)).results[0].ranges[0].fileOffset;
+    const { exit, comparisons } = await incoreJson("diff", a, b);
     expect([exit, comparisons[0].bytesOutside]).toEqual([1, 0]);
     const bytes = {
       a: sealed.toString("hex", offset, offset + 1),
@@ -174,11 +180,13 @@ describe("diff", () => {
         ...bytes,
       },
     ]);
-    expect(incore("diff", a, b).stdout).toMatch(/1 byte differs inside the hashed ranges:\n.*\n +text .*sample_spare/);
+    expect((await incore("diff", a, b)).stdout).toMatch(
+      /1 byte differs inside the hashed ranges:\n.*\n +text .*sample_spare/,
+    );
   });
 
   test("tells a difference outside the ranges from one inside", async () => {
-    const { exit, comparisons } = incoreJson("diff", samplePath("thumb.so"), save(await sealedBytes("thumb.so")));
+    const { exit, comparisons } = await incoreJson("diff", samplePath("thumb.so"), save(await sealedBytes("thumb.so")));
     expect([exit, comparisons[0].same, comparisons[0].bytesInside]).toEqual([0, true, 0]);
     expect(comparisons[0].differences[0]).toMatchObject({
       inside: false,
@@ -187,20 +195,20 @@ describe("diff", () => {
     });
   });
 
-  test("compares a build with the stripped copy in a package", () => {
+  test("compares a build with the stripped copy in a package", async () => {
     const apk = save(zip([["lib/libcrypto.so", sampleBytes("thumb-stripped.so")]]));
-    expect(incore("diff", samplePath("thumb.so"), `${apk}!lib/libcrypto.so`)).toMatchObject({
+    expect(await incore("diff", samplePath("thumb.so"), `${apk}!lib/libcrypto.so`)).toMatchObject({
       status: 0,
       stdout: expect.stringContaining("are the same"),
     });
-    expect(incore("diff", samplePath("thumb.so"), apk)).toMatchObject({
+    expect(await incore("diff", samplePath("thumb.so"), apk)).toMatchObject({
       status: 2,
       stderr: expect.stringContaining("name one binary in it"),
     });
   });
 
-  test("does not compare different CPUs", () => {
-    expect(incore("diff", samplePath("thumb.so"), samplePath("mips.so"))).toMatchObject({
+  test("does not compare different CPUs", async () => {
+    expect(await incore("diff", samplePath("thumb.so"), samplePath("mips.so"))).toMatchObject({
       status: 2,
       stderr: expect.stringContaining("do not pair up"),
     });
@@ -212,34 +220,34 @@ describe("extract", () => {
 
   test.each(["thumb.so", "signature-in-range", "merged-ranges.so", "x86_64-pie-stripped", "msvc-x64.exe"])(
     "writes what %s hashes",
-    (file) => {
+    async (file) => {
       const output = save("", "it's out");
-      const { status, stdout } = incore("extract", samplePath(file), "-o", output);
+      const { status, stdout } = await incore("extract", samplePath(file), "-o", output);
       expect([status, hmacOf(output)]).toEqual([0, fingerprintOf(file)]);
       expect(stdout).toMatch(/openssl dgst -sha1 -hmac etaonrishdlcupfm '.*it'\\''s out'\n$/);
     },
   );
 
-  test("needs --arch for a universal file", () => {
+  test("needs --arch for a universal file", async () => {
     const [path, output] = [samplePath("macos-universal.dylib"), save("")];
-    expect(incore("extract", path, "-o", output)).toMatchObject({
+    expect(await incore("extract", path, "-o", output)).toMatchObject({
       status: 2,
       stderr: expect.stringContaining("--arch"),
     });
-    expect(incore("extract", path, "-o", output, "--arch", "arm64").status).toBe(0);
+    expect((await incore("extract", path, "-o", output, "--arch", "arm64")).status).toBe(0);
     expect(hmacOf(output)).toBe(
       sample("macos-universal.dylib").slices.find(({ arch }) => arch === "aarch64").fingerprint,
     );
   });
 
-  test("refuses unknown bounds, and never overwrites its input", () => {
+  test("refuses unknown bounds, and never overwrites its input", async () => {
     const path = copyOf("thumb.so");
-    expect(incore("extract", samplePath("null-accessor"), "-o", path)).toMatchObject({
+    expect(await incore("extract", samplePath("null-accessor"), "-o", path)).toMatchObject({
       status: 1,
       stderr: expect.stringContaining("no-reference-point"),
     });
-    expect(incore("extract", path, "-o", path).status).toBe(2);
-    expect(incore("verify", join(path, ".."), "--html", path).status).toBe(2);
+    expect((await incore("extract", path, "-o", path)).status).toBe(2);
+    expect((await incore("verify", join(path, ".."), "--html", path)).status).toBe(2);
     expect(readFileSync(path).equals(sampleBytes("thumb.so"))).toBe(true);
   });
 });

@@ -2,7 +2,7 @@
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import {
-  command,
+  call,
   copyOf,
   fingerprintOf,
   holds,
@@ -21,15 +21,15 @@ describe.each([
   ["incore", "mingw-x64.dll"],
   ["msincore", "msvc-x64.exe"],
 ])("%s on %s", (name, file) => {
-  test.each(["-dso", "-exe"])("%s prints the digits alone, and writes nothing", (flag) => {
+  test.each(["-dso", "-exe"])("%s prints the digits alone, and writes nothing", async (flag) => {
     const path = copyOf(file);
-    expect(command(name, [flag, path])).toMatchObject({ status: 0, stdout: fingerprintOf(file), stderr: "" });
+    expect(await call(name, [flag, path])).toMatchObject({ status: 0, stdout: fingerprintOf(file), stderr: "" });
     expect(holds(path, sampleBytes(file))).toBe(true);
   });
 
   test("seals in silence", async () => {
     const path = copyOf(file);
-    expect(command(name, [path])).toMatchObject({ status: 0, stdout: "", stderr: "" });
+    expect(await call(name, [path])).toMatchObject({ status: 0, stdout: "", stderr: "" });
     expect(holds(path, await sealedBytes(file))).toBe(true);
   });
 });
@@ -48,45 +48,45 @@ describe("a file that cannot be sealed", () => {
     ["beyond the evaluator", sampleBytes("unknown-instruction"), 42, 1, /unknown-instruction/],
     ["relocated", sampleBytes("reloc-rel.so"), 1, 1, /relocation-in-range/],
     ["without a reference point", sampleBytes("null-accessor"), 1, 1, /no-reference-point/],
-  ])("is %s", (_, bytes, stockExit, embedExit, message) => {
+  ])("is %s", async (_, bytes, stockExit, embedExit, message) => {
     const path = save(bytes);
     for (const [args, status] of [
       [[], stockExit],
       [["-dso"], stockExit],
       [["embed"], embedExit],
     ]) {
-      const run = command("incore", [...args, path]);
+      const run = await call("incore", [...args, path]);
       expect(run).toMatchObject({ status, stdout: "", stderr: expect.stringMatching(message) });
       expect(run.stderr).not.toMatch(/^\s+at /m);
     }
     expect(holds(path, bytes)).toBe(true);
   });
 
-  test("is missing, or is a folder", () => {
-    expect(command("incore", [join(scratch(), "gone")])).toMatchObject({
+  test("is missing, or is a folder", async () => {
+    expect(await call("incore", [join(scratch(), "gone")])).toMatchObject({
       status: 2,
       stderr: expect.stringContaining("no such file"),
     });
-    expect(command("incore", [scratch()])).toMatchObject({ status: 2, stderr: expect.stringContaining("folder") });
+    expect(await call("incore", [scratch()])).toMatchObject({ status: 2, stderr: expect.stringContaining("folder") });
   });
 });
 
-test("INCORE_FORCE overrides an error, and a warning never stops a build", () => {
-  const forced = command("incore", [copyOf("reloc-rel.so")], { env: { INCORE_FORCE: "1" } });
+test("INCORE_FORCE overrides an error, and a warning never stops a build", async () => {
+  const forced = await call("incore", [copyOf("reloc-rel.so")], { env: { INCORE_FORCE: "1" } });
   expect(forced).toMatchObject({ status: 0, stderr: expect.stringMatching(/^error\[relocation-in-range]/) });
-  const warned = command("msincore", [copyOf("preferred-base-x86.dll")]);
+  const warned = await call("msincore", [copyOf("preferred-base-x86.dll")]);
   expect(warned).toMatchObject({ status: 0, stderr: expect.stringMatching(/^warning\[relocation-in-range]/) });
 });
 
-test("-exe needs no slot, since its caller links again", () => {
-  expect(command("incore", ["-exe", copyOf("signature-in-bss")])).toMatchObject({
+test("-exe needs no slot, since its caller links again", async () => {
+  expect(await call("incore", ["-exe", copyOf("signature-in-bss")])).toMatchObject({
     status: 0,
     stdout: fingerprintOf("signature-in-bss"),
   });
 });
 
-test("-dso does not pick one slice of several", () => {
-  expect(command("incore", ["-dso", copyOf("macos-universal.dylib")])).toMatchObject({ status: 2, stdout: "" });
+test("-dso does not pick one slice of several", async () => {
+  expect(await call("incore", ["-dso", copyOf("macos-universal.dylib")])).toMatchObject({ status: 2, stdout: "" });
 });
 
 describe("incore_macho", () => {
@@ -96,24 +96,24 @@ describe("incore_macho", () => {
     "seals with %j",
     async (flags) => {
       const path = copyOf(file);
-      expect(command("incore_macho", [...flags, path])).toMatchObject({ status: 0, stdout: "Fingerprint Stored\n" });
+      expect(await call("incore_macho", [...flags, path])).toMatchObject({ status: 0, stdout: "Fingerprint Stored\n" });
       expect(holds(path, await sealedBytes(file))).toBe(true);
     },
   );
 
-  test("is as talkative as it is asked to be", () => {
-    expect(command("incore_macho", ["-q", copyOf(file)])).toMatchObject({ status: 0, stdout: "", stderr: "" });
-    expect(command("incore_macho", [copyOf(file)], { env: { FIPS_SIG_VERBOSE: "0" } }).stdout).toBe("");
-    expect(command("incore_macho", [copyOf(file)], { env: { FIPS_SIG_VERBOSE: "2" } }).stderr).toContain(
+  test("is as talkative as it is asked to be", async () => {
+    expect(await call("incore_macho", ["-q", copyOf(file)])).toMatchObject({ status: 0, stdout: "", stderr: "" });
+    expect((await call("incore_macho", [copyOf(file)], { env: { FIPS_SIG_VERBOSE: "0" } })).stdout).toBe("");
+    expect((await call("incore_macho", [copyOf(file)], { env: { FIPS_SIG_VERBOSE: "2" } })).stderr).toContain(
       fingerprintOf(file),
     );
   });
 
   test("--verify has the stock exit codes", async () => {
-    const verify = (bytes) => {
+    const verify = async (bytes) => {
       const folder = scratch();
       save(bytes, "lib", folder);
-      const run = command("incore_macho", ["--verify", "lib"], { cwd: folder });
+      const run = await call("incore_macho", ["--verify", "lib"], { cwd: folder });
       expect(holds(join(folder, "lib"), bytes)).toBe(true);
       return run;
     };
@@ -123,11 +123,11 @@ describe("incore_macho", () => {
     const correct = sample(file).slices.map(
       ({ fingerprint }, index) => `lib(${names[index]}) fingerprint is correct: ${fingerprint}\n`,
     );
-    expect(verify(await sealedBytes(file))).toMatchObject({ status: 0, stdout: correct.join("") });
-    expect(verify(sampleBytes(file))).toMatchObject({
+    expect(await verify(await sealedBytes(file))).toMatchObject({ status: 0, stdout: correct.join("") });
+    expect(await verify(sampleBytes(file))).toMatchObject({
       status: 2,
       stdout: names.map((name) => `lib(${name}) has no fingerprint.\n`).join(""),
     });
-    expect(verify(await tamperedBytes(file)).status).toBe(255);
+    expect((await verify(await tamperedBytes(file))).status).toBe(255);
   });
 });

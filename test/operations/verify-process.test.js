@@ -35,7 +35,7 @@ describe.runIf(process.platform === "linux" && process.arch === "x64").each(["x8
         ok: true,
         results: [{ path, computed: digest, embedded: digest, process: { pid, fileDigest: digest } }],
       });
-      expect(incore("verify", "--pid", `${pid}`)).toMatchObject({
+      expect(await incore("verify", "--pid", `${pid}`)).toMatchObject({
         status: 0,
         stdout: expect.stringContaining("the same as in memory"),
       });
@@ -72,8 +72,8 @@ describe.runIf(process.platform === "linux" && process.arch === "x64").each(["x8
   },
 );
 
-test("a process that does not exist is exit 2", () => {
-  expect(incore("verify", "--pid", "2147483646")).toMatchObject({
+test("a process that does not exist is exit 2", async () => {
+  expect(await incore("verify", "--pid", "2147483646")).toMatchObject({
     status: 2,
     stderr: expect.stringMatching(/no such process|Linux only/),
   });

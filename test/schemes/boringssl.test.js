@@ -67,8 +67,8 @@ describe("what the file does not show", () => {
   test("a blank 64-byte slot on ARM needs --hash", async () => {
     const { unsealed, sealed, digest } = load(UNKNOWN_HASH);
     const path = save(unsealed);
-    expect(incore("embed", path)).toMatchObject({ status: 1, stderr: expect.stringContaining("unknown-hash") });
-    expect(incore("embed", path, "--hash", "sha256").status).toBe(0);
+    expect(await incore("embed", path)).toMatchObject({ status: 1, stderr: expect.stringContaining("unknown-hash") });
+    expect((await incore("embed", path, "--hash", "sha256")).status).toBe(0);
     expect(readFileSync(path).equals(sealed)).toBe(true);
     expect(await resultOf(sealed)).toMatchObject({ status: "match", computed: digest });
   });
@@ -135,41 +135,42 @@ describe("finding the module", () => {
 
 describe("a file that holds the OpenSSL module too", () => {
   const { unsealed, digest, opensslFingerprint } = load("with-openssl-x86_64");
-  const verdicts = (...args) => incoreJson("verify", ...args).results.map((r) => [r.scheme, r.status, r.computed]);
+  const verdicts = async (...args) =>
+    (await incoreJson("verify", ...args)).results.map((r) => [r.scheme, r.status, r.computed]);
 
-  test("gives two results, and --scheme narrows them", () => {
+  test("gives two results, and --scheme narrows them", async () => {
     const path = save(unsealed);
-    expect(incore("embed", path).status).toBe(0);
-    expect(verdicts(path)).toEqual([
+    expect((await incore("embed", path)).status).toBe(0);
+    expect(await verdicts(path)).toEqual([
       ["openssl-fips", "match", opensslFingerprint],
       ["boringssl", "match", digest],
     ]);
-    expect(verdicts(path, "--scheme", "boringssl")).toEqual([["boringssl", "match", digest]]);
-    expect(verdicts(path, "--scheme", "go")).toEqual([[null, "no-module", null]]);
+    expect(await verdicts(path, "--scheme", "boringssl")).toEqual([["boringssl", "match", digest]]);
+    expect(await verdicts(path, "--scheme", "go")).toEqual([[null, "no-module", null]]);
   });
 
-  test("the stock forms keep to the OpenSSL module", () => {
+  test("the stock forms keep to the OpenSSL module", async () => {
     const path = save(unsealed);
-    expect(incore("-exe", path).stdout.trim()).toBe(opensslFingerprint);
-    expect(incore(path).status).toBe(0);
-    expect(verdicts(path).map(([, status]) => status)).toEqual(["match", "unsealed"]);
-    expect(incore("-dso", builtPath("shared-x86_64.so"))).toMatchObject({ status: 1, stdout: "" });
+    expect((await incore("-exe", path)).stdout.trim()).toBe(opensslFingerprint);
+    expect((await incore(path)).status).toBe(0);
+    expect((await verdicts(path)).map(([, status]) => status)).toEqual(["match", "unsealed"]);
+    expect(await incore("-dso", builtPath("shared-x86_64.so"))).toMatchObject({ status: 1, stdout: "" });
   });
 
-  test("extract asks which", () => {
+  test("extract asks which", async () => {
     const args = ["extract", save(unsealed), "-o", join(scratch(), "hashed")];
-    expect(incore(...args)).toMatchObject({ status: 2, stderr: expect.stringContaining("--scheme") });
-    expect(incore(...args, "--scheme", "boringssl").stdout).toContain(digest);
+    expect(await incore(...args)).toMatchObject({ status: 2, stderr: expect.stringContaining("--scheme") });
+    expect((await incore(...args, "--scheme", "boringssl")).stdout).toContain(digest);
   });
 });
 
 describe("the other commands", () => {
   const library = load("shared-x86_64.so");
 
-  test("an archive is sealed in place", () => {
+  test("an archive is sealed in place", async () => {
     const { unsealed, sealed } = load("libcrypto-x86_64.a");
     const path = save(unsealed, "libcrypto.a");
-    expect(incore("embed", path).stdout).toContain("libcrypto.a!bcm.o");
+    expect((await incore("embed", path)).stdout).toContain("libcrypto.a!bcm.o");
     expect(readFileSync(path).equals(sealed)).toBe(true);
   });
 
@@ -207,10 +208,10 @@ describe("the other commands", () => {
     expect(createHmac(hash, key).update(bytes).digest("hex")).toBe(digest);
   });
 
-  test("inspect and the report page show the module and its finding", () => {
+  test("inspect and the report page show the module and its finding", async () => {
     const [path, page] = [save(library.text), join(scratch(), "report.html")];
-    expect(incore("inspect", path).stdout).toContain("BORINGSSL_bcm_rodata_start");
-    expect(incore("verify", path, "--html", page).status).toBe(1);
+    expect((await incore("inspect", path)).stdout).toContain("BORINGSSL_bcm_rodata_start");
+    expect((await incore("verify", path, "--html", page)).status).toBe(1);
     for (const text of ["boringssl", "fingerprint-mismatch", library.digest, library.tampered.text.fingerprint])
       expect(readFileSync(page, "utf8")).toContain(text);
   });

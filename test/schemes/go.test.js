@@ -55,9 +55,9 @@ describe("esbuild", async () => {
     expect(results).toMatchObject([{ scheme: "go", status: "match" }]);
   });
 
-  test("the stock forms leave it alone", () => {
+  test("the stock forms leave it alone", async () => {
     const path = save(zeroed);
-    expect(incore(path).status).not.toBe(0);
+    expect((await incore(path)).status).not.toBe(0);
     expect(readFileSync(path).equals(zeroed)).toBe(true);
   });
 });

@@ -1,10 +1,12 @@
-// Runs the built commands on scratch copies of the samples.
+// Runs the commands on scratch copies of the samples.
 import { spawnSync } from "node:child_process";
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { onTestFinished } from "vitest";
+import { onTestFinished, vi } from "vitest";
+import { run } from "../../src/cli/index.ts";
+import { stderr, stdout } from "../../src/cli/stdio.ts";
 import { embed, verify } from "../../src/index.ts";
 import { sample, samplePath } from "./samples.js";
 
@@ -12,6 +14,7 @@ export const root = fileURLToPath(new URL("../..", import.meta.url));
 
 export const launcher = (name) => join(root, "bin", `${name}.cjs`);
 
+/** Starts a built command as a process. That is slow, so it is for tests of what only a process has. */
 export function command(name, args, { env, node = [], ...options } = {}) {
   const all = [...node, launcher(name), ...args];
   return spawnSync(process.execPath, all, {
@@ -22,11 +25,42 @@ export function command(name, args, { env, node = [], ...options } = {}) {
   });
 }
 
-export const incore = (...args) => command("incore", args);
+/** Makes a stream a pipe to us. Returns a function that puts it back, and gives what was written. */
+function capture(stream) {
+  const written = [];
+  const spies = [
+    vi.spyOn(stream, "write").mockImplementation((text) => written.push(text)),
+    vi.spyOn(stream, "isTerminal").mockReturnValue(false),
+  ];
+  return () => {
+    for (const spy of spies) spy.mockRestore();
+    return written.join("");
+  };
+}
 
-export function incoreJson(...args) {
-  const { status, stdout, stderr } = incore(...args, "--json");
-  return { exit: status, stderr, ...JSON.parse(stdout) };
+/** Runs a command in this process, and answers like `command`. Calls must not overlap: they share the process. */
+export async function call(name, args, { env = {}, cwd = "." } = {}) {
+  const home = process.cwd();
+  process.chdir(cwd);
+  for (const [variable, value] of Object.entries(env)) vi.stubEnv(variable, value);
+  const [releaseStdout, releaseStderr] = [capture(stdout), capture(stderr)];
+  const result = {};
+  try {
+    result.status = await run(name, args);
+  } finally {
+    result.stdout = releaseStdout();
+    result.stderr = releaseStderr();
+    vi.unstubAllEnvs();
+    process.chdir(home);
+  }
+  return result;
+}
+
+export const incore = (...args) => call("incore", args);
+
+export async function incoreJson(...args) {
+  const printed = await incore(...args, "--json");
+  return { exit: printed.status, stderr: printed.stderr, ...JSON.parse(printed.stdout) };
 }
 
 /** A folder that lasts as long as the test. */

@@ -207,33 +207,33 @@ describe("limits", () => {
 });
 
 describe("a folder", () => {
-  test("with no module is exit 1", () => {
-    expect(incoreJson("verify", join(save(text, "a/b.txt"), "../.."))).toMatchObject({
+  test("with no module is exit 1", async () => {
+    expect(await incoreJson("verify", join(save(text, "a/b.txt"), "../.."))).toMatchObject({
       exit: 1,
       results: [],
       summary: { notBinaries: 1 },
     });
   });
 
-  test("with one bad file is walked to its end, and is exit 2", () => {
+  test("with one bad file is walked to its end, and is exit 2", async () => {
     const folder = scratch();
     save(good.subarray(0, 999), "a/cut.so", folder);
     save(good, "b/good.so", folder);
-    expect(incoreJson("verify", folder)).toMatchObject({
+    expect(await incoreJson("verify", folder)).toMatchObject({
       exit: 2,
       stderr: expect.stringContaining("cut.so"),
       results: [{ status: "match" }],
     });
   });
 
-  test.runIf(process.platform === "linux")("may hold loops, pipes, devices and names that are not UTF-8", () => {
+  test.runIf(process.platform === "linux")("may hold loops, pipes, devices and names that are not UTF-8", async () => {
     const folder = scratch();
     symlinkSync(".", join(folder, "loop"));
     symlinkSync("/dev/zero", join(folder, "zero"));
     execFileSync("mkfifo", [join(folder, "pipe")]);
     writeFileSync(Buffer.concat([Buffer.from(`${folder}/lib`), Buffer.from([0xff])]), good);
-    expect(incoreJson("verify", folder)).toMatchObject({ exit: 0, summary: { skipped: 3, passed: 1 } });
-    expect(incoreJson("verify", join(folder, "pipe"))).toMatchObject({
+    expect(await incoreJson("verify", folder)).toMatchObject({ exit: 0, summary: { skipped: 3, passed: 1 } });
+    expect(await incoreJson("verify", join(folder, "pipe"))).toMatchObject({
       exit: 2,
       stderr: expect.stringContaining("a pipe"),
     });

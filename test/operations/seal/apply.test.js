@@ -47,7 +47,7 @@ describe.each(["macos-universal.dylib", "msvc-x64-checksum.dll"])("%s, which tak
     for (const fault of (await eachEdit()).flatMap((nth) => [`kill ${nth}`, `tear ${nth}`])) {
       const path = copyOf(file);
       expect(withFault(fault, path).status).not.toBe(0);
-      expect(incore(path).status).toBe(0);
+      expect((await incore(path)).status).toBe(0);
       expect(holds(path, sealed)).toBe(true);
     }
   });
@@ -66,10 +66,10 @@ test("the mode and hard links survive, and a second run does not touch the file"
   fs.chmodSync(path, 0o751);
   fs.linkSync(path, `${path}.link`);
   const { mode } = fs.statSync(path);
-  expect(incore(path).status).toBe(0);
+  expect((await incore(path)).status).toBe(0);
   expect(holds(`${path}.link`, await sealedBytes("thumb.so"))).toBe(true);
   fs.utimesSync(path, 1000, 1000);
-  expect(incore("embed", path).stdout).toMatch(/^already sealed/);
+  expect((await incore("embed", path)).stdout).toMatch(/^already sealed/);
   expect(fs.statSync(path)).toMatchObject({ mode, mtimeMs: 1_000_000 });
 });
 
@@ -87,7 +87,7 @@ describe("-o", () => {
   test("writes a sealed copy with the same mode, and leaves the original", async () => {
     const path = copyOf("thumb.so");
     fs.chmodSync(path, 0o750);
-    expect(incore("embed", path, "-o", `${path}.out`).status).toBe(0);
+    expect((await incore("embed", path, "-o", `${path}.out`)).status).toBe(0);
     expect(holds(`${path}.out`, await sealedBytes("thumb.so"))).toBe(true);
     expect(holds(path, sampleBytes("thumb.so"))).toBe(true);
     expect(fs.statSync(`${path}.out`).mode).toBe(fs.statSync(path).mode);
@@ -100,20 +100,20 @@ describe("-o", () => {
     expect([fs.readdirSync(dirname(output)), fs.readFileSync(output, "utf8")]).toEqual([["out"], "older"]);
   });
 
-  test("writes nothing for a refusal or a dry run", () => {
+  test("writes nothing for a refusal or a dry run", async () => {
     for (const [file, exit, ...flags] of [
       ["reloc-rel.so", 1],
       ["thumb.so", 0, "--dry-run"],
     ]) {
       const path = copyOf(file);
-      expect(incore("embed", path, "-o", `${path}.out`, ...flags).status).toBe(exit);
+      expect((await incore("embed", path, "-o", `${path}.out`, ...flags)).status).toBe(exit);
       expect(fs.readdirSync(dirname(path))).toEqual([file]);
     }
   });
 
-  test("does not put a file in the place of a folder", () => {
+  test("does not put a file in the place of a folder", async () => {
     const path = copyOf("thumb.so");
-    expect(incore("embed", path, "-o", dirname(path))).toMatchObject({
+    expect(await incore("embed", path, "-o", dirname(path))).toMatchObject({
       status: 2,
       stderr: expect.stringContaining("name a regular file"),
     });

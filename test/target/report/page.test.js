@@ -31,7 +31,7 @@ async function writePage() {
     ["lib/cut<i>.so", relocated.subarray(0, 999)],
   ];
   const page = join(scratch(), "report.html");
-  expect(incore("verify", save(zip(members), "app.apk"), "--html", page).status).toBe(2);
+  expect((await incore("verify", save(zip(members), "app.apk"), "--html", page)).status).toBe(2);
   return pathToFileURL(page).href;
 }
 
@@ -74,5 +74,5 @@ test("a terminal gets colour and progress, and NO_COLOR is honoured", async () =
   expect(onTerminal()).toContain("\x1b[32mmatch");
   expect(onTerminal()).toContain("\r\x1b[K1 file, ");
   expect(onTerminal({ NO_COLOR: "1" })).not.toContain("\x1b[32m");
-  expect(incore("verify", env.FILE).stdout).not.toContain("\x1b");
+  expect((await incore("verify", env.FILE)).stdout).not.toContain("\x1b");
 });

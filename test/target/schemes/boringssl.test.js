@@ -94,7 +94,7 @@ test("a program with two copies of the module gets no verdict, stripped or not",
 
 test.each(["sha256", "sha512"])("the openssl command that extract prints gives the %s digest", async (hash) => {
   const built = await build({ cpu: "x86_64", rule: "shared", output: "shared", hash }, root);
-  const { stdout } = incore("extract", built.file, "-o", join(built.dir, "hashed"));
+  const { stdout } = await incore("extract", built.file, "-o", join(built.dir, "hashed"));
   const [command] = /openssl .*/.exec(stdout);
   expect(await step(["sh", "-c", command])).toContain((await run(built, built.file)).fingerprint);
 });

@@ -1,5 +1,6 @@
 import { spawnSync } from "node:child_process";
 import { expect, test } from "vitest";
+import { call } from "../support/commands.js";
 import { hmac, launcher, project, SAVED_AS } from "./project.js";
 
 const TEXT = "abc";
@@ -11,15 +12,15 @@ function setUp(digestFile) {
   const folder = project();
   folder.write("lib/a.o", TEXT);
   if (digestFile !== undefined) folder.write("lib/a.o.sha1", digestFile);
-  return { ...folder, sha1: (...args) => folder.run("fips_standalone_sha1", args) };
+  return { ...folder, sha1: (...args) => call("fips_standalone_sha1", args, { cwd: folder.path(".") }) };
 }
 
-test("prints a line for each file, however large", () => {
+test("prints a line for each file, however large", async () => {
   const { write, sha1 } = setUp();
   const large = Buffer.alloc(3_000_001, "0123456");
   write("large file", large);
   const stdout = `HMAC-SHA1(lib/a.o)= ${DIGEST}\nHMAC-SHA1(large file)= ${hmac(large)}\n`;
-  expect(sha1("lib/a.o", "large file")).toMatchObject({ status: 0, stdout, stderr: "" });
+  expect(await sha1("lib/a.o", "large file")).toMatchObject({ status: 0, stdout, stderr: "" });
 });
 
 test("-binary prints the first file's 20 bytes", () => {
@@ -36,15 +37,15 @@ test.each([
   ["only the digest", `${DIGEST}\n`],
   ["a comment and other files", `# digests\nHMAC-SHA1(b.o)= ${OTHER}\nHMAC-SHA1(/build/a.o)= ${DIGEST}\n`],
   ["a namesake in another folder", `HMAC-SHA1(arm/a.o)= ${OTHER}\nHMAC-SHA1(lib/a.o)= ${DIGEST}\n`],
-])("--check reads a digest file with %s", (_, digestFile) => {
-  expect(setUp(digestFile).sha1("--check", "lib/a.o")).toMatchObject({ status: 0, stdout: "lib/a.o: OK\n" });
+])("--check reads a digest file with %s", async (_, digestFile) => {
+  expect(await setUp(digestFile).sha1("--check", "lib/a.o")).toMatchObject({ status: 0, stdout: "lib/a.o: OK\n" });
 });
 
-test("--check takes the digest file too, and checks all that it lists", () => {
+test("--check takes the digest file too, and checks all that it lists", async () => {
   const { write, sha1 } = setUp();
   write("lib/b.o", "changed");
   write("lib/all.sha1", `HMAC-SHA1(b.o)= ${DIGEST}\nHMAC-SHA1(/build/a.o)= ${DIGEST}\n`);
-  const { status, stdout, stderr } = sha1("--check", "lib/all.sha1");
+  const { status, stdout, stderr } = await sha1("--check", "lib/all.sha1");
   expect([status, stdout, stderr]).toEqual([
     1,
     expect.stringMatching(/a\.o: OK/),
@@ -52,10 +53,13 @@ test("--check takes the digest file too, and checks all that it lists", () => {
   ]);
 });
 
-test("--digest checks against the given value", () => {
+test("--digest checks against the given value", async () => {
   const { sha1 } = setUp();
-  expect(sha1("--digest", DIGEST.toUpperCase(), "lib/a.o").status).toBe(0);
-  expect(sha1(`--digest=${OTHER}`, "lib/a.o")).toMatchObject({ status: 1, stderr: expect.stringContaining(DIGEST) });
+  expect((await sha1("--digest", DIGEST.toUpperCase(), "lib/a.o")).status).toBe(0);
+  expect(await sha1(`--digest=${OTHER}`, "lib/a.o")).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining(DIGEST),
+  });
 });
 
 test.each([
@@ -68,8 +72,8 @@ test.each([
   ["an empty digest file", ["-c", "lib/a.o"], "", /not a digest file/],
   ["a digest that is too long", ["-c", "lib/a.o"], `HMAC-SHA1(a.o)= ${DIGEST}00\n`, /not a digest file/],
   ["two digests", ["-c", "lib/a.o"], `HMAC-SHA1(a.o)= ${DIGEST}\nHMAC-SHA1(a.o)= ${OTHER}\n`, /holds 2 digests/],
-])("%s is exit 2", (_, args, digestFile, message) => {
-  expect(setUp(digestFile).sha1(...args)).toMatchObject({
+])("%s is exit 2", async (_, args, digestFile, message) => {
+  expect(await setUp(digestFile).sha1(...args)).toMatchObject({
     status: 2,
     stdout: "",
     stderr: expect.stringMatching(message),
