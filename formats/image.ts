@@ -26,6 +26,9 @@ export interface Span {
   readonly end: bigint;
 }
 
+/** Set in a pointer to Thumb code, and likewise to microMIPS or MIPS16 code. The code itself starts at the even address. */
+export const THUMB_BIT = 1n;
+
 export type SymbolOrigin = "symbol" | "dynamic-symbol" | "export" | "map";
 
 export interface ImageSymbol {

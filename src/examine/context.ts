@@ -18,32 +18,36 @@ export interface Context extends Pick<ReadOptions, "scheme" | "hash" | "base"> {
   checkMapUsed(path: string): void;
 }
 
+type MapUse = Pick<Context, "withMap" | "checkMapUsed">;
+
+const NO_MAP: MapUse = { withMap: (image) => image, checkMapUsed() {} };
 const LARGEST_MAP = 400 * 1024 * 1024;
 const LARGEST_CANISTER = 256 * 1024 * 1024;
 
 export function contextFor(options: ReadOptions, thorough: boolean): Context {
   const { scheme, hash, base } = options;
-  if (scheme !== undefined && !SCHEMES.some(({ name }) => name === scheme)) {
-    throw new IncoreError(
-      "usage",
-      `there is no scheme ${scheme}; choose from ${SCHEMES.map(({ name }) => name).join(", ")}`,
-    );
-  }
+  if (scheme !== undefined) checkScheme(scheme);
   const canister = options.canister === undefined ? undefined : readCanister(options.canister);
-  const maps =
-    options.map === undefined ? { withMap: (image: Image) => image, checkMapUsed() {} } : readMap(options.map);
-  return { scheme, hash, base, thorough, canister, ...maps };
+  const map = options.map === undefined ? NO_MAP : readMap(options.map);
+  return { scheme, hash, base, thorough, canister, ...map };
+}
+
+function checkScheme(scheme: string): void {
+  const names: string[] = SCHEMES.map(({ name }) => name);
+  if (names.includes(scheme)) return;
+  throw new IncoreError("usage", `there is no scheme ${scheme}; choose from ${names.join(", ")}`);
 }
 
 function readWhole(path: string, limit: number): Buffer {
   return withFile(path, (source) => {
-    if (source.size > limit)
+    if (source.size > limit) {
       throw new IncoreError("over-limit", `${path} has more than ${limit} bytes; check the path`);
+    }
     return source.read(0, source.size);
   });
 }
 
-function readMap(mapPath: string): Pick<Context, "withMap" | "checkMapUsed"> {
+function readMap(mapPath: string): MapUse {
   const map = parseLinkerMap(decodeText(readWhole(mapPath, LARGEST_MAP)));
   if (map.symbols.length === 0) {
     throw new IncoreError(
@@ -51,13 +55,17 @@ function readMap(mapPath: string): Pick<Context, "withMap" | "checkMapUsed"> {
       `${mapPath} lists no symbols; give --map the file that the linker wrote for -Map or /MAP`,
     );
   }
-  let [used, misfit]: [boolean, string | undefined] = [false, undefined];
+  let used = false;
+  let misfit: string | undefined;
   return {
     withMap(image) {
       const why = mapMisfit(map, image);
-      misfit ??= why;
-      used ||= why === undefined;
-      return why === undefined ? { ...image, symbolTables: [...image.symbolTables, mapSymbols(map, image)] } : image;
+      if (why !== undefined) {
+        misfit ??= why;
+        return image;
+      }
+      used = true;
+      return { ...image, symbolTables: [...image.symbolTables, mapSymbols(map, image)] };
     },
     checkMapUsed(path) {
       if (used || misfit === undefined) return;

@@ -1,6 +1,7 @@
 // From an examination to the public Result.
+
 import { attempt, hex } from "../../formats/format-error.ts";
-import type { Image } from "../../formats/image.ts";
+import type { Image, Segment } from "../../formats/image.ts";
 import { offsetOf, sizeOf } from "../../formats/memory.ts";
 import type { Area, Finding, Layout, Result } from "../api/result.ts";
 import { type Place, rangeSpan } from "../schemes/module.ts";
@@ -60,13 +61,18 @@ export function layoutOf(located: Located): Layout {
     segments: tallies.map(({ segment, count, percents }) => ({
       name: segment.name,
       ...areaOf(located, segment.address, segment.size),
-      permissions: `${segment.readable ? "r" : "-"}${segment.writable ? "w" : "-"}${segment.executable ? "x" : "-"}`,
+      permissions: permissionsOf(segment),
       relocations: count,
       relocatedAt: [...percents].sort((a, b) => a - b),
     })),
   };
 }
 
+function permissionsOf({ readable, writable, executable }: Segment): string {
+  return [readable ? "r" : "-", writable ? "w" : "-", executable ? "x" : "-"].join("");
+}
+
+/** For each segment: how many relocations it has, and in which hundredths of its length. */
 function tallyRelocations(image: Image) {
   const tallies = image.segments.slice(0, MOST_SEGMENTS).map((segment) => ({
     segment,

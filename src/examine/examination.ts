@@ -1,3 +1,4 @@
+// The inner result, which operations work on. Unlike the public Result it keeps the image and the module themselves.
 import type { Image } from "../../formats/image.ts";
 import type { Coverage, Finding, SchemeName, Status } from "../api/result.ts";
 import type { Module } from "../schemes/module.ts";

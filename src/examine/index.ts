@@ -17,36 +17,38 @@ export function examine(plainImage: Image, context: Context): Examination[] {
   const image = context.withMap(plainImage);
   const bias = context.base === undefined ? undefined : context.base - image.base;
   const found: Examination[] = [];
-  for (const scheme of image.kind === "debug" ? [] : SCHEMES) {
+  const schemes = image.kind === "debug" ? [] : SCHEMES;
+  // A base that the image cannot have is left to the checks.
+  const possibleBias = image.placement === "fixed" ? undefined : bias;
+  for (const scheme of schemes) {
     if (context.scheme !== undefined && scheme.name !== context.scheme) continue;
     const scan = context.thorough || found.length === 0;
-    const module = scheme.find(image, {
-      scan,
-      bias: image.placement === "fixed" ? 0n : (bias ?? 0n),
-      hash: context.hash,
-    });
+    const module = scheme.find(image, { scan, bias: possibleBias ?? 0n, hash: context.hash });
     if (module) found.push({ scheme: scheme.name, ...examineModule(image, module, bias, context) });
   }
   return found.length > 0 ? found : [{ image, status: "no-module", findings: [] }];
 }
 
 function examineModule(image: Image, module: Module, bias: bigint | undefined, context: Context): Examination {
-  const { recipe, slot } = module;
+  const { recipe } = module;
   if (!recipe) return { image, module, status: "undetermined", findings: module.findings };
   const subject = { image, module, recipe, bias };
   const measured = context.canister && measureCoverage(subject, context.canister);
   const findings = [...CHECKS.flatMap((check) => check(subject)), ...module.findings, ...(measured?.findings ?? [])];
-  const isVoid = findings.some(({ code }) => VOIDS_DIGEST.has(code));
-  const computed = isVoid ? undefined : digestOf(recipe, bias === undefined ? fromFile(image) : loadedAt(image, bias));
-  const readable = typeof slot === "object" && !isVoid && offsetOf(image, slot.address, slot.size) !== undefined;
-  const embedded = readable ? slot.read((address, size) => readMemory(image, address, size)) : undefined;
-  return {
-    image,
-    module,
-    status: statusOf(module, computed, embedded),
-    computed,
-    embedded,
-    findings,
-    coverage: measured?.coverage,
-  };
+  const coverage = measured?.coverage;
+  if (findings.some(({ code }) => VOIDS_DIGEST.has(code))) {
+    return { image, module, status: "undetermined", findings, coverage };
+  }
+
+  const memory = bias === undefined ? fromFile(image) : loadedAt(image, bias);
+  const computed = digestOf(recipe, memory);
+  const embedded = embeddedValue(image, module);
+  const status = statusOf(module, computed, embedded);
+  return { image, module, status, computed, embedded, findings, coverage };
+}
+
+function embeddedValue(image: Image, { slot }: Module): Buffer | undefined {
+  if (slot === "none" || slot === "unknown") return undefined;
+  if (offsetOf(image, slot.address, slot.size) === undefined) return undefined;
+  return slot.read((address, size) => readMemory(image, address, size));
 }

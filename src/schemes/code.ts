@@ -15,13 +15,27 @@ import {
 
 export type { Evaluation, Trace };
 
-const LINE_SIZE = 256;
+/** Memory is read and kept in aligned lines, since the evaluator asks for a few bytes at a time. */
+const LINE_BITS = 8;
+const LINE_SIZE = 1 << LINE_BITS;
 /** The longest call instruction or pair of them. */
-const CALL_OVERLAP = 8;
+const LONGEST_CALL = 8;
+/** A scan starts on a whole word, where an instruction of any fixed-width CPU does. */
+const WORD_ALIGNED = ~3n;
+/** How far before a site its function may start: at a known entry, and at a guessed one. */
 const LONGEST_PROLOGUE = 0x1000;
-const MOST_ENTRIES = 4;
 const SHORT_PROLOGUE = 0x100n;
+const MOST_ENTRIES = 4;
+/** A function's callers are looked for this near first, and only then in all of the code. */
 const CALLER_REACH = 0x4000n;
+
+function nearestBefore(site: bigint, entries: Iterable<bigint>): bigint[] {
+  const near = new Set<bigint>();
+  for (const entry of entries) {
+    if (entry <= site && site - entry < LONGEST_PROLOGUE) near.add(entry);
+  }
+  return [...near].sort((a, b) => Number(b - a)).slice(0, MOST_ENTRIES);
+}
 
 /** Addresses that go in and come out are as linked, whatever the bias. */
 export class Code {
@@ -61,14 +75,19 @@ export class Code {
 
   /** What the function returns. A null stays null. */
   evaluate(entry: bigint, stepLimit?: number): Evaluation {
-    let result = this.#evaluated.get(entry);
-    if (!result || (result.kind === "stuck" && stepLimit === undefined)) {
-      const raw = evaluate(this.program, entry + this.#bias, stepLimit);
-      if (raw.kind === "stuck") result = { ...raw, address: raw.address - this.#bias };
-      else result = raw.value === 0n ? raw : { ...raw, value: BigInt.asUintN(64, raw.value - this.#bias) };
-      this.#evaluated.set(entry, result);
-    }
+    const known = this.#evaluated.get(entry);
+    // One that got stuck under a low limit may finish under the usual one.
+    const deservesRetry = known?.kind === "stuck" && stepLimit === undefined;
+    if (known && !deservesRetry) return known;
+    const result = this.#asLinked(evaluate(this.program, entry + this.#bias, stepLimit));
+    this.#evaluated.set(entry, result);
     return result;
+  }
+
+  #asLinked(result: Evaluation): Evaluation {
+    if (result.kind === "stuck") return { ...result, address: result.address - this.#bias };
+    if (result.value === 0n) return result;
+    return { ...result, value: BigInt.asUintN(64, result.value - this.#bias) };
   }
 
   /** What the function refers to, on any path. Unlike elsewhere, the addresses here include the bias. */
@@ -78,26 +97,26 @@ export class Code {
 
   /** The nearest places before `site` that are known to start a function. */
   *knownEntriesBefore(site: bigint): Generator<bigint> {
-    const { image } = this;
-    const nearestFirst = (entries: Iterable<bigint>) => {
-      const near = new Set<bigint>();
-      for (const entry of entries) if (entry <= site && site - entry < LONGEST_PROLOGUE) near.add(entry);
-      return [...near].sort((a, b) => Number(b - a)).slice(0, MOST_ENTRIES);
-    };
-    const called = (window?: Span) => {
-      const targets = new Set<bigint>();
-      const place = Number(site - image.base);
-      this.eachCall((from, target) => {
-        // A call to the next instruction only reads the program counter.
-        if (target > from && target - from <= CALL_OVERLAP) return;
-        if (target <= place && place - target < LONGEST_PROLOGUE) targets.add(image.base + BigInt(target));
-      }, window);
-      return targets;
-    };
-    yield* nearestFirst(image.functionStarts());
-    yield* nearestFirst(called({ start: site - CALLER_REACH, end: site + CALLER_REACH }));
-    yield* nearestFirst(image.constructors().pointers.map((pointer) => this.entry(pointer)));
-    yield* nearestFirst(called());
+    const nearby = { start: site - CALLER_REACH, end: site + CALLER_REACH };
+    // Cheapest first: the caller stops at the one that it can confirm.
+    yield* nearestBefore(site, this.image.functionStarts());
+    yield* nearestBefore(site, this.#calledBefore(site, nearby));
+    const constructors = this.image.constructors().pointers.map((pointer) => this.entry(pointer));
+    yield* nearestBefore(site, constructors);
+    yield* nearestBefore(site, this.#calledBefore(site));
+  }
+
+  /** The addresses shortly before `site` that code in `window` calls. */
+  #calledBefore(site: bigint, window?: Span): Set<bigint> {
+    const { base } = this.image;
+    const place = Number(site - base);
+    const targets = new Set<bigint>();
+    this.eachCall((from, target) => {
+      // A call to the next instruction only reads the program counter.
+      if (target > from && target - from <= LONGEST_CALL) return;
+      if (target <= place && place - target < LONGEST_PROLOGUE) targets.add(base + BigInt(target));
+    }, window);
+    return targets;
   }
 
   /** Where the function that holds `site` may start, likeliest first. The caller must confirm which. */
@@ -114,7 +133,8 @@ export class Code {
 
   /** Visits what may be a direct call, with its site and target as distances from the image's base. */
   eachCall(visit: (site: number, target: number) => void, window?: Span): void {
-    for (const { bytes, address } of this.#chunks(window && { start: window.start & ~3n, end: window.end })) {
+    const aligned = window && { start: window.start & WORD_ALIGNED, end: window.end };
+    for (const { bytes, address } of this.#chunks(aligned)) {
       const start = Number(address - this.image.base);
       findCalls(this.program, bytes, address, (site, target) => visit(start + site, start + target));
     }
@@ -122,13 +142,14 @@ export class Code {
 
   *#chunks(window?: Span): Generator<{ bytes: Buffer; address: bigint }> {
     for (const { address, contents } of segmentContents(this.image, ({ executable }) => executable, window)) {
-      for (const { bytes, offset } of contents.chunks(1, CALL_OVERLAP))
+      for (const { bytes, offset } of contents.chunks(1, LONGEST_CALL)) {
         yield { bytes, address: address + BigInt(offset) };
+      }
     }
   }
 
   #read(address: bigint, size: number): Buffer | undefined {
-    const into = Number(BigInt.asUintN(8, address));
+    const into = Number(BigInt.asUintN(LINE_BITS, address));
     const start = address - BigInt(into);
     if (!this.#lines.has(start)) this.#lines.set(start, this.#readKnown(start, LINE_SIZE));
     const line = into + size <= LINE_SIZE ? this.#lines.get(start) : undefined;
@@ -138,10 +159,14 @@ export class Code {
   /** Zero-filled memory is for variables, so only a relocation makes its value known. */
   #readKnown(address: bigint, size: number): Buffer | undefined {
     const { image } = this;
-    const span = spanOf({ address, size });
-    const known =
-      offsetOf(image, address, size) !== undefined ||
-      (size <= image.pointerSize && image.relocations.within(span).some((found) => found.address === address));
-    return known ? readLoaded(image, address, size, this.#bias) : undefined;
+    const isInFile = offsetOf(image, address, size) !== undefined;
+    if (!isInFile && !this.#isRelocatedWord(address, size)) return undefined;
+    return readLoaded(image, address, size, this.#bias);
+  }
+
+  #isRelocatedWord(address: bigint, size: number): boolean {
+    if (size > this.image.pointerSize) return false;
+    const relocations = this.image.relocations.within(spanOf({ address, size }));
+    return relocations.some((relocation) => relocation.address === address);
   }
 }

@@ -3,6 +3,9 @@ import type { Image, ImageSymbol, Span, SymbolOrigin } from "../../formats/image
 import { wordBytes } from "../../formats/layout.ts";
 import type { Finding, SchemeName } from "../api/result.ts";
 
+/** The bytes of the length that some modules hash before each range. */
+export const LENGTH_SIZE = 8;
+
 export type Method = SymbolOrigin | "accessor" | "pattern" | "section" | "code" | "digest" | "record";
 
 /** An address, and how it was found. */
@@ -31,6 +34,13 @@ export interface Recipe {
 
 export type ReadMemory = (address: bigint, size: number) => Buffer | undefined;
 
+/** Bytes that sealing puts at an address. */
+export interface MemoryWrite {
+  readonly what: string;
+  readonly address: bigint;
+  readonly bytes: Buffer;
+}
+
 export interface Slot extends Place {
   readonly kind: "text" | "raw";
   readonly size: number;
@@ -41,7 +51,7 @@ export interface Slot extends Place {
   /** What the module compares its digest with. Undefined if it was never sealed. `started`: constructors have run. */
   read(memory: ReadMemory, started?: boolean): Buffer | undefined;
   /** The memory to write, so that `read` gives `digest`. */
-  write(digest: Buffer): readonly { readonly what: string; readonly address: bigint; readonly bytes: Buffer }[];
+  write(digest: Buffer): readonly MemoryWrite[];
 }
 
 export interface Description {
@@ -114,6 +124,7 @@ export function rawSlot(place: Place, size: number, isBlank: (bytes: Buffer) => 
 }
 
 /** Each span after its length, as 8 bytes. */
-export function lengthPrefixed(spans: readonly Span[], littleEndian: boolean): (Buffer | Span)[] {
-  return spans.flatMap((span) => [wordBytes(span.end - span.start, 8, { littleEndian, pointerSize: 8 }), span]);
+export function lengthPrefixed(spans: readonly Span[], byteOrder: "little-endian" | "big-endian"): (Buffer | Span)[] {
+  const encoding = { littleEndian: byteOrder === "little-endian", pointerSize: LENGTH_SIZE };
+  return spans.flatMap((span) => [wordBytes(span.end - span.start, LENGTH_SIZE, encoding), span]);
 }

@@ -1,52 +1,34 @@
 // Which of the canister's functions and constants ended up outside the hashed ranges.
-//
-// A linker moves an input section as a whole. So each section of the canister is placed by the distance that most
-// of its symbols moved, which also settles local names that the program has too, and works in stripped files.
+
 import type { Image, Section } from "../../../formats/image.ts";
-import { byAddress, contains, overlaps, readMemory, searchMemory, sizeOf, spanOf } from "../../../formats/memory.ts";
-import { codeStart, isLabel } from "../../../formats/naming.ts";
+import { contains, overlaps, readMemory, searchMemory, sizeOf, spanOf } from "../../../formats/memory.ts";
 import { finding, plural } from "../../api/findings.ts";
 import type { Coverage, Finding } from "../../api/result.ts";
 import { hashedSpans } from "../../schemes/module.ts";
+import { type Item, type Linked, linkedAddresses, type Part, partsOf, placeOf } from "./canister-parts.ts";
 import type { Subject } from "./subject.ts";
 
-/** A function, a constant, or what is left of a section without them. */
-interface Item {
-  readonly name: string;
-  readonly address: bigint;
-  readonly size: number;
-}
-
 const MOST_LISTED = 20;
+/** An item without a name is searched for by its first bytes, if they are varied enough. */
+const SEARCHED_BYTES = 128;
 const FEWEST_DIFFERENT_BYTES = 10;
 /** Room for the slot and a marker. */
 const GROUP_MARGIN = 256;
 
-/** A section of the canister, and how far the linker moved it if its symbols tell. */
-interface Part {
-  readonly object: Image;
-  readonly section: Section;
-  readonly items: readonly Item[];
-  readonly shift: bigint | undefined;
+interface JudgedItem {
+  readonly name: string;
+  readonly kind: "code" | "constants";
+  readonly size: number;
+  readonly covered: boolean;
 }
-
-type Linked = ReadonlyMap<string, readonly bigint[]>;
 
 export function measureCoverage(
   subject: Subject,
   canister: readonly Image[],
 ): { coverage?: Coverage; findings: Finding[] } {
   const linked = linkedAddresses(subject);
-  const parts = canister
-    .filter(({ arch }) => arch === subject.image.arch)
-    .flatMap((object) =>
-      [...itemsBySection(object)].map(([section, items]) => ({
-        object,
-        section,
-        items,
-        shift: commonShift(items, linked),
-      })),
-    );
+  const objects = canister.filter(({ arch }) => arch === subject.image.arch);
+  const parts = objects.flatMap((object) => partsOf(object, linked));
   const placed = parts.filter(({ shift }) => shift !== undefined);
   if (placed.length === 0 || placed.some((part) => isOtherBuild(subject, part, linked))) {
     return { findings: [finding("wrong-canister", "the canister is not the one that this module was linked from")] };
@@ -72,36 +54,34 @@ export function measureCoverage(
 /** The bounds must lie as far apart as in the canister, unless the linker may drop functions or shorten calls. */
 function isOtherBuild({ image, module }: Subject, { section, items, shift = 0n }: Part, linked: Linked): boolean {
   const mayShrink = image.format === "macho" || (section.holds === "code" && /^(riscv|loongarch)/.test(image.arch));
-  const moved = ({ name, address }: Item) =>
-    module.landmarks?.has(name) && !linked.get(name)?.includes(address + shift);
-  return !mayShrink && items.some(moved);
+  if (mayShrink) return false;
+  const landmarks = items.filter(({ name }) => module.landmarks?.has(name));
+  return landmarks.some(({ name, address }) => !linked.get(name)?.includes(address + shift));
 }
 
-/** Where an item is whose name does not tell: as far from the nearest landmark as it was in the canister. */
-function placeOf(item: Item, landmarks: readonly Item[], shift: bigint, linked: Linked): bigint {
-  const distance = ({ address }: Item) => Math.abs(Number(address - item.address));
-  const [nearest] = landmarks.toSorted((a, b) => distance(a) - distance(b));
-  const there = nearest && linked.get(nearest.name)?.[0];
-  return item.address + (nearest && there !== undefined ? there - nearest.address : shift);
-}
+function judgeItems(subject: Subject, { object, section, items, shift }: Part, linked: Linked): JudgedItem[] {
+  const kind = section.holds === "code" ? "code" : "constants";
+  const judged = ({ name, size }: Item, covered: boolean): JudgedItem => ({ name, kind, size, covered });
+  if (shift === undefined) {
+    const wholeSection = { ...section, name: `unnamed ${kind} in ${section.name}` };
+    const unplaced = items.length > 0 ? items : [wholeSection];
+    return unplaced.map((item) => judged(item, isGrouped(subject, section) || isAmong(subject, object, item)));
+  }
 
-function judgeItems(subject: Subject, { object, section, items, shift }: Part, linked: Linked) {
-  const kind: "code" | "constants" = section.holds === "code" ? "code" : "constants";
   const spans = hashedSpans(subject.recipe);
   const landmarks = items.filter(({ name }) => subject.module.landmarks?.has(name));
-  return (items.length > 0 ? items : [{ ...section, name: `unnamed ${kind} in ${section.name}` }]).flatMap((item) => {
-    if (shift === undefined)
-      return [{ ...item, kind, covered: isGrouped(subject, section) || isAmong(subject, object, item) }];
-    const [own, other] = linked.get(item.name) ?? [];
-    const address = own !== undefined && other === undefined ? own : placeOf(item, landmarks, shift, linked);
-    return isBoundary(subject, item, address)
-      ? []
-      : [{ ...item, kind, covered: spans.some((span) => contains(span, address)) }];
+  return items.flatMap((item) => {
+    const address = placeOf(item, landmarks, shift, linked);
+    if (isBoundary(subject, item, address)) return [];
+    const covered = spans.some((span) => contains(span, address));
+    return [judged(item, covered)];
   });
 }
 
 export function coveredShare({ coveredBytes, totalBytes }: Coverage): string {
-  const percent = Math.floor((1000 * coveredBytes) / Math.max(totalBytes, 1)) / 10;
+  // Rounded down, so that 100% means all of it.
+  const perMille = Math.floor((1000 * coveredBytes) / Math.max(totalBytes, 1));
+  const percent = perMille / 10;
   return `${percent}% of the canister is covered (${coveredBytes} of ${totalBytes} bytes)`;
 }
 
@@ -118,45 +98,6 @@ function unprotected(coverage: Coverage): Finding {
   );
 }
 
-function linkedAddresses({ image, module }: Subject): Linked {
-  const addresses = new Map<string, bigint[]>();
-  for (const symbol of image.symbolTables[0]?.all() ?? []) {
-    const { name } = symbol;
-    const known = addresses.get(name) ?? [];
-    addresses.set(name, known.length < MOST_LISTED ? [...known, codeStart(image, symbol.address)] : known);
-  }
-  for (const [name, address] of module.landmarks ?? []) addresses.set(name, [codeStart(image, address)]);
-  return addresses;
-}
-
-function itemsBySection(object: Image): Map<Section, Item[]> {
-  const symbols = [...(object.symbolTables[0]?.all() ?? [])]
-    .map(({ name, address, size }) => ({ name, address: codeStart(object, address), size }))
-    .filter(({ name }) => !isLabel(name))
-    .sort((a, b) => byAddress(a, b) || b.size - a.size)
-    .filter((symbol, index, all) => symbol.address !== all[index - 1]?.address);
-  const sections = object.sections.filter(({ holds, size }) => holds !== "other" && size > 0);
-  return new Map(
-    sections.map((section) => {
-      const span = spanOf(section);
-      const inside = symbols.filter(({ address }) => contains(span, address));
-      const sized = inside.map((symbol, index) => ({
-        ...symbol,
-        size: symbol.size || sizeOf({ start: symbol.address, end: inside[index + 1]?.address ?? span.end }),
-      }));
-      return [section, sized];
-    }),
-  );
-}
-
-function commonShift(items: readonly Item[], linked: Linked): bigint | undefined {
-  const votes = new Map<bigint, number>();
-  for (const { name, address } of items) {
-    for (const at of linked.get(name) ?? []) votes.set(at - address, (votes.get(at - address) ?? 0) + 1);
-  }
-  return [...votes].sort((a, b) => b[1] - a[1])[0]?.[0];
-}
-
 /** The accessors, and the markers or helpers that they point to, cannot all lie between the bounds that they set. */
 function isBoundary({ module }: Subject, item: Item, address: bigint): boolean {
   const span = spanOf({ address, size: item.size });
@@ -168,18 +109,15 @@ function isBoundary({ module }: Subject, item: Item, address: bigint): boolean {
 
 /** Microsoft's linker gathers `fipstx$b` into `fipstx`, which is hashed from end to end. */
 function isGrouped({ image, recipe }: Subject, section: Section): boolean {
-  const group = section.name.includes("$")
-    ? image.sections.find(({ name }) => section.name.startsWith(`${name}$`))
-    : undefined;
-  return (
-    group !== undefined &&
-    hashedSpans(recipe).some((span) => overlaps(span, spanOf(group)) && group.size - sizeOf(span) <= GROUP_MARGIN)
-  );
+  if (!section.name.includes("$")) return false;
+  const group = image.sections.find(({ name }) => section.name.startsWith(`${name}$`));
+  if (!group) return false;
+  return hashedSpans(recipe).some((span) => overlaps(span, spanOf(group)) && group.size - sizeOf(span) <= GROUP_MARGIN);
 }
 
 /** Whether an item that no symbol places, such as a section of strings, is found in the hashed bytes. */
 function isAmong({ image, recipe }: Subject, object: Image, item: Item): boolean {
-  const bytes = readMemory(object, item.address, Math.min(item.size, 128));
+  const bytes = readMemory(object, item.address, Math.min(item.size, SEARCHED_BYTES));
   // A few bytes, or a run of zeros, could be there by chance.
   if (!bytes || new Set(bytes).size < FEWEST_DIFFERENT_BYTES) return false;
   return hashedSpans(recipe).some((span) => {

@@ -1,29 +1,33 @@
 // What is wrong with the embedded value. Sealing cures all of these, so none of them stops it.
+
 import { attempt } from "../../../formats/format-error.ts";
 import type { Image } from "../../../formats/image.ts";
 import { offsetOf } from "../../../formats/memory.ts";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import { digestOf, fromFile } from "../../schemes/digest.ts";
-import type { Slot } from "../../schemes/module.ts";
+import type { Module, Slot } from "../../schemes/module.ts";
 import type { Examination } from "../examination.ts";
 
 export function verdictFindings({ image, module, status, embedded }: Examination): Finding[] {
   if (typeof module?.slot !== "object") return [];
   const { slot } = module;
-  if (status === "unsealed") {
-    const message = `it was never sealed${slot.whileUnsealed ? `: ${slot.whileUnsealed}` : ""}`;
-    const unsealed = finding("never-sealed", message, slot.whileUnsealed ? { effect: "it never reaches main()" } : {});
-    return [slot.doubt ?? unsealed];
-  }
-  if (status === "mismatch" && embedded) {
-    const mistake = module.mistakes?.().find(({ recipe }) => digestOf(recipe, fromFile(image))?.equals(embedded));
-    return [
-      mistake?.finding ??
-        finding("fingerprint-mismatch", "the embedded fingerprint is not the one that the module computes"),
-    ];
-  }
-  return status === "match" ? staleUpkeep(image, slot) : [];
+  if (status === "unsealed") return [slot.doubt ?? neverSealed(slot)];
+  if (status === "mismatch" && embedded) return [mismatch(image, module, embedded)];
+  if (status === "match") return staleUpkeep(image, slot);
+  return [];
+}
+
+function neverSealed({ whileUnsealed }: Slot): Finding {
+  if (!whileUnsealed) return finding("never-sealed", "it was never sealed");
+  return finding("never-sealed", `it was never sealed: ${whileUnsealed}`, { effect: "it never reaches main()" });
+}
+
+/** Names another tool's known mistake, if one gives the embedded value. */
+function mismatch(image: Image, module: Module, embedded: Buffer): Finding {
+  const mistake = module.mistakes?.().find(({ recipe }) => digestOf(recipe, fromFile(image))?.equals(embedded));
+  if (mistake) return mistake.finding;
+  return finding("fingerprint-mismatch", "the embedded fingerprint is not the one that the module computes");
 }
 
 /** The stock tools write the slot and nothing else. */

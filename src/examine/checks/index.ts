@@ -1,3 +1,4 @@
+// Every check of a module whose bounds are known, in the order in which their findings are reported.
 import { checkEncryption, checkPadding, checkPermissions, checkRanges } from "./ranges.ts";
 import { checkBase, checkRelocations } from "./relocated-bytes.ts";
 import { checkSlot } from "./slot-placement.ts";

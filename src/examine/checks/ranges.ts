@@ -48,19 +48,18 @@ export function checkPermissions({ image, module }: Subject): Finding[] {
 /** The rest of a segment's page shows whatever follows it in the file. */
 export function checkPadding({ image, module }: Subject): Finding[] {
   return module.ranges.flatMap((range) => {
-    const between = (piecesOf(image, rangeSpan(range)) ?? []).filter(({ segment }) => image.slack.includes(segment));
+    const pieces = piecesOf(image, rangeSpan(range)) ?? [];
+    const between = pieces.filter(({ segment }) => image.slack.includes(segment));
     const filled = between.find(({ address, size }) => readMemory(image, address, size)?.some((byte) => byte !== 0));
-    return filled
-      ? finding(
-          "padding-in-range",
-          `the hashed ${range.name} takes in ${filled.size} bytes at ${hex(filled.address)} that belong to no segment there`,
-        )
-      : [];
+    if (!filled) return [];
+    const bytes = `${filled.size} bytes at ${hex(filled.address)}`;
+    return finding("padding-in-range", `the hashed ${range.name} takes in ${bytes} that belong to no segment there`);
   });
 }
 
 export function checkEncryption({ image, module }: Subject): Finding[] {
-  const range = module.ranges.find((candidate) => image.encrypted.some((span) => overlaps(span, rangeSpan(candidate))));
+  const isEncrypted = (range: Range) => image.encrypted.some((span) => overlaps(span, rangeSpan(range)));
+  const range = module.ranges.find(isEncrypted);
   return range ? [finding("encrypted-range", `${lies(range)} the part that the App Store has encrypted`)] : [];
 }
 

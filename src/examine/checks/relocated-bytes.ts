@@ -1,14 +1,17 @@
 // Whether the loader changes hashed bytes. Relocations just outside a range are common, and do no harm.
+
 import { hex } from "../../../formats/format-error.ts";
 import type { Image, Relocation } from "../../../formats/image.ts";
 import { contains, overlaps, piecesOf, spanOf } from "../../../formats/memory.ts";
 import { placeNames } from "../../../formats/naming.ts";
 import { finding, plural } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
+import type { Range } from "../../schemes/module.ts";
 import { hashedSpans, rangeSpan } from "../../schemes/module.ts";
 import type { Subject } from "./subject.ts";
 
 const MOST_LISTED = 5;
+const SMALLEST_PAGE = 0x1000n;
 
 const REMEDIES: Partial<Record<Image["format"], string>> = {
   macho:
@@ -24,7 +27,8 @@ function relocationsInRange({ image, recipe }: Subject): Relocation[] {
     .filter((span) => piecesOf(image, span))
     .flatMap((span) => image.relocations.within(span));
   const applied = found.filter(({ cause }) => cause !== "move" || image.placement !== "fixed");
-  return [...new Map(applied.map((relocation) => [relocation.address, relocation])).values()];
+  const oneForEachAddress = new Map(applied.map((relocation) => [relocation.address, relocation]));
+  return [...oneForEachAddress.values()];
 }
 
 export function checkRelocations(subject: Subject): Finding[] {
@@ -36,61 +40,62 @@ export function checkRelocations(subject: Subject): Finding[] {
   return found.length > 0 ? [describe(subject, found), ...undecoded] : undecoded;
 }
 
-function describe({ image, module }: Subject, found: readonly Relocation[]): Finding {
-  const listed = found.slice(0, MOST_LISTED);
-  const names = placeNames(
-    image,
-    listed.map(({ address }) => address),
-  );
-  const places = listed.map(({ type }, index) => `${names[index]} (${type})`);
-  if (found.length > listed.length) places.push(`and ${found.length - listed.length} more`);
-  const ranges = module.ranges.filter((range) =>
-    found.some((relocation) => overlaps(spanOf(relocation), rangeSpan(range))),
-  );
-  const bytes = found.reduce((sum, { size }) => sum + size, 0);
-  const what = `${bytes} bytes (${plural(found.length, "relocation")}) inside the hashed ${ranges.map(({ name }) => name).join(" and ")}`;
-  const isImport = image.format === "pe" && found.some(({ cause }) => cause === "symbol");
-  const remedy = isImport ? IMPORT_REMEDY : REMEDIES[image.format];
-
+function describe(subject: Subject, found: readonly Relocation[]): Finding {
+  const { image } = subject;
+  const places = listPlaces(image, found);
+  const what = summarise(subject, found);
   if (image.kind === "object") return finding("not-linked", `the linker has yet to write ${what}`, { places });
+
   if (image.placement === "preferred" && found.every(({ cause }) => cause === "move")) {
-    return finding(
-      "relocation-in-range",
-      `it works only at its preferred base, ${hex(image.base)}: elsewhere the loader rewrites ${what}`,
-      {
-        severity: "warning",
-        places,
-        effect: "the self-test fails if that address is taken, or if the system forces ASLR",
-        remedy: "link with /FIXED, so that it fails to load rather than moves, and choose a /BASE that is free",
-      },
-    );
+    const message = `it works only at its preferred base, ${hex(image.base)}: elsewhere the loader rewrites ${what}`;
+    return finding("relocation-in-range", message, {
+      severity: "warning",
+      places,
+      effect: "the self-test fails if that address is taken, or if the system forces ASLR",
+      remedy: "link with /FIXED, so that it fails to load rather than moves, and choose a /BASE that is free",
+    });
   }
-  const why =
-    image.format === "pe" && found.some(({ cause }) => cause === "move") && image.placement === "anywhere"
-      ? "ASLR is on, so "
-      : "";
+  const isPe = image.format === "pe";
+  const isImport = isPe && found.some(({ cause }) => cause === "symbol");
+  const isAslr = isPe && image.placement === "anywhere" && found.some(({ cause }) => cause === "move");
+  const remedy = isImport ? IMPORT_REMEDY : REMEDIES[image.format];
+  const why = isAslr ? "ASLR is on, so " : "";
   return finding("relocation-in-range", `${why}the loader rewrites ${what}`, { places, ...(remedy && { remedy }) });
 }
 
+function listPlaces(image: Image, found: readonly Relocation[]): string[] {
+  const listed = found.slice(0, MOST_LISTED);
+  const addresses = listed.map(({ address }) => address);
+  const names = placeNames(image, addresses);
+  const places = listed.map(({ type }, index) => `${names[index]} (${type})`);
+  if (found.length > listed.length) places.push(`and ${found.length - listed.length} more`);
+  return places;
+}
+
+/** As in "8 bytes (2 relocations) inside the hashed text". */
+function summarise({ module }: Subject, found: readonly Relocation[]): string {
+  const isTouched = (range: Range) => found.some((relocation) => overlaps(spanOf(relocation), rangeSpan(range)));
+  const names = module.ranges.filter(isTouched).map(({ name }) => name);
+  const bytes = found.reduce((sum, { size }) => sum + size, 0);
+  return `${bytes} bytes (${plural(found.length, "relocation")}) inside the hashed ${names.join(" and ")}`;
+}
+
+/** Whether the image can be loaded where the user says, and its hashed bytes are then known. */
 export function checkBase(subject: Subject): Finding[] {
   const { image, bias } = subject;
   if (bias === undefined) return [];
+  const badBase = (message: string) => [finding("bad-base", message)];
   const base = image.base + bias;
   if (bias !== 0n && image.placement === "fixed") {
-    return [finding("bad-base", `it loads only at ${hex(image.base)}, and never at ${hex(base)}`)];
+    return badBase(`it loads only at ${hex(image.base)}, and never at ${hex(base)}`);
   }
-  if (!contains({ start: 0n, end: 1n << BigInt(8 * image.pointerSize) }, base) || bias % 0x1000n !== 0n) {
-    return [
-      finding("bad-base", `${hex(base)} is not the start of a page in a ${8 * image.pointerSize}-bit address space`),
-    ];
+
+  const bits = 8 * image.pointerSize;
+  const addressSpace = { start: 0n, end: 1n << BigInt(bits) };
+  if (!contains(addressSpace, base) || bias % SMALLEST_PAGE !== 0n) {
+    return badBase(`${hex(base)} is not the start of a page in a ${bits}-bit address space`);
   }
   const unknown = relocationsInRange(subject).find((relocation) => !relocation.apply(bias));
-  return unknown
-    ? [
-        finding(
-          "bad-base",
-          `what the loader writes at ${hex(unknown.address)} (${unknown.type}) does not follow from the base`,
-        ),
-      ]
-    : [];
+  if (!unknown) return [];
+  return badBase(`what the loader writes at ${hex(unknown.address)} (${unknown.type}) does not follow from the base`);
 }

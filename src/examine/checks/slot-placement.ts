@@ -1,3 +1,4 @@
+// Whether the slot can be sealed at all: it needs bytes in the file, and writing them must not change the digest.
 import { hex } from "../../../formats/format-error.ts";
 import { offsetOf, piecesOf } from "../../../formats/memory.ts";
 import { finding } from "../../api/findings.ts";
@@ -11,10 +12,11 @@ export function checkSlot({ image, module: { slot }, recipe }: Subject): Finding
   const offset = offsetOf(image, slot.address, slot.size);
   if (offset === undefined) return [finding("no-slot", `${where} has no bytes in the file`)];
   // By file offset, since one page of the file can be mapped at two addresses.
-  const inRange = hashedSpans(recipe)
-    .flatMap((span) => piecesOf(image, span) ?? [])
-    .some(
-      (piece) => piece.offset !== undefined && piece.offset < offset + slot.size && offset < piece.offset + piece.size,
-    );
+  const end = offset + slot.size;
+  const pieces = hashedSpans(recipe).flatMap((span) => piecesOf(image, span) ?? []);
+  const inRange = pieces.some((piece) => {
+    if (piece.offset === undefined) return false;
+    return piece.offset < end && offset < piece.offset + piece.size;
+  });
   return inRange ? [finding("slot-in-range", `${where} lies inside a hashed range`)] : [];
 }

@@ -1,3 +1,4 @@
+// What a check is given and gives back. It sees a module only through this, and so works for every scheme.
 import type { Image } from "../../../formats/image.ts";
 import type { Finding } from "../../api/result.ts";
 import type { Module, Recipe } from "../../schemes/module.ts";

@@ -1,5 +1,4 @@
-// The module's names and values, and what it hashes.
-import { lengthPrefixed, type Place, type Range, type Recipe, rangeSpan } from "../module.ts";
+// The module's names and values, as its source has them.
 
 export const NAMES = {
   textStart: "BORINGSSL_bcm_text_start",
@@ -20,17 +19,3 @@ export const PLACEHOLDER = Buffer.from(
     "a2d4c3660fc26a7bf4be39a2d725db2198e9d553bf5c320683340c658952bd1f",
   "hex",
 );
-
-/** A static build hashes its text alone. A shared one hashes each range after its length. */
-export function recipeFor(ranges: readonly Range[], algorithm: Hash): Recipe {
-  const spans = ranges.map(rangeSpan);
-  return { algorithm, key: Buffer.alloc(64), parts: spans.length === 1 ? spans : lengthPrefixed(spans, true) };
-}
-
-/** The text's two ends, then the data's if there are any. The module makes its own text readable where it is not. */
-export function rangesOf(ends: readonly (readonly Place[])[]): Range[] {
-  return ends.flatMap(([start, end], index): Range[] => {
-    if (!start || !end) return [];
-    return [index === 0 ? { name: "text", start, end, allows: "execute-only" } : { name: "data", start, end }];
-  });
-}

@@ -1,12 +1,11 @@
 // BoringSSL and AWS-LC, and so Go built with BoringCrypto. docs/other-modules.md describes what they compute.
 import type { Image, ImageSymbol } from "../../../formats/image.ts";
 import { lazy } from "../../../formats/lazy.ts";
-import { contains, searchMemory } from "../../../formats/memory.ts";
+import { contains } from "../../../formats/memory.ts";
 import { findSymbols } from "../../../formats/symbols.ts";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import { digestOf, fromFile } from "../digest.ts";
-import { duplicateMarker, duplicateSymbols, missingMarker } from "../markers.ts";
 import {
   type FindOptions,
   type Module,
@@ -17,11 +16,13 @@ import {
   symbolPlace,
   undetermined,
 } from "../module.ts";
-import { findVersion } from "../strings.ts";
+import { duplicateMarker, duplicateSymbols, missingMarker } from "../obstacles.ts";
+import { findVersion, occursIn } from "../search.ts";
+import { findHash } from "./algorithm.ts";
 import { rangesFromCode } from "./bounds.ts";
-import { DIGEST_SIZES, type Hash, NAMES, PLACEHOLDER, rangesOf, recipeFor } from "./constants.ts";
-import { findHash } from "./hash.ts";
+import { DIGEST_SIZES, type Hash, NAMES, PLACEHOLDER } from "./constants.ts";
 import { findIntegrityTests, findMessages, type IntegrityTest } from "./integrity-test.ts";
+import { type Bounds, rangesOf, recipeFor } from "./recipe.ts";
 import { findSlot, holdsDigest } from "./slot.ts";
 
 /** Where a module is, and the test that checks it. */
@@ -29,6 +30,8 @@ interface Located {
   readonly ranges: readonly Range[];
   test(): IntegrityTest | undefined;
 }
+
+type Symbols = ReadonlyMap<string, readonly ImageSymbol[]>;
 
 const VERSION = /^AWS-LC FIPS \d[ -~]*$/;
 const OTHER_MESSAGES = ["HMAC_Init_ex failed.\n", "doesn't span expected symbol"].map((text) => Buffer.from(text));
@@ -50,26 +53,50 @@ function find(image: Image, options: FindOptions): Module | undefined {
   const duplicates = duplicateSymbols(symbols);
   if (duplicates.length > 0) return undetermined(duplicates, describe);
 
-  const pairs = DATA.some(symbol) ? [TEXT, DATA] : [TEXT];
-  const missing = pairs.flat().filter((name) => !symbol(name));
-  const ranges = rangesOf(pairs.map((ends) => ends.flatMap((name) => symbols.get(name)?.map(symbolPlace) ?? [])));
-  const named = missing.length === 0 ? { ranges, test: () => testOf(ranges, tests()) } : undefined;
+  const slotSymbol = symbol(NAMES.slot);
+  const isShared = DATA.some(symbol);
+  const named = locateByNames(symbols, isShared, tests);
   // Without the slot's symbol the file was stripped, and a shared module may have lost its data's bounds too.
-  const isWhole = named && (pairs.length > 1 || symbol(NAMES.slot));
-  const inCode = isWhole ? [] : locateByCode(image, tests());
+  const namesSuffice = named !== undefined && (isShared || slotSymbol !== undefined);
+  const inCode = namesSuffice ? [] : locateByCode(image, tests());
   if (inCode.length > 1) {
     const starts = inCode.flatMap(({ ranges }) => ranges[0]?.start.address ?? []);
     return undetermined([duplicateMarker(NAMES.textStart, starts)], describe);
   }
-  const located = named && (inCode[0]?.ranges.length ?? 0) <= pairs.length ? named : inCode[0];
-  if (!located) return undetermined([lost(image, missingMarker(...missing))], describe);
-  return { ...withSlot(image, located, symbol(NAMES.slot), options.hash), describe };
+
+  const located = fuller(named, inCode[0]);
+  if (!located) {
+    const needed = isShared ? [...TEXT, ...DATA] : TEXT;
+    const missing = needed.filter((name) => !symbol(name));
+    return undetermined([lost(image, missingMarker(...missing))], describe);
+  }
+  return { ...withSlot(image, located, slotSymbol, options.hash), describe };
+}
+
+/** The names count, unless the code shows a range that they do not. */
+function fuller(named: Located | undefined, inCode: Located | undefined): Located | undefined {
+  if (!named || !inCode) return named ?? inCode;
+  return inCode.ranges.length > named.ranges.length ? inCode : named;
+}
+
+function locateByNames(symbols: Symbols, isShared: boolean, tests: () => IntegrityTest[]): Located | undefined {
+  const text = namedBounds(symbols, NAMES.textStart, NAMES.textEnd);
+  const data = namedBounds(symbols, NAMES.dataStart, NAMES.dataEnd);
+  if (!text || (isShared && !data)) return undefined;
+  const ranges = rangesOf(text, data);
+  return { ranges, test: () => testOf(ranges, tests()) };
+}
+
+function namedBounds(symbols: Symbols, startName: string, endName: string): Bounds | undefined {
+  const start = symbols.get(startName)?.[0];
+  const end = symbols.get(endName)?.[0];
+  return start && end && { start: symbolPlace(start), end: symbolPlace(end) };
 }
 
 /** Any program may hold the words. It takes code that uses them with a digest, or another of the module's messages. */
 function looksLikeModule(image: Image, tests: readonly IntegrityTest[]): boolean {
   const handled = tests.flatMap(({ formed, read }) => [...formed, ...read]);
-  return handled.some((address) => holdsDigest(image, address)) || !searchMemory(image, OTHER_MESSAGES).next().done;
+  return handled.some((address) => holdsDigest(image, address)) || occursIn(image, OTHER_MESSAGES);
 }
 
 function testOf(ranges: readonly Range[], tests: readonly IntegrityTest[]): IntegrityTest | undefined {

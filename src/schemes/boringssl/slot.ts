@@ -1,8 +1,8 @@
 // Where the slot is, when no symbol says.
 import type { Image, Span } from "../../../formats/image.ts";
 import { contains, readMemory, segmentAt, spanOf } from "../../../formats/memory.ts";
-import { looksRandom, onlyPlaceOf } from "../markers.ts";
 import type { Place } from "../module.ts";
+import { looksRandom, onlyPlaceOf } from "../search.ts";
 import { DIGEST_SIZES, HASHES, type Hash, PLACEHOLDER } from "./constants.ts";
 import type { IntegrityTest } from "./integrity-test.ts";
 
@@ -14,52 +14,70 @@ export interface Evidence {
   readonly digests: Readonly<Record<Hash, () => Buffer | undefined>>;
 }
 
-export function findSlot({ image, spans, test, digests }: Evidence): Place | undefined {
-  const placeOf = (needles: readonly Buffer[], how: Omit<Place, "address">) => {
-    const address = onlyPlaceOf(image, needles);
-    return address === undefined ? undefined : { address, ...how };
-  };
-  const byContents =
-    placeOf([PLACEHOLDER.subarray(0, DIGEST_SIZES.sha256)], { method: "pattern", detail: "the placeholder" }) ??
-    placeOf(
-      HASHES.flatMap((hash) => digests[hash]() ?? []),
-      { method: "digest", detail: "the only bytes that equal the digest" },
-    );
-  const found = test();
-  const address = found && usedSlot(image, found, spans);
-  if (!found || address === undefined) return byContents;
+/** The size follows one pointer, as in hexdump(digest, size), or two, as in memcmp(a, b, size). */
+const SIZE_POSITIONS = [1, 2];
+
+export function findSlot(evidence: Evidence): Place | undefined {
+  const byContents = slotByContents(evidence);
+  const test = evidence.test();
+  if (!test) return byContents;
+  const address = usedSlot(evidence.image, test, evidence.spans);
+  if (address === undefined) return byContents;
   // A copy of the digest that the test never looks at is not the slot.
-  if (byContents && [found.formed, found.read].some((handled) => handled.has(byContents.address))) return byContents;
+  if (byContents && (test.formed.has(byContents.address) || test.read.has(byContents.address))) return byContents;
   return { address, method: "code", detail: "what the integrity test compares its digest with" };
+}
+
+function slotByContents({ image, digests }: Evidence): Place | undefined {
+  const unsealed = onlyPlaceOf(image, [PLACEHOLDER.subarray(0, DIGEST_SIZES.sha256)]);
+  if (unsealed !== undefined) return { address: unsealed, method: "pattern", detail: "the placeholder" };
+  const computed = HASHES.flatMap((hash) => digests[hash]() ?? []);
+  const sealed = onlyPlaceOf(image, computed);
+  if (sealed === undefined) return undefined;
+  return { address: sealed, method: "digest", detail: "the only bytes that equal the digest" };
 }
 
 /** The constants that the test passes on before the size of a digest, as to memcmp. */
 export function passedDigests({ calls }: IntegrityTest): { address: bigint; hash: Hash }[] {
   return calls.flatMap(({ pointers, numbers }) => {
-    const [hash] = [1, 2].flatMap((position) =>
-      HASHES.filter((hash) => numbers[position] === BigInt(DIGEST_SIZES[hash])).map((name) => ({ name, position })),
-    );
-    const addresses = pointers.slice(0, hash?.position ?? 0).filter((address) => address !== undefined);
-    return hash ? addresses.map((address) => ({ address, hash: hash.name })) : [];
+    for (const position of SIZE_POSITIONS) {
+      const hash = HASHES.find((name) => numbers[position] === BigInt(DIGEST_SIZES[name]));
+      if (!hash) continue;
+      const addresses = pointers.slice(0, position).filter((address) => address !== undefined);
+      return addresses.map((address) => ({ address, hash }));
+    }
+    return [];
+  });
+}
+
+/** The first arguments of calls like check_test(expected, actual, size, "FIPS integrity test"). */
+function passedWithMessage({ calls, message }: IntegrityTest): bigint[] {
+  return calls.flatMap(({ pointers }) => {
+    const [first, ...rest] = pointers;
+    return first && rest.includes(message) ? [first] : [];
   });
 }
 
 /** The one digest outside `hashed` that the test reads, or hands to another function. */
 export function usedSlot(image: Image, test: IntegrityTest, hashed: readonly Span[]): bigint | undefined {
-  const digestsAmong = (addresses: Iterable<bigint>) =>
-    [...addresses]
-      .filter((address) => !hashed.some((span) => contains(span, address)) && holdsDigest(image, address))
-      .sort((a, b) => Number(a - b));
-  const named = test.calls.flatMap(({ pointers: [first, ...rest] }) => (rest.includes(test.message) && first) || []);
-  let used = digestsAmong([...test.read, ...named, ...passedDigests(test).map(({ address }) => address)]);
-  if (!test.argumentsKnown) {
-    // Any address may be an argument. But a range's end is formed for its own sake, and a shared slot is not in code.
-    const formed = digestsAmong(test.formed).filter((address) => hashed.length === 1 || !isText(image, address));
-    const others = formed.filter((address) => !hashed.some(({ end }) => end === address));
-    used = digestsAmong([...used, ...(others.length > 0 ? others : formed)]);
-  }
-  const [first] = used;
-  return first !== undefined && used.every((address) => address - first < DIGEST_SIZES.sha512) ? first : undefined;
+  const isHashed = (address: bigint) => hashed.some((span) => contains(span, address));
+  const mayBeSlot = (address: bigint) => !isHashed(address) && holdsDigest(image, address);
+  const compared = passedDigests(test).map(({ address }) => address);
+  const used = [...test.read, ...passedWithMessage(test), ...compared].filter(mayBeSlot);
+  if (!test.argumentsKnown) used.push(...likelyArguments(image, [...test.formed].filter(mayBeSlot), hashed));
+
+  // A digest is read in parts, so the addresses within the length of one are all the same slot.
+  const [lowest] = used.sort((a, b) => Number(a - b));
+  if (lowest === undefined) return undefined;
+  return used.every((address) => address - lowest < DIGEST_SIZES.sha512) ? lowest : undefined;
+}
+
+/** Any address may be an argument. But a range's end is formed for its own sake, and a shared slot is not in code. */
+function likelyArguments(image: Image, formed: readonly bigint[], hashed: readonly Span[]): readonly bigint[] {
+  const isStatic = hashed.length === 1;
+  const possible = isStatic ? formed : formed.filter((address) => !isText(image, address));
+  const notEnds = possible.filter((address) => !hashed.some(({ end }) => end === address));
+  return notEnds.length > 0 ? notEnds : possible;
 }
 
 /** Constants often share the code's segment, so sections decide where there are any. */

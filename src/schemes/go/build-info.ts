@@ -4,50 +4,69 @@ import { attempt } from "../../../formats/format-error.ts";
 import type { Image } from "../../../formats/image.ts";
 import { restOfSegment, searchMemory, spanOf } from "../../../formats/memory.ts";
 import type { Description } from "../module.ts";
-import { findVersion } from "../strings.ts";
+import { findVersion } from "../search.ts";
 
 const MAGIC = Buffer.from("\xff Go buildinf:", "latin1");
 const SECTIONS = [".go.buildinfo", "__go_buildinfo"];
+/** The header is the magic, a byte for the pointer size, a byte of flags, and padding. */
 const FLAGS_OFFSET = 15;
-/** The two strings follow the header, each after its length. It is so since Go 1.18. */
+/** flagsVersionInl: the two strings follow the header, each after its length. It is so since Go 1.18. */
 const FLAG_INLINE = 0x2;
 const HEADER_SIZE = 32;
 const LONGEST_STRING = 1024 * 1024;
+const LONGEST_VERSION = 128;
+/** infoStart and infoEnd, which the go command puts round the list of modules and settings. */
 const MODULES_START = Buffer.from("3077af0c9274080241e1c107e6d618e6", "hex");
 const MODULES_END = Buffer.from("f932433186182072008242104116d8f2", "hex");
 const VERSION = /^go1\.\d\d+(\.\d+|rc\d+|beta\d+)([ -]X:\S+)?$/;
 const SETTING = /^build\t(GOFIPS140|GOEXPERIMENT|DefaultGODEBUG|-tags|microsoft_systemcrypto)=(.*)$/gm;
 const ABOUT_FIPS = /fips|boring|crypto/i;
 
-export function readBuildInfo(image: Image): Description {
-  const [version, modules = ""] = fromHeader(image) ?? fromRuntime(image);
-  const settings = Array.from(
-    modules.matchAll(SETTING),
-    ([, name = "", value = ""]) => [name, ABOUT_FIPS.test(name) ? value : aboutFips(value)] as const,
-  );
-  return { version, details: Object.fromEntries(settings.filter(([, value]) => value !== "")) };
+interface BuildStrings {
+  readonly version: string | undefined;
+  readonly modules: string;
 }
 
-function fromHeader(image: Image): string[] | undefined {
+export function readBuildInfo(image: Image): Description {
+  const { version, modules } = fromHeader(image) ?? fromRuntime(image);
+  const details: Record<string, string> = {};
+  for (const [, name = "", value = ""] of modules.matchAll(SETTING)) {
+    const relevant = ABOUT_FIPS.test(name) ? value : aboutFips(value);
+    if (relevant !== "") details[name] = relevant;
+  }
+  return { version, details };
+}
+
+function fromHeader(image: Image): BuildStrings | undefined {
   const section = image.sections.find(({ name }) => SECTIONS.includes(name));
   const [found] = searchMemory(image, [MAGIC], ({ writable }) => writable, section && spanOf(section));
   const source = found && restOfSegment(image, found.address);
-  if (!source || !((source.peek(FLAGS_OFFSET, 1)[0] ?? 0) & FLAG_INLINE)) return undefined;
+  if (!source) return undefined;
+  const flags = source.peek(FLAGS_OFFSET, 1)[0] ?? 0;
+  if (!(flags & FLAG_INLINE)) return undefined;
+
   const cursor = new Cursor(source, "the Go build information");
   cursor.position = HEADER_SIZE;
-  const next = () => {
+  const nextString = () => {
     const length = cursor.count();
+    const start = cursor.position;
     cursor.position += length;
-    return source.peek(cursor.position - length, Math.min(length, LONGEST_STRING)).toString();
+    return source.peek(start, Math.min(length, LONGEST_STRING)).toString();
   };
-  return attempt(() => [next().slice(0, 128), next()]);
+  return attempt(() => {
+    const version = nextString().slice(0, LONGEST_VERSION);
+    const modules = nextString();
+    return { version, modules };
+  });
 }
 
 /** Some builds leave the header out. The run time still has both strings among its constants. */
-function fromRuntime(image: Image): [string | undefined, string | undefined] {
+function fromRuntime(image: Image): BuildStrings {
   const [found] = searchMemory(image, [MODULES_START], ({ writable }) => !writable);
   const bytes = found && restOfSegment(image, found.address)?.peek(0, LONGEST_STRING);
-  return [findVersion(image, "go1.", VERSION), bytes?.toString("utf8", 0, Math.max(bytes.indexOf(MODULES_END), 0))];
+  const end = bytes?.indexOf(MODULES_END) ?? -1;
+  const modules = bytes && end >= 0 ? bytes.toString("utf8", 0, end) : "";
+  return { version: findVersion(image, "go1.", VERSION), modules };
 }
 
 function aboutFips(list: string): string {

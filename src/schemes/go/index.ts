@@ -1,11 +1,11 @@
 // Go 1.24 and later. One record in the program holds the sum and the bounds, so no symbols are needed.
 // docs/other-modules.md describes it.
-import type { Image, Section } from "../../../formats/image.ts";
+
+import type { Image, Section, Segment } from "../../../formats/image.ts";
 import { searchMemory, sizeOf, spanOf } from "../../../formats/memory.ts";
 import { readPointer } from "../../../formats/relocations.ts";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
-import { duplicateMarker } from "../markers.ts";
 import {
   lengthPrefixed,
   type Module,
@@ -16,6 +16,8 @@ import {
   type Scheme,
   undetermined,
 } from "../module.ts";
+import { duplicateMarker } from "../obstacles.ts";
+import { firstFew } from "../search.ts";
 import { isSwitchedOn, readBuildInfo } from "./build-info.ts";
 
 const RECORD = "go:fipsinfo";
@@ -23,6 +25,9 @@ const MAGIC = Buffer.from("\xff Go fipsinfo \xff\0", "latin1");
 const SECTIONS = [".go.fipsinfo", "__go_fipsinfo"];
 const PREAMBLE = Buffer.from("go fips object v1\n");
 const SUM_SIZE = 32;
+const KEY = Buffer.alloc(32);
+/** The record is the magic, the sum, and then these pointers: to itself, and to each range's start and end. */
+const POINTER = { self: 0, firstRange: 1 } as const;
 const RANGES: readonly Pick<Range, "name" | "allows">[] = [
   { name: "text" },
   { name: "rodata" },
@@ -45,18 +50,20 @@ function find(image: Image): Module | undefined {
   const build = readBuildInfo(image);
   const describe = () => build;
   const unknown = (why: Finding) => undetermined([why], describe);
-  if (image.kind === "object")
+  if (image.kind === "object") {
     return unknown(finding("not-linked", "the record is present, in an object file that is not linked"));
+  }
   if (record === undefined) return unknown(damaged("it does not begin with its magic bytes and point to itself"));
   if (others.length > 0) return unknown(duplicateMarker(RECORD, [record, ...others]));
   const ranges = readRanges(image, record);
   if (ranges.length < RANGES.length) return unknown(damaged("its bounds cannot be read"));
 
-  const slot = rawSlot(inRecord(record + BigInt(MAGIC.length)), SUM_SIZE, (sum) => sum.every((byte) => byte === 0));
-  const parts = [PREAMBLE, ...lengthPrefixed(ranges.map(rangeSpan), false)];
+  const sumPlace = inRecord(record + BigInt(MAGIC.length));
+  const slot = rawSlot(sumPlace, SUM_SIZE, (sum) => sum.every((byte) => byte === 0));
+  const parts = [PREAMBLE, ...lengthPrefixed(ranges.map(rangeSpan), "big-endian")];
   return {
     ranges,
-    recipe: { algorithm: "sha256", key: Buffer.alloc(SUM_SIZE), parts },
+    recipe: { algorithm: "sha256", key: KEY, parts },
     slot: { ...slot, whileUnsealed: "the program will panic if it runs with GODEBUG=fips140=on" },
     findings: [caveat(ranges, isSwitchedOn(build))],
     describe,
@@ -65,10 +72,10 @@ function find(image: Image): Module | undefined {
 
 /** The magic bytes may be data too, as in Go's own linker. A record points to itself. */
 function findRecords(image: Image, section: Section | undefined): bigint[] {
-  const found = searchMemory(image, [MAGIC], ({ writable }) => writable || !!section, section && spanOf(section));
-  const candidates: bigint[] = [];
-  for (const { address } of found) if (candidates.push(address) === MOST_RECORDS) break;
-  return candidates.filter((address) => pointerIn(image, address, 0) === address);
+  const mayHoldRecord = (segment: Segment) => segment.writable || section !== undefined;
+  const matches = searchMemory(image, [MAGIC], mayHoldRecord, section && spanOf(section));
+  const candidates = firstFew(matches, MOST_RECORDS).map(({ address }) => address);
+  return candidates.filter((address) => pointerIn(image, address, POINTER.self) === address);
 }
 
 function pointerIn(image: Image, record: bigint, index: number): bigint | undefined {
@@ -81,8 +88,11 @@ function inRecord(address: bigint): Place {
 
 function readRanges(image: Image, record: bigint): Range[] {
   return RANGES.flatMap((range, index) => {
-    const [start, end] = [1, 2].map((field) => pointerIn(image, record, 2 * index + field));
-    return start === undefined || end === undefined ? [] : [{ ...range, start: inRecord(start), end: inRecord(end) }];
+    const startField = POINTER.firstRange + 2 * index;
+    const start = pointerIn(image, record, startField);
+    const end = pointerIn(image, record, startField + 1);
+    if (start === undefined || end === undefined) return [];
+    return [{ ...range, start: inRecord(start), end: inRecord(end) }];
   });
 }
 
@@ -98,8 +108,9 @@ function caveat(ranges: readonly Range[], switchedOn: boolean): Finding {
     const total = sizes.reduce((sum, size) => sum + size);
     return finding("no-module-code", `the record covers only ${total} bytes of padding: it holds no module code`);
   }
-  if (!switchedOn)
+  if (!switchedOn) {
     return finding("check-may-be-off", "the check runs only under GODEBUG=fips140=on, which this build does not set");
+  }
   return finding("check-may-be-off", "this build switches the check on, but GODEBUG can switch it off", {
     remedy: "see that GODEBUG does not hold fips140=off where it runs",
   });

@@ -18,8 +18,24 @@ const NEIGHBOURS = 3;
 const MOST_CALLS = 1 << 22;
 const MOST_PAIRS = 4000;
 const COUNTERS = 1 << 20;
+/** Places are kept as signed 32-bit numbers. */
+const PLACE_LIMIT = 2 ** 31;
+
+/** A pair's rank is the sum of its penalties. They only order the search: each pair is confirmed before it counts. */
+const PENALTY = {
+  perCallOfEnd: 2,
+  mostForCalls: 24,
+  wrongSide: 16,
+  startFarAway: 8,
+  startNotNear: 4,
+  endTooClose: 2,
+  perCallBetween: 2,
+  wideGap: 3,
+} as const;
+const USUAL_CALLS_OF_START = 3;
+const NEAR = 0x1000;
+const FAR = 0x10000;
 const WORST_RANK = 63;
-const [NEAR, FAR] = [0x1000, 0x10000];
 
 /** Distances from the image's base, in the order of the sites. */
 interface Calls {
@@ -36,16 +52,19 @@ function collectCalls(code: Code, window: Span | undefined): Calls {
   const ends = segments
     .filter(({ executable }) => executable)
     .map(({ address, size }) => Number(address - base) + size);
-  const end = Math.min(Math.max(...ends), 2 ** 31);
+  const end = Math.min(Math.max(...ends), PLACE_LIMIT);
   // Pages that are never touched cost nothing.
-  const [sites, targets] = [new Int32Array(MOST_CALLS), new Int32Array(MOST_CALLS)];
+  const sites = new Int32Array(MOST_CALLS);
+  const targets = new Int32Array(MOST_CALLS);
   const timesCalled = new Uint8ClampedArray(COUNTERS);
   let count = 0;
   code.eachCall((site, target) => {
     if (target < 0 || target >= end || site >= end || count === MOST_CALLS) return;
     sites[count] = site;
-    targets[count++] = target;
-    timesCalled[counterOf(target)] = (timesCalled[counterOf(target)] as number) + 1;
+    targets[count] = target;
+    count++;
+    const counter = counterOf(target);
+    timesCalled[counter] = (timesCalled[counter] as number) + 1;
   }, window);
   return { sites: sites.subarray(0, count), targets, timesCalled };
 }
@@ -58,12 +77,18 @@ function rankOf({ sites, targets, timesCalled }: Calls, one: number, other: numb
   const site = sites[one] as number;
   const first = targets[one] as number;
   const second = targets[other] as number;
-  const calls =
-    Math.max((timesCalled[counterOf(first)] as number) - 3, 0) + 2 * (timesCalled[counterOf(second)] as number);
-  const before = first > site ? 16 : site - first > FAR ? 8 : site - first > NEAR ? 4 : 0;
-  const after = second < site ? 16 : second - site < FAR ? 2 : 0;
-  const apart = 2 * (other - one - 1) + ((sites[other] as number) - site > USUAL_GAP ? 3 : 0);
-  return Math.min(Math.min(calls, 24) + before + after + apart, WORST_RANK);
+  const extraCallsOfStart = Math.max((timesCalled[counterOf(first)] as number) - USUAL_CALLS_OF_START, 0);
+  const callsOfEnd = timesCalled[counterOf(second)] as number;
+
+  let rank = Math.min(extraCallsOfStart + PENALTY.perCallOfEnd * callsOfEnd, PENALTY.mostForCalls);
+  if (first > site) rank += PENALTY.wrongSide;
+  else if (site - first > FAR) rank += PENALTY.startFarAway;
+  else if (site - first > NEAR) rank += PENALTY.startNotNear;
+  if (second < site) rank += PENALTY.wrongSide;
+  else if (second - site < FAR) rank += PENALTY.endTooClose;
+  rank += PENALTY.perCallBetween * (other - one - 1);
+  if ((sites[other] as number) - site > USUAL_GAP) rank += PENALTY.wideGap;
+  return Math.min(rank, WORST_RANK);
 }
 
 /** For each rank, the indexes of its pairs' two calls. Only the best `MOST_PAIRS` are sure to be there. */
@@ -71,7 +96,7 @@ function rankPairs(calls: Calls): number[][] {
   const { sites, targets } = calls;
   const ranks = Array.from({ length: WORST_RANK + 1 }, (): number[] => []);
   let worst = WORST_RANK;
-  let better = 0;
+  let kept = 0;
   for (let one = 0; one < sites.length; one++) {
     for (let other = one + 1; other <= one + NEIGHBOURS && other < sites.length; other++) {
       const gap = (sites[other] as number) - (sites[one] as number);
@@ -79,7 +104,11 @@ function rankPairs(calls: Calls): number[][] {
       const rank = rankOf(calls, one, other);
       if (rank > worst || targets[one] === targets[other]) continue;
       ranks[rank]?.push(one, other);
-      if (++better > MOST_PAIRS) better -= (ranks[worst--]?.length ?? 0) / 2;
+      kept++;
+      if (kept <= MOST_PAIRS) continue;
+      // There are enough, so the worst rank takes no more.
+      kept -= (ranks[worst]?.length ?? 0) / 2;
+      worst--;
     }
   }
   return ranks;
@@ -87,12 +116,19 @@ function rankPairs(calls: Calls): number[][] {
 
 export function* likelyPairs(code: Code, window: Span | undefined): Generator<CallPair> {
   const calls = collectCalls(code, window);
-  const at = (list: Int32Array, index = 0) => code.image.base + BigInt(list[index] ?? 0);
+  const addressIn = (places: Int32Array, index: number) => code.image.base + BigInt(places[index] as number);
   let left = MOST_PAIRS;
   for (const indexes of rankPairs(calls)) {
-    for (let pair = 0; pair < indexes.length && left-- > 0; pair += 2) {
-      const [one, other] = indexes.slice(pair, pair + 2);
-      yield { site: at(calls.sites, one), first: at(calls.targets, one), second: at(calls.targets, other) };
+    for (let at = 0; at < indexes.length; at += 2) {
+      if (left === 0) return;
+      left--;
+      const one = indexes[at] as number;
+      const other = indexes[at + 1] as number;
+      yield {
+        site: addressIn(calls.sites, one),
+        first: addressIn(calls.targets, one),
+        second: addressIn(calls.targets, other),
+      };
     }
   }
 }

@@ -1,3 +1,5 @@
+// The module's names and values, as fips_canister.c, fips.c and fips_premain.c have them.
+
 /** The key of the in-core fingerprint, and of the whole-file digests in `.sha1` files. */
 export const HMAC_KEY = Buffer.from("etaonrishdlcupfm");
 

@@ -6,7 +6,6 @@ import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import { Code } from "../code.ts";
 import { digestOf, fromFile, hashSource } from "../digest.ts";
-import { duplicateSymbols } from "../markers.ts";
 import {
   type Description,
   type FindOptions,
@@ -17,12 +16,13 @@ import {
   type Scheme,
   undetermined,
 } from "../module.ts";
-import { findVersion } from "../strings.ts";
+import { duplicateSymbols } from "../obstacles.ts";
+import { findVersion } from "../search.ts";
 import { accessorEntry, dataBound, isPlace, textBound } from "./bounds.ts";
+import { proveTextRange } from "./bounds-by-digest.ts";
 import { type Clues, gatherClues } from "./clues.ts";
 import { HMAC_KEY, NAMES, PLACEHOLDER } from "./constants.ts";
 import { stockMistakes } from "./mistakes.ts";
-import { proveTextBounds } from "./proof.ts";
 import { mergeRanges, recipeFor } from "./recipe.ts";
 import { findSlots } from "./slot.ts";
 
@@ -34,55 +34,83 @@ function find(image: Image, options: FindOptions): Module | undefined {
   const clues = gatherClues(image);
   if (!isPresent(clues, options.scan)) return strayStub(clues);
   const giveUp = (findings: readonly Finding[]) => undetermined(findings, () => describe(image));
-  if (image.kind === "object")
+  if (image.kind === "object") {
     return giveUp([finding("not-linked", "the module is present, in an object file that is not linked")]);
+  }
   const obstacles = [...copiedMarkers(clues), ...duplicateSymbols(clues.symbols)];
   if (obstacles.length > 0) return giveUp(obstacles);
 
-  const [dataStart, dataEnd] = [dataBound(clues, "dataStart"), dataBound(clues, "dataEnd")];
-  const data = isPlace(dataStart) && isPlace(dataEnd) ? { name: "data", start: dataStart, end: dataEnd } : undefined;
+  const dataBounds = { start: dataBound(clues, "dataStart"), end: dataBound(clues, "dataEnd") };
+  const data = rangeOf("data", dataBounds);
   const code = options.bias === 0n ? clues.code() : new Code(image, options.bias);
-  const evaluated = [textBound(clues, code, "textStart"), textBound(clues, code, "textEnd")] as const;
-  const [start, end] =
-    (data && !code.supported && !evaluated.every(isPlace) && proveTextBounds(clues, data)) || evaluated;
-  if (data && isPlace(start) && isPlace(end)) return locatedModule(clues, { name: "text", start, end }, data);
+  const textBounds = { start: textBound(clues, code, "textStart"), end: textBound(clues, code, "textEnd") };
+  let text = rangeOf("text", textBounds);
+  if (!text && data && !code.supported) text = proveTextRange(clues, data);
+  if (text && data) return locatedModule(clues, text, data);
+  return giveUp([...firstFault(textBounds), ...firstFault(dataBounds)]);
+}
 
-  // The two ends of a range fail alike, and once is enough to say so.
-  const firstFault = (...ends: (Place | Finding)[]) =>
-    ends.filter((found): found is Finding => !isPlace(found)).slice(0, 1);
-  return giveUp([...firstFault(start, end), ...firstFault(dataStart, dataEnd)]);
+/** Each end of a range, or why it cannot be found. */
+interface Bounds {
+  readonly start: Place | Finding;
+  readonly end: Place | Finding;
+}
+
+function rangeOf(name: string, { start, end }: Bounds): Range | undefined {
+  return isPlace(start) && isPlace(end) ? { name, start, end } : undefined;
+}
+
+/** The two ends of a range fail alike, and once is enough to say so. */
+function firstFault({ start, end }: Bounds): Finding[] {
+  if (!isPlace(start)) return [start];
+  if (!isPlace(end)) return [end];
+  return [];
 }
 
 function isPresent(clues: Clues, scan: boolean): boolean {
   if (clues.symbol("dataStart") || clues.symbol("dataEnd") || clues.symbol("textStartMarker")) return true;
   const accessor = clues.symbol("textStart");
-  if ((scan || accessor) && clues.patterns("dataStart").length + clues.patterns("dataEnd").length > 0) return true;
+  const hasMarkerBytes = () => clues.patterns("dataStart").length > 0 || clues.patterns("dataEnd").length > 0;
+  if ((scan || accessor) && hasMarkerBytes()) return true;
+  if (!accessor) return false;
   // An accessor's name alone may be a thunk that jumps to a DLL.
-  return accessor !== undefined && clues.code().evaluate(clues.code().entry(accessor.address)).kind === "returned";
+  const code = clues.code();
+  return code.evaluate(code.entry(accessor.address)).kind === "returned";
 }
 
 /** The stub ends the program while its slot is blank, even if the module is in another file. */
 function strayStub({ image, symbol }: Clues): Module | undefined {
-  const slot = image.kind === "object" ? undefined : (symbol("textSlot") ?? symbol("textSlotInCxx"));
-  if (!slot || readMemory(image, slot.address, PLACEHOLDER.length)?.toString() !== PLACEHOLDER) return undefined;
-  return undetermined([finding("stray-stub", "the stub is linked, but the module is not")], () => ({
-    version: undefined,
-  }));
+  if (image.kind === "object") return undefined;
+  const slot = symbol("textSlot") ?? symbol("textSlotInCxx");
+  if (!slot) return undefined;
+  const text = readMemory(image, slot.address, PLACEHOLDER.length)?.toString();
+  if (text !== PLACEHOLDER) return undefined;
+  const stray = finding("stray-stub", "the stub is linked, but the module is not");
+  return undetermined([stray], () => ({ version: undefined }));
 }
 
-function copiedMarkers(clues: Clues): Finding[] {
-  if (clues.image.kind !== "executable") return [];
-  const places = [clues.symbol("dataStart"), clues.symbol("dataEnd")].flatMap((symbol) => {
-    const copy =
-      symbol &&
-      clues.image.relocations
-        .within(spanOf({ address: symbol.address, size: 1 }))
-        .find(({ cause }) => cause === "copy");
-    return symbol && copy ? [`${symbol.name} at ${hex(symbol.address)} (${copy.type})`] : [];
-  });
-  return places.length > 0
-    ? [finding("copy-relocation", "the loader moves the module's data markers into this program", { places })]
-    : [];
+function landmarksOf(clues: Clues, data: Range): Map<string, bigint> {
+  const landmarks = new Map<string, bigint>();
+  for (const side of ["textStart", "textEnd"] as const) {
+    const entry = accessorEntry(clues, side);
+    if (entry !== undefined) landmarks.set(NAMES[side], entry);
+  }
+  landmarks.set(NAMES.dataStart, data.start.address);
+  landmarks.set(NAMES.dataEnd, data.end.address);
+  return landmarks;
+}
+
+function copiedMarkers({ image, symbol }: Clues): Finding[] {
+  if (image.kind !== "executable") return [];
+  const places: string[] = [];
+  for (const marker of [symbol("dataStart"), symbol("dataEnd")]) {
+    if (!marker) continue;
+    const relocations = image.relocations.within(spanOf({ address: marker.address, size: 1 }));
+    const copy = relocations.find(({ cause }) => cause === "copy");
+    if (copy) places.push(`${marker.name} at ${hex(marker.address)} (${copy.type})`);
+  }
+  if (places.length === 0) return [];
+  return [finding("copy-relocation", "the loader moves the module's data markers into this program", { places })];
 }
 
 function locatedModule(clues: Clues, text: Range, data: Range): Module {
@@ -90,18 +118,12 @@ function locatedModule(clues: Clues, text: Range, data: Range): Module {
   const ranges = mergeRanges(text, data);
   const digestWith = (signature: bigint | undefined) => digestOf(recipeFor(ranges, signature), fromFile(image));
   const { slot, signature, findings } = findSlots(clues, rangeSpan(data), digestWith);
-  const landmarks = [
-    [NAMES.textStart, accessorEntry(clues, "textStart")],
-    [NAMES.textEnd, accessorEntry(clues, "textEnd")],
-    [NAMES.dataStart, data.start.address],
-    [NAMES.dataEnd, data.end.address],
-  ] as const;
   return {
     ranges,
     recipe: recipeFor(ranges, signature),
     slot,
     findings,
-    landmarks: new Map(landmarks.flatMap(([name, address]) => (address === undefined ? [] : [[name, address]]))),
+    landmarks: landmarksOf(clues, data),
     mistakes: () => stockMistakes(clues, text, data, signature),
     describe: () => describe(image, rangeSpan(data)),
   };

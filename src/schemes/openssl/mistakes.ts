@@ -1,5 +1,7 @@
 // The wrong values that the stock incore script embeds, so that a bad build is not taken for tampering.
+
 import type { Span } from "../../../formats/image.ts";
+import { THUMB_BIT } from "../../../formats/image.ts";
 import { finding } from "../../api/findings.ts";
 import type { Mistake, Range } from "../module.ts";
 import { accessorEntry } from "./bounds.ts";
@@ -13,11 +15,13 @@ export function stockMistakes(clues: Clues, text: Range, data: Range, signature:
   });
   const mistakes: Mistake[] = [];
   if (clues.image.arch === "arm") {
-    const odd = { start: text.start.address | 1n, end: text.end.address | 1n };
+    const odd = { start: text.start.address | THUMB_BIT, end: text.end.address | THUMB_BIT };
     mistakes.push(mistake(odd, "leaving the Thumb bit in the bounds"));
   }
-  const [start, end] = [accessorEntry(clues, "textStart"), accessorEntry(clues, "textEnd")];
+  const start = accessorEntry(clues, "textStart");
+  const end = accessorEntry(clues, "textEnd");
   if (start === undefined || end === undefined) return mistakes;
   const how = "taking the accessors' own addresses for the bounds";
-  return [...mistakes, mistake({ start, end }, how), mistake({ start: start & ~1n, end: end & ~1n }, how)];
+  const even = { start: start & ~THUMB_BIT, end: end & ~THUMB_BIT };
+  return [...mistakes, mistake({ start, end }, how), mistake(even, how)];
 }

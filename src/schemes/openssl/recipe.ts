@@ -6,21 +6,26 @@ import { DIGEST_SIZE, HMAC_KEY } from "./constants.ts";
 
 /** Ranges that overlap or touch become one, from the lower start to the higher end. */
 export function mergeRanges(text: Range, data: Range): Range[] {
-  const [lower, upper] = text.start.address <= data.start.address ? [text, data] : [data, text];
+  const lower = text.start.address <= data.start.address ? text : data;
+  const upper = lower === text ? data : text;
   if (lower.end.address < upper.start.address) return [text, data];
-  return [
-    { name: "text and data", start: lower.start, end: text.end.address > data.end.address ? text.end : data.end },
-  ];
+  const end = text.end.address > data.end.address ? text.end : data.end;
+  return [{ name: "text and data", start: lower.start, end }];
 }
 
 /** FIPS_signature is skipped if it starts in the last range. */
 export function recipeFor(ranges: readonly Range[], signature: bigint | undefined): Recipe {
-  const parts = ranges.map(rangeSpan).flatMap((span, index): Span[] => {
-    if (index < ranges.length - 1 || signature === undefined || !contains(span, signature)) return [span];
-    const rest = { start: signature + BigInt(DIGEST_SIZE), end: span.end };
-    return [{ start: span.start, end: signature }, rest].filter(({ start, end }) => start < end);
-  });
+  const spans = ranges.map(rangeSpan);
+  const last = spans.at(-1);
+  const parts = spans.flatMap((span) => (span === last ? withoutSignature(span, signature) : [span]));
   return { algorithm: "sha1", key: HMAC_KEY, parts };
+}
+
+function withoutSignature(span: Span, signature: bigint | undefined): Span[] {
+  if (signature === undefined || !contains(span, signature)) return [span];
+  const before = { start: span.start, end: signature };
+  const after = { start: signature + BigInt(DIGEST_SIZE), end: span.end };
+  return [before, after].filter(({ start, end }) => start < end);
 }
 
 /** The recipe if the text bounds were these instead. */

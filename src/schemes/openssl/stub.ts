@@ -1,19 +1,21 @@
 // Finds the text slot: the 41 bytes in the stub, fips_premain.c, that its constructor decodes into FIPS_signature.
 // Strings of 40 hex digits are common, so one counts only when a name, a section or the constructor points to it.
 import type { Section } from "../../../formats/image.ts";
-import { onlyPlaceOf } from "../markers.ts";
 import { type Place, symbolPlace } from "../module.ts";
+import { onlyPlaceOf } from "../search.ts";
 import type { Clues } from "./clues.ts";
 import { PLACEHOLDER } from "./constants.ts";
-import { holdsText, SLOT_SIZE, type Stub, stubFromConstructors } from "./constructor.ts";
+import { holdsText, SLOT_SIZE, type Stub, stubFromConstructors } from "./stub-constructor.ts";
 
 const MICROSOFT_SECTION = "fipsro";
 
 /** `digest` is what the module computes if FIPS_signature lies outside it, as it must for the stub to write it. */
 export function findStub(clues: Clues, dataStart: bigint, digest: () => Buffer | undefined): Stub | "none" | "unknown" {
   const named = clues.symbol("textSlot") ?? clues.symbol("textSlotInCxx");
+  // A map may be stale, so the bytes must bear it out.
   if (named && (named.origin !== "map" || holdsText(clues, named.address))) return { slot: symbolPlace(named) };
 
+  // Microsoft's linker sorts the slot to the start of this section, just before the hashed data.
   const section = microsoftSection(clues);
   if (section?.address === dataStart) return "none";
   if (section && dataStart - section.address >= SLOT_SIZE && holdsText(clues, section.address)) {
@@ -36,15 +38,13 @@ function fromContents(clues: Clues, digest: () => Buffer | undefined): Place | u
   const placeholder = onlyString(clues, [PLACEHOLDER]);
   if (placeholder !== undefined) return { address: placeholder, method: "pattern", detail: "the stub's placeholder" };
   const digits = digest()?.toString("hex");
-  const sealed = digits === undefined ? undefined : onlyString(clues, [digits, digits.toUpperCase()]);
-  return sealed === undefined
-    ? undefined
-    : { address: sealed, method: "digest", detail: "the only string that equals the digest" };
+  if (digits === undefined) return undefined;
+  const sealed = onlyString(clues, [digits, digits.toUpperCase()]);
+  if (sealed === undefined) return undefined;
+  return { address: sealed, method: "digest", detail: "the only string that equals the digest" };
 }
 
 function onlyString({ image }: Clues, strings: readonly string[]): bigint | undefined {
-  return onlyPlaceOf(
-    image,
-    [...new Set(strings)].map((text) => Buffer.from(`${text}\0`)),
-  );
+  const needles = [...new Set(strings)].map((text) => Buffer.from(`${text}\0`));
+  return onlyPlaceOf(image, needles);
 }

@@ -1,8 +1,8 @@
 // Finds FIPS_signature, the 20 bytes that the module compares its digest with, when no symbol names it.
 import type { Span } from "../../../formats/image.ts";
 import { contains, offsetOf, readMemory, segmentAt, spanOf } from "../../../formats/memory.ts";
-import { looksRandom, onlyPlaceOf } from "../markers.ts";
 import type { Place } from "../module.ts";
+import { looksRandom, onlyPlaceOf } from "../search.ts";
 import type { Clues } from "./clues.ts";
 import { DIGEST_SIZE, NAMES } from "./constants.ts";
 
@@ -24,38 +24,38 @@ export function signatureCandidates(clues: Clues): bigint[] {
   return [...(clues.routine()?.trace.addresses ?? [])].filter(isPlainData);
 }
 
-/** `digestWith` gives the module's digest if the signature were at that address. */
-export function inferSignature(
-  clues: Clues,
-  data: Span,
-  digestWith: (signature: bigint | undefined) => Buffer | undefined,
-): Place | "none" | "unknown" {
+/** The module's digest if the signature were at this address, or (for undefined) outside the ranges. */
+export type DigestWith = (signature: bigint | undefined) => Buffer | undefined;
+
+/** `none`: it lies in .bss, and so has no bytes in the file. */
+export function inferSignature(clues: Clues, data: Span, digestWith: DigestWith): Place | "none" | "unknown" {
   const { image } = clues;
   const candidates = signatureCandidates(clues)
     .filter((address) => segmentAt(image, address)?.writable || contains(data, address))
     .map((address) => ({ address, bytes: readMemory(image, address, DIGEST_SIZE) ?? Buffer.alloc(0) }));
-  const place = (address: bigint): Place => ({
-    address,
-    method: "code",
-    detail: `${NAMES.signature}, as the hashing function refers to it`,
-  });
-
-  const outside = digestWith(undefined);
   const varied = candidates.filter(({ bytes }) => looksRandom(bytes)).slice(0, MOST_DIGESTS);
-  const known =
-    varied.find(({ address, bytes }) => (contains(data, address) ? digestWith(address) : outside)?.equals(bytes)) ??
-    candidates.find(({ bytes }) => bytes.equals(BLANK));
-  if (known) return place(known.address);
+  const digestIfOutside = digestWith(undefined);
+  const digestIfAt = (address: bigint) => (contains(data, address) ? digestWith(address) : digestIfOutside);
 
-  // To skip the signature, the function also forms the address that follows it.
+  const sealed = varied.find(({ address, bytes }) => digestIfAt(address)?.equals(bytes));
+  if (sealed) return referredTo(sealed.address);
+  const blank = candidates.find(({ bytes }) => bytes.equals(BLANK));
+  if (blank) return referredTo(blank.address);
+
+  // It may hold a wrong digest. To skip the signature, the function also forms the address that follows it.
   const formed = clues.routine()?.trace.addresses;
   const skipped = varied.filter(({ address }) => formed?.has(address + BigInt(DIGEST_SIZE)));
   const writable = varied.filter(({ address }) => !contains(data, address));
-  const [only, other] = skipped.length > 0 ? skipped : writable;
-  if (only) return other ? "unknown" : place(only.address);
+  const likeliest = skipped.length > 0 ? skipped : writable;
+  if (likeliest.length > 1) return "unknown";
+  if (likeliest[0]) return referredTo(likeliest[0].address);
   if (candidates.some(({ address }) => offsetOf(image, address) === undefined)) return "none";
 
-  const stored = outside && onlyPlaceOf(image, [outside]);
+  const stored = digestIfOutside && onlyPlaceOf(image, [digestIfOutside]);
   if (stored === undefined || !segmentAt(image, stored)?.writable) return "unknown";
   return { address: stored, method: "digest", detail: "the only bytes that equal the digest" };
+}
+
+function referredTo(address: bigint): Place {
+  return { address, method: "code", detail: `${NAMES.signature}, as the hashing function refers to it` };
 }

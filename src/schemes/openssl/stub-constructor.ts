@@ -5,7 +5,7 @@ import type { Trace } from "../code.ts";
 import type { Place } from "../module.ts";
 import type { Clues } from "./clues.ts";
 import { DIGEST_SIZE, NAMES, PLACEHOLDER } from "./constants.ts";
-import { BLANK, signatureCandidates } from "./signature.ts";
+import { BLANK, signatureCandidates } from "./fips-signature.ts";
 
 export interface Stub {
   readonly slot: Place;
@@ -29,19 +29,29 @@ export function stubFromConstructors(clues: Clues): Stub | "none" | "unknown" {
   const entries = pointers.map((pointer) => code.entry(pointer)).sort((a, b) => Number(a - b));
 
   let conclusive = complete && entries.length <= MOST_CONSTRUCTORS;
-  for (const entry of entries.slice(0, MOST_CONSTRUCTORS).filter((address) => code.isCode(address))) {
+  for (const entry of entries.slice(0, MOST_CONSTRUCTORS)) {
+    if (!code.isCode(entry)) continue;
     const trace = code.trace(entry, CONSTRUCTOR_STEPS);
-    const bytesRead = trace.reads.filter(({ size }) => size === 1).map(({ address }) => address);
-    const text = bytesRead.find((address) => holdsText(clues, address));
-    // A slot may be damaged past recognition, and is then the first constant that is read.
-    const address = text ?? bytesRead.find((at) => segmentAt(clues.image, at)?.writable === false);
-    if (address === undefined) continue;
-    const slot = { address, method: "code", detail: `the string that ${NAMES.stub} reads` } as const;
-    const filled = signatureFilledBy(clues, trace, text !== undefined);
-    if (filled || (named && text !== undefined)) return { slot, ...filled };
-    if (text !== undefined && mayUseSignature(clues, trace)) conclusive = false;
+    const string = stringReadBy(clues, trace);
+    if (!string) continue;
+    const slot: Place = { address: string.address, method: "code", detail: `the string that ${NAMES.stub} reads` };
+    const filled = signatureFilledBy(clues, trace, string.isText);
+    if (filled) return { slot, signature: filled.signature };
+    if (!string.isText) continue;
+    if (named) return { slot };
+    if (mayUseSignature(clues, trace)) conclusive = false;
   }
   return conclusive ? "none" : "unknown";
+}
+
+/** What a constructor reads byte by byte. `isText`: it looks like the slot. */
+function stringReadBy(clues: Clues, trace: Trace): { address: bigint; isText: boolean } | undefined {
+  const bytesRead = trace.reads.filter(({ size }) => size === 1).map(({ address }) => address);
+  const text = bytesRead.find((address) => holdsText(clues, address));
+  if (text !== undefined) return { address: text, isText: true };
+  // A slot may be damaged past recognition, and is then the first constant that is read.
+  const constant = bytesRead.find((address) => segmentAt(clues.image, address)?.writable === false);
+  return constant === undefined ? undefined : { address: constant, isText: false };
 }
 
 /** The hashing function also forms the address just past the signature, which is some other variable's. */
@@ -61,13 +71,14 @@ function signatureFilledBy(clues: Clues, trace: Trace, readsText: boolean): Pick
   const written = candidates.filter((at) => touches(trace.writes, at));
   // The stub also looks at the signature's first byte.
   const signature = written.find((at) => touches(trace.reads, at) || startsBlank(clues, at));
-  if (signature !== undefined || (readsText && written.length > 0)) return { signature };
+  if (signature !== undefined) return { signature };
+  if (!readsText) return undefined;
+  if (written.length > 0) return { signature: undefined };
+
   // Where the index of the write could not be followed, it forms the signature's address and does nothing else.
-  const doesNothingElse =
-    readsText && trace.writes.length === 0 && ![...trace.addresses].some((at) => clues.resembles("dataStart", at));
-  const formed = doesNothingElse
-    ? candidates.find((at) => trace.addresses.has(at) && startsBlank(clues, at))
-    : undefined;
+  if (trace.writes.length > 0) return undefined;
+  if ([...trace.addresses].some((at) => clues.resembles("dataStart", at))) return undefined;
+  const formed = candidates.find((at) => trace.addresses.has(at) && startsBlank(clues, at));
   return formed === undefined ? undefined : { signature: formed };
 }
 
@@ -78,13 +89,19 @@ function mayUseSignature(clues: Clues, trace: Trace): boolean {
     clues.symbol("signature")?.address ??
     signatureCandidates(clues).find((at) => startsBlank(clues, at)) ??
     writableSignatures(clues).find(isSkipped);
-  return signature === undefined || (trace.addresses.has(signature) && trace.writes.length === 0);
+  if (signature === undefined) return true;
+  return trace.addresses.has(signature) && trace.writes.length === 0;
 }
 
 /** Whether `address` holds hex digits or the placeholder (or both, if a write was cut short), with little damage. */
 export function holdsText({ image }: Clues, address: bigint): boolean {
   const text = readMemory(image, address, SLOT_SIZE)?.toString("latin1");
-  const fits = (letter: string, index: number) =>
-    letter === `${PLACEHOLDER}\0`[index] || (index < PLACEHOLDER.length && /[0-9a-f]/i.test(letter));
-  return text !== undefined && [...text].filter(fits).length >= SLOT_SIZE - MOST_DAMAGED_BYTES;
+  if (text === undefined) return false;
+  const damaged = [...text].filter((letter, index) => !fitsSlot(letter, index));
+  return damaged.length <= MOST_DAMAGED_BYTES;
+}
+
+function fitsSlot(letter: string, index: number): boolean {
+  if (index === PLACEHOLDER.length) return letter === "\0";
+  return letter === PLACEHOLDER[index] || /[0-9a-f]/i.test(letter);
 }

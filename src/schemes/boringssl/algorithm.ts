@@ -1,8 +1,10 @@
 // Which hash function fills the slot. Its size does not settle that: some revisions put SHA-256 in the first half
 // of 64 bytes, and the first AWS-LC gives its 32-byte slot a symbol of size 64.
+
 import type { Image } from "../../../formats/image.ts";
 import { wordBytes } from "../../../formats/layout.ts";
-import { readMemory, searchMemory } from "../../../formats/memory.ts";
+import { readMemory } from "../../../formats/memory.ts";
+import { occursIn } from "../search.ts";
 import { DIGEST_SIZES, HASHES, type Hash, PLACEHOLDER } from "./constants.ts";
 import { type Evidence, holdsDigest, passedDigests } from "./slot.ts";
 
@@ -13,24 +15,36 @@ const SHA512_ROUND = 0x428a2f98d728ae22n;
 
 /** `symbolSize` is zero if unknown. `stated` is the user's word, which counts only where the file is silent. */
 export function findHash(evidence: Evidence, slot: bigint, symbolSize: number, stated?: Hash): Hash | undefined {
-  const { image, digests, test } = evidence;
-  const [head, tail] = [0, HALF].map((at) => readMemory(image, slot + BigInt(at), HALF));
+  const { image, digests } = evidence;
+  const tailAddress = slot + BigInt(HALF);
+  const head = readMemory(image, slot, HALF);
+  const tail = readMemory(image, tailAddress, HALF);
   const isHeadBlank = head?.equals(PLACEHOLDER.subarray(0, HALF)) === true;
   const isTailBlank = tail?.equals(PLACEHOLDER.subarray(HALF)) === true;
   if (symbolSize === HALF || isHeadBlank !== isTailBlank) return "sha256";
+
   const proved = isHeadBlank ? undefined : HASHES.find((hash) => mostlyAgree(head, digests[hash]()));
   if (proved) return proved;
-
-  const found = test();
-  const [passed, ...more] = (found ? passedDigests(found) : []).filter(({ address }) => address === slot);
-  if (passed && more.every(({ hash }) => hash === passed.hash)) return passed.hash;
-  if (!holdsDigest(image, slot + BigInt(HALF))) return "sha256";
+  const compared = hashCompared(evidence, slot);
+  if (compared) return compared;
+  if (!holdsDigest(image, tailAddress)) return "sha256";
   return onlyHashIn(image) ?? stated ?? ofRevision(image, isHeadBlank);
+}
+
+/** The hash whose size the integrity test passes along with the slot, if it is always the same. */
+function hashCompared(evidence: Evidence, slot: bigint): Hash | undefined {
+  const test = evidence.test();
+  if (!test) return undefined;
+  const passed = passedDigests(test).filter(({ address }) => address === slot);
+  const hash = passed[0]?.hash;
+  return passed.every((other) => other.hash === hash) ? hash : undefined;
 }
 
 /** Enough to recognise a digest of which some bytes were changed, and far beyond chance. */
 function mostlyAgree(stored: Buffer | undefined, digest: Buffer | undefined): boolean {
-  return stored !== undefined && stored.filter((byte, index) => byte === digest?.[index]).length >= HALF / 2;
+  if (!stored || !digest) return false;
+  const agreeing = stored.filter((byte, index) => byte === digest[index]);
+  return agreeing.length >= HALF / 2;
 }
 
 /** A real module has both, but a module can only use one whose constants it holds. */
@@ -39,8 +53,8 @@ function onlyHashIn(image: Image): Hash | undefined {
     sha256: Buffer.concat(SHA256_ROUNDS.map((word) => wordBytes(word, 4, image))),
     sha512: wordBytes(SHA512_ROUND, 8, image),
   };
-  const [only, other] = HASHES.filter((hash) => !searchMemory(image, [tables[hash]]).next().done);
-  return other ? undefined : only;
+  const present = HASHES.filter((hash) => occursIn(image, [tables[hash]]));
+  return present.length === 1 ? present[0] : undefined;
 }
 
 /** What every published revision does. Only AArch64 and Android builds ever left half of the slot unused. */

@@ -9,7 +9,7 @@ export interface Call {
   readonly numbers: readonly (bigint | undefined)[];
 }
 
-export interface Walk {
+export interface Survey {
   readonly entry: bigint;
   readonly formed: ReadonlySet<bigint>;
   readonly read: ReadonlySet<bigint>;
@@ -31,22 +31,24 @@ const AARCH64_CALL_SIZE = 4n;
 /** An image that may move is followed up here, where no length or counter passes for an address. */
 const FAR_BIAS = 0x4000_0000n;
 
-/** Addresses that go in and come out are as linked. Each function is walked once. */
-export function walker(image: Image): (entry: bigint) => Walk {
+/** Addresses that go in and come out are as linked. Each function is surveyed once. */
+export function surveyor(image: Image): (entry: bigint) => Survey {
   const bias = image.placement === "anywhere" ? FAR_BIAS : 0n;
   const code = new Code(image, bias);
   const pointer = (value?: bigint) => (value !== undefined && code.program.isMapped(value) ? value - bias : undefined);
   // On x86-64 the evaluator reports System V's argument registers, which are not those of Windows.
   const argumentsKnown = image.arch === "aarch64" || (image.arch === "x86_64" && image.format !== "pe");
-  const walked = new Map<bigint, Walk>();
+  const surveyed = new Map<bigint, Survey>();
 
-  function walk(entry: bigint): Walk {
+  function survey(entry: bigint): Survey {
     const { addresses, reads, calls } = code.trace(entry + bias, STEP_LIMIT);
+    // AArch64 keeps a call's return address in a register, where it looks like any other that was formed.
     const returns = new Set(image.arch === "aarch64" ? calls.map(({ site }) => site + AARCH64_CALL_SIZE) : []);
+    const formed = [...addresses].filter((address) => !returns.has(address));
     return {
       entry,
       argumentsKnown,
-      formed: new Set([...addresses].filter((address) => !returns.has(address)).map((address) => address - bias)),
+      formed: new Set(formed.map((address) => address - bias)),
       read: new Set(reads.map(({ address }) => address - bias)),
       calls: calls.map(({ target, args }) => ({
         target: pointer(target),
@@ -56,14 +58,14 @@ export function walker(image: Image): (entry: bigint) => Walk {
     };
   }
   return (entry) => {
-    const found = walked.get(entry) ?? walk(entry);
-    walked.set(entry, found);
+    const found = surveyed.get(entry) ?? survey(entry);
+    surveyed.set(entry, found);
     return found;
   };
 }
 
 /** As if `helper` had been inlined. */
-export function joined(caller: Walk, helper: Walk): Walk {
+export function joined(caller: Survey, helper: Survey): Survey {
   return {
     ...caller,
     formed: new Set([...caller.formed, ...helper.formed]),
@@ -72,17 +74,18 @@ export function joined(caller: Walk, helper: Walk): Walk {
   };
 }
 
-export function callees({ calls }: Walk): bigint[] {
+export function callees({ calls }: Survey): bigint[] {
   return [...new Set(calls.flatMap(({ target }) => target ?? []))];
 }
 
 /** Only those whose end it formed too, as it must to know their length. */
-export function passedSpans({ calls, formed }: Walk): PassedSpan[] {
+export function passedSpans({ calls, formed }: Survey): PassedSpan[] {
   return calls.flatMap(({ target, pointers, numbers }) =>
     pointers.flatMap((start, index) => {
       const size = numbers[index + 1] ?? 0n;
-      const isSpan = start !== undefined && size > LONGEST_CONSTANT && formed.has(start + size);
-      return isSpan ? [{ start, end: start + size, target, index }] : [];
+      if (start === undefined || size <= LONGEST_CONSTANT) return [];
+      const end = start + size;
+      return formed.has(end) ? [{ start, end, target, index }] : [];
     }),
   );
 }

@@ -6,7 +6,7 @@ import { findSymbols } from "../../../formats/symbols.ts";
 import { Code } from "../code.ts";
 import { type Marker, NAMES, type Name, PATTERNS } from "./constants.ts";
 
-export interface Marks {
+export interface Markers {
   readonly image: Image;
   readonly symbols: ReadonlyMap<string, readonly ImageSymbol[]>;
   symbol(name: Name): ImageSymbol | undefined;
@@ -22,12 +22,16 @@ const MOST_DAMAGED_BYTES = 2;
 const TAGS: readonly Marker[] = ["textStartMarker", "textEndMarker"];
 const DATA_MARKERS: readonly Marker[] = ["dataStart", "dataEnd"];
 
+/** How many bytes the markers start with alike: all four of them, and the two for data. */
+const SHARED_BY_ALL = "FIPS".length;
+const SHARED_BY_DATA = "FIPS_rodata_".length;
+
 function patternBytes(image: Image, marker: Marker): Buffer {
   const bytes = Buffer.from(PATTERNS[marker]);
   return image.littleEndian ? bytes.swap32() : bytes;
 }
 
-export function findMarks(image: Image): Marks {
+export function findMarkers(image: Image): Markers {
   const symbols = findSymbols(image, Object.values(NAMES));
   const patterns = lazy(() => findPatterns(image));
   return {
@@ -38,7 +42,9 @@ export function findMarks(image: Image): Marks {
     resembles(marker, address) {
       const pattern = patternBytes(image, marker);
       const bytes = readMemory(image, address, pattern.length);
-      return bytes !== undefined && pattern.filter((byte, index) => byte !== bytes[index]).length <= MOST_DAMAGED_BYTES;
+      if (!bytes) return false;
+      const damaged = pattern.filter((byte, index) => byte !== bytes[index]);
+      return damaged.length <= MOST_DAMAGED_BYTES;
     },
     code: lazy(() => new Code(image)),
   };
@@ -46,12 +52,10 @@ export function findMarks(image: Image): Marks {
 
 function findPatterns(image: Image): Map<Marker, bigint[]> {
   // Only Microsoft's compiler makes tags. All markers begin alike, so one search finds them.
-  const markers = (image.format === "pe" ? [...DATA_MARKERS, ...TAGS] : DATA_MARKERS).map((marker) => ({
-    marker,
-    bytes: patternBytes(image, marker),
-    found: [] as bigint[],
-  }));
-  const start = patternBytes(image, "dataStart").subarray(0, image.format === "pe" ? 4 : 12);
+  const hasTags = image.format === "pe";
+  const wanted = hasTags ? [...DATA_MARKERS, ...TAGS] : DATA_MARKERS;
+  const markers = wanted.map((marker) => ({ marker, bytes: patternBytes(image, marker), found: [] as bigint[] }));
+  const start = patternBytes(image, "dataStart").subarray(0, hasTags ? SHARED_BY_ALL : SHARED_BY_DATA);
   for (const { address, bytes } of searchMemory(image, [start])) {
     const match = markers.find((candidate) => bytes.subarray(0, candidate.bytes.length).equals(candidate.bytes));
     // In big-endian order the start marker spells the start of its own name, which any string table holds.

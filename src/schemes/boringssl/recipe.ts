@@ -1,0 +1,24 @@
+// How the module turns its bounds into the bytes that it hashes.
+import { lengthPrefixed, type Place, type Range, type Recipe, rangeSpan } from "../module.ts";
+import type { Hash } from "./constants.ts";
+
+const KEY = Buffer.alloc(64);
+
+export interface Bounds {
+  readonly start: Place;
+  readonly end: Place;
+}
+
+/** Only a shared build has a data range. The module makes its own text readable where it is not. */
+export function rangesOf(text: Bounds, data: Bounds | undefined): Range[] {
+  const ranges: Range[] = [{ name: "text", ...text, allows: "execute-only" }];
+  if (data) ranges.push({ name: "data", ...data });
+  return ranges;
+}
+
+/** A static build hashes its text alone. A shared one hashes each range after its length. */
+export function recipeFor(ranges: readonly Range[], algorithm: Hash): Recipe {
+  const spans = ranges.map(rangeSpan);
+  const parts = spans.length === 1 ? spans : lengthPrefixed(spans, "little-endian");
+  return { algorithm, key: KEY, parts };
+}

@@ -1,0 +1,25 @@
+// The findings with which any scheme gives up: a marker of the module is missing, or is there more than once.
+import { hex } from "../../formats/format-error.ts";
+import type { ImageSymbol } from "../../formats/image.ts";
+import { finding } from "../api/findings.ts";
+import type { Finding } from "../api/result.ts";
+
+const MOST_LISTED = 8;
+
+export function duplicateMarker(name: string, addresses: readonly bigint[]): Finding {
+  const places = addresses.slice(0, MOST_LISTED).map(hex);
+  return finding("duplicate-marker", `${name} is there ${addresses.length} times, at different addresses`, { places });
+}
+
+/** A finding for the first name that is defined more than once, if there is one. */
+export function duplicateSymbols(symbols: ReadonlyMap<string, readonly ImageSymbol[]>): Finding[] {
+  for (const [name, definitions] of symbols) {
+    const addresses = definitions.map(({ address }) => address);
+    if (addresses.length > 1) return [duplicateMarker(name, addresses)];
+  }
+  return [];
+}
+
+export function missingMarker(...names: readonly string[]): Finding {
+  return finding("missing-marker", `the module is there, but ${names.join(" and ")} cannot be found`);
+}

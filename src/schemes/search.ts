@@ -1,0 +1,53 @@
+// Recognises things by their bytes alone, which is all that a stripped file allows.
+import type { Image, Segment, Span } from "../../formats/image.ts";
+import { paddedString } from "../../formats/layout.ts";
+import { searchMemory } from "../../formats/memory.ts";
+
+const MOST_TRIES = 10_000;
+const LEAST_SHARE_OF_DIFFERENT_BYTES = 0.7;
+const LAST_ASCII = 0x7f;
+
+/** The first string in read-only memory that begins with `start` and fits `pattern`. One inside `home` wins. */
+export function findVersion(image: Image, start: string, pattern: RegExp, home?: Span): string | undefined {
+  const atHome = home && firstString(image, start, pattern, home);
+  return atHome ?? firstString(image, start, pattern);
+}
+
+function firstString(image: Image, start: string, pattern: RegExp, window?: Span): string | undefined {
+  const mayHoldConstants = (segment: Segment) => !segment.writable || image.kind === "object";
+  let tries = 0;
+  for (const { bytes } of searchMemory(image, [Buffer.from(start)], mayHoldConstants, window)) {
+    const text = paddedString(bytes);
+    if (pattern.test(text)) return text;
+    tries++;
+    if (tries > MOST_TRIES) break;
+  }
+  return undefined;
+}
+
+export function occursIn(image: Image, needles: readonly Buffer[]): boolean {
+  const [first] = searchMemory(image, needles);
+  return first !== undefined;
+}
+
+/** Where one of `needles` is in memory, if there is just one such place. */
+export function onlyPlaceOf(image: Image, needles: readonly Buffer[]): bigint | undefined {
+  const [first, second] = searchMemory(image, needles);
+  return second ? undefined : first?.address;
+}
+
+/** Whether bytes are varied enough to be a digest, and are neither text nor pointers nor padding. */
+export function looksRandom(bytes: Buffer): boolean {
+  const isVaried = new Set(bytes).size >= LEAST_SHARE_OF_DIFFERENT_BYTES * bytes.length;
+  return isVaried && bytes.some((byte) => byte > LAST_ASCII);
+}
+
+/** The first `count` results of a search, which goes no further. */
+export function firstFew<T>(results: Iterable<T>, count: number): T[] {
+  const kept: T[] = [];
+  for (const result of results) {
+    kept.push(result);
+    if (kept.length === count) break;
+  }
+  return kept;
+}
