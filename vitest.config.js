@@ -11,7 +11,13 @@ const unit = {
   // Every Node that a test starts would first read these certificates, which takes longer than a seal.
   env: { NODE_EXTRA_CA_CERTS: "" },
 };
-const target = { name: "target", include: ["test/target/**/*.test.js"], testTimeout: 600_000, hookTimeout: 600_000 };
+const target = {
+  name: "target",
+  include: ["test/target/**/*.test.js"],
+  globalSetup: "test/target/support/global-setup.js",
+  testTimeout: 600_000,
+  hookTimeout: 600_000,
+};
 
 export default defineConfig({
   // By default one core is left idle, and that is half of a small machine.

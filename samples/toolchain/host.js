@@ -12,7 +12,7 @@ export function hostProblem() {
   return undefined;
 }
 
-export function runsFromTemporaryFolder() {
+function runsFromTemporaryFolder() {
   const folder = mkdtempSync(join(tmpdir(), "fips-incore-"));
   try {
     copyFileSync("/bin/true", join(folder, "true"));

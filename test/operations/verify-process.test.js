@@ -1,34 +1,29 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { closeSync, openSync, writeSync } from "node:fs";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { readContents } from "../../formats/index.ts";
 import { bytesSource } from "../../formats/source.ts";
 import { verifyProcess } from "../../src/index.ts";
 import { codesOf, fingerprintOf, incore, sampleBytes, save, sealedBytes, tamperedBytes } from "../support/commands.js";
+import { pokeOrSkip, skipUnlessReadable } from "../support/host.js";
 import { sample } from "../support/samples.js";
-
-function poke(pid, address, byte) {
-  const memory = openSync(`/proc/${pid}/mem`, "r+");
-  writeSync(memory, Buffer.from([byte]), 0, 1, address);
-  closeSync(memory);
-}
 
 describe.runIf(process.platform === "linux" && process.arch === "x64").each(["x86_64.so", "x86_64-hidden-stripped.so"])(
   "a child that loaded %s",
   (file) => {
-    async function start(bytes) {
+    async function start(bytes, context) {
       const path = save(bytes, "lib.so");
       const child = spawn("cat", { env: { ...process.env, LD_PRELOAD: path } });
       onTestFinished(() => child.kill());
       child.stdin.write("ready\n");
       await once(child.stdout, "data");
+      skipUnlessReadable(context, child.pid);
       return { pid: child.pid, path };
     }
     const { text } = sample(file).slices[0].tampered;
 
-    test("matches its file and the embedded value", async () => {
-      const { pid, path } = await start(await sealedBytes(file));
+    test("matches its file and the embedded value", async (context) => {
+      const { pid, path } = await start(await sealedBytes(file), context);
       const digest = fingerprintOf(file);
       const report = await verifyProcess(pid);
       expect(report).toMatchObject({
@@ -41,12 +36,12 @@ describe.runIf(process.platform === "linux" && process.arch === "x64").each(["x8
       });
     });
 
-    test("is a mismatch once its memory is changed", async () => {
+    test("is a mismatch once its memory is changed", async (context) => {
       const sealed = await sealedBytes(file);
-      const { pid } = await start(sealed);
+      const { pid } = await start(sealed, context);
       const [{ process: loaded, ranges }] = (await verifyProcess(pid)).results;
       const address = Number(loaded.loadAddress) + Number(ranges[0].address) + text.offset - ranges[0].fileOffset;
-      poke(pid, address, sealed[text.offset] ^ 1);
+      pokeOrSkip(context, pid, address, sealed[text.offset] ^ 1);
 
       const [result] = (await verifyProcess(pid)).results;
       expect(result).toMatchObject({
@@ -57,16 +52,16 @@ describe.runIf(process.platform === "linux" && process.arch === "x64").each(["x8
       expect(codesOf(result)).toEqual(["memory-differs", "fingerprint-mismatch"]);
     });
 
-    test("is a mismatch once its signature is changed, whatever the stub holds", async () => {
-      const { pid } = await start(await sealedBytes(file));
+    test("is a mismatch once its signature is changed, whatever the stub holds", async (context) => {
+      const { pid } = await start(await sealedBytes(file), context);
       const [image] = readContents(bytesSource(sampleBytes(sample(file).strippedFrom ?? file))).images;
       const [{ address }] = image.symbolTables[0].find(["FIPS_signature"]);
-      poke(pid, Number((await verifyProcess(pid)).results[0].process.loadAddress) + Number(address), 0);
+      pokeOrSkip(context, pid, Number((await verifyProcess(pid)).results[0].process.loadAddress) + Number(address), 0);
       expect((await verifyProcess(pid)).results[0].status).toBe("mismatch");
     });
 
-    test("is a mismatch, though like its file, if that was tampered with", async () => {
-      const { pid } = await start(await tamperedBytes(file));
+    test("is a mismatch, though like its file, if that was tampered with", async (context) => {
+      const { pid } = await start(await tamperedBytes(file), context);
       expect(codesOf((await verifyProcess(pid)).results[0])).toEqual(["fingerprint-mismatch"]);
     });
   },

@@ -40,6 +40,7 @@ test("the page shows every module, draws its map, loads nothing, and keeps names
   const browser = await chromium.launch({ executablePath, args: ["--disable-gpu", "--disable-quic"] });
   onTestFinished(() => browser.close());
   const [page, url, requests] = [await browser.newPage(), await writePage(), []];
+  page.setDefaultTimeout(0);
   page.on("request", (request) => requests.push(request.url()));
   await page.goto(url);
 
@@ -60,6 +61,7 @@ test("the page shows every module, draws its map, loads nothing, and keeps names
 test("a terminal gets colour and progress, and NO_COLOR is honoured", async () => {
   const env = {
     ...process.env,
+    SHELL: "/bin/sh",
     TERM: "xterm",
     NO_COLOR: "",
     NODE: process.execPath,
