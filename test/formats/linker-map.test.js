@@ -1,4 +1,4 @@
-// The maps of the other linkers are tried in test/target/readers.test.js.
+// The maps of the other linkers are tried in test/target/formats/readers.test.js.
 import { expect, test } from "vitest";
 import { embed, inspect } from "../../src/index.ts";
 import { fingerprintOf, sampleBytes, save } from "../support/commands.js";

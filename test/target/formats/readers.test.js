@@ -38,7 +38,7 @@ function common(image) {
   };
 }
 
-describe("LLVM agrees", () => {
+describe.concurrent("LLVM agrees", () => {
   test.each(filesOf("elf"))("on %s", async (file) => {
     const image = imageOf(sampleBytes(file));
     // The relocations of a MIPS GOT are in no table.

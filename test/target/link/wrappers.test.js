@@ -1,11 +1,15 @@
 // The wrappers with real compilers. Each output is run, and the module's own self-test is the judge.
 import { copyFileSync, readFileSync, statSync } from "node:fs";
-import { describe, expect, test } from "vitest";
+import { afterAll, describe, expect, test } from "vitest";
 import { APP, moduleSources, STUB, source } from "../../../samples/openssl/recipes/canister.js";
 import { onCpu } from "../../../samples/toolchain/cpus.js";
 import { RUNTIME, throughLoader } from "../../../samples/toolchain/loader.js";
 import { objectOf } from "../../../samples/toolchain/tools.js";
+import { closeWorkFolder, openWorkFolder } from "../../../samples/toolchain/work-folder.js";
 import { launcher, project, SAVED_AS } from "../../link/project.js";
+
+const root = await openWorkFolder();
+afterAll(() => closeWorkFolder(root));
 
 const LIB = "fips lib";
 const CANISTER = `${LIB}/fipscanister.o`;
@@ -16,16 +20,26 @@ extern "C" int sample_self_test(unsigned char *);
 int main() { unsigned char digest[20]; std::cout << (sample_self_test(digest) ? "pass" : "fail"); }
 `;
 
+/** The objects that each compiler's command made, by name. Most tests start from the same ones. */
+const objectsBy = new Map();
+
 /** A folder with the module's objects, its stub, and app.o. */
 function compiled(compiler, env) {
-  const folder = project(env);
+  const folder = project({ NODE_EXTRA_CA_CERTS: "", ...env });
   function must(command, more) {
     const { status, stdout, stderr, error } = folder.exec(command, more);
     expect({ command, status, stderr, error }).toEqual({ command, status: 0, stderr: "", error: undefined });
     return stdout;
   }
   const runtime = compiler.includes("-ffreestanding") ? [RUNTIME] : [];
-  must([...compiler, "-O2", "-c", ...[...moduleSources(), APP, ...runtime].map(source)]);
+  const sources = [...moduleSources(), APP, ...runtime].map(source);
+  const key = compiler.join(" ");
+  if (!objectsBy.has(key)) {
+    must([...compiler, "-O2", "-c", ...sources]);
+    const objects = sources.map(objectOf).map((name) => [name, readFileSync(folder.path(name))]);
+    objectsBy.set(key, objects);
+  }
+  for (const [name, bytes] of objectsBy.get(key)) folder.write(name, bytes);
   folder.install(`${LIB}/fips_premain.c`, readFileSync(source(STUB)));
   const installAs = (name, file) => folder.install(name, readFileSync(folder.path(file)));
   return { ...folder, must, installAs, fipsld: (args, more) => must([launcher("fipsld"), ...args], more) };
@@ -158,21 +172,21 @@ describe("fipsld", () => {
 
   test.each([[[]], [["-s"]]])("links for MinGW with %j", async (flags) => {
     const compiler = ["x86_64-w64-mingw32-gcc", "-ffreestanding"];
-    const { fipsld, must, installAs, path } = compiled(compiler, { FIPSLD_CC: compiler.join(" ") });
+    const { fipsld, must, installAs } = compiled(compiler, { FIPSLD_CC: compiler.join(" ") });
     must(["x86_64-w64-mingw32-ld", "-r", "-o", "fipscanister.o", ...OBJECTS]);
     installAs(CANISTER, "fipscanister.o");
     fipsld([CANISTER, "app.o", "runtime.o", "-nostdlib", "-Wl,-e,sample_start", ...flags, "-o", "app"]);
-    expect(must(await throughLoader(path(""), "x86_64", "app.exe"))).toMatch(PASSES);
+    expect(must(await throughLoader(root, "x86_64", "app.exe"))).toMatch(PASSES);
   });
 
   test.each([[[]], [["-Wl,-x"]]])("links for macOS with %j", async (flags) => {
     const compiler = ["clang", "--target=arm64-apple-macos13", "-ffreestanding"];
-    const { run, must, path } = compiled(compiler, { FIPSLD_CC: compiler.join(" ") });
+    const { run, must } = compiled(compiler, { FIPSLD_CC: compiler.join(" ") });
     // No linker here makes a partial Mach-O link, so the module comes as loose objects.
     const linker = ["-fuse-ld=lld", "-mlinker-version=700", "-nostdlib", ...flags];
     const inputs = [...OBJECTS, `${LIB}/fips_premain.c`, "app.o", "runtime.o"];
     expect(run("fipsld", [...linker, ...inputs, "-o", "app"]).status).toBe(0);
-    expect(must(await throughLoader(path(""), "aarch64", "app"))).toMatch(PASSES);
+    expect(must(await throughLoader(root, "aarch64", "app"))).toMatch(PASSES);
   });
 });
 
@@ -194,6 +208,6 @@ describe.each([
       FIPSLIB_D: path(LIB),
       FIPS_SIG: launcher("incore"),
     });
-    expect(must(await throughLoader(path(""), cpu, "my app.exe"))).toMatch(PASSES);
+    expect(must(await throughLoader(root, cpu, "my app.exe"))).toMatch(PASSES);
   });
 });

@@ -33,8 +33,10 @@ async function expectStrippedVerdicts(recipe, mayRefuse) {
   await expectVerdicts(path, await observe(built, path), { mayRefuse });
 }
 
+const ROWS = COMPILERS.map((compiler, row) => ({ ...compiler, row }));
+
 // Each compiler meets each shape, and the other choices take turns.
-describe.each(COMPILERS.map((compiler, row) => ({ ...compiler, row })))("stripped: $cpu $cc $opt", (compiler) => {
+describe.concurrent.each(ROWS)("stripped: $cpu $cc $opt", (compiler) => {
   for (const [column, [shape, macros]] of Object.entries(SHAPES).entries()) {
     const turn = compiler.row + column;
     const recipe = { ...compiler, macros, hash: HASHES[compiler.cpu][(turn >> 1) % 2] };
@@ -56,7 +58,7 @@ describe.each(COMPILERS.map((compiler, row) => ({ ...compiler, row })))("strippe
   }
 });
 
-describe("what we seal passes its own test", () => {
+describe.concurrent("what we seal passes its own test", () => {
   test.each([
     ...["x86_64", "aarch64", "arm", "thumb"].map((cpu) => ({ format: "elf", cpu })),
     ...["macho", "pe"].flatMap((format) => ["x86_64", "aarch64"].map((cpu) => ({ format, cpu }))),

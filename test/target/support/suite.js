@@ -1,14 +1,11 @@
 // What the on-target tests share: a work folder, our command, and what a run of the sample must look like.
 import { rm } from "node:fs/promises";
-import { fileURLToPath } from "node:url";
 import { afterAll, beforeAll, expect } from "vitest";
 import { build, run } from "../../../samples/openssl/recipes/build.js";
 import { editedCopy } from "../../../samples/toolchain/copies.js";
 import { spawn } from "../../../samples/toolchain/tools.js";
-import { stopWine } from "../../../samples/toolchain/wine.js";
 import { closeWorkFolder, openWorkFolder } from "../../../samples/toolchain/work-folder.js";
-
-const INCORE = fileURLToPath(new URL("../../../bin/incore.cjs", import.meta.url));
+import { call, launcher } from "../../support/commands.js";
 
 /** Returns `(recipe, testContext) => built`. A build is deleted if its test passes, and named and kept if not. */
 export function useBuilder() {
@@ -17,7 +14,9 @@ export function useBuilder() {
   beforeAll(async () => {
     root = await openWorkFolder();
   });
-  afterAll(() => (keep ? stopWine(root) : closeWorkFolder(root)));
+  afterAll(async () => {
+    if (!keep) await closeWorkFolder(root);
+  });
 
   return async (recipe, { onTestFinished }) => {
     const built = await build(recipe, root);
@@ -30,11 +29,24 @@ export function useBuilder() {
   };
 }
 
-export const incore = (args, env) => spawn([process.execPath, INCORE, ...args], { env });
+/** Node would read any extra certificates at each start, which takes longer than a seal. */
+export const incore = (args, env) =>
+  spawn([process.execPath, launcher("incore"), ...args], { env: { NODE_EXTRA_CA_CERTS: "", ...env } });
+
+let lastCall = Promise.resolve();
+
+/** Far cheaper than a process. The calls of concurrent tests take turns, since they share our output streams. */
+function inProcess(args) {
+  const result = lastCall.then(() => call("incore", args));
+  lastCall = result.catch(() => {});
+  return result;
+}
 
 /** Runs a command with --json. Its `problems` are the errors and warnings, as "severity code". */
 export async function report(...args) {
-  const { status, stdout, stderr } = await incore([...args, "--json"]);
+  // Sealing starts the built command, so that the bundle too is proved on every build.
+  const start = args[0] === "embed" ? incore : inProcess;
+  const { status, stdout, stderr } = await start([...args, "--json"]);
   expect(stdout, `incore ${args.join(" ")} ended with ${status}: ${stderr}`).toMatch(/^\{/);
   const { results } = JSON.parse(stdout);
   const findings = results.flatMap((result) => result.findings).filter(({ severity }) => severity !== "note");
