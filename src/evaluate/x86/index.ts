@@ -4,7 +4,8 @@ import { CALLER, type InstructionSet } from "../machine.ts";
 import type { Program } from "../program.ts";
 import { type CallVisitor, viewOf } from "../scan.ts";
 import { beginsFunction, execute } from "./execute.ts";
-import { AX, CX, DI, DX, moveStack, push, SI, SP } from "./operands.ts";
+import { moveStack, pushValue } from "./meanings.ts";
+import { AX, CX, DI, DX, SI, SP } from "./operands.ts";
 
 const CALL = 0xe8;
 const LONGEST_IMMEDIATE = 4;
@@ -14,7 +15,7 @@ function inMode(mode: number): InstructionSet {
   return {
     stackPointer: SP,
     result: AX,
-    enter: (m) => push(m, mode / 8, CALLER),
+    enter: (m) => pushValue(m, mode, CALLER),
     execute: (m) => execute(m, mode),
     skipCall(m) {
       moveStack(m, mode / 8);

@@ -1,43 +1,168 @@
-// Vector and x87 registers are not modelled, so what leaves them is unknown and what stays in them does not matter.
-import type { Machine } from "../machine.ts";
-import { unknown } from "../value.ts";
-import type { Instruction } from "./decode.ts";
-import { addressOf, write } from "./operands.ts";
+// MMX, SSE, AVX and x87 instructions that leave the flags alone. Only their operands matter, so all have one meaning.
+import { opaque } from "./meanings.ts";
+import { op, type X86Row } from "./notation.ts";
 
-const STORES = [0x111, 0x113, 0x117, 0x129, 0x12b, 0x17f, 0x1d6, 0x1e7];
-const TO_INTEGER = [0x12c, 0x12d, 0x150, 0x1c5, 0x1d7];
-const HALF_MOVES = [0x112, 0x113, 0x116, 0x117, 0x17e, 0x1d6];
-/** fldz, fstp and ffreep, by opcode and extension. Compilers wipe the x87 stack with them. */
-const X87_WIPES = [0xd905, 0xdd03, 0xdf00];
-const MASKED_STORE = 0x1f7;
+const packed = (name: string, encoding: string) => [
+  op(`(V)${name}PS`, `NP ${encoding}`, "Vx,Hx,Wx", opaque),
+  op(`(V)${name}PD`, `66 ${encoding}`, "Vx,Hx,Wx", opaque),
+];
 
-export function executeVector(m: Machine, i: Instruction): boolean {
-  const { opcode } = i;
-  const address = addressOf(m, i);
-  if (opcode === 0x17e && i.variant !== 0xf3) write(m, i, "rm", Math.max(i.bits, 32), unknown());
-  else if (TO_INTEGER.includes(opcode)) m.set(i.reg, unknown());
-  else if (!isVectorOnly(i)) return false;
-  else if (address !== undefined) m.moveUnmodelled(!STORES.includes(opcode), address, accessSize(i));
-  return true;
-}
+const floating = (name: string, encoding: string) => [
+  ...packed(name, encoding),
+  op(`(V)${name}SS`, `F3 ${encoding}`, "Vss,Hss,Wss", opaque),
+  op(`(V)${name}SD`, `F2 ${encoding}`, "Vsd,Hsd,Wsd", opaque),
+];
 
-function isVectorOnly({ opcode, address, reg, vectorSize }: Instruction): boolean {
-  if (opcode < 0x100) return address === undefined && X87_WIPES.includes((opcode << 8) | (reg & 7));
-  const row = opcode >> 3;
-  if (opcode >> 4 === 0x14) return vectorSize !== undefined;
-  if (opcode >= 0x1d0) return opcode < 0x1ff && opcode !== MASKED_STORE;
-  return (
-    row === 0x22 ||
-    opcode >> 2 === 0x4a ||
-    (opcode > 0x150 && opcode < 0x178) ||
-    opcode >> 2 === 0x5f ||
-    opcode === 0x1c6
-  );
-}
+const integer = (name: string, encoding: string) => [
+  op(name, `NP ${encoding}`, "Pq,Qq", opaque),
+  op(`(V)${name}`, `66 ${encoding}`, "Vx,Hx,Wx", opaque),
+];
 
-function accessSize({ opcode, variant, bits, vectorSize }: Instruction): number {
-  if (opcode === 0x16e) return bits === 64 ? 8 : 4;
-  if (opcode >> 1 === 0x88 && variant >= 0xf2) return variant === 0xf2 ? 8 : 4;
-  const isMmx = variant === 0 && opcode >= 0x160 && opcode !== 0x1c6;
-  return isMmx || HALF_MOVES.includes(opcode) ? 8 : (vectorSize ?? 16);
-}
+const shifting = (name: string, encoding: string) => [
+  op(name, `NP ${encoding}`, "Nq,Ib", opaque),
+  op(`(V)${name}`, `66 ${encoding}`, "Hx,Ux,Ib", opaque),
+];
+
+// biome-ignore format: a table
+export const vectorRows = (): X86Row[] => [
+  op("(V)MOVUPS",            "NP 0F 10 /r",    "Vx,Wx",         opaque),
+  op("(V)MOVUPD",            "66 0F 10 /r",    "Vx,Wx",         opaque),
+  op("(V)MOVSS",             "F3 0F 10 /r",    "Vss,Wss",       opaque),
+  op("(V)MOVSD",             "F2 0F 10 /r",    "Vsd,Wsd",       opaque),
+  op("(V)MOVUPS",            "NP 0F 11 /r",    "Wx,Vx",         opaque),
+  op("(V)MOVUPD",            "66 0F 11 /r",    "Wx,Vx",         opaque),
+  op("(V)MOVSS",             "F3 0F 11 /r",    "Wss,Vss",       opaque),
+  op("(V)MOVSD",             "F2 0F 11 /r",    "Wsd,Vsd",       opaque),
+  op("(V)MOVLPS, MOVHLPS",   "NP 0F 12 /r",    "Vq,Hq,Wq",      opaque),
+  op("(V)MOVLPD",            "66 0F 12 /r",    "Vq,Hq,Mq",      opaque),
+  op("(V)MOVSLDUP",          "F3 0F 12 /r",    "Vx,Wx",         opaque),
+  op("(V)MOVDDUP",           "F2 0F 12 /r",    "Vx,Wq",         opaque),
+  op("(V)MOVLPS",            "NP 0F 13 /r",    "Mq,Vq",         opaque),
+  op("(V)MOVLPD",            "66 0F 13 /r",    "Mq,Vq",         opaque),
+  op("(V)MOVHPS, MOVLHPS",   "NP 0F 16 /r",    "Vq,Hq,Wq",      opaque),
+  op("(V)MOVHPD",            "66 0F 16 /r",    "Vq,Hq,Mq",      opaque),
+  op("(V)MOVSHDUP",          "F3 0F 16 /r",    "Vx,Wx",         opaque),
+  op("(V)MOVHPS",            "NP 0F 17 /r",    "Mq,Vq",         opaque),
+  op("(V)MOVHPD",            "66 0F 17 /r",    "Mq,Vq",         opaque),
+  op("(V)MOVAPS",            "NP 0F 28 /r",    "Vx,Wx",         opaque),
+  op("(V)MOVAPD",            "66 0F 28 /r",    "Vx,Wx",         opaque),
+  op("(V)MOVAPS",            "NP 0F 29 /r",    "Wx,Vx",         opaque),
+  op("(V)MOVAPD",            "66 0F 29 /r",    "Wx,Vx",         opaque),
+  op("(V)MOVNTPS",           "NP 0F 2B /r",    "Mx,Vx",         opaque),
+  op("(V)MOVNTPD",           "66 0F 2B /r",    "Mx,Vx",         opaque),
+  op("(V)MOVMSKPS",          "NP 0F 50 /r",    "Gy,Ux",         opaque),
+  op("(V)MOVMSKPD",          "66 0F 50 /r",    "Gy,Ux",         opaque),
+  op("MOVD, MOVQ",           "NP 0F 6E /r",    "Pq,Ey",         opaque),
+  op("(V)MOVD, MOVQ",        "66 0F 6E /r",    "Vdq,Ey",        opaque),
+  op("MOVQ",                 "NP 0F 6F /r",    "Pq,Qq",         opaque),
+  op("(V)MOVDQA",            "66 0F 6F /r",    "Vx,Wx",         opaque),
+  op("(V)MOVDQU",            "F3 0F 6F /r",    "Vx,Wx",         opaque),
+  op("MOVD, MOVQ",           "NP 0F 7E /r",    "Ey,Pq",         opaque),
+  op("(V)MOVD, MOVQ",        "66 0F 7E /r",    "Ey,Vdq",        opaque),
+  op("(V)MOVQ",              "F3 0F 7E /r",    "Vq,Wq",         opaque),
+  op("MOVQ",                 "NP 0F 7F /r",    "Qq,Pq",         opaque),
+  op("(V)MOVDQA",            "66 0F 7F /r",    "Wx,Vx",         opaque),
+  op("(V)MOVDQU",            "F3 0F 7F /r",    "Wx,Vx",         opaque),
+  op("(V)MOVQ",              "66 0F D6 /r",    "Wq,Vq",         opaque),
+  op("MOVQ2DQ",              "F3 0F D6 /r",    "Vdq,Nq",        opaque),
+  op("MOVDQ2Q",              "F2 0F D6 /r",    "Pq,Uq",         opaque),
+  op("PMOVMSKB",             "NP 0F D7 /r",    "Gy,Nq",         opaque),
+  op("(V)PMOVMSKB",          "66 0F D7 /r",    "Gy,Ux",         opaque),
+  op("MOVNTQ",               "NP 0F E7 /r",    "Mq,Pq",         opaque),
+  op("(V)MOVNTDQ",           "66 0F E7 /r",    "Mx,Vx",         opaque),
+  op("(V)LDDQU",             "F2 0F F0 /r",    "Vx,Mx",         opaque),
+
+  op("PSHUFW",               "NP 0F 70 /r ib", "Pq,Qq,Ib",      opaque),
+  op("(V)PSHUFD",            "66 0F 70 /r ib", "Vx,Wx,Ib",      opaque),
+  op("(V)PSHUFHW",           "F3 0F 70 /r ib", "Vx,Wx,Ib",      opaque),
+  op("(V)PSHUFLW",           "F2 0F 70 /r ib", "Vx,Wx,Ib",      opaque),
+  op("(V)PSRLDQ",            "66 0F 73 /3 ib", "Hx,Ux,Ib",      opaque),
+  op("(V)PSLLDQ",            "66 0F 73 /7 ib", "Hx,Ux,Ib",      opaque),
+  op("(V)PUNPCKLQDQ",        "66 0F 6C /r",    "Vx,Hx,Wx",      opaque),
+  op("(V)PUNPCKHQDQ",        "66 0F 6D /r",    "Vx,Hx,Wx",      opaque),
+  op("PINSRW",               "NP 0F C4 /r ib", "Pq,Ew,Ib",      opaque),
+  op("(V)PINSRW",            "66 0F C4 /r ib", "Vdq,Hdq,Ew,Ib", opaque),
+  op("PEXTRW",               "NP 0F C5 /r ib", "Gy,Nq,Ib",      opaque),
+  op("(V)PEXTRW",            "66 0F C5 /r ib", "Gy,Udq,Ib",     opaque),
+
+  op("(V)CVTSI2SS",          "F3 0F 2A /r",    "Vss,Hss,Ey",    opaque),
+  op("(V)CVTSI2SD",          "F2 0F 2A /r",    "Vsd,Hsd,Ey",    opaque),
+  op("(V)CVTTSS2SI",         "F3 0F 2C /r",    "Gy,Wss",        opaque),
+  op("(V)CVTTSD2SI",         "F2 0F 2C /r",    "Gy,Wsd",        opaque),
+  op("(V)CVTSS2SI",          "F3 0F 2D /r",    "Gy,Wss",        opaque),
+  op("(V)CVTSD2SI",          "F2 0F 2D /r",    "Gy,Wsd",        opaque),
+  op("(V)CVTPS2PD",          "NP 0F 5A /r",    "Vx,Wq",         opaque),
+  op("(V)CVTPD2PS",          "66 0F 5A /r",    "Vx,Wx",         opaque),
+  op("(V)CVTSS2SD",          "F3 0F 5A /r",    "Vsd,Hsd,Wss",   opaque),
+  op("(V)CVTSD2SS",          "F2 0F 5A /r",    "Vss,Hss,Wsd",   opaque),
+  op("(V)CVTDQ2PS",          "NP 0F 5B /r",    "Vx,Wx",         opaque),
+  op("(V)CVTPS2DQ",          "66 0F 5B /r",    "Vx,Wx",         opaque),
+  op("(V)CVTTPS2DQ",         "F3 0F 5B /r",    "Vx,Wx",         opaque),
+  op("(V)CVTTPD2DQ",         "66 0F E6 /r",    "Vx,Wx",         opaque),
+  op("(V)CVTDQ2PD",          "F3 0F E6 /r",    "Vx,Wq",         opaque),
+  op("(V)CVTPD2DQ",          "F2 0F E6 /r",    "Vx,Wx",         opaque),
+  op("(V)SQRTPS",            "NP 0F 51 /r",    "Vx,Wx",         opaque),
+  op("(V)SQRTPD",            "66 0F 51 /r",    "Vx,Wx",         opaque),
+  op("(V)SQRTSS",            "F3 0F 51 /r",    "Vss,Hss,Wss",   opaque),
+  op("(V)SQRTSD",            "F2 0F 51 /r",    "Vsd,Hsd,Wsd",   opaque),
+
+  // Compilers wipe registers with these.
+  op("EMMS",                 "NP 0F 77",       "",              opaque),
+  op("VZEROUPPER, VZEROALL", "VEX.NP.0F 77",   "",              opaque),
+  op("FLD1",                 "D9 E8",          "",              opaque),
+  op("FLDZ",                 "D9 EE",          "",              opaque),
+  op("FSTP",                 "DD D8+i",        "",              opaque),
+  op("FFREEP",               "DF C0+i",        "",              opaque),
+
+  ...packed("UNPCKL", "0F 14 /r"),   ...packed("UNPCKH", "0F 15 /r"),
+  ...packed("AND",    "0F 54 /r"),   ...packed("ANDN",   "0F 55 /r"),
+  ...packed("OR",     "0F 56 /r"),   ...packed("XOR",    "0F 57 /r"),
+  ...packed("SHUF",   "0F C6 /r ib"),
+
+  ...floating("ADD", "0F 58 /r"),   ...floating("MUL", "0F 59 /r"),
+  ...floating("SUB", "0F 5C /r"),   ...floating("MIN", "0F 5D /r"),
+  ...floating("DIV", "0F 5E /r"),   ...floating("MAX", "0F 5F /r"),
+
+  ...integer("PUNPCKLBW", "0F 60 /r"),   ...integer("PUNPCKLWD", "0F 61 /r"),
+  ...integer("PUNPCKLDQ", "0F 62 /r"),   ...integer("PACKSSWB",  "0F 63 /r"),
+  ...integer("PCMPGTB",   "0F 64 /r"),   ...integer("PCMPGTW",   "0F 65 /r"),
+  ...integer("PCMPGTD",   "0F 66 /r"),   ...integer("PACKUSWB",  "0F 67 /r"),
+  ...integer("PUNPCKHBW", "0F 68 /r"),   ...integer("PUNPCKHWD", "0F 69 /r"),
+  ...integer("PUNPCKHDQ", "0F 6A /r"),   ...integer("PACKSSDW",  "0F 6B /r"),
+  ...integer("PCMPEQB",   "0F 74 /r"),   ...integer("PCMPEQW",   "0F 75 /r"),
+  ...integer("PCMPEQD",   "0F 76 /r"),   ...integer("PSRLW",     "0F D1 /r"),
+  ...integer("PSRLD",     "0F D2 /r"),   ...integer("PSRLQ",     "0F D3 /r"),
+  ...integer("PADDQ",     "0F D4 /r"),   ...integer("PMULLW",    "0F D5 /r"),
+  ...integer("PSUBUSB",   "0F D8 /r"),   ...integer("PSUBUSW",   "0F D9 /r"),
+  ...integer("PMINUB",    "0F DA /r"),   ...integer("PAND",      "0F DB /r"),
+  ...integer("PADDUSB",   "0F DC /r"),   ...integer("PADDUSW",   "0F DD /r"),
+  ...integer("PMAXUB",    "0F DE /r"),   ...integer("PANDN",     "0F DF /r"),
+  ...integer("PAVGB",     "0F E0 /r"),   ...integer("PSRAW",     "0F E1 /r"),
+  ...integer("PSRAD",     "0F E2 /r"),   ...integer("PAVGW",     "0F E3 /r"),
+  ...integer("PMULHUW",   "0F E4 /r"),   ...integer("PMULHW",    "0F E5 /r"),
+  ...integer("PSUBSB",    "0F E8 /r"),   ...integer("PSUBSW",    "0F E9 /r"),
+  ...integer("PMINSW",    "0F EA /r"),   ...integer("POR",       "0F EB /r"),
+  ...integer("PADDSB",    "0F EC /r"),   ...integer("PADDSW",    "0F ED /r"),
+  ...integer("PMAXSW",    "0F EE /r"),   ...integer("PXOR",      "0F EF /r"),
+  ...integer("PSLLW",     "0F F1 /r"),   ...integer("PSLLD",     "0F F2 /r"),
+  ...integer("PSLLQ",     "0F F3 /r"),   ...integer("PMULUDQ",   "0F F4 /r"),
+  ...integer("PMADDWD",   "0F F5 /r"),   ...integer("PSADBW",    "0F F6 /r"),
+  ...integer("PSUBB",     "0F F8 /r"),   ...integer("PSUBW",     "0F F9 /r"),
+  ...integer("PSUBD",     "0F FA /r"),   ...integer("PSUBQ",     "0F FB /r"),
+  ...integer("PADDB",     "0F FC /r"),   ...integer("PADDW",     "0F FD /r"),
+  ...integer("PADDD",     "0F FE /r"),
+
+  ...shifting("PSRLW", "0F 71 /2 ib"),   ...shifting("PSRAW", "0F 71 /4 ib"),
+  ...shifting("PSLLW", "0F 71 /6 ib"),   ...shifting("PSRLD", "0F 72 /2 ib"),
+  ...shifting("PSRAD", "0F 72 /4 ib"),   ...shifting("PSLLD", "0F 72 /6 ib"),
+  ...shifting("PSRLQ", "0F 73 /2 ib"),   ...shifting("PSLLQ", "0F 73 /6 ib"),
+];
+
+/** qemu has no AVX-512, so neither these rows nor the EVEX forms of those above are proved against a CPU. */
+// biome-ignore format: a table
+export const avx512Rows = (): X86Row[] => [
+  op("VMOVDQU8, VMOVDQU16", "VEX.F2.0F 6F /r", "Vx,Wx",    opaque),
+  op("VMOVDQU8, VMOVDQU16", "VEX.F2.0F 7F /r", "Wx,Vx",    opaque),
+  op("KXNOR",               "VEX.0F 46 /r",    "Vq,Hq,Uq", opaque),
+  op("KXOR",                "VEX.0F 47 /r",    "Vq,Hq,Uq", opaque),
+];

@@ -1,0 +1,71 @@
+// Turns the notation of Intel's manual (volume 2, section 3.1.1) into rows for the shared matcher.
+//
+//   NP 66 F2 F3      the prefix that selects this instruction; a row that names none takes any
+//   VEX              it has a VEX prefix; a name that starts with (V) may have one. EVEX counts as VEX.
+//   REX.B            that bit is set
+//   0F 0F38 0F3A     the opcode map
+//   B8+rd 70+cc      the opcode, with a register or a condition in its low bits
+//   /r /4 FA D8+i    ModRM: any, with 4 in its reg field, this very byte, or one with an x87 register
+//   ib iw id cb cd   the immediate, whose size the decoder takes from opcode-maps.ts
+import type { Row } from "../table.ts";
+import { type Instruction, REX_B } from "./decode.ts";
+import { MAP, VARIANT } from "./opcode-maps.ts";
+import { type Locator, locatorOf, type Operand, OTHER } from "./operands.ts";
+
+export type Meaning = (i: Instruction, first: Operand, second: Operand, third: Operand) => void;
+
+export interface X86Row extends Row<Instruction> {
+  readonly encoding: string;
+  readonly operands: string;
+}
+
+const ENCODING = /^(VEX\.)?(REX\.B )?(?:(NP|66|F2|F3)[ .])?(?:(0F|0F38|0F3A) )?(\w\w(?:\+\w+)?)(?: (\/.|[C-F]\S+))?/;
+/** Operands that ModRM must give as memory, or as a register. */
+const MEMORY_ONLY = /\bM/;
+const REGISTER_ONLY = /\b[NRU]/;
+/** LOCK makes any other instruction invalid, and these too unless they write to memory. */
+const LOCKABLE = /^(ADC|ADD|AND|BT[CRS]|CMPXCHG.*|DEC|INC|NEG|NOT|OR|SBB|SUB|XADD|XCHG|XOR)$/;
+
+/** What a row is matched against: VEX, REX.B, variant, map, opcode, whether rm is a register, reg, rm. */
+export function wordOf(i: Instruction): number {
+  const prefixes = (i.vex ? 8 : 0) | (i.rex & REX_B ? 4 : 0) | i.variant;
+  const modRm = (i.address === undefined ? 64 : 0) | ((i.reg % 8) << 3) | (i.rm % 8);
+  return (prefixes << 18) | (i.map << 15) | (i.opcode << 7) | modRm;
+}
+
+export function op(name: string, encoding: string, operands: string, meaning: Meaning): X86Row {
+  let locators: readonly Locator[] | undefined;
+  const execute = (i: Instruction) => {
+    locators ??= operands ? operands.split(",").map(locatorOf) : [];
+    const first = locators[0]?.(i) ?? OTHER;
+    if (i.isLocked && !(first.kind === "memory" && LOCKABLE.test(name))) i.m.trap();
+    meaning(i, first, locators[1]?.(i) ?? OTHER, locators[2]?.(i) ?? OTHER);
+  };
+  return { name, encoding, operands, pattern: patternOf(name, encoding, operands), meaning: execute };
+}
+
+function patternOf(name: string, encoding: string, operands: string): string {
+  const [, vex, rexB, variant, map = "none", opcode = "", modRm = "/r"] = ENCODING.exec(encoding) ?? [];
+  const vexBit = name.startsWith("(V)") ? "." : binary(vex ? 1 : 0, 1);
+  const variantBits = variant ? binary(VARIANT[variant as keyof typeof VARIANT], 2) : "..";
+  const mapBits = binary(MAP[map as keyof typeof MAP], 3);
+  return `${vexBit} ${rexB ? "1" : "."} ${variantBits} ${mapBits} ${byteBits(opcode)} ${modRmBits(modRm, operands)}`;
+}
+
+function modRmBits(modRm: string, operands: string): string {
+  // A whole byte always has 11 in its mod field, for which the word has one bit.
+  if (!modRm.startsWith("/")) return byteBits(modRm).slice(1);
+  const reg = modRm === "/r" ? "..." : binary(Number(modRm.charAt(1)), 3);
+  if (MEMORY_ONLY.test(operands)) return `0${reg}...`;
+  return REGISTER_ONLY.test(operands) ? `1${reg}...` : `.${reg}...`;
+}
+
+function byteBits(byte: string): string {
+  const bits = binary(Number.parseInt(byte, 16), 8);
+  if (byte.endsWith("+cc")) return `${bits.slice(0, 4)}....`;
+  return byte.includes("+") ? `${bits.slice(0, 5)}...` : bits;
+}
+
+function binary(value: number, width: number): string {
+  return value.toString(2).padStart(width, "0");
+}
