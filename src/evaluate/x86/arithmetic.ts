@@ -1,6 +1,6 @@
 // What x86's integer arithmetic does. The carry flag is kept inverted, and parity is not modelled: see flags.ts.
 import { borrowFlagsOf, holds, LO, resultFlags } from "../flags.ts";
-import { compute, extend, not, type Operation, select, type Value } from "../value.ts";
+import { compute, extend, not, type Operation, select, unknown, type Value } from "../value.ts";
 import type { Instruction } from "./decode.ts";
 import type { Meaning } from "./notation.ts";
 import { type Operand, read, write } from "./operands.ts";
@@ -80,6 +80,12 @@ export function rotate(direction: "left" | "right"): Meaning {
     write(i, target, compute("ror", read(i, target), toTheRight, target.bits));
     if (count !== 0n) i.m.flags = {};
   };
+}
+
+/** The result is not modelled. */
+export function rotateThroughCarry(i: Instruction, target: Operand): void {
+  write(i, target, unknown());
+  i.m.flags = {};
 }
 
 export function extendLowHalf(i: Instruction, target: Operand): void {

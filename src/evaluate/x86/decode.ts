@@ -45,8 +45,7 @@ const ESCAPE_3A = 0x3a;
 const EVEX = 0x62;
 const LONG_VEX = 0xc4;
 const SHORT_VEX = 0xc5;
-/** Stands for every map that is not defined. */
-const RESERVED_MAP = 7;
+const XOP = 0x8f;
 
 /** Values of ModRM's mod field. */
 const NO_DISPLACEMENT = 0;
@@ -148,8 +147,9 @@ function readOpcode(i: Instruction, first: number): number {
   return i.map === MAP["0F"] ? second : i.m.fetch(1);
 }
 
-/** In 32-bit code these bytes are also LES, LDS and BOUND, which cannot have a register operand. */
+/** XOP's byte is also POP. In 32-bit code the others are also LES, LDS and BOUND, which take no register operand. */
 function beginsVex({ m, mode }: Instruction, first: number): boolean {
+  if (first === XOP) return field(m.peek(1) ?? 0, 0, 5) >= MAP.XOP8;
   if (first !== SHORT_VEX && first !== LONG_VEX && first !== EVEX) return false;
   return mode === 64 || field(m.peek(1) ?? 0, 6, 2) === REGISTER;
 }
@@ -159,6 +159,7 @@ function beginsVex({ m, mode }: Instruction, first: number): boolean {
  *
  *     C5  R vvvv L pp
  *     C4  R X B mmmmm      W vvvv L pp
+ *     8F  R X B mmmmm      W vvvv L pp
  *     62  R X B R' 0 mmm   W vvvv 1 pp   z L'L b V' aaa
  */
 function readVex(i: Instruction, first: number): number {
@@ -169,7 +170,7 @@ function readVex(i: Instruction, first: number): number {
     i.rex = REX | (bit(head, 7) ? 0 : REX_R);
   } else {
     const map = field(head, 0, first === EVEX ? 3 : 5);
-    i.map = Math.min(map || RESERVED_MAP, RESERVED_MAP);
+    i.map = map === MAP.none ? MAP.reserved : map;
     i.rex = REX | (bit(tail, 7) ? REX_W : 0) | field(~head, 5, 3);
   }
   if (i.mode === 32) i.rex = 0;

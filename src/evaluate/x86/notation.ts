@@ -30,7 +30,8 @@ const LOCKABLE = /^(ADC|ADD|AND|BT[CRS]|CMPXCHG.*|DEC|INC|NEG|NOT|OR|SBB|SUB|XAD
 export function wordOf(i: Instruction): number {
   const prefixes = (i.vex ? 8 : 0) | (i.rex & REX_B ? 4 : 0) | i.variant;
   const modRm = (i.address === undefined ? 64 : 0) | ((i.reg % 8) << 3) | (i.rm % 8);
-  return (prefixes << 18) | (i.map << 15) | (i.opcode << 7) | modRm;
+  const map = Math.min(i.map, MAP.reserved);
+  return (prefixes << 18) | (map << 15) | (i.opcode << 7) | modRm;
 }
 
 export function op(name: string, encoding: string, operands: string, meaning: Meaning): X86Row {

@@ -8,6 +8,7 @@ import {
   multiply,
   negate,
   rotate,
+  rotateThroughCarry,
   shift,
   spreadSign,
   test,
@@ -202,6 +203,20 @@ export const oneByteRows = (): X86Row[] => [
   op("SAR",             "D1 /7",    "Ev,1",     shift("sar")),
   op("SAR",             "D2 /7",    "Eb,CL",    shift("sar")),
   op("SAR",             "D3 /7",    "Ev,CL",    shift("sar")),
+
+  op("RCL",             "C0 /2 ib", "Eb,Ib",    rotateThroughCarry),
+  op("RCL",             "C1 /2 ib", "Ev,Ib",    rotateThroughCarry),
+  op("RCL",             "D0 /2",    "Eb,1",     rotateThroughCarry),
+  op("RCL",             "D1 /2",    "Ev,1",     rotateThroughCarry),
+  op("RCL",             "D2 /2",    "Eb,CL",    rotateThroughCarry),
+  op("RCL",             "D3 /2",    "Ev,CL",    rotateThroughCarry),
+
+  op("RCR",             "C0 /3 ib", "Eb,Ib",    rotateThroughCarry),
+  op("RCR",             "C1 /3 ib", "Ev,Ib",    rotateThroughCarry),
+  op("RCR",             "D0 /3",    "Eb,1",     rotateThroughCarry),
+  op("RCR",             "D1 /3",    "Ev,1",     rotateThroughCarry),
+  op("RCR",             "D2 /3",    "Eb,CL",    rotateThroughCarry),
+  op("RCR",             "D3 /3",    "Ev,CL",    rotateThroughCarry),
 ];
 
 // biome-ignore format: a table

@@ -45,18 +45,25 @@ const TWO_BYTE = `
   E   E   E   E   E   E   E   E   E   E   E   E   E   E   E   E   E
   F   E   E   E   E   E   E   E   E   E   E   E   E   E   E   E   E`;
 
-/** The maps by their escape bytes, numbered as in a VEX prefix. */
-export const MAP = { none: 0, "0F": 1, "0F38": 2, "0F3A": 3 } as const;
+/** The maps by their escape bytes, numbered as in a VEX prefix or in AMD's XOP prefix. */
+export const MAP = { none: 0, "0F": 1, "0F38": 2, "0F3A": 3, reserved: 7, XOP8: 8, XOPA: 10 } as const;
 
 /** The prefixes that select a variant of an instruction, numbered as in a VEX prefix. NP is "no prefix". */
 export const VARIANT = { NP: 0, "66": 1, F3: 2, F2: 3 } as const;
 
+/** In these maps all cells are alike. Those of any other are E. */
+const UNIFORM_MAPS = new Map<number, string>([
+  [MAP["0F3A"], "Eb"],
+  [MAP.XOP8, "Eb"],
+  [MAP.XOPA, "Ez"],
+]);
+
 let grids: readonly (readonly string[])[] | undefined;
 
-/** The opcode's cell. In the three-byte maps and those of EVEX, all cells are alike. */
+/** The opcode's cell. */
 export function formOf(map: number, opcode: number): string {
   grids ??= [cellsOf(ONE_BYTE), cellsOf(TWO_BYTE)];
-  return grids[map]?.[opcode] ?? (map === MAP["0F3A"] ? "Eb" : "E");
+  return grids[map]?.[opcode] ?? UNIFORM_MAPS.get(map) ?? "E";
 }
 
 function cellsOf(grid: string): string[] {

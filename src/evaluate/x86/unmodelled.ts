@@ -14,20 +14,6 @@ export const unmodelledRows = (): X86Row[] => [
   op("IDIV",         "F6 /7",                "Eb",         spoils(AX)),
   op("IDIV",         "F7 /7",                "Ev",         spoils(AX, DX)),
 
-  op("RCL",          "C0 /2 ib",             "Eb,Ib",      spoilsFirst),
-  op("RCL",          "C1 /2 ib",             "Ev,Ib",      spoilsFirst),
-  op("RCL",          "D0 /2",                "Eb,1",       spoilsFirst),
-  op("RCL",          "D1 /2",                "Ev,1",       spoilsFirst),
-  op("RCL",          "D2 /2",                "Eb,CL",      spoilsFirst),
-  op("RCL",          "D3 /2",                "Ev,CL",      spoilsFirst),
-
-  op("RCR",          "C0 /3 ib",             "Eb,Ib",      spoilsFirst),
-  op("RCR",          "C1 /3 ib",             "Ev,Ib",      spoilsFirst),
-  op("RCR",          "D0 /3",                "Eb,1",       spoilsFirst),
-  op("RCR",          "D1 /3",                "Ev,1",       spoilsFirst),
-  op("RCR",          "D2 /3",                "Eb,CL",      spoilsFirst),
-  op("RCR",          "D3 /3",                "Ev,CL",      spoilsFirst),
-
   // These count in CX if they have a REP prefix.
   op("MOVSB",        "A4",                   "",           spoils(CX, SI, DI)),
   op("MOVS",         "A5",                   "",           spoils(CX, SI, DI)),
