@@ -264,6 +264,11 @@ export class Machine {
     throw new Stuck("another function begins here");
   }
 
+  /** Ends a path at an instruction for which CPUs of one kind may differ. */
+  unpredictable(): never {
+    throw new Stuck("the manual calls the instruction's result unpredictable");
+  }
+
   trap(): never {
     throw new Stuck("the instruction traps");
   }

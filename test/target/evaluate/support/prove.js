@@ -11,6 +11,7 @@
 //   prepare      (trial, random) changes registers that may not hold just anything
 //   isDefined    (trial, evaluation) is false where the manual leaves the result open
 //   lacks        matches the names of rows that this CPU does not have, and that another target must reach
+//   hasGaps      matches the names of rows that stand for a whole group, of which the CPU may refuse some
 //   delaySlot    the bytes to put after each instruction
 //   start        (block, trial) sets up further state; `nextOf(block)` reads the address of the next instruction
 //   isMidway     (block) is true while a branch waits for its delay slot
@@ -26,6 +27,7 @@ import { makeTrial, nameOf } from "./trials.js";
 const TRIALS = Number(process.env.ROW_TRIALS ?? 24);
 const SEED = process.env.ROW_SEED ?? "1";
 const CHOSEN = new RegExp(process.env.ROW_NAMES ?? "");
+const SIGILL = 4;
 const MOST_SLOTS = CODE.size / SLOT_SIZE;
 
 /** `count` registers of `size` bytes that follow each other from `offset`, for a target's `registers`. */
@@ -83,6 +85,7 @@ function judge({ target, program, data }, trial, actual, hidden) {
     const hasTrapped = actual.signal || actual.next === trial.entry || target.breakpoints?.test(trial.row.name);
     return { proves: true, faults: hasTrapped ? [] : ["it does not trap"] };
   }
+  if (actual.signal === SIGILL && target.hasGaps?.test(trial.row.name)) return { proves: false, faults: [] };
   if (actual.signal) {
     const isWrong = !path.stuck && hidden.size === 0;
     return { proves: true, faults: isWrong ? [`the CPU refuses it, with signal ${actual.signal}`] : [] };
