@@ -153,11 +153,18 @@ describe("a trace", () => {
   });
 });
 
-test("Thumb's sub.w from the program counter is known only where aligning it changes nothing", () => {
-  const [sub, nop, back] = ["aff10800", "00bf", "7047"];
-  expect(evaluate(load(little("arm", 4), sub + back), BASE + 1n)).toEqual({ kind: "returned", value: BASE - 4n });
-  expect(evaluate(load(little("arm", 4), nop + sub + back), BASE + 1n)).toMatchObject({
-    kind: "stuck",
-    bytes: bytesOf(sub),
-  });
+test("Thumb's sub.w reads the program counter as it is, and subw aligns it", () => {
+  const [subDotW, subw, nop, back] = ["aff10800", "aff20800", "00bf", "7047"];
+  const run = (hex) => evaluate(load(little("arm", 4), hex + back), BASE + 1n);
+  expect(run(subDotW)).toEqual({ kind: "returned", value: BASE - 4n });
+  expect(run(nop + subDotW)).toEqual({ kind: "returned", value: BASE - 2n });
+  expect(run(nop + subw)).toEqual({ kind: "returned", value: BASE - 4n });
+});
+
+test.each([
+  ["A32's ldr r0, [r0], #4", little("arm", 4), BASE, "040090e4"],
+  ["Thumb's bx lr before the end of an IT block", little("arm", 4), BASE + 1n, "e4bf 7047"],
+  ["AArch64's ldp x0, x0, [sp]", little("aarch64", 8), BASE, "e00340a9"],
+])("%s is unpredictable", (_, cpu, entry, hex) => {
+  expect(evaluate(load(cpu, hex), entry).reason).toMatch(/unpredictable/);
 });

@@ -1,118 +1,181 @@
-// AArch64's data processing, with an immediate or with registers.
-
-import { bit, field, signedField } from "../bits.ts";
-import { flagsOf, holds } from "../flags.ts";
+// What AArch64's data processing does. The fields are those of arithmetic-rows.ts.
+import { bit, field, signed } from "../bits.ts";
+import { type Flags, flagsOf, holds } from "../flags.ts";
 import type { Machine } from "../machine.ts";
-import { add, compute, extend, insert, not, type Operation, ones, select, unknown, type Value } from "../value.ts";
-import { extended, orStack, write } from "./registers.ts";
+import type { Fields } from "../table.ts";
+import { add, compute, extend, insert, not, type Operation, ones, select, truncate, type Value } from "../value.ts";
+import { orStack, reserved, widthOf, write } from "./registers.ts";
 
-const LOGIC = ["and", "or", "xor", "and"] as const;
+export const PAGE_BITS = 12;
 const SHIFTS = ["shl", "shr", "sar", "ror"] as const;
+const MAX_EXTENDED_SHIFT = 4;
 
-function widthOf(word: number): number {
-  return bit(word, 31) ? 64 : 32;
+/** The immediate of ADR, in bytes, and of ADRP, in pages. */
+export function relativeDistance(high: number, low: number): number {
+  return signed(high, 19) * 4 + low;
 }
 
-function apply(m: Machine, word: number, operation: Operation, a: Value, b: Value, mayWriteStack: boolean): void {
-  const bits = widthOf(word);
-  const setsFlags = operation === "add" || operation === "sub" ? bit(word, 29) : field(word, 29, 2) === 3;
-  if (setsFlags) m.flags = flagsOf(operation, a, b, bits);
-  m.set(mayWriteStack && !setsFlags ? orStack(word & 31) : word & 31, compute(operation, a, b, bits));
+export function pageAt(pc: bigint, pages: number): bigint {
+  return ((pc >> BigInt(PAGE_BITS)) + BigInt(pages)) << BigInt(PAGE_BITS);
 }
 
-function signOf(word: number): Operation {
-  return bit(word, 30) ? "sub" : "add";
+export function formAddress(m: Machine, { h, l, d }: Fields<"h" | "l" | "d">): void {
+  m.set(d, add(m.pc, relativeDistance(h, l), 64));
 }
 
-/** What adr or adrp at `pc` gives. */
-export function relativeAddress(word: number, pc: bigint): bigint {
-  const distance = BigInt(signedField(word, 5, 19) * 4 + field(word, 29, 2));
-  return bit(word, 31) ? ((pc >> 12n) + distance) << 12n : pc + distance;
+export function formPage(m: Machine, { h, l, d }: Fields<"h" | "l" | "d">): void {
+  write(m, d, pageAt(m.pc, relativeDistance(h, l)), 64);
 }
 
-export function addend(word: number): bigint {
-  return BigInt(field(word, 10, 12) << (bit(word, 22) ? 12 : 0));
+/** The immediate of ADD and SUB. */
+export function addend(immediate: number, isShifted: number): bigint {
+  return BigInt(isShifted ? immediate << 12 : immediate);
 }
 
-export function executeImmediate(m: Machine, word: number): void {
-  const bits = widthOf(word);
-  const destination = word & 31;
-  const source = field(word, 5, 5);
-  const kind = field(word, 29, 2);
-  const group = field(word, 23, 3);
-  if (group < 2) write(m, destination, relativeAddress(word, m.pc), 64);
-  else if (group === 2) apply(m, word, signOf(word), m.get(orStack(source)), addend(word), true);
-  else if (group === 4) apply(m, word, LOGIC[kind] ?? "and", m.get(source), bitMask(word), true);
-  else if (group === 5 && kind !== 1) {
-    const position = field(word, 21, 2) * 16;
-    const value = insert(kind === 3 ? m.get(destination) : 0n, BigInt(field(word, 5, 16)), position, 16, bits);
-    write(m, destination, kind === 0 ? not(value, bits) : value, bits);
-  } else if (group === 6 && kind !== 3 && (bits === 64 || !(word & 0x00208000))) executeBitField(m, word);
-  else m.unknownInstruction(destination);
+/** An instruction's two inputs. */
+interface Operands {
+  readonly a: Value;
+  readonly b: Value;
+  readonly bits: number;
+  /** Whether a destination of 31 is the stack pointer, if the flags are not set. */
+  readonly reachesStack: boolean;
 }
 
-/** A run of ones, rotated within an element that repeats. */
-function bitMask(word: number): Value {
-  const lengths = field(word, 10, 6);
-  const size = 2 ** (31 - Math.clz32((field(word, 22, 1) << 6) | (~lengths & 63)));
-  if (size < 2) return unknown();
-  const element = compute("ror", ones((lengths % size) + 1), BigInt(field(word, 16, 6) % size), size);
-  return compute("mul", element, ones(64) / ones(size), 64);
+type Form<Letters extends string> = (m: Machine, fields: Fields<Letters>) => Operands;
+
+export function immediate(m: Machine, { x, h, i, n }: Fields<"x" | "h" | "i" | "n">): Operands {
+  return { a: m.get(orStack(n)), b: addend(i, h), bits: widthOf(x), reachesStack: true };
 }
 
-function executeBitField(m: Machine, word: number): void {
-  const bits = widthOf(word);
-  const rotation = field(word, 16, 6);
-  const top = field(word, 10, 6);
-  const [from, to] = top >= rotation ? [rotation, 0] : [0, bits - rotation];
-  const width = top + 1 - from;
-  const value = compute("shr", m.get(field(word, 5, 5)), BigInt(from), bits);
-  const result = bit(word, 29)
-    ? insert(m.get(word & 31), value, to, width, bits)
-    : compute("shl", extend(value, width, !bit(word, 30)), BigInt(to), bits);
-  write(m, word & 31, result, bits);
+/** The manual's DecodeBitMasks: a run of ones, rotated within an element that repeats. */
+export function bitMask(m: Machine, { x, N, r, s, n }: Fields<"x" | "N" | "r" | "s" | "n">): Operands {
+  const bits = widthOf(x);
+  const size = N ? 64 : highestBitOf(field(~s, 0, 6));
+  const length = (s % size) + 1;
+  if (size < 2 || size > bits || length === size) reserved(m);
+  const element = compute("ror", ones(length), BigInt(r % size), size);
+  return { a: m.get(n), b: compute("mul", element, ones(64) / ones(size), 64), bits, reachesStack: true };
 }
 
-export function executeRegisters(m: Machine, word: number): void {
-  const bits = widthOf(word);
-  const source = field(word, 5, 5);
-  const a = m.get(source);
-  const b = m.get(field(word, 16, 5));
-  if (bit(word, 28)) executeOther(m, word, a, b);
-  else if (bit(word, 24) && bit(word, 21)) {
-    const operand = extended(m, field(word, 16, 5), field(word, 13, 3), field(word, 10, 3));
-    apply(m, word, signOf(word), m.get(orStack(source)), operand, true);
-  } else {
-    const shifted = compute(SHIFTS[field(word, 22, 2)] ?? "shl", b, BigInt(field(word, 10, 6)), bits);
-    const operation = bit(word, 24) ? signOf(word) : (LOGIC[field(word, 29, 2)] ?? "and");
-    apply(m, word, operation, a, bit(word, 21) ? not(shifted, bits) : shifted, false);
-  }
+function highestBitOf(value: number): number {
+  return 2 ** (31 - Math.clz32(value));
 }
 
-function executeOther(m: Machine, word: number, a: Value, b: Value): void {
-  const bits = widthOf(word);
-  const destination = word & 31;
-  const group = field(word, 21, 4);
-  const condition = holds(m.flags, field(word, 12, 4));
-  if (group === 2) {
-    const given = { negative: bit(word, 3), zero: bit(word, 2), carry: bit(word, 1), overflow: bit(word, 0) };
-    const compared = flagsOf(signOf(word), a, bit(word, 11) ? BigInt(field(word, 16, 5)) : b, bits);
-    m.flags = condition === undefined ? {} : condition ? compared : given;
-  } else if (group === 4) {
-    write(m, destination, select(condition, a, add(bit(word, 30) ? not(b, bits) : b, field(word, 10, 1), bits)), bits);
-  } else if (group === 6 && !bit(word, 30) && field(word, 12, 4) === 2) {
-    m.set(destination, compute(SHIFTS[field(word, 10, 2)] ?? "shl", a, compute("and", b, BigInt(bits - 1), 8), bits));
-  } else if (group === 8 || (group & 11) === 9) {
-    const factor = (value: Value) => (group === 8 ? value : extend(value, 32, group === 9));
-    const product = compute("mul", factor(a), factor(b), bits);
-    m.set(destination, compute(bit(word, 15) ? "sub" : "add", m.get(field(word, 10, 5)), product, bits));
-  } else if (!isSigningOfReturnAddress(word)) {
-    m.unknownInstruction(destination);
-    if (bit(word, 29)) m.flags = {};
-  }
+type ShiftedFields = Fields<"x" | "k" | "r" | "i" | "n">;
+
+export function shifted(m: Machine, { x, k, r, i, n }: ShiftedFields): Operands {
+  const bits = widthOf(x);
+  if (i >= bits) reserved(m);
+  return { a: m.get(n), b: compute(SHIFTS[k] ?? "ror", m.get(r), BigInt(i), bits), bits, reachesStack: false };
 }
 
-/** pacia, pacib, autia, autib or xpaci on x30. Signing any other pointer changes a value that may be returned. */
-function isSigningOfReturnAddress(word: number): boolean {
-  return (word & 0xffff001f) >>> 0 === 0xdac1001e && [0, 1, 4, 5, 16].includes(field(word, 10, 6));
+export function inverted(m: Machine, fields: ShiftedFields): Operands {
+  const operands = shifted(m, fields);
+  return { ...operands, b: not(operands.b, operands.bits) };
+}
+
+/** An operand such as `w1, sxtw #2`. `e` says to extend the sign, of the low 2^z bytes. */
+export function extended(m: Machine, { x, r, e, z, i, n }: Fields<"x" | "r" | "e" | "z" | "i" | "n">): Operands {
+  if (i > MAX_EXTENDED_SHIFT) reserved(m);
+  const b = compute("shl", extend(m.get(r), 8 << z, e === 1), BigInt(i), 64);
+  return { a: m.get(orStack(n)), b, bits: widthOf(x), reachesStack: true };
+}
+
+export function plain<Letters extends string>(operation: Operation, form: Form<Letters>) {
+  return (m: Machine, fields: Fields<Letters | "d">) => {
+    const { a, b, bits, reachesStack } = form(m, fields);
+    m.set(reachesStack ? orStack(fields.d) : fields.d, compute(operation, a, b, bits));
+  };
+}
+
+export function withFlags<Letters extends string>(operation: Operation, form: Form<Letters>) {
+  return (m: Machine, fields: Fields<Letters | "d">) => {
+    const { a, b, bits } = form(m, fields);
+    m.flags = flagsOf(operation, a, b, bits);
+    m.set(fields.d, compute(operation, a, b, bits));
+  };
+}
+
+type WideFields = Fields<"x" | "h" | "i" | "d">;
+
+function withHalf(old: Value, { x, h, i }: WideFields): Value {
+  return insert(old, BigInt(i), 16 * h, 16, widthOf(x));
+}
+
+export function moveInverse(m: Machine, fields: WideFields): void {
+  m.set(fields.d, not(withHalf(0n, fields), widthOf(fields.x)));
+}
+
+export function moveAndZero(m: Machine, fields: WideFields): void {
+  m.set(fields.d, withHalf(0n, fields));
+}
+
+export function moveAndKeep(m: Machine, fields: WideFields): void {
+  m.set(fields.d, withHalf(m.get(fields.d), fields));
+}
+
+type BitFieldFields = Fields<"r" | "s" | "n" | "d">;
+
+/** The source's bits up to `s`, rotated right by `r`: what they are, where they land, and how many they are. */
+function bitField(m: Machine, { r, s, n }: BitFieldFields, bits: number) {
+  if (s < r) return { value: truncate(m.get(n), bits), low: bits - r, width: s + 1 };
+  return { value: compute("shr", m.get(n), BigInt(r), bits), low: 0, width: s + 1 - r };
+}
+
+export function insertField(bits: number) {
+  return (m: Machine, fields: BitFieldFields) => {
+    const { value, low, width } = bitField(m, fields, bits);
+    write(m, fields.d, insert(m.get(fields.d), value, low, width, bits), bits);
+  };
+}
+
+export function moveField(bits: number, sign: "signed" | "unsigned") {
+  return (m: Machine, fields: BitFieldFields) => {
+    const { value, low, width } = bitField(m, fields, bits);
+    write(m, fields.d, compute("shl", extend(value, width, sign === "signed"), BigInt(low), bits), bits);
+  };
+}
+
+export function shiftByRegister(operation: Operation) {
+  return (m: Machine, { x, r, n, d }: Fields<"x" | "r" | "n" | "d">) => {
+    const bits = widthOf(x);
+    m.set(d, compute(operation, m.get(n), truncate(m.get(r), Math.log2(bits)), bits));
+  };
+}
+
+function flagsIn(nzcv: number): Flags {
+  return { negative: bit(nzcv, 3), zero: bit(nzcv, 2), carry: bit(nzcv, 1), overflow: bit(nzcv, 0) };
+}
+
+export function compareIf(m: Machine, operation: Operation, fields: Fields<"x" | "c" | "n" | "f">, b: Value): void {
+  const condition = holds(m.flags, fields.c);
+  if (condition === undefined) m.flags = {};
+  else if (condition) m.flags = flagsOf(operation, m.get(fields.n), b, widthOf(fields.x));
+  else m.flags = flagsIn(fields.f);
+}
+
+export const unchanged = (value: Value) => value;
+export const increment = (value: Value, bits: number) => add(value, 1, bits);
+export const negate = (value: Value, bits: number) => increment(not(value, bits), bits);
+
+/** Takes the first register if the condition holds, and else what `change` makes of the second. */
+export function selectOr(change: (value: Value, bits: number) => Value) {
+  return (m: Machine, { x, r, c, n, d }: Fields<"x" | "r" | "c" | "n" | "d">) => {
+    const bits = widthOf(x);
+    write(m, d, select(holds(m.flags, c), m.get(n), change(m.get(r), bits)), bits);
+  };
+}
+
+export function multiply(operation: Operation) {
+  return (m: Machine, { x, r, a, n, d }: Fields<"x" | "r" | "a" | "n" | "d">) => {
+    const bits = widthOf(x);
+    m.set(d, compute(operation, m.get(a), compute("mul", m.get(n), m.get(r), bits), bits));
+  };
+}
+
+export function multiplyLong(operation: Operation, sign: "signed" | "unsigned") {
+  return (m: Machine, { r, a, n, d }: Fields<"r" | "a" | "n" | "d">) => {
+    const factor = (register: number) => extend(m.get(register), 32, sign === "signed");
+    m.set(d, compute(operation, m.get(a), compute("mul", factor(n), factor(r), 64), 64));
+  };
 }

@@ -1,86 +1,91 @@
-// AArch64's loads and stores. Vector registers are not modelled, so what is stored from them is unknown.
-import { bit, field, signedField } from "../bits.ts";
+// What AArch64's loads and stores do. The fields are those of move-rows.ts.
+import { signed } from "../bits.ts";
 import type { Machine } from "../machine.ts";
-import { add, extend, type Value } from "../value.ts";
-import { extended, orStack, write } from "./registers.ts";
+import type { Fields } from "../table.ts";
+import { add, compute, extend, type Value } from "../value.ts";
+import { relative } from "./control.ts";
+import { orStack, write } from "./registers.ts";
 
-interface Unit {
+/** Moves one register to or from memory. */
+interface Mover {
   readonly isLoad: boolean;
-  readonly size: number;
-  /** The width to which a load extends the sign. */
-  readonly signedTo?: number;
+  /** Vector registers are not modelled, so what is stored from them is unknown. */
+  readonly isVector?: boolean;
+  move(m: Machine, register: number, address: Value, size: number): void;
 }
 
-const POST_INDEXED = 1;
+export const STORE: Mover = { isLoad: false, move: (m, t, address, size) => m.store(address, size, m.get(t)) };
+export const LOAD: Mover = { isLoad: true, move: (m, t, address, size) => m.set(t, m.load(address, size)) };
+export const SIGNED_32 = signedLoad(32);
+export const SIGNED_64 = signedLoad(64);
+export const STORE_VECTOR: Mover = {
+  isLoad: false,
+  isVector: true,
+  move: (m, _, address, size) => m.storeUnmodelled(address, size),
+};
+export const LOAD_VECTOR: Mover = {
+  isLoad: true,
+  isVector: true,
+  move: (m, _, address, size) => m.loadUnmodelled(address, size),
+};
 
-export function executeMove(m: Machine, word: number): void {
-  const isVector = bit(word, 26);
-  const high = word >>> 30;
-  const group = field(word, 28, 2);
-  if (group === 3) executeSingle(m, word);
-  else if (group === 2 && high !== 3 && (isVector || high !== 1 || bit(word, 22))) {
-    const size = 4 << (isVector ? high : high >> 1);
-    const unit = { isLoad: bit(word, 22), size, signedTo: high === 1 ? 64 : undefined };
-    moveIndexed(
-      m,
-      word,
-      unit,
-      [word & 31, field(word, 10, 5)],
-      BigInt(signedField(word, 15, 7) * size),
-      field(word, 23, 2),
-    );
-  } else if (group === 1 && !bit(word, 24) && high !== 3) {
-    const unit = { isLoad: true, size: 4 << (isVector ? high : high & 1), signedTo: high === 2 ? 64 : undefined };
-    moveOne(m, isVector, unit, word & 31, add(m.pc, signedField(word, 5, 19) * 4, 64));
-  } else if (isVector) m.unknownInstruction(...(bit(word, 23) ? [orStack(field(word, 5, 5))] : []));
-  else m.unknownInstruction(bit(word, 22) ? word & 31 : field(word, 16, 5));
+function signedLoad(bits: number): Mover {
+  return { isLoad: true, move: (m, t, address, size) => write(m, t, extend(m.load(address, size), 8 * size), bits) };
 }
 
-function executeSingle(m: Machine, word: number): void {
-  const isVector = bit(word, 26);
-  const scale = (word >>> 30) + (isVector && bit(word, 23) ? 4 : 0);
-  const isSigned = !isVector && bit(word, 23);
-  const unit = {
-    isLoad: isSigned || bit(word, 22),
-    size: 1 << scale,
-    signedTo: isSigned ? 64 >> field(word, 22, 1) : undefined,
+/** Where a row has the field z, the size is doubled that many times. */
+type Sized<Letters extends string> = Fields<Letters> & { readonly z?: number };
+
+export function literal(mover: Mover, leastSize: number) {
+  return (m: Machine, { z = 0, i, t }: Sized<"i" | "t">) => mover.move(m, t, relative(m, i, 19), leastSize << z);
+}
+
+export function unsignedOffset(mover: Mover, leastSize: number) {
+  return (m: Machine, { z = 0, i, n, t }: Sized<"i" | "n" | "t">) => {
+    const size = leastSize << z;
+    mover.move(m, t, add(m.get(orStack(n)), i * size, 64), size);
   };
-  const registers = [word & 31];
-  const mode = field(word, 10, 2);
-  if (!bit(word, 24) && bit(word, 21) && mode !== 2) m.unknownInstruction(word & 31);
-  else if (isSigned && scale === 3)
-    return; // A prefetch.
-  else if (bit(word, 24)) moveIndexed(m, word, unit, registers, BigInt(field(word, 10, 12) << scale), 0);
-  else if (!bit(word, 21)) moveIndexed(m, word, unit, registers, BigInt(signedField(word, 12, 9)), mode);
-  else
-    moveIndexed(
-      m,
-      word,
-      unit,
-      registers,
-      extended(m, field(word, 16, 5), field(word, 13, 3), bit(word, 12) ? scale : 0),
-      0,
-    );
 }
 
-/** The odd modes update the base. */
-function moveIndexed(m: Machine, word: number, unit: Unit, registers: number[], offset: Value, mode: number): void {
-  const base = orStack(field(word, 5, 5));
-  const moved = add(m.get(base), offset, 64);
-  const address = mode === POST_INDEXED ? m.get(base) : moved;
-  for (const [index, register] of registers.entries())
-    moveOne(m, bit(word, 26), unit, register, add(address, index * unit.size, 64));
-  if (mode & 1) m.set(base, moved);
+/** The index has 64 bits if `x`, and else 32, whose sign `e` says to extend. `s` says to scale it by the size. */
+export function registerOffset(mover: Mover, leastSize: number) {
+  return (m: Machine, { z = 0, r, e, x, s, n, t }: Sized<"r" | "e" | "x" | "s" | "n" | "t">) => {
+    const size = leastSize << z;
+    const index = extend(m.get(r), x ? 64 : 32, e === 1);
+    const offset = compute("shl", index, BigInt(s ? Math.log2(size) : 0), 64);
+    mover.move(m, t, add(m.get(orStack(n)), offset, 64), size);
+  };
 }
 
-function moveOne(
+export function signedOffset(mover: Mover, leastSize: number) {
+  return (m: Machine, fields: Sized<"i" | "p" | "w" | "n" | "t">) => {
+    const { z = 0, i, t } = fields;
+    moveIndexed(m, mover, fields, signed(i, 9), [t], leastSize << z);
+  };
+}
+
+export function pair(mover: Mover, leastSize: number) {
+  return (m: Machine, fields: Sized<"i" | "p" | "w" | "n" | "t" | "u">) => {
+    const { z = 0, i, t, u } = fields;
+    const size = leastSize << z;
+    if (mover.isLoad && t === u) m.unpredictable();
+    moveIndexed(m, mover, fields, signed(i, 7) * size, [t, u], size);
+  };
+}
+
+/** If `w`, the base moves by the offset: before the access if `p`, and else after it. */
+function moveIndexed(
   m: Machine,
-  isVector: boolean,
-  { isLoad, size, signedTo }: Unit,
-  register: number,
-  address: Value,
+  mover: Mover,
+  { p, w, n }: Fields<"p" | "w" | "n">,
+  offset: number,
+  registers: number[],
+  size: number,
 ): void {
-  if (isVector) m.moveUnmodelled(isLoad, address, size);
-  else if (isLoad) write(m, register, extend(m.load(address, size), size * 8, signedTo !== undefined), signedTo ?? 64);
-  else m.store(address, size, m.get(register));
+  const base = orStack(n);
+  if (w && !mover.isVector && registers.includes(base)) m.unpredictable();
+  const moved = add(m.get(base), offset, 64);
+  const address = w && !p ? m.get(base) : moved;
+  for (const [index, register] of registers.entries()) mover.move(m, register, add(address, index * size, 64), size);
+  if (w) m.set(base, moved);
 }

@@ -1,6 +1,6 @@
 // Register 31 is zero in most places of an instruction, and the stack pointer in a few.
 import type { Machine } from "../machine.ts";
-import { compute, extend, truncate, type Value } from "../value.ts";
+import { truncate, unknown, type Value } from "../value.ts";
 
 export const LR = 30;
 export const ZERO = 31;
@@ -10,11 +10,32 @@ export function orStack(register: number): number {
   return register === ZERO ? SP : register;
 }
 
+/** The bit that the manual calls sf chooses between W and X registers. */
+export function widthOf(sf: number): number {
+  return sf ? 64 : 32;
+}
+
 export function write(m: Machine, register: number, value: Value, bits: number): void {
   m.set(register, truncate(value, bits));
 }
 
-/** An operand such as `w1, sxtw #2`. */
-export function extended(m: Machine, register: number, option: number, shift: number): Value {
-  return compute("shl", extend(m.get(register), 8 << (option & 3), option > 3), BigInt(shift), 64);
+export function forget(m: Machine, register: number): void {
+  m.set(register, unknown());
+}
+
+export function forgetFlags(m: Machine): void {
+  m.flags = {};
+}
+
+/** An instruction that is not modelled, and that may set the flags. */
+export function unknownWithFlags(m: Machine, ...written: number[]): void {
+  m.unknownInstruction(...written);
+  forgetFlags(m);
+}
+
+export function noEffect(): void {}
+
+/** The meaning of an encoding that lies within an instruction's pattern, but that the CPU refuses. */
+export function reserved(m: Machine): never {
+  return m.trap();
 }
