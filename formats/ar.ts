@@ -10,9 +10,22 @@ export interface Member {
 
 const MAGIC = "!<arch>\n";
 const THIN_MAGIC = "!<thin>\n";
-const HEADER = { name: [0, 16], size: [48, 58], end: [58, 60] } as const;
+/** Where the fields of `struct ar_hdr` that matter start and end. All are text, padded with spaces. */
+const HEADER = {
+  ar_name: { start: 0, end: 16 },
+  ar_size: { start: 48, end: 58 },
+  ar_fmag: { start: 58, end: 60 },
+} as const;
 const HEADER_SIZE = 60;
+/** Without the line feed that follows it. */
+const ARFMAG = "`";
 const LONGEST_NAME = 4096;
+/** System V keeps long names in a member called `//`, and gives a name as `/offset`. */
+const LONG_NAMES = "//";
+const SYSTEM_V_LONG_NAME = /^\/\d+$/;
+/** BSD gives a long name as `#1/length`, and puts it before the member's contents. */
+const BSD_LONG_NAME = /^#1\/(\d+)$/;
+/** The members that index the symbols. */
 const INDEX_NAME = /^(\/|\/SYM64\/|\/<\w+>\/|__\.SYMDEF.*)$/;
 
 export function isArchive(head: Buffer): boolean {
@@ -24,28 +37,40 @@ export function* archiveMembers(source: ByteSource): Generator<Member> {
   if (source.read(0, MAGIC.length).toString("latin1") === THIN_MAGIC) return;
   let longNames: ByteSource | undefined;
   for (let offset = MAGIC.length; offset < source.size; ) {
-    const header = source.read(offset, HEADER_SIZE, "an archive member's header");
-    const field = (name: keyof typeof HEADER) => header.toString("utf8", ...HEADER[name]).trimEnd();
-    if (field("end") !== "`" || !/^\d+$/.test(field("size"))) {
-      throw new FormatError(`the archive member's header at offset ${hex(offset)} is damaged`);
+    const { name, size } = readHeader(source, offset);
+    const contents = source.slice(offset + HEADER_SIZE, size, "an archive member");
+    const padding = size % 2;
+    offset += HEADER_SIZE + size + padding;
+    if (name === LONG_NAMES) {
+      longNames = contents;
+      continue;
     }
-    const contents = source.slice(offset + HEADER_SIZE, Number(field("size")), "an archive member");
-    offset += HEADER_SIZE + contents.size + (contents.size % 2);
-    if (field("name") === "//") longNames = contents;
-    else {
-      const member = named(field("name"), contents, longNames);
-      if (!INDEX_NAME.test(member.name)) yield member;
-    }
+    const member = named(name, contents, longNames);
+    if (!INDEX_NAME.test(member.name)) yield member;
   }
 }
 
-function named(field: string, contents: ByteSource, longNames: ByteSource | undefined): Member {
-  const bsdLength = Number(/^#1\/(\d+)$/.exec(field)?.[1]);
-  if (bsdLength >= 0) {
-    const source = contents.slice(bsdLength, contents.size - bsdLength, "an archive member's name");
-    return { name: paddedString(contents.peek(0, Math.min(bsdLength, LONGEST_NAME))), source };
+function readHeader(source: ByteSource, offset: number): { name: string; size: number } {
+  const header = source.read(offset, HEADER_SIZE, "an archive member's header");
+  const field = (name: keyof typeof HEADER) => header.toString("utf8", HEADER[name].start, HEADER[name].end).trimEnd();
+  if (field("ar_fmag") !== ARFMAG || !/^\d+$/.test(field("ar_size"))) {
+    throw new FormatError(`the archive member's header at offset ${hex(offset)} is damaged`);
   }
-  const longName = /^\/\d+$/.test(field) ? longNames?.string(Number(field.slice(1))).split("\n")[0] : undefined;
-  const name = longName ?? field;
+  return { name: field("ar_name"), size: Number(field("ar_size")) };
+}
+
+function named(field: string, contents: ByteSource, longNames: ByteSource | undefined): Member {
+  const bsd = BSD_LONG_NAME.exec(field);
+  if (bsd) {
+    const nameLength = Number(bsd[1]);
+    const source = contents.slice(nameLength, contents.size - nameLength, "an archive member's name");
+    return { name: paddedString(contents.peek(0, Math.min(nameLength, LONGEST_NAME))), source };
+  }
+  let name = field;
+  if (longNames && SYSTEM_V_LONG_NAME.test(field)) {
+    const offset = Number(field.slice(1));
+    name = longNames.string(offset).replace(/\n.*/s, "");
+  }
+  // System V ends a name with a slash.
   return { name: INDEX_NAME.test(name) ? name : name.replace(/\/$/, ""), source: contents };
 }

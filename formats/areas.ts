@@ -16,7 +16,8 @@ const flattened = new WeakMap<readonly Area[], readonly Run<Area>[]>();
 
 /** How many items come before the first whose address is above `address`. */
 export function countUpTo<T>(sorted: readonly T[], address: bigint, addressOf: (item: T) => bigint): number {
-  let [low, high] = [0, sorted.length];
+  let low = 0;
+  let high = sorted.length;
   while (low < high) {
     const middle = (low + high) >>> 1;
     if (addressOf(sorted[middle] as T) <= address) low = middle + 1;
@@ -29,18 +30,22 @@ const startOf = ({ start }: Run<unknown>) => start;
 
 function flatten<A extends Area>(areas: readonly A[]): Run<A>[] {
   const edges = areas.flatMap(({ address, size }) => [address, address + BigInt(size)]);
-  const runs = edges.sort((a, b) => (a < b ? -1 : Number(a > b))).map((start): Run<A> => ({ start, area: undefined }));
+  edges.sort((a, b) => Number(a - b));
+  const runs = edges.map((start): Run<A> => ({ start, area: undefined }));
   const runAt = (address: bigint) => countUpTo(runs, address, startOf) - 1;
   // Each run points at or before the next one that is still free, so none is walked over again and again.
   const free = runs.map((_, index) => index);
   const nextFree = (from: number) => {
     let index = from;
-    for (let next = free[index] ?? index; next !== index; next = free[index] ?? index) {
+    let next = free[index] ?? index;
+    while (next !== index) {
       free[index] = free[next] ?? next;
       index = next;
+      next = free[index] ?? index;
     }
     return index;
   };
+  // The last area wins, so it chooses first.
   for (const area of areas.toReversed()) {
     const end = runAt(area.address + BigInt(area.size));
     for (let index = nextFree(runAt(area.address)); index < end; index = nextFree(index)) {

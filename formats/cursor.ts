@@ -1,7 +1,10 @@
+// For tables whose entries have no fixed size, and so can only be read from one to the next.
 import { FormatError, hex } from "./format-error.ts";
 import type { ByteSource } from "./source.ts";
 
 const WINDOW_SIZE = 16 * 1024;
+/** Each byte of a LEB128 number holds 7 bits of it, lowest first. */
+const LEB_BITS = 7;
 const LEB_MORE = 0x80;
 const LEB_SIGN = 0x40;
 const LEB_LONGEST = 10;
@@ -56,7 +59,9 @@ export class Cursor {
   /** The whole string is passed over, but no more than `LONGEST_STRING` bytes of it are kept. */
   string(): string {
     const bytes = [];
-    for (let byte = this.byte(); byte !== 0; byte = this.byte()) if (bytes.length < LONGEST_STRING) bytes.push(byte);
+    for (let byte = this.byte(); byte !== 0; byte = this.byte()) {
+      if (bytes.length < LONGEST_STRING) bytes.push(byte);
+    }
     return Buffer.from(bytes).toString();
   }
 
@@ -64,9 +69,10 @@ export class Cursor {
     let value = 0n;
     for (let index = 0; index < LEB_LONGEST; index++) {
       const byte = this.byte();
-      value |= BigInt(byte & ~LEB_MORE) << BigInt(7 * index);
+      value |= BigInt(byte & ~LEB_MORE) << BigInt(LEB_BITS * index);
       if (byte & LEB_MORE) continue;
-      return signed && byte & LEB_SIGN ? BigInt.asIntN(7 * (index + 1), value) : value;
+      const isNegative = signed && (byte & LEB_SIGN) !== 0;
+      return isNegative ? BigInt.asIntN(LEB_BITS * (index + 1), value) : value;
     }
     throw this.fail("holds a number of more than 64 bits");
   }

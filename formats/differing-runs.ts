@@ -1,3 +1,4 @@
+// Compares two sources in parts, so that neither is ever loaded whole.
 import type { ByteSource } from "./source.ts";
 
 export interface Run {
@@ -13,8 +14,9 @@ export function* differingRuns(a: ByteSource, b: ByteSource): Generator<Run> {
     const other = b.read(offset, bytes.length);
     if (start === undefined && bytes.equals(other)) continue;
     for (let at = 0; at < bytes.length; at++) {
-      if (bytes[at] !== other[at]) start ??= offset + at;
-      else if (start !== undefined) {
+      if (bytes[at] !== other[at]) {
+        start ??= offset + at;
+      } else if (start !== undefined) {
         yield { offset: start, size: offset + at - start };
         start = undefined;
       }

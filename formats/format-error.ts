@@ -1,3 +1,5 @@
+// How readers complain. Any exception other than these is a bug.
+
 /** The bytes break their format's rules. The message gives the field, its value and its offset. */
 export class FormatError extends Error {}
 

@@ -26,7 +26,7 @@ export interface Span {
   readonly end: bigint;
 }
 
-/** Set in a pointer to Thumb code, and likewise to microMIPS or MIPS16 code. The code itself starts at the even address. */
+/** Set in a pointer to Thumb, microMIPS or MIPS16 code. The code itself starts at the even address. */
 export const THUMB_BIT = 1n;
 
 export type SymbolOrigin = "symbol" | "dynamic-symbol" | "export" | "map";
@@ -53,7 +53,7 @@ export interface Relocation {
   readonly size: number;
   /** The specification's name for it. */
   readonly type: string;
-  /** `move`: only if the image is loaded away from its base. `link`: the image is an object, and the linker writes it. */
+  /** `move`: only if the image is loaded away from its base. `link`: the linker writes it, in an object. */
   readonly cause: "move" | "symbol" | "copy" | "link";
   /** The bytes once the image is loaded `bias` above its base, unless they depend on another file. */
   apply(bias: bigint): Buffer | undefined;
@@ -73,6 +73,13 @@ export interface Memory extends Encoding {
   readonly segments: readonly Segment[];
   /** The rest of the segments' first and last pages. It is mapped too, but a segment's own bytes come first. */
   readonly slack: readonly Segment[];
+}
+
+/** Function pointers that run before `main`. */
+export interface Constructors {
+  readonly pointers: readonly bigint[];
+  /** If not, there may be others, and these may be too many. */
+  readonly complete: boolean;
 }
 
 export type Signing = "none" | "ad-hoc" | "certificate";
@@ -99,11 +106,13 @@ export interface Image extends Memory {
   globalPointer(): bigint | undefined;
   /** Where a call through this function pointer goes. */
   entryOf(pointer: bigint): bigint | undefined;
-  /** Function pointers that run before `main`. If not `complete`, there may be others, and these may be too many. */
-  constructors(): { readonly pointers: readonly bigint[]; readonly complete: boolean };
+  constructors(): Constructors;
   /** Where functions start, if the file records it apart from symbols. */
   functionStarts(): Iterable<bigint>;
   signing(): Signing;
-  /** The edits that keep a checksum or an ad-hoc signature true once `edits` are written. Fails if they would ruin the file. */
+  /**
+   * The edits that keep a checksum or an ad-hoc signature true once `edits` are written.
+   * Fails if they would ruin the file.
+   */
   upkeep(edits: readonly Edit[]): Edit[];
 }

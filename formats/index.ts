@@ -1,9 +1,10 @@
 // What a file is, judged by its bytes and never by its name.
+
 import { archiveMembers, isArchive, type Member } from "./ar.ts";
 import { isElf, readElfImage } from "./elf/index.ts";
 import type { Image } from "./image.ts";
 import { isMachO, isUniversal, readMachOImage, universalSlices } from "./macho/index.ts";
-import { isCoffObject, peHeaderOffset, readPeImage } from "./pe/index.ts";
+import { isCoffObject, peHeaderOffset, readPeImage, startsLikePe } from "./pe/index.ts";
 import type { ByteSource } from "./source.ts";
 
 export type Contents =
@@ -19,17 +20,20 @@ export function readContents(source: ByteSource): Contents {
   if (isElf(head)) return one(readElfImage(source));
   if (isMachO(head)) return one(readMachOImage(source));
   if (isArchive(head)) return { kind: "archive", members: archiveMembers(source) };
-  if (isUniversal(head)) {
-    const slices = universalSlices(source);
-    if (slices.some((slice) => isArchive(slice.source.peek(0, HEAD_SIZE)))) return { kind: "archive", members: slices };
-    return { kind: "images", images: slices.map((slice) => readMachOImage(slice.source)) };
+  if (isUniversal(head)) return universalContents(source);
+  if (startsLikePe(head)) {
+    const headerOffset = peHeaderOffset(source);
+    return headerOffset === undefined ? { kind: "unknown" } : one(readPeImage(source, headerOffset));
   }
-  const peHeader = startsLikePe(head) ? peHeaderOffset(source) : isCoffObject(head, source.size) ? 0 : undefined;
-  return peHeader === undefined ? { kind: "unknown" } : one(readPeImage(source, peHeader));
+  if (isCoffObject(head, source.size)) return one(readPeImage(source, 0));
+  return { kind: "unknown" };
 }
 
-function startsLikePe(head: Buffer): boolean {
-  return head.toString("latin1", 0, 2) === "MZ";
+/** A universal file holds either images or static libraries. */
+function universalContents(source: ByteSource): Contents {
+  const slices = universalSlices(source);
+  if (slices.some((slice) => isArchive(slice.source.peek(0, HEAD_SIZE)))) return { kind: "archive", members: slices };
+  return { kind: "images", images: slices.map((slice) => readMachOImage(slice.source)) };
 }
 
 /** Whether a file that begins with `head` is worth unpacking for `readContents`. */

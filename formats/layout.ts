@@ -27,12 +27,19 @@ export interface Layout<L extends Fields> {
 
 const NAME_SIZE = 16;
 
+function widthOf(field: Field, encoding: Encoding): number {
+  if (field === "name") return NAME_SIZE;
+  if (field === "address" || field === "size") return encoding.pointerSize;
+  return field;
+}
+
 export function layout<const L extends Fields>(fields: L, encoding: Encoding): Layout<L> {
   let size = 0;
   const placed = Object.entries(fields).map(([name, field]) => {
-    const width = typeof field === "number" ? field : field === "name" ? NAME_SIZE : encoding.pointerSize;
+    const offset = size;
+    const width = widthOf(field, encoding);
     size += width;
-    return { name, field, width, offset: size - width };
+    return { name, field, width, offset };
   });
   const decode = (bytes: Buffer, at = 0) => {
     const struct: Record<string, bigint | number | string> = {};
@@ -90,4 +97,13 @@ const HOST_IS_LITTLE_ENDIAN = new Uint8Array(Uint16Array.of(1).buffer)[0] === 1;
 export function wordsOf(bytes: Buffer, { littleEndian }: Pick<Encoding, "littleEndian">): Uint32Array {
   const native = littleEndian === HOST_IS_LITTLE_ENDIAN ? bytes : Buffer.from(new Uint8Array(bytes).buffer).swap32();
   return new Uint32Array(native.buffer, native.byteOffset, native.length / 4);
+}
+
+/** `count` bits of a 32-bit word, from bit `low` up. */
+export function bitField(word: number, low: number, count: number): number {
+  return (word >>> low) & ((1 << count) - 1);
+}
+
+export function roundUp(size: number, alignment: number): number {
+  return Math.ceil(size / alignment) * alignment;
 }

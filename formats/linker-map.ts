@@ -1,13 +1,11 @@
-// Linker maps: GNU ld and gold, lld, Apple's ld64, Microsoft's link (which lld-link copies), and
-// lld's own form for PE, which it writes for MinGW and for /lldmap.
-import { hex } from "./format-error.ts";
-import type { Image, ImageSymbol, Section, Span, SymbolTable } from "./image.ts";
+// Linker maps: GNU ld and gold, lld, Apple's ld64, Microsoft's link (which lld-link copies), and lld's own form for PE,
+// which it writes for MinGW and for /lldmap. Each form's lines are unlike the others', so all are tried on every map.
+import type { Image, ImageSymbol, Span, SymbolTable } from "./image.ts";
 import { lazy } from "./lazy.ts";
-import { contains, segmentAt, spanOf } from "./memory.ts";
 import { listedSymbolTable, withoutPrefix } from "./symbols.ts";
 
 export interface LinkerMap {
-  readonly symbols: readonly { readonly name: string; readonly address: bigint }[];
+  readonly symbols: readonly MapSymbol[];
   /** Output sections, by name or (in Microsoft's form) by number. They show whether the map is this file's. */
   readonly sections: readonly MapSection[];
   /** The input sections, data and fill that a GNU map lists. Only a PE file's map needs them. */
@@ -18,136 +16,119 @@ export interface LinkerMap {
   readonly slice: string | undefined;
 }
 
+interface MapSymbol {
+  readonly name: string;
+  readonly address: bigint;
+}
+
 interface MapSection {
   readonly id: string | number;
   readonly address: bigint;
   readonly size?: number | undefined;
 }
 
-const DIGITS = "[0-9a-f]{1,16}";
-const HEX = `(${DIGITS})`;
-const MOST_COMPARED = 10_000;
-const NAME = "([a-z_$?][^\\s()]*)";
-const line = (pattern: string) => new RegExp(`^${pattern} *$`, "gim");
-const number = (digits = "0") => BigInt(`0x${digits}`);
+const HEX = "[0-9a-f]{1,16}";
+const ADDRESS = `(?<address>${HEX})`;
+const SIZE = `(?<size>${HEX})`;
+const NAME = "(?<name>[a-z_$?][^\\s()]*)";
+const ASSIGNMENT = "(?: += +.*)?";
+const MICROSOFT_PLACE = "(?<section>[0-9a-f]{4}):(?<offset>[0-9a-f]{8})";
+/** Address, size and alignment. Only lld's newer form for ELF has a column for the load address too. */
+const LLD_COLUMNS = ` *${ADDRESS} +(?:${HEX} +)?${SIZE} +\\d+`;
+
+/** Each is a whole line, with spaces for tabs. */
+const LINES = {
+  //                 0x0000000000001040                FIPS_text_start
+  gnuSymbol: ` +0x${ADDRESS} +${NAME}${ASSIGNMENT}`,
+  // .text           0x0000000000001040      0x1a5
+  gnuSection: `(?<name>\\.\\S+)\\s+0x${ADDRESS} +0x${SIZE}(?: +load address .*)?`,
+  //  .text          0x0000000000001040       0x26 start.o
+  gnuPart: ` +(?:\\S+ +)?0x${ADDRESS} +0x${SIZE}(?: .*)?`,
+  //     1040     1040       26     1                 FIPS_text_start
+  lldSymbol: `${LLD_COLUMNS} +${NAME}${ASSIGNMENT}`,
+  //     1040     1040      1a5    16 .text
+  lldSection: `${LLD_COLUMNS} (?<name>\\S+)`,
+  // 0x100003F40 0x00000026 [  1] _FIPS_text_start
+  appleSymbol: `0x${ADDRESS} +(?:0x${HEX} +)?\\[ *\\d+\\] +${NAME}`,
+  // 0x100003F40 0x000001A5 __TEXT __text
+  appleSection: `0x${ADDRESS} +0x${SIZE} +__TEXT +(?<name>\\S+)`,
+  // # Arch: arm64
+  appleSlice: "# Arch: +(?<name>\\S+)",
+  //  0001:00000040       FIPS_text_start   0000000180001040 f   start.obj
+  microsoftSymbol: ` *${MICROSOFT_PLACE} +(?<name>\\S+) +(?<address>[0-9a-f]{8,16})(?: +.*)?`,
+  //  0001:00000000 000001a5H .text$mn      CODE
+  microsoftCodePart: ` *${MICROSOFT_PLACE} +(?<size>[0-9a-f]{8})H +\\S+ +CODE`,
+} as const;
+const LLD_PE_HEADING = /^Address +Size +Align +Out /im;
+
+type Fields = Partial<Record<"name" | "address" | "size" | "section" | "offset", string>>;
 
 export function parseLinkerMap(text: string): LinkerMap {
   const spaced = text.replaceAll("\t", " ");
-  const each = <T>(pattern: string, convert: (fields: (string | undefined)[]) => T) =>
-    Array.from(spaced.matchAll(line(pattern)), (match) => convert(match.slice(1)));
-  const symbol = ([address, name = ""]: (string | undefined)[]) => ({ name, address: number(address) });
-  const section = (name = "", address?: string, size?: string): MapSection => ({
-    id: name,
-    address: number(address),
-    size: Number(number(size)),
-  });
-
-  const microsoft = each(
-    ` *([0-9a-f]{4}):([0-9a-f]{8}) +(\\S+) +([0-9a-f]{8,16})(?: +.*)?`,
-    ([index, offset, name, address]) => ({
-      ...symbol([address, name]),
-      section: { id: Number(number(index)), address: number(address) - number(offset) },
-    }),
-  ).filter(({ section }) => section.id > 0);
-  // Microsoft's form lists the parts of each section in order, so the last one's end is the section's size.
-  const codeSizes = new Map(
-    each(` *([0-9a-f]{4}):([0-9a-f]{8}) +([0-9a-f]{8})H +\\S+ +CODE`, ([index, offset, size]) => [
-      Number(number(index)),
-      Number(number(offset) + number(size)),
-    ]),
+  const microsoft = parseMicrosoft(spaced);
+  const symbols = [LINES.gnuSymbol, LINES.lldSymbol, LINES.appleSymbol].flatMap((line) =>
+    matching(spaced, line, toSymbol),
   );
-  // Only lld's newer form for ELF has a column for the load address.
-  const lld = ` *${HEX} +(?:${DIGITS} +)?${HEX} +\\d+`;
+  const sections = [LINES.gnuSection, LINES.lldSection, LINES.appleSection].flatMap((line) =>
+    matching(spaced, line, toSection),
+  );
+  const [slice] = matching(spaced, LINES.appleSlice, ({ name }) => name?.toLowerCase());
   return {
-    symbols: [
-      ...microsoft,
-      ...each(` +0x${HEX} +${NAME}(?: += +.*)?`, symbol),
-      ...each(`${lld} +${NAME}(?: += +.*)?`, ([address, , name]) => symbol([address, name])),
-      ...each(`0x${HEX} +(?:0x${DIGITS} +)?\\[ *\\d+\\] +${NAME}`, symbol),
-    ],
-    sections: [
-      ...microsoft.map(({ section }) => ({ ...section, size: codeSizes.get(section.id) })),
-      ...each(`(\\.\\S+)\\s+0x${HEX} +0x${HEX}(?: +load address .*)?`, ([name, address, size]) =>
-        section(name, address, size),
-      ),
-      ...each(`${lld} (\\S+)`, ([address, size, name]) => section(name, address, size)),
-      ...each(`0x${HEX} +0x${HEX} +__TEXT +(\\S+)`, ([address, size, name]) => section(name, address, size)),
-    ],
-    parts: lazy(() =>
-      each(` +(?:\\S+ +)?0x${HEX} +0x${HEX}(?: .*)?`, ([start, size]) => ({
-        start: number(start),
-        end: number(start) + number(size),
-      })),
-    ),
-    mayBeRelative: /^Address +Size +Align +Out /im.test(spaced),
-    slice: each("# Arch: +(\\S+)", ([name]) => name?.toLowerCase())[0],
+    symbols: [...microsoft.symbols, ...symbols],
+    sections: [...microsoft.sections, ...sections],
+    parts: lazy(() => matching(spaced, LINES.gnuPart, toSpan)),
+    mayBeRelative: LLD_PE_HEADING.test(spaced),
+    slice,
   };
 }
 
-function originOf(map: LinkerMap, image: Image): bigint {
+/** This form gives no section's address, but each symbol's line implies that of its own. */
+function parseMicrosoft(text: string): Pick<LinkerMap, "symbols" | "sections"> {
+  // The parts of each section are listed in order, so the last one's end is the section's size.
+  const codeSizes = new Map<number, number>();
+  for (const { section, offset, size } of matching(text, LINES.microsoftCodePart, (fields) => fields)) {
+    codeSizes.set(Number(fromHex(section)), Number(fromHex(offset) + fromHex(size)));
+  }
+  const lines = matching(text, LINES.microsoftSymbol, (fields) => {
+    const symbol = toSymbol(fields);
+    const id = Number(fromHex(fields.section));
+    return { symbol, section: { id, address: symbol.address - fromHex(fields.offset), size: codeSizes.get(id) } };
+  });
+  // Section 0 stands for absolute symbols.
+  const placed = lines.filter(({ section }) => section.id > 0);
+  return { symbols: placed.map(({ symbol }) => symbol), sections: placed.map(({ section }) => section) };
+}
+
+function matching<T>(text: string, line: string, convert: (fields: Fields) => T): T[] {
+  const pattern = new RegExp(`^${line} *$`, "gim");
+  return Array.from(text.matchAll(pattern), ({ groups = {} }) => convert(groups));
+}
+
+function fromHex(digits = "0"): bigint {
+  return BigInt(`0x${digits}`);
+}
+
+function toSymbol({ name = "", address }: Fields): MapSymbol {
+  return { name, address: fromHex(address) };
+}
+
+function toSection({ name = "", address, size }: Fields): MapSection {
+  return { id: name, address: fromHex(address), size: Number(fromHex(size)) };
+}
+
+function toSpan({ address, size }: Fields): Span {
+  const start = fromHex(address);
+  return { start, end: start + fromHex(size) };
+}
+
+/** What the map's addresses count from. */
+export function originOf(map: LinkerMap, image: Image): bigint {
   return map.mayBeRelative && image.format === "pe" ? image.base : 0n;
 }
 
-/** Why the map cannot be from the link that made this image, if it cannot. */
-export function mapMisfit(map: LinkerMap, image: Image): string | undefined {
-  if (map.slice !== undefined && map.slice !== image.slice) return `it is for ${map.slice}`;
-  return (
-    (image.sections.length > 0 ? sectionMisfit(map, image) : segmentMisfit(map, image)) ?? symbolMisfit(map, image)
-  );
-}
-
-function sectionMisfit(map: LinkerMap, image: Image): string | undefined {
-  const named = new Map(image.sections.toReversed().map((section) => [section.name, section]));
-  const seen = new Set<Section>();
-  for (const { id, address: stated, size } of map.sections) {
-    const section = typeof id === "number" ? image.sections[id - 1] : named.get(id);
-    if (!section || (typeof id === "string" && (section.holds === "other" || seen.has(section)))) continue;
-    seen.add(section);
-    const address = originOf(map, image) + stated;
-    if (section.address !== address) return `it puts ${section.name} at ${hex(address)}, not ${hex(section.address)}`;
-    if (size !== undefined && size !== section.size && !isRoundedUp(map, image, section, size))
-      return `it gives ${section.name} ${size} bytes, not ${section.size}`;
-  }
-  return seen.size > 0 ? undefined : "it lists none of the sections of code or constants";
-}
-
-/** For PE, GNU ld gives a section's size in the file. That hides a small change, which the parts of the code show. */
-function isRoundedUp(map: LinkerMap, image: Image, section: Section, size: number): boolean {
-  if (image.format !== "pe" || size !== segmentAt(image, section.address)?.fileSize) return false;
-  if (section.holds !== "code") return true;
-  const [room, used] = [spanOf({ ...section, size }), spanOf(section)];
-  const parts = map.parts().filter(({ start }) => contains(room, start));
-  return parts.some(({ end }) => end === used.end) && !parts.some(({ end }) => end > used.end);
-}
-
-/** With no section headers, the map's code must at least lie in executable memory. */
-function segmentMisfit(map: LinkerMap, image: Image): string | undefined {
-  const text = map.sections.find(({ id }) => id === ".text");
-  if (!text?.size) return "it lists no .text";
-  const isCode = (address: bigint) => segmentAt(image, address)?.executable;
-  const fits = isCode(text.address) && isCode(text.address + BigInt(text.size - 1));
-  return fits ? undefined : `it puts .text at ${hex(text.address)}, where there is no room for its ${text.size} bytes`;
-}
-
-/** The same objects in another order can give the same sections. The symbols that stripping leaves then tell. */
-function symbolMisfit(map: LinkerMap, image: Image): string | undefined {
-  const kept = new Map<string, Set<bigint>>();
-  let count = 0;
-  for (const symbol of image.symbolTables.at(-1)?.all() ?? []) {
-    if (symbol.origin !== "dynamic-symbol" || ++count > MOST_COMPARED) break;
-    if (symbol.size > 0) kept.set(symbol.name, (kept.get(symbol.name) ?? new Set()).add(symbol.address | 1n));
-  }
-  // A name may stand for several versions, or for a local symbol too. Bit 0 may mark Thumb code.
-  const shared = map.symbols.filter(({ name }) => kept.has(name));
-  const agreed = new Set(
-    shared.filter(({ name, address }) => kept.get(name)?.has(address | 1n)).map(({ name }) => name),
-  );
-  const moved = shared.find(({ name }) => !agreed.has(name));
-  return moved && `it puts ${moved.name} at ${hex(moved.address)}, and the file does not`;
-}
-
 export function mapSymbols(map: LinkerMap, image: Image): SymbolTable {
-  const prefix = image.format === "macho" || (image.format === "pe" && image.arch === "x86") ? "_" : "";
+  const hasUnderscores = image.format === "macho" || (image.format === "pe" && image.arch === "x86");
+  const prefix = hasUnderscores ? "_" : "";
   const origin = originOf(map, image);
   const symbols = map.symbols.map(
     ({ name, address }): ImageSymbol => ({

@@ -1,6 +1,5 @@
 // From addresses to the file's bytes, as the loader maps them.
 import { type Area, locate } from "./areas.ts";
-import { FormatError } from "./format-error.ts";
 import type { Memory, Segment, Span } from "./image.ts";
 import { readWord } from "./layout.ts";
 import { ByteSource } from "./source.ts";
@@ -15,7 +14,6 @@ export interface Piece {
 
 /** No real range holds more zero fill than this, and a forged one could keep a hash running for ever. */
 const MOST_BEYOND_FILE = 16 * 1024 * 1024;
-const MOST = { segments: 1024, sections: 500_000, "program headers": 500_000, "load commands": 65_536 } as const;
 
 export function spanOf(area: Area): Span {
   return { start: area.address, end: area.address + BigInt(area.size) };
@@ -88,12 +86,13 @@ export function readStoredWord(memory: Memory, address: bigint, size: number): b
 /** The file's bytes from `address` to the end of its segment: the limit for a table that states no size. */
 export function restOfSegment(memory: Memory, address: bigint): ByteSource | undefined {
   const segment = segmentAt(memory, address);
-  const into = segment ? Number(address - segment.address) : 0;
-  if (!segment || into >= segment.fileSize) return undefined;
+  if (!segment) return undefined;
+  const into = Number(address - segment.address);
+  if (into >= segment.fileSize) return undefined;
   return memory.source.slice(segment.offset + into, segment.fileSize - into);
 }
 
-/** The file's bytes for the wanted segments, as far as they lie in `window`. Their total is bounded by the file's size. */
+/** The file's bytes for the wanted segments, as far as they lie in `window`. The file's size bounds their total. */
 export function* segmentContents(
   memory: Memory,
   wanted: (segment: Segment) => boolean,
@@ -102,7 +101,8 @@ export function* segmentContents(
   let budget = 2 * memory.source.size;
   for (const segment of memory.segments.filter(wanted)) {
     const start = window ? Math.max(Number(window.start - segment.address), 0) : 0;
-    const size = Math.min(window ? Number(window.end - segment.address) : Infinity, segment.fileSize) - start;
+    const end = window ? Math.min(Number(window.end - segment.address), segment.fileSize) : segment.fileSize;
+    const size = end - start;
     if (size <= 0 || size > budget) continue;
     budget -= size;
     yield { address: segment.address + BigInt(start), contents: memory.source.slice(segment.offset + start, size) };
@@ -119,9 +119,4 @@ export function* searchMemory(
   for (const { address, contents } of segmentContents(memory, wanted, window)) {
     for (const { offset, bytes } of contents.search(needles)) yield { address: address + BigInt(offset), bytes };
   }
-}
-
-/** Each header becomes an object in memory, so a forged count must not stand. Real images have a few dozen. */
-export function checkCount(count: number, what: keyof typeof MOST): void {
-  if (count > MOST[what]) throw new FormatError(`it has ${count} ${what}, and the limit is ${MOST[what]}`);
 }

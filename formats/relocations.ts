@@ -2,11 +2,10 @@
 // So decoders offer each place as a plain number, and build an object only when it is wanted.
 import { countUpTo } from "./areas.ts";
 import { attempt, FormatError } from "./format-error.ts";
-import type { Image, Memory, Relocation, Relocations, Span } from "./image.ts";
+import type { Memory, Relocation, Relocations, Span } from "./image.ts";
 import { readWord, wordBytes } from "./layout.ts";
 import { lazy } from "./lazy.ts";
 import { byAddress, overlaps, readMemory, spanOf } from "./memory.ts";
-import { overlay } from "./source.ts";
 
 export interface RelocationSink {
   /** `place` counts from the image's base. */
@@ -23,8 +22,10 @@ const BLOCK_SIZE = 0x200;
 /** A relocation that starts this far before a span can still reach into it. */
 const WIDEST = 32;
 const MOST_KEPT = 250_000;
-/** Each new block costs a pass over the tables that reach it. Past the free ones, passes may cost only so much in all. */
+/** Each new block costs a pass over the tables that reach it. Past the free ones, their total cost is limited. */
 const PASSES = { free: 32, mostCost: 2 ** 27, costOfDecoder: 1024, costOfKeeping: 32 } as const;
+/** No place lies in this block, so decoding it only runs through the tables. */
+const NO_BLOCK = Infinity;
 
 /** A decoder, and the ends of the places that it offers, once it has run through. */
 interface Table {
@@ -44,21 +45,23 @@ export class RelocationIndex implements Relocations {
 
   constructor(base: bigint, decoders: () => readonly RelocationDecoder[]) {
     this.#base = base;
-    this.#tables = lazy(() =>
-      (this.#attempt(decoders) ?? []).map((decode) => ({ decode, lowest: -Infinity, highest: Infinity })),
-    );
+    this.#tables = lazy(() => {
+      const found = this.#attempt(decoders) ?? [];
+      return found.map((decode) => ({ decode, lowest: -Infinity, highest: Infinity }));
+    });
   }
 
   within(span: Span): Relocation[] {
     const first = Math.floor((Number(span.start - this.#base) - WIDEST) / BLOCK_SIZE);
     const last = Math.floor(Number(span.end - this.#base) / BLOCK_SIZE);
+    // Only small spans are asked about again and again, so only their blocks are kept.
     if (last > first + 1) return overlapping(this.#decode(first, last), span);
     const found = overlapping(this.#block(first), span);
     return last > first ? found.concat(overlapping(this.#block(last), span)) : found;
   }
 
   problems(): string[] {
-    if (this.#passes === 0) this.#decode(Infinity, Infinity);
+    if (this.#passes === 0) this.#decode(NO_BLOCK, NO_BLOCK);
     return [...this.#problems];
   }
 
@@ -91,15 +94,19 @@ export class RelocationIndex implements Relocations {
   }
 
   #decode(firstBlock: number, lastBlock: number): Relocation[] {
-    const [from, to] = [firstBlock * BLOCK_SIZE, (lastBlock + 1) * BLOCK_SIZE - 1];
+    const from = firstBlock * BLOCK_SIZE;
+    const to = (lastBlock + 1) * BLOCK_SIZE - 1;
     const found: Relocation[] = [];
     const add = (relocation: Relocation) => {
-      if (found.push(relocation) > MOST_KEPT) throw new FormatError(`more than ${MOST_KEPT} relocations lie together`);
+      found.push(relocation);
+      if (found.length > MOST_KEPT) throw new FormatError(`more than ${MOST_KEPT} relocations lie together`);
     };
     for (const table of this.#tables()) {
       this.#cost++;
       if (table.highest < from || table.lowest > to) continue;
-      let [lowest, highest, visits] = [Infinity, -Infinity, 0];
+      let lowest = Infinity;
+      let highest = -Infinity;
+      let visits = 0;
       const wantsAny = (low: number, high: number) => {
         if (low < lowest) lowest = low;
         if (high > highest) highest = high;
@@ -108,7 +115,10 @@ export class RelocationIndex implements Relocations {
       };
       this.#attempt(() => table.decode({ wants: (place) => wantsAny(place, place), wantsAny, add }));
       // A pass that we cut short has not seen every place.
-      if (found.length <= MOST_KEPT) Object.assign(table, { lowest, highest });
+      if (found.length <= MOST_KEPT) {
+        table.lowest = lowest;
+        table.highest = highest;
+      }
       this.#cost += visits + PASSES.costOfDecoder;
     }
     this.#passes++;
@@ -119,9 +129,11 @@ export class RelocationIndex implements Relocations {
 
 /** In address order. Of those that write the same bytes, the last counts. */
 function withoutRepeats(relocations: Relocation[]): Relocation[] {
-  return relocations
-    .sort((a, b) => byAddress(a, b) || a.size - b.size)
-    .filter(({ address, size }, index, all) => address !== all[index + 1]?.address || size !== all[index + 1]?.size);
+  relocations.sort((a, b) => byAddress(a, b) || a.size - b.size);
+  return relocations.filter(({ address, size }, index) => {
+    const next = relocations[index + 1];
+    return address !== next?.address || size !== next.size;
+  });
 }
 
 function overlapping(sorted: readonly Relocation[], span: Span): Relocation[] {
@@ -129,6 +141,11 @@ function overlapping(sorted: readonly Relocation[], span: Span): Relocation[] {
   const upTo = (limit: bigint) => countUpTo(sorted, limit, ({ address }) => address);
   const near = sorted.slice(upTo(span.start - BigInt(WIDEST)), upTo(span.end));
   return near.filter((relocation) => overlaps(spanOf(relocation), span));
+}
+
+/** A relocation whose bytes cannot be known from this file. */
+export function opaqueRelocation(fields: Omit<Relocation, "apply">): Relocation {
+  return { ...fields, apply: () => undefined };
 }
 
 /** A relocation that writes one word. `value` is given the bias and the word that the file holds. */
@@ -145,34 +162,4 @@ export function wordRelocation(
       return word === undefined ? undefined : wordBytes(word, fields.size, memory);
     },
   };
-}
-
-/** Memory after relocation. Undefined if it is not mapped, or depends on another file. */
-export function readLoaded(image: Image, address: bigint, size: number, bias = 0n): Buffer | undefined {
-  const bytes = readMemory(image, address, size);
-  if (!bytes) return undefined;
-  const patches = new Map<bigint, Buffer | undefined>();
-  for (const relocation of image.relocations.within(spanOf({ address, size }))) {
-    patches.set(relocation.address, relocation.apply(bias));
-  }
-  for (const [at, patch] of patches) {
-    if (!patch) return undefined;
-    overlay(bytes, patch, Number(at - address));
-  }
-  return bytes;
-}
-
-export function readPointer(image: Image, address: bigint): bigint | undefined {
-  const bytes = readLoaded(image, address, image.pointerSize);
-  return bytes && readWord(bytes, 0, image.pointerSize, image);
-}
-
-export const MOST_POINTERS = 0x10000;
-
-/** The known pointers of an array in memory. */
-export function readPointers(image: Image, address: bigint, size: number): bigint[] {
-  const count = Math.min(Math.floor(Math.min(size, image.source.size) / image.pointerSize), MOST_POINTERS);
-  return Array.from({ length: count }, (_, index) =>
-    readPointer(image, address + BigInt(index * image.pointerSize)),
-  ).filter((pointer) => pointer !== undefined);
 }

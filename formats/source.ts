@@ -12,6 +12,7 @@ const spare: Buffer[] = [];
 
 type Fill = (target: Buffer, position: number) => void;
 
+/** Bytes to write at an offset in a source. */
 export interface Edit {
   readonly what: string;
   readonly offset: number;
@@ -33,20 +34,20 @@ export class ByteSource {
   /** Sources one after another. A number stands for that many zeros. */
   static join(parts: readonly (ByteSource | number)[]): ByteSource {
     const sizeOf = (part: ByteSource | number) => (typeof part === "number" ? part : part.size);
-    return new ByteSource(
-      parts.reduce<number>((sum, part) => sum + sizeOf(part), 0),
-      (target, position) => {
-        let start = -position;
-        for (const part of parts) {
-          const from = Math.max(start, 0);
-          const to = Math.min(start + sizeOf(part), target.length);
-          if (from < to && typeof part === "number") target.fill(0, from, to);
-          else if (from < to && typeof part !== "number")
-            part.#fill(target.subarray(from, to), part.origin + from - start);
-          start += sizeOf(part);
+    const size = parts.reduce<number>((sum, part) => sum + sizeOf(part), 0);
+    return new ByteSource(size, (target, position) => {
+      // Where each part starts, counted from the start of `target`.
+      let start = -position;
+      for (const part of parts) {
+        const from = Math.max(start, 0);
+        const to = Math.min(start + sizeOf(part), target.length);
+        if (from < to) {
+          if (typeof part === "number") target.fill(0, from, to);
+          else part.#fill(target.subarray(from, to), part.origin + from - start);
         }
-      },
-    );
+        start += sizeOf(part);
+      }
+    });
   }
 
   holds(offset: number, length: number): boolean {
@@ -109,6 +110,7 @@ export class ByteSource {
   *search(needles: readonly Buffer[]): Generator<{ offset: number; bytes: Buffer }> {
     for (const { bytes, offset } of this.chunks(1, MATCH_SIZE)) {
       for (const needle of needles) {
+        // A match that starts in the overlap belongs to the next chunk.
         for (let at = bytes.indexOf(needle); at >= 0 && at < CHUNK_SIZE; at = bytes.indexOf(needle, at + 1)) {
           yield { offset: offset + at, bytes: bytes.subarray(at, at + MATCH_SIZE) };
         }

@@ -10,18 +10,22 @@ const SHARED_START = 5;
 const LONGEST_DECORATION = 64;
 const MOST_HITS = 100_000;
 const MOST_DEFINITIONS = 16;
+/** A sieve has a byte for each value of a name offset's low bits. It passes every wanted offset, and few others. */
 const SIEVE_MASK = 0xfff;
+const WORD_SIZE = 4;
 
 function undecorated(name: string): string {
   return name.replace(DECORATION, "");
 }
 
+/** For each group of names that start alike, the longest start that they share. */
 function needlesFor(names: readonly string[]): Buffer[] {
   const starts = new Map<string, string>();
   for (const name of names) {
-    let start = starts.get(name.slice(0, SHARED_START)) ?? name;
+    const group = name.slice(0, SHARED_START);
+    let start = starts.get(group) ?? name;
     while (!name.startsWith(start)) start = start.slice(0, -1);
-    starts.set(name.slice(0, SHARED_START), start);
+    starts.set(group, start);
   }
   return [...starts.values()].map((start) => Buffer.from(start));
 }
@@ -35,13 +39,14 @@ function findNames(strings: ByteSource, names: readonly string[], prefix: string
   for (const { bytes, offset } of strings.chunks(1, prefix.length + longest + 1)) {
     for (const needle of needles) {
       for (let at = bytes.indexOf(needle, prefix.length); at >= 0; at = bytes.indexOf(needle, at + 1)) {
-        if (++hits > MOST_HITS) return found;
+        hits++;
+        if (hits > MOST_HITS) return found;
         const start = at - prefix.length;
         const text = bytes.toString("latin1", start, at + longest + 1);
-        const name = undecorated(text.slice(0, Math.max(text.indexOf("\0"), 0)));
-        if (name.startsWith(prefix) && names.includes(name.slice(prefix.length))) {
-          found.set(offset + start, name.slice(prefix.length));
-        }
+        const end = text.indexOf("\0");
+        if (end < 0 || !text.startsWith(prefix)) continue;
+        const name = undecorated(text.slice(prefix.length, end));
+        if (names.includes(name)) found.set(offset + start, name);
       }
     }
   }
@@ -64,12 +69,17 @@ export interface IndexedSymbols {
 /** The entries that may have one of the `wanted` names. This is the one loop over every symbol. */
 function entriesNamed(bytes: Buffer, table: IndexedSymbols, wanted: ReadonlyMap<number, string>): number[] {
   const { entrySize, nameField } = table;
-  if (entrySize % 4 !== 0) return Array.from({ length: bytes.length / entrySize }, (_, index) => index * entrySize);
+  // COFF's entries are not whole words, so they cannot be sifted.
+  if (entrySize % WORD_SIZE !== 0) {
+    return Array.from({ length: bytes.length / entrySize }, (_, index) => index * entrySize);
+  }
   const sieve = new Uint8Array(SIEVE_MASK + 1);
   for (const offset of wanted.keys()) sieve[offset & SIEVE_MASK] = 1;
-  return sift(wordsOf(bytes, table), nameField / 4, entrySize / 4, sieve).map((index) => 4 * index - nameField);
+  const nameWords = sift(wordsOf(bytes, table), nameField / WORD_SIZE, entrySize / WORD_SIZE, sieve);
+  return nameWords.map((index) => WORD_SIZE * index - nameField);
 }
 
+/** The indexes of the words that pass the sieve. It stands alone so that the optimiser gets to it early. */
 function sift(words: Uint32Array, first: number, stride: number, sieve: Uint8Array): number[] {
   const found = [];
   const mask = sieve.length - 1;
@@ -103,8 +113,8 @@ export function indexedSymbolTable(table: IndexedSymbols): SymbolTable {
         for (let at = 0; at < bytes.length; at += entrySize) {
           const symbol = table.decode(bytes, at, (offset + at) / entrySize);
           const nameOffset = view.getUint32(at + nameField, littleEndian);
-          if (symbol && nameOffset !== 0)
-            yield new LateNamedSymbol(symbol, () => withoutPrefix(strings.string(nameOffset), prefix));
+          if (!symbol || nameOffset === 0) continue;
+          yield new LateNamedSymbol(symbol, () => withoutPrefix(strings.string(nameOffset), prefix));
         }
       }
     },
@@ -157,8 +167,8 @@ export function findSymbols(image: Image, names: readonly string[]): Map<string,
     if (missing.length === 0) break;
     for (const symbol of table.find(missing)) {
       const known = found.get(symbol.name) ?? [];
-      if (known.length < MOST_DEFINITIONS && !known.some((other) => other.address === symbol.address))
-        known.push(symbol);
+      const isNew = !known.some((other) => other.address === symbol.address);
+      if (isNew && known.length < MOST_DEFINITIONS) known.push(symbol);
       found.set(symbol.name, known);
     }
   }

@@ -47,20 +47,26 @@ export interface Dynamic {
   table(tag: Tag, sizeTag?: Tag): ByteSource | undefined;
 }
 
+const DYN = { d_tag: "size", d_val: "address" } as const;
 const LONGEST_ARRAY = 64 * 1024;
 const KNOWN_TAGS = new Set<number>(Object.values(DT));
 
-export function readDynamic(elf: Elf, memory: Memory): Dynamic {
+function readValues(elf: Elf, memory: Memory): Map<number, bigint> {
   const values = new Map<number, bigint>();
   // As in the loader, the last such header counts, and only DT_NULL ends the array.
   const header = elf.programHeaders.findLast(({ type, filesz }) => type === PT.DYNAMIC && filesz > 0);
-  const entries = header && restOfSegment(memory, header.vaddr);
-  for (const { tag, value } of entries
-    ? layout({ tag: "size", value: "address" }, elf).each(entries.slice(0, Math.min(entries.size, LONGEST_ARRAY)))
-    : []) {
-    if (tag === DT.NULL) break;
-    if (KNOWN_TAGS.has(tag)) values.set(tag, value);
+  const rest = header && restOfSegment(memory, header.vaddr);
+  if (!rest) return values;
+  const entries = rest.slice(0, Math.min(rest.size, LONGEST_ARRAY));
+  for (const { d_tag, d_val } of layout(DYN, elf).each(entries)) {
+    if (d_tag === DT.NULL) break;
+    if (KNOWN_TAGS.has(d_tag)) values.set(d_tag, d_val);
   }
+  return values;
+}
+
+export function readDynamic(elf: Elf, memory: Memory): Dynamic {
+  const values = readValues(elf, memory);
   const value = (tag: Tag) => values.get(DT[tag]);
   return {
     value,

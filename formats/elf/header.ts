@@ -1,7 +1,8 @@
-// The file header and the two tables that it points to. Names are those of the gABI.
+// The file header and the two tables that it points to. Names are those of the gABI, less e_, p_ and sh_.
 import { FormatError, hex } from "../format-error.ts";
+import { checkCount } from "../header-counts.ts";
 import { type Encoding, layout, type Struct } from "../layout.ts";
-import { checkCount } from "../memory.ts";
+import type { FilePart } from "../overwrite-guard.ts";
 import type { ByteSource } from "../source.ts";
 
 export const ET = { REL: 1, EXEC: 2, CORE: 4 } as const;
@@ -23,6 +24,9 @@ export const SHF = { WRITE: 1, ALLOC: 2, EXECINSTR: 4 } as const;
 export const SHN = { UNDEF: 0, LORESERVE: 0xff00, ABS: 0xfff1, XINDEX: 0xffff } as const;
 const PN_XNUM = 0xffff;
 const EI = { CLASS: 4, DATA: 5, NIDENT: 16 } as const;
+const ELFMAG = "\x7fELF";
+const ELFCLASS64 = 2;
+const ELFDATA2LSB = 1;
 
 const EHDR = {
   type: 2,
@@ -66,7 +70,7 @@ export interface Elf extends Encoding {
 }
 
 export function isElf(head: Buffer): boolean {
-  return head.toString("latin1", 0, 4) === "\x7fELF";
+  return head.toString("latin1", 0, ELFMAG.length) === ELFMAG;
 }
 
 export function readElf(source: ByteSource): Elf {
@@ -79,10 +83,8 @@ export function readElf(source: ByteSource): Elf {
     return source.slice(count > 0 ? offset : 0, count * entsize, what);
   };
 
-  // Counts that do not fit the file header are kept in section 0.
   const first = header.shoff === 0 ? undefined : shdr.read(source, header.shoff, "the section header table");
-  const shnum = first ? header.shnum || first.size : 0;
-  const phnum = header.phnum === PN_XNUM && first ? first.info : header.phnum;
+  const { shnum, phnum, shstrndx } = realCounts(header, first);
   const sections = table("the section header table", header.shoff, shnum, header.shentsize, shdr.size);
   const segments = table("the program header table", header.phoff, phnum, header.phentsize, phdr.size);
   checkCount(shnum, "sections");
@@ -93,18 +95,31 @@ export function readElf(source: ByteSource): Elf {
     header,
     programHeaders: [...phdr.each(segments, header.phentsize || 1)],
     sectionHeaders: [...shdr.each(sections, header.shentsize || 1)],
-    shstrndx: header.shstrndx === SHN.XINDEX && first ? first.link : header.shstrndx,
+    shstrndx,
+  };
+}
+
+/** Numbers that do not fit the file header are kept in section 0. */
+function realCounts({ shnum, phnum, shstrndx }: Elf["header"], first: SectionHeader | undefined) {
+  if (!first) return { shnum: 0, phnum, shstrndx };
+  return {
+    shnum: shnum === 0 ? first.size : shnum,
+    phnum: phnum === PN_XNUM ? first.info : phnum,
+    shstrndx: shstrndx === SHN.XINDEX ? first.link : shstrndx,
   };
 }
 
 function readIdent(ident: Buffer): Encoding {
   const oneOrTwo = (name: string, at: number) => {
     const value = ident.readUInt8(at);
-    if (value !== 1 && value !== 2)
+    if (value !== 1 && value !== 2) {
       throw new FormatError(`${name} is ${value} at offset ${hex(at)}, but must be 1 or 2`);
+    }
     return value;
   };
-  return { pointerSize: 4 * oneOrTwo("EI_CLASS", EI.CLASS), littleEndian: oneOrTwo("EI_DATA", EI.DATA) === 1 };
+  const pointerSize = oneOrTwo("EI_CLASS", EI.CLASS) === ELFCLASS64 ? 8 : 4;
+  const littleEndian = oneOrTwo("EI_DATA", EI.DATA) === ELFDATA2LSB;
+  return { pointerSize, littleEndian };
 }
 
 export function sectionContents(elf: Elf, index: number): ByteSource {
@@ -115,10 +130,11 @@ export function sectionContents(elf: Elf, index: number): ByteSource {
 }
 
 /** The parts of the file that describe the rest. */
-export function tablesOf({ header, programHeaders, sectionHeaders, ...encoding }: Elf) {
+export function tablesOf(elf: Elf): FilePart[] {
+  const { header, programHeaders, sectionHeaders } = elf;
   const types: number[] = [SHT.SYMTAB, SHT.STRTAB, SHT.RELA, SHT.DYNAMIC, SHT.REL, SHT.DYNSYM];
   return [
-    { offset: 0, size: EI.NIDENT + layout(EHDR, encoding).size },
+    { offset: 0, size: EI.NIDENT + layout(EHDR, elf).size },
     { offset: header.phoff, size: programHeaders.length * header.phentsize },
     { offset: header.shoff, size: sectionHeaders.length * header.shentsize },
     ...sectionHeaders.filter(({ type }) => types.includes(type)),

@@ -1,14 +1,17 @@
-import { checkClear } from "../edits.ts";
+// An ELF file as an Image. Only the headers are read here: each table is decoded when it is first asked about.
+
 import type { Image } from "../image.ts";
 import { lazy } from "../lazy.ts";
+import { guardOverwrite } from "../overwrite-guard.ts";
 import { RelocationIndex } from "../relocations.ts";
 import type { ByteSource } from "../source.ts";
+import { constructors } from "./constructors.ts";
 import { type Dynamic, readDynamic } from "./dynamic.ts";
-import { constructors, entryOf, globalPointer } from "./functions.ts";
+import { entryOf, globalPointer } from "./functions.ts";
 import { type Elf, ET, hasFlag, PT, readElf, SHF, SHT, tablesOf } from "./header.ts";
 import { archOf, EM } from "./machines.ts";
-import { lowestPage, readMemoryMap, readSections } from "./memory.ts";
 import { relocationDecoders } from "./relocations.ts";
+import { lowestPage, readMemoryMap, readSections } from "./segments.ts";
 import { readSymbolTables } from "./symbols.ts";
 
 export { isElf } from "./header.ts";
@@ -18,7 +21,6 @@ const DF_1_PIE = 0x8000000n;
 
 export function readElfImage(source: ByteSource): Image {
   const elf = readElf(source);
-  const { machine, flags, type } = elf.header;
   const debug = isDebugOnly(elf);
   // A debug file keeps the program headers of code that it does not hold.
   const memory = readMemoryMap(debug ? { ...elf, programHeaders: [] } : elf);
@@ -28,10 +30,10 @@ export function readElfImage(source: ByteSource): Image {
     ...memory,
     format: "elf",
     arch: archOf(elf),
-    codeLittleEndian: elf.littleEndian || machine === EM.AARCH64 || (machine === EM.ARM && (flags & EF_ARM_BE8) !== 0),
+    codeLittleEndian: isCodeLittleEndian(elf),
     kind: debug ? "debug" : kindOf(elf, dynamic),
     base,
-    placement: type === ET.EXEC ? "fixed" : "anywhere",
+    placement: elf.header.type === ET.EXEC ? "fixed" : "anywhere",
     sections: readSections(elf),
     symbolTables: readSymbolTables(elf, dynamic),
     relocations: new RelocationIndex(base, () => relocationDecoders({ elf, memory, dynamic, base })),
@@ -42,11 +44,17 @@ export function readElfImage(source: ByteSource): Image {
     functionStarts: () => [],
     signing: () => "none",
     upkeep(edits) {
-      checkClear(edits, memory, tablesOf(elf));
+      guardOverwrite(edits, memory, tablesOf(elf));
       return [];
     },
   };
   return image;
+}
+
+/** AArch64, and ARM's BE-8, keep instructions little-endian even where data is not. */
+function isCodeLittleEndian({ header, littleEndian }: Elf): boolean {
+  if (littleEndian || header.machine === EM.AARCH64) return true;
+  return header.machine === EM.ARM && (header.flags & EF_ARM_BE8) !== 0;
 }
 
 /** Separate debug information, or a core dump. */
@@ -57,7 +65,8 @@ function isDebugOnly({ header, sectionHeaders }: Elf): boolean {
 
 function kindOf({ header, programHeaders }: Elf, dynamic: Dynamic): Image["kind"] {
   if (header.type === ET.REL) return "object";
-  const isPie =
-    ((dynamic.value("FLAGS_1") ?? 0n) & DF_1_PIE) !== 0n || programHeaders.some(({ type }) => type === PT.INTERP);
-  return header.type === ET.EXEC || isPie ? "executable" : "library";
+  if (header.type === ET.EXEC) return "executable";
+  const isFlaggedPie = ((dynamic.value("FLAGS_1") ?? 0n) & DF_1_PIE) !== 0n;
+  const hasInterpreter = programHeaders.some(({ type }) => type === PT.INTERP);
+  return isFlaggedPie || hasInterpreter ? "executable" : "library";
 }

@@ -14,7 +14,27 @@ export interface Machine {
   readonly types?: Readonly<Record<number, Type>>;
 }
 
-export const EM = { MIPS: 8, PPC64: 21, S390: 22, ARM: 40, SPARCV9: 43, AARCH64: 183, ALPHA: 0x9026 } as const;
+export const EM = {
+  SPARC: 2,
+  "386": 3,
+  "68K": 4,
+  MIPS: 8,
+  PARISC: 15,
+  SPARC32PLUS: 18,
+  PPC: 20,
+  PPC64: 21,
+  S390: 22,
+  ARM: 40,
+  SH: 42,
+  SPARCV9: 43,
+  IA_64: 50,
+  X86_64: 62,
+  TI_C6000: 140,
+  AARCH64: 183,
+  RISCV: 243,
+  LOONGARCH: 258,
+  ALPHA: 0x9026,
+} as const;
 
 /** Most CPUs number these four in a row. */
 function usual(first: number, slot = "JUMP_SLOT"): Record<number, Type> {
@@ -48,23 +68,31 @@ const SPARC: Record<number, Type> = {
   54: ["UA64", "S+A", 8],
 };
 
+const RISCV_AND_LOONGARCH: Record<number, Type> = {
+  1: ["32", "S+A", 4],
+  2: ["64", "S+A", 8],
+  3: ["RELATIVE", "B+A"],
+  4: ["COPY", "copy"],
+  5: ["JUMP_SLOT", "S"],
+};
+
 const MACHINES: Readonly<Record<number, Machine>> = {
-  2: { arch: "sparc", prefix: "R_SPARC_", types: SPARC },
-  3: {
+  [EM.SPARC]: { arch: "sparc", prefix: "R_SPARC_", types: SPARC },
+  [EM["386"]]: {
     arch: "x86",
     prefix: "R_386_",
     types: { ...usual(5), 1: ["32", "S+A"], 2: ["PC32", "S+A-P"], 42: ["IRELATIVE", "?"] },
   },
-  4: { arch: "m68k", prefix: "R_68K_", types: { ...usual(19, "JMP_SLOT"), 1: ["32", "S+A"] } },
+  [EM["68K"]]: { arch: "m68k", prefix: "R_68K_", types: { ...usual(19, "JMP_SLOT"), 1: ["32", "S+A"] } },
   [EM.MIPS]: {
     arch: "mips",
     arch64: "mips64",
     prefix: "R_MIPS_",
     types: { 3: ["REL32", "S+A"], 126: ["COPY", "copy"], 127: ["JUMP_SLOT", "S"] },
   },
-  15: { arch: "hppa" },
-  18: { arch: "sparc", prefix: "R_SPARC_", types: SPARC },
-  20: { arch: "ppc", prefix: "R_PPC_", types: POWERPC },
+  [EM.PARISC]: { arch: "hppa" },
+  [EM.SPARC32PLUS]: { arch: "sparc", prefix: "R_SPARC_", types: SPARC },
+  [EM.PPC]: { arch: "ppc", prefix: "R_PPC_", types: POWERPC },
   [EM.PPC64]: { arch: "ppc64", prefix: "R_PPC64_", types: { ...POWERPC, 38: ["ADDR64", "S+A"] } },
   [EM.S390]: {
     arch: "s390",
@@ -83,10 +111,10 @@ const MACHINES: Readonly<Record<number, Machine>> = {
     prefix: "R_ARM_",
     types: { ...usual(20), 2: ["ABS32", "S+A"], 3: ["REL32", "S+A-P"], 160: ["IRELATIVE", "?"] },
   },
-  42: { arch: "sh", prefix: "R_SH_", types: { ...usual(162, "JMP_SLOT"), 1: ["DIR32", "S+A"] } },
+  [EM.SH]: { arch: "sh", prefix: "R_SH_", types: { ...usual(162, "JMP_SLOT"), 1: ["DIR32", "S+A"] } },
   [EM.SPARCV9]: { arch: "sparc64", prefix: "R_SPARC_", types: SPARC },
-  50: { arch: "ia64" },
-  62: {
+  [EM.IA_64]: { arch: "ia64" },
+  [EM.X86_64]: {
     arch: "x86_64",
     prefix: "R_X86_64_",
     types: {
@@ -98,38 +126,32 @@ const MACHINES: Readonly<Record<number, Machine>> = {
       37: ["IRELATIVE", "?"],
     },
   },
-  140: { arch: "c6000" },
+  [EM.TI_C6000]: { arch: "c6000" },
   [EM.AARCH64]: {
     arch: "aarch64",
     prefix: "R_AARCH64_",
     types: { ...usual(1024), 257: ["ABS64", "S+A"], 1032: ["IRELATIVE", "?"] },
   },
-  243: { arch: "riscv32", arch64: "riscv64", prefix: "R_RISCV_", types: riscLike() },
-  258: { arch: "loongarch32", arch64: "loongarch64", prefix: "R_LARCH_", types: riscLike() },
+  [EM.RISCV]: { arch: "riscv32", arch64: "riscv64", prefix: "R_RISCV_", types: RISCV_AND_LOONGARCH },
+  [EM.LOONGARCH]: { arch: "loongarch32", arch64: "loongarch64", prefix: "R_LARCH_", types: RISCV_AND_LOONGARCH },
   [EM.ALPHA]: { arch: "alpha", prefix: "R_ALPHA_", types: { ...usual(24, "JMP_SLOT"), 2: ["REFQUAD", "S+A"] } },
 };
-
-function riscLike(): Record<number, Type> {
-  return {
-    1: ["32", "S+A", 4],
-    2: ["64", "S+A", 8],
-    3: ["RELATIVE", "B+A"],
-    4: ["COPY", "copy"],
-    5: ["JUMP_SLOT", "S"],
-  };
-}
 
 const EF_MIPS_ABI2 = 0x20;
 
 export function archOf({ header, pointerSize }: Elf): string {
   const machine = MACHINES[header.machine];
-  const wide = pointerSize === 8 || (header.machine === EM.MIPS && (header.flags & EF_MIPS_ABI2) !== 0);
-  return (wide ? machine?.arch64 : undefined) ?? machine?.arch ?? `machine-${header.machine}`;
+  if (!machine) return `machine-${header.machine}`;
+  // The n32 ABI runs 64-bit code with 32-bit pointers.
+  const isMipsN32 = header.machine === EM.MIPS && (header.flags & EF_MIPS_ABI2) !== 0;
+  if (machine.arch64 && (pointerSize === 8 || isMipsN32)) return machine.arch64;
+  return machine.arch;
 }
 
 export function relocationType(elf: Elf, type: number): { name: string; formula: Formula; size: number } {
   const machine = MACHINES[elf.header.machine];
   const known = machine?.types?.[type];
   if (!known) return { name: `type ${type}`, formula: "?", size: elf.pointerSize };
-  return { name: machine?.prefix + known[0], formula: known[1], size: known[2] ?? elf.pointerSize };
+  const [name, formula, size = elf.pointerSize] = known;
+  return { name: `${machine.prefix}${name}`, formula, size };
 }

@@ -1,15 +1,16 @@
-// Which tables an image has, and what the loader writes for each entry.
+// Which tables the dynamic segment names, and what the loader writes for each entry.
+
 import { attempt, FormatError } from "../format-error.ts";
 import type { Memory, Relocation } from "../image.ts";
 import { segmentAt } from "../memory.ts";
-import { type RelocationDecoder, type RelocationSink, wordRelocation } from "../relocations.ts";
-import type { ByteSource } from "../source.ts";
+import { opaqueRelocation, type RelocationDecoder, type RelocationSink, wordRelocation } from "../relocations.ts";
 import { DT, type Dynamic, type Tag } from "./dynamic.ts";
-import { type Elf, ET, hasFlag, SHF, SHT, sectionContents } from "./header.ts";
+import { type Elf, ET } from "./header.ts";
 import { EM, type Formula, relocationType } from "./machines.ts";
-import { sectionAddress } from "./memory.ts";
-import { type Rel, readPacked, readRel, readRelr, relSize } from "./relocation-tables.ts";
-import { dynamicSymbolAddress, objectSymbolAddress } from "./symbols.ts";
+import type { RelReader } from "./relocation-encodings.ts";
+import { type Rel, readPacked, readRel, readRelr, relSize } from "./relocation-encodings.ts";
+import { objectDecoders, staticDecoders } from "./relocation-sections.ts";
+import { dynamicSymbolAddress } from "./symbols.ts";
 
 const PIECE_ENTRIES = 2048;
 const MOST_PIECES = 256;
@@ -21,48 +22,65 @@ interface Context {
   readonly base: bigint;
 }
 
+/** The tags that give a table's address and its size. */
+interface TableTags {
+  readonly address: Tag;
+  readonly size: Tag;
+}
+
 export function relocationDecoders(context: Context): RelocationDecoder[] {
-  const { elf, dynamic, base } = context;
-  if (elf.header.type === ET.REL) return sectionDecoders(context, "link");
-  const decoder =
-    (table: () => ByteSource | undefined, withAddend: boolean, read = readRel): RelocationDecoder =>
-    (sink) => {
-      const entries = table();
-      if (entries)
-        read(elf, entries, withAddend, { ...sink, origin: base, add: (rel) => sink.add(toRelocation(context, rel)) });
-    };
-  // Tables are mostly in order, so a question about one page seldom needs more than one piece.
-  const listed = (tag: Tag, sizeTag: Tag, withAddend: boolean): RelocationDecoder[] => {
-    const table = attempt(() => dynamic.table(tag, sizeTag));
-    if (!table) return [decoder(() => dynamic.table(tag, sizeTag), withAddend)];
-    const step =
-      relSize(elf, withAddend) *
-      Math.max(PIECE_ENTRIES, Math.ceil(table.size / MOST_PIECES / relSize(elf, withAddend)));
-    return Array.from({ length: Math.ceil(table.size / step) }, (_, index) =>
-      decoder(() => table.slice(index * step, Math.min(step, table.size - index * step)), withAddend),
-    );
-  };
-  const packed = (tag: Tag, sizeTag: Tag, withAddend: boolean) =>
-    decoder(() => dynamic.table(tag, sizeTag), withAddend, readPacked);
-  const relr =
-    (tag: Tag, sizeTag: Tag): RelocationDecoder =>
-    (sink) => {
-      const table = dynamic.table(tag, sizeTag);
-      if (table) readRelr(elf, table, base, (place) => addMove(context, sink, place, "RELR"));
-    };
+  const { elf, dynamic } = context;
+  if (elf.header.type === ET.REL) return objectDecoders(elf, context.memory, context.base);
+  const pltHasAddends = dynamic.value("PLTREL") === BigInt(DT.RELA);
   const decoders = [
-    ...listed("REL", "RELSZ", false),
-    ...listed("RELA", "RELASZ", true),
-    ...listed("JMPREL", "PLTRELSZ", dynamic.value("PLTREL") === BigInt(DT.RELA)),
-    packed("ANDROID_REL", "ANDROID_RELSZ", false),
-    packed("ANDROID_RELA", "ANDROID_RELASZ", true),
-    relr("RELR", "RELRSZ"),
-    relr("ANDROID_RELR", "ANDROID_RELRSZ"),
+    ...plainDecoders(context, { address: "REL", size: "RELSZ" }, false),
+    ...plainDecoders(context, { address: "RELA", size: "RELASZ" }, true),
+    ...plainDecoders(context, { address: "JMPREL", size: "PLTRELSZ" }, pltHasAddends),
+    packedDecoder(context, { address: "ANDROID_REL", size: "ANDROID_RELSZ" }, false),
+    packedDecoder(context, { address: "ANDROID_RELA", size: "ANDROID_RELASZ" }, true),
+    relrDecoder(context, { address: "RELR", size: "RELRSZ" }),
+    relrDecoder(context, { address: "ANDROID_RELR", size: "ANDROID_RELRSZ" }),
   ];
   if (elf.header.machine === EM.MIPS) decoders.push((sink) => decodeMipsGot(context, sink));
   if (dynamic.value("CREL") !== undefined) decoders.push(refuseCrel);
-  // A static program has no dynamic segment: its start-up code applies .rela.iplt by itself.
-  return dynamic.value("SYMTAB") === undefined ? [...decoders, ...sectionDecoders(context, "symbol")] : decoders;
+  const isStatic = dynamic.value("SYMTAB") === undefined;
+  return isStatic ? decoders.concat(staticDecoders(elf, context.base)) : decoders;
+}
+
+function dynamicReader(context: Context, sink: RelocationSink): RelReader {
+  return { ...sink, origin: context.base, add: (rel) => sink.add(toRelocation(context, rel)) };
+}
+
+/** One decoder for each piece. Tables are mostly in order, so a question about one page seldom needs more than one. */
+function plainDecoders(context: Context, tags: TableTags, withAddend: boolean): RelocationDecoder[] {
+  const { elf, dynamic } = context;
+  const findTable = () => dynamic.table(tags.address, tags.size);
+  const table = attempt(findTable);
+  // If the tags are damaged, the complaint must come from a decoder, so that the other tables still count.
+  if (!table) return [findTable];
+
+  const entrySize = relSize(elf, withAddend);
+  const pieceSize = entrySize * Math.max(PIECE_ENTRIES, Math.ceil(table.size / MOST_PIECES / entrySize));
+  const decoders: RelocationDecoder[] = [];
+  for (let offset = 0; offset < table.size; offset += pieceSize) {
+    const piece = table.slice(offset, Math.min(pieceSize, table.size - offset));
+    decoders.push((sink) => readRel(elf, piece, withAddend, dynamicReader(context, sink)));
+  }
+  return decoders;
+}
+
+function packedDecoder(context: Context, tags: TableTags, withAddend: boolean): RelocationDecoder {
+  return (sink) => {
+    const table = context.dynamic.table(tags.address, tags.size);
+    if (table) readPacked(context.elf, table, withAddend, dynamicReader(context, sink));
+  };
+}
+
+function relrDecoder(context: Context, tags: TableTags): RelocationDecoder {
+  return (sink) => {
+    const table = context.dynamic.table(tags.address, tags.size);
+    if (table) readRelr(context.elf, table, context.base, (place) => addMove(context, sink, place, "RELR"));
+  };
 }
 
 function refuseCrel(): never {
@@ -80,11 +98,12 @@ function toRelocation(context: Context, rel: Rel): Relocation {
   const address = base + BigInt(rel.place);
   const type = relocationType(elf, rel.type);
   const formula = formulaOf(context, type.formula, rel, address);
-  const cause = formula === "B+A" ? "move" : formula === "copy" ? "copy" : "symbol";
-  const fields = { address, size: type.size, type: type.name, cause } as const;
-  if (formula === "?" || formula === "copy") return { ...fields, apply: () => undefined };
+  const fields = { address, size: type.size, type: type.name, cause: causeOf(formula) };
+  if (formula === "?" || formula === "copy") return opaqueRelocation(fields);
   return wordRelocation(memory, fields, (bias, stored) => {
-    const addend = rel.addend ?? (formula === "S" ? 0n : stored);
+    // Without r_addend the word in the file is the addend, except in a GOT or PLT slot.
+    const implicitAddend = formula === "S" ? 0n : stored;
+    const addend = rel.addend ?? implicitAddend;
     if (formula === "B+A") return bias + addend;
     const symbol = dynamicSymbolAddress(elf, dynamic, rel.symbol, bias);
     if (symbol === undefined) return undefined;
@@ -92,11 +111,21 @@ function toRelocation(context: Context, rel: Rel): Relocation {
   });
 }
 
+function causeOf(formula: Formula): Relocation["cause"] {
+  if (formula === "B+A") return "move";
+  if (formula === "copy") return "copy";
+  return "symbol";
+}
+
+/** The type's formula, but for two exceptions. */
 function formulaOf({ elf, memory }: Context, formula: Formula, rel: Rel, address: bigint): Formula {
+  // MIPS has no RELATIVE type, and writes REL32 without a symbol instead.
   if (elf.header.machine === EM.MIPS && formula === "S+A" && rel.symbol === 0) return "B+A";
-  // A PLT slot in executable memory gets instructions, not a pointer.
-  const segment = formula === "S" ? segmentAt(memory, address) : undefined;
-  return segment?.executable && Number(address - segment.address) >= segment.fileSize ? "?" : formula;
+  if (formula !== "S") return formula;
+  // A PLT slot in executable zero fill gets instructions, not a pointer.
+  const segment = segmentAt(memory, address);
+  const getsInstructions = segment?.executable && Number(address - segment.address) >= segment.fileSize;
+  return getsInstructions ? "?" : formula;
 }
 
 /** MIPS relocates its GOT with no table: local entries move, and the rest follow the dynamic symbols. */
@@ -107,52 +136,19 @@ function decodeMipsGot(context: Context, sink: RelocationSink): void {
   const count = (tag: Tag) => Number(dynamic.value(tag) ?? 0n);
   const start = Number((dynamic.value("PLTGOT") ?? 0n) - base);
   const locals = count("MIPS_LOCAL_GOTNO");
-  const entries = locals + count("MIPS_SYMTABNO") - count("MIPS_GOTSYM");
-  got.check(0, entries * elf.pointerSize, "the MIPS GOT");
+  const firstSymbol = count("MIPS_GOTSYM");
+  const globals = count("MIPS_SYMTABNO") - firstSymbol;
+  const entries = locals + globals;
+  const size = elf.pointerSize;
+  got.check(0, entries * size, "the MIPS GOT");
   for (let index = 0; index < entries; index++) {
-    const place = start + index * elf.pointerSize;
-    if (index < locals) addMove(context, sink, place, "local GOT entry");
-    else if (sink.wants(place)) {
-      const fields = {
-        address: base + BigInt(place),
-        size: elf.pointerSize,
-        type: "global GOT entry",
-        cause: "symbol",
-      } as const;
-      const symbol = count("MIPS_GOTSYM") + index - locals;
+    const place = start + index * size;
+    if (index < locals) {
+      addMove(context, sink, place, "local GOT entry");
+    } else if (sink.wants(place)) {
+      const fields = { address: base + BigInt(place), size, type: "global GOT entry", cause: "symbol" } as const;
+      const symbol = firstSymbol + index - locals;
       sink.add(wordRelocation(memory, fields, (bias) => dynamicSymbolAddress(elf, dynamic, symbol, bias)));
     }
   }
-}
-
-/** An object's tables each belong to one section. A linked file's, if they are loaded, hold plain addresses. */
-function sectionDecoders({ elf, memory, base }: Context, cause: "link" | "symbol"): RelocationDecoder[] {
-  let budget = elf.source.size;
-  return elf.sectionHeaders.flatMap((section, index): RelocationDecoder[] => {
-    const owner = cause === "link" ? elf.sectionHeaders[section.info] : section;
-    if ((section.type !== SHT.REL && section.type !== SHT.RELA) || !owner || !hasFlag(owner, SHF.ALLOC)) return [];
-    budget -= section.size;
-    if (budget < 0) throw new FormatError("the relocation sections are together larger than the file");
-    const shift = cause === "link" ? Number(sectionAddress(elf, owner) - base) : 0;
-    const relocationOf = ({ place, type, symbol, addend }: Rel): Relocation => {
-      const { name, size, formula } = relocationType(elf, type);
-      const within = cause === "link" ? Math.min(size, owner.size - place) : size;
-      const fields = { address: base + BigInt(place + shift), size: within, type: name, cause };
-      if (cause !== "link" || formula !== "S+A" || within < size) return { ...fields, apply: () => undefined };
-      // A pointer within the object, such as a function descriptor's, is as good as its made-up addresses.
-      return wordRelocation(memory, fields, (_, stored) => {
-        const address = objectSymbolAddress(elf, section.link, symbol);
-        return address === undefined ? undefined : address + (addend ?? stored);
-      });
-    };
-    return [
-      (sink) =>
-        readRel(elf, sectionContents(elf, index), section.type === SHT.RELA, {
-          origin: cause === "link" ? 0n : base,
-          wants: (place) => sink.wants(place + shift),
-          wantsAny: (lowest, highest) => sink.wantsAny(lowest + shift, highest + shift),
-          add: (rel) => sink.add(relocationOf(rel)),
-        }),
-    ];
-  });
 }

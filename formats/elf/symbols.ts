@@ -1,17 +1,23 @@
 // .symtab, and the dynamic symbols, which are reached through the dynamic segment if need be.
+
 import { FormatError } from "../format-error.ts";
 import type { SymbolOrigin, SymbolTable } from "../image.ts";
+import { THUMB_BIT } from "../image.ts";
 import { type Layout, layout, readNumber, type Struct } from "../layout.ts";
 import type { ByteSource } from "../source.ts";
 import { indexedSymbolTable } from "../symbols.ts";
 import type { Dynamic } from "./dynamic.ts";
 import { type Elf, ET, hasFlag, SHF, SHN, SHT, sectionContents } from "./header.ts";
 import { EM } from "./machines.ts";
-import { sectionAddress } from "./memory.ts";
+import { sectionAddress } from "./segments.ts";
 
 const SYM_32 = { name: 4, value: "address", size: 4, info: 1, other: 1, shndx: 2 } as const;
 const SYM_64 = { name: 4, info: 1, other: 1, shndx: 2, value: "address", size: 8 } as const;
 const GNU_HASH = { nbuckets: 4, symoffset: 4, bloomSize: 4, bloomShift: 4 } as const;
+/** The bits of st_info that ELF_ST_TYPE takes. */
+const ST_TYPE_MASK = 0xf;
+/** A GNU hash chain's last entry has this bit set. */
+const END_OF_CHAIN = 1;
 const STT = { NOTYPE: 0, OBJECT: 1, FUNC: 2, ARM_TFUNC: 13 } as const;
 /** Set for both microMIPS and MIPS16 code, to which a pointer is odd. */
 const STO_MIPS_COMPRESSED = 0x80;
@@ -24,22 +30,28 @@ function symLayout(elf: Elf): Layout<typeof SYM_64 | typeof SYM_32> {
 
 /** The pointer that C code would get, if the symbol is plain code or data defined in this file. */
 function pointerOf(elf: Elf, sym: Sym): bigint | undefined {
-  const type = sym.info & 0xf;
+  const type = sym.info & ST_TYPE_MASK;
+  const { machine } = elf.header;
   if (sym.shndx === SHN.UNDEF) return undefined;
-  if (type === STT.ARM_TFUNC && elf.header.machine === EM.ARM) return sym.value | 1n;
+  if (machine === EM.ARM && type === STT.ARM_TFUNC) return sym.value | THUMB_BIT;
   if (type > STT.FUNC) return undefined;
-  return elf.header.machine === EM.MIPS && sym.other & STO_MIPS_COMPRESSED ? sym.value | 1n : sym.value;
+  if (machine === EM.MIPS && sym.other & STO_MIPS_COMPRESSED) return sym.value | THUMB_BIT;
+  return sym.value;
 }
 
 function symbolTable(elf: Elf, entries: ByteSource, strings: ByteSource, origin: SymbolOrigin): SymbolTable {
   const sym = symLayout(elf);
   const extended = elf.sectionHeaders.findIndex(({ type }) => type === SHT.SYMTAB_SHNDX);
+  /** A section number that does not fit st_shndx is kept in a table beside the symbols. */
+  const sectionOf = (shndx: number, index: number) => {
+    if (shndx < SHN.LORESERVE) return elf.sectionHeaders[shndx];
+    if (shndx !== SHN.XINDEX || extended < 0) return undefined;
+    const entry = sectionContents(elf, extended).read(4 * index, 4);
+    return elf.sectionHeaders[readNumber(entry, 0, 4, elf)];
+  };
   /** In an object, a value counts from the start of its section. */
   const sectionStart = (shndx: number, index: number) => {
-    if (shndx >= SHN.LORESERVE && (shndx !== SHN.XINDEX || extended < 0)) return undefined;
-    const real =
-      shndx === SHN.XINDEX ? readNumber(sectionContents(elf, extended).read(4 * index, 4), 0, 4, elf) : shndx;
-    const section = elf.sectionHeaders[real];
+    const section = sectionOf(shndx, index);
     return section && hasFlag(section, SHF.ALLOC) ? sectionAddress(elf, section) : undefined;
   };
   return indexedSymbolTable({
@@ -53,9 +65,8 @@ function symbolTable(elf: Elf, entries: ByteSource, strings: ByteSource, origin:
       const entry = sym.decode(bytes, at);
       const pointer = pointerOf(elf, entry);
       const start = elf.header.type === ET.REL ? sectionStart(entry.shndx, index) : 0n;
-      return pointer === undefined || start === undefined
-        ? undefined
-        : { address: start + pointer, size: entry.size, origin };
+      if (pointer === undefined || start === undefined) return undefined;
+      return { address: start + pointer, size: entry.size, origin };
     },
   });
 }
@@ -63,10 +74,9 @@ function symbolTable(elf: Elf, entries: ByteSource, strings: ByteSource, origin:
 export function readSymbolTables(elf: Elf, dynamic: Dynamic): SymbolTable[] {
   const fromSection = (type: number, origin: SymbolOrigin) => {
     const index = elf.sectionHeaders.findIndex((section) => section.type === type);
-    const link = elf.sectionHeaders[index]?.link;
-    return link === undefined
-      ? undefined
-      : symbolTable(elf, sectionContents(elf, index), sectionContents(elf, link), origin);
+    const section = elf.sectionHeaders[index];
+    if (!section) return undefined;
+    return symbolTable(elf, sectionContents(elf, index), sectionContents(elf, section.link), origin);
   };
   const tables = [
     fromSection(SHT.SYMTAB, "symbol"),
@@ -85,26 +95,42 @@ function fromSegment(elf: Elf, dynamic: Dynamic): SymbolTable | undefined {
 
 /** No tag gives the count, but each kind of hash table implies it. */
 function countDynamicSymbols(elf: Elf, dynamic: Dynamic): number {
-  const { machine } = elf.header;
   const hash = dynamic.table("HASH");
-  if (hash) {
-    const width = elf.pointerSize === 8 && (machine === EM.S390 || machine === EM.ALPHA) ? 8 : 4;
-    return readNumber(hash.read(width, width, "DT_HASH"), 0, width, elf);
-  }
+  if (hash) return countFromHash(elf, hash);
   const gnuHash = dynamic.table("GNU_HASH");
-  if (!gnuHash) return machine === EM.MIPS ? Number(dynamic.value("MIPS_SYMTABNO") ?? 0n) : 0;
+  if (gnuHash) return countFromGnuHash(elf, gnuHash);
+  if (elf.header.machine === EM.MIPS) return Number(dynamic.value("MIPS_SYMTABNO") ?? 0n);
+  return 0;
+}
 
-  const headerLayout = layout(GNU_HASH, elf);
+/** The table begins with nbucket and nchain, and there is a chain entry for each symbol. */
+function countFromHash(elf: Elf, table: ByteSource): number {
+  const { machine } = elf.header;
+  const hasWideEntries = elf.pointerSize === 8 && (machine === EM.S390 || machine === EM.ALPHA);
+  const width = hasWideEntries ? 8 : 4;
+  const nchain = table.read(width, width, "DT_HASH");
+  return readNumber(nchain, 0, width, elf);
+}
+
+/** The header is followed by a Bloom filter, the buckets and the chains. The last chain ends at the last symbol. */
+function countFromGnuHash(elf: Elf, table: ByteSource): number {
+  const what = "DT_GNU_HASH";
+  const header = layout(GNU_HASH, elf);
   const word = layout({ value: 4 }, elf);
-  const { nbuckets, symoffset, bloomSize } = headerLayout.read(gnuHash, 0, "DT_GNU_HASH");
-  const buckets = headerLayout.size + bloomSize * elf.pointerSize;
-  let last = 0;
-  for (const { value } of word.each(gnuHash.slice(buckets, 4 * nbuckets, "DT_GNU_HASH"))) last = Math.max(last, value);
-  if (last < symoffset) return symoffset;
-  const chain = buckets + 4 * (nbuckets + last - symoffset);
-  for (const { value } of word.each(gnuHash.slice(chain, gnuHash.size - chain, "DT_GNU_HASH"))) {
-    last++;
-    if (value & 1) return last;
+  const { nbuckets, symoffset, bloomSize } = header.read(table, 0, what);
+  const bucketsOffset = header.size + bloomSize * elf.pointerSize;
+  const buckets = table.slice(bucketsOffset, nbuckets * word.size, what);
+
+  // Each bucket holds the index of its chain's first symbol.
+  let lastChainStart = 0;
+  for (const { value } of word.each(buckets)) lastChainStart = Math.max(lastChainStart, value);
+  if (lastChainStart < symoffset) return symoffset;
+
+  const chainOffset = bucketsOffset + buckets.size + (lastChainStart - symoffset) * word.size;
+  let count = lastChainStart;
+  for (const { value } of word.each(table.slice(chainOffset, table.size - chainOffset, what))) {
+    count++;
+    if (value & END_OF_CHAIN) return count;
   }
   throw new FormatError("the last chain of DT_GNU_HASH has no end");
 }
@@ -125,6 +151,7 @@ export function dynamicSymbolAddress(elf: Elf, dynamic: Dynamic, index: number, 
 export function objectSymbolAddress(elf: Elf, table: number, index: number): bigint | undefined {
   const sym = symLayout(elf);
   const { shndx, value } = sym.read(sectionContents(elf, table), index * sym.size, "a symbol");
-  const section = shndx === SHN.UNDEF || shndx >= SHN.LORESERVE ? undefined : elf.sectionHeaders[shndx];
+  if (shndx === SHN.UNDEF || shndx >= SHN.LORESERVE) return undefined;
+  const section = elf.sectionHeaders[shndx];
   return section && sectionAddress(elf, section) + value;
 }

@@ -1,14 +1,18 @@
 // Chained fixups: each pointer in the file holds its target and the distance to the next one.
 // Names are those of <mach-o/fixup-chains.h>.
+
 import { FormatError } from "../format-error.ts";
 import { LITTLE_ENDIAN_32, layout, viewOf } from "../layout.ts";
 import type { RelocationDecoder, RelocationSink } from "../relocations.ts";
 import type { ByteSource } from "../source.ts";
+import { POINTER_FORMATS, type PointerFormat } from "./chained-pointers.ts";
 import { addBind, type FixupContext } from "./fixups.ts";
 import { LC, linkeditData, type SegmentCommand } from "./header.ts";
 
 const WHAT = "LC_DYLD_CHAINED_FIXUPS";
+/** The start of dyld_chained_fixups_header. */
 const HEADER = { fixups_version: 4, starts_offset: 4 } as const;
+/** dyld_chained_starts_in_segment. A 16-bit page_start for each page follows it. */
 const STARTS = {
   size: 4,
   page_size: 2,
@@ -18,115 +22,107 @@ const STARTS = {
   page_count: 2,
 } as const;
 const START_NONE = 0xffff;
-/** With 32-bit pointers a page may list several chains. The same bit then marks the list's last entry. */
+/** With 32-bit pointers a page may have several chains. Its page_start is then the index of a list of them. */
 const START_MULTI = 0x8000;
+const START_LAST = 0x8000;
 
-interface PointerFormat {
-  readonly size: number;
-  /** Bytes to the next pointer, from the highest 32 bits of this one. */
-  next(top: number): number;
-  isBind(top: number): boolean;
-  /** Undefined for a word that is no pointer. */
-  target(raw: bigint, base: bigint, maxValid: number): bigint | undefined;
+/** Reading a page costs as much of the budget as a pointer in every so many of its bytes. */
+const BYTES_PER_STEP = 16;
+
+/** One pass over all the chains of an image. */
+interface Pass {
+  readonly context: FixupContext;
+  readonly sink: RelocationSink;
+  spend(steps: number): void;
 }
 
-const bits = (raw: bigint, low: number, count: number) => BigInt.asUintN(count, raw >> BigInt(low));
-
-const plain64 = (fromBase: boolean): PointerFormat => ({
-  size: 8,
-  next: (top) => 4 * ((top >>> 19) & 0xfff),
-  isBind: (top) => top >>> 31 === 1,
-  target: (raw, base) => (bits(raw, 0, 36) + (fromBase ? base : 0n)) | (bits(raw, 36, 8) << 56n),
-});
-
-// A signed pointer's signature is made at run time. Its address is kept, since calls through it go there.
-const arm64e = (fromBase: boolean): PointerFormat => ({
-  size: 8,
-  next: (top) => 8 * ((top >>> 19) & 0x7ff),
-  isBind: (top) => ((top >>> 30) & 1) === 1,
-  target: (raw, base) =>
-    bits(raw, 63, 1)
-      ? base + bits(raw, 0, 32)
-      : (bits(raw, 0, 43) + (fromBase ? base : 0n)) | (bits(raw, 43, 8) << 56n),
-});
-
-const POINTER_FORMATS: Readonly<Record<number, PointerFormat>> = {
-  1: arm64e(false),
-  2: plain64(false),
-  3: {
-    size: 4,
-    next: (top) => 4 * ((top >>> 26) & 0x1f),
-    isBind: (top) => top >>> 31 === 1,
-    target: (raw, _, maxValid) => (bits(raw, 0, 26) > maxValid ? undefined : bits(raw, 0, 26)),
-  },
-  6: plain64(true),
-  9: arm64e(true),
-  12: arm64e(true),
-};
+interface Page {
+  readonly segment: SegmentCommand;
+  readonly index: number;
+  readonly view: DataView;
+  /** Its distance from the image's base. */
+  readonly place: number;
+  readonly format: PointerFormat;
+  readonly maxValidPointer: number;
+}
 
 export function chainedDecoder(context: FixupContext): RelocationDecoder {
+  const { macho } = context;
   return (sink) => {
-    const data = linkeditData(context.macho, LC.DYLD_CHAINED_FIXUPS, WHAT);
+    const data = linkeditData(macho, LC.DYLD_CHAINED_FIXUPS, WHAT);
     if (!data) return;
     const { fixups_version, starts_offset } = layout(HEADER, LITTLE_ENDIAN_32).read(data, 0, WHAT);
     if (fixups_version !== 0) throw new FormatError(`${WHAT} has the unknown version ${fixups_version}`);
-    const word = (index: number) => data.read(starts_offset + 4 * index, 4, WHAT).readUInt32LE();
     // Segments may share their pages and their lists of pages, so one budget covers them all.
-    let budget = context.macho.source.size;
+    let budget = macho.source.size;
     const spend = (steps: number) => {
       budget -= steps;
       if (budget < 0) throw new FormatError(`${WHAT} has more entries than the file has bytes`);
     };
-    context.macho.segments.slice(0, word(0)).forEach((segment, index) => {
-      const offset = starts_offset + word(1 + index);
-      if (offset > starts_offset)
-        decodeSegment(context, sink, segment, data.slice(offset, data.size - offset, WHAT), spend);
+
+    // dyld_chained_starts_in_image is seg_count, and then a seg_info_offset for each segment.
+    const word = (index: number) => data.read(starts_offset + 4 * index, 4, WHAT).readUInt32LE();
+    const seg_count = word(0);
+    macho.segments.slice(0, seg_count).forEach((segment, index) => {
+      const seg_info_offset = word(1 + index);
+      if (seg_info_offset === 0) return;
+      const offset = starts_offset + seg_info_offset;
+      decodeSegment({ context, sink, spend }, segment, data.slice(offset, data.size - offset, WHAT));
     });
   };
 }
 
-function decodeSegment(
-  context: FixupContext,
-  sink: RelocationSink,
-  segment: SegmentCommand,
-  starts: ByteSource,
-  spend: (steps: number) => void,
-): void {
+function decodeSegment(pass: Pass, segment: SegmentCommand, starts: ByteSource): void {
+  const { macho, base } = pass.context;
   const startsLayout = layout(STARTS, LITTLE_ENDIAN_32);
   const { page_size, pointer_format, max_valid_pointer, page_count } = startsLayout.read(starts, 0, WHAT);
   const format = POINTER_FORMATS[pointer_format];
   if (!format) throw new FormatError(`${WHAT} uses the unknown pointer format ${pointer_format} in ${segment.segname}`);
-  const contents = context.macho.source.slice(segment.fileoff, segment.filesize, `segment ${segment.segname}`);
-  const startAt = (index: number) => starts.read(startsLayout.size + 2 * index, 2, WHAT).readUInt16LE();
-  spend(page_count);
+  const contents = macho.source.slice(segment.fileoff, segment.filesize, `segment ${segment.segname}`);
+  const pageStart = (index: number) => starts.read(startsLayout.size + 2 * index, 2, WHAT).readUInt16LE();
+  pass.spend(page_count);
 
-  for (let page = 0; page < page_count; page++) {
-    const start = startAt(page);
+  for (let index = 0; index < page_count; index++) {
+    const start = pageStart(index);
     if (start === START_NONE) continue;
-    spend(page_size >> 4);
-    const view = viewOf(contents.peek(page * page_size, page_size + format.size));
-    const pagePlace = Number(segment.vmaddr - context.base) + page * page_size;
-    for (const first of format.size === 4 && start & START_MULTI ? listedStarts(startAt, start) : [start]) {
-      for (let at = first, next = -1; next !== 0; at += next) {
-        spend(1);
-        if (at + format.size > view.byteLength) {
-          throw new FormatError(`a chain of fixups runs out of page ${page} of ${segment.segname}`);
-        }
-        const top = view.getUint32(at + format.size - 4, true);
-        next = format.next(top);
-        if (!sink.wants(pagePlace + at)) continue;
-        const raw = format.size === 8 ? view.getBigUint64(at, true) : BigInt(top);
-        const target = format.isBind(top) ? undefined : format.target(raw, context.base, max_valid_pointer);
-        const type = format.isBind(top) ? "chained bind" : "chained rebase";
-        addBind(context, sink, { place: pagePlace + at, size: format.size, type }, () => target);
-      }
-    }
+    pass.spend(Math.floor(page_size / BYTES_PER_STEP));
+    // The last pointer may reach into the next page.
+    const view = viewOf(contents.peek(index * page_size, page_size + format.size));
+    const place = Number(segment.vmaddr - base) + index * page_size;
+    const page = { segment, index, view, place, format, maxValidPointer: max_valid_pointer };
+    const hasSeveralChains = format.size === 4 && (start & START_MULTI) !== 0;
+    const chains = hasSeveralChains ? listedStarts(pageStart, start & ~START_MULTI) : [start];
+    for (const first of chains) followChain(pass, page, first);
   }
 }
 
-function* listedStarts(startAt: (index: number) => number, start: number): Generator<number> {
-  for (let index = start & ~START_MULTI, entry = 0; !(entry & START_MULTI); index++) {
-    entry = startAt(index);
-    yield entry & ~START_MULTI;
+function* listedStarts(pageStart: (index: number) => number, firstIndex: number): Generator<number> {
+  for (let index = firstIndex; ; index++) {
+    const entry = pageStart(index);
+    yield entry & ~START_LAST;
+    if (entry & START_LAST) return;
+  }
+}
+
+function followChain({ context, sink, spend }: Pass, page: Page, first: number): void {
+  const { view, format } = page;
+  const { size } = format;
+  let at = first;
+  while (true) {
+    spend(1);
+    if (at + size > view.byteLength) {
+      throw new FormatError(`a chain of fixups runs out of page ${page.index} of ${page.segment.segname}`);
+    }
+    const top = view.getUint32(at + size - 4, true);
+    const place = page.place + at;
+    if (sink.wants(place)) {
+      const raw = size === 8 ? view.getBigUint64(at, true) : BigInt(top);
+      const isBind = format.isBind(top);
+      const target = isBind ? undefined : format.target(raw, context.base, page.maxValidPointer);
+      addBind(context, sink, { place, size, type: isBind ? "chained bind" : "chained rebase" }, () => target);
+    }
+    const next = format.next(top);
+    if (next === 0) return;
+    at += next;
   }
 }

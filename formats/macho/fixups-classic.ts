@@ -1,11 +1,14 @@
 // The relocation entries of object files, and of images from before LC_DYLD_INFO. Names are those of <mach-o/reloc.h>.
-import { layout } from "../layout.ts";
+import { bitField, layout } from "../layout.ts";
 import type { RelocationDecoder, RelocationSink } from "../relocations.ts";
+import { opaqueRelocation } from "../relocations.ts";
+import { archOf } from "./cpus.ts";
 import { addBind, addRebase, type FixupContext } from "./fixups.ts";
 import { LC, type MachO } from "./header.ts";
-import { archOf } from "./universal.ts";
 
-const ENTRY = { address: 4, info: 4 } as const;
+/** relocation_info. `info` stands for its bit fields. */
+const ENTRY = { r_address: 4, info: 4 } as const;
+const ENTRY_SIZE = 8;
 const MH_SPLIT_SEGS = 0x20;
 const R_SCATTERED = 0x80000000;
 /** Where extreloff, nextrel, locreloff and nlocrel lie in the body of LC_DYSYMTAB. */
@@ -14,15 +17,39 @@ const TABLES = { extreloff: 4, nextrel: 4, locreloff: 4, nlocrel: 4 } as const;
 /** The second half of a pair names no place. Only 32-bit CPUs have them. */
 const RELOC_PAIR = 1;
 
-function* entries(macho: MachO, offset: number, count: number): Generator<{ offset: number; size: number }> {
-  const entry = layout(ENTRY, macho);
-  for (const { address, info } of entry.each(macho.source.slice(offset, count * entry.size, "a relocation table"))) {
-    const scattered = macho.pointerSize === 4 && (address & R_SCATTERED) !== 0;
-    const length = scattered ? address >>> 28 : macho.littleEndian ? info >>> 25 : info >>> 5;
-    const type = scattered ? address >>> 24 : macho.littleEndian ? info >>> 28 : info;
-    if (macho.pointerSize === 4 && (type & 0xf) === RELOC_PAIR) continue;
-    yield { offset: scattered ? address & 0xffffff : address | 0, size: 1 << (length & 3) };
+interface Entry {
+  readonly r_address: number;
+  /** The size, as a power of two. */
+  readonly r_length: number;
+  readonly r_type: number;
+}
+
+/** C packs bit fields from the other end on a big-endian CPU. scattered_relocation_info is declared to undo that. */
+function unpack(macho: MachO, first: number, second: number): Entry {
+  const isScattered = macho.pointerSize === 4 && (first & R_SCATTERED) !== 0;
+  if (isScattered) {
+    return { r_address: bitField(first, 0, 24), r_length: bitField(first, 28, 2), r_type: bitField(first, 24, 4) };
   }
+  // It is a signed number.
+  const r_address = first | 0;
+  if (macho.littleEndian) return { r_address, r_length: bitField(second, 25, 2), r_type: bitField(second, 28, 4) };
+  return { r_address, r_length: bitField(second, 5, 2), r_type: bitField(second, 0, 4) };
+}
+
+function* entries(macho: MachO, offset: number, count: number): Generator<{ offset: number; size: number }> {
+  const table = macho.source.slice(offset, count * ENTRY_SIZE, "a relocation table");
+  for (const words of layout(ENTRY, macho).each(table)) {
+    const { r_address, r_length, r_type } = unpack(macho, words.r_address, words.info);
+    if (macho.pointerSize === 4 && r_type === RELOC_PAIR) continue;
+    yield { offset: r_address, size: 1 << r_length };
+  }
+}
+
+/** Offsets count from the first segment, or on x86-64 and in a split library from the first writable one. */
+function relocationBase({ macho, memory }: FixupContext): bigint | undefined {
+  const fromWritable = archOf(macho.header) === "x86_64" || (macho.header.flags & MH_SPLIT_SEGS) !== 0;
+  if (fromWritable) return memory.segments.find((segment) => segment.writable)?.address;
+  return macho.segments[0]?.vmaddr;
 }
 
 export function classicDecoder(context: FixupContext): RelocationDecoder {
@@ -30,30 +57,27 @@ export function classicDecoder(context: FixupContext): RelocationDecoder {
   return (sink) => {
     const body = macho.commands.get(LC.DYSYMTAB);
     if (!body) return;
-    const { extreloff, nextrel, locreloff, nlocrel } = layout(TABLES, macho).read(
-      body,
-      DYSYMTAB_RELOCATIONS,
-      "LC_DYSYMTAB",
-    );
-    // Offsets count from the first segment, or on x86-64 and in a split library from the first writable one.
-    const fromWritable = archOf(macho.header) === "x86_64" || (macho.header.flags & MH_SPLIT_SEGS) !== 0;
-    const writable = context.memory.segments.find((segment) => segment.writable)?.address;
-    const origin = Number(((fromWritable ? writable : macho.segments[0]?.vmaddr) ?? base) - base);
-    for (const { offset, size } of entries(macho, locreloff, nlocrel))
+    const tables = layout(TABLES, macho).read(body, DYSYMTAB_RELOCATIONS, "LC_DYSYMTAB");
+    const { extreloff, nextrel, locreloff, nlocrel } = tables;
+    const origin = Number((relocationBase(context) ?? base) - base);
+    for (const { offset, size } of entries(macho, locreloff, nlocrel)) {
       addRebase(context, sink, origin + offset, size, "local relocation");
+    }
     for (const { offset, size } of entries(macho, extreloff, nextrel)) {
-      if (sink.wants(origin + offset))
-        addBind(context, sink, { place: origin + offset, size, type: "external relocation" });
+      const place = origin + offset;
+      if (sink.wants(place)) addBind(context, sink, { place, size, type: "external relocation" });
     }
   };
 }
 
 export function decodeObject({ macho, base }: FixupContext, sink: RelocationSink): void {
-  macho.source.check(0, 8 * macho.sections.reduce((sum, { nreloc }) => sum + nreloc, 0), "the relocation tables");
+  // Sections may share their entries, which would multiply the work.
+  const total = macho.sections.reduce((sum, { nreloc }) => sum + nreloc, 0);
+  macho.source.check(0, total * ENTRY_SIZE, "the relocation tables");
   for (const { addr, reloff, nreloc } of macho.sections) {
     for (const { offset, size } of entries(macho, reloff, nreloc)) {
       if (!sink.wants(Number(addr - base) + offset)) continue;
-      sink.add({ address: addr + BigInt(offset), size, type: "relocation", cause: "link", apply: () => undefined });
+      sink.add(opaqueRelocation({ address: addr + BigInt(offset), size, type: "relocation", cause: "link" }));
     }
   }
 }

@@ -1,11 +1,15 @@
-// The rebase and bind programs of LC_DYLD_INFO.
+// The rebase and bind programs of LC_DYLD_INFO. Each byte is an opcode and a small operand. Larger operands follow it.
+// Names are those of <mach-o/loader.h>, less REBASE_OPCODE_ and BIND_OPCODE_.
+
 import { Cursor } from "../cursor.ts";
 import type { RelocationDecoder } from "../relocations.ts";
+import type { ByteSource } from "../source.ts";
 import { withoutPrefix } from "../symbols.ts";
 import { addBind, addRebase, type FixupContext } from "./fixups.ts";
 import { dyldInfo, MH } from "./header.ts";
 
 const OPCODE_MASK = 0xf0;
+const IMMEDIATE_MASK = 0x0f;
 const TYPE_POINTER = 1;
 /** BIND_SPECIAL_DYLIB_MAIN_EXECUTABLE, which is -1, as an opcode holds it. */
 const MAIN_EXECUTABLE = 0xf;
@@ -15,10 +19,10 @@ const REBASE = {
   SET_SEGMENT_AND_OFFSET_ULEB: 0x20,
   ADD_ADDR_ULEB: 0x30,
   ADD_ADDR_IMM_SCALED: 0x40,
-  DO_IMM_TIMES: 0x50,
-  DO_ULEB_TIMES: 0x60,
-  DO_ADD_ADDR_ULEB: 0x70,
-  DO_ULEB_TIMES_SKIPPING_ULEB: 0x80,
+  DO_REBASE_IMM_TIMES: 0x50,
+  DO_REBASE_ULEB_TIMES: 0x60,
+  DO_REBASE_ADD_ADDR_ULEB: 0x70,
+  DO_REBASE_ULEB_TIMES_SKIPPING_ULEB: 0x80,
 } as const;
 const BIND = {
   DONE: 0x00,
@@ -30,10 +34,10 @@ const BIND = {
   SET_ADDEND_SLEB: 0x60,
   SET_SEGMENT_AND_OFFSET_ULEB: 0x70,
   ADD_ADDR_ULEB: 0x80,
-  DO: 0x90,
-  DO_ADD_ADDR_ULEB: 0xa0,
-  DO_ADD_ADDR_IMM_SCALED: 0xb0,
-  DO_ULEB_TIMES_SKIPPING_ULEB: 0xc0,
+  DO_BIND: 0x90,
+  DO_BIND_ADD_ADDR_ULEB: 0xa0,
+  DO_BIND_ADD_ADDR_IMM_SCALED: 0xb0,
+  DO_BIND_ULEB_TIMES_SKIPPING_ULEB: 0xc0,
 } as const;
 
 /** The place that a program has reached, and the operands that both kinds have. */
@@ -43,8 +47,8 @@ class Program extends Cursor {
   #place = 0;
   #budget: number;
 
-  constructor(context: FixupContext, ...stream: ConstructorParameters<typeof Cursor>) {
-    super(...stream);
+  constructor(context: FixupContext, table: ByteSource, what: string) {
+    super(table, what);
     this.#context = context;
     this.#budget = context.macho.source.size;
   }
@@ -69,6 +73,7 @@ class Program extends Cursor {
     this.#place += distance;
   }
 
+  /** Visits `count` pointers from the current place on, with `gap` bytes after each. */
   repeat(count: number, gap: number, visit: (place: number) => void): void {
     this.#budget -= count;
     if (this.#budget < 0) throw this.fail("has more entries than the file has bytes");
@@ -87,7 +92,7 @@ export function rebaseDecoder(context: FixupContext): RelocationDecoder {
     const visit = (place: number) => addRebase(context, sink, place, program.size, "rebase");
     while (!program.done) {
       const byte = program.byte();
-      const immediate = byte & ~OPCODE_MASK;
+      const immediate = byte & IMMEDIATE_MASK;
       switch (byte & OPCODE_MASK) {
         case REBASE.DONE:
           return;
@@ -103,16 +108,16 @@ export function rebaseDecoder(context: FixupContext): RelocationDecoder {
         case REBASE.ADD_ADDR_IMM_SCALED:
           program.skip(immediate * context.macho.pointerSize);
           break;
-        case REBASE.DO_IMM_TIMES:
+        case REBASE.DO_REBASE_IMM_TIMES:
           program.repeat(immediate, 0, visit);
           break;
-        case REBASE.DO_ULEB_TIMES:
+        case REBASE.DO_REBASE_ULEB_TIMES:
           program.repeat(program.count(), 0, visit);
           break;
-        case REBASE.DO_ADD_ADDR_ULEB:
+        case REBASE.DO_REBASE_ADD_ADDR_ULEB:
           program.repeat(1, program.distance(), visit);
           break;
-        case REBASE.DO_ULEB_TIMES_SKIPPING_ULEB:
+        case REBASE.DO_REBASE_ULEB_TIMES_SKIPPING_ULEB:
           program.repeat(program.count(), program.distance(), visit);
           break;
         default:
@@ -129,31 +134,34 @@ export function bindDecoder(context: FixupContext, name: "bind" | "weak bind" | 
     const program = new Program(context, table, `the ${name} table`);
     let symbol = "";
     let addend = 0n;
-    // Zero stands for every ordinal that can find the symbol in this image.
-    let ordinal = 0;
+    // Ordinal 0 names this image. Of the special ordinals, only the main executable's can rule it out.
+    let mayBeHere = true;
     const visit = (place: number) => {
       if (!sink.wants(place)) return;
-      const bound = { symbol, addend, here: ordinal === 0 && program.type === TYPE_POINTER };
+      // The target is worked out later, when the program has moved on.
+      const bound = { symbol, addend, isKnowable: mayBeHere && program.type === TYPE_POINTER };
       addBind(context, sink, { place, size: program.size, type: name }, () => {
-        const address = bound.here ? context.resolve(withoutPrefix(bound.symbol, "_")) : undefined;
+        if (!bound.isKnowable) return undefined;
+        const address = context.resolve(withoutPrefix(bound.symbol, "_"));
         return address === undefined ? undefined : address + bound.addend;
       });
     };
     while (!program.done) {
       const byte = program.byte();
-      const immediate = byte & ~OPCODE_MASK;
+      const immediate = byte & IMMEDIATE_MASK;
       switch (byte & OPCODE_MASK) {
         case BIND.DONE:
+          // Each lazy binding is a program of its own.
           if (name !== "lazy bind") return;
           break;
         case BIND.SET_DYLIB_ORDINAL_IMM:
-          ordinal = immediate;
+          mayBeHere = immediate === 0;
           break;
         case BIND.SET_DYLIB_ORDINAL_ULEB:
-          ordinal = program.count();
+          mayBeHere = program.count() === 0;
           break;
         case BIND.SET_DYLIB_SPECIAL_IMM:
-          ordinal = immediate === MAIN_EXECUTABLE && context.macho.header.filetype !== MH.EXECUTE ? -1 : 0;
+          mayBeHere = immediate !== MAIN_EXECUTABLE || context.macho.header.filetype === MH.EXECUTE;
           break;
         case BIND.SET_SYMBOL_TRAILING_FLAGS_IMM:
           symbol = program.string();
@@ -170,16 +178,16 @@ export function bindDecoder(context: FixupContext, name: "bind" | "weak bind" | 
         case BIND.ADD_ADDR_ULEB:
           program.skip(program.distance());
           break;
-        case BIND.DO:
+        case BIND.DO_BIND:
           program.repeat(1, 0, visit);
           break;
-        case BIND.DO_ADD_ADDR_ULEB:
+        case BIND.DO_BIND_ADD_ADDR_ULEB:
           program.repeat(1, program.distance(), visit);
           break;
-        case BIND.DO_ADD_ADDR_IMM_SCALED:
+        case BIND.DO_BIND_ADD_ADDR_IMM_SCALED:
           program.repeat(1, immediate * context.macho.pointerSize, visit);
           break;
-        case BIND.DO_ULEB_TIMES_SKIPPING_ULEB:
+        case BIND.DO_BIND_ULEB_TIMES_SKIPPING_ULEB:
           program.repeat(program.count(), program.distance(), visit);
           break;
         default:

@@ -1,8 +1,8 @@
 // The header, the load commands and the segments. Names are those of <mach-o/loader.h>.
 import { FormatError, hex } from "../format-error.ts";
-import type { Memory, Section, Segment } from "../image.ts";
-import { type Encoding, layout, type Struct } from "../layout.ts";
-import { checkCount } from "../memory.ts";
+import { checkCount } from "../header-counts.ts";
+import { type Encoding, layout, roundUp, type Struct } from "../layout.ts";
+import type { FilePart } from "../overwrite-guard.ts";
 import type { ByteSource } from "../source.ts";
 
 export const MH = { OBJECT: 1, EXECUTE: 2, CORE: 4, DYLIB_STUB: 9, DSYM: 10 } as const;
@@ -21,12 +21,9 @@ export const LC = {
   DYLD_EXPORTS_TRIE: 0x33,
   DYLD_CHAINED_FIXUPS: 0x34,
 } as const;
-export const SECTION_TYPE = 0xff;
 const LC_REQ_DYLD = 0x80000000;
-const VM_PROT = { READ: 1, WRITE: 2, EXECUTE: 4 } as const;
-const S_ATTR_INSTRUCTIONS = 0x80000400;
-const CONSTANTS = /^__(const|cstring|literal\d+)$/;
 
+/** MH_MAGIC and MH_MAGIC_64, as the file's first four bytes spell them in each byte order. */
 const ENCODINGS: Readonly<Record<string, Encoding>> = {
   cefaedfe: { littleEndian: true, pointerSize: 4 },
   cffaedfe: { littleEndian: true, pointerSize: 8 },
@@ -36,6 +33,7 @@ const ENCODINGS: Readonly<Record<string, Encoding>> = {
 
 const HEADER = { magic: 4, cputype: 4, cpusubtype: 4, filetype: 4, ncmds: 4, sizeofcmds: 4, flags: 4 } as const;
 const COMMAND = { cmd: 4, cmdsize: 4 } as const;
+const LINKEDIT_DATA = { dataoff: 4, datasize: 4 } as const;
 const SEGMENT = {
   segname: "name",
   vmaddr: "address",
@@ -80,42 +78,55 @@ export function isMachO(head: Buffer): boolean {
 export function readMachO(source: ByteSource): MachO {
   const encoding = ENCODINGS[source.peek(0, 4).toString("hex")];
   if (!encoding) throw new FormatError(`there is no Mach-O header at offset ${hex(source.origin)}`);
-  const aligned = (size: number) => Math.ceil(size / encoding.pointerSize) * encoding.pointerSize;
-  const [headerLayout, command] = [layout(HEADER, encoding), layout(COMMAND, encoding)];
-  const [segmentLayout, sectionLayout] = [layout(SEGMENT, encoding), layout(SECTION, encoding)];
-  const header = headerLayout.read(source, 0, "the Mach-O header");
-  const table = source.slice(aligned(headerLayout.size), header.sizeofcmds, "the load command table");
+  const header = layout(HEADER, encoding).read(source, 0, "the Mach-O header");
+  const table = source.slice(headerSize(encoding), header.sizeofcmds, "the load command table");
   checkCount(header.ncmds, "load commands");
 
+  const segmentCommand = encoding.pointerSize === 8 ? LC.SEGMENT_64 : LC.SEGMENT;
+  const segmentLayout = layout(SEGMENT, encoding);
+  const sectionLayout = layout(SECTION, encoding);
+  // section_64 ends in one more reserved word.
+  const sectionSize = roundUp(sectionLayout.size, encoding.pointerSize);
   const commands = new Map<number, ByteSource>();
   const segments: SegmentCommand[] = [];
   const sections: SectionHeader[] = [];
-  for (let index = 0, offset = 0; index < header.ncmds; index++) {
-    const what = `load command ${index}`;
-    const { cmd, cmdsize } = command.read(table, offset, what);
-    if (cmdsize < command.size)
-      throw new FormatError(`${what} has cmdsize ${cmdsize}, at offset ${hex(table.origin + offset)}`);
-    const body = table.slice(offset + command.size, cmdsize - command.size, what);
-    offset += cmdsize;
+  for (const { cmd, body, what } of loadCommands(table, header.ncmds, encoding)) {
     commands.set(cmd & ~LC_REQ_DYLD, body);
-    if (cmd !== (encoding.pointerSize === 8 ? LC.SEGMENT_64 : LC.SEGMENT)) continue;
+    if (cmd !== segmentCommand) continue;
     const segment = segmentLayout.read(body, 0, what);
-    const stride = aligned(sectionLayout.size);
-    checkCount(segments.push(segment), "segments");
+    segments.push(segment);
+    checkCount(segments.length, "segments");
     checkCount(sections.length + segment.nsects, "sections");
-    for (const section of sectionLayout.each(body.slice(segmentLayout.size, segment.nsects * stride, what), stride)) {
-      sections.push(section);
-    }
+    const sectionTable = body.slice(segmentLayout.size, segment.nsects * sectionSize, what);
+    for (const section of sectionLayout.each(sectionTable, sectionSize)) sections.push(section);
   }
   return { ...encoding, source, header, commands, segments, sections };
 }
 
+/** mach_header_64 ends in a reserved word. */
+function headerSize(encoding: Encoding): number {
+  return roundUp(layout(HEADER, encoding).size, encoding.pointerSize);
+}
+
+function* loadCommands(table: ByteSource, count: number, encoding: Encoding) {
+  const command = layout(COMMAND, encoding);
+  let offset = 0;
+  for (let index = 0; index < count; index++) {
+    const what = `load command ${index}`;
+    const { cmd, cmdsize } = command.read(table, offset, what);
+    if (cmdsize < command.size) {
+      throw new FormatError(`${what} has cmdsize ${cmdsize}, at offset ${hex(table.origin + offset)}`);
+    }
+    yield { cmd, body: table.slice(offset + command.size, cmdsize - command.size, what), what };
+    offset += cmdsize;
+  }
+}
+
 /** The parts of the file that describe the rest. */
-export function tablesOf(macho: MachO) {
+export function tablesOf(macho: MachO): FilePart[] {
   const linkedit = macho.segments.filter(({ segname }) => segname === "__LINKEDIT");
-  const headerSize = layout(HEADER, macho).size + macho.pointerSize - 4;
   return [
-    { offset: 0, size: headerSize + macho.header.sizeofcmds },
+    { offset: 0, size: headerSize(macho) + macho.header.sizeofcmds },
     ...linkedit.map(({ fileoff, filesize }) => ({ offset: fileoff, size: filesize })),
   ];
 }
@@ -124,7 +135,7 @@ export function tablesOf(macho: MachO) {
 export function linkeditData(macho: MachO, cmd: number, what: string): ByteSource | undefined {
   const body = macho.commands.get(cmd);
   if (!body) return undefined;
-  const { dataoff, datasize } = layout({ dataoff: 4, datasize: 4 }, macho).read(body, 0, what);
+  const { dataoff, datasize } = layout(LINKEDIT_DATA, macho).read(body, 0, what);
   return datasize === 0 ? undefined : macho.source.slice(dataoff, datasize, what);
 }
 
@@ -137,33 +148,4 @@ export function dyldInfo(macho: MachO, name: (typeof DYLD_INFO_TABLES)[number]):
   const pair = layout({ offset: 4, size: 4 }, macho);
   const { offset, size } = pair.read(body, DYLD_INFO_TABLES.indexOf(name) * pair.size, "LC_DYLD_INFO");
   return size === 0 ? undefined : macho.source.slice(offset, size, `the ${name} table`);
-}
-
-export function readMemoryMap(macho: MachO): Memory {
-  const { source, littleEndian, pointerSize } = macho;
-  const segments = macho.segments
-    .filter(({ initprot, filesize, vmsize }) => vmsize > 0 && (initprot !== 0 || filesize > 0))
-    .map(({ segname, vmaddr, vmsize, fileoff, filesize, initprot }): Segment => {
-      if (filesize > 0) source.check(fileoff, filesize, `segment ${segname}`);
-      return {
-        name: segname,
-        address: vmaddr,
-        size: vmsize,
-        offset: filesize > 0 ? fileoff : 0,
-        fileSize: Math.min(filesize, vmsize),
-        readable: (initprot & VM_PROT.READ) !== 0,
-        writable: (initprot & VM_PROT.WRITE) !== 0,
-        executable: (initprot & VM_PROT.EXECUTE) !== 0,
-      };
-    });
-  return { source, littleEndian, pointerSize, segments, slack: [] };
-}
-
-export function readSections(macho: MachO): Section[] {
-  return macho.sections.map(({ sectname, addr, size, flags }) => ({
-    name: sectname,
-    address: addr,
-    size,
-    holds: flags & S_ATTR_INSTRUCTIONS ? "code" : CONSTANTS.test(sectname) ? "constants" : "other",
-  }));
 }

@@ -1,7 +1,9 @@
 // The symbol table, and what stripping leaves: the export trie and the function starts.
+
 import { Cursor, LONGEST_STRING } from "../cursor.ts";
 import { attempt } from "../format-error.ts";
 import type { ImageSymbol, SymbolTable } from "../image.ts";
+import { THUMB_BIT } from "../image.ts";
 import { layout } from "../layout.ts";
 import type { ByteSource } from "../source.ts";
 import { indexedSymbolTable, withoutPrefix } from "../symbols.ts";
@@ -13,8 +15,10 @@ const N_STAB = 0xe0;
 const N_TYPE = 0x0e;
 const N_SECT = 0x0e;
 const N_ARM_THUMB_DEF = 0x8;
+const EXPORT_SYMBOL_FLAGS = { KIND_MASK: 0x03, REEXPORT: 0x08, STUB_AND_RESOLVER: 0x10 } as const;
 /** Thread-local, absolute, re-exported and resolver symbols are no plain address in this image. */
-const EXPORT_NOT_PLAIN = 0x03 | 0x08 | 0x10;
+const EXPORT_NOT_PLAIN =
+  EXPORT_SYMBOL_FLAGS.KIND_MASK | EXPORT_SYMBOL_FLAGS.REEXPORT | EXPORT_SYMBOL_FLAGS.STUB_AND_RESOLVER;
 
 export function readSymtab(macho: MachO): SymbolTable | undefined {
   const body = macho.commands.get(LC.SYMTAB);
@@ -31,7 +35,7 @@ export function readSymtab(macho: MachO): SymbolTable | undefined {
     decode(bytes, at) {
       const { type, desc, value } = nlist.decode(bytes, at);
       if (type & N_STAB || (type & N_TYPE) !== N_SECT) return undefined;
-      return { address: desc & N_ARM_THUMB_DEF ? value | 1n : value, size: 0, origin: "symbol" };
+      return { address: desc & N_ARM_THUMB_DEF ? value | THUMB_BIT : value, size: 0, origin: "symbol" };
     },
   });
 }
@@ -40,14 +44,19 @@ export function readExports(macho: MachO, base: bigint): SymbolTable | undefined
   const trie = linkeditData(macho, LC.DYLD_EXPORTS_TRIE, "the export trie") ?? dyldInfo(macho, "export");
   if (!trie) return undefined;
   return {
-    find: (names) =>
-      [...walkTrie(trie, base, (start) => names.some((name) => `_${name}`.startsWith(start)))].filter(({ name }) =>
-        names.includes(name),
-      ),
+    find(names) {
+      const leadsToWanted = (start: string) => names.some((name) => `_${name}`.startsWith(start));
+      const passed = [...walkTrie(trie, base, leadsToWanted)];
+      return passed.filter(({ name }) => names.includes(name));
+    },
     all: () => walkTrie(trie, base, () => true),
   };
 }
 
+/**
+ * A node is the size of its symbol's data (zero if it has none), that data (flags, then an offset from the base), a
+ * count of edges, and for each edge more letters of the name and the offset of the node that it leads to.
+ */
 function* walkTrie(trie: ByteSource, base: bigint, follow: (start: string) => boolean): Generator<ImageSymbol> {
   const cursor = new Cursor(trie, "the export trie");
   const pending = [{ offset: 0, name: "" }];
@@ -57,8 +66,12 @@ function* walkTrie(trie: ByteSource, base: bigint, follow: (start: string) => bo
     cursor.position = node.offset;
     const terminalSize = cursor.count();
     const children = cursor.position + terminalSize;
-    if (terminalSize > 0 && (cursor.count() & EXPORT_NOT_PLAIN) === 0) {
-      yield { name: withoutPrefix(node.name, "_"), address: base + cursor.unsigned(), size: 0, origin: "export" };
+    if (terminalSize > 0) {
+      const flags = cursor.count();
+      if (!(flags & EXPORT_NOT_PLAIN)) {
+        const address = base + cursor.unsigned();
+        yield { name: withoutPrefix(node.name, "_"), address, size: 0, origin: "export" };
+      }
     }
     cursor.position = children;
     for (let count = cursor.byte(); count > 0; count--) {
@@ -77,7 +90,9 @@ export function* functionStarts(macho: MachO, base: bigint): Generator<bigint> {
   if (!data) return;
   const cursor = new Cursor(data, "LC_FUNCTION_STARTS");
   let address = base;
-  for (let delta = attempt(() => cursor.unsigned()); delta; delta = attempt(() => cursor.unsigned())) {
+  while (true) {
+    const delta = attempt(() => cursor.unsigned());
+    if (!delta) return;
     address += delta;
     yield address;
   }

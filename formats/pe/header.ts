@@ -1,8 +1,8 @@
 // Headers of PE images and of COFF objects. Only pe-library's low-level classes are used: see docs/architecture.md.
 import { Format } from "pe-library";
 import { FormatError, hex } from "../format-error.ts";
-import type { Memory, Section, Segment } from "../image.ts";
-import { checkCount, restOfSegment } from "../memory.ts";
+import { checkCount } from "../header-counts.ts";
+import type { FilePart } from "../overwrite-guard.ts";
 import type { ByteSource } from "../source.ts";
 
 export const DIRECTORY = {
@@ -14,27 +14,39 @@ export const DIRECTORY = {
   DELAY_IMPORT: 13,
 } as const;
 export const SYMBOL_SIZE = 18;
-const SCN = { CNT_CODE: 0x20, MEM_EXECUTE: 0x20000000, MEM_READ: 0x40000000, MEM_WRITE: 0x80000000 } as const;
+const DOS_SIGNATURE = "MZ";
 const PE_SIGNATURE = "PE\0\0";
 const MAGIC = { PE32: 0x10b, PE32_PLUS: 0x20b } as const;
+/** In either form of the optional header. */
 const CHECKSUM_OFFSET = 64;
-const PAGE_SIZE = 4096;
-const SECTOR_SIZE = 512;
-const CONSTANTS = /^(\.rdata|fipsro|\.fipsco)(\$|$)/;
+/** A section's name may be a slash and an offset in the string table. */
+const LONG_NAME = /^\/\d+$/;
 
-const MACHINES: Readonly<Record<number, readonly [arch: string, pointerSize: number]>> = {
-  332: ["x86", 4],
-  358: ["mips", 4],
-  422: ["sh", 4],
-  448: ["arm", 4],
-  450: ["arm", 4],
-  452: ["arm", 4],
-  512: ["ia64", 8],
-  34404: ["x86_64", 8],
-  43620: ["aarch64", 8],
+export const IMAGE_FILE_MACHINE = {
+  I386: 0x14c,
+  R4000: 0x166,
+  SH4: 0x1a6,
+  ARM: 0x1c0,
+  THUMB: 0x1c2,
+  ARMNT: 0x1c4,
+  IA64: 0x200,
+  AMD64: 0x8664,
+  ARM64: 0xaa64,
+} as const;
+
+const MACHINES: Readonly<Record<number, { readonly arch: string; readonly pointerSize: number }>> = {
+  [IMAGE_FILE_MACHINE.I386]: { arch: "x86", pointerSize: 4 },
+  [IMAGE_FILE_MACHINE.R4000]: { arch: "mips", pointerSize: 4 },
+  [IMAGE_FILE_MACHINE.SH4]: { arch: "sh", pointerSize: 4 },
+  [IMAGE_FILE_MACHINE.ARM]: { arch: "arm", pointerSize: 4 },
+  [IMAGE_FILE_MACHINE.THUMB]: { arch: "arm", pointerSize: 4 },
+  [IMAGE_FILE_MACHINE.ARMNT]: { arch: "arm", pointerSize: 4 },
+  [IMAGE_FILE_MACHINE.IA64]: { arch: "ia64", pointerSize: 8 },
+  [IMAGE_FILE_MACHINE.AMD64]: { arch: "x86_64", pointerSize: 8 },
+  [IMAGE_FILE_MACHINE.ARM64]: { arch: "aarch64", pointerSize: 8 },
 };
 
-type SectionHeader = Format.ImageSectionHeader;
+export type SectionHeader = Format.ImageSectionHeader;
 
 export interface OptionalHeader {
   readonly imageBase: bigint;
@@ -56,7 +68,7 @@ export interface Pe {
   readonly sections: readonly SectionHeader[];
   readonly strings: ByteSource | undefined;
   /** The parts of the file that describe the rest. */
-  readonly tables: readonly { offset: number; size: number }[];
+  readonly tables: readonly FilePart[];
 }
 
 /** The library wants an ArrayBuffer of its own, as long as the longest form of the structure. */
@@ -66,14 +78,17 @@ function ownBuffer(bytes: Buffer, size = bytes.length): ArrayBuffer {
   return copy.buffer;
 }
 
+export function startsLikePe(head: Buffer): boolean {
+  return head.toString("latin1", 0, DOS_SIGNATURE.length) === DOS_SIGNATURE;
+}
+
 /** Where the COFF header lies, if this is a PE image. Other files begin with MZ too. */
 export function peHeaderOffset(source: ByteSource): number | undefined {
   const dos = source.peek(0, Format.ImageDosHeader.size);
-  if (dos.length < Format.ImageDosHeader.size || dos.toString("latin1", 0, 2) !== "MZ") return undefined;
+  if (dos.length < Format.ImageDosHeader.size || !startsLikePe(dos)) return undefined;
   const offset = Format.ImageDosHeader.from(ownBuffer(dos)).newHeaderAddress;
-  return source.peek(offset, PE_SIGNATURE.length).toString("latin1") === PE_SIGNATURE
-    ? offset + PE_SIGNATURE.length
-    : undefined;
+  const signature = source.peek(offset, PE_SIGNATURE.length).toString("latin1");
+  return signature === PE_SIGNATURE ? offset + PE_SIGNATURE.length : undefined;
 }
 
 /** An object has no magic number, so its whole header must make sense. */
@@ -90,38 +105,37 @@ export function isCoffObject(head: Buffer, size: number): boolean {
   );
 }
 
+/** `offset` is that of the COFF header, and so zero for an object. */
 export function readPe(source: ByteSource, offset: number): Pe {
-  const header = Format.ImageFileHeader.from(
-    ownBuffer(source.read(offset, Format.ImageFileHeader.size, "the COFF header")),
-  );
+  const headerBytes = source.read(offset, Format.ImageFileHeader.size, "the COFF header");
+  const header = Format.ImageFileHeader.from(ownBuffer(headerBytes));
   const optionalOffset = offset + Format.ImageFileHeader.size;
   const optional = offset === 0 ? undefined : readOptionalHeader(source, optionalOffset, header.sizeOfOptionalHeader);
+
   const count = header.numberOfSections;
   if (optional) checkCount(count, "segments");
-  const tableSize = count * Format.ImageSectionHeaderArray.itemSize;
-  const bytes = source.read(optionalOffset + header.sizeOfOptionalHeader, tableSize, "the section table");
-  const table = Format.ImageSectionHeaderArray.from(ownBuffer(bytes), count);
+  const tableOffset = optionalOffset + header.sizeOfOptionalHeader;
+  const table = source.read(tableOffset, count * Format.ImageSectionHeaderArray.itemSize, "the section table");
   const strings = readStringTable(source, header);
-  const sections = Array.from({ length: count }, (_, index) => {
-    const section = table.get(index);
-    const longName = /^\/\d+$/.test(section.name) ? strings?.string(Number(section.name.slice(1))) : undefined;
-    return { ...section, name: longName ?? section.name };
-  });
-  const [arch, pointerSize] = MACHINES[header.machine] ?? [`machine-${hex(header.machine)}`, 4];
+  const sections = decodeSections(table, count, strings);
+
+  const machine = MACHINES[header.machine] ?? { arch: `machine-${hex(header.machine)}`, pointerSize: 4 };
+  const pointerSize = optional?.pointerSize ?? machine.pointerSize;
+  const symbolsAndStrings = strings ? header.numberOfSymbols * SYMBOL_SIZE + strings.size : 0;
   const tables = [
-    { offset: 0, size: optionalOffset + header.sizeOfOptionalHeader + tableSize },
-    { offset: header.pointerToSymbolTable, size: strings ? header.numberOfSymbols * SYMBOL_SIZE + strings.size : 0 },
+    { offset: 0, size: tableOffset + table.length },
+    { offset: header.pointerToSymbolTable, size: symbolsAndStrings },
   ];
-  return {
-    source,
-    arch,
-    pointerSize: optional?.pointerSize ?? pointerSize,
-    header,
-    optional,
-    sections,
-    strings,
-    tables,
-  };
+  return { source, arch: machine.arch, pointerSize, header, optional, sections, strings, tables };
+}
+
+function decodeSections(bytes: Buffer, count: number, strings: ByteSource | undefined): SectionHeader[] {
+  const table = Format.ImageSectionHeaderArray.from(ownBuffer(bytes), count);
+  return Array.from({ length: count }, (_, index) => {
+    const section = table.get(index);
+    if (!strings || !LONG_NAME.test(section.name)) return section;
+    return { ...section, name: strings.string(Number(section.name.slice(1))) };
+  });
 }
 
 function readOptionalHeader(source: ByteSource, offset: number, size: number): OptionalHeader {
@@ -135,6 +149,7 @@ function readOptionalHeader(source: ByteSource, offset: number, size: number): O
   const buffer = ownBuffer(bytes, form.size + Format.ImageDataDirectoryArray.size);
   const header = form.from(buffer);
   const directories = Format.ImageDataDirectoryArray.from(buffer, form.size);
+  const directoryCount = Math.min(header.numberOfRvaAndSizes, directories.length);
   return {
     imageBase: "imageBaseBigInt" in header ? header.imageBaseBigInt : BigInt(header.imageBase),
     sectionAlignment: header.sectionAlignment || 1,
@@ -142,9 +157,7 @@ function readOptionalHeader(source: ByteSource, offset: number, size: number): O
     checkSum: header.checkSum,
     checkSumOffset: offset + CHECKSUM_OFFSET,
     pointerSize: magic === MAGIC.PE32 ? 4 : 8,
-    directories: Array.from({ length: Math.min(header.numberOfRvaAndSizes, directories.length) }, (_, index) =>
-      directories.get(index),
-    ),
+    directories: Array.from({ length: directoryCount }, (_, index) => directories.get(index)),
   };
 }
 
@@ -153,61 +166,9 @@ function readStringTable(source: ByteSource, header: Format.ImageFileHeader): By
   if (header.pointerToSymbolTable === 0) return undefined;
   const offset = header.pointerToSymbolTable + header.numberOfSymbols * SYMBOL_SIZE;
   if (header.numberOfSymbols === 0 && !source.holds(offset, 4)) return undefined;
-  return source.slice(offset, source.read(offset, 4, "the COFF string table").readUInt32LE(), "the COFF string table");
-}
-
-/** An object's sections have no addresses, so each is given its file offset, which no other has. */
-export function sectionAddress(pe: Pe, section: SectionHeader): bigint {
-  if (pe.optional) return pe.optional.imageBase + BigInt(section.virtualAddress);
-  return BigInt(section.pointerToRawData || pe.source.size);
-}
-
-const sectionSize = (pe: Pe, section: SectionHeader) => (pe.optional && section.virtualSize) || section.sizeOfRawData;
-
-export function readMemoryMap(pe: Pe): Memory {
-  const { source, pointerSize } = pe;
-  const alignment = pe.optional?.sectionAlignment ?? 1;
-  const segments = pe.sections.map((section): Segment => {
-    const { name, pointerToRawData: offset, characteristics } = section;
-    const size = Math.ceil(sectionSize(pe, section) / alignment) * alignment;
-    const rawSize = offset === 0 ? 0 : section.sizeOfRawData;
-    if (rawSize > 0) source.check(offset, rawSize, `section ${name}`);
-    // Windows would round the offset down, and so load other bytes than these.
-    if (rawSize > 0 && alignment >= PAGE_SIZE && offset % SECTOR_SIZE !== 0)
-      throw new FormatError(`section ${name} has PointerToRawData ${hex(offset)}, not a multiple of ${SECTOR_SIZE}`);
-    return {
-      name,
-      address: sectionAddress(pe, section),
-      size,
-      offset: rawSize > 0 ? offset : 0,
-      fileSize: Math.min(rawSize, size),
-      readable: (characteristics & (SCN.MEM_READ | SCN.MEM_WRITE)) !== 0,
-      writable: (characteristics & SCN.MEM_WRITE) !== 0,
-      executable: (characteristics & SCN.MEM_EXECUTE) !== 0,
-    };
-  });
-  return { source, littleEndian: true, pointerSize, segments: segments.filter(({ size }) => size > 0), slack: [] };
-}
-
-export function readSections(pe: Pe): Section[] {
-  return pe.sections.map((section) => ({
-    name: section.name,
-    address: sectionAddress(pe, section),
-    size: sectionSize(pe, section),
-    holds:
-      section.characteristics & (SCN.CNT_CODE | SCN.MEM_EXECUTE)
-        ? "code"
-        : CONSTANTS.test(section.name)
-          ? "constants"
-          : "other",
-  }));
-}
-
-/** From a relative virtual address to the end of its section. */
-export function tableAt(pe: Pe, memory: Memory, rva: number, what: string): ByteSource {
-  const rest = restOfSegment(memory, (pe.optional?.imageBase ?? 0n) + BigInt(rva));
-  if (!rest) throw new FormatError(`${what} is at RVA ${hex(rva)}, which is not in the file`);
-  return rest;
+  const what = "the COFF string table";
+  const size = source.read(offset, 4, what).readUInt32LE();
+  return source.slice(offset, size, what);
 }
 
 export function directoryOf(pe: Pe, index: number): Format.ImageDataDirectory | undefined {

@@ -1,14 +1,18 @@
-import { checkClear } from "../edits.ts";
+// A PE image or a COFF object as an Image. Each table is decoded when it is first asked about.
+
 import type { Image } from "../image.ts";
+import { guardOverwrite } from "../overwrite-guard.ts";
 import { RelocationIndex } from "../relocations.ts";
 import type { ByteSource } from "../source.ts";
 import { checksumEdits } from "./checksum.ts";
 import { constructors } from "./constructors.ts";
-import { DIRECTORY, directoryOf, type Pe, readMemoryMap, readPe, readSections } from "./header.ts";
+import { readExports } from "./exports.ts";
+import { DIRECTORY, directoryOf, type Pe, readPe } from "./header.ts";
 import { relocationDecoders } from "./relocations.ts";
-import { readCoffSymbols, readExports } from "./symbols.ts";
+import { readMemoryMap, readSections } from "./segments.ts";
+import { readCoffSymbols } from "./symbols.ts";
 
-export { isCoffObject, peHeaderOffset } from "./header.ts";
+export { isCoffObject, peHeaderOffset, startsLikePe } from "./header.ts";
 
 const IMAGE_FILE = { RELOCS_STRIPPED: 0x1, DLL: 0x2000 } as const;
 const DLLCHARACTERISTICS_DYNAMIC_BASE = 0x40;
@@ -26,7 +30,7 @@ export function readPeImage(source: ByteSource, headerOffset: number): Image {
     format: "pe",
     arch: pe.arch,
     codeLittleEndian: true,
-    kind: !pe.optional ? "object" : pe.header.characteristics & IMAGE_FILE.DLL ? "library" : "executable",
+    kind: kindOf(pe),
     base,
     placement: placementOf(pe),
     sections: readSections(pe),
@@ -39,14 +43,20 @@ export function readPeImage(source: ByteSource, headerOffset: number): Image {
     functionStarts: () => [],
     signing: () => (certificate ? "certificate" : "none"),
     upkeep(edits) {
-      checkClear(edits, memory, pe.tables);
+      guardOverwrite(edits, memory, pe.tables);
       return checksumEdits(pe, edits);
     },
   };
   return image;
 }
 
+function kindOf({ header, optional }: Pe): Image["kind"] {
+  if (!optional) return "object";
+  return header.characteristics & IMAGE_FILE.DLL ? "library" : "executable";
+}
+
 function placementOf({ header, optional }: Pe): Image["placement"] {
   if (header.characteristics & IMAGE_FILE.RELOCS_STRIPPED) return "fixed";
-  return optional && optional.dllCharacteristics & DLLCHARACTERISTICS_DYNAMIC_BASE ? "anywhere" : "preferred";
+  const usesAslr = optional && optional.dllCharacteristics & DLLCHARACTERISTICS_DYNAMIC_BASE;
+  return usesAslr ? "anywhere" : "preferred";
 }

@@ -1,6 +1,7 @@
 // The options, checked, with the files that they name read in.
 import type { Image } from "../../formats/image.ts";
-import { mapMisfit, mapSymbols, parseLinkerMap } from "../../formats/linker-map.ts";
+import { mapSymbols, parseLinkerMap } from "../../formats/linker-map.ts";
+import { mapMisfit } from "../../formats/linker-map-fit.ts";
 import { bytesSource } from "../../formats/source.ts";
 import { IncoreError } from "../api/errors.ts";
 import type { ReadOptions } from "../api/options.ts";

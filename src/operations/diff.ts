@@ -1,10 +1,10 @@
 // Where two modules differ. Ranges are compared from their own starts, so the two need not lie at one address.
 
+import { nameAddresses } from "../../formats/address-names.ts";
 import { differingRuns } from "../../formats/differing-runs.ts";
 import { hex } from "../../formats/format-error.ts";
 import type { Image, Span } from "../../formats/image.ts";
 import { memorySource, offsetOf, piecesOf } from "../../formats/memory.ts";
-import { nameAddresses } from "../../formats/naming.ts";
 import { ByteSource } from "../../formats/source.ts";
 import { IncoreError } from "../api/errors.ts";
 import type { DiffOptions, Input } from "../api/options.ts";

@@ -1,11 +1,11 @@
 // What a running process has in core, read through /proc. Linux only. The process is not stopped or changed.
 import { closeSync, existsSync, openSync, readFileSync, readSync } from "node:fs";
+import { placeNames } from "../../formats/address-names.ts";
 import { differingRuns } from "../../formats/differing-runs.ts";
 import { hex } from "../../formats/format-error.ts";
 import type { Image, Span } from "../../formats/image.ts";
 import { readContents } from "../../formats/index.ts";
 import { memorySource, overlaps, sizeOf, spanOf } from "../../formats/memory.ts";
-import { placeNames } from "../../formats/naming.ts";
 import { ByteSource } from "../../formats/source.ts";
 import { IncoreError } from "../api/errors.ts";
 import { finding, plural } from "../api/findings.ts";

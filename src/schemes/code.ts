@@ -1,7 +1,7 @@
 // Hands an image's code to the evaluator, which knows nothing of files.
 import type { Image, Span } from "../../formats/image.ts";
+import { readLoaded } from "../../formats/loaded-memory.ts";
 import { offsetOf, segmentAt, segmentContents, spanOf } from "../../formats/memory.ts";
-import { readLoaded } from "../../formats/relocations.ts";
 import {
   type Evaluation,
   evaluate,

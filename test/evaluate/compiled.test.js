@@ -2,8 +2,8 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { readContents } from "../../formats/index.ts";
+import { readLoaded } from "../../formats/loaded-memory.ts";
 import { segmentAt } from "../../formats/memory.ts";
-import { readLoaded } from "../../formats/relocations.ts";
 import { bytesSource } from "../../formats/source.ts";
 import { evaluate, findCalls, findReferences, trace } from "../../src/evaluate/index.ts";
 

@@ -1,9 +1,9 @@
 // What must hold for any bytes at all. The fuzzer and the property tests both call these.
 import assert from "node:assert/strict";
+import { nameAddresses } from "../../formats/address-names.ts";
 import { attempt } from "../../formats/format-error.ts";
 import { readContents } from "../../formats/index.ts";
 import { readMemory, spanOf } from "../../formats/memory.ts";
-import { nameAddresses } from "../../formats/naming.ts";
 import { bytesSource } from "../../formats/source.ts";
 import { findSymbols } from "../../formats/symbols.ts";
 import { diff, embed, extract, IncoreError, inspect, verify } from "../../src/index.ts";

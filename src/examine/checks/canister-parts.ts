@@ -2,9 +2,10 @@
 //
 // A linker moves an input section as a whole. So each section of the canister is placed by the distance that most
 // of its symbols moved, which also settles local names that the program has too, and works in stripped files.
+
+import { codeStart, isLabel } from "../../../formats/address-names.ts";
 import type { Image, Section } from "../../../formats/image.ts";
 import { byAddress, contains, sizeOf, spanOf } from "../../../formats/memory.ts";
-import { codeStart, isLabel } from "../../../formats/naming.ts";
 import type { Subject } from "./subject.ts";
 
 /** A function, a constant, or what is left of a section without them. */

@@ -1,9 +1,9 @@
 // Whether the loader changes hashed bytes. Relocations just outside a range are common, and do no harm.
 
+import { placeNames } from "../../../formats/address-names.ts";
 import { hex } from "../../../formats/format-error.ts";
 import type { Image, Relocation } from "../../../formats/image.ts";
 import { contains, overlaps, piecesOf, spanOf } from "../../../formats/memory.ts";
-import { placeNames } from "../../../formats/naming.ts";
 import { finding, plural } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import type { Range } from "../../schemes/module.ts";

@@ -1,9 +1,9 @@
 // Finds the module's integrity test by the messages that only it prints. The bounds and the slot are among the
 // addresses that it handles, and that is all there is to go by in a stripped file.
 
+import { isLabel } from "../../../formats/address-names.ts";
 import type { Image } from "../../../formats/image.ts";
 import { contains, searchMemory } from "../../../formats/memory.ts";
-import { isLabel } from "../../../formats/naming.ts";
 import { Code } from "../code.ts";
 import { firstFew } from "../search.ts";
 import { callees, joined, passedSpans, type Survey, surveyor } from "./survey.ts";
@@ -73,8 +73,8 @@ function findTest(code: Code, survey: Surveyor, message: bigint, exported?: bigi
     // A helper only looks at the slot. The test also reads the text, which starts before it.
     if (!likeliest || (!readsText(likeliest) && readsText(test))) likeliest = test;
   }
-  // Nothing may call it directly, as in a Go program. A survey from a guessed start could miss a bound, so it counts
-  // only if it sees the text passed on.
+  // Nothing may call it directly, as in a Go program. A survey from a guessed start could miss a bound, so it
+  // counts only if it sees the text passed on.
   for (const entry of sites.flatMap(alignedBefore)) {
     const test = userAt(entry);
     if (test && hashesItself(test)) return test;

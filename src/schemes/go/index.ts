@@ -2,8 +2,8 @@
 // docs/other-modules.md describes it.
 
 import type { Image, Section, Segment } from "../../../formats/image.ts";
+import { readPointer } from "../../../formats/loaded-memory.ts";
 import { searchMemory, sizeOf, spanOf } from "../../../formats/memory.ts";
-import { readPointer } from "../../../formats/relocations.ts";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import {

@@ -3,8 +3,9 @@
 // It calls the two accessors one straight after the other, and it refers to the data markers. So: take each pair
 // of neighbouring calls, keep those whose targets both evaluate to an address beside themselves, and confirm by
 // following the calling function. Every step has a budget, so a hostile file cannot stall the search.
+
+import { startOf } from "../../../formats/address-names.ts";
 import type { Span } from "../../../formats/image.ts";
-import { startOf } from "../../../formats/naming.ts";
 import type { Trace } from "../code.ts";
 import { likelyPairs } from "./call-pairs.ts";
 import type { Markers } from "./markers.ts";

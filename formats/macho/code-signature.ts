@@ -9,15 +9,19 @@ import { LC, linkeditData, type MachO } from "./header.ts";
 
 const WHAT = "the code signature";
 const CSMAGIC = { EMBEDDED_SIGNATURE: 0xfade0cc0, CODEDIRECTORY: 0xfade0c02, BLOBWRAPPER: 0xfade0b01 } as const;
-const HASH_TYPES: Readonly<Record<number, readonly [algorithm: string, size: number]>> = {
-  1: ["sha1", 20],
-  2: ["sha256", 32],
-  3: ["sha256", 20],
-  4: ["sha384", 48],
+const CS_HASHTYPE = { SHA1: 1, SHA256: 2, SHA256_TRUNCATED: 3, SHA384: 4 } as const;
+const HASH_TYPES: Readonly<Record<number, { readonly algorithm: string; readonly size: number }>> = {
+  [CS_HASHTYPE.SHA1]: { algorithm: "sha1", size: 20 },
+  [CS_HASHTYPE.SHA256]: { algorithm: "sha256", size: 32 },
+  [CS_HASHTYPE.SHA256_TRUNCATED]: { algorithm: "sha256", size: 20 },
+  [CS_HASHTYPE.SHA384]: { algorithm: "sha384", size: 48 },
 };
 /** As a power of two. No system has smaller pages, and no edit is longer than one. */
 const SMALLEST_PAGE = 12;
+/** As a power of two, the most that a number holds exactly. */
+const LARGEST_PAGE = 53;
 const MOST_BLOBS = 64;
+/** The versions from which a code directory has scatterOffset and codeLimit64, and where those lie. */
 const CS_SUPPORTSSCATTER = 0x20100;
 const SCATTER_OFFSET = 44;
 const CS_SUPPORTSCODELIMIT64 = 0x20300;
@@ -25,6 +29,8 @@ const CODELIMIT64_OFFSET = 56;
 
 const BLOB = { magic: 4, length: 4 } as const;
 const BLOB_HEADER_SIZE = 8;
+const SUPER_BLOB = { ...BLOB, count: 4 } as const;
+const BLOB_INDEX = { type: 4, offset: 4 } as const;
 const CODE_DIRECTORY = {
   ...BLOB,
   version: 4,
@@ -40,18 +46,29 @@ const CODE_DIRECTORY = {
   pageSize: 1,
 } as const;
 
+/** What a code directory says: the file up to `limit` is cut into pages, and `hashes` has one for each. */
+interface PageHashes {
+  readonly algorithm: string;
+  readonly hashSize: number;
+  readonly hashes: ByteSource;
+  readonly limit: number;
+  readonly pageBytes: number;
+}
+
+/** The parts of the signature that have the `wanted` magic. */
 function blobsOf(macho: MachO, wanted: number): ByteSource[] {
   const data = linkeditData(macho, LC.CODE_SIGNATURE, WHAT);
   if (!data) return [];
-  const superBlob = layout({ ...BLOB, count: 4 }, BIG_ENDIAN_32);
-  const index = layout({ type: 4, offset: 4 }, BIG_ENDIAN_32);
+  const superBlob = layout(SUPER_BLOB, BIG_ENDIAN_32);
+  const index = layout(BLOB_INDEX, BIG_ENDIAN_32);
   const { magic, count } = superBlob.read(data, 0, WHAT);
   // codesign_allocate leaves zeros where a signature will go.
   if (magic === 0) return [];
   if (magic !== CSMAGIC.EMBEDDED_SIGNATURE || count > MOST_BLOBS) {
     throw new FormatError(`${WHAT} at offset ${hex(data.origin)} has magic ${hex(magic)} and ${count} parts`);
   }
-  return [...index.each(data.slice(superBlob.size, count * index.size, WHAT))].flatMap(({ offset }) => {
+  const entries = index.each(data.slice(superBlob.size, count * index.size, WHAT));
+  return [...entries].flatMap(({ offset }) => {
     const blob = layout(BLOB, BIG_ENDIAN_32).read(data, offset, WHAT);
     return blob.magic === wanted ? [data.slice(offset, blob.length, WHAT)] : [];
   });
@@ -63,20 +80,23 @@ export function signingOf(macho: MachO): Signing {
   return blobsOf(macho, CSMAGIC.CODEDIRECTORY).length > 0 ? "ad-hoc" : "none";
 }
 
-function readDirectory(macho: MachO, blob: ByteSource) {
+function readDirectory(macho: MachO, blob: ByteSource): PageHashes {
   const directory = layout(CODE_DIRECTORY, BIG_ENDIAN_32).read(blob, 0, "a code directory");
   const { version, hashOffset, hashSize, hashType, nCodeSlots, pageSize } = directory;
   const fail = (problem: string) => new FormatError(`the code directory at offset ${hex(blob.origin)} ${problem}`);
-  const [algorithm, size] = HASH_TYPES[hashType] ?? [];
-  if (!algorithm || size !== hashSize) throw fail(`has hashType ${hashType} and hashSize ${hashSize}`);
+  const hash = HASH_TYPES[hashType];
+  if (!hash || hash.size !== hashSize) throw fail(`has hashType ${hashType} and hashSize ${hashSize}`);
   if (pageSize !== 0 && pageSize < SMALLEST_PAGE) throw fail(`has pages of ${2 ** pageSize} bytes`);
-  if (version >= CS_SUPPORTSSCATTER && blob.read(SCATTER_OFFSET, 4).readUInt32BE() !== 0)
+  if (version >= CS_SUPPORTSSCATTER && blob.read(SCATTER_OFFSET, 4).readUInt32BE() !== 0) {
     throw fail("has a scatter vector, which is not supported");
+  }
   const wideLimit = version >= CS_SUPPORTSCODELIMIT64 ? blob.read(CODELIMIT64_OFFSET, 8).readBigUInt64BE() : 0n;
   const limit = Number(wideLimit) || directory.codeLimit;
   if (limit > blob.origin - macho.source.origin) throw fail(`has codeLimit ${hex(limit)}, and so would hash itself`);
   const hashes = blob.slice(hashOffset, nCodeSlots * hashSize, "a code directory's hashes");
-  return { algorithm, hashSize, hashes, limit, pageSize: pageSize === 0 ? limit : 2 ** Math.min(pageSize, 53) };
+  // A pageSize of zero makes all of the code one page.
+  const pageBytes = pageSize === 0 ? limit : 2 ** Math.min(pageSize, LARGEST_PAGE);
+  return { algorithm: hash.algorithm, hashSize, hashes, limit, pageBytes };
 }
 
 /** New hashes for the pages that `edits` touch, in every code directory. */
@@ -84,17 +104,26 @@ export function pageHashEdits(macho: MachO, edits: readonly Edit[]): Edit[] {
   if (signingOf(macho) !== "ad-hoc") return [];
   const edited = macho.source.edited(edits);
   return blobsOf(macho, CSMAGIC.CODEDIRECTORY).flatMap((blob) => {
-    const { algorithm, hashSize, hashes, limit, pageSize } = readDirectory(macho, blob);
-    const ends = edits
-      .flatMap(({ offset, bytes }) => [offset, offset + bytes.length - 1])
-      .filter((offset) => offset < limit);
-
-    return [...new Set(ends.map((offset) => Math.floor(offset / pageSize)))].map((page) => {
-      const hash = createHash(algorithm);
-      const contents = edited.slice(page * pageSize, Math.min(pageSize, limit - page * pageSize), "a signed page");
-      for (const { bytes } of contents.chunks()) hash.update(bytes);
-      const offset = hashes.slice(page * hashSize, hashSize, "a page hash").origin - macho.source.origin;
-      return { what: "page hash", offset, bytes: hash.digest().subarray(0, hashSize) };
+    const directory = readDirectory(macho, blob);
+    return touchedPages(directory, edits).map((page) => {
+      const bytes = hashPage(directory, edited, page);
+      const stored = directory.hashes.slice(page * directory.hashSize, directory.hashSize, "a page hash");
+      return { what: "page hash", offset: stored.origin - macho.source.origin, bytes };
     });
   });
+}
+
+/** No edit is longer than a page, so its first and last bytes tell. */
+function touchedPages({ limit, pageBytes }: PageHashes, edits: readonly Edit[]): number[] {
+  const ends = edits.flatMap(({ offset, bytes }) => [offset, offset + bytes.length - 1]);
+  const pages = ends.filter((offset) => offset < limit).map((offset) => Math.floor(offset / pageBytes));
+  return [...new Set(pages)];
+}
+
+function hashPage({ algorithm, hashSize, limit, pageBytes }: PageHashes, source: ByteSource, page: number): Buffer {
+  const start = page * pageBytes;
+  const contents = source.slice(start, Math.min(pageBytes, limit - start), "a signed page");
+  const hash = createHash(algorithm);
+  for (const { bytes } of contents.chunks()) hash.update(bytes);
+  return hash.digest().subarray(0, hashSize);
 }

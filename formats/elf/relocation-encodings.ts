@@ -31,56 +31,85 @@ function placeReader(elf: Elf, origin: bigint): (view: DataView, at: number) => 
   const originLow = Number(origin & 0xffffffffn);
   if (elf.pointerSize === 4) return (view, at) => view.getUint32(at, littleEndian) - originLow;
   const originHigh = Number(origin >> 32n);
-  const [low, high] = littleEndian ? [0, 4] : [4, 0];
-  return (view, at) =>
-    (view.getUint32(at + high, littleEndian) - originHigh) * TWO_32 +
-    view.getUint32(at + low, littleEndian) -
-    originLow;
+  const lowOffset = littleEndian ? 0 : 4;
+  const highOffset = littleEndian ? 4 : 0;
+  return (view, at) => {
+    const high = view.getUint32(at + highOffset, littleEndian);
+    const low = view.getUint32(at + lowOffset, littleEndian);
+    return (high - originHigh) * TWO_32 + low - originLow;
+  };
 }
 
+/** ELF32_R_TYPE and ELF32_R_SYM of r_info, or their 64-bit forms. */
 function splitInfo(elf: Elf, info: bigint): { type: number; symbol: number } {
   if (elf.pointerSize === 4) return { type: Number(info & 0xffn), symbol: Number(info >> 8n) };
-  const [high, low] = [Number(info >> 32n), Number(info & 0xffffffffn)];
+  const high = Number(info >> 32n);
+  const low = Number(info & 0xffffffffn);
   const { machine } = elf.header;
   // MIPS64 keeps the symbol first and the type last in either byte order. SPARC keeps data above the type.
   if (machine === EM.MIPS && elf.littleEndian) return { type: high >>> 24, symbol: low };
-  return { type: machine === EM.MIPS || machine === EM.SPARCV9 ? low & 0xff : low, symbol: high };
+  if (machine === EM.MIPS || machine === EM.SPARCV9) return { type: low & 0xff, symbol: high };
+  return { type: low, symbol: high };
 }
 
+/** An entry is r_offset and r_info, and in RELA also r_addend. Each is as wide as a pointer. */
 export function relSize(elf: Elf, withAddend: boolean): number {
   return elf.pointerSize * (withAddend ? 3 : 2);
 }
 
-/** Where the entries with the lowest and the highest place are, from `from` up to `to`, if their high words agree. */
-function extremes(words: Uint32Array, from: number, to: number, stride: number, low: number, high: number): number[] {
-  const top = words[from + high];
-  let [lowest, highest, least, most] = [0, 0, TWO_32, -1];
+/** A table seen as 32-bit words: how many an entry has, and which of them are the halves of r_offset. */
+interface EntryWords {
+  readonly stride: number;
+  readonly low: number;
+  readonly high: number;
+}
+
+function entryWords(elf: Elf, entrySize: number): EntryWords {
+  const stride = entrySize / 4;
+  if (elf.pointerSize === 4) return { stride, low: 0, high: 0 };
+  return elf.littleEndian ? { stride, low: 0, high: 1 } : { stride, low: 1, high: 0 };
+}
+
+/**
+ * The offsets of the entries with the lowest and the highest r_offset, between the offsets `start` and `end`.
+ * It compares low words alone, for speed, and so gives up if the high ones differ.
+ */
+function extremes(words: Uint32Array, start: number, end: number, { stride, low, high }: EntryWords) {
+  const from = start / 4;
+  const to = end / 4;
+  const sharedHigh = words[from + high];
+  let least = TWO_32;
+  let leastAt = 0;
+  let most = -1;
+  let mostAt = 0;
   for (let at = from; at < to; at += stride) {
+    if (high !== low && words[at + high] !== sharedHigh) return undefined;
     const word = words[at + low] as number;
-    if (high !== low && words[at + high] !== top) return [];
     if (word < least) {
       least = word;
-      lowest = at;
+      leastAt = at;
     }
     if (word > most) {
       most = word;
-      highest = at;
+      mostAt = at;
     }
   }
-  return [4 * lowest, 4 * highest];
+  return { lowest: 4 * leastAt, highest: 4 * mostAt };
 }
 
 export function readRel(elf: Elf, table: ByteSource, withAddend: boolean, reader: RelReader): void {
   const word = elf.pointerSize;
   const entrySize = relSize(elf, withAddend);
-  const [low, high] = word === 4 ? [0, 0] : elf.littleEndian ? [0, 1] : [1, 0];
+  const runSize = RUN_ENTRIES * entrySize;
+  const entry = entryWords(elf, entrySize);
   const placeAt = placeReader(elf, reader.origin);
   for (const { bytes } of table.chunks(entrySize)) {
-    const [view, words] = [viewOf(bytes), wordsOf(bytes, elf)];
-    for (let start = 0; start < bytes.length; start += RUN_ENTRIES * entrySize) {
-      const end = Math.min(start + RUN_ENTRIES * entrySize, bytes.length);
-      const ends = extremes(words, start / 4, end / 4, entrySize / 4, low, high);
-      if (ends.length > 0 && !reader.wantsAny(placeAt(view, ends[0] ?? 0), placeAt(view, ends[1] ?? 0))) continue;
+    const view = viewOf(bytes);
+    const words = wordsOf(bytes, elf);
+    for (let start = 0; start < bytes.length; start += runSize) {
+      const end = Math.min(start + runSize, bytes.length);
+      const ends = extremes(words, start, end, entry);
+      if (ends && !reader.wantsAny(placeAt(view, ends.lowest), placeAt(view, ends.highest))) continue;
       for (let at = start; at < end; at += entrySize) {
         const place = placeAt(view, at);
         if (!reader.wants(place)) continue;
@@ -96,30 +125,40 @@ export function readRel(elf: Elf, table: ByteSource, withAddend: boolean, reader
 export function readRelr(elf: Elf, table: ByteSource, origin: bigint, visit: (place: number) => void): void {
   const { pointerSize: word, littleEndian } = elf;
   const placeAt = placeReader(elf, origin);
+  const isBitSet = (view: DataView, at: number, bit: number) => {
+    const significance = bit >> 3;
+    const byte = view.getUint8(at + (littleEndian ? significance : word - 1 - significance));
+    return (byte & (1 << (bit & 7))) !== 0;
+  };
   let next = 0;
   for (const { bytes } of table.chunks(word)) {
     const view = viewOf(bytes);
     for (let at = 0; at < bytes.length; at += word) {
-      const byteAt = (index: number) => view.getUint8(at + (littleEndian ? index : word - 1 - index));
-      if ((byteAt(0) & 1) === 0) {
+      const isBitmap = isBitSet(view, at, 0);
+      if (!isBitmap) {
         next = placeAt(view, at);
         visit(next);
         next += word;
         continue;
       }
-      for (let bit = 1; bit < 8 * word; bit++, next += word) if ((byteAt(bit >> 3) >> (bit & 7)) & 1) visit(next);
+      for (let bit = 1; bit < 8 * word; bit++) {
+        if (isBitSet(view, at, bit)) visit(next);
+        next += word;
+      }
     }
   }
 }
 
 const PACKED_MAGIC = "APS2";
+/** Bionic's RELOCATION_GROUPED_BY_…_FLAG and RELOCATION_GROUP_HAS_ADDEND_FLAG. */
 const GROUP = { BY_INFO: 1, BY_OFFSET_DELTA: 2, BY_ADDEND: 4, HAS_ADDEND: 8 } as const;
 
 /** Groups of signed LEB128 deltas. What a group shares is given once, so an entry may take no bytes at all. */
 export function readPacked(elf: Elf, table: ByteSource, withAddend: boolean, reader: RelReader): void {
   const cursor = new Cursor(table, "the Android packed relocation table");
-  if (table.peek(0, PACKED_MAGIC.length).toString("latin1") !== PACKED_MAGIC)
+  if (table.peek(0, PACKED_MAGIC.length).toString("latin1") !== PACKED_MAGIC) {
     throw cursor.fail(`does not begin ${PACKED_MAGIC}`);
+  }
   cursor.position = PACKED_MAGIC.length;
   const bits = 8 * elf.pointerSize;
   let left = Number(cursor.signed());
@@ -131,14 +170,19 @@ export function readPacked(elf: Elf, table: ByteSource, withAddend: boolean, rea
     const count = Number(cursor.signed());
     if (count <= 0 || count > left) throw cursor.fail(`has a group of ${count} entries when ${left} are left`);
     const flags = Number(cursor.signed());
-    const delta = flags & GROUP.BY_OFFSET_DELTA ? cursor.signed() : undefined;
-    if (flags & GROUP.BY_INFO) info = cursor.signed();
-    if (!(flags & GROUP.HAS_ADDEND)) addend = 0n;
-    else if (flags & GROUP.BY_ADDEND) addend += cursor.signed();
+    const sharesInfo = (flags & GROUP.BY_INFO) !== 0;
+    const sharesAddend = (flags & GROUP.BY_ADDEND) !== 0;
+    const hasAddend = (flags & GROUP.HAS_ADDEND) !== 0;
+    const sharedDelta = flags & GROUP.BY_OFFSET_DELTA ? cursor.signed() : undefined;
+    if (sharesInfo) info = cursor.signed();
+    if (hasAddend && sharesAddend) addend += cursor.signed();
+    if (!hasAddend) addend = 0n;
+
     for (let index = 0; index < count; index++) {
-      offset = BigInt.asUintN(bits, offset + (delta ?? cursor.signed()));
-      if (!(flags & GROUP.BY_INFO)) info = cursor.signed();
-      if (flags & GROUP.HAS_ADDEND && !(flags & GROUP.BY_ADDEND)) addend += cursor.signed();
+      const delta = sharedDelta ?? cursor.signed();
+      offset = BigInt.asUintN(bits, offset + delta);
+      if (!sharesInfo) info = cursor.signed();
+      if (hasAddend && !sharesAddend) addend += cursor.signed();
       const place = Number(offset - reader.origin);
       if (!reader.wants(place)) continue;
       const { type, symbol } = splitInfo(elf, BigInt.asUintN(bits, info));

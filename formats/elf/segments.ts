@@ -1,8 +1,9 @@
 // The loader reads program headers alone. Sections only lend their names, except in an object file.
 import { attempt, FormatError, hex } from "../format-error.ts";
+import { checkCount } from "../header-counts.ts";
 import type { Memory, Section, Segment } from "../image.ts";
-import { paddedString } from "../layout.ts";
-import { byAddress, checkCount } from "../memory.ts";
+import { paddedString, roundUp } from "../layout.ts";
+import { byAddress } from "../memory.ts";
 import { type Elf, ET, hasFlag, PF, PT, type SectionHeader, SHF, SHT, sectionContents } from "./header.ts";
 import { EM } from "./machines.ts";
 
@@ -30,16 +31,22 @@ export function readSections(elf: Elf): Section[] {
     name,
     address: sectionAddress(elf, header),
     size: header.size,
-    holds: hasFlag(header, SHF.EXECINSTR) ? "code" : CONSTANTS.test(name) ? "constants" : "other",
+    holds: contentsKind(header, name),
   }));
+}
+
+function contentsKind(header: SectionHeader, name: string): Section["holds"] {
+  if (hasFlag(header, SHF.EXECINSTR)) return "code";
+  return CONSTANTS.test(name) ? "constants" : "other";
 }
 
 export function readMemoryMap(elf: Elf): Memory {
   const { source, littleEndian, pointerSize } = elf;
   const linked = elf.header.type !== ET.REL;
   const segments = linked ? loadSegments(elf) : objectSegments(elf);
-  for (const { name, offset, fileSize } of segments)
+  for (const { name, offset, fileSize } of segments) {
     if (fileSize > 0) source.check(offset, fileSize, `segment ${name}`);
+  }
   const slack = linked ? segments.flatMap((segment) => pagesAround(segment, source.size, smallestPage(elf))) : [];
   return { source, littleEndian, pointerSize, segments, slack };
 }
@@ -48,8 +55,9 @@ function loadSegments(elf: Elf): Segment[] {
   const loads = elf.programHeaders.filter(({ type, memsz }) => type === PT.LOAD && memsz > 0);
   checkCount(loads.length, "segments");
   return loads.map(({ vaddr, memsz, offset, filesz, flags }, index) => {
-    if (filesz > memsz)
+    if (filesz > memsz) {
       throw new FormatError(`segment ${index} has p_filesz ${hex(filesz)} above p_memsz ${hex(memsz)}`);
+    }
     return {
       name: `LOAD ${index}`,
       address: vaddr,
@@ -82,18 +90,13 @@ function objectSegments(elf: Elf): Segment[] {
 function pagesAround(segment: Segment, fileEnd: number, pageSize: number): Segment[] {
   const before = Number(segment.address % BigInt(pageSize));
   if (segment.offset % pageSize !== before) return [];
-  const size = Math.ceil((before + segment.size) / pageSize) * pageSize;
+  const address = segment.address - BigInt(before);
+  const size = roundUp(before + segment.size, pageSize);
   const offset = segment.offset - before;
-  const fileSize = segment.fileSize < segment.size ? before + segment.fileSize : size;
-  return [
-    {
-      ...segment,
-      address: segment.address - BigInt(before),
-      size,
-      offset,
-      fileSize: Math.min(fileSize, fileEnd - offset),
-    },
-  ];
+  const endsInZeroFill = segment.fileSize < segment.size;
+  const mapped = endsInZeroFill ? before + segment.fileSize : size;
+  const fileSize = Math.min(mapped, fileEnd - offset);
+  return [{ ...segment, address, size, offset, fileSize }];
 }
 
 function smallestPage({ header }: Elf): number {

@@ -1,0 +1,70 @@
+// Relocation tables that only section headers lead to: those of an object, and those of a static program.
+import { FormatError } from "../format-error.ts";
+import type { Memory, Relocation } from "../image.ts";
+import { opaqueRelocation, type RelocationDecoder, wordRelocation } from "../relocations.ts";
+import { type Elf, hasFlag, type SectionHeader, SHF, SHT, sectionContents } from "./header.ts";
+import { relocationType } from "./machines.ts";
+import { type Rel, type RelReader, readRel } from "./relocation-encodings.ts";
+import { sectionAddress } from "./segments.ts";
+import { objectSymbolAddress } from "./symbols.ts";
+
+interface Table {
+  readonly header: SectionHeader;
+  /** The section that must be loaded for the table to matter. */
+  readonly owner: SectionHeader;
+  read(reader: RelReader): void;
+}
+
+function findTables(elf: Elf, ownerOf: (table: SectionHeader) => SectionHeader | undefined): Table[] {
+  const tables: Table[] = [];
+  let budget = elf.source.size;
+  elf.sectionHeaders.forEach((header, index) => {
+    if (header.type !== SHT.REL && header.type !== SHT.RELA) return;
+    const owner = ownerOf(header);
+    if (!owner || !hasFlag(owner, SHF.ALLOC)) return;
+    budget -= header.size;
+    if (budget < 0) throw new FormatError("the relocation sections are together larger than the file");
+    const read = (reader: RelReader) => readRel(elf, sectionContents(elf, index), header.type === SHT.RELA, reader);
+    tables.push({ header, owner, read });
+  });
+  return tables;
+}
+
+/** A static program has no dynamic segment: its start-up code applies .rela.iplt by itself. */
+export function staticDecoders(elf: Elf, base: bigint): RelocationDecoder[] {
+  const toRelocation = ({ place, type }: Rel) => {
+    const { name, size } = relocationType(elf, type);
+    return opaqueRelocation({ address: base + BigInt(place), size, type: name, cause: "symbol" });
+  };
+  const tables = findTables(elf, (table) => table);
+  return tables.map((table): RelocationDecoder => {
+    return (sink) => table.read({ ...sink, origin: base, add: (rel) => sink.add(toRelocation(rel)) });
+  });
+}
+
+/** Each of an object's tables belongs to the section that sh_info names, and its places count from that one's start. */
+export function objectDecoders(elf: Elf, memory: Memory, base: bigint): RelocationDecoder[] {
+  const tables = findTables(elf, (table) => elf.sectionHeaders[table.info]);
+  return tables.map((table): RelocationDecoder => {
+    const start = Number(sectionAddress(elf, table.owner) - base);
+    return (sink) =>
+      table.read({
+        origin: 0n,
+        wants: (place) => sink.wants(start + place),
+        wantsAny: (lowest, highest) => sink.wantsAny(start + lowest, start + highest),
+        add: (rel) => sink.add(objectRelocation(elf, memory, table, rel, base + BigInt(start + rel.place))),
+      });
+  });
+}
+
+function objectRelocation(elf: Elf, memory: Memory, table: Table, rel: Rel, address: bigint): Relocation {
+  const { name, size, formula } = relocationType(elf, rel.type);
+  const room = table.owner.size - rel.place;
+  const fields = { address, size: Math.min(size, room), type: name, cause: "link" } as const;
+  if (formula !== "S+A" || room < size) return opaqueRelocation(fields);
+  // A pointer within the object, such as a function descriptor's, is as good as its made-up addresses.
+  return wordRelocation(memory, fields, (_, stored) => {
+    const symbol = objectSymbolAddress(elf, table.header.link, rel.symbol);
+    return symbol === undefined ? undefined : symbol + (rel.addend ?? stored);
+  });
+}

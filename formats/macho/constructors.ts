@@ -1,0 +1,41 @@
+// The functions that run before `main`. Mach-O has three ways to list them, and headers lead to each.
+import type { Constructors, Image } from "../image.ts";
+import { layout } from "../layout.ts";
+import { MOST_POINTERS, readPointers } from "../loaded-memory.ts";
+import { memorySource, spanOf } from "../memory.ts";
+import { LC, type MachO, type SectionHeader } from "./header.ts";
+
+const SECTION_TYPE = 0xff;
+const S_MOD_INIT_FUNC_POINTERS = 0x9;
+const S_INIT_FUNC_OFFSETS = 0x16;
+const ROUTINES = { init_address: "address" } as const;
+
+export function constructors(macho: MachO, image: Image): Constructors {
+  const pointers = [...fromPointers(macho, image), ...fromOffsets(macho, image), ...fromRoutines(macho)];
+  return { pointers, complete: true };
+}
+
+function sectionOfType(macho: MachO, type: number): SectionHeader | undefined {
+  return macho.sections.find(({ flags }) => (flags & SECTION_TYPE) === type);
+}
+
+function fromPointers(macho: MachO, image: Image): bigint[] {
+  const section = sectionOfType(macho, S_MOD_INIT_FUNC_POINTERS);
+  return section ? readPointers(image, section.addr, section.size) : [];
+}
+
+function fromOffsets(macho: MachO, image: Image): bigint[] {
+  const section = sectionOfType(macho, S_INIT_FUNC_OFFSETS);
+  if (!section) return [];
+  const entry = layout({ offset: 4 }, macho);
+  const size = Math.min(section.size, MOST_POINTERS * entry.size);
+  const table = memorySource(image, spanOf({ address: section.addr, size }));
+  if (!table) return [];
+  return Array.from(entry.each(table), ({ offset }) => image.base + BigInt(offset));
+}
+
+function fromRoutines(macho: MachO): bigint[] {
+  const body = macho.commands.get(LC.ROUTINES_64) ?? macho.commands.get(LC.ROUTINES);
+  if (!body) return [];
+  return [layout(ROUTINES, macho).read(body, 0, "LC_ROUTINES").init_address];
+}
