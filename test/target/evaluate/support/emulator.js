@@ -62,6 +62,11 @@ export class Emulator {
     return answer;
   }
 
+  /** After this, qemu leaves the registers of optional features out of its block. */
+  askForDescription() {
+    return this.#ask("qXfer:features:read:target.xml:0,400");
+  }
+
   async registers() {
     return Buffer.from(await this.#ask("g"), "hex");
   }

@@ -14,7 +14,10 @@
 //   hasGaps      matches the names of rows that stand for a whole group, of which the CPU may refuse some
 //   delaySlot    the bytes to put after each instruction
 //   start        (block, trial) sets up further state; `nextOf(block)` reads the address of the next instruction
-//   isMidway     (block) is true while a branch waits for its delay slot
+//   isMidway     (block, trial, steps) is true while a branch waits for its delay slot
+//   hasWindows   the block is written twice, since it chooses the window only after it has filled the registers
+//   conditionalTraps                    matches rows that may trap with a step's own signal, and then do not move on
+//   needsDescription                    qemu fails to give its block until a debugger has asked what is in it
 //   alignment, modeBit                  of an instruction's address
 import { expect } from "vitest";
 import { programOf } from "../../../evaluate/program.js";
@@ -59,9 +62,10 @@ async function runOnCpu({ target, data }, emulator, initial, trial) {
   target.flags?.write(block, trial.flags);
   target.start?.(block, trial);
   await emulator.setRegisters(block.bytes);
+  if (target.hasWindows) await emulator.setRegisters(block.bytes);
 
   let signal;
-  for (let step = 0; !signal && (step < trial.steps || target.isMidway?.(block)); step++) {
+  for (let step = 0; !signal && (step < trial.steps || target.isMidway?.(block, trial, step)); step++) {
     signal = await emulator.step();
     block = blockOf(await emulator.registers());
   }
@@ -86,7 +90,7 @@ function judge({ target, program, data }, trial, actual, hidden) {
     return { proves: true, faults: hasTrapped ? [] : ["it does not trap"] };
   }
   if (actual.signal === SIGILL && target.hasGaps?.test(trial.row.name)) return { proves: false, faults: [] };
-  if (actual.signal) {
+  if (actual.signal || (actual.next === trial.entry && target.conditionalTraps?.test(trial.row.name))) {
     const isWrong = !path.stuck && hidden.size === 0;
     return { proves: true, faults: isWrong ? [`the CPU refuses it, with signal ${actual.signal}`] : [] };
   }
@@ -134,6 +138,7 @@ async function tryRows(target, table, rows) {
   const emulator = new Emulator();
   try {
     await emulator.start(target.qemu, elfOf(target, code, data));
+    if (target.needsDescription) await emulator.askForDescription();
     const initial = await emulator.registers();
     for (const trial of trials) {
       const actual = await runOnCpu(bench, emulator, initial, trial).catch((error) => {
