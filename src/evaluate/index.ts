@@ -5,7 +5,7 @@ import { aarch64 } from "./aarch64/index.ts";
 import { arm } from "./arm/index.ts";
 import type { InstructionSet } from "./machine.ts";
 import { CALLER } from "./machine.ts";
-import { mips } from "./mips.ts";
+import { mips } from "./mips/index.ts";
 import { powerpc } from "./powerpc/index.ts";
 import type { Program } from "./program.ts";
 import { riscv } from "./riscv/index.ts";
