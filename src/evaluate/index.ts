@@ -11,7 +11,7 @@ import type { Program } from "./program.ts";
 import { riscv } from "./riscv/index.ts";
 import { s390x } from "./s390x/index.ts";
 import type { CallVisitor } from "./scan.ts";
-import { sparc } from "./sparc.ts";
+import { sparc } from "./sparc/index.ts";
 import { enter, pointerIn, runUntil } from "./strict.ts";
 import { type Trace, walk } from "./trace.ts";
 import { x86, x86_64 } from "./x86/index.ts";
