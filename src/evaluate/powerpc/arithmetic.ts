@@ -1,6 +1,6 @@
-// PowerPC's integer arithmetic. The carry is not modelled, so what reads it is not known.
-import { bit, field, signedField } from "../bits.ts";
+// What PowerPC's integer arithmetic does.
 import type { Machine } from "../machine.ts";
+import type { Fields } from "../table.ts";
 import {
   add,
   compute,
@@ -15,120 +15,72 @@ import {
   unknown,
   type Value,
 } from "../value.ts";
-import { CR, compare, forgetConditions, orZero, registersOf, write } from "./registers.ts";
+import { CR, forgetConditions, orZero, write } from "./registers.ts";
 
-/** By extended opcode: the operation, and whether it inverts its second operand or its result. */
-const LOGIC: Readonly<Record<number, readonly [Operation, ("operand" | "result")?]>> = {
-  28: ["and"],
-  60: ["and", "operand"],
-  124: ["or", "result"],
-  284: ["xor", "result"],
-  316: ["xor"],
-  412: ["or", "operand"],
-  444: ["or"],
-  476: ["and", "result"],
-};
-const SHIFTS: Readonly<Record<number, readonly [Operation, number]>> = {
-  24: ["shl", 32],
-  27: ["shl", 64],
-  536: ["shr", 32],
-  539: ["shr", 64],
-  792: ["sar", 32],
-  794: ["sar", 64],
-};
-const EXTENSIONS: Readonly<Record<number, number>> = { 922: 16, 954: 8, 986: 32 };
+/** Logic, shifts and rotations go from RS to RA. Everything else goes to RT. */
+type ToRa = Fields<"s" | "a" | "r">;
+type ToRt = Fields<"t" | "a" | "r">;
 
-/** Primary opcodes 7 to 15 and 24 to 29. */
-export function executeImmediate(m: Machine, word: number): void {
-  const [t, a] = registersOf(word);
-  const bits = m.pointerBits;
-  const opcode = word >>> 26;
-  const signed = BigInt(signedField(word, 0, 16));
-  const unsigned = BigInt(field(word, 0, 16));
-  if (opcode >= 24) {
-    const operation = opcode < 26 ? "or" : opcode < 28 ? "xor" : "and";
-    write(m, a, compute(operation, m.get(t), opcode & 1 ? unsigned << 16n : unsigned, bits), operation === "and");
-  } else if (opcode >= 14) write(m, t, add(orZero(m, a), opcode & 1 ? signed << 16n : signed, bits));
-  else if (opcode >= 12) write(m, t, add(m.get(a), signed, bits), opcode === 13);
-  else if (opcode >= 10) compare(m, t >> 2, m.get(a), opcode & 1 ? signed : unsigned, t & 1 ? 64 : 32, opcode === 11);
-  else if (opcode === 9) m.unknownInstruction(t);
-  else write(m, t, compute(opcode === 7 ? "mul" : "sub", signed, m.get(a), bits));
+export function addImmediate(m: Machine, { t, a }: Fields<"t" | "a">, immediate: bigint): void {
+  write(m, t, add(orZero(m, a), immediate, m.pointerBits));
 }
 
-function rotate(m: Machine, word: number, rotated: Value, mask: bigint, inserts: boolean): void {
-  const [, a] = registersOf(word);
-  write(m, a, merge(inserts ? m.get(a) : 0n, rotated, mask, m.pointerBits), bit(word, 0));
+/** RA is the operand on the right, which matters when it is subtracted. */
+export function apply(m: Machine, operation: Operation, { t, a, r }: ToRt, left: Value): void {
+  write(m, t, compute(operation, left, m.get(a), m.pointerBits), r);
 }
 
-function rotateLeft(value: Value, amount: Value, bits: number): Value {
-  return compute("ror", value, compute("and", compute("sub", 0n, amount, 8), BigInt(bits - 1), 8), bits);
+export function multiplyWords(m: Machine, { t, a, b, r }: ToRt & Fields<"b">): void {
+  write(m, t, compute("mul", extend(m.get(a), 32), extend(m.get(b), 32), m.pointerBits), r);
 }
 
-/** rlwimi, rlwinm and rlwnm. */
-export function executeWordRotation(m: Machine, word: number): void {
-  const [s, , b] = registersOf(word);
-  const opcode = word >>> 26;
-  const rotated = rotateLeft(m.get(s), opcode === 23 ? m.get(b) : BigInt(b), 32);
-  const doubled = isKnown(rotated) ? rotated | (rotated << 32n) : unknown();
-  const mask = maskOf(field(word, 6, 5) + 32, field(word, 1, 5) + 32);
-  rotate(m, word, mask >> 32n && m.pointerBits === 64 ? doubled : rotated, mask, opcode === 20);
+export function logic(m: Machine, operation: Operation, { s, a, r }: ToRa, right: Value): void {
+  write(m, a, compute(operation, m.get(s), right, m.pointerBits), r);
 }
 
-/** rldicl, rldicr, rldic and rldimi. */
-export function executeDoubleRotation(m: Machine, word: number): void {
-  const [s, a, b] = registersOf(word);
-  const amount = b + field(word, 1, 1) * 32;
-  const edge = field(word, 6, 5) + field(word, 5, 1) * 32;
-  const kind = field(word, 2, 3);
-  const mask = kind === 1 ? maskOf(0, edge) : maskOf(edge, kind === 0 ? 63 : 63 - amount);
-  if (kind > 3 || m.pointerBits < 64) m.unknownInstruction(a);
-  else rotate(m, word, rotateLeft(m.get(s), BigInt(amount), 64), mask, kind === 3);
+export function logicWithComplement(m: Machine, operation: Operation, f: ToRa & Fields<"b">): void {
+  logic(m, operation, f, not(m.get(f.b), m.pointerBits));
 }
 
-/** Primary opcode 31. */
-export function executeRegisters(m: Machine, word: number): void {
-  const [t, a, b] = registersOf(word);
-  const code = field(word, 1, 10);
-  const logical = logicalResult(m, word, m.get(t), m.get(b));
-  const arithmetic = arithmeticResult(code, m.get(a), m.get(b), m.pointerBits);
-  if (logical !== undefined) write(m, a, logical, bit(word, 0));
-  else if (arithmetic !== undefined) write(m, t, arithmetic, bit(word, 0));
-  else if (code === 0 || code === 32) compare(m, t >> 2, m.get(a), m.get(b), t & 1 ? 64 : 32, code === 0);
-  else if ((code & 31) === 15) {
-    const condition = m.get(CR + (code >> 5));
-    write(m, t, select(isKnown(condition) ? condition === 1n : undefined, orZero(m, a), m.get(b)));
-  } else {
-    // The low bits of an extended opcode give its family, and so its destination.
-    const family = code & 31;
-    const isVector = family === 6 || family === 7 || family === 12 || family === 13;
-    m.unknownInstruction(...(isVector || family === 22 ? [] : [family >= 24 ? a : t]));
-    if (bit(word, 0) && !isVector) forgetConditions(m);
-  }
+export function complementOf(m: Machine, operation: Operation, { s, a, b, r }: ToRa & Fields<"b">): void {
+  write(m, a, not(compute(operation, m.get(s), m.get(b), m.pointerBits), m.pointerBits), r);
 }
 
-function logicalResult(m: Machine, word: number, s: Value, b: Value): Value | undefined {
-  const bits = m.pointerBits;
-  const code = field(word, 1, 10);
-  const logic = LOGIC[code];
-  if (logic) {
-    const result = compute(logic[0], s, logic[1] === "operand" ? not(b, bits) : b, bits);
-    return logic[1] === "result" ? not(result, bits) : result;
-  }
-  const shift = SHIFTS[code];
-  if (shift) {
-    const [operation, width] = shift;
-    return extend(compute(operation, s, truncate(b, width === 64 ? 7 : 6), width), width, operation === "sar");
-  }
-  if (code === 824) return extend(compute("sar", s, BigInt(field(word, 11, 5)), 32), 32);
-  if (code >> 1 === 413) return compute("sar", s, BigInt(field(word, 11, 5) + (code & 1) * 32), 64);
-  const from = EXTENSIONS[code];
-  return from === undefined ? undefined : extend(s, from);
+export function extendSign(m: Machine, { s, a, r }: ToRa, bits: number): void {
+  write(m, a, extend(m.get(s), bits), r);
 }
 
-function arithmeticResult(code: number, a: Value, b: Value, bits: number): Value | undefined {
-  if (code === 266 || code === 10) return add(a, b, bits);
-  if (code === 40 || code === 8) return compute("sub", b, a, bits);
-  if (code === 104) return compute("sub", 0n, a, bits);
-  if (code === 233) return compute("mul", a, b, bits);
-  return code === 235 ? compute("mul", extend(a, 32), extend(b, 32), bits) : undefined;
+/** An amount has one bit more than it needs, and with that bit everything is shifted out. */
+export function shift(m: Machine, operation: Operation, { s, a, r }: ToRa, by: Value, bits: number): void {
+  const shifted = compute(operation, m.get(s), truncate(by, Math.log2(bits) + 1), bits);
+  write(m, a, extend(shifted, bits, operation === "sar"), r);
+}
+
+function rotateLeft(value: Value, by: Value, bits: number): Value {
+  const toTheRight = truncate(compute("sub", 0n, by, 8), Math.log2(bits));
+  return compute("ror", value, toTheRight, bits);
+}
+
+/** The mask runs from bit `m` to bit `e` of the low word. The other bits come from `rest`. */
+export function rotateWord(m: Machine, f: ToRa & Fields<"m" | "e">, by: Value, rest: Value = 0n): void {
+  const mask = maskOf(f.m + 32, f.e + 32);
+  let rotated = rotateLeft(m.get(f.s), by, 32);
+  // A mask that wraps round takes in the high word, which is a copy of the low one.
+  if (f.m > f.e && m.pointerBits === 64) rotated = isKnown(rotated) ? rotated | (rotated << 32n) : unknown();
+  write(m, f.a, merge(rest, rotated, mask, m.pointerBits), f.r);
+}
+
+export function rotateDouble(m: Machine, { s, a, r }: ToRa, by: Value, mask: bigint, rest: Value = 0n): void {
+  write(m, a, merge(rest, rotateLeft(m.get(s), by, 64), mask, 64), r);
+}
+
+export function selectOn(m: Machine, { t, a, b, c }: Fields<"t" | "a" | "b" | "c">): void {
+  const condition = m.get(CR + c);
+  write(m, t, select(isKnown(condition) ? condition === 1n : undefined, orZero(m, a), m.get(b)));
+}
+
+/** `d` is the register that the instruction writes. */
+export function notModelled(m: Machine, { d, r }: Fields<"d" | "r">): void {
+  m.unknownInstruction(d);
+  if (r) forgetConditions(m, 1);
 }
