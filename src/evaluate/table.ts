@@ -7,7 +7,7 @@
 // test/target/evaluate runs every row on its CPU.
 import type { Machine } from "./machine.ts";
 
-type LettersOf<Pattern, Found = never> = Pattern extends `${infer First}${infer Rest}`
+export type LettersOf<Pattern, Found = never> = Pattern extends `${infer First}${infer Rest}`
   ? LettersOf<Rest, Found | Exclude<First, "0" | "1" | "." | " ">>
   : Found;
 

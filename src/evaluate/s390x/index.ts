@@ -1,118 +1,64 @@
-// s390x: control flow, and the instructions that the table of forms cannot describe.
-import { bit, field, signedField } from "../bits.ts";
+// s390x. An instruction is one to three halfwords, and its first two bits say how many.
+import { field } from "../bits.ts";
 import type { InstructionSet, Machine } from "../machine.ts";
-import { firstAligned, viewOf } from "../scan.ts";
-import { add, isKnown, known, select, unknown, type Value } from "../value.ts";
-import { executeForm, executeOnMemory, executeOnPart, executeRotation, order } from "./arithmetic.ts";
-import { ACCESS, addressOf, CONDITION_CODE, decode, FLOAT, type Instruction, relative, write } from "./decode.ts";
-import { formOf } from "./forms.ts";
+import type { Program } from "../program.ts";
+import { type CallVisitor, firstAligned, viewOf } from "../scan.ts";
+import { type Row, Table } from "../table.ts";
+import { arithmeticRows } from "./arithmetic.ts";
+import { controlRows } from "./control.ts";
+import { logicRows } from "./logic.ts";
+import { moveRows } from "./moves.ts";
+import { CONDITION_CODE, LINK, R2, SP } from "./registers.ts";
+import { storageRows } from "./storage.ts";
 
-const LINK = 14;
-const ALWAYS = 15;
+let allRows: readonly Row[] | undefined;
+
+function rowsOf(halfwords: number): Row[] {
+  allRows ??= [...moveRows(), ...controlRows(), ...arithmeticRows(), ...logicRows(), ...storageRows()];
+  return allRows.filter(({ pattern }) => halfwordsOf(Number.parseInt(pattern.slice(0, 2), 2)) === halfwords);
+}
+
+export const ONE_HALFWORD = new Table(() => rowsOf(1));
+export const TWO_HALFWORDS = new Table(() => rowsOf(2));
+export const THREE_HALFWORDS = new Table(() => rowsOf(3));
+
+/** The first halfword of `brasl %r14`. */
 const BRASL_R14 = 0xc0e5;
-/** lzer and lzdr, with which compilers wipe registers. */
-const FLOAT_ZEROING = [0xb374, 0xb375];
 
-export const s390x: InstructionSet = {
-  stackPointer: 15,
-  result: 2,
-  link: LINK,
-  execute,
-  findCalls(_program, code, address, visit) {
-    const view = viewOf(code);
-    const last = code.length - 6;
-    for (let site = firstAligned(address, 2); site <= last; site += 2) {
-      if (view.getUint16(site) === BRASL_R14) visit(site, site + view.getInt32(site + 2) * 2);
-    }
-  },
-};
+// What the first byte says of an instruction that has no row.
+const VECTOR = 0xe7;
+const FLOAT_STORAGE = 0xed;
+const RELATIVE_IMMEDIATE = 0xa7;
+/** By the first hex digit: SI and SS have no R1, and RRE has it in its last byte. */
+const [SI_GROUP, RRE_GROUP, SS_GROUP] = [0x9, 0xb, 0xd];
+
+export const s390x: InstructionSet = { stackPointer: SP, result: R2, link: LINK, execute, findCalls };
+
+function halfwordsOf(lengthCode: number): number {
+  if (lengthCode === 0b00) return 1;
+  return lengthCode === 0b11 ? 3 : 2;
+}
 
 function execute(m: Machine): void {
-  const i = decode(m);
-  const form = formOf(i.opcode);
-  if (form) executeForm(m, i, form);
-  else if (i.opcode >> 2 === 0xec54 >> 2 || i.opcode === 0xec59) executeRotation(m, i);
-  else if (i.opcode === 0) m.trap();
-  else if (!executeControl(m, i) && !executeMove(m, i) && !executeOnPart(m, i) && !executeOnMemory(m, i)) {
-    const writesNone =
-      i.first === 0xe7 || i.first === 0xed || i.first === 0xa7 || i.first >> 4 === 9 || i.first >> 4 === 0xd;
-    m.unknownInstruction(CONDITION_CODE, ...(writesNone ? [] : [i.first >> 4 === 0xb ? field(i.second, 4, 4) : i.r1]));
+  const head = m.fetch(2);
+  const halfwords = halfwordsOf(field(head, 14, 2));
+  let word = head;
+  for (let count = 1; count < halfwords; count++) word = word * 0x10000 + m.fetch(2);
+  const table = [ONE_HALFWORD, TWO_HALFWORDS, THREE_HALFWORDS][halfwords - 1];
+  if (!table?.execute(m, word)) m.unknownInstruction(CONDITION_CODE, ...likelyWritten(head, word));
+}
+
+function likelyWritten(head: number, word: number): number[] {
+  const first = field(head, 8, 8);
+  const group = field(head, 12, 4);
+  if ([VECTOR, FLOAT_STORAGE, RELATIVE_IMMEDIATE].includes(first) || [SI_GROUP, SS_GROUP].includes(group)) return [];
+  return [field(group === RRE_GROUP ? word : head, 4, 4)];
+}
+
+function findCalls(_program: Program, code: Buffer, address: bigint, visit: CallVisitor): void {
+  const view = viewOf(code);
+  const last = code.length - 6;
+  for (let site = firstAligned(address, 2); site <= last; site += 2) {
+    if (view.getUint16(site) === BRASL_R14) visit(site, site + 2 * view.getInt32(site + 2));
   }
-}
-
-function matches(mask: number, code: Value): boolean | undefined {
-  return isKnown(code) ? bit(mask, 3 - Number(code)) : undefined;
-}
-
-function branchIf(m: Machine, mask: number, code: Value, target: Value): void {
-  if (mask === ALWAYS || (mask !== 0 && m.decide(matches(mask, code)))) m.jump(target);
-}
-
-/** A link in any other register only serves to find a literal pool. */
-function link(m: Machine, register: number, target: Value): void {
-  m.registers[register] = m.next;
-  if (register === LINK) m.call(target);
-  else m.jump(target);
-}
-
-function executeControl(m: Machine, i: Instruction): boolean {
-  const { opcode, r1, r2 } = i;
-  const code = m.get(CONDITION_CODE);
-  if (opcode === 0x07) branchIf(m, r2 === 0 ? 0 : r1, code, m.get(r2));
-  else if (opcode === 0x47) branchIf(m, r1, code, addressOf(m, i));
-  else if (opcode === 0xa74 || opcode === 0xc04) branchIf(m, r1, code, relative(m, i));
-  else if ((opcode === 0x44 || opcode === 0xc60) && r1 === 0) {
-    // The thunks against branch prediction jump by executing a `br` that lies elsewhere.
-    const executed = known(m.load(addressOf(m, i), 2));
-    if (executed === undefined || executed >> 4n !== 0x7fn || executed === 0x7f0n) return false;
-    m.jump(m.get(Number(executed & 15n)));
-  } else if (opcode === 0x0d) link(m, r1, r2 === 0 ? m.next : m.get(r2));
-  else if (opcode === 0xa75 || opcode === 0xc05) link(m, r1, relative(m, i));
-  else if (opcode === 0xa76 || opcode === 0xa77) {
-    const bits = opcode === 0xa76 ? 32 : 64;
-    const count = add(m.get(r1), -1, bits);
-    if (m.decide(isKnown(count) ? count !== 0n : undefined)) m.jump(relative(m, i));
-    write(m, r1, count, bits);
-  } else if ([0xec64, 0xec76, 0xec7c, 0xec7e].includes(opcode & ~1)) {
-    const isSigned = !bit(opcode, 0);
-    const hasImmediate = bit(opcode, 3);
-    const b = hasImmediate ? BigInt(isSigned ? signedField(i.third, 8, 8) : i.third >> 8) : m.get(r2);
-    branchIf(
-      m,
-      hasImmediate ? r2 : i.third >> 12,
-      order(m, m.get(r1), b, bit(opcode, 1) ? 32 : 64, isSigned),
-      relative(m, i),
-    );
-  } else return false;
-  return true;
-}
-
-function executeMove(m: Machine, i: Instruction): boolean {
-  const { opcode, r1, r2 } = i;
-  const to = field(i.second, 4, 4);
-  const from = i.second & 15;
-  if (opcode === 0xeb04 || opcode === 0xeb24) {
-    const address = addressOf(m, i);
-    for (let index = 0; index <= ((r2 - r1) & 15); index++) {
-      const slot = add(address, index * 8, 64);
-      if (opcode === 0xeb04) m.set((r1 + index) & 15, m.load(slot, 8));
-      else m.store(slot, 8, m.get((r1 + index) & 15));
-    }
-  } else if (opcode === 0xb3c1) m.set(FLOAT + to, m.get(from));
-  else if (opcode === 0xb3cd) m.set(to, m.get(FLOAT + from));
-  else if (opcode === 0x28) m.set(FLOAT + r1, m.get(FLOAT + r2));
-  else if (opcode === 0x68 || opcode === 0xed65) m.set(FLOAT + r1, m.load(addressOf(m, i), 8));
-  else if (opcode === 0x60 || opcode === 0xed67) m.store(addressOf(m, i), 8, m.get(FLOAT + r1));
-  else if (FLOAT_ZEROING.includes(opcode)) m.set(FLOAT + to, unknown());
-  else if (opcode === 0xe744) m.set(FLOAT + r1, bit(i.third, 11) ? m.get(FLOAT + r1) : unknown());
-  else if (opcode === 0xb24f) write(m, to, m.get(ACCESS + from), 32);
-  else if (opcode === 0xb9e2 || opcode === 0xb9f2) {
-    write(
-      m,
-      to,
-      select(matches(i.second >> 12, m.get(CONDITION_CODE)), m.get(from), m.get(to)),
-      opcode === 0xb9e2 ? 64 : 32,
-    );
-  } else return false;
-  return true;
 }
