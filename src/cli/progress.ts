@@ -4,6 +4,7 @@ import { printable } from "../report/escape.ts";
 import { stderr } from "./stdio.ts";
 
 const EVERY_MS = 100;
+const USUAL_COLUMNS = 80;
 const CLEAR_LINE = "\r\x1b[K";
 
 /** One line on a terminal, rewritten as the work goes on. Clear it before printing anything else. */
@@ -16,7 +17,9 @@ export class Progress {
     if (!this.#enabled || Date.now() < this.#due) return;
     this.#due = Date.now() + EVERY_MS;
     const counts = `${plural(files, "file")}, ${plural(modules, "module")}: `;
-    const room = Math.max((process.stderr.columns || 80) - counts.length - 1, 1);
+    // A line that reached the last column would wrap, and could not be cleared.
+    const width = (process.stderr.columns || USUAL_COLUMNS) - 1;
+    const room = Math.max(width - counts.length, 1);
     stderr.write(CLEAR_LINE + counts + printable(path).slice(-room));
     this.#shown = true;
   }

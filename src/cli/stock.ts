@@ -30,7 +30,8 @@ export function withoutFindings(results: readonly Result[], codes: readonly stri
 
 export function refusalCode(results: readonly Result[]): number {
   const errors = results.flatMap(({ findings }) => findings).filter(({ severity }) => severity === "error");
-  return errors.length > 0 && errors.every(({ code }) => LINK_TWICE.has(code)) ? EXIT.linkTwice : EXIT.failed;
+  const canLinkTwice = errors.length > 0 && errors.every(({ code }) => LINK_TWICE.has(code));
+  return canLinkTwice ? EXIT.linkTwice : EXIT.failed;
 }
 
 /** Runs a stock form, for which a file of unknown format is exit code 42. */

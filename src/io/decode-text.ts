@@ -17,9 +17,16 @@ const LAST_CODE_POINT = 0x10ffff;
 
 /** The text of a file, without a byte-order mark and with LF line endings. What is not Unicode is Windows-1252. */
 export function decodeText(bytes: Uint8Array): string {
-  const marked = BYTE_ORDER_MARKS.find(([, mark]) => mark.every((byte, index) => bytes[index] === byte));
-  const text = marked ? decode(bytes.subarray(marked[1].length), marked[0]) : decode(bytes, unmarkedEncoding(bytes));
+  const [encoding, mark] = BYTE_ORDER_MARKS.find(([, mark]) => startsWith(bytes, mark)) ?? [
+    unmarkedEncoding(bytes),
+    [],
+  ];
+  const text = decode(bytes.subarray(mark.length), encoding);
   return text.replace(/\r\n?/g, "\n");
+}
+
+function startsWith(bytes: Uint8Array, mark: readonly number[]): boolean {
+  return mark.every((byte, index) => bytes[index] === byte);
 }
 
 /** These files are mostly ASCII, so a wide encoding shows in where its zero bytes fall. */
@@ -27,7 +34,8 @@ function unmarkedEncoding(bytes: Uint8Array): Encoding {
   const sample = bytes.subarray(0, SAMPLE_SIZE);
   const mostlyZero = (offset: number, step: number): boolean => {
     const column = sample.filter((_, index) => index % step === offset);
-    return column.filter((byte) => byte === 0).length * 2 > column.length;
+    const zeros = column.filter((byte) => byte === 0);
+    return zeros.length > column.length / 2;
   };
   if (mostlyZero(2, 4) && mostlyZero(3, 4)) return "utf-32le";
   if (mostlyZero(0, 4) && mostlyZero(1, 4)) return "utf-32be";

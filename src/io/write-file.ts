@@ -1,4 +1,5 @@
 // Files that we make appear whole or not at all: through a temporary file beside them, and a rename.
+import { randomUUID } from "node:crypto";
 import {
   closeSync,
   fchmodSync,
@@ -16,9 +17,15 @@ import { IncoreError } from "../api/errors.ts";
 import { systemCause } from "./causes.ts";
 import { possibleContainers } from "./read-file.ts";
 
+export const OWNER_ONLY = 0o600;
+/** The user's umask takes from this. */
+const USUAL_MODE = 0o666;
+/** So that a temporary name stays within the system's limit. */
+const LONGEST_STEM = 64;
+
 export function writeAll(descriptor: number, bytes: Buffer, position: number): void {
-  for (let done = 0; done < bytes.length; )
-    done += writeSync(descriptor, bytes, done, bytes.length - done, position + done);
+  let done = 0;
+  while (done < bytes.length) done += writeSync(descriptor, bytes, done, bytes.length - done, position + done);
 }
 
 export function isSameFile(a: string, b: string): boolean {
@@ -28,6 +35,11 @@ export function isSameFile(a: string, b: string): boolean {
   } catch {
     return false;
   }
+}
+
+function temporaryBeside(path: string): string {
+  const stem = basename(path).slice(0, LONGEST_STEM);
+  return join(dirname(path), `.${stem}.${randomUUID()}.tmp`);
 }
 
 /** `isRight` reads the new file back before it takes the old one's place. */
@@ -43,18 +55,15 @@ export function replaceFile(
     const existing = statSync(path, { throwIfNoEntry: false });
     if (existing && !existing.isFile()) throw refuse("it is a folder or a device; name a regular file");
     const target = existing ? realpathSync(path) : path;
-    const name = join(
-      dirname(target),
-      `.${basename(target).slice(0, 64)}.${process.pid}.${Math.random().toString(36).slice(2)}.tmp`,
-    );
-    const descriptor = openSync(name, "wx+", mode === undefined ? 0o666 : 0o600);
+    const name = temporaryBeside(target);
+    const descriptor = openSync(name, "wx+", mode === undefined ? USUAL_MODE : OWNER_ONLY);
     temporary = name;
     try {
       for (const { bytes, offset } of contents.chunks()) writeAll(descriptor, bytes, offset);
       if (mode !== undefined) fchmodSync(descriptor, mode);
       fsyncSync(descriptor);
-      if (isRight?.(fileSource(descriptor, contents.size)) === false)
-        throw refuse("what was read back is not what was written; check the disk");
+      const written = fileSource(descriptor, contents.size);
+      if (isRight && !isRight(written)) throw refuse("what was read back is not what was written; check the disk");
     } finally {
       closeSync(descriptor);
     }

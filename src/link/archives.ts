@@ -4,6 +4,7 @@ import { chmodSync, copyFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { archiveMembers, isArchive } from "../../formats/ar.ts";
 import { withFile } from "../io/read-file.ts";
+import { OWNER_ONLY } from "../io/write-file.ts";
 import { type Argument, hasOption, optionValue } from "./arguments.ts";
 import { CANISTER, STUB_OBJECT } from "./canister.ts";
 import type { Call } from "./compiler.ts";
@@ -16,17 +17,18 @@ const PREFERS_ARCHIVES = /^-(Bstatic|dn|non_shared|static)$/;
 const PREFERS_SHARED = /^-(Bdynamic|dy|call_shared)$/;
 const SHARED_ENDINGS = [".so", ".dylib", ".tbd", ".dll.a"];
 const MAGIC_SIZE = 8;
-const OWNER_ONLY = 0o600;
+
+const takesWholeArchives = ({ word, value = "" }: Argument): boolean =>
+  TAKES_WHOLE_ARCHIVES.test(word) || TAKES_WHOLE_ARCHIVES.test(value);
 
 /** The call, with each archive that holds the canister replaced. */
 export async function withoutArchivedCanister(call: Call): Promise<Call> {
-  if (!call.args.some(({ word, value }) => [word, value ?? ""].some((text) => TAKES_WHOLE_ARCHIVES.test(text)))) {
-    return call;
-  }
+  if (!call.args.some(takesWholeArchives)) return call;
   const args: Argument[] = [];
   let archivesOnly = hasOption(call.args, "-static", "-static-pie");
   for (const arg of call.args) {
-    archivesOnly = PREFERS_ARCHIVES.test(arg.word) || (archivesOnly && !PREFERS_SHARED.test(arg.word));
+    if (PREFERS_ARCHIVES.test(arg.word)) archivesOnly = true;
+    if (PREFERS_SHARED.test(arg.word)) archivesOnly = false;
     const archive = await archiveOf(call, arg, archivesOnly);
     const copy = archive && (await copyWithoutCanister(call, archive));
     if (!copy) args.push(arg);
@@ -45,13 +47,18 @@ async function archiveOf(call: Call, arg: Argument, archivesOnly: boolean): Prom
     const isArchive = path.endsWith(".a") || (chosen && resolve(path) === resolve(chosen));
     return isArchive && isFile(path) ? path : undefined;
   }
-  const names = library.startsWith(":")
-    ? [library.slice(1)]
-    : [...(archivesOnly ? [] : SHARED_ENDINGS), ".a"].map((ending) => `lib${library}${ending}`);
+  const names = libraryFileNames(library, archivesOnly);
   const folders = call.args.flatMap((other) => optionValue(other, "-L") ?? []);
   let found = folders.flatMap((folder) => names.map((name) => join(folder, name))).find(isFile);
   if (library === "crypto") found ??= chosen || (await inCompilersFolders(call, names));
   return found?.endsWith(".a") && isFile(found) ? found : undefined;
+}
+
+/** What the linker looks for after `-l`, in its order. `-l:NAME` names the file itself. */
+function libraryFileNames(library: string, archivesOnly: boolean): string[] {
+  if (library.startsWith(":")) return [library.slice(1)];
+  const endings = archivesOnly ? [".a"] : [...SHARED_ENDINGS, ".a"];
+  return endings.map((ending) => `lib${library}${ending}`);
 }
 
 async function inCompilersFolders(call: Call, names: readonly string[]): Promise<string | undefined> {

@@ -35,6 +35,9 @@ const STOPS_BEFORE_LINKING = list(`
 `);
 /** `-oapp`, but none of the options of Apple's linker, lld-link or lld for MinGW that begin alike. */
 const LINKER_OUTPUT = /^-o(?!rder_file|bject_path|bjc_|so_prefix|ut[:-]|utput-def|pt:|format|magic$)(.+)/s;
+/** `-oapp`, but not clang's -objc… or -object. */
+const COMPILER_OUTPUT = /^-o(?!bjc|bject$)(.+)/s;
+const LONG_OUTPUT = /^--output=(.*)/s;
 const PRINTS_ONLY = /^--?print-|^--help=/;
 /** A partial link has no final addresses yet, so it is sealed when it is linked again. */
 const NO_FINAL_IMAGE = list("-r -i -Ur --relocatable -relocatable --version --help");
@@ -42,7 +45,7 @@ const NO_FINAL_IMAGE = list("-r -i -Ur --relocatable -relocatable --version --he
 export function parseCommandLine(argv: readonly string[]): CommandLine {
   const windowsQuoting = "--rsp-quoting=windows";
   const expanded = expandResponseFiles(argv, argv.includes(windowsQuoting) ? splitWindows : splitGnu);
-  const words = expanded.words.filter((word) => word !== windowsQuoting)[Symbol.iterator]();
+  const words = expanded.words.filter((word) => word !== windowsQuoting).values();
   const args: Argument[] = [];
   let plain = expanded.plain;
   const addLinkerWords = (given: readonly string[]): void => {
@@ -54,10 +57,13 @@ export function parseCommandLine(argv: readonly string[]): CommandLine {
     const value: string | undefined = word === "-Xlinker" || TAKES_VALUE.has(word) ? words.next().value : undefined;
     if (word === "-Xlinker" && value !== undefined) addLinkerWords([value]);
     else if (word.startsWith("-Wl,")) addLinkerWords(word.split(",").slice(1));
-    else args.push({ role: word.startsWith("-") && word !== "-" ? "option" : "input", word, value });
+    else args.push({ role: isOption(word) ? "option" : "input", word, value });
   }
   return { args, plain };
 }
+
+/** A lone dash is standard input. */
+const isOption = (word: string): boolean => word.startsWith("-") && word !== "-";
 
 /** The arguments as words for the compiler. */
 export function toWords(args: readonly Argument[]): string[] {
@@ -65,9 +71,11 @@ export function toWords(args: readonly Argument[]): string[] {
   let inList = false;
   for (const { role, word, value, joined } of args) {
     const listable = role === "linker" && !word.includes(",");
-    if (listable) words.push(joined && inList ? `${words.pop()},${word}` : `-Wl,${word}`);
+    if (listable && joined && inList) words.push(`${words.pop()},${word}`);
+    else if (listable) words.push(`-Wl,${word}`);
     else if (role === "linker") words.push("-Xlinker", word);
-    else words.push(word, ...(value === undefined ? [] : [value]));
+    else if (value === undefined) words.push(word);
+    else words.push(word, value);
     inList = listable;
   }
   return words;
@@ -87,20 +95,34 @@ export function namedOutput(args: readonly Argument[]): string | undefined {
   let byCompiler: string | undefined;
   let byLinker: string | undefined;
   for (const [index, { role, word, value }] of args.entries()) {
-    const separate = word === "-o" || word === "--output";
-    const attached = /^--output=(.*)/s.exec(word)?.[1];
-    if (role === "linker")
-      byLinker = (separate ? args[index + 1]?.word : (attached ?? LINKER_OUTPUT.exec(word)?.[1])) ?? byLinker;
-    else if (separate) byCompiler = value;
-    else byCompiler = attached ?? /^-o(?!bjc|bject$)(.+)/s.exec(word)?.[1] ?? byCompiler;
+    const isSeparate = word === "-o" || word === "--output";
+    if (role === "linker") {
+      const named = isSeparate ? args[index + 1]?.word : attachedOutput(word, LINKER_OUTPUT);
+      byLinker = named ?? byLinker;
+    } else if (isSeparate) {
+      byCompiler = value;
+    } else {
+      byCompiler = attachedOutput(word, COMPILER_OUTPUT) ?? byCompiler;
+    }
   }
   return byLinker ?? byCompiler;
 }
 
+function attachedOutput(word: string, shortForm: RegExp): string | undefined {
+  const match = LONG_OUTPUT.exec(word) ?? shortForm.exec(word);
+  return match?.[1];
+}
+
+function preventsFinalLink({ role, word }: Argument): boolean {
+  if (NO_FINAL_IMAGE.has(word)) return true;
+  return role === "option" && (STOPS_BEFORE_LINKING.has(word) || PRINTS_ONLY.test(word));
+}
+
+function givesSomethingToLink({ role, word }: Argument): boolean {
+  return role !== "option" || word.startsWith("-l") || word === "-filelist";
+}
+
 /** Whether the command makes an executable or a shared library. */
 export function isFinalLink(args: readonly Argument[]): boolean {
-  const stops = ({ role, word }: Argument): boolean =>
-    NO_FINAL_IMAGE.has(word) || (role === "option" && (STOPS_BEFORE_LINKING.has(word) || PRINTS_ONLY.test(word)));
-  if (args.some(stops)) return false;
-  return args.some(({ role, word }) => role !== "option" || word.startsWith("-l") || word === "-filelist");
+  return !args.some(preventsFinalLink) && args.some(givesSomethingToLink);
 }

@@ -66,6 +66,7 @@ function checkedStub(args: readonly Argument[], folder: string): string {
     throw new IncoreError("unreadable", `${stub}: cannot find the stub; ${remedy}`);
   }
   // A project's own copy of the stub must still be the module's stub.
-  checkFile(stub, { digestFile: (isFile(installed + DIGEST_SUFFIX) ? installed : stub) + DIGEST_SUFFIX });
+  const installedDigest = installed + DIGEST_SUFFIX;
+  checkFile(stub, { digestFile: isFile(installedDigest) ? installedDigest : stub + DIGEST_SUFFIX });
   return resolve(stub);
 }

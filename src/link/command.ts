@@ -11,6 +11,9 @@ export interface Command {
   readonly args: readonly string[];
 }
 
+/** How npm's batch files name their script, from their own folder: "%dp0%\…\name.js". */
+const SCRIPT_IN_SHIM = /"%(?:dp0%|~dp0)\\([^"]+\.[cm]?js)"/;
+
 const splitForHost = process.platform === "win32" ? splitWindows : splitGnu;
 
 /** The command in a variable, if it is set. The path of a program needs no quotes, even with spaces in it. */
@@ -20,17 +23,23 @@ export function commandIn(variable: string, split = splitForHost): Command | und
   return program ? { variable, program, args } : undefined;
 }
 
+function findOnWindows(program: string, searchPath: string): string | undefined {
+  const hasFolder = /[\\/]/.test(program);
+  const hasEnding = /\.(exe|com|cmd|bat)$/i.test(program);
+  const folders = hasFolder ? [""] : searchPath.split(delimiter);
+  const endings = hasEnding ? [""] : [".com", ".exe", ".cmd", ".bat"];
+  return folders.flatMap((folder) => endings.map((ending) => join(folder, program + ending))).find(isFile);
+}
+
 /**
  * Windows runs a batch file only through its shell. npm installs commands as batch files, so for one of those we
  * run the script that it names.
  */
 export function withoutBatchFile(command: Command, searchPath: string): Command {
   const { variable, program, args } = command;
-  const folders = /[\\/]/.test(program) ? [""] : searchPath.split(delimiter);
-  const endings = /\.(exe|com|cmd|bat)$/i.test(program) ? [""] : [".com", ".exe", ".cmd", ".bat"];
-  const found = folders.flatMap((folder) => endings.map((ending) => join(folder, program + ending))).find(isFile);
+  const found = findOnWindows(program, searchPath);
   if (found === undefined || !/\.(cmd|bat)$/i.test(found)) return command;
-  const script = /"%(?:dp0%|~dp0)\\([^"]+\.[cm]?js)"/.exec(readBytes(found).toString())?.[1];
+  const script = SCRIPT_IN_SHIM.exec(readBytes(found).toString())?.[1];
   if (script === undefined) {
     const remedy = `set ${variable} to the program and arguments inside it`;
     throw new IncoreError("usage", `${found}: a batch file needs a shell, which is never used; ${remedy}`);

@@ -35,7 +35,8 @@ const command = (variable: "FIPS_CC" | "FIPS_LINK"): Command => required(variabl
 function targetOf(words: readonly string[]): string {
   const named = words.flatMap((word) => /^[/-]out:(.+)/is.exec(word)?.[1] ?? []).at(-1);
   const target = required("FIPS_TARGET", pathIn("FIPS_TARGET") ?? named);
-  if (named === undefined || resolve(named).toLowerCase() === resolve(target).toLowerCase()) return named ?? target;
+  if (named === undefined) return target;
+  if (resolve(named).toLowerCase() === resolve(target).toLowerCase()) return named;
   throw new IncoreError("usage", `FIPS_TARGET is ${target}, but the link writes ${named}; make them the same`);
 }
 
@@ -74,9 +75,11 @@ async function sealTarget(target: string, output: Output): Promise<LinkReport> {
     throw new IncoreError("unreadable", `${target}: the link did not write it; set FIPS_TARGET to the link's output`);
   }
   const sealer = commandIn("FIPS_SIG", splitWindows);
-  const printed = sealer && (await callSealer(sealer, target, pathIn("PREMAIN_DSO_EXE") ? "-dso" : "-exe"))?.trim();
+  if (!sealer) return seal(target);
+  const flag = pathIn("PREMAIN_DSO_EXE") ? "-dso" : "-exe";
+  const printed = (await callSealer(sealer, target, flag))?.trim();
   const report = seal(target);
-  if (!sealer || printed === undefined || report.refused) return report;
+  if (printed === undefined || report.refused) return report;
   if (report.results.some(({ computed }) => computed === printed.toLowerCase())) return report;
   return wrongSealer(sealer, target, `printed "${printed}"`, report.results);
 }

@@ -24,7 +24,7 @@ function responseFile(word: string): string | undefined {
 }
 
 function isPlain(bytes: Buffer): boolean {
-  if (bytes.includes(0) || bytes.toString("utf8", 0, 3) === BYTE_ORDER_MARK) return false;
+  if (bytes.includes(0) || bytes.indexOf(BYTE_ORDER_MARK) === 0) return false;
   // Tools on Windows read the system's code page, and know better than we do which one it is.
   return isUtf8(bytes) || process.platform === "win32";
 }
@@ -57,8 +57,9 @@ export function fitCommandLine(words: readonly string[]): readonly string[] {
 /** The word, unless it names a response file that Microsoft's linker might misread: then a copy in UTF-16. */
 export function readableByMicrosoft(word: string): string {
   const path = responseFile(word);
-  const bytes = path === undefined ? undefined : readBytes(path);
-  if (bytes === undefined || isPlain(bytes)) return word;
+  if (path === undefined) return word;
+  const bytes = readBytes(path);
+  if (isPlain(bytes)) return word;
   const copy = scratchPath("arguments.rsp");
   writeFileSync(copy, BYTE_ORDER_MARK + decodeText(bytes).replaceAll("\n", "\r\n"), "utf16le");
   return `@${copy}`;

@@ -38,7 +38,10 @@ export function holdsModule(path: string): boolean {
   const bigEndian = Buffer.from(PATTERNS.dataEnd);
   const markers = [bigEndian, Buffer.from(bigEndian).swap32()];
   // Source text, as in a precompiled header, may spell the big-endian marker, but not the key as well.
-  return withFile(path, (source) => [markers, [HMAC_KEY]].every((needles) => !source.search(needles).next().done));
+  return withFile(path, (source) => {
+    const holdsAny = (needles: readonly Buffer[]) => !source.search(needles).next().done;
+    return holdsAny(markers) && holdsAny([HMAC_KEY]);
+  });
 }
 
 export function seal(path: string): LinkReport {
@@ -50,7 +53,8 @@ export function seal(path: string): LinkReport {
 export async function callSealer(sealer: Command, path: string, flag?: "-dso" | "-exe"): Promise<string | undefined> {
   const file = isAbsolute(path) ? path : `./${path}`;
   try {
-    return await runProgram(sealer, flag ? [flag, file] : [file], flag ? "read" : "show");
+    if (flag) return await runProgram(sealer, [flag, file], "read");
+    return await runProgram(sealer, [file], "show");
   } catch (error) {
     if (error instanceof ProgramFailure && error.status === CANNOT_SEAL) return undefined;
     throw error;

@@ -16,8 +16,8 @@ interface Entry {
 }
 
 export const DIGEST_SUFFIX = ".sha1";
-const CHUNK_SIZE = 1 << 20;
-const LARGEST_DIGEST_FILE = 1 << 24;
+const CHUNK_SIZE = 1024 * 1024;
+const LARGEST_DIGEST_FILE = 16 * 1024 * 1024;
 const LINE_FORMS = [
   /^(?:HMAC-)?SHA-?1\s*\((?<name>.*)\)\s*=\s*(?<digest>[0-9a-f]{40})$/i,
   /^(?<digest>[0-9a-f]{40})(?:\s+\*?(?<name>.+))?$/is,
@@ -39,16 +39,21 @@ export function fileDigest(path: string): string {
   });
 }
 
+function parseEntry(line: string): Entry | undefined {
+  for (const form of LINE_FORMS) {
+    const { name = "", digest } = form.exec(line)?.groups ?? {};
+    if (digest) return { name: name.trim(), digest: digest.toLowerCase() };
+  }
+  return undefined;
+}
+
 function readEntries(digestFile: string): Entry[] {
   if (!existsSync(digestFile)) {
     const remedy = "copy it from the module's build, where it is made beside the file that it describes";
     throw new IncoreError("unreadable", `${digestFile}: the digest file is missing; ${remedy}`);
   }
   const lines = statSync(digestFile).size > LARGEST_DIGEST_FILE ? [] : decodeText(readBytes(digestFile)).split("\n");
-  const entries = lines.flatMap((line) => {
-    const fields = LINE_FORMS.map((form) => form.exec(line.trim())?.groups).find(Boolean);
-    return fields?.digest ? [{ name: fields.name?.trim() ?? "", digest: fields.digest.toLowerCase() }] : [];
-  });
+  const entries = lines.flatMap((line) => parseEntry(line.trim()) ?? []);
   if (entries.length > 0) return entries;
   const cause = 'it has no line like "HMAC-SHA1(NAME)= " and 40 hex digits';
   throw new IncoreError(
@@ -84,7 +89,8 @@ export function checkFile(path: string, against: Expected = {}): void {
   if (actual === expected) return;
   const source = against.digest ? "the given digest is" : `${digestFile} records`;
   const cause = `its HMAC-SHA1 is ${actual}, but ${source} ${expected}`;
-  const remedy = `the file has changed${path.endsWith(".c") ? " (converted line endings count)" : ""}, so restore it`;
+  const hint = path.endsWith(".c") ? " (converted line endings count)" : "";
+  const remedy = `the file has changed${hint}, so restore it`;
   throw new CheckFailure(`${path}: fingerprint mismatch: ${cause}; ${remedy}`);
 }
 

@@ -1,12 +1,19 @@
 // Runs the compiler and its tools. A signal sent to us goes on to the running program, and we wait for it to end, so
 // that it cannot write an output after we have cleaned up.
-import { type ChildProcess, spawn } from "node:child_process";
+import { type ChildProcess, type StdioOptions, spawn } from "node:child_process";
 import { IncoreError } from "../api/errors.ts";
 import { type Command, withoutBatchFile } from "./command.ts";
 import { ProgramFailure } from "./failures.ts";
 
 /** `read` returns standard output. `quiet` does too, and drops standard error. */
 type Mode = "show" | "read" | "quiet";
+
+/** Standard input, output and error in each mode. */
+const STDIO: Readonly<Record<Mode, StdioOptions>> = {
+  show: ["inherit", "inherit", "inherit"],
+  read: ["inherit", "pipe", "inherit"],
+  quiet: ["inherit", "pipe", "ignore"],
+};
 
 const FORWARDED_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"] as const;
 
@@ -38,9 +45,7 @@ export function runProgram(command: Command, more: readonly string[], mode: Mode
     };
     const output: Buffer[] = [];
     try {
-      running = spawn(program, [...args, ...more], {
-        stdio: ["inherit", mode === "show" ? "inherit" : "pipe", mode === "quiet" ? "ignore" : "inherit"],
-      });
+      running = spawn(program, [...args, ...more], { stdio: STDIO[mode] });
     } catch (error) {
       return cannotRun(error as NodeJS.ErrnoException);
     }
@@ -59,7 +64,8 @@ export async function tryProgram(command: Command, more: readonly string[]): Pro
   try {
     return await runProgram(command, more, "quiet");
   } catch (error) {
-    if (received || (error instanceof ProgramFailure && typeof error.status === "string")) throw error;
+    const diedOfSignal = error instanceof ProgramFailure && typeof error.status === "string";
+    if (received || diedOfSignal) throw error;
     return undefined;
   }
 }

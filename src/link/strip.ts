@@ -32,7 +32,8 @@ export async function stripSealed(call: Call, path: string, { results }: LinkRep
   );
   // Apple's linker ignores -s, and its strip refuses to take the global symbols from a library.
   const all = call.args.some(stripsAll) && results.every(({ format }) => format !== "macho");
-  await runTool(call, "strip", [...(all ? [] : ["-x"]), resolve(path)], `strip ${path}`);
+  const flags = all ? [] : ["-x"];
+  await runTool(call, "strip", [...flags, resolve(path)], `strip ${path}`);
 
   // The bounds may be out of sight again, but the same bytes give the same fingerprint.
   const kept = withFile(path, (source) => parts.every((part) => contains(source, part)));

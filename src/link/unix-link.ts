@@ -13,6 +13,8 @@ import { runProgram, tryProgram } from "./spawn.ts";
 import { stripSealed, strips } from "./strip.ts";
 import { type Output, watchOutput } from "./watch-output.ts";
 
+const APPLE_INITIALISER = "-Wl,-init,_FINGERPRINT_premain";
+
 /** `self` is the path that fipsld was started by. */
 export async function link(given: Call, self: string): Promise<LinkReport> {
   const call = withCompilersStripFlags(given);
@@ -46,14 +48,12 @@ function watchOutputOf(args: readonly Argument[]): Output {
 
 /** The call, with the canister and the stub's object ahead of its arguments. */
 async function withAdditions(call: Call, { canister, stub }: Additions): Promise<Call> {
-  const inputs = [canister, stub && (await compileStub(call, stub))];
-  const needsInit = stub !== undefined && hasOption(call.args, "-dynamiclib");
-  const args = [
-    ...inputs.flatMap((word): Argument[] => (word ? [{ role: "input", word }] : [])),
-    ...parseCommandLine(needsInit ? ["-Wl,-init,_FINGERPRINT_premain"] : []).args,
-    ...call.args.filter((arg) => !isStubSource(arg)),
-  ];
-  return { ...call, args };
+  const added: Argument[] = [];
+  if (canister) added.push({ role: "input", word: canister });
+  if (stub) added.push({ role: "input", word: await compileStub(call, stub) });
+  if (stub && hasOption(call.args, "-dynamiclib")) added.push(...parseCommandLine([APPLE_INITIALISER]).args);
+  const own = call.args.filter((arg) => !isStubSource(arg));
+  return { ...call, args: [...added, ...own] };
 }
 
 const runLink = ({ compiler, args }: Call): Promise<string> => runProgram(compiler, compilerWords(args));
@@ -77,16 +77,18 @@ async function linkModule(call: Call, canister: string | undefined, output: Outp
 async function linkOther(given: Call, call: Call, canister: string | undefined, output: Output): Promise<LinkReport> {
   const ownStub = call.args.find(isStubSource)?.word;
   const first = await withAdditions(call, { stub: ownStub });
-  await (ownStub ? runLink(first) : passThrough(given));
+  if (ownStub) await runLink(first);
+  else await passThrough(given);
   const path = output.find();
   if (path === undefined || !holdsModule(path)) return NOTHING_TO_SEAL;
 
-  const { linked, checked } =
-    canister && !readsStandardInput(call) ? await relink(call, first, canister) : { linked: first, checked: false };
+  const canRelink = canister && !readsStandardInput(call);
+  const { linked, checked } = canRelink ? await relink(call, first, canister) : { linked: first, checked: false };
   const report = await sealOutput(linked, output);
+  if (checked) return report;
   const remedy = canister ? `name ${CANISTER} in the link instead` : "set FIPSLIBDIR to the canister's folder";
   const warning = `${path}: holds a module that was not checked against a .sha1 file; ${remedy}`;
-  return checked ? report : { ...report, warnings: [...report.warnings, warning] };
+  return { ...report, warnings: [...report.warnings, warning] };
 }
 
 /**

@@ -1,5 +1,6 @@
 // Where two modules differ. Ranges are compared from their own starts, so the two need not lie at one address.
 
+import { isDeepStrictEqual } from "node:util";
 import { nameAddresses } from "../../formats/address-names.ts";
 import { differingRuns } from "../../formats/differing-runs.ts";
 import { hex } from "../../formats/format-error.ts";
@@ -16,28 +17,40 @@ import { kindOf, type Selected, withModules } from "./select.ts";
 const MOST_LISTED = 100;
 const SHOWN_BYTES = 16;
 
+/** An address that has no name. */
+const NOWHERE = -1n;
+
 export function diffInputs(a: Input, b: Input, options: DiffOptions): Promise<Comparison[]> {
   return withModules(a, options, (first) =>
-    withModules(b, options, (second) => {
-      const pairs = first.flatMap((one) => {
-        const other = second.find((candidate) => kindOf(candidate) === kindOf(one));
-        return other ? [[one, other] as const] : [];
-      });
-      if (pairs.length === first.length && pairs.length === second.length) return pairs.map((pair) => compare(...pair));
-      const [ours, theirs] = [first, second].map(
-        (modules) => `${modules[0]?.path} holds ${modules.map(kindOf).join(", ")}`,
-      );
-      throw new IncoreError(
-        "usage",
-        `the modules do not pair up: ${ours}, and ${theirs}; compare builds for one CPU, and narrow with --arch or --scheme if need be`,
-      );
-    }),
+    withModules(b, options, (second) => pairUp(first, second).map(([one, other]) => compare(one, other))),
   );
 }
 
-/** A difference, before its symbol is looked up. */
-type Found = Omit<Difference, "address" | "symbol"> & { readonly addresses: readonly (bigint | undefined)[] };
+function pairUp(first: readonly Selected[], second: readonly Selected[]): [Selected, Selected][] {
+  const pairs: [Selected, Selected][] = [];
+  for (const one of first) {
+    const other = second.find((candidate) => kindOf(candidate) === kindOf(one));
+    if (other) pairs.push([one, other]);
+  }
+  if (pairs.length === first.length && pairs.length === second.length) return pairs;
+  const holding = (modules: readonly Selected[]) => `${modules[0]?.path} holds ${modules.map(kindOf).join(", ")}`;
+  const remedy = "compare builds for one CPU, and narrow with --arch or --scheme if need be";
+  throw new IncoreError("usage", `the modules do not pair up: ${holding(first)}, and ${holding(second)}; ${remedy}`);
+}
 
+/** A difference, before its symbol is looked up. */
+interface Found extends Omit<Difference, "address" | "symbol"> {
+  readonly addressInA: bigint | undefined;
+  readonly addressInB: bigint | undefined;
+}
+
+/** A run of bytes in a file. */
+interface Stretch {
+  readonly offset: number;
+  readonly size: number;
+}
+
+/** Counts all the bytes that differ, and keeps the first few runs of them. */
 class Collector {
   bytes = 0;
   readonly found: Found[] = [];
@@ -52,44 +65,50 @@ class Collector {
 }
 
 function compare(a: Selected, b: Selected): Comparison {
+  const { inside, ranges } = compareRanges(a, b);
+  const outside = compareRest(a, b);
+  const digestIn = ({ examination }: Selected) => examination.computed?.toString("hex") ?? "";
+  return {
+    arch: a.image.arch,
+    scheme: a.scheme,
+    same: digestIn(a) === digestIn(b),
+    computed: { a: digestIn(a), b: digestIn(b) },
+    ranges,
+    bytesInside: inside.bytes,
+    bytesOutside: outside?.bytes ?? null,
+    differences: withSymbols([...inside.found, ...(outside?.found ?? [])], a.image, b.image),
+  };
+}
+
+function compareRanges(a: Selected, b: Selected): { inside: Collector; ranges: Comparison["ranges"] } {
   const inside = new Collector();
   const ranges = a.module.ranges.map((range, index) => {
     const other = b.module.ranges[index];
-    const [ours, theirs] = [
-      hashedPart(a, rangeSpan(range)),
-      other ? hashedPart(b, rangeSpan(other)) : ByteSource.join([]),
-    ];
+    const ours = hashedPart(a, rangeSpan(range));
+    const theirs = other ? hashedPart(b, rangeSpan(other)) : ByteSource.join([]);
     inside.compare(ours, theirs, (offset) => ({
       inside: true,
       range: range.name,
       offset,
-      addresses: [range, other].map((each) => each && each.start.address + BigInt(offset)),
+      addressInA: range.start.address + BigInt(offset),
+      addressInB: other && other.start.address + BigInt(offset),
     }));
     return { name: range.name, a: ours.size, b: theirs.size };
   });
-  const outside = compareRest(a, b);
-  const found = [...inside.found, ...(outside?.found ?? [])];
-  const names = [a, b].map(({ image }, side) =>
-    nameAddresses(
-      image,
-      found.map(({ addresses }) => addresses[side] ?? -1n),
-    ),
-  );
-  const [computedA = "", computedB = ""] = [a, b].map(({ examination }) => examination.computed?.toString("hex"));
-  return {
-    arch: a.image.arch,
-    scheme: a.scheme,
-    same: computedA === computedB,
-    computed: { a: computedA, b: computedB },
-    ranges,
-    bytesInside: inside.bytes,
-    bytesOutside: outside?.bytes ?? null,
-    differences: found.map(({ addresses: [address], ...rest }, index) => ({
-      ...rest,
-      address: address === undefined ? null : hex(address),
-      symbol: names[0]?.[index] ?? names[1]?.[index] ?? null,
-    })),
-  };
+  return { inside, ranges };
+}
+
+/** Either file may be the one that has symbols. */
+function withSymbols(found: readonly Found[], a: Image, b: Image): Difference[] {
+  const addressesInA = found.map(({ addressInA }) => addressInA ?? NOWHERE);
+  const addressesInB = found.map(({ addressInB }) => addressInB ?? NOWHERE);
+  const namesInA = nameAddresses(a, addressesInA);
+  const namesInB = nameAddresses(b, addressesInB);
+  return found.map(({ addressInA, addressInB: _, ...rest }, index) => ({
+    ...rest,
+    address: addressInA === undefined ? null : hex(addressInA),
+    symbol: namesInA[index] ?? namesInB[index] ?? null,
+  }));
 }
 
 /** A range's bytes, with zeros for what the module skips. */
@@ -103,7 +122,7 @@ function hashedPart({ image, recipe }: Selected, range: Span): ByteSource {
   return ByteSource.join(parts);
 }
 
-function hashedInFile({ image, recipe }: Selected): { offset: number; size: number }[] {
+function hashedInFile({ image, recipe }: Selected): Stretch[] {
   return hashedSpans(recipe)
     .flatMap((span) => piecesOf(image, span) ?? [])
     .flatMap(({ offset, size }) => (offset === undefined ? [] : [{ offset, size }]))
@@ -114,32 +133,50 @@ function loadedSize({ segments }: Image): number {
   return segments.reduce((end, { offset, fileSize }) => Math.max(end, offset + fileSize), 0);
 }
 
+/** How much of two files can be compared byte by byte. Against a stripped copy, that is what is loaded. */
+function comparableSize(a: Image, b: Image): number | undefined {
+  if (a.source.size === b.source.size) return a.source.size;
+  const size = loadedSize(a);
+  return size === b.source.size || size === loadedSize(b) ? size : undefined;
+}
+
+/** What lies before, between and after the sorted `stretches`, in the first `size` bytes. */
+function gapsAround(stretches: readonly Stretch[], size: number): Stretch[] {
+  const gaps: Stretch[] = [];
+  let start = 0;
+  for (const next of [...stretches, { offset: size, size: 0 }]) {
+    const end = Math.min(next.offset, size);
+    if (start < end) gaps.push({ offset: start, size: end - start });
+    start = Math.max(start, next.offset + next.size);
+  }
+  return gaps;
+}
+
+function isInSlot({ image, module: { slot } }: Selected, offset: number): boolean {
+  if (typeof slot !== "object") return false;
+  const start = offsetOf(image, slot.address);
+  return start !== undefined && offset >= start && offset < start + slot.size;
+}
+
+/** The bytes outside the hashed ranges. Undefined if the files are laid out differently. */
 function compareRest(a: Selected, b: Selected): Collector | undefined {
   const hashed = hashedInFile(a);
-  const { image, module, file } = a;
-  // Against a stripped copy, what is loaded can still be compared.
-  const size = image.source.size === b.image.source.size ? image.source.size : loadedSize(image);
-  const isAlike = size === b.image.source.size || size === loadedSize(b.image);
-  if (!isAlike || JSON.stringify(hashed) !== JSON.stringify(hashedInFile(b))) return undefined;
-  const slot = typeof module.slot === "object" ? module.slot : undefined;
-  const slotOffset = (slot && offsetOf(image, slot.address)) ?? Number.NaN;
+  const size = comparableSize(a.image, b.image);
+  if (size === undefined || !isDeepStrictEqual(hashed, hashedInFile(b))) return undefined;
   const outside = new Collector();
-  let start = 0;
-  for (const next of [...hashed, { offset: size, size: 0 }]) {
-    const gap = ({ source }: Image) =>
-      source.slice(Math.min(start, size), Math.max(Math.min(next.offset, size) - start, 0));
-    outside.compare(gap(image), gap(b.image), (into) => {
-      const offset = start + into;
-      const address = addressOf(image, offset);
-      const range = offset >= slotOffset && offset < slotOffset + (slot?.size ?? 0) ? "slot" : "file";
+  for (const gap of gapsAround(hashed, size)) {
+    const bytesIn = ({ image }: Selected) => image.source.slice(gap.offset, gap.size);
+    outside.compare(bytesIn(a), bytesIn(b), (intoGap) => {
+      const offset = gap.offset + intoGap;
+      const address = addressOf(a.image, offset);
       return {
         inside: false,
-        range,
-        offset: offsetIn(file, image, offset),
-        addresses: [address, address],
+        range: isInSlot(a, offset) ? "slot" : "file",
+        offset: offsetIn(a.file, a.image, offset),
+        addressInA: address,
+        addressInB: address,
       };
     });
-    start = Math.max(start, next.offset + next.size);
   }
   return outside;
 }

@@ -21,10 +21,8 @@ export function withHashedBytes<T>(
       );
     }
     const { image, recipe, examination, path } = selected;
-    const bytes = hashedBytes(
-      recipe,
-      options.base === undefined ? fromFile(image) : loadedAt(image, options.base - image.base),
-    );
+    const from = options.base === undefined ? fromFile(image) : loadedAt(image, options.base - image.base);
+    const bytes = hashedBytes(recipe, from);
     if (!bytes || !examination.computed)
       throw new IncoreError("undetermined", `the hashed bytes of ${path} cannot be established`);
     return work(bytes, {

@@ -1,4 +1,5 @@
 // For the commands that work on the modules of one binary.
+import type { Image } from "../../formats/image.ts";
 import { IncoreError } from "../api/errors.ts";
 import type { Input, SelectOptions } from "../api/options.ts";
 import type { SchemeName } from "../api/result.ts";
@@ -42,9 +43,7 @@ export async function withModules<T>(
     }
     if (item.kind !== "binary") throw unknownFormat(name);
     try {
-      const images = item.images.filter(
-        ({ arch, slice }) => options.arch === undefined || [arch, slice].includes(options.arch),
-      );
+      const images = item.images.filter((image) => isChosen(image, options.arch));
       const examinations = images.flatMap((image) => examine(image, context));
       context.checkMapUsed(name);
       const modules = examinations.flatMap((examination) =>
@@ -55,10 +54,12 @@ export async function withModules<T>(
       throw readError(name, error);
     }
   }
-  throw new IncoreError(
-    "no-module",
-    `${name} holds no FIPS module${options.arch ? ` for ${options.arch}` : ""}; \`incore verify\` lists what it holds`,
-  );
+  const forArch = options.arch ? ` for ${options.arch}` : "";
+  throw new IncoreError("no-module", `${name} holds no FIPS module${forArch}; \`incore verify\` lists what it holds`);
+}
+
+function isChosen({ arch, slice }: Image, chosen: string | undefined): boolean {
+  return chosen === undefined || chosen === arch || chosen === slice;
 }
 
 /** A zip or tar file can hold two members of one name, and the second may be the tampered one. */

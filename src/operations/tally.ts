@@ -42,7 +42,14 @@ export class Tally {
     this.#listener.onProgress?.(path, this.#summary);
   }
 
-  addResult(result: Result): void {
+  /** A binary that was examined, with its results. */
+  addBinary(path: string, results: readonly Result[]): void {
+    const hasModule = results.some(({ scheme }) => scheme !== null);
+    this.addFile(path, hasModule ? undefined : "withoutModule");
+    for (const result of results) this.#addResult(result);
+  }
+
+  #addResult(result: Result): void {
     if (result.scheme !== null) this.#summary.modules++;
     if (passes(result)) this.#summary.passed++;
     if (!this.#listener.streaming) this.#results.push(result);

@@ -34,6 +34,7 @@ interface Target {
   readonly memory: number;
 }
 
+/** A line of /proc/PID/maps: start-end, permissions with x, file offset, device, inode, and a path. */
 const MAPPING = /^([0-9a-f]+)-([0-9a-f]+) ..x. ([0-9a-f]+) \S+ \d+ +(\/.*)$/gm;
 const MOST_LISTED = 5;
 
@@ -52,8 +53,8 @@ export function verifyPid(pid: number, options: VerifyOptions): Report {
       } catch (error) {
         tally.addProblem(path, readError(path, error));
       }
-      tally.addFile(path, results?.length === 0 ? "withoutModule" : undefined);
-      for (const result of results ?? []) tally.addResult(result);
+      if (results) tally.addBinary(path, results);
+      else tally.addFile(path);
     }
   } finally {
     closeSync(memory);
@@ -61,17 +62,18 @@ export function verifyPid(pid: number, options: VerifyOptions): Report {
   return tally.report();
 }
 
+function parseMappings(text: string): Mapping[] {
+  return Array.from(text.matchAll(MAPPING), ([, start, end, offset, path = ""]) => ({
+    start: BigInt(`0x${start}`),
+    end: BigInt(`0x${end}`),
+    offset: Number(`0x${offset}`),
+    path,
+  }));
+}
+
 function openProcess(pid: number): { mappings: Mapping[]; memory: number } {
   try {
-    const mappings = Array.from(
-      readFileSync(`/proc/${pid}/maps`, "utf8").matchAll(MAPPING),
-      ([, start, end, offset, path = ""]) => ({
-        start: BigInt(`0x${start}`),
-        end: BigInt(`0x${end}`),
-        offset: Number(`0x${offset}`),
-        path,
-      }),
-    );
+    const mappings = parseMappings(readFileSync(`/proc/${pid}/maps`, "utf8"));
     return { mappings, memory: openSync(`/proc/${pid}/mem`, "r") };
   } catch (error) {
     if (systemCause(error) === undefined) throw error;
@@ -138,7 +140,9 @@ function biasesOf(image: Image, mappings: readonly Mapping[]): bigint[] {
       ({ executable, offset, fileSize }) =>
         executable && overlaps(inFile, spanOf({ address: BigInt(offset), size: fileSize })),
     );
-    return segment ? [mapping.start - inFile.start - segment.address + BigInt(segment.offset)] : [];
+    if (!segment) return [];
+    const linkedAt = segment.address + inFile.start - BigInt(segment.offset);
+    return [mapping.start - linkedAt];
   });
   return [...new Set(biases)];
 }
@@ -158,8 +162,9 @@ function examineInCore(target: Target, onDisk: Examination, bias: bigint): Exami
   const { image, module } = onDisk;
   if (!module?.recipe || !onDisk.computed) return onDisk;
   const live = module.ranges.filter(({ allows }) => allows === "writable");
-  const inCore = (span: Span) =>
-    live.some((range) => overlaps(rangeSpan(range), span)) ? memorySource(image, span) : coreSource(target, span, bias);
+  // Writable data has changed since the module hashed it at start-up, so the file stands in for it.
+  const isLive = (span: Span) => live.some((range) => overlaps(rangeSpan(range), span));
+  const inCore = (span: Span) => (isLive(span) ? memorySource(image, span) : coreSource(target, span, bias));
   const computed = digestOf(module.recipe, inCore);
   const read = (address: bigint, size: number) => coreSource(target, spanOf({ address, size }), bias).read(0, size);
   const embedded = typeof module.slot === "object" ? module.slot.read(read, true) : undefined;
@@ -177,13 +182,13 @@ function changesInCore(image: Image, recipe: Recipe, inCore: (span: Span) => Byt
   let changed = 0;
   for (const span of hashedSpans(recipe)) {
     const [file, core] = [memorySource(image, span), inCore(span)];
-    for (const { offset, size } of file && core ? differingRuns(file, core) : []) {
+    if (!file || !core) continue;
+    for (const { offset, size } of differingRuns(file, core)) {
       changed += size;
       if (addresses.length < MOST_LISTED) addresses.push(span.start + BigInt(offset));
     }
   }
-  const places = placeNames(image, addresses);
-  return changed === 0
-    ? []
-    : [finding("memory-differs", `the memory differs from the file in ${plural(changed, "hashed byte")}`, { places })];
+  if (changed === 0) return [];
+  const message = `the memory differs from the file in ${plural(changed, "hashed byte")}`;
+  return [finding("memory-differs", message, { places: placeNames(image, addresses) })];
 }

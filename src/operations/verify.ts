@@ -16,6 +16,9 @@ export interface VerifyOptions extends ReadOptions, Listener {
   readonly withLayout?: boolean;
 }
 
+type Binary = Item & { kind: "binary" };
+type PassedOver = Exclude<Item, Binary>;
+
 const digests = new WeakMap<ByteSource, string>();
 
 export function sha256Of(source: ByteSource): string {
@@ -27,7 +30,7 @@ export function sha256Of(source: ByteSource): string {
 export async function verifyInputs(inputs: readonly Input[], options: VerifyOptions): Promise<Report> {
   const context = contextFor(options, true);
   const tally = new Tally(options);
-  const foreign: Item[] = [];
+  const foreign: PassedOver[] = [];
   for (const input of inputs) {
     for await (const item of walk(input)) {
       const isNamed = item.path === nameOf(input);
@@ -35,46 +38,42 @@ export async function verifyInputs(inputs: readonly Input[], options: VerifyOpti
         throw new IncoreError("usage", "a linker map describes one binary; name that binary alone");
       }
       if (isNamed && (item.kind === "other" || item.kind === "unopened")) foreign.push(item);
-      else addItem(tally, item, isNamed, context, options);
+      else if (item.kind === "binary") addBinary(tally, item.path, () => resultsOf(item, isNamed, context, options));
+      else addPassedOver(tally, item);
     }
   }
   // Among binaries, as with `verify *`, other files are only counted. With nothing else, they are a mistake.
-  for (const item of foreign)
-    addItem(tally, foreign.length === inputs.length ? asProblem(item) : item, true, context, options);
+  const allAreForeign = foreign.length === inputs.length;
+  for (const item of foreign) addPassedOver(tally, allAreForeign ? asProblem(item) : item);
   return tally.report();
 }
 
-function asProblem({ kind, path }: Item): Item {
+function asProblem({ kind, path }: PassedOver): PassedOver {
   const unopened = new IncoreError("unknown-format", `${path} is a kind of archive that is not read; unpack it first`);
   return { kind: "problem", path, error: kind === "unopened" ? unopened : unknownFormat(path) };
 }
 
 const COUNTED_AS = { other: "notBinaries", unopened: "unopened", skipped: "skipped", problem: undefined } as const;
 
-function addItem(tally: Tally, item: Item, isNamed: boolean, context: Context, options: VerifyOptions): void {
-  if (item.kind !== "binary") {
-    tally.addFile(item.path, COUNTED_AS[item.kind]);
-    if (item.kind === "problem") tally.addProblem(item.path, item.error);
-    return;
-  }
+function addPassedOver(tally: Tally, item: PassedOver): void {
+  tally.addFile(item.path, COUNTED_AS[item.kind]);
+  if (item.kind === "problem") tally.addProblem(item.path, item.error);
+}
+
+/** A failure to read the binary is its own problem. A failure of the listener ends the work. */
+function addBinary(tally: Tally, path: string, examineBinary: () => Result[]): void {
   let results: Result[];
   try {
-    results = resultsOf(item, isNamed, context, options);
+    results = examineBinary();
   } catch (error) {
-    addItem(tally, { kind: "problem", path: item.path, error: readError(item.path, error) }, isNamed, context, options);
+    addPassedOver(tally, { kind: "problem", path, error: readError(path, error) });
     return;
   }
-  tally.addFile(item.path, results.some(({ scheme }) => scheme !== null) ? undefined : "withoutModule");
-  for (const result of results) tally.addResult(result);
+  tally.addBinary(path, results);
 }
 
 /** A binary without a module is listed only if it was named itself. */
-function resultsOf(
-  item: Item & { kind: "binary" },
-  isNamed: boolean,
-  context: Context,
-  options: VerifyOptions,
-): Result[] {
+function resultsOf(item: Binary, isNamed: boolean, context: Context, options: VerifyOptions): Result[] {
   const { path, file, outer } = item;
   const examinations = item.images.flatMap((image) => examine(image, context));
   context.checkMapUsed(path);

@@ -3,10 +3,13 @@ import { hex } from "../../formats/format-error.ts";
 import type { Area, Evidence, HashedRange, Result } from "../api/result.ts";
 import { coveredShare } from "../examine/checks/coverage.ts";
 
+const KIB = 1024;
+const UNITS = ["B", "KiB", "MiB", "GiB"];
+
 export function sizeText(size: number): string {
-  const units = ["B", "KiB", "MiB", "GiB"];
-  const power = Math.min(Math.floor(Math.log2(Math.max(size, 1)) / 10), units.length - 1);
-  return power === 0 ? `${size} B` : `${(size / 1024 ** power).toFixed(1)} ${units[power]}`;
+  if (size < KIB) return `${size} B`;
+  const power = UNITS.findLastIndex((_, each) => size >= KIB ** each);
+  return `${(size / KIB ** power).toFixed(1)} ${UNITS[power]}`;
 }
 
 const FORMATS = { elf: "ELF", macho: "Mach-O", pe: "PE" } as const;
@@ -48,17 +51,20 @@ export const BOUND_HEADINGS = ["", "address", "offset", "bytes", "found by"];
 
 /** Named values that go with a result, wherever it is shown. */
 export function factsOf(result: Result): [name: string, value: string][] {
-  const { version, details, coverage, process, computed } = result;
+  const { version, details, coverage, process } = result;
   const facts: [string, string | null | undefined][] = [
     ["version", version],
     ...Object.entries(details),
     ["coverage", coverage && coveredShare(coverage)],
     ["process", process && `${process.pid}, loaded at ${process.loadAddress}`],
-    [
-      "file",
-      process?.fileDigest &&
-        `${process.fileDigest} (${process.fileDigest === computed ? "the same as" : "not what is"} in memory)`,
-    ],
+    ["file", fileDigestText(result)],
   ];
   return facts.flatMap(([name, value]) => (value ? [[name, value]] : []));
+}
+
+/** For a running process: what its file would give. */
+function fileDigestText({ process, computed }: Result): string | undefined {
+  if (!process?.fileDigest) return undefined;
+  const relation = process.fileDigest === computed ? "the same as" : "not what is";
+  return `${process.fileDigest} (${relation} in memory)`;
 }

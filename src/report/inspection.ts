@@ -4,43 +4,46 @@ import { printable } from "./escape.ts";
 import { BOUND_HEADINGS, boundRows, factsOf, formatText, signingText, sizeText } from "./facts.ts";
 import { findingLines } from "./finding-lines.ts";
 import { type Mark, marksIn } from "./segment-map.ts";
-import { lines, type Style, table } from "./style.ts";
+import { headedTable, indented, lines, type Style, table } from "./style.ts";
 
 const BAR_WIDTH = 40;
 const MOST_SEGMENTS = 12;
 const LETTERS: Readonly<Record<Mark["kind"], string>> = { text: "T", data: "D", slot: "S", relocation: "r" };
+const RELOCATION_IN_RANGE = "!";
+const HASHED_LETTERS = [LETTERS.text, LETTERS.data, RELOCATION_IN_RANGE];
 const LEGEND = "T hashed text   D hashed data   S slot   r relocations   ! relocations in a range";
 
 export function renderInspection(result: Result, style: Style): string {
-  const { status, scheme, algorithm } = result;
-  const rows = [
+  const blocks = [factLines, boundLines, mapLines, allFindingLines].map((block) => block(result, style));
+  const filled = blocks.filter((block) => block.length > 0);
+  return filled.map(lines).join("\n");
+}
+
+function factLines(result: Result, style: Style): string[] {
+  const { path, status, scheme, algorithm } = result;
+  const noValue = status === "unsealed" ? "nothing" : "unknown";
+  const moduleName = algorithm ? `${scheme}, ${algorithm}` : scheme;
+  const facts = [
     ["format", formatText(result)],
     ["signing", signingText(result)],
     ["sha256", result.sha256],
-    ["module", scheme && `${scheme}${algorithm ? `, ${algorithm}` : ""}`],
+    ["module", scheme && moduleName],
     ...factsOf(result),
     ["computed", scheme && (result.computed ?? "unknown")],
-    ["embedded", scheme && (result.embedded ?? (status === "unsealed" ? "nothing" : "unknown"))],
+    ["embedded", scheme && (result.embedded ?? noValue)],
   ];
-  const bounds = boundRows(result);
-  const findings = result.findings.flatMap((finding) => findingLines(finding, undefined, style));
-  const blocks = [
-    [
-      `${style("strong", printable(result.path))}: ${style(status, status)}`,
-      ...table(rows.flatMap(([name, value]) => (name && value ? [[`  ${printable(name)}`, printable(value)]] : []))),
-    ],
-    bounds.length > 0
-      ? table([BOUND_HEADINGS, ...bounds].map((row) => row.map(printable))).map(
-          (row, index) => `  ${index === 0 ? style("faint", row) : row}`,
-        )
-      : [],
-    mapLines(result, style),
-    findings.length > 0 || scheme === null ? findings : ["No findings."],
-  ];
-  return blocks
-    .filter((block) => block.length > 0)
-    .map(lines)
-    .join("\n");
+  const rows = facts.flatMap(([name, value]) => (name && value ? [[printable(name), printable(value)]] : []));
+  return [`${style("strong", printable(path))}: ${style(status, status)}`, ...indented(table(rows))];
+}
+
+function boundLines(result: Result, style: Style): string[] {
+  const rows = boundRows(result).map((row) => row.map(printable));
+  return rows.length > 0 ? indented(headedTable(BOUND_HEADINGS, rows, style)) : [];
+}
+
+function allFindingLines({ scheme, findings }: Result, style: Style): string[] {
+  if (scheme !== null && findings.length === 0) return ["No findings."];
+  return findings.flatMap((finding) => findingLines(finding, undefined, style));
 }
 
 function mapLines(result: Result, style: Style): string[] {
@@ -56,7 +59,7 @@ function mapLines(result: Result, style: Style): string[] {
     sizeText(segment.size),
   ]);
   const hidden = all.length > shown.length ? [`and ${all.length - shown.length} more segments`] : [];
-  return [...table(rows), ...hidden, style("faint", LEGEND)].map((line) => `  ${line}`);
+  return indented([...table(rows), ...hidden, style("faint", LEGEND)]);
 }
 
 function bar(segment: MappedSegment, result: Result): string {
@@ -64,9 +67,11 @@ function bar(segment: MappedSegment, result: Result): string {
   // A cell is coarse, so a relocation beside a range can share one with it.
   const inRange = result.findings.some(({ code }) => code === "relocation-in-range");
   for (const { kind, from, to } of marksIn(segment, result)) {
-    for (let cell = Math.floor(from * BAR_WIDTH); cell < Math.min(to * BAR_WIDTH, BAR_WIDTH); cell++) {
-      const isHashed = kind === "relocation" && /[TD!]/.test(cells[cell] ?? "");
-      if (!isHashed || inRange) cells[cell] = isHashed ? "!" : LETTERS[kind];
+    const end = Math.min(to * BAR_WIDTH, BAR_WIDTH);
+    for (let cell = Math.floor(from * BAR_WIDTH); cell < end; cell++) {
+      const coversRange = kind === "relocation" && HASHED_LETTERS.includes(cells[cell] ?? "");
+      if (!coversRange) cells[cell] = LETTERS[kind];
+      else if (inRange) cells[cell] = RELOCATION_IN_RANGE;
     }
   }
   return cells.join("");

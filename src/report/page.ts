@@ -7,6 +7,8 @@ import { type Mark, marksIn } from "./segment-map.ts";
 import { summaryText } from "./verdicts.ts";
 
 const BAR_UNITS = 1000;
+const BAR_HEIGHT = 18;
+const RELOCATION_HEIGHT = 6;
 const THINNEST_MARK = 4;
 const LEGEND: readonly (readonly [Mark["kind"], string])[] = [
   ["text", "hashed text"],
@@ -28,7 +30,7 @@ export function renderPage(report: Report, inputs: readonly string[], date: Date
 </head>
 <body>
 <h1>In-core fingerprint report</h1>
-<p class="faint">${inputs.join(", ")}<br>${date.toISOString().slice(0, 19).replace("T", " ")} UTC, ${tool.name} ${tool.version}</p>
+<p class="faint">${inputs.join(", ")}<br>${dateText(date)}, ${tool.name} ${tool.version}</p>
 <p class="verdict ${ok ? "good" : "bad"}"><strong>${ok ? "Verified" : "Not verified"}</strong> <span>${summaryText(report)}</span></p>
 ${results.length > 0 && html`<h2>Modules</h2>${overview(results)}`}
 ${problems.length > 0 && html`<h2>Could not be examined</h2><ul>${problems.map(({ message }) => html`<li>${message}</li>`)}</ul>`}
@@ -40,19 +42,29 @@ or that it is validated. This tool is no part of any FIPS validation.</footer>
 `.markup;
 }
 
+function dateText(date: Date): string {
+  const toTheSecond = date.toISOString().slice(0, "YYYY-MM-DDThh:mm:ss".length);
+  return `${toTheSecond.replace("T", " ")} UTC`;
+}
+
+function headingCells(names: readonly string[]): Markup[] {
+  return names.map((name) => html`<th>${name}</th>`);
+}
+
 function status({ status }: Result): Markup {
   return html`<span class="status ${status}">${status}</span>`;
 }
 
 function overview(results: readonly Result[]): Markup {
-  const row = (
-    result: Result,
-    index: number,
-  ) => html`<tr><td>${status(result)}</td><td><a href="#module-${index}">${result.path}</a></td>
+  const headings = headingCells(["status", "file", "CPU", "module", "version", "findings"]);
+  return html`<table id="modules"><thead><tr>${headings}</tr></thead><tbody>${results.map(overviewRow)}</tbody></table>`;
+}
+
+function overviewRow(result: Result, index: number): Markup {
+  const codes = result.findings.map(({ code, severity }) => html`<div class="${severity} tight">${code}</div>`);
+  return html`<tr><td>${status(result)}</td><td><a href="#module-${index}">${result.path}</a></td>
 <td class="tight">${result.slice ?? result.arch}</td><td class="tight">${result.scheme}</td><td>${result.version}</td>
-<td>${result.findings.map(({ code, severity }) => html`<div class="${severity} tight">${code}</div>`)}</td></tr>\n`;
-  const headings = ["status", "file", "CPU", "module", "version", "findings"];
-  return html`<table id="modules"><thead><tr>${headings.map((name) => html`<th>${name}</th>`)}</tr></thead><tbody>${results.map(row)}</tbody></table>`;
+<td>${codes}</td></tr>\n`;
 }
 
 function definitions(rows: readonly (readonly [string, string | Markup | null | undefined])[]): Markup {
@@ -62,8 +74,6 @@ function definitions(rows: readonly (readonly [string, string | Markup | null | 
 function details(result: Result, index: number): Markup {
   const digest = (value: string | null | undefined) => value && html`<code>${value}</code>`;
   const bounds = boundRows(result);
-  const cell = (text: string, column: number, row: readonly string[]) =>
-    html`<td class="${column < row.length - 1 && "tight digest"}">${text}</td>`;
   return html`<section id="module-${index}">
 <h3>${status(result)} ${result.path}</h3>
 ${definitions([
@@ -76,29 +86,41 @@ ${definitions([
   ["SHA-256 of the file", digest(result.sha256)],
   ["SHA-256 of its container", digest(result.containerSha256)],
 ])}
-${bounds.length > 0 && html`<table><tr>${BOUND_HEADINGS.map((name) => html`<th>${name}</th>`)}</tr>${bounds.map((row) => html`<tr>${row.map(cell)}</tr>`)}</table>`}
+${bounds.length > 0 && boundsTable(bounds)}
 ${bounds.length > 0 && map(result)}
 ${result.findings.map(findingBlock)}
 </section>\n`;
 }
 
-function map(result: Result): Markup {
-  const row = (
-    segment: MappedSegment,
-  ) => html`<tr><td class="tight digest">${segment.name}</td><td class="tight digest">${segment.address}</td>
+/** Only the last column, which is prose, may wrap. */
+function boundsTable(bounds: readonly (readonly string[])[]): Markup {
+  const cell = (text: string, column: number) =>
+    html`<td class="${column < BOUND_HEADINGS.length - 1 && "tight digest"}">${text}</td>`;
+  const rows = bounds.map((row) => html`<tr>${row.map(cell)}</tr>`);
+  return html`<table><tr>${headingCells(BOUND_HEADINGS)}</tr>${rows}</table>`;
+}
+
+function segmentRow(segment: MappedSegment, result: Result): Markup {
+  const marks = marksIn(segment, result).map(rectangle);
+  return html`<tr><td class="tight digest">${segment.name}</td><td class="tight digest">${segment.address}</td>
 <td class="tight digest">${segment.permissions}</td><td class="tight digest">${sizeText(segment.size)}</td>
-<td><svg viewBox="0 0 ${BAR_UNITS} 18" preserveAspectRatio="none" role="img" aria-label="Map of ${segment.name}">${marksIn(segment, result).map(rectangle)}</svg></td></tr>`;
+<td><svg viewBox="0 0 ${BAR_UNITS} ${BAR_HEIGHT}" preserveAspectRatio="none" role="img" aria-label="Map of ${segment.name}">${marks}</svg></td></tr>`;
+}
+
+function map(result: Result): Markup {
+  const rows = result.layout?.segments.map((segment) => segmentRow(segment, result));
   const key = ([kind, name]: readonly [string, string]) =>
     html`<svg viewBox="0 0 1 1"><rect class="${kind}" width="1" height="1"/></svg>${name}`;
-  return html`<table class="map">${result.layout?.segments.map(row)}</table><p class="legend faint">${LEGEND.map(key)}</p>`;
+  return html`<table class="map">${rows}</table><p class="legend faint">${LEGEND.map(key)}</p>`;
 }
 
 /** Relocations are a low strip, so that the range behind them shows. */
 function rectangle({ kind, from, to }: Mark): Markup {
   const width = Math.max((to - from) * BAR_UNITS, THINNEST_MARK);
   const x = Math.min(from * BAR_UNITS, BAR_UNITS - width);
-  const y = kind === "relocation" ? 12 : 0;
-  return html`<rect class="${kind}" x="${x.toFixed(1)}" y="${y}" width="${width.toFixed(1)}" height="${18 - y}"/>`;
+  const height = kind === "relocation" ? RELOCATION_HEIGHT : BAR_HEIGHT;
+  const y = BAR_HEIGHT - height;
+  return html`<rect class="${kind}" x="${x.toFixed(1)}" y="${y}" width="${width.toFixed(1)}" height="${height}"/>`;
 }
 
 function findingBlock({ severity, code, message, places, effect, remedy }: Finding): Markup {

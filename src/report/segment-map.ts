@@ -12,7 +12,8 @@ export interface Mark {
 export function marksIn(segment: MappedSegment, result: Result): Mark[] {
   const mark = (kind: Mark["kind"], area: Area): Mark[] => {
     const start = Number(BigInt(area.address) - BigInt(segment.address));
-    const [from, to] = [Math.max(start / segment.size, 0), Math.min((start + area.size) / segment.size, 1)];
+    const from = Math.max(start / segment.size, 0);
+    const to = Math.min((start + area.size) / segment.size, 1);
     return from < to ? [{ kind, from, to }] : [];
   };
   return [

@@ -5,7 +5,14 @@ export type Tone = Severity | Status | "strong" | "faint";
 /** Marks up text that is already safe to print. */
 export type Style = (tone: Tone, text: string) => string;
 
-const [BOLD, FAINT, RED, GREEN, YELLOW, CYAN] = [1, 2, 31, 32, 33, 36];
+// The terminal's codes (SGR).
+const BOLD = 1;
+const FAINT = 2;
+const RED = 31;
+const GREEN = 32;
+const YELLOW = 33;
+const CYAN = 36;
+
 const CODES: Readonly<Record<Tone, number>> = {
   strong: BOLD,
   faint: FAINT,
@@ -27,14 +34,23 @@ export function lines(all: readonly string[]): string {
   return all.map((line) => `${line}\n`).join("");
 }
 
+export function indented(all: readonly string[]): string[] {
+  return all.map((line) => `  ${line}`);
+}
+
+type Row = readonly string[];
+
 /** Pads each column to its widest cell. */
-export function table(rows: readonly (readonly string[])[]): string[] {
+export function table(rows: readonly Row[]): string[] {
   const widthOf = (column: number) => Math.max(...rows.map((row) => row[column]?.length ?? 0));
   const widths = rows[0]?.map((_, column) => widthOf(column)) ?? [];
-  return rows.map((row) =>
-    row
-      .map((cell, column) => cell.padEnd(widths[column] ?? 0))
-      .join("  ")
-      .trimEnd(),
-  );
+  return rows.map((row) => {
+    const padded = row.map((cell, column) => cell.padEnd(widths[column] ?? 0));
+    return padded.join("  ").trimEnd();
+  });
+}
+
+export function headedTable(headings: Row, rows: readonly Row[], style: Style): string[] {
+  const [heading = "", ...body] = table([headings, ...rows]);
+  return [style("faint", heading), ...body];
 }

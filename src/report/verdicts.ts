@@ -10,19 +10,25 @@ import { lines, type Style } from "./style.ts";
 
 const STATUS_WIDTH = "undetermined".length;
 const INDENT = " ".repeat(STATUS_WIDTH + 1);
+const NAME_WIDTH = "computed".length;
 
 export function renderVerdict(result: Result, style: Style): string {
-  const { status, computed, embedded, sha256 } = result;
-  const digests = status === "match" ? { digest: computed } : { computed, embedded };
-  const rows =
-    result.scheme === null ? [] : [...Object.entries(digests), ...factsOf(result), ["sha256", sha256] as const];
+  const { status } = result;
+  const values = valuesOf(result).flatMap(([name, value]) =>
+    value ? `${style("faint", printable(name).padEnd(NAME_WIDTH))} ${printable(value)}` : [],
+  );
+  const findings = result.findings.flatMap((finding) => findingLines(finding, undefined, style));
   return lines([
     `${style(status, status.padEnd(STATUS_WIDTH))} ${subjectOf(result)}`,
-    ...rows.flatMap(([name, value]) =>
-      value ? `${INDENT}${style("faint", printable(name).padEnd(8))} ${printable(value)}` : [],
-    ),
-    ...result.findings.flatMap((finding) => findingLines(finding, undefined, style)).map((line) => INDENT + line),
+    ...[...values, ...findings].map((line) => INDENT + line),
   ]);
+}
+
+function valuesOf(result: Result): [name: string, value: string | null | undefined][] {
+  const { scheme, status, computed, embedded, sha256 } = result;
+  if (scheme === null) return [];
+  const digests = status === "match" ? { digest: computed } : { computed, embedded };
+  return [...Object.entries(digests), ...factsOf(result), ["sha256", sha256]];
 }
 
 export function summaryText({ summary }: Report): string {
@@ -36,19 +42,22 @@ export function summaryText({ summary }: Report): string {
   ] as const;
   const rest = counted.filter(([count]) => count > 0).map(([count, what]) => `${count} ${what}`);
   const verdict = modules === 0 ? "No module found" : `${passed} of ${plural(modules, "module")} verified`;
-  return `${verdict} in ${plural(files, "file")}${rest.length > 0 ? `; ${rest.join(", ")}` : ""}`;
+  const headline = `${verdict} in ${plural(files, "file")}`;
+  return rest.length > 0 ? `${headline}; ${rest.join(", ")}` : headline;
 }
 
 export function renderSealing(result: Result, output: string | undefined, style: Style): string {
   const { seal, computed, coverage } = result;
   if (!seal || seal.outcome === "refused") return "";
   const copy = output === undefined ? "" : ` as ${printable(output)}`;
-  if (result.scheme === null)
-    return lines([
-      `${style("no-module", "no module")} in ${subjectOf(result)}: left alone${copy && `, and copied${copy}`}`,
-    ]);
-  const verb = seal.edits.length === 0 ? "already sealed" : seal.outcome === "planned" ? "would seal" : "sealed";
-  const wrote = seal.outcome === "planned" ? "would write" : "wrote";
+  if (result.scheme === null) {
+    const copied = output === undefined ? "" : `, and copied${copy}`;
+    return `${style("no-module", "no module")} in ${subjectOf(result)}: left alone${copied}\n`;
+  }
+  const isPlanned = seal.outcome === "planned";
+  const sealed = isPlanned ? "would seal" : "sealed";
+  const wrote = isPlanned ? "would write" : "wrote";
+  const verb = seal.edits.length === 0 ? "already sealed" : sealed;
   return lines([
     `${style("match", verb)} ${subjectOf(result)}${copy}: ${computed}`,
     ...seal.edits.map(

@@ -24,9 +24,8 @@ export function* listFolder(folder: Buffer, above: ReadonlySet<string> = new Set
   } catch (error) {
     return yield { kind: "problem", path: folder, error: readError(String(folder), error) };
   }
-  const prefix = ["/", sep].some((end) => String(folder).endsWith(end))
-    ? folder
-    : Buffer.concat([folder, Buffer.from(sep)]);
+  const endsInSeparator = String(folder).endsWith("/") || String(folder).endsWith(sep);
+  const prefix = endsInSeparator ? folder : Buffer.concat([folder, Buffer.from(sep)]);
   for (const entry of entries.sort((a, b) => a.name.compare(b.name))) {
     const path = Buffer.concat([prefix, entry.name]);
     if (entry.isDirectory()) yield* listFolder(path, new Set([...above, identity]));

@@ -9,7 +9,7 @@ import { readError } from "../io/causes.ts";
 import { openFile, possibleContainers } from "../io/read-file.ts";
 import { alreadyUnpacked, type Entry, HEAD_SIZE, type Unpacked } from "./container.ts";
 import { listFolder } from "./folders.ts";
-import { containerKind, isUnopened, ZIP } from "./kinds.ts";
+import { containerKind, isUnopened, type Kind, ZIP } from "./kinds.ts";
 import { Budget, BudgetSpent, LIMITS, tooDeep } from "./limits.ts";
 import { SHORTEST_TAIL, zipWithin } from "./zip-end.ts";
 
@@ -44,7 +44,8 @@ export async function* walk(input: Input): AsyncGenerator<Item> {
   for (const listed of listFolder(Buffer.from(input))) {
     const path = String(listed.path);
     if (listed.kind === "file") yield* walkFile(path, () => openFile(listed.path));
-    else yield listed.kind === "problem" ? { ...listed, path } : { kind: "skipped", path };
+    else if (listed.kind === "problem") yield { ...listed, path };
+    else yield { kind: "skipped", path };
   }
 }
 
@@ -60,7 +61,8 @@ function outerFileOf(path: string): string | undefined {
 async function* walkMember(outer: string, path: string): AsyncGenerator<Item> {
   let found = false;
   for await (const item of walkFile(outer, () => openFile(outer), path)) {
-    if (item.kind !== "problem" && item.path.length < path.length) continue;
+    const isOnTheWay = item.kind !== "problem" && item.path.length < path.length;
+    if (isOnTheWay) continue;
     found = true;
     yield item;
   }
@@ -76,7 +78,8 @@ async function* walkFile(path: string, open: () => Unpacked, only?: string): Asy
   let file: Unpacked | undefined;
   try {
     file = open();
-    yield* walkSource(path, file.source, { outer: file.source, budget: new Budget(path, file.source.size), only }, 0);
+    const descent = { outer: file.source, budget: new Budget(path, file.source.size), only };
+    yield* walkSource(path, file.source, descent, 0);
   } catch (error) {
     yield { kind: "problem", path, error: readError(path, error) };
   } finally {
@@ -103,16 +106,39 @@ async function* walkSource(path: string, file: ByteSource, descent: Descent, dep
   const entries =
     contents?.kind === "archive"
       ? archiveEntries(contents.members, descent.budget)
-      : (await (known ?? (zipWithin(file, SHORTEST_TAIL) && ZIP))?.load())?.(file, descent.budget);
-  if (!entries) return isBinary ? undefined : yield { kind: "other", path };
+      : await containerEntries(known ?? appendedZip(file), file, descent.budget);
+  if (!entries) {
+    if (!isBinary) yield { kind: "other", path };
+    return;
+  }
   if (depth >= LIMITS.depth) throw tooDeep(path);
   for await (const entry of entries) yield* walkEntry(path, entry, descent, depth + 1);
+}
+
+/** Any file, even a binary, may have a zip file after it. */
+function appendedZip(file: ByteSource): Kind | undefined {
+  return zipWithin(file, SHORTEST_TAIL) ? ZIP : undefined;
+}
+
+async function containerEntries(
+  kind: Kind | undefined,
+  file: ByteSource,
+  budget: Budget,
+): Promise<AsyncIterable<Entry> | undefined> {
+  if (!kind) return undefined;
+  const read = await kind.load();
+  return read(file, budget);
+}
+
+/** Whether `path` is `outer` itself, or a member of it at any depth. */
+function isWithin(path: string, outer: string): boolean {
+  return path === outer || path.startsWith(`${outer}!`);
 }
 
 async function* walkEntry(parent: string, entry: Entry, descent: Descent, depth: number): AsyncGenerator<Item> {
   const path = entry.name === undefined ? parent : `${parent}!${entry.name.slice(0, LIMITS.name)}`;
   const { only } = descent;
-  if (only !== undefined && !`${only}!`.startsWith(`${path}!`) && !path.startsWith(`${only}!`)) return;
+  if (only !== undefined && !isWithin(only, path) && !isWithin(path, only)) return;
   let unpacked: Unpacked | undefined;
   try {
     let kind: "other" | "unopened" = "other";

@@ -2,7 +2,7 @@
 import type { ReadContainer } from "./container.ts";
 import { isTar } from "./tar-header.ts";
 
-interface Kind {
+export interface Kind {
   recognises(head: Buffer): boolean;
   load(): Promise<ReadContainer>;
 }
@@ -14,32 +14,39 @@ export const ZIP: Kind = {
   load: async () => (await import("./zip.ts")).readZip,
 };
 
-const KINDS: readonly Kind[] = [
-  { recognises: isTar, load: async () => (await import("./tar.ts")).readTar },
-  ZIP,
-  { recognises: (head) => startsWith(head, "\x1f\x8b\x08"), load: async () => (await import("./gzip.ts")).readGzip },
-];
+const TAR: Kind = {
+  recognises: isTar,
+  load: async () => (await import("./tar.ts")).readTar,
+};
+
+const GZIP: Kind = {
+  recognises: (head) => startsWith(head, "\x1f\x8b\x08"),
+  load: async () => (await import("./gzip.ts")).readGzip,
+};
+
+const KINDS: readonly Kind[] = [TAR, ZIP, GZIP];
 
 export function containerKind(head: Buffer): Kind | undefined {
   return KINDS.find((kind) => kind.recognises(head));
 }
 
-/** xz, zstd, bzip2, lz4, 7z, RAR, squashfs, cpio, RPM and thin archives. A report counts them apart. */
-const UNOPENED = [
-  "\xfd7zXZ\0",
-  "\x28\xb5\x2f\xfd",
-  "BZh",
-  "\x04\x22\x4d\x18",
-  "7z\xbc\xaf",
-  "Rar!\x1a",
-  "hsqs",
-  "sqsh",
-  "070701",
-  "\xed\xab\xee\xdb",
-  "!<thin>\n",
-];
+/** Archives that are recognised but not read. A report counts them apart. */
+const UNOPENED = Object.values({
+  xz: "\xfd7zXZ\0",
+  zstd: "\x28\xb5\x2f\xfd",
+  bzip2: "BZh",
+  lz4: "\x04\x22\x4d\x18",
+  "7z": "7z\xbc\xaf",
+  RAR: "Rar!\x1a",
+  squashfs: "hsqs",
+  "big-endian squashfs": "sqsh",
+  cpio: "070701",
+  RPM: "\xed\xab\xee\xdb",
+  "thin ar": "!<thin>\n",
+});
+const LONGEST_MAGIC = Math.max(...UNOPENED.map((magic) => magic.length));
 
 export function isUnopened(head: Buffer): boolean {
-  const start = head.toString("latin1", 0, 8);
+  const start = head.toString("latin1", 0, LONGEST_MAGIC);
   return UNOPENED.some((magic) => start.startsWith(magic));
 }

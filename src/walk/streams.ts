@@ -9,7 +9,7 @@ import { FormatError } from "../../formats/format-error.ts";
 import { type ByteSource, bytesSource, fileSource } from "../../formats/source.ts";
 import { IncoreError } from "../api/errors.ts";
 import { systemCause } from "../io/causes.ts";
-import { writeAll } from "../io/write-file.ts";
+import { OWNER_ONLY, writeAll } from "../io/write-file.ts";
 import { alreadyUnpacked, HEAD_SIZE, type Unpacked } from "./container.ts";
 
 export const MOST_IN_MEMORY = 4 * 1024 * 1024;
@@ -28,22 +28,19 @@ export function asFormatError(error: unknown, what: string): unknown {
   return isOurs || !(error instanceof Error) ? error : new FormatError(`${what} cannot be read (${error.message})`);
 }
 
+/** What Node's streams and tar-stream's have in common. */
+interface Sink extends Pick<Duplex, "write" | "on" | "off" | "destroyed"> {
+  end(): unknown;
+  destroy(error?: Error): unknown;
+}
+
 /** Feeds `input` to a stream as fast as it takes it. A failure to read the input fails the stream. */
-export async function feed(
-  input: Chunks,
-  stream: Pick<Duplex, "write" | "on" | "off" | "destroyed"> & Ending,
-): Promise<void> {
+export async function feed(input: Chunks, stream: Sink): Promise<void> {
   try {
     for await (const chunk of input) {
       if (stream.destroyed) return;
-      if (stream.write(chunk)) continue;
-      await new Promise<void>((resolve) => {
-        const done = () => {
-          stream.off("drain", done).off("close", done);
-          resolve();
-        };
-        stream.on("drain", done).on("close", done);
-      });
+      const hasRoom = stream.write(chunk);
+      if (!hasRoom) await drainedOrClosed(stream);
     }
     stream.end();
   } catch (error) {
@@ -51,9 +48,14 @@ export async function feed(
   }
 }
 
-interface Ending {
-  end(): unknown;
-  destroy(error?: Error): unknown;
+function drainedOrClosed(stream: Sink): Promise<void> {
+  return new Promise((resolve) => {
+    const done = () => {
+      stream.off("drain", done).off("close", done);
+      resolve();
+    };
+    stream.on("drain", done).on("close", done);
+  });
 }
 
 export async function* decompress(source: ByteSource, decompressor: Duplex): Chunks {
@@ -86,7 +88,7 @@ export async function withHead(chunks: Chunks): Promise<{ head: Buffer; all: Chu
 
 export async function spool(chunks: Chunks): Promise<Unpacked> {
   const kept: Buffer[] = [];
-  let file: ReturnType<typeof temporaryFile> | undefined;
+  let file: TemporaryFile | undefined;
   let size = 0;
   try {
     for await (const chunk of chunks) {
@@ -100,12 +102,17 @@ export async function spool(chunks: Chunks): Promise<Unpacked> {
     file?.close();
     throw error;
   }
-  return file
-    ? { source: fileSource(file.descriptor, size), close: file.close }
-    : alreadyUnpacked(bytesSource(Buffer.concat(kept)));
+  if (file) return { source: fileSource(file.descriptor, size), close: file.close };
+  return alreadyUnpacked(bytesSource(Buffer.concat(kept)));
 }
 
-function temporaryFile(): { descriptor: number; append(bytes: Buffer): void; close(): void } {
+interface TemporaryFile {
+  readonly descriptor: number;
+  append(bytes: Buffer): void;
+  close(): void;
+}
+
+function temporaryFile(): TemporaryFile {
   const path = join(tmpdir(), `incore-${randomUUID()}`);
   const guarded = <T>(work: () => T): T => {
     try {
@@ -117,7 +124,7 @@ function temporaryFile(): { descriptor: number; append(bytes: Buffer): void; clo
       );
     }
   };
-  const descriptor = guarded(() => openSync(path, "wx+", 0o600));
+  const descriptor = guarded(() => openSync(path, "wx+", OWNER_ONLY));
   rmSync(path);
   let size = 0;
   return {

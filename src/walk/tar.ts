@@ -39,7 +39,7 @@ export async function* readTarStream(chunks: Chunks, budget: Budget): AsyncItera
           },
         };
       }
-      for await (const _ of all);
+      await skipRest(all);
     }
   } catch (error) {
     throw asFormatError(error, WHAT);
@@ -47,6 +47,11 @@ export async function* readTarStream(chunks: Chunks, budget: Budget): AsyncItera
     reader.destroy();
     await feeding;
   }
+}
+
+/** The next member comes only after this one has been read to its end. */
+async function skipRest(chunks: Chunks): Promise<void> {
+  for await (const _ of chunks);
 }
 
 async function* contentsOf(member: AsyncIterable<unknown>): Chunks {

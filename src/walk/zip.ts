@@ -4,6 +4,7 @@ import { constants, crc32, createInflateRaw, inflateRawSync } from "node:zlib";
 import yauzl from "yauzl";
 import { FormatError, Unsupported } from "../../formats/format-error.ts";
 import { type ByteSource, bytesSource } from "../../formats/source.ts";
+import { systemCode } from "../io/causes.ts";
 import { alreadyUnpacked, type Entry, type Filter, HEAD_SIZE, type Unpacked } from "./container.ts";
 import type { Budget } from "./limits.ts";
 import { asFormatError, type Chunks, decompress, MOST_IN_MEMORY, spool, ZLIB_OPTIONS } from "./streams.ts";
@@ -59,14 +60,14 @@ export async function* readZip(file: ByteSource, budget: Budget): AsyncIterable<
     for await (const entry of zip.eachEntry()) {
       const name = yauzl.getFileNameLowLevel(entry.generalPurposeBitFlag, entry.fileNameRaw, entry.extraFields, false);
       if (name.endsWith("/") && entry.uncompressedSize === 0) continue;
-      const unpack = (isWanted: Filter) =>
-        unpackEntry(source, zip, entry, isWanted).catch((error) =>
-          Promise.reject(
-            error?.code === "ERR_BUFFER_TOO_LARGE"
-              ? tooLarge(entry.uncompressedSize)
-              : asFormatError(error, "the member"),
-          ),
-        );
+      const unpack = async (isWanted: Filter) => {
+        try {
+          return await unpackEntry(source, zip, entry, isWanted);
+        } catch (error) {
+          if (systemCode(error) === "ERR_BUFFER_TOO_LARGE") throw tooLarge(entry.uncompressedSize);
+          throw asFormatError(error, "the member");
+        }
+      };
       yield { name, unpack };
     }
   } catch (error) {
@@ -86,14 +87,9 @@ async function unpackEntry(
     throw new Unsupported(`its compression method, ${method}, is not supported`);
   const { fileDataStart } = await zip.readLocalFileHeaderPromise(entry, { minimal: true });
   const stored = source.slice(fileDataStart, entry.compressedSize, "the member");
-  const head =
-    method === METHOD.STORED
-      ? stored.peek(0, HEAD_SIZE)
-      : inflateRawSync(stored.peek(0, PEEK_SIZE), {
-          finishFlush: constants.Z_SYNC_FLUSH,
-          maxOutputLength: Math.min(size + 1, MOST_IN_MEMORY),
-        });
-  if (head.length >= Math.min(size, HEAD_SIZE) && !isWanted(head, size)) return undefined;
+  const head = method === METHOD.STORED ? stored.peek(0, HEAD_SIZE) : inflateHead(stored, size);
+  const isWholeHead = head.length >= Math.min(size, HEAD_SIZE);
+  if (isWholeHead && !isWanted(head, size)) return undefined;
 
   const unpacked = method === METHOD.STORED ? alreadyUnpacked(stored) : await inflate(stored, size);
   let crc = 0;
@@ -103,11 +99,22 @@ async function unpackEntry(
   throw new FormatError("its CRC or its size is not the one in the zip directory");
 }
 
+/** As much as the first few compressed bytes give, which may be nothing. */
+function inflateHead(stored: ByteSource, size: number): Buffer {
+  return inflateRawSync(stored.peek(0, PEEK_SIZE), {
+    finishFlush: constants.Z_SYNC_FLUSH,
+    maxOutputLength: Math.min(size + 1, MOST_IN_MEMORY),
+  });
+}
+
 async function inflate(stored: ByteSource, size: number): Promise<Unpacked> {
-  if (Math.max(size, stored.size) > MOST_IN_MEMORY)
-    return spool(atMost(size, decompress(stored, createInflateRaw(ZLIB_OPTIONS))));
+  if (Math.max(size, stored.size) > MOST_IN_MEMORY) {
+    const chunks = decompress(stored, createInflateRaw(ZLIB_OPTIONS));
+    return spool(atMost(size, chunks));
+  }
   const options = { maxOutputLength: size + 1, chunkSize: Math.max(size + 1, constants.Z_MIN_CHUNK) };
-  return alreadyUnpacked(bytesSource(inflateRawSync(stored.read(0, stored.size), options)));
+  const bytes = inflateRawSync(stored.read(0, stored.size), options);
+  return alreadyUnpacked(bytesSource(bytes));
 }
 
 async function* atMost(size: number, chunks: Chunks): Chunks {

@@ -1,8 +1,9 @@
 import { IncoreError } from "../../api/errors.ts";
 import type { SealOptions } from "../../api/options.ts";
+import type { Result } from "../../api/result.ts";
 import { sealFile } from "../../operations/seal/index.ts";
 import { Tally } from "../../operations/tally.ts";
-import { toJson } from "../../report/escape.ts";
+import { jsonDocument } from "../../report/escape.ts";
 import { renderSealing } from "../../report/verdicts.ts";
 import { EXIT, explain } from "../exit.ts";
 import { stdout } from "../stdio.ts";
@@ -15,19 +16,16 @@ interface Options extends SealOptions {
 
 /** Each file stands alone: one that is refused does not stop the next. */
 export function embed(paths: readonly string[], options: Options): number {
-  const single = options.output !== undefined ? "-o" : options.map !== undefined ? "--map" : undefined;
-  if (single && paths.length > 1)
-    throw new IncoreError("usage", `${single} goes with one file, not ${paths.length}; run once for each`);
+  if (options.output !== undefined) checkOneFile("-o", paths);
+  if (options.map !== undefined) checkOneFile("--map", paths);
   const tally = new Tally();
   let exitCode: number = EXIT.ok;
   for (const path of paths) {
     try {
       const { outcome, results } = sealFile(path, { ...options, brief: !options.json });
       showFindings(results);
-      tally.addFile(path, results.some(({ scheme }) => scheme !== null) ? undefined : "withoutModule");
-      for (const result of results) tally.addResult(result);
-      if (!options.json)
-        for (const result of results) stdout.write(renderSealing(result, options.output, stdout.style()));
+      tally.addBinary(path, results);
+      if (!options.json) showSealing(results, options.output);
       if (outcome === "refused") exitCode = Math.max(exitCode, EXIT.failed);
     } catch (error) {
       if (!(error instanceof IncoreError)) throw error;
@@ -36,6 +34,15 @@ export function embed(paths: readonly string[], options: Options): number {
       tally.addProblem(path, error);
     }
   }
-  if (options.json) stdout.write(`${toJson({ ...tally.report(), ok: exitCode === EXIT.ok }, 2)}\n`);
+  if (options.json) stdout.write(jsonDocument({ ...tally.report(), ok: exitCode === EXIT.ok }));
   return exitCode;
+}
+
+function checkOneFile(option: string, paths: readonly string[]): void {
+  if (paths.length <= 1) return;
+  throw new IncoreError("usage", `${option} goes with one file, not ${paths.length}; run once for each`);
+}
+
+function showSealing(results: readonly Result[], output: string | undefined): void {
+  for (const result of results) stdout.write(renderSealing(result, output, stdout.style()));
 }

@@ -1,6 +1,7 @@
 import type { ReadOptions } from "../../api/options.ts";
+import type { Report } from "../../api/result.ts";
 import { verifyInputs } from "../../operations/verify.ts";
-import { toJson } from "../../report/escape.ts";
+import { jsonDocument } from "../../report/escape.ts";
 import { renderInspection } from "../../report/inspection.ts";
 import { summaryText } from "../../report/verdicts.ts";
 import { complain } from "../exit.ts";
@@ -13,9 +14,12 @@ export async function inspect(path: string, options: ReadOptions & { readonly js
     withLayout: true,
     onProblem: (_, error) => complain("incore", error.message),
   });
-  if (options.json) stdout.write(`${toJson(report, 2)}\n`);
-  else if (report.results.length > 0)
-    stdout.write(report.results.map((result) => renderInspection(result, stdout.style())).join("\n"));
-  else if (report.problems.length === 0) stdout.write(`${summaryText(report)}\n`);
+  stdout.write(options.json ? jsonDocument(report) : inspectionText(report));
   return exitCodeOf(report);
+}
+
+function inspectionText(report: Report): string {
+  const { results, problems } = report;
+  if (results.length === 0 && problems.length === 0) return `${summaryText(report)}\n`;
+  return results.map((result) => renderInspection(result, stdout.style())).join("\n");
 }

@@ -6,8 +6,9 @@ import type { Report } from "../../api/result.ts";
 import { TOOL } from "../../api/version.ts";
 import { withFile } from "../../io/read-file.ts";
 import { checkNotInput, replaceFile } from "../../io/write-file.ts";
+import type { Listener } from "../../operations/tally.ts";
 import { type VerifyOptions, verifyInputs } from "../../operations/verify.ts";
-import { toJson } from "../../report/escape.ts";
+import { jsonDocument, jsonLine } from "../../report/escape.ts";
 import { renderVerdict, summaryText } from "../../report/verdicts.ts";
 import { complain, EXIT } from "../exit.ts";
 import { Progress } from "../progress.ts";
@@ -20,17 +21,41 @@ interface Options extends ReadOptions {
   readonly pid?: number;
 }
 
+/** Text has no zero byte in this much of its start. */
+const TEXT_PROBE_SIZE = 512;
+
 export async function verify(paths: readonly string[], options: Options): Promise<number> {
-  const { json, jsonl, html, pid } = options;
-  if ((pid === undefined) === (paths.length === 0))
+  const { html, pid } = options;
+  const hasPaths = paths.length > 0;
+  const hasPid = pid !== undefined;
+  if (hasPaths === hasPid)
     throw new IncoreError("usage", "verify takes either paths or --pid; see incore verify --help");
-  if (html !== undefined) checkPagePath(html, paths);
+  const wantsPage = html !== undefined;
+  if (wantsPage) checkPagePath(html, paths);
+
   const progress = new Progress();
-  const style = stdout.style();
-  const listening: VerifyOptions = {
+  const verifyOptions: VerifyOptions = {
     ...options,
-    withLayout: html !== undefined,
-    streaming: !json && html === undefined,
+    ...printingListener(options, progress),
+    withLayout: wantsPage,
+    streaming: !options.json && !wantsPage,
+  };
+  const report = hasPid ? await verifyRunning(pid, verifyOptions) : await verifyInputs(paths, verifyOptions);
+  progress.clear();
+
+  printEnding(report, options);
+  if (wantsPage) await writePage(html, report, hasPid ? [`process ${pid}`] : paths);
+  return exitCodeOf(report);
+}
+
+async function verifyRunning(pid: number, options: VerifyOptions): Promise<Report> {
+  const { verifyPid } = await import("../../operations/verify-process.ts");
+  return verifyPid(pid, options);
+}
+
+function printingListener({ json, jsonl }: Options, progress: Progress): Listener {
+  const style = stdout.style();
+  return {
     onProgress: (path, summary) => progress.update(path, summary),
     onProblem(_, error) {
       progress.clear();
@@ -38,36 +63,34 @@ export async function verify(paths: readonly string[], options: Options): Promis
     },
     onResult(result) {
       progress.clear();
-      // One write a line, so that the lines of runs in parallel do not mix.
-      if (!json)
-        stdout.write(jsonl ? `${toJson({ schemaVersion: 1, tool: TOOL, ...result })}\n` : renderVerdict(result, style));
+      if (json) return;
+      // One write a result, so that the lines of runs in parallel do not mix.
+      stdout.write(jsonl ? jsonLine({ schemaVersion: 1, tool: TOOL, ...result }) : renderVerdict(result, style));
     },
   };
-  const report =
-    pid === undefined
-      ? await verifyInputs(paths, listening)
-      : (await import("../../operations/verify-process.ts")).verifyPid(pid, listening);
-  progress.clear();
+}
 
-  if (json) stdout.write(`${toJson(report, 2)}\n`);
-  else (jsonl ? stderr : stdout).write(`${summaryText(report)}\n`);
-  if (html !== undefined) {
-    const { renderPage } = await import("../../report/page.ts");
-    replaceFile(
-      html,
-      bytesSource(Buffer.from(renderPage(report, pid === undefined ? paths : [`process ${pid}`], new Date()))),
-    );
-  }
-  return exitCodeOf(report);
+function printEnding(report: Report, { json, jsonl }: Options): void {
+  if (json) stdout.write(jsonDocument(report));
+  else if (jsonl) stderr.write(`${summaryText(report)}\n`);
+  else stdout.write(`${summaryText(report)}\n`);
+}
+
+async function writePage(path: string, report: Report, inputs: readonly string[]): Promise<void> {
+  const { renderPage } = await import("../../report/page.ts");
+  const page = renderPage(report, inputs, new Date());
+  replaceFile(path, bytesSource(Buffer.from(page)));
 }
 
 /** A file in a folder that is walked is an input too, so only text is ever replaced. */
 function checkPagePath(path: string, inputs: readonly string[]): void {
   checkNotInput(path, inputs);
-  if (!existsSync(path) || !withFile(path, (file) => file.peek(0, 512).includes(0))) return;
+  const isBinary = existsSync(path) && withFile(path, (file) => file.peek(0, TEXT_PROBE_SIZE).includes(0));
+  if (!isBinary) return;
   throw new IncoreError("usage", `${path} is a binary file, and is not replaced by the page; write elsewhere`);
 }
 
 export function exitCodeOf({ ok, problems }: Report): number {
-  return problems.length > 0 ? EXIT.unusable : ok ? EXIT.ok : EXIT.failed;
+  if (problems.length > 0) return EXIT.unusable;
+  return ok ? EXIT.ok : EXIT.failed;
 }

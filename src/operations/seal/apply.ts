@@ -20,10 +20,8 @@ export function writeInPlace(path: string, planned: Stats, edits: readonly Edit[
     const undo = edits.map((edit) => ({ ...edit, bytes: file.read(edit.offset, edit.bytes.length) }));
     const failure = tryEdits(descriptor, file, edits);
     if (failure === undefined) return;
-    const state =
-      tryEdits(descriptor, file, undo) === undefined
-        ? "it is as it was"
-        : "it may be partly sealed, which the next run mends";
+    const isRestored = tryEdits(descriptor, file, undo) === undefined;
+    const state = isRestored ? "it is as it was" : "it may be partly sealed, which the next run mends";
     throw new IncoreError("unwritable", `cannot write ${path}: ${failure} (${state})`);
   } finally {
     closeSync(descriptor);
@@ -47,9 +45,8 @@ function tryEdits(descriptor: number, file: ByteSource, edits: readonly Edit[]):
   try {
     for (const edit of edits) if (!file.has(edit)) writeAll(descriptor, edit.bytes, edit.offset);
     fsyncSync(descriptor);
-    return edits.every((edit) => file.has(edit))
-      ? undefined
-      : "what was read back is not what was written; check the disk";
+    const isWritten = edits.every((edit) => file.has(edit));
+    return isWritten ? undefined : "what was read back is not what was written; check the disk";
   } catch (error) {
     const cause = systemCause(error);
     if (cause === undefined) throw error;

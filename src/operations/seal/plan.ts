@@ -39,13 +39,10 @@ export function planSeal(path: string, source: ByteSource, options: PlanOptions)
   const modules = steps.filter(({ examination }) => examination.module);
   if (modules.length === 0) return withoutModule(path, steps, options);
 
-  const isBlocked = ({ edits, examination, findings }: Step) =>
-    !edits || (!options.force && hasErrors([...examination.findings, ...findings]));
   const edits = modules.flatMap(({ located, edits = [] }) =>
     edits.map((edit) => ({ ...edit, offset: offsetIn(source, located.image, edit.offset) })),
   );
-  const done = options.dryRun ? "planned" : "sealed";
-  const outcome = modules.some(isBlocked) ? "refused" : edits.length === 0 ? "unchanged" : done;
+  const outcome = outcomeOf(modules, edits, options);
   // A slice without the module is worth a line. A library's other members are not.
   const shown = steps.filter(({ located, examination }) => examination.module || located.path === path);
   return {
@@ -53,6 +50,14 @@ export function planSeal(path: string, source: ByteSource, options: PlanOptions)
     edits: outcome === "sealed" ? edits : [],
     results: shown.map((step) => resultOf(step, outcome, options)),
   };
+}
+
+function outcomeOf(modules: readonly Step[], edits: readonly Edit[], { force, dryRun }: PlanOptions): Outcome {
+  if (modules.some((step) => step.edits === undefined)) return "refused";
+  const findings = modules.flatMap((step) => [...step.examination.findings, ...step.findings]);
+  if (hasErrors(findings) && !force) return "refused";
+  if (edits.length === 0) return "unchanged";
+  return dryRun ? "planned" : "sealed";
 }
 
 function planImage(located: Located, context: Context, options: PlanOptions): Step[] {
@@ -66,16 +71,18 @@ function planImage(located: Located, context: Context, options: PlanOptions): St
 
   return examinations.map((examination, index) => {
     const edits = slotEdits[index]?.filter(differs);
-    const slot = examination.module?.slot;
-    const findings = edits?.length && typeof slot === "object" ? [slot.doubt, signatureFinding(located, options)] : [];
+    if (!edits) return { located, examination, edits, findings: [] };
+    const findings = edits.length > 0 ? findingsOfWriting(located, examination, options) : [];
+    // The upkeep covers all the image's slots, so it follows the last of them.
     const isLast = index === examinations.length - 1;
-    return {
-      located,
-      examination,
-      edits: edits && [...edits, ...(isLast ? upkeep : [])],
-      findings: findings.filter((found) => found !== undefined),
-    };
+    return { located, examination, edits: isLast ? [...edits, ...upkeep] : edits, findings };
   });
+}
+
+/** What matters only when the slot is to be changed. */
+function findingsOfWriting(located: Located, { module }: Examination, options: PlanOptions): Finding[] {
+  if (typeof module?.slot !== "object") return [];
+  return [module.slot.doubt, signatureFinding(located, options)].filter((found) => found !== undefined);
 }
 
 function slotEditsFor({ image, module, computed, status }: Examination): Edit[] | undefined {
@@ -104,7 +111,8 @@ function resultOf(
   outcome: Outcome,
   options: PlanOptions,
 ): Result {
-  const listed = (outcome === "refused" ? [] : edits).map(({ what, offset, bytes }) => ({
+  const made = outcome === "refused" ? [] : edits;
+  const listed = made.map(({ what, offset, bytes }) => ({
     what,
     fileOffset: offsetIn(located.file, located.image, offset),
     size: bytes.length,
@@ -118,9 +126,11 @@ function resultOf(
 /** A slot inside a range changes the digest that was just written to it. */
 function afterSealing({ image }: Located, examination: Examination, edits: readonly Edit[]): Examination {
   const { module, computed: embedded } = examination;
-  const changed = examination.findings.some(({ code }) => code === "slot-in-range") ? module?.recipe : undefined;
-  const computed = changed ? digestOf(changed, fromFile({ ...image, source: image.source.edited(edits) })) : embedded;
-  return { ...examination, computed, embedded, status: changed ? "mismatch" : "match" };
+  const recipe = module?.recipe;
+  const isSlotHashed = examination.findings.some(({ code }) => code === "slot-in-range");
+  if (!isSlotHashed || !recipe) return { ...examination, embedded, status: "match" };
+  const sealedImage = { ...image, source: image.source.edited(edits) };
+  return { ...examination, computed: digestOf(recipe, fromFile(sealedImage)), embedded, status: "mismatch" };
 }
 
 function withoutModule(path: string, steps: readonly Step[], options: PlanOptions): Plan {
@@ -136,6 +146,7 @@ function withoutModule(path: string, steps: readonly Step[], options: PlanOption
   const reason = isLinked
     ? finding("no-module", "it holds no FIPS module")
     : finding("not-linked", "it is an object file or an archive that is not linked");
+  // An archive gets one result, under its own name and not its first member's.
   const shown = isLinked ? steps : steps.slice(0, 1).map((step) => ({ ...step, located: { ...step.located, path } }));
   const findings = options.ifPresent ? [] : [reason];
   return { outcome, edits: [], results: shown.map((step) => resultOf({ ...step, findings }, outcome, options)) };
