@@ -64,15 +64,12 @@ export const v8Rows = (): Row[] => [
   row("LDSH", "11 ddddd 001010 sssss oooooooooooooo", (m, f) => loadSigned(m, f, 2)),
 
   // Floating-point registers are not modelled, so what leaves them is unknown.
-  row("LDF",          "11 ..... 100000 sssss oooooooooooooo",  (m, f) => m.loadUnmodelled(sum(m, f), 4)),
-  row("LDDF",         "11 ..... 100011 sssss oooooooooooooo",  (m, f) => m.loadUnmodelled(sum(m, f), 8)),
-  row("STF",          "11 ..... 100100 sssss oooooooooooooo",  (m, f) => m.storeUnmodelled(sum(m, f), 4)),
-  row("STDF",         "11 ..... 100111 sssss oooooooooooooo",  (m, f) => m.storeUnmodelled(sum(m, f), 8)),
-  row("FMOVs",        "10 ..... 110100 00000 000000001 .....", () => {}),
-  row("FADDs, FSUBs", "10 ..... 110100 ..... 001000.01 .....", () => {}),
-  row("FADDd, FSUBd", "10 ..... 110100 ..... 001000.10 .....", () => {}),
-  row("FMULs, FDIVs", "10 ..... 110100 ..... 001001.01 .....", () => {}),
-  row("FMULd, FDIVd", "10 ..... 110100 ..... 001001.10 .....", () => {}),
+  row("LDF",   "11 ..... 100000 sssss oooooooooooooo", (m, f) => m.loadUnmodelled(sum(m, f), 4)),
+  row("LDDF",  "11 ..... 100011 sssss oooooooooooooo", (m, f) => m.loadUnmodelled(sum(m, f), 8)),
+  row("STF",   "11 ..... 100100 sssss oooooooooooooo", (m, f) => m.storeUnmodelled(sum(m, f), 4)),
+  row("STDF",  "11 ..... 100111 sssss oooooooooooooo", (m, f) => m.storeUnmodelled(sum(m, f), 8)),
+  row("FPop1", "10 ..... 110100 ..... ......... .....", () => {}),
+  row("FPop2", "10 ..... 110101 ..... ......... .....", () => {}),
 ];
 
 // 32-bit programs use these too.
@@ -110,7 +107,6 @@ export const v9Rows = (): Row[] => [
   row("LDX",  "11 ddddd 001011 sssss oooooooooooooo",    (m, f) => load(m, f, 8)),
   row("STX",  "11 ddddd 001110 sssss oooooooooooooo",    (m, f) => store(m, f, 8)),
 
-  row("FMOVd",       "10 ..... 110100 00000 000000010 .....", () => {}),
-  row("FZERO[S]",    "10 ..... 110110 00000 00110000. 00000", () => {}),
-  row("other FPops", "10 ..... 11010. ..... ......... .....", (m) => m.unknownInstruction()),
+  // Of the VIS extension, with which compilers wipe registers.
+  row("FZERO[S]", "10 ..... 110110 00000 00110000. 00000", () => {}),
 ];

@@ -10,6 +10,8 @@ const EF_MIPS_NAN2008 = 0x400;
 /** addiu $1, $2, 1: it shows whether the delay slot ran. */
 const DELAY_SLOT = 0x24410001;
 
+const ROUND_TO_ZERO = 1n;
+
 const RELEASE_6 = "AUI|SELEQZ|SELNEZ";
 const DOUBLEWORD = "D(?!IV)|LWU|LD[LR]?$|SD[LR]?$";
 /** A 32-bit CPU refuses a double in an odd register. */
@@ -36,12 +38,15 @@ function target(pointerSize, littleEndian, model, lacks, flags = 0) {
     pc,
     delaySlot: bytesOf(DELAY_SLOT, 4, littleEndian),
     isMidway: (block, { row, entry }, steps) => steps === 1 && TRANSFER.test(row.name) && block.get(pc) === entry + 4n,
+    hasGaps: /^other/,
     conditionalTraps: /TEQ/,
     prepare(trial, random) {
       if (pointerSize === 4 || NEEDS_WORDS.test(trial.row.name)) {
         for (const [register, value] of trial.registers) trial.registers.set(register, signExtended(value));
       }
       trial.registers.set(2, signExtended(trial.registers.get(2)));
+      // Other bits of the control register can raise an exception.
+      if (trial.row.name === "CTC1") trial.registers.set(field(wordOf(trial), 16, 5), ROUND_TO_ZERO);
       if (PARTIAL_ACCESS.test(trial.row.name)) aimAtData(trial, wordOf(trial), random);
     },
     isDefined: (trial) => !linksInItsOperand(trial.row.name, wordOf(trial)),

@@ -21,6 +21,13 @@ const FLUSHW = 0x81580000;
 const STAY = 0x30800000;
 const ALWAYS_DELAYED = /^(CALL|JMPL|RETURN)$/;
 
+/** Few encodings of these groups are instructions, so half of their trials are FMOVs and FCMPs. */
+const MEMBERS = {
+  FPop1: "10 ddddd 110100 00000 000000001 ttttt",
+  FPop2: "10 00000 110101 sssss 001010001 ttttt",
+};
+const patternFor = ({ name, pattern }, random) => (random.oneIn(2) ? (MEMBERS[name] ?? pattern) : pattern);
+
 /** A CPU writes a window to the stack only when it is made to, so `flush` follows each SAVE. */
 function wordsFor(name, word, flush) {
   if (name === "SAVE") return { words: [word, flush, STAY], steps: 3 };
@@ -64,9 +71,10 @@ function target(name, machine, pointerSize, { pc, npc, flags }, flush, lacks) {
     registers: new Map(consecutive(1, 31, pointerSize, pointerSize)),
     pc,
     flags,
+    hasGaps: /^FPop/,
     hasWindows: true,
     encode(row, random) {
-      const { words, steps } = wordsFor(row.name, random.word(row.pattern), flush);
+      const { words, steps } = wordsFor(row.name, random.word(patternFor(row, random)), flush);
       return { bytes: Buffer.concat(words.map((word) => bytesOf(word, 4, false))), steps };
     },
     prepare({ row, registers }) {
