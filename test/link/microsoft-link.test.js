@@ -19,12 +19,12 @@ function setUp(plan = {}) {
   folder.install("lib/fips_premain.c");
   const planWith = (more) => folder.plan({ output: "my app.exe", link: MODULE, ...more });
   planWith(plan);
-  return { ...folder, plan: planWith, fipslink: (args, env) => folder.run("fipslink", args, env) };
+  return { ...folder, plan: planWith, fipslink: (args, env) => folder.call("fipslink", args, env) };
 }
 
 test("compiles the stub as C, links once, and seals", () => {
-  const { fipslink, calls, read } = setUp();
-  expect(fipslink(ARGS)).toMatchObject({ status: 0, stderr: "" });
+  const { run, calls, read } = setUp();
+  expect(run("fipslink", ARGS)).toMatchObject({ status: 0, stderr: "" });
   expect(calls()).toMatchObject([
     {
       role: "cl",
@@ -35,19 +35,19 @@ test("compiles the stub as C, links once, and seals", () => {
   expect(read("my app.exe")).toContain(SEALED);
 });
 
-test.each(SAVED_AS)("finds the target in a response file saved as %s", (_, save) => {
+test.each(SAVED_AS)("finds the target in a response file saved as %s", async (_, save) => {
   const { fipslink, write, read } = setUp();
   write("link.rsp", save('/OUT:"my app.exe"\nobj\\app.obj\n'));
-  expect(fipslink(["@link.rsp"], { FIPS_TARGET: "" }).status).toBe(0);
+  expect((await fipslink(["@link.rsp"], { FIPS_TARGET: "" })).status).toBe(0);
   expect(read("my app.exe")).toContain(SEALED);
 });
 
 test.each([
   ["-exe", ""],
   ["-dso", "premain_dso.exe"],
-])("asks FIPS_SIG with %s, and compares", (flag, PREMAIN_DSO_EXE) => {
+])("asks FIPS_SIG with %s, and compares", async (flag, PREMAIN_DSO_EXE) => {
   const { fipslink, calls } = setUp({ sealer: { print: `${SEALED.toUpperCase()}\r\n` } });
-  expect(fipslink(ARGS, { FIPS_SIG: mock("sealer"), PREMAIN_DSO_EXE }).status).toBe(0);
+  expect((await fipslink(ARGS, { FIPS_SIG: mock("sealer"), PREMAIN_DSO_EXE })).status).toBe(0);
   expect(calls().at(-1).args).toEqual([flag, "./my app.exe"]);
 });
 
@@ -59,11 +59,11 @@ test.each([
   ["a failed link", ({ plan }) => plan({ link: { ...MODULE, status: 96 } }), 96, /^$/],
   ["a refused seal", ({ plan }) => plan({ link: { gives: samplePath("reloc-aslr-x86.dll") } }), 1, /relocation-in/],
   ["a FIPS_SIG that disagrees", ({ plan }) => plan({ sealer: { print: "00" } }), 1, /printed "00", but/],
-])("%s leaves no output", (_, damage, status, message) => {
+])("%s leaves no output", async (_, damage, status, message) => {
   const folder = setUp();
   folder.write("my app.exe", "from an earlier link");
   damage(folder);
-  const result = folder.fipslink([...ARGS, "fipscanister.lib"], { FIPS_SIG: mock("sealer") });
+  const result = await folder.fipslink([...ARGS, "fipscanister.lib"], { FIPS_SIG: mock("sealer") });
   expect(result).toMatchObject({ status, stderr: expect.stringMatching(message) });
   expect(folder.has("my app.exe")).toBe(false);
 });
@@ -71,8 +71,8 @@ test.each([
 test.each([
   [{ FIPS_LINK: "" }, /FIPS_LINK is not set/],
   [{ FIPS_TARGET: "other.exe" }, /FIPS_TARGET is other\.exe, but the link writes my app\.exe/],
-])("%j is bad usage", (env, message) => {
+])("%j is bad usage", async (env, message) => {
   const { fipslink, calls } = setUp();
-  expect(fipslink(ARGS, env)).toMatchObject({ status: 2, stderr: expect.stringMatching(message) });
+  expect(await fipslink(ARGS, env)).toMatchObject({ status: 2, stderr: expect.stringMatching(message) });
   expect(calls()).toEqual([]);
 });

@@ -6,6 +6,7 @@ import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { onTestFinished } from "vitest";
+import { call } from "../support/commands.js";
 import { sample } from "../support/samples.js";
 
 export const PLACEHOLDER = "?have to make sure this string is unique";
@@ -24,14 +25,13 @@ export function project(defaults = {}) {
   const dir = mkdtempSync(join(tmpdir(), "link test-"));
   onTestFinished(() => rmSync(dir, { recursive: true, force: true }));
   const path = (name) => join(dir, name);
-  const inherited = Object.entries(process.env).filter(([name]) => !WRAPPER_VARIABLES.test(name));
+  // An undefined variable is unset. fipsld sets FIPSLD_STARTED itself, so naming it has it unset after a call too.
+  const unwanted = [...Object.keys(process.env).filter((name) => WRAPPER_VARIABLES.test(name)), "FIPSLD_STARTED"];
+  const cleared = Object.fromEntries(unwanted.map((name) => [name, undefined]));
   const scratch = path("temporary files");
   mkdirSync(scratch);
-  const options = (env) => ({
-    cwd: dir,
-    encoding: "utf8",
-    env: { ...Object.fromEntries(inherited), TMPDIR: scratch, TEMP: scratch, ...defaults, ...env },
-  });
+  const changes = (env) => ({ ...cleared, TMPDIR: scratch, TEMP: scratch, ...defaults, ...env });
+  const options = (env) => ({ cwd: dir, encoding: "utf8", env: { ...process.env, ...changes(env) } });
   function write(name, bytes) {
     mkdirSync(dirname(path(name)), { recursive: true });
     writeFileSync(path(name), bytes);
@@ -52,6 +52,7 @@ export function project(defaults = {}) {
     plan: (plan) => write("mock.json", JSON.stringify({ output: "app", ...plan })),
     calls: () => (has("calls.log") ? readFileSync(path("calls.log"), "utf8").trim().split("\n").map(JSON.parse) : []),
     exec: ([program, ...args], env) => spawnSync(program, args, options(env)),
+    call: (name, args, env) => call(name, args, { cwd: dir, env: changes(env) }),
     run: (name, args, env) => spawnSync(process.execPath, [launcher(name), ...args], options(env)),
     start: (name, args, env) => spawn(process.execPath, [launcher(name), ...args], options(env)),
   };

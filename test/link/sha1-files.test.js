@@ -1,6 +1,5 @@
 import { spawnSync } from "node:child_process";
 import { expect, test } from "vitest";
-import { call } from "../support/commands.js";
 import { hmac, launcher, project, SAVED_AS } from "./project.js";
 
 const TEXT = "abc";
@@ -12,7 +11,7 @@ function setUp(digestFile) {
   const folder = project();
   folder.write("lib/a.o", TEXT);
   if (digestFile !== undefined) folder.write("lib/a.o.sha1", digestFile);
-  return { ...folder, sha1: (...args) => call("fips_standalone_sha1", args, { cwd: folder.path(".") }) };
+  return { ...folder, sha1: (...args) => folder.call("fips_standalone_sha1", args) };
 }
 
 test("prints a line for each file, however large", async () => {

@@ -15,14 +15,14 @@ function setUp(plan = {}) {
   folder.install("lib/fips_premain.c");
   folder.plan({ cc: MODULE, ...plan });
   const argsOf = () => folder.calls().map(({ args }) => args);
-  return { ...folder, argsOf, fipsld: (args, env) => folder.run("fipsld", args, env) };
+  return { ...folder, argsOf, fipsld: (args, env) => folder.call("fipsld", args, env) };
 }
 
 describe("a link of the module", () => {
   test("compiles the stub as C, links once, seals, and leaves no temporary file", () => {
-    const { fipsld, argsOf, read, scratch } = setUp();
+    const { run, argsOf, read, scratch } = setUp();
     const flags = ["-m32", "-std=c++17", "-Werror", "-flto", "-include", "a.hh", "-x", "c++", "a;$(b).cc"];
-    expect(fipsld([...flags, ...LINK])).toMatchObject({ status: 0, stdout: "", stderr: "" });
+    expect(run("fipsld", [...flags, ...LINK])).toMatchObject({ status: 0, stdout: "", stderr: "" });
     const [compile, link, ...more] = argsOf();
     expect(compile.join(" ")).toMatch(/^-m32 -w \S+ -x c -c .*fips_premain\.c -o /);
     expect(link).toEqual([expect.stringMatching(/lib.fipscanister\.o$/), compile.at(-1), ...flags, ...LINK]);
@@ -38,30 +38,30 @@ describe("a link of the module", () => {
     ["app.exe", LINK],
     ["libcrypto.so.1", ["-shared", "a.o", "-o", "libcrypto.so.1"]],
     ["a.dll", ["-shared", "a.o", "-o", "a.dll"]],
-  ])("seals %s for %j", (output, args) => {
+  ])("seals %s for %j", async (output, args) => {
     const { fipsld, read, argsOf } = setUp({ output });
-    expect(fipsld(args).status).toBe(0);
+    expect((await fipsld(args)).status).toBe(0);
     expect(argsOf()).toHaveLength(2);
     expect(read(output)).toContain(SEALED);
   });
 
-  test("fails if the output is not where the arguments say", () => {
-    expect(setUp({ output: "elsewhere" }).fipsld(LINK)).toMatchObject({
+  test("fails if the output is not where the arguments say", async () => {
+    expect(await setUp({ output: "elsewhere" }).fipsld(LINK)).toMatchObject({
       status: 1,
       stderr: expect.stringContaining("nothing was sealed"),
     });
   });
 
-  test("adds neither a canister nor a stub that the link has", () => {
+  test("adds neither a canister nor a stub that the link has", async () => {
     const { fipsld, argsOf } = setUp();
     const args = ["lib/fipscanister.o", "obj/fips_premain.c.o", "-o", "app"];
-    expect(fipsld(args, { FIPSLIBDIR: "elsewhere" }).status).toBe(0);
+    expect((await fipsld(args, { FIPSLIBDIR: "elsewhere" })).status).toBe(0);
     expect(argsOf()).toEqual([args]);
   });
 
-  test("names the initialiser for -dynamiclib", () => {
+  test("names the initialiser for -dynamiclib", async () => {
     const { fipsld, argsOf } = setUp();
-    fipsld(["-dynamiclib", ...LINK]);
+    await fipsld(["-dynamiclib", ...LINK]);
     expect(argsOf()[1]).toContain("-Wl,-init,_FINGERPRINT_premain");
   });
 
@@ -73,36 +73,36 @@ describe("a link of the module", () => {
     expect(read("app")).toContain(SEALED);
   });
 
-  test.each(SAVED_AS)("reads nested response files saved as %s", (_, save) => {
+  test.each(SAVED_AS)("reads nested response files saved as %s", async (_, save) => {
     const { fipsld, write, read, argsOf } = setUp({ output: "my app" });
     write("outer.rsp", save("'Zoë 1.o'\n@inner.rsp\n"));
     write("inner.rsp", save("-lcrypto -o my\\ app\n"));
-    expect(fipsld(["@outer.rsp"]).status).toBe(0);
+    expect((await fipsld(["@outer.rsp"])).status).toBe(0);
     expect(argsOf()[1].slice(2)).toEqual(["Zoë 1.o", "-lcrypto", "-o", "my app"]);
     expect(read("my app")).toContain(SEALED);
   });
 
-  test("hands a very long command line on in a response file", () => {
+  test("hands a very long command line on in a response file", async () => {
     const { fipsld, write, calls } = setUp();
     write("long.rsp", "object.o ".repeat(50_000));
-    expect(fipsld(["@long.rsp", ...LINK]).status).toBe(0);
+    expect((await fipsld(["@long.rsp", ...LINK])).status).toBe(0);
     expect(calls()[1].files[0].match(/object\.o/g)).toHaveLength(50_000);
   });
 
   test.each([
     ["arm-exe-stripped", ["cc", "cc"]],
     ["null-accessor", ["cc", "cc", "cc", "strip"]],
-  ])("with -s, links again only if the output cannot be sealed: %s", (stripped, roles) => {
+  ])("with -s, links again only if the output cannot be sealed: %s", async (stripped, roles) => {
     const { fipsld, calls, read } = setUp({ cc: { ...MODULE, givesStripped: samplePath(stripped) } });
-    expect(fipsld(["-s", ...LINK], { STRIP: mock("strip") }).status).toBe(0);
+    expect((await fipsld(["-s", ...LINK], { STRIP: mock("strip") })).status).toBe(0);
     expect(calls().map(({ role }) => role)).toEqual(roles);
     expect(read("app")).toContain(SEALED);
   });
 
-  test("takes the canister out of a copy of a whole archive", () => {
+  test("takes the canister out of a copy of a whole archive", async () => {
     const { fipsld, write, calls, scratch } = setUp();
     write("lib/libcrypto.a", `!<arch>\n${"fipscanister.o/".padEnd(48)}${"2".padEnd(10)}\`\n..`);
-    expect(fipsld(["-Llib", "-Wl,--whole-archive", ...LINK], { AR: mock("ar") }).status).toBe(0);
+    expect((await fipsld(["-Llib", "-Wl,--whole-archive", ...LINK], { AR: mock("ar") })).status).toBe(0);
     const [operation, copy, member] = calls().findLast(({ role }) => role === "ar").args;
     expect([operation, copy, member]).toEqual(["d", expect.stringContaining(scratch), "fipscanister.o"]);
     expect(calls().at(-1).args.slice(3, 6)).toEqual(["-Wl,--whole-archive", "app.o", `-Wl,${copy}`]);
@@ -116,29 +116,29 @@ describe("anything else", () => {
     [["--version"]],
     [["@args.rsp"]],
     [["a.o", "-lcryptopp", "-o", "app"]],
-  ])("%j passes through", (args) => {
+  ])("%j passes through", async (args) => {
     const { fipsld, write, argsOf } = setUp({ cc: { gives: samplePath("samples.json") } });
     write("args.rsp", "a.o -o app");
-    expect(fipsld(args, { FIPSLIBDIR: "nowhere" })).toMatchObject({ status: 0, stderr: "" });
+    expect(await fipsld(args, { FIPSLIBDIR: "nowhere" })).toMatchObject({ status: 0, stderr: "" });
     expect(argsOf()).toEqual([args]);
   });
 
-  test("a module from an archive with another name is linked again with the checked canister", () => {
+  test("a module from an archive with another name is linked again with the checked canister", async () => {
     const { fipsld, argsOf, read } = setUp();
-    expect(fipsld(["a.o", "libvendor.a", "-o", "app"])).toMatchObject({ status: 0, stderr: "" });
+    expect(await fipsld(["a.o", "libvendor.a", "-o", "app"])).toMatchObject({ status: 0, stderr: "" });
     expect(argsOf().at(-1)[0]).toMatch(/fipscanister\.o$/);
     expect(read("app")).toContain(SEALED);
   });
 
-  test("a link that reads standard input is never repeated", () => {
+  test("a link that reads standard input is never repeated", async () => {
     const { fipsld, argsOf } = setUp();
-    expect(fipsld(["-xc", "-", "libvendor.a", "-o", "app"]).stderr).toContain("not checked");
+    expect((await fipsld(["-xc", "-", "libvendor.a", "-o", "app"])).stderr).toContain("not checked");
     expect(argsOf()).toHaveLength(1);
   });
 
-  test("with no canister to check, it is sealed with a warning", () => {
+  test("with no canister to check, it is sealed with a warning", async () => {
     const { fipsld, read } = setUp();
-    const { status, stderr } = fipsld(["a.o", "libvendor.a", "-o", "app"], { FIPSLIBDIR: "" });
+    const { status, stderr } = await fipsld(["a.o", "libvendor.a", "-o", "app"], { FIPSLIBDIR: "" });
     expect([status, stderr]).toEqual([0, expect.stringMatching(/warning: app: .*not checked/)]);
     expect(read("app")).toContain(SEALED);
   });
@@ -154,36 +154,36 @@ describe("a failure leaves no output", () => {
     ["a stub that does not compile", ({ plan }) => plan({ compile: { status: 3 } }), 3, /^$/],
     ["a failed link", ({ plan }) => plan({ cc: { ...MODULE, status: 7 } }), 7, /^$/],
     ["a refused seal", ({ plan }) => plan({ cc: { gives: samplePath("null-accessor") } }), 1, /no-reference-point/],
-  ])("after %s", (_, damage, status, message) => {
+  ])("after %s", async (_, damage, status, message) => {
     const folder = setUp();
     folder.write("app", "from an earlier link");
     damage(folder);
-    expect(folder.fipsld(LINK)).toMatchObject({ status, stderr: expect.stringMatching(message) });
+    expect(await folder.fipsld(LINK)).toMatchObject({ status, stderr: expect.stringMatching(message) });
     expect(folder.has("app")).toBe(false);
   });
 
-  test("when a module under another name cannot be sealed", () => {
+  test("when a module under another name cannot be sealed", async () => {
     const { fipsld, has } = setUp({ cc: { gives: samplePath("signature-in-bss") } });
-    const { status, stderr } = fipsld(["libvendor.a", "-o", "app"], { FIPSLIBDIR: "" });
+    const { status, stderr } = await fipsld(["libvendor.a", "-o", "app"], { FIPSLIBDIR: "" });
     expect([status, stderr, has("app")]).toEqual([1, expect.stringContaining("no-slot"), false]);
   });
 
-  test("when the module is in a format that cannot be sealed", () => {
+  test("when the module is in a format that cannot be sealed", async () => {
     const { fipsld, write, has } = setUp({ cc: { gives: "flat.bin" } });
     write("flat.bin", readFileSync(MODULE.gives).subarray(4));
-    const { status, stderr } = fipsld(["libvendor.a", "-o", "app"], { FIPSLIBDIR: "" });
+    const { status, stderr } = await fipsld(["libvendor.a", "-o", "app"], { FIPSLIBDIR: "" });
     expect([status, stderr, has("app")]).toEqual([2, expect.stringContaining("not an ELF"), false]);
   });
 
-  test("but never removes an input", () => {
+  test("but never removes an input", async () => {
     const { fipsld, write, has } = setUp({ cc: { status: 1 } });
     write("app.c", "int main;");
-    expect([fipsld(["app.c", "-lcrypto", "-o", "app.c"]).status, has("app.c")]).toEqual([1, true]);
+    expect([(await fipsld(["app.c", "-lcrypto", "-o", "app.c"])).status, has("app.c")]).toEqual([1, true]);
   });
 
   onUnix.each(["SIGTERM", "SIGKILL"])("when the compiler dies of %s, and so do we", (signal) => {
-    const { fipsld, has } = setUp({ cc: { ...MODULE, signal } });
-    expect([fipsld(LINK).signal, has("app")]).toEqual([signal, false]);
+    const { run, has } = setUp({ cc: { ...MODULE, signal } });
+    expect([run("fipsld", LINK).signal, has("app")]).toEqual([signal, false]);
   });
 
   onUnix("when we get a signal, which goes on to the compiler", async () => {
@@ -196,17 +196,17 @@ describe("a failure leaves no output", () => {
     expect([has("app"), readdirSync(scratch)]).toEqual([false, []]);
   });
 
-  test("unless INCORE_FORCE=1 lets the seal through", () => {
+  test("unless INCORE_FORCE=1 lets the seal through", async () => {
     const { fipsld, read } = setUp({ cc: { gives: samplePath("reloc-rel.so") } });
-    expect(fipsld(LINK)).toMatchObject({ status: 1, stderr: expect.stringContaining("relocation-in-range") });
-    expect(fipsld(LINK, { INCORE_FORCE: "1" }).status).toBe(0);
+    expect(await fipsld(LINK)).toMatchObject({ status: 1, stderr: expect.stringContaining("relocation-in-range") });
+    expect((await fipsld(LINK, { INCORE_FORCE: "1" })).status).toBe(0);
     expect(read("app")).not.toContain(PLACEHOLDER);
   });
 });
 
 describe("the compiler", () => {
-  test("is CC if FIPSLD_CC is not set", () => {
-    expect(setUp({ compile: { status: 9 } }).fipsld(["-c"], { FIPSLD_CC: "", CC: mock("cc") }).status).toBe(9);
+  test("is CC if FIPSLD_CC is not set", async () => {
+    expect((await setUp({ compile: { status: 9 } }).fipsld(["-c"], { FIPSLD_CC: "", CC: mock("cc") })).status).toBe(9);
   });
 
   test.each([
@@ -214,14 +214,14 @@ describe("the compiler", () => {
     ["no-such-compiler -m32", /no-such-compiler: no such program; check CC/],
     [`"${process.execPath}" "${launcher("fipsld")}"`, /leads back to fipsld/],
   ])("cannot be %j", (CC, message) => {
-    const { status, stderr } = setUp().fipsld(["-c", "a.c"], { FIPSLD_CC: "", CC });
+    const { status, stderr } = setUp().run("fipsld", ["-c", "a.c"], { FIPSLD_CC: "", CC });
     expect([status, stderr]).toEqual([2, expect.stringMatching(message)]);
   });
 
-  test("is not given a response file that includes itself", () => {
+  test("is not given a response file that includes itself", async () => {
     const { fipsld, write } = setUp();
     write("a.rsp", "@./a.rsp");
-    expect(fipsld(["@a.rsp"])).toMatchObject({ status: 2, stderr: expect.stringContaining("includes itself") });
+    expect(await fipsld(["@a.rsp"])).toMatchObject({ status: 2, stderr: expect.stringContaining("includes itself") });
   });
 });
 
@@ -232,9 +232,9 @@ describe("FIPS_SIG", () => {
   test.each([
     ["seals", SEALS],
     ["exits with 42", { status: 42 }],
-  ])("that %s gives a sealed output", (_, sealer) => {
+  ])("that %s gives a sealed output", async (_, sealer) => {
     const { fipsld, calls, read } = setUp({ sealer });
-    expect(fipsld(LINK, env)).toMatchObject({ status: 0, stderr: "" });
+    expect(await fipsld(LINK, env)).toMatchObject({ status: 0, stderr: "" });
     expect(calls().at(-1)).toMatchObject({ role: "sealer", args: ["./app"] });
     expect(read("app")).toContain(SEALED);
   });
@@ -243,25 +243,25 @@ describe("FIPS_SIG", () => {
     ["embeds a wrong value", { replace: [PLACEHOLDER, "a".repeat(40)] }, 1, /embedded a{40}, but/],
     ["does nothing", {}, 1, /left it unsealed/],
     ["fails", { status: 5 }, 5, /^$/],
-  ])("that %s fails the link", (_, sealer, status, message) => {
+  ])("that %s fails the link", async (_, sealer, status, message) => {
     const { fipsld, has } = setUp({ sealer });
-    expect(fipsld(LINK, env)).toMatchObject({ status, stderr: expect.stringMatching(message) });
+    expect(await fipsld(LINK, env)).toMatchObject({ status, stderr: expect.stringMatching(message) });
     expect(has("app")).toBe(false);
   });
 
-  test("is given a file with symbols, which is stripped afterwards", () => {
+  test("is given a file with symbols, which is stripped afterwards", async () => {
     const { fipsld, calls } = setUp({
       cc: { ...MODULE, givesStripped: samplePath("arm-exe-stripped") },
       sealer: SEALS,
     });
-    expect(fipsld(["-s", ...LINK], env)).toMatchObject({ status: 0, stderr: "" });
+    expect(await fipsld(["-s", ...LINK], env)).toMatchObject({ status: 0, stderr: "" });
     const [link, sealer, strip] = calls().slice(-3);
     expect([link.args.includes("-s"), sealer.role, strip.role]).toEqual([false, "sealer", "strip"]);
   });
 
-  test("a strip that changes the module fails the link", () => {
+  test("a strip that changes the module fails the link", async () => {
     const { fipsld, has } = setUp({ sealer: SEALS, strip: { replace: ["spare data", "other data"] } });
-    const { status, stderr } = fipsld(["-s", ...LINK], env);
+    const { status, stderr } = await fipsld(["-s", ...LINK], env);
     expect([status, stderr, has("app")]).toEqual([1, expect.stringContaining("stripping changed"), false]);
   });
 });

@@ -1,7 +1,7 @@
 // Runs the commands on scratch copies of the samples.
 import { spawnSync } from "node:child_process";
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { constants, tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { onTestFinished, vi } from "vitest";
@@ -38,18 +38,32 @@ function capture(stream) {
   };
 }
 
+function signalHandlers() {
+  const signals = process.eventNames().filter((event) => event in constants.signals);
+  return signals.flatMap((signal) => process.listeners(signal).map((handler) => ({ signal, handler })));
+}
+
+/** The link wrappers hold signals until their process ends. */
+function removeSignalHandlersExcept(kept) {
+  for (const { signal, handler } of signalHandlers()) {
+    if (!kept.some((old) => old.handler === handler)) process.off(signal, handler);
+  }
+}
+
 /** Runs a command in this process, and answers like `command`. Calls must not overlap: they share the process. */
 export async function call(name, args, { env = {}, cwd = "." } = {}) {
   const home = process.cwd();
   process.chdir(cwd);
   for (const [variable, value] of Object.entries(env)) vi.stubEnv(variable, value);
   const [releaseStdout, releaseStderr] = [capture(stdout), capture(stderr)];
+  const handlers = signalHandlers();
   const result = {};
   try {
     result.status = await run(name, args);
   } finally {
     result.stdout = releaseStdout();
     result.stderr = releaseStderr();
+    removeSignalHandlersExcept(handlers);
     vi.unstubAllEnvs();
     process.chdir(home);
   }
