@@ -4,37 +4,72 @@ import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { build } from "rolldown";
 
+/** Each CPU, and each format but ELF, is a file that is read only when a binary needs it. */
+function onDemandName(path) {
+  const folder = /(?:src.evaluate|formats)[\\/](\w+)[\\/][^\\/]+\.ts$/.exec(path)?.[1];
+  if (path.includes("pe-library")) return "on-demand-pe";
+  return folder && folder !== "elf" ? `on-demand-${folder}` : null;
+}
+
 /**
  * Each file costs a start a little time, so what the commonest calls need is kept together. A group takes the sources
  * that it names and all that they import, less what an earlier group took.
  */
 const GROUPS = [
-  // What every command reads.
-  { name: "cli", test: /src.(cli.index|io.read-file|link.paths|io.decode-text)\.ts$/ },
+  { name: onDemandName, debugName: "on demand", includeDependenciesRecursively: false },
+  // What every command reads: the table of commands, the streams, and reading files.
+  { name: "cli", test: /src.(cli.index|io.decode-text|link.paths)\.ts$/ },
   // Reading, examining and sealing a binary.
   { name: "core", test: /src.cli.stock\.ts$/ },
 ];
 
+/**
+ * The library examines a file without awaiting, so it cannot import() a CPU or a format. Here their require() moves
+ * from the top of a file to where it is used: `require_on_demand_arm.arm` becomes `require("./on-demand-arm.cjs").arm`.
+ */
+const requireOnDemand = {
+  name: "require-on-demand",
+  generateBundle(_, files) {
+    for (const file of Object.values(files)) {
+      for (const [line, variable, call] of file.code.matchAll(/^const (\w+) = (require\("\.\/on-demand-.*"\));\n/gm)) {
+        file.code = file.code.replace(line, "").replaceAll(`${variable}.`, `${call}.`);
+      }
+    }
+  },
+};
+
+/** Rolldown would write a string such as "\x7fELF" with the control character itself, which a reader cannot see. */
+const showControlCharacters = {
+  name: "show-control-characters",
+  generateBundle(_, files) {
+    const escaped = (letter) => `\\x${letter.charCodeAt(0).toString(16).padStart(2, "0")}`;
+    for (const file of Object.values(files)) file.code = file.code.replace(/(?![\t\n])\p{Cc}/gu, escaped);
+  },
+};
+
 /** Cuts the code into files at each `import()`, with what they share in files of its own. Returns the sources' paths. */
 async function bundleCommands() {
   const { output } = await build({
-    input: { cli: "src/cli/index.ts" },
+    input: { cli: "src/cli/index.ts", core: "src/cli/stock.ts" },
     platform: "node",
+    transform: { target: "node20" },
+    plugins: [requireOnDemand, showControlCharacters],
+    // Lets each entry and the group of its name be one file. An entry exports plain values, not slower getters.
+    preserveEntrySignatures: "allow-extension",
     // pe-library does not say that its files only define classes, most of which are not used here.
     treeshake: { moduleSideEffects: [{ test: /pe-library/, sideEffects: false }] },
-    preserveEntrySignatures: "allow-extension",
-    transform: { target: "node20" },
     output: {
       dir: "dist/bin",
       format: "cjs",
       strict: true,
       entryFileNames: "[name].cjs",
       chunkFileNames: "[name].cjs",
-      dynamicImportInCjs: false,
-      comments: false,
-      charset: "ascii",
-      generatedCode: { symbols: false },
       codeSplitting: { groups: GROUPS },
+      // A real import() would start Node's loader of ES modules.
+      dynamicImportInCjs: false,
+      // Node reads a file faster if it is short and ASCII. The comments ship in dist/lib.
+      charset: "ascii",
+      comments: false,
     },
   });
   return output.flatMap(({ moduleIds }) => moduleIds);

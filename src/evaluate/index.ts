@@ -23,24 +23,27 @@ export type Evaluation =
   | { readonly kind: "returned"; readonly value: bigint }
   | { readonly kind: "stuck"; readonly address: bigint; readonly bytes: Buffer; readonly reason: string };
 
-const INSTRUCTION_SETS = new Map<string, InstructionSet>([
-  ["x86", x86],
-  ["x86_64", x86_64],
-  ["arm", arm],
-  ["aarch64", aarch64],
-  ["ppc", powerpc],
-  ["ppc64", powerpc],
-  ["mips", mips],
-  ["mips64", mips],
-  ["sparc", sparc],
-  ["sparc64", sparc],
-  ["s390x", s390x],
-  ["riscv32", riscv],
-  ["riscv64", riscv],
+/** Each is behind a function, so that the commands read its code only when they meet that CPU. */
+const INSTRUCTION_SETS = new Map<string, () => InstructionSet>([
+  ["x86", () => x86],
+  ["x86_64", () => x86_64],
+  ["arm", () => arm],
+  ["aarch64", () => aarch64],
+  ["ppc", () => powerpc],
+  ["ppc64", () => powerpc],
+  ["mips", () => mips],
+  ["mips64", () => mips],
+  ["sparc", () => sparc],
+  ["sparc64", () => sparc],
+  ["s390x", () => s390x],
+  ["riscv32", () => riscv],
+  ["riscv64", () => riscv],
 ]);
 
 const EVALUATE_STEP_LIMIT = 5_000;
 const TRACE_STEP_LIMIT = 5_000;
+
+const instructionSetOf = ({ arch }: Program) => INSTRUCTION_SETS.get(arch)?.();
 
 export function supports(arch: string): boolean {
   return INSTRUCTION_SETS.has(arch);
@@ -48,7 +51,7 @@ export function supports(arch: string): boolean {
 
 /** What the function at `entry` returns on every run, or the instruction at which that cannot be established. */
 export function evaluate(program: Program, entry: bigint, stepLimit = EVALUATE_STEP_LIMIT): Evaluation {
-  const instructionSet = INSTRUCTION_SETS.get(program.arch);
+  const instructionSet = instructionSetOf(program);
   if (!instructionSet) {
     const reason = `the ${program.arch} instruction set is not known`;
     return { kind: "stuck", address: entry, bytes: program.read(entry, 4) ?? Buffer.alloc(0), reason };
@@ -65,17 +68,17 @@ export function evaluate(program: Program, entry: bigint, stepLimit = EVALUATE_S
 
 /** Walks both sides of every branch of the function at `entry`. Any address will do: garbage gives garbage. */
 export function trace(program: Program, entry: bigint, stepLimit = TRACE_STEP_LIMIT): Trace {
-  const instructionSet = INSTRUCTION_SETS.get(program.arch);
+  const instructionSet = instructionSetOf(program);
   if (!instructionSet) return { addresses: new Set(), reads: [], writes: [], calls: [] };
   return walk(enter(program, instructionSet, entry), stepLimit);
 }
 
 /** Visits whatever looks like a direct call in `code`. Site and target are relative to `address`, where it lies. */
 export function findCalls(program: Program, code: Buffer, address: bigint, visit: CallVisitor): void {
-  INSTRUCTION_SETS.get(program.arch)?.findCalls(program, code, address, visit);
+  instructionSetOf(program)?.findCalls(program, code, address, visit);
 }
 
 /** Roughly where instructions in `code` form the address `target`. Only on x86-64 and AArch64. */
 export function findReferences(program: Program, code: Buffer, address: bigint, target: bigint): bigint[] {
-  return INSTRUCTION_SETS.get(program.arch)?.findReferences?.(code, address, target) ?? [];
+  return instructionSetOf(program)?.findReferences?.(code, address, target) ?? [];
 }

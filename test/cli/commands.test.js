@@ -52,6 +52,27 @@ test.each([
   expect(await incore(...args)).toMatchObject({ status: 2, stdout: "", stderr: expect.stringMatching(message) });
 });
 
+test.each([
+  [
+    "incore",
+    ["-dso", samplePath("thumb.so")],
+    ["src/link/spawn.ts", "src/walk/index.ts", "src/evaluate/x86/", "formats/pe/", "node_modules/commander"],
+  ],
+  ["fipsld", ["-c"], ["formats/index.ts", "src/examine/", "node_modules/"]],
+])("%s %j reads only the code that it needs", (name, args, unneeded) => {
+  const listFiles = save(
+    'process.on("exit", () => console.error(JSON.stringify(Object.keys(require.cache))));',
+    "a.cjs",
+  );
+  const env = { FIPSLD_CC: `"${process.execPath}" -e 0 --` };
+  const { status, stderr } = command(name, args, { node: ["--require", listFiles], env });
+  expect(status).toBe(0);
+  // The build heads the code of each source with its path.
+  const read = JSON.parse(stderr).map((path) => readFileSync(path, "utf8"));
+  const isRead = (source) => read.some((code) => code.includes(`\n// ${source}`));
+  expect(["src/cli/index.ts", ...unneeded].filter(isRead)).toEqual(["src/cli/index.ts"]);
+});
+
 test("cmake-path names the shipped module", () => {
   expect(existsSync(command("incore", ["cmake-path"]).stdout.trim())).toBe(true);
 });

@@ -1,12 +1,21 @@
-// The stock forms follow every link, and are read by hand. Every other call is commander's.
+// Sealing follows every link, so the stock forms and an `embed` without options are read by hand. Loading commander,
+// which reads every other call, would take them past their goal in docs/speed.md.
 import { isStockForm, runStockForm } from "../stock.ts";
 
 /** A file with one of these names is sealed as ./NAME. */
 const SUBCOMMANDS = ["embed", "verify", "inspect", "diff", "extract", "cmake-path", "help"];
 
 export async function main(args: readonly string[]): Promise<number> {
-  const [first = ""] = args;
+  const [first = "", ...rest] = args;
   if (!SUBCOMMANDS.includes(first) && isStockForm(args)) return runStockForm("incore", args);
+  if (first === "embed" && areOnlyPaths(rest)) {
+    const { embed } = await import("../commands/embed-command.ts");
+    return embed(rest, {});
+  }
   const { runSubcommand } = await import("../subcommands.ts");
   return runSubcommand(args);
+}
+
+function areOnlyPaths(args: readonly string[]): boolean {
+  return args.length > 0 && !args.some((arg) => arg.startsWith("-"));
 }
