@@ -1,4 +1,4 @@
-// Builds the benchmark's inputs with gcc on x86-64: the sample module, among generated functions that call each other.
+// Builds the benchmark's inputs with gcc: the sample module, among generated functions that call each other.
 import { execFileSync } from "node:child_process";
 import { createCipheriv } from "node:crypto";
 import { copyFileSync, existsSync, linkSync, mkdirSync, readFileSync, truncateSync, writeFileSync } from "node:fs";
@@ -9,23 +9,62 @@ const root = fileURLToPath(new URL("../..", import.meta.url));
 const moduleFile = (name) => join(root, "samples/openssl/sources", name);
 const MEGABYTE = 1_000_000;
 const FUNCTION_SIZE = 400;
+/** With marker symbols, so that the stock script can seal it too. */
+const LIBRARY = ["-shared", "-DSAMPLE_ACCESSOR_MARKER"];
 
 /** The same bytes on every run. */
 function noise(size, seed) {
   return createCipheriv("aes-128-ctr", Buffer.alloc(16, seed), Buffer.alloc(16)).update(Buffer.alloc(size));
 }
 
+/** For each CPU: the prefix of its tools, and the parts of a function of about FUNCTION_SIZE bytes. */
+const CPUS = {
+  "x86-64": {
+    tools: "",
+    mode: "",
+    enter: "push %rbx; test %rdi,%rdi; je 1f",
+    call: (name) => `call ${name}; mov %rax,%rdi`,
+    work: (index) => `.rept 39; add ${index}(%rdi),%rax; xor %ebx,%eax; .endr`,
+    leave: "pop %rbx; ret",
+  },
+  AArch64: {
+    tools: "aarch64-linux-gnu-",
+    mode: ".balign 4",
+    enter: "stp x29,x30,[sp,#-16]!; cbz x0,1f",
+    call: (name) => `bl ${name}; mov x1,x0`,
+    work: (index) => `.rept 43; ldr x2,[x1,#${8 * (index % 512)}]; eor x0,x0,x2; .endr`,
+    leave: "ldp x29,x30,[sp],#16; ret",
+  },
+  Thumb: {
+    tools: "arm-linux-gnueabihf-",
+    mode: ".syntax unified; .thumb; .balign 2",
+    enter: "push {r4,lr}; cbz r0,1f",
+    call: (name) => `bl ${name}; mov r1,r0`,
+    work: (index) => `.rept 61; ldr.w r2,[r1,#${4 * (index % 512)}]; eors r0,r2; .endr`,
+    leave: "pop {r4,pc}",
+  },
+};
+
 /** Assembly for `size` bytes of functions, each with five calls and a pointer to it that needs a relocation. */
-function functions(prefix, size) {
+function functions(prefix, size, cpu = "x86-64") {
+  const { mode, enter, call, work, leave } = CPUS[cpu];
   const count = Math.floor(size / FUNCTION_SIZE);
   const random = noise(count * 20, prefix.length);
   return Array.from({ length: count }, (_, index) => {
-    const calls = [0, 4, 8, 12, 16].map(
-      (at) => `call ${prefix}${random.readUInt32LE(index * 20 + at) % count}\nmov %rax,%rdi`,
-    );
-    const body = `push %rbx\ntest %rdi,%rdi\nje 1f\n${calls.join("\n")}\n1: .rept 39\nadd ${index}(%rdi),%rax\nxor %ebx,%eax\n.endr\npop %rbx\nret`;
     const name = prefix + index;
-    return `.text\n.type ${name},@function\n${name}:\n${body}\n.size ${name},.-${name}\n.section .data.rel.ro\n.quad ${name}\n`;
+    const calls = [0, 4, 8, 12, 16].map((at) => call(prefix + (random.readUInt32LE(index * 20 + at) % count)));
+    const body = [enter, ...calls, `1: ${work(index)}`, leave];
+    const pointer = [".section .data.rel.ro", `.dc.a ${name}`];
+    const lines = [
+      ".text",
+      mode,
+      `.type ${name},%function`,
+      `${name}:`,
+      ...body,
+      `.size ${name},.-${name}`,
+      ...pointer,
+    ];
+    return `${lines.join("\n")}\n`;
   }).join("");
 }
 
@@ -49,18 +88,18 @@ export class Inputs {
     return path;
   }
 
-  assembled(name, source) {
+  assembled(name, source, cpu = "x86-64") {
     return this.made(`${name}.o`, (path) => {
       writeFileSync(`${path}.s`, `${source()}\n.section .note.GNU-stack\n`);
-      this.run("gcc", "-c", `${path}.s`, "-o", path);
+      this.run(`${CPUS[cpu].tools}gcc`, "-c", `${path}.s`, "-o", path);
     });
   }
 
   /** A sealed binary. The module lies in the middle, and has a tenth of the code. */
-  binary(name, megabytes, ...more) {
+  binary(name, megabytes, more, cpu = "x86-64") {
     return this.made(name, (path) => {
       const part = (prefix, share) =>
-        this.assembled(`${prefix}${megabytes}`, () => functions(prefix, share * megabytes * MEGABYTE));
+        this.assembled(`${prefix}${megabytes}-${cpu}`, () => functions(prefix, share * megabytes * MEGABYTE, cpu), cpu);
       const [first, last] = [
         ["start.c", "hmac.c", "fingerprint.c", "signature.c"],
         ["end.c", "fips_premain.c"],
@@ -72,28 +111,29 @@ export class Inputs {
         ...last,
         part("late_function_", 0.39),
       ];
-      this.run("gcc", "-O2", "-fPIC", "-o", path, ...objects, ...more);
+      this.run(`${CPUS[cpu].tools}gcc`, "-O2", "-fPIC", "-o", path, ...objects, ...more);
       copyFileSync(path, `${path}.unsealed`);
       this.run(process.execPath, join(root, "bin/incore.cjs"), path);
     });
   }
 
-  /** With marker symbols, so that the stock script can seal it too. */
   library(megabytes) {
-    return this.binary(`library-${megabytes}.so`, megabytes, "-shared", "-DSAMPLE_ACCESSOR_MARKER");
+    return this.binary(`library-${megabytes}.so`, megabytes, LIBRARY);
   }
 
   manySymbols() {
     const names = () =>
       `.data\n${Array.from({ length: 1_000_000 }, (_, index) => `generated_symbol_number_${index}: .byte 0`).join("\n")}`;
-    const path = this.binary("symbols.so", 8, "-shared", "-DSAMPLE_ACCESSOR_MARKER", this.assembled("symbols", names));
+    const path = this.binary("symbols.so", 8, [...LIBRARY, this.assembled("symbols", names)]);
     truncateSync(path, 3 * 1024 ** 3);
     return path;
   }
 
-  stripped(megabytes) {
-    const program = this.binary(`program-${megabytes}`, megabytes * 1.15, moduleFile("app.c"));
-    return this.made(`stripped-${megabytes}`, (path) => this.run("strip", "-o", path, program));
+  stripped(megabytes, cpu = "x86-64") {
+    const program = this.binary(`program-${megabytes}-${cpu}`, megabytes * 1.15, [moduleFile("app.c")], cpu);
+    return this.made(`stripped-${megabytes}-${cpu}`, (path) =>
+      this.run(`${CPUS[cpu].tools}strip`, "-o", path, program),
+    );
   }
 
   /** Like a root file system: one file in ten is a binary without the module, and one in all has it. */

@@ -1,14 +1,15 @@
 // Times whole processes in alternation with a baseline. docs/speed.md has the method and the figures.
-import { spawnSync } from "node:child_process";
-import { copyFileSync, readFileSync } from "node:fs";
+import { execFileSync, spawnSync } from "node:child_process";
+import { copyFileSync, mkdirSync, readFileSync, realpathSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
 import { Inputs } from "./inputs.js";
 
 const { values: options } = parseArgs({
   options: {
+    node: { type: "string", default: process.execPath },
     peer: { type: "string" },
     only: { type: "string", default: "" },
     rounds: { type: "string", default: "21" },
@@ -19,21 +20,32 @@ const { values: options } = parseArgs({
 delete process.env.NODE_EXTRA_CA_CERTS;
 process.env.FIPSLD_CC = "true";
 
-const inputs = new Inputs(options.folder);
-const ours = (name, ...args) => [
-  process.execPath,
-  fileURLToPath(new URL(`../../bin/${name}.cjs`, import.meta.url)),
-  ...args,
-];
-const NODE = [process.execPath, "-e", "0"];
-const sha256sum = (folder) => ["find", folder, "-type", "f", "-exec", "sha256sum", "{}", "+"];
+/** Packs this project and installs it as a user would. Returns the folder of its commands. */
+function install(prefix) {
+  const npm = (...args) => execFileSync("npm", args, { cwd: root, encoding: "utf8" });
+  rmSync(prefix, { recursive: true, force: true });
+  mkdirSync(prefix);
+  const listing = npm("pack", "--json", "--foreground-scripts=false", "--pack-destination", prefix);
+  const [{ filename }] = Object.values(JSON.parse(listing));
+  npm("install", "--no-audit", "--no-fund", "--prefix", prefix, join(prefix, filename));
+  return join(prefix, "node_modules/.bin");
+}
+
+const root = fileURLToPath(new URL("../..", import.meta.url));
+const folder = resolve(options.folder);
+const inputs = new Inputs(folder);
+const installed = install(join(folder, "installed"));
+const node = realpathSync(options.node);
+const ours = (name, ...args) => [node, join(installed, name), ...args];
+const NODE = [node, "-e", "0"];
+const sha256sum = (path) => ["find", path, "-type", "f", "-exec", "sha256sum", "{}", "+"];
 
 const stock = (...args) => ({ command: ours("incore", ...args), peer: options.peer && [options.peer, ...args] });
 const verify = (path, baseline) => ({ command: ours("incore", "verify", path), baseline });
 
 /** Each round seals a fresh copy, whose own bytes are on the disk before the clock starts. */
 function sealing(library, makeCommand) {
-  const copy = join(options.folder, "copy.so");
+  const copy = join(folder, "copy.so");
   const prepare = () => {
     copyFileSync(`${library}.unsealed`, copy);
     spawnSync("sync", [copy]);
@@ -42,15 +54,18 @@ function sealing(library, makeCommand) {
 }
 
 const apk = ({ apk, unpacked }) => verify(apk, sha256sum(unpacked));
-const tree = (folder) => verify(folder, sha256sum(folder));
+const tree = (path) => verify(path, sha256sum(path));
 
 const WORK = {
   "print, 2 MB": () => stock("-dso", inputs.library(2)),
   "print, 8 MB": () => stock("-dso", inputs.library(8)),
+  "seal, 2 MB": () => sealing(inputs.library(2), stock),
   "seal, 8 MB": () => sealing(inputs.library(8), stock),
   "embed, 8 MB": () => sealing(inputs.library(8), (copy) => ({ command: ours("incore", "embed", copy) })),
   "print, a million symbols in 3 GiB": () => stock("-dso", inputs.manySymbols()),
-  "verify stripped, 8 MB": () => verify(inputs.stripped(8)),
+  "verify stripped, 8 MB of x86-64": () => verify(inputs.stripped(8)),
+  "verify stripped, 8 MB of AArch64": () => verify(inputs.stripped(8, "AArch64")),
+  "verify stripped, 8 MB of Thumb": () => verify(inputs.stripped(8, "Thumb")),
   "walk 10,000 files": () => tree(inputs.tree(10_000)),
   "walk a 200 MB APK": () => apk(inputs.apk(200)),
   "fipsld -c": () => ({ command: ours("fipsld", "-c", "app.c") }),
@@ -69,7 +84,7 @@ function milliseconds([program, ...args], prepare) {
 }
 
 function peakMiB(command, prepare) {
-  const report = join(options.folder, "peak");
+  const report = join(folder, "peak");
   milliseconds(["time", "-f", "%M", "-o", report, ...command], prepare);
   return Math.round(Number(readFileSync(report, "utf8")) / 1024);
 }
@@ -93,4 +108,5 @@ function measure({ command, baseline = NODE, peer, prepare }) {
 }
 
 const chosen = Object.entries(WORK).filter(([name]) => new RegExp(options.only).test(name));
+console.log(`Node ${execFileSync(node, ["--version"], { encoding: "utf8" }).trim()}`);
 console.table(Object.fromEntries(chosen.map(([name, work]) => [name, measure(work())])));

@@ -1,4 +1,5 @@
 // The package as users get it: from a fresh clone, from a tarball and from a git URL.
+import { isUtf8 } from "node:buffer";
 import { execFileSync } from "node:child_process";
 import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -6,6 +7,12 @@ import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { fingerprintOf, root, save } from "../support/commands.js";
 import { samplePath } from "../support/samples.js";
+
+const TEXT_FILE = /^LICENSE$|\.(c?js|d\.ts|json|md|txt|cmake)$/;
+const INVISIBLE = /(?![\t\n])[\p{Cc}\p{Cf}]/u;
+/** What a minifier or an embedded blob leaves. */
+const ENDLESS_LINE = /^.{2000}/m;
+const RUNS_OTHER_CODE = /"(node:)?(vm|v8)"|cachedData|CompileCache|WebAssembly|\beval\(|\bFunction\(|dlopen/;
 
 const manifest = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
 const work = mkdtempSync(join(tmpdir(), "incore-package-"));
@@ -60,6 +67,21 @@ test("the tarball holds what users need and no more, with the notices of what is
   for (const name of ["commander", ...Object.keys(manifest.dependencies)])
     expect(notices).toMatch(new RegExp(`^${name} \\d.*\\n\\n[^=]*Copyright`, "m"));
   expect(paths.filter((path) => readFileSync(join(clone, path), "latin1").includes(work))).toEqual([]);
+});
+
+test("nothing opaque ships: every file is plain text, and the code is readable and runs as it is written", () => {
+  const files = packed.files.map(({ path }) => ({ path, bytes: readFileSync(join(clone, path)) }));
+  const pathsWith = (some, pattern) => some.filter(({ bytes }) => pattern.test(bytes)).map(({ path }) => path);
+  expect(files.filter(({ path }) => !TEXT_FILE.test(path)).map(({ path }) => path)).toEqual([]);
+  expect(files.filter(({ bytes }) => !isUtf8(bytes)).map(({ path }) => path)).toEqual([]);
+  expect(pathsWith(files, INVISIBLE)).toEqual([]);
+
+  const code = files.filter(({ path }) => /\.c?js$/.test(path));
+  expect(pathsWith(code, ENDLESS_LINE)).toEqual([]);
+  expect(pathsWith(code, RUNS_OTHER_CODE)).toEqual([]);
+  // The code that seals keeps its name, and the commands have one copy of it to audit.
+  const commands = code.filter(({ path }) => path.startsWith("dist/bin/"));
+  expect(pathsWith(commands, /^function planSeal\(path, /m)).toHaveLength(1);
 });
 
 test("it installs from the tarball, with every command, and with types that need nothing else", () => {
