@@ -31,6 +31,9 @@ export function row<Pattern extends string, State = Machine>(
 /** JavaScript's bit operations take 32 bits, and an instruction of s390x has up to 48. */
 const LOW_PART = 2 ** 32;
 
+/** A search looks only at the rows that fit the first bits of the word. */
+const KEY_BITS = 8;
+
 /** Neighbouring bits of one field: `size` values, in steps of `scale`. */
 interface Run {
   readonly letter: string;
@@ -41,6 +44,8 @@ interface Run {
 /** A row, with its pattern read. */
 interface Entry<State> {
   readonly row: Row<State>;
+  readonly keyMask: number;
+  readonly keyBits: number;
   readonly lowMask: number;
   readonly lowBits: number;
   readonly highMask: number;
@@ -51,6 +56,8 @@ interface Entry<State> {
 export class Table<State = Machine> {
   readonly rows: () => readonly Row<State>[];
   private entries: readonly Entry<State>[] | undefined;
+  private keyScale = 1;
+  private readonly entriesByKey = new Map<number, readonly Entry<State>[]>();
 
   /** `rows` is called on first use, so a start pays nothing for the CPUs that it does not meet. */
   constructor(rows: () => readonly Row<State>[]) {
@@ -67,21 +74,44 @@ export class Table<State = Machine> {
   }
 
   match(word: number): Entry<State> | undefined {
-    this.entries ??= this.rows().map(entryFor);
     const low = word | 0;
     const high = Math.floor(word / LOW_PART);
-    return this.entries.find(
+    return this.candidatesFor(word).find(
       (entry) => (low & entry.lowMask) === entry.lowBits && (high & entry.highMask) === entry.highBits,
     );
   }
+
+  private candidatesFor(word: number): readonly Entry<State>[] {
+    this.entries ??= this.readRows();
+    const key = Math.floor(word / this.keyScale);
+    let candidates = this.entriesByKey.get(key);
+    if (!candidates) {
+      candidates = this.entries.filter((entry) => (key & entry.keyMask) === entry.keyBits);
+      this.entriesByKey.set(key, candidates);
+    }
+    return candidates;
+  }
+
+  private readRows(): Entry<State>[] {
+    const rows = this.rows();
+    const width = rows[0] ? symbolsOf(rows[0].pattern).length : KEY_BITS;
+    this.keyScale = 2 ** (width - KEY_BITS);
+    return rows.map((each) => entryFor(each, this.keyScale));
+  }
 }
 
-function entryFor<State>(row: Row<State>): Entry<State> {
-  const symbols = row.pattern.replaceAll(" ", "");
+function symbolsOf(pattern: string): string {
+  return pattern.replaceAll(" ", "");
+}
+
+function entryFor<State>(row: Row<State>, keyScale: number): Entry<State> {
+  const symbols = symbolsOf(row.pattern);
   const mask = Number.parseInt(symbols.replaceAll("0", "1").replace(/[^1]/g, "0"), 2);
   const bits = Number.parseInt(symbols.replace(/[^1]/g, "0"), 2);
   return {
     row,
+    keyMask: Math.floor(mask / keyScale),
+    keyBits: Math.floor(bits / keyScale),
     lowMask: mask | 0,
     lowBits: bits | 0,
     highMask: Math.floor(mask / LOW_PART),
@@ -91,7 +121,7 @@ function entryFor<State>(row: Row<State>): Entry<State> {
 }
 
 function runsOf(pattern: string): Run[] {
-  const symbols = pattern.replaceAll(" ", "");
+  const symbols = symbolsOf(pattern);
   return Array.from(symbols.matchAll(/([a-zA-Z])\1*/g), ({ 0: letters, index }) => ({
     letter: letters.charAt(0),
     scale: 2 ** (symbols.length - index - letters.length),
@@ -102,7 +132,8 @@ function runsOf(pattern: string): Run[] {
 function fieldsOf(word: number, runs: readonly Run[]): Fields {
   const fields: Record<string, number> = {};
   for (const { letter, scale, size } of runs) {
-    fields[letter] = (fields[letter] ?? 0) * size + (Math.floor(word / scale) % size);
+    const part = (Math.floor(word / scale) & (size - 1)) >>> 0;
+    fields[letter] = (fields[letter] ?? 0) * size + part;
   }
   return fields;
 }

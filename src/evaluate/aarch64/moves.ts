@@ -59,8 +59,8 @@ export function registerOffset(mover: Mover, leastSize: number) {
 
 export function signedOffset(mover: Mover, leastSize: number) {
   return (m: Machine, fields: Sized<"i" | "p" | "w" | "n" | "t">) => {
-    const { z = 0, i, t } = fields;
-    moveIndexed(m, mover, fields, signed(i, 9), [t], leastSize << z);
+    const { z = 0, i } = fields;
+    moveIndexed(m, mover, fields, signed(i, 9), leastSize << z);
   };
 }
 
@@ -69,23 +69,20 @@ export function pair(mover: Mover, leastSize: number) {
     const { z = 0, i, t, u } = fields;
     const size = leastSize << z;
     if (mover.isLoad && t === u) m.unpredictable();
-    moveIndexed(m, mover, fields, signed(i, 7) * size, [t, u], size);
+    moveIndexed(m, mover, fields, signed(i, 7) * size, size);
   };
 }
 
+type IndexedFields = Fields<"p" | "w" | "n" | "t"> & { readonly u?: number };
+
 /** If `w`, the base moves by the offset: before the access if `p`, and else after it. */
-function moveIndexed(
-  m: Machine,
-  mover: Mover,
-  { p, w, n }: Fields<"p" | "w" | "n">,
-  offset: number,
-  registers: number[],
-  size: number,
-): void {
+function moveIndexed(m: Machine, mover: Mover, fields: IndexedFields, offset: number, size: number): void {
+  const { p, w, n, t, u } = fields;
   const base = orStack(n);
-  if (w && !mover.isVector && registers.includes(base)) m.unpredictable();
+  if (w && !mover.isVector && (t === base || u === base)) m.unpredictable();
   const moved = add(m.get(base), offset, 64);
   const address = w && !p ? m.get(base) : moved;
-  for (const [index, register] of registers.entries()) mover.move(m, register, add(address, index * size, 64), size);
+  mover.move(m, t, address, size);
+  if (u !== undefined) mover.move(m, u, add(address, size, 64), size);
   if (w) m.set(base, moved);
 }

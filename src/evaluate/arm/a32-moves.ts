@@ -47,7 +47,8 @@ function pair<Letters extends string>(mover: Mover, offset: Offset<Letters>) {
 }
 
 function multiple(mover: Mover) {
-  return (m: Machine, fields: Fields<"l"> & Indexing) => moveMultiple(m, mover, registersIn(fields.l), fields);
+  return (m: Machine, { l, p, u, n, w }: Fields<"l"> & Indexing) =>
+    moveMultiple(m, mover, registersIn(l), { p, u }, n, w);
 }
 
 // biome-ignore format: a table

@@ -41,9 +41,11 @@ function shiftByRegister(operation: Operation): Operator {
   return { result: (a, b) => compute(operation, a, truncate(b, 8), 32) };
 }
 
+const SHIFTS = [LSL, LSR, ASR, ROR];
+
 /** The shift that two bits of an instruction name. */
 export function shiftOf(kind: number): Operator {
-  return [LSL, LSR, ASR][kind] ?? ROR;
+  return SHIFTS[kind] ?? ROR;
 }
 
 export function shift(operator: Operator, value: Value, amount: Value): Value {

@@ -4,7 +4,7 @@
 import type { Machine } from "../machine.ts";
 import { type Fields, type Row, row } from "../table.ts";
 import { THREAD_POINTER, unknown, type Value } from "../value.ts";
-import { aligned, DB, IA, offsetFrom } from "./moves.ts";
+import { aligned, DB, IA, offsetFrom, type Way } from "./moves.ts";
 import { forgetFlags, noEffect, PC, read, readBase, write } from "./registers.ts";
 
 type Access = (m: Machine, address: Value, size: number) => void;
@@ -16,7 +16,7 @@ function one(access: Access) {
     access(m, offsetFrom(readBase(m, n), u, BigInt(4 * i)), z ? 8 : 4);
 }
 
-function several(access: Access, { p, u }: Fields<"p" | "u">) {
+function several(access: Access, { p, u }: Way) {
   return (m: Machine, { w = 1, n, i }: Fields<"n" | "i"> & { readonly w?: number }) => {
     if (i === 0) m.unpredictable();
     const base = w ? read(m, n) : readBase(m, n);

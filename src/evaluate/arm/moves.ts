@@ -45,7 +45,11 @@ export function moveIndexed(m: Machine, mover: Mover, registers: number[], index
 
 function moveEach(m: Machine, mover: Mover, registers: number[], address: Value): void {
   if (registers.length > 1) aligned(m, address);
-  for (const [index, register] of registers.entries()) mover(m, register, add(address, 4 * index, 32));
+  let offset = 0;
+  for (const register of registers) {
+    mover(m, register, add(address, offset, 32));
+    offset += 4;
+  }
 }
 
 const ALL_REGISTERS = Array.from({ length: PC + 1 }, (_, register) => register);
@@ -58,7 +62,9 @@ export function registersIn(list: number): number[] {
 export const IA = { p: 0, u: 1 };
 export const DB = { p: 1, u: 0 };
 
-export function moveMultiple(m: Machine, mover: Mover, registers: number[], { n, p, u, w }: Indexing): void {
+export type Way = Fields<"p" | "u">;
+
+export function moveMultiple(m: Machine, mover: Mover, registers: number[], { p, u }: Way, n: number, w: number): void {
   const isBaseStoredFirst = mover === STR && registers[0] === n;
   if (registers.length === 0 || (w && registers.includes(n) && !isBaseStoredFirst)) m.unpredictable();
   const base = aligned(m, read(m, n));

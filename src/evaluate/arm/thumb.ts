@@ -35,7 +35,8 @@ function execute(m: Machine, word: number): void {
     return;
   }
   if (THUMB32.execute(m, word)) return;
-  const [rt, rd] = [field(word, 12, 4), field(word, 8, 4)];
+  const rt = field(word, 12, 4);
+  const rd = field(word, 8, 4);
   m.unknownInstruction(rt, rd);
   forgetFlags(m);
 }

@@ -64,12 +64,12 @@ import {
 } from "./registers.ts";
 
 /** These set the flags, except in an IT block. */
-function process(m: Machine, operator: Operator, d: number, a: Value, b: Value): void {
+function operate(m: Machine, operator: Operator, d: number, a: Value, b: Value): void {
   write(m, d, calculate(m, operator, !isInItBlock(m), a, b));
 }
 
 function inPlace(operator: Operator) {
-  return (m: Machine, { r, d }: Fields<"r" | "d">) => process(m, operator, d, read(m, d), read(m, r));
+  return (m: Machine, { r, d }: Fields<"r" | "d">) => operate(m, operator, d, read(m, d), read(m, r));
 }
 
 function test(operator: Operator) {
@@ -78,12 +78,12 @@ function test(operator: Operator) {
 
 function shiftByImmediate(operator: Operator) {
   return (m: Machine, { i, r, d }: Fields<"i" | "r" | "d">) =>
-    process(m, MOV, d, 0n, shiftByConstant(operator, read(m, r), i));
+    operate(m, MOV, d, 0n, shiftByConstant(operator, read(m, r), i));
 }
 
 function moveWithFlags(m: Machine, { r, d }: Fields<"r" | "d">): void {
   refuseInItBlock(m);
-  process(m, MOV, d, 0n, read(m, r));
+  operate(m, MOV, d, 0n, read(m, r));
 }
 
 /** Arithmetic on the program counter stays in Thumb. */
@@ -103,19 +103,19 @@ function registerOffset(mover: Mover) {
 }
 
 function storeMultiple(m: Machine, { n, l }: Fields<"n" | "l">): void {
-  moveMultiple(m, STR, registersIn(l), { ...IA, n, w: 1 });
+  moveMultiple(m, STR, registersIn(l), IA, n, 1);
 }
 
 function loadMultiple(m: Machine, { n, l }: Fields<"n" | "l">): void {
-  moveMultiple(m, LDR, registersIn(l), { ...IA, n, w: bit(l, n) ? 0 : 1 });
+  moveMultiple(m, LDR, registersIn(l), IA, n, bit(l, n) ? 0 : 1);
 }
 
 function push(m: Machine, { x, l }: Fields<"x" | "l">): void {
-  moveMultiple(m, STR, registersIn(l | (x << LR)), { ...DB, n: SP, w: 1 });
+  moveMultiple(m, STR, registersIn(l | (x << LR)), DB, SP, 1);
 }
 
 function pop(m: Machine, { x, l }: Fields<"x" | "l">): void {
-  moveMultiple(m, LDR, registersIn(l | (x << PC)), { ...IA, n: SP, w: 1 });
+  moveMultiple(m, LDR, registersIn(l | (x << PC)), IA, SP, 1);
 }
 
 function branchOnRegister(wanted: "zero" | "nonzero") {
@@ -148,14 +148,14 @@ export const narrowRows = (): Row[] => [
   row("LSL (immediate)", "000 00 iiiii rrr ddd",   shiftByImmediate(LSL)),
   row("LSR (immediate)", "000 01 iiiii rrr ddd",   shiftByImmediate(LSR)),
   row("ASR (immediate)", "000 10 iiiii rrr ddd",   shiftByImmediate(ASR)),
-  row("ADD (register)",  "000 11 0 0 rrr nnn ddd", (m, { r, n, d }) => process(m, ADD, d, read(m, n), read(m, r))),
-  row("SUB (register)",  "000 11 0 1 rrr nnn ddd", (m, { r, n, d }) => process(m, SUB, d, read(m, n), read(m, r))),
-  row("ADD (3 bits)",    "000 11 1 0 iii nnn ddd", (m, { i, n, d }) => process(m, ADD, d, read(m, n), BigInt(i))),
-  row("SUB (3 bits)",    "000 11 1 1 iii nnn ddd", (m, { i, n, d }) => process(m, SUB, d, read(m, n), BigInt(i))),
-  row("MOV (immediate)", "001 00 ddd iiiiiiii",    (m, { d, i }) => process(m, MOV, d, 0n, BigInt(i))),
+  row("ADD (register)",  "000 11 0 0 rrr nnn ddd", (m, { r, n, d }) => operate(m, ADD, d, read(m, n), read(m, r))),
+  row("SUB (register)",  "000 11 0 1 rrr nnn ddd", (m, { r, n, d }) => operate(m, SUB, d, read(m, n), read(m, r))),
+  row("ADD (3 bits)",    "000 11 1 0 iii nnn ddd", (m, { i, n, d }) => operate(m, ADD, d, read(m, n), BigInt(i))),
+  row("SUB (3 bits)",    "000 11 1 1 iii nnn ddd", (m, { i, n, d }) => operate(m, SUB, d, read(m, n), BigInt(i))),
+  row("MOV (immediate)", "001 00 ddd iiiiiiii",    (m, { d, i }) => operate(m, MOV, d, 0n, BigInt(i))),
   row("CMP (immediate)", "001 01 nnn iiiiiiii",    (m, { n, i }) => compare(m, SUB, read(m, n), BigInt(i))),
-  row("ADD (8 bits)",    "001 10 ddd iiiiiiii",    (m, { d, i }) => process(m, ADD, d, read(m, d), BigInt(i))),
-  row("SUB (8 bits)",    "001 11 ddd iiiiiiii",    (m, { d, i }) => process(m, SUB, d, read(m, d), BigInt(i))),
+  row("ADD (8 bits)",    "001 10 ddd iiiiiiii",    (m, { d, i }) => operate(m, ADD, d, read(m, d), BigInt(i))),
+  row("SUB (8 bits)",    "001 11 ddd iiiiiiii",    (m, { d, i }) => operate(m, SUB, d, read(m, d), BigInt(i))),
 
   row("AND",            "010000 0000 rrr ddd",  inPlace(AND)),
   row("EOR",            "010000 0001 rrr ddd",  inPlace(EOR)),
@@ -166,7 +166,7 @@ export const narrowRows = (): Row[] => [
   row("SBC",            "010000 0110 rrr ddd",  inPlace(SBC)),
   row("ROR",            "010000 0111 rrr ddd",  inPlace(ROR)),
   row("TST",            "010000 1000 rrr nnn",  test(AND)),
-  row("RSB #0",         "010000 1001 nnn ddd",  (m, { n, d }) => process(m, RSB, d, read(m, n), 0n)),
+  row("RSB #0",         "010000 1001 nnn ddd",  (m, { n, d }) => operate(m, RSB, d, read(m, n), 0n)),
   row("CMP",            "010000 1010 rrr nnn",  test(SUB)),
   row("CMN",            "010000 1011 rrr nnn",  test(ADD)),
   row("ORR",            "010000 1100 rrr ddd",  inPlace(ORR)),

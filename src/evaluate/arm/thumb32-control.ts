@@ -24,7 +24,8 @@ type Distance = Fields<"s" | "j" | "k" | "i">;
 
 /** S:I1:I2:imm10:imm11:0, where I1 and I2 say whether J1 and J2 are the same as S. */
 export function farDistance({ s, j, k, i }: Distance): number {
-  const [i1, i2] = [Number(j === s), Number(k === s)];
+  const i1 = j === s ? 1 : 0;
+  const i2 = k === s ? 1 : 0;
   return 2 * signed((s << 23) | (i1 << 22) | (i2 << 21) | i, 24);
 }
 

@@ -23,14 +23,15 @@ import {
   STR,
   STRB,
   STRH,
+  type Way,
 } from "./moves.ts";
 import { LR, noEffect, PC, read, readBase, SP, writes } from "./registers.ts";
 
-function multiple(mover: Mover, way: Fields<"p" | "u">) {
+function multiple(mover: Mover, way: Way) {
   return (m: Machine, { w, n, l }: Fields<"w" | "n" | "l">) => {
     const registers = registersIn(l);
     if (registers.length < 2 || bit(l, SP) || (bit(l, LR) && bit(l, PC)) || (w && bit(l, n))) m.unpredictable();
-    moveMultiple(m, mover, registers, { ...way, n, w });
+    moveMultiple(m, mover, registers, way, n, w);
   };
 }
 
