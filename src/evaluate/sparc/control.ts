@@ -21,7 +21,9 @@ export function relative(m: Machine, words: number): Value {
 }
 
 export function transfer(m: Machine, target: Value, link: number): void {
-  if (isKnown(target) && target % 4n !== 0n) m.trap();
+  // Counted from this instruction, since a user may give any load address.
+  const isMisaligned = isKnown(target) && (target - m.pc) % 4n !== 0n;
+  if (isMisaligned) m.trap();
   m.registers[link] = m.pc;
   if (link === O7 && !isTailCall(m)) m.call(target, afterDelaySlot(m));
   else m.jump(target);
