@@ -1,9 +1,8 @@
 // Finds an instruction's row, and deals with those that have none.
 import type { Machine } from "../machine.ts";
-import { Table } from "../table.ts";
 import { same, truncate } from "../value.ts";
 import { decode, type Instruction } from "./decode.ts";
-import { wordOf } from "./notation.ts";
+import { OpcodeTable, wordOf } from "./notation.ts";
 import { oneByte32Rows, oneByte64Rows, oneByteRows } from "./one-byte.ts";
 import { MAP } from "./opcode-maps.ts";
 import { AX, BP, BX, CX, DX, R11, R12 } from "./operands.ts";
@@ -11,12 +10,12 @@ import { twoByteRows } from "./two-byte.ts";
 import { unmodelledRows } from "./unmodelled.ts";
 import { avx512Rows, vectorRows } from "./vector.ts";
 
-export const ONE_BYTE_32 = new Table(() => [...oneByte32Rows(), ...oneByteRows()]);
-export const ONE_BYTE_64 = new Table(() => [...oneByte64Rows(), ...oneByteRows()]);
-export const TWO_BYTE = new Table(twoByteRows);
-export const VECTOR = new Table(vectorRows);
-export const UNMODELLED = new Table(unmodelledRows);
-const AVX_512 = new Table(avx512Rows);
+export const ONE_BYTE_32 = new OpcodeTable(() => [...oneByte32Rows(), ...oneByteRows()]);
+export const ONE_BYTE_64 = new OpcodeTable(() => [...oneByte64Rows(), ...oneByteRows()]);
+export const TWO_BYTE = new OpcodeTable(twoByteRows);
+export const VECTOR = new OpcodeTable(vectorRows);
+export const UNMODELLED = new OpcodeTable(unmodelledRows);
+const AVX_512 = new OpcodeTable(avx512Rows);
 
 // Opcodes that cannot be tried at random, and so have no row.
 const FAR_TRANSFERS = Object.values({ CALLF: 0x9a, RETF_IW: 0xca, RETF: 0xcb, IRET: 0xcf, JMPF: 0xea });
@@ -38,7 +37,7 @@ export function execute(m: Machine, mode: number): void {
   if (!hasRow) fallBack(i);
 }
 
-function generalTable({ map, mode }: Instruction): Table<Instruction> {
+function generalTable({ map, mode }: Instruction): OpcodeTable {
   if (map !== MAP.none) return TWO_BYTE;
   return mode === 64 ? ONE_BYTE_64 : ONE_BYTE_32;
 }

@@ -7,19 +7,16 @@
 //   B8+rd 70+cc      the opcode, with a register or a condition in its low bits
 //   /r /4 FA D8+i    ModRM: any, with 4 in its reg field, this very byte, or one with an x87 register
 //   ib iw id cb cd   the immediate, whose size the decoder takes from opcode-maps.ts
-import type { Row } from "../table.ts";
+import { field } from "../bits.ts";
+import { type Row, Table } from "../table.ts";
 import { type Instruction, REX_B } from "./decode.ts";
 import { MAP, VARIANT } from "./opcode-maps.ts";
 import { type Locator, locatorOf, type Operand, OTHER } from "./operands.ts";
 
 export type Meaning = (i: Instruction, first: Operand, second: Operand, third: Operand) => void;
 
-export interface X86Row extends Row<Instruction> {
-  readonly encoding: string;
-  readonly operands: string;
-}
-
-const ENCODING = /^(VEX\.)?(REX\.B )?(?:(NP|66|F2|F3)[ .])?(?:(0F|0F38|0F3A) )?(\w\w(?:\+\w+)?)(?: (\/.|[C-F]\S+))?/;
+const ENCODING =
+  /^(?<vex>VEX\.)?(?<rexB>REX\.B )?(?:(?<variant>NP|66|F2|F3)[ .])?(?:(?<map>0F|0F38|0F3A) )?(?<opcode>\w\w(?:\+r|\+cc)?)[bd]?(?: (?<modRm>\/.|[C-F]\S+))?/;
 /** Operands that ModRM must give as memory, or as a register. */
 const MEMORY_ONLY = /\bM/;
 const REGISTER_ONLY = /\b[NRU]/;
@@ -34,19 +31,78 @@ export function wordOf(i: Instruction): number {
   return (prefixes << 18) | (map << 15) | (i.opcode << 7) | modRm;
 }
 
+/** Its notation is read on first use. */
+export class X86Row implements Row<Instruction> {
+  readonly name: string;
+  readonly encoding: string;
+  readonly operands: string;
+  private readonly action: Meaning;
+  private locators: readonly Locator[] | undefined;
+
+  constructor(name: string, encoding: string, operands: string, action: Meaning) {
+    this.name = name;
+    this.encoding = encoding;
+    this.operands = operands;
+    this.action = action;
+  }
+
+  get pattern(): string {
+    return patternOf(this.name, this.encoding, this.operands);
+  }
+
+  meaning(i: Instruction): void {
+    this.locators ??= this.operands ? this.operands.split(",").map(locatorOf) : [];
+    const first = this.locators[0]?.(i) ?? OTHER;
+    const second = this.locators[1]?.(i) ?? OTHER;
+    const third = this.locators[2]?.(i) ?? OTHER;
+    if (i.isLocked && !(first.kind === "memory" && LOCKABLE.test(this.name))) i.m.trap();
+    this.action(i, first, second, third);
+  }
+}
+
 export function op(name: string, encoding: string, operands: string, meaning: Meaning): X86Row {
-  let locators: readonly Locator[] | undefined;
-  const execute = (i: Instruction) => {
-    locators ??= operands ? operands.split(",").map(locatorOf) : [];
-    const first = locators[0]?.(i) ?? OTHER;
-    if (i.isLocked && !(first.kind === "memory" && LOCKABLE.test(name))) i.m.trap();
-    meaning(i, first, locators[1]?.(i) ?? OTHER, locators[2]?.(i) ?? OTHER);
-  };
-  return { name, encoding, operands, pattern: patternOf(name, encoding, operands), meaning: execute };
+  return new X86Row(name, encoding, operands, meaning);
+}
+
+/** A run meets few of the many opcodes, so the matcher gets only the rows for the one at hand. */
+export class OpcodeTable extends Table<Instruction> {
+  override readonly rows: () => readonly X86Row[];
+  private index: ReadonlyMap<string, readonly X86Row[]> | undefined;
+  private readonly tables: Table<Instruction>[] = [];
+
+  constructor(rows: () => readonly X86Row[]) {
+    super(rows);
+    this.rows = rows;
+  }
+
+  override match(word: number): ReturnType<Table<Instruction>["match"]> {
+    const opcode = field(word, 7, 8);
+    this.tables[opcode] ??= this.tableFor(opcode);
+    return this.tables[opcode].match(word);
+  }
+
+  /** A row for this very opcode stands above one that has a register or a condition in its low bits. */
+  private tableFor(opcode: number): Table<Instruction> {
+    this.index ??= byOpcode(this.rows());
+    const { index } = this;
+    const spellings = [hex(opcode), `${hex(opcode - (opcode % 8))}+r`, `${hex(opcode - (opcode % 16))}+cc`];
+    return new Table(() => spellings.flatMap((spelling) => index.get(spelling) ?? []));
+  }
+}
+
+function byOpcode(rows: readonly X86Row[]): Map<string, X86Row[]> {
+  const index = new Map<string, X86Row[]>();
+  for (const row of rows) {
+    const opcode = ENCODING.exec(row.encoding)?.groups?.opcode ?? "";
+    const others = index.get(opcode);
+    if (others) others.push(row);
+    else index.set(opcode, [row]);
+  }
+  return index;
 }
 
 function patternOf(name: string, encoding: string, operands: string): string {
-  const [, vex, rexB, variant, map = "none", opcode = "", modRm = "/r"] = ENCODING.exec(encoding) ?? [];
+  const { vex, rexB, variant, map = "none", opcode = "", modRm = "/r" } = ENCODING.exec(encoding)?.groups ?? {};
   const vexBit = name.startsWith("(V)") ? "." : binary(vex ? 1 : 0, 1);
   const variantBits = variant ? binary(VARIANT[variant as keyof typeof VARIANT], 2) : "..";
   const mapBits = binary(MAP[map as keyof typeof MAP], 3);
@@ -69,4 +125,8 @@ function byteBits(byte: string): string {
 
 function binary(value: number, width: number): string {
   return value.toString(2).padStart(width, "0");
+}
+
+function hex(byte: number): string {
+  return byte.toString(16).toUpperCase().padStart(2, "0");
 }
