@@ -21,12 +21,20 @@ const FLUSHW = 0x81580000;
 const STAY = 0x30800000;
 const ALWAYS_DELAYED = /^(CALL|JMPL|RETURN)$/;
 
-/** Few encodings of these groups are instructions, so half of their trials are FMOVs and FCMPs. */
+/** Few encodings of these groups are instructions, and qemu aborts on some of the rest, so trials take these. */
 const MEMBERS = {
-  FPop1: "10 ddddd 110100 00000 000000001 ttttt",
-  FPop2: "10 00000 110101 sssss 001010001 ttttt",
+  FPop1: [
+    "10 ddddd 110100 00000 000000.01 ttttt", // FMOVs, FNEGs
+    "10 ddddd 110100 sssss 00100..01 ttttt", // FADDs, FSUBs, FMULs, FDIVs
+    "10 dddd0 110100 ssss0 00100..10 tttt0", // and on doubles
+    "10 dddd0 110100 00000 01100100. ttttt", // FiTOd, FsTOd
+  ],
+  FPop2: [
+    "10 00000 110101 sssss 001010.01 ttttt", // FCMPs, FCMPEs
+    "10 00000 110101 ssss0 001010.10 tttt0", // FCMPd, FCMPEd
+  ],
 };
-const patternFor = ({ name, pattern }, random) => (random.oneIn(2) ? (MEMBERS[name] ?? pattern) : pattern);
+const patternFor = ({ name, pattern }, random) => random.pick(MEMBERS[name] ?? [pattern]);
 
 /** A CPU writes a window to the stack only when it is made to, so `flush` follows each SAVE. */
 function wordsFor(name, word, flush) {
@@ -71,7 +79,6 @@ function target(name, machine, pointerSize, { pc, npc, flags }, flush, lacks) {
     registers: new Map(consecutive(1, 31, pointerSize, pointerSize)),
     pc,
     flags,
-    hasGaps: /^FPop/,
     hasWindows: true,
     encode(row, random) {
       const { words, steps } = wordsFor(row.name, random.word(patternFor(row, random)), flush);
