@@ -48,6 +48,16 @@ export interface SymbolTable {
   all(): Iterable<ImageSymbol>;
 }
 
+/** What the loader looks up to fill a word. */
+export interface Binding {
+  /** As C spells it. Empty for an indirect function, whose resolver's address is the addend. */
+  readonly name: string;
+  readonly addend: bigint;
+  /** The word gets the distance from itself. */
+  readonly isRelative?: boolean;
+  readonly isIndirect?: boolean;
+}
+
 export interface Relocation {
   readonly address: bigint;
   readonly size: number;
@@ -57,6 +67,7 @@ export interface Relocation {
   readonly cause: "move" | "symbol" | "copy" | "link";
   /** The bytes once the image is loaded `bias` above its base, unless they depend on another file. */
   apply(bias: bigint): Buffer | undefined;
+  binding?(): Binding | undefined;
 }
 
 export interface Relocations {

@@ -1,6 +1,7 @@
 // Relocation tables that only section headers lead to: those of an object, and those of a static program.
 import { FormatError } from "../format-error.ts";
-import type { Memory, Relocation } from "../image.ts";
+import type { Binding, Memory, Relocation } from "../image.ts";
+import { readStoredWord } from "../memory.ts";
 import { opaqueRelocation, type RelocationDecoder, wordRelocation } from "../relocations.ts";
 import { type Elf, hasFlag, type SectionHeader, SHF, SHT, sectionContents } from "./header.ts";
 import { relocationType } from "./machines.ts";
@@ -31,10 +32,12 @@ function findTables(elf: Elf, ownerOf: (table: SectionHeader) => SectionHeader |
 }
 
 /** A static program has no dynamic segment: its start-up code applies .rela.iplt by itself. */
-export function staticDecoders(elf: Elf, base: bigint): RelocationDecoder[] {
-  const toRelocation = ({ place, type }: Rel) => {
-    const { name, size } = relocationType(elf, type);
-    return opaqueRelocation({ address: base + BigInt(place), size, type: name, cause: "symbol" });
+export function staticDecoders(elf: Elf, memory: Memory, base: bigint): RelocationDecoder[] {
+  const toRelocation = (rel: Rel) => {
+    const { name, size } = relocationType(elf, rel.type);
+    const address = base + BigInt(rel.place);
+    const binding = () => (name.endsWith("IRELATIVE") ? indirectBinding(memory, address, rel) : undefined);
+    return opaqueRelocation({ address, size, type: name, cause: "symbol", binding });
   };
   const tables = findTables(elf, (table) => table);
   return tables.map((table): RelocationDecoder => {
@@ -67,4 +70,8 @@ function objectRelocation(elf: Elf, memory: Memory, table: Table, rel: Rel, addr
     const symbol = objectSymbolAddress(elf, table.header.link, rel.symbol);
     return symbol === undefined ? undefined : symbol + (rel.addend ?? stored);
   });
+}
+
+export function indirectBinding(memory: Memory, address: bigint, { addend }: Rel): Binding {
+  return { name: "", addend: addend ?? readStoredWord(memory, address, memory.pointerSize) ?? 0n, isIndirect: true };
 }

@@ -1,16 +1,16 @@
 // Which tables the dynamic segment names, and what the loader writes for each entry.
 
 import { attempt, FormatError } from "../format-error.ts";
-import type { Memory, Relocation } from "../image.ts";
-import { segmentAt } from "../memory.ts";
+import type { Binding, Memory, Relocation } from "../image.ts";
+import { readStoredWord, segmentAt } from "../memory.ts";
 import { opaqueRelocation, type RelocationDecoder, type RelocationSink, wordRelocation } from "../relocations.ts";
 import { DT, type Dynamic, type Tag } from "./dynamic.ts";
 import { type Elf, ET } from "./header.ts";
 import { EM, type Formula, relocationType } from "./machines.ts";
 import type { RelReader } from "./relocation-encodings.ts";
 import { type Rel, readPacked, readRel, readRelr, relSize } from "./relocation-encodings.ts";
-import { objectDecoders, staticDecoders } from "./relocation-sections.ts";
-import { dynamicSymbolAddress } from "./symbols.ts";
+import { indirectBinding, objectDecoders, staticDecoders } from "./relocation-sections.ts";
+import { dynamicSymbolAddress, dynamicSymbolName } from "./symbols.ts";
 
 const PIECE_ENTRIES = 2048;
 const MOST_PIECES = 256;
@@ -44,7 +44,7 @@ export function relocationDecoders(context: Context): RelocationDecoder[] {
   if (elf.header.machine === EM.MIPS) decoders.push((sink) => decodeMipsGot(context, sink));
   if (dynamic.value("CREL") !== undefined) decoders.push(refuseCrel);
   const isStatic = dynamic.value("SYMTAB") === undefined;
-  return isStatic ? decoders.concat(staticDecoders(elf, context.base)) : decoders;
+  return isStatic ? decoders.concat(staticDecoders(elf, context.memory, context.base)) : decoders;
 }
 
 function dynamicReader(context: Context, sink: RelocationSink): RelReader {
@@ -98,7 +98,8 @@ function toRelocation(context: Context, rel: Rel): Relocation {
   const address = base + BigInt(rel.place);
   const type = relocationType(elf, rel.type);
   const formula = formulaOf(context, type.formula, rel, address);
-  const fields = { address, size: type.size, type: type.name, cause: causeOf(formula) };
+  const binding = () => bindingOf(context, rel, address, type.name, formula);
+  const fields = { address, size: type.size, type: type.name, cause: causeOf(formula), binding };
   if (formula === "?" || formula === "copy") return opaqueRelocation(fields);
   return wordRelocation(memory, fields, (bias, stored) => {
     // Without r_addend the word in the file is the addend, except in a GOT or PLT slot.
@@ -109,6 +110,17 @@ function toRelocation(context: Context, rel: Rel): Relocation {
     if (symbol === undefined) return undefined;
     return formula === "S+A-P" ? symbol + addend - (address + bias) : symbol + addend;
   });
+}
+
+function bindingOf(context: Context, rel: Rel, address: bigint, type: string, formula: Formula): Binding | undefined {
+  const { elf, memory, dynamic } = context;
+  if (type.endsWith("IRELATIVE")) return indirectBinding(memory, address, rel);
+  const name = formula === "B+A" ? undefined : dynamicSymbolName(elf, dynamic, rel.symbol);
+  if (name === undefined) return undefined;
+  const hasAddend = formula === "S+A" || formula === "S+A-P";
+  const stored = hasAddend ? readStoredWord(memory, address, elf.pointerSize) : undefined;
+  const addend = BigInt.asIntN(8 * elf.pointerSize, rel.addend ?? stored ?? 0n);
+  return { name, addend, isRelative: formula === "S+A-P" };
 }
 
 function causeOf(formula: Formula): Relocation["cause"] {
@@ -146,8 +158,15 @@ function decodeMipsGot(context: Context, sink: RelocationSink): void {
     if (index < locals) {
       addMove(context, sink, place, "local GOT entry");
     } else if (sink.wants(place)) {
-      const fields = { address: base + BigInt(place), size, type: "global GOT entry", cause: "symbol" } as const;
       const symbol = firstSymbol + index - locals;
+      const binding = () => ({ name: dynamicSymbolName(elf, dynamic, symbol) ?? "", addend: 0n });
+      const fields = {
+        address: base + BigInt(place),
+        size,
+        type: "global GOT entry",
+        cause: "symbol",
+        binding,
+      } as const;
       sink.add(wordRelocation(memory, fields, (bias) => dynamicSymbolAddress(elf, dynamic, symbol, bias)));
     }
   }

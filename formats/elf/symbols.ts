@@ -24,7 +24,7 @@ const STO_MIPS_COMPRESSED = 0x80;
 
 type Sym = Struct<typeof SYM_64>;
 
-function symLayout(elf: Elf): Layout<typeof SYM_64 | typeof SYM_32> {
+export function symLayout(elf: Elf): Layout<typeof SYM_64 | typeof SYM_32> {
   return layout(elf.pointerSize === 8 ? SYM_64 : SYM_32, elf);
 }
 
@@ -154,4 +154,12 @@ export function objectSymbolAddress(elf: Elf, table: number, index: number): big
   if (shndx === SHN.UNDEF || shndx >= SHN.LORESERVE) return undefined;
   const section = elf.sectionHeaders[shndx];
   return section && sectionAddress(elf, section) + value;
+}
+
+export function dynamicSymbolName(elf: Elf, dynamic: Dynamic, index: number): string | undefined {
+  const sym = symLayout(elf);
+  const entries = dynamic.table("SYMTAB");
+  if (!entries?.holds(index * sym.size, sym.size)) return undefined;
+  const { name } = sym.read(entries, index * sym.size, "a dynamic symbol");
+  return dynamic.table("STRTAB", "STRSZ")?.string(name) || undefined;
 }

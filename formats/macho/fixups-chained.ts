@@ -5,6 +5,7 @@ import { FormatError } from "../format-error.ts";
 import { LITTLE_ENDIAN_32, layout, viewOf } from "../layout.ts";
 import type { RelocationDecoder, RelocationSink } from "../relocations.ts";
 import type { ByteSource } from "../source.ts";
+import { type ChainedImport, chainedImport } from "./chained-imports.ts";
 import { POINTER_FORMATS, type PointerFormat } from "./chained-pointers.ts";
 import { addBind, type FixupContext } from "./fixups.ts";
 import { LC, linkeditData, type SegmentCommand } from "./header.ts";
@@ -26,6 +27,9 @@ const START_NONE = 0xffff;
 const START_MULTI = 0x8000;
 const START_LAST = 0x8000;
 
+/** DYLD_CHAINED_PTR_64 and _64_OFFSET. The names of other formats' binds are not read. */
+const PLAIN_BIND_FORMATS = [2, 6];
+
 /** Reading a page costs as much of the budget as a pointer in every so many of its bytes. */
 const BYTES_PER_STEP = 16;
 
@@ -33,6 +37,7 @@ const BYTES_PER_STEP = 16;
 interface Pass {
   readonly context: FixupContext;
   readonly sink: RelocationSink;
+  readonly data: ByteSource;
   spend(steps: number): void;
 }
 
@@ -44,6 +49,7 @@ interface Page {
   readonly place: number;
   readonly format: PointerFormat;
   readonly maxValidPointer: number;
+  readonly hasPlainBinds: boolean;
 }
 
 export function chainedDecoder(context: FixupContext): RelocationDecoder {
@@ -67,7 +73,7 @@ export function chainedDecoder(context: FixupContext): RelocationDecoder {
       const seg_info_offset = word(1 + index);
       if (seg_info_offset === 0) return;
       const offset = starts_offset + seg_info_offset;
-      decodeSegment({ context, sink, spend }, segment, data.slice(offset, data.size - offset, WHAT));
+      decodeSegment({ context, sink, data, spend }, segment, data.slice(offset, data.size - offset, WHAT));
     });
   };
 }
@@ -89,7 +95,8 @@ function decodeSegment(pass: Pass, segment: SegmentCommand, starts: ByteSource):
     // The last pointer may reach into the next page.
     const view = viewOf(contents.peek(index * page_size, page_size + format.size));
     const place = Number(segment.vmaddr - base) + index * page_size;
-    const page = { segment, index, view, place, format, maxValidPointer: max_valid_pointer };
+    const hasPlainBinds = PLAIN_BIND_FORMATS.includes(pointer_format);
+    const page = { segment, index, view, place, format, maxValidPointer: max_valid_pointer, hasPlainBinds };
     const hasSeveralChains = format.size === 4 && (start & START_MULTI) !== 0;
     const chains = hasSeveralChains ? listedStarts(pageStart, start & ~START_MULTI) : [start];
     for (const first of chains) followChain(pass, page, first);
@@ -104,7 +111,7 @@ function* listedStarts(pageStart: (index: number) => number, firstIndex: number)
   }
 }
 
-function followChain({ context, sink, spend }: Pass, page: Page, first: number): void {
+function followChain({ context, sink, data, spend }: Pass, page: Page, first: number): void {
   const { view, format } = page;
   const { size } = format;
   let at = first;
@@ -117,12 +124,21 @@ function followChain({ context, sink, spend }: Pass, page: Page, first: number):
     const place = page.place + at;
     if (sink.wants(place)) {
       const raw = size === 8 ? view.getBigUint64(at, true) : BigInt(top);
-      const isBind = format.isBind(top);
-      const target = isBind ? undefined : format.target(raw, context.base, page.maxValidPointer);
-      addBind(context, sink, { place, size, type: isBind ? "chained bind" : "chained rebase" }, () => target);
+      if (format.isBind(top)) {
+        const binding = () => (page.hasPlainBinds ? chainedImport(data, raw) : undefined);
+        addBind(context, sink, { place, size, type: "chained bind", binding }, () => ownTarget(context, binding()));
+      } else {
+        const target = format.target(raw, context.base, page.maxValidPointer);
+        addBind(context, sink, { place, size, type: "chained rebase" }, () => target);
+      }
     }
     const next = format.next(top);
     if (next === 0) return;
     at += next;
   }
+}
+
+function ownTarget(context: FixupContext, bound: ChainedImport | undefined): bigint | undefined {
+  const address = bound?.mayBeHere ? context.resolve(bound.name) : undefined;
+  return bound && address !== undefined ? address + bound.addend : undefined;
 }

@@ -140,7 +140,8 @@ export function bindDecoder(context: FixupContext, name: "bind" | "weak bind" | 
       if (!sink.wants(place)) return;
       // The target is worked out later, when the program has moved on.
       const bound = { symbol, addend, isKnowable: mayBeHere && program.type === TYPE_POINTER };
-      addBind(context, sink, { place, size: program.size, type: name }, () => {
+      const binding = () => ({ name: withoutPrefix(bound.symbol, "_"), addend: bound.addend });
+      addBind(context, sink, { place, size: program.size, type: name, binding }, () => {
         if (!bound.isKnowable) return undefined;
         const address = context.resolve(withoutPrefix(bound.symbol, "_"));
         return address === undefined ? undefined : address + bound.addend;

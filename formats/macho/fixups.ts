@@ -1,5 +1,5 @@
 // What the three generations of Mach-O relocation share.
-import type { Memory } from "../image.ts";
+import type { Binding, Memory } from "../image.ts";
 import { type RelocationSink, wordRelocation } from "../relocations.ts";
 import type { MachO } from "./header.ts";
 
@@ -27,10 +27,16 @@ export function addRebase(
 export function addBind(
   { memory, base }: FixupContext,
   sink: RelocationSink,
-  fixup: { readonly place: number; readonly size: number; readonly type: string },
+  fixup: { readonly place: number; readonly size: number; readonly type: string; binding?(): Binding | undefined },
   target: () => bigint | undefined = () => undefined,
 ): void {
-  const fields = { address: base + BigInt(fixup.place), size: fixup.size, type: fixup.type, cause: "symbol" } as const;
+  const fields = {
+    address: base + BigInt(fixup.place),
+    size: fixup.size,
+    type: fixup.type,
+    cause: "symbol",
+    binding: fixup.binding,
+  } as const;
   sink.add(
     wordRelocation(memory, fields, (bias) => {
       const linked = target();

@@ -1,6 +1,6 @@
 // What changes a loaded PE image: base relocations, import slots, and MinGW's run-time pseudo-relocations.
 import { FormatError } from "../format-error.ts";
-import type { Image } from "../image.ts";
+import type { Binding, Image } from "../image.ts";
 import { LITTLE_ENDIAN_32, layout } from "../layout.ts";
 import { restOfSegment } from "../memory.ts";
 import { opaqueRelocation, type RelocationDecoder, type RelocationSink } from "../relocations.ts";
@@ -20,6 +20,7 @@ const DELAY_IMPORT = {
   unload: 4,
   timeStamp: 4,
 } as const;
+const HINT_SIZE = 2;
 const DELAY_ATTRIBUTE_RVA = 1;
 const SCN_LNK_NRELOC_OVFL = 0x1000000;
 const MOST_RELOCATIONS_IN_HEADER = 0xffff;
@@ -62,9 +63,17 @@ function decodeImports(pe: Pe, image: Image, sink: RelocationSink, index: number
       const place = slots + offset;
       if (!sink.wants(place)) continue;
       const address = image.base + BigInt(place);
-      sink.add(opaqueRelocation({ address, size: thunk.size, type: "import slot", cause: "symbol" }));
+      const binding = () => importedName(image, names.read(offset, thunk.size), origin);
+      sink.add(opaqueRelocation({ address, size: thunk.size, type: "import slot", cause: "symbol", binding }));
     }
   }
+}
+
+/** An entry of a lookup table has an ordinal if its top bit is set, and else leads to a hint and a name. */
+function importedName(image: Image, entry: Buffer, origin: number): Binding | undefined {
+  if (entry.readInt8(entry.length - 1) < 0) return { name: `#${entry.readUInt16LE(0)}`, addend: 0n };
+  const name = restOfSegment(image, image.base + BigInt(entry.readUInt32LE(0) - origin))?.string(HINT_SIZE);
+  return name ? { name, addend: 0n } : undefined;
 }
 
 /** MinGW's start-up code patches references to imported data. Only symbols lead to its list of them. */

@@ -1,0 +1,53 @@
+// The names that chained binds refer to by number. Names are those of <mach-o/fixup-chains.h>.
+import { attempt } from "../format-error.ts";
+import type { Binding } from "../image.ts";
+import { bitField, LITTLE_ENDIAN_32, layout } from "../layout.ts";
+import type { ByteSource } from "../source.ts";
+import { withoutPrefix } from "../symbols.ts";
+
+const WHAT = "the chained imports";
+const HEADER = {
+  fixups_version: 4,
+  starts_offset: 4,
+  imports_offset: 4,
+  symbols_offset: 4,
+  imports_count: 4,
+  imports_format: 4,
+} as const;
+const DYLD_CHAINED = { IMPORT: 1, IMPORT_ADDEND: 2, IMPORT_ADDEND64: 3 } as const;
+const ENTRY_SIZES: Readonly<Record<number, number>> = { 1: 4, 2: 8, 3: 16 };
+/** This image itself, a flat lookup and a weak one. */
+const ORDINALS_OF_SELF = [0, -2, -3];
+
+export interface ChainedImport extends Binding {
+  /** Whether the image's own export of the name would do. */
+  readonly mayBeHere: boolean;
+}
+
+/** `raw` is a dyld_chained_ptr_64_bind: 24 bits of index, and 8 of addend. */
+export function chainedImport(data: ByteSource, raw: bigint): ChainedImport | undefined {
+  const index = Number(BigInt.asUintN(24, raw));
+  const found = attempt(() => readImport(data, index));
+  return found && { ...found, addend: found.addend + BigInt.asUintN(8, raw >> 24n) };
+}
+
+function readImport(data: ByteSource, index: number): ChainedImport | undefined {
+  const { imports_offset, symbols_offset, imports_count, imports_format } = layout(HEADER, LITTLE_ENDIAN_32).read(
+    data,
+    0,
+    WHAT,
+  );
+  const size = ENTRY_SIZES[imports_format];
+  if (size === undefined || index >= imports_count) return undefined;
+  const entry = data.read(imports_offset + index * size, size, WHAT);
+  const named = (ordinal: number, nameOffset: number, addend: bigint) => ({
+    name: withoutPrefix(data.string(symbols_offset + nameOffset), "_"),
+    addend,
+    mayBeHere: ORDINALS_OF_SELF.includes(ordinal),
+  });
+  if (imports_format === DYLD_CHAINED.IMPORT_ADDEND64) {
+    return named(entry.readInt16LE(0), entry.readUInt32LE(4), entry.readBigInt64LE(8));
+  }
+  const addend = imports_format === DYLD_CHAINED.IMPORT_ADDEND ? BigInt(entry.readInt32LE(4)) : 0n;
+  return named(entry.readInt8(0), bitField(entry.readUInt32LE(0), 9, 23), addend);
+}
