@@ -18,10 +18,7 @@ class Stream {
     this.#descriptor = descriptor;
   }
 
-  readonly isTerminal = lazy(() => {
-    const stats = fstatSync(this.#descriptor);
-    return stats.isCharacterDevice() && !isNullDevice(stats) && this.#nodeStream().isTTY === true;
-  });
+  readonly isTerminal = lazy(() => mayBeTerminal(this.#descriptor) && this.#nodeStream().isTTY === true);
 
   style(): Style {
     const wantsColour = !process.env.NO_COLOR && process.env.TERM !== "dumb";
@@ -61,6 +58,16 @@ class Stream {
 
   #nodeStream(): NodeJS.WriteStream {
     return this.#descriptor === STDOUT ? process.stdout : process.stderr;
+  }
+}
+
+function mayBeTerminal(descriptor: number): boolean {
+  try {
+    const stats = fstatSync(descriptor);
+    return stats.isCharacterDevice() && !isNullDevice(stats);
+  } catch {
+    // Windows does not describe a handle that was opened only for writing.
+    return true;
   }
 }
 

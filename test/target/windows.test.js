@@ -7,6 +7,6 @@ const root = await openWorkFolder();
 afterAll(() => closeWorkFolder(root));
 
 test("help is printed", async () => {
-  const { status, stdout } = await windowsCommand(root, "incore", ["--help"]);
-  expect([status, stdout]).toEqual([0, expect.stringContaining("Usage: incore")]);
+  const { status, stdout, stderr } = await windowsCommand(root, "incore", ["--help"]);
+  expect([stderr, status, stdout]).toEqual(["", 0, expect.stringContaining("Usage: incore")]);
 });
