@@ -30,7 +30,10 @@ export function constructors(image: Image, dynamic: Dynamic): Constructors {
 function possibleConstructors(image: Image): bigint[] {
   const segments = image.segments.filter(({ writable }) => writable).slice(0, LIKELY_SEGMENTS);
   return segments.flatMap(({ address, fileSize }) => {
-    const words = readPointers(image, address, Math.min(fileSize, LIKELY_BYTES));
+    // A segment starts wherever the one before it ended in the file, which need not be on a whole pointer.
+    const skipped = Number(-address & BigInt(image.pointerSize - 1));
+    const size = Math.min(Math.max(fileSize - skipped, 0), LIKELY_BYTES);
+    const words = readPointers(image, address + BigInt(skipped), size);
     return words.filter((word) => segmentAt(image, image.entryOf(word) ?? 0n)?.executable);
   });
 }

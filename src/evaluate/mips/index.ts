@@ -2,7 +2,7 @@
 import { field, signedField } from "../bits.ts";
 import type { InstructionSet, Machine } from "../machine.ts";
 import type { Program } from "../program.ts";
-import { type CallVisitor, scanWords } from "../scan.ts";
+import { type CallVisitor, scanWords, viewOf } from "../scan.ts";
 import { Table } from "../table.ts";
 import { extend } from "../value.ts";
 import { GP, HIGH, LOW, RA, REGION_SIZE, SP, T9, V0, ZERO } from "./meanings.ts";
@@ -20,11 +20,16 @@ const JAL = 0b000011;
 const COP1 = 0b010001;
 const SPECIAL2 = 0b011100;
 const SPECIAL3 = 0b011111;
+const LW = 0b100011;
+const LD = 0b110111;
 
 /** The upper half of BAL. */
 const BAL = 0x0411;
 /** The two opcodes differ in one bit, so one mask finds both. */
 const JAL_OR_REGIMM = [0xf400_0000, 0x0400_0000] as const;
+const JALR_T9 = [0xffff_ffff, 0x0320_f809] as const;
+/** Bytes from the load of an address to the call: a prologue may be scheduled between them. */
+const LOAD_REACH = 64;
 
 export const mips: InstructionSet = {
   stackPointer: SP,
@@ -56,8 +61,17 @@ function likelyWritten(word: number): number[] {
   return opcode === REGIMM || opcode === COP1 ? [] : [rt];
 }
 
-/** JAL and BAL. Both count from their delay slot. */
+/** In the order of the sites. Position-independent code mixes both kinds, since BAL reaches only 128 KiB. */
 function findCalls(program: Program, code: Buffer, address: bigint, visit: CallVisitor): void {
+  const calls: [site: number, target: number][] = [];
+  const keep: CallVisitor = (site, target) => calls.push([site, target]);
+  findDirectCalls(program, code, address, keep);
+  findCallsThroughGot(program, code, address, keep);
+  for (const [site, target] of calls.sort(([one], [other]) => one - other)) visit(site, target);
+}
+
+/** JAL and BAL. Both count from their delay slot. */
+function findDirectCalls(program: Program, code: Buffer, address: bigint, visit: CallVisitor): void {
   const start = Number(address % BigInt(REGION_SIZE));
   scanWords(code, address, program.codeLittleEndian, JAL_OR_REGIMM, (site, word) => {
     const slot = site + 4;
@@ -66,4 +80,34 @@ function findCalls(program: Program, code: Buffer, address: bigint, visit: CallV
       visit(site, region + 4 * field(word, 0, 26));
     } else if (field(word, 16, 16) === BAL) visit(site, slot + 4 * signedField(word, 0, 16));
   });
+}
+
+function findCallsThroughGot(program: Program, code: Buffer, address: bigint, visit: CallVisitor): void {
+  const { globalPointer, pointerSize, littleEndian } = program;
+  if (globalPointer === undefined) return;
+  scanWords(code, address, program.codeLittleEndian, JALR_T9, (site) => {
+    const offset = gotOffsetBefore(program, code, site);
+    const entry = offset === undefined ? undefined : program.read(globalPointer + BigInt(offset), pointerSize);
+    if (!entry) return;
+    const view = viewOf(entry);
+    const target = pointerSize === 8 ? view.getBigUint64(0, littleEndian) : BigInt(view.getUint32(0, littleEndian));
+    visit(site, Number(target - address));
+  });
+}
+
+/** Where in the GOT the code before `site` gets the address that it calls. Unoptimised code loads it by way of v0. */
+function gotOffsetBefore({ codeLittleEndian }: Program, code: Buffer, site: number): number | undefined {
+  for (let at = site - 4; at >= Math.max(site - LOAD_REACH, 0); at -= 4) {
+    const word = codeLittleEndian ? code.readUInt32LE(at) : code.readUInt32BE(at);
+    if (opcodeOf(word) !== LW && opcodeOf(word) !== LD) continue;
+    const base = field(word, 21, 5);
+    const loaded = field(word, 16, 5);
+    const offset = signedField(word, 0, 16);
+    // clang keeps the global pointer in any register. It points past most of the GOT.
+    const isFromGot = base === GP || offset < 0;
+    if (loaded === T9) return isFromGot ? offset : undefined;
+    const isJustMoved = site - at === 8;
+    if (loaded === V0 && base === GP && isJustMoved) return offset;
+  }
+  return undefined;
 }

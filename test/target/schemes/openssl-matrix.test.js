@@ -7,9 +7,6 @@ import { MATRIX } from "../support/matrix.js";
 import { pageHashesHold, peChecksums } from "../support/signatures.js";
 import { expectGoodBuild, expectSelfTest, report, useBuilder } from "../support/suite.js";
 
-/** The builds that are `undetermined` once they are both stripped and changed. docs/targets.md lists the same. */
-const UNDETERMINED = ["linux mips64el gcc bfd static pc-helper visible -O0 no-frame no-guard sections"];
-
 const build = useBuilder();
 
 /** Changes one hashed byte in every slice. */
@@ -21,7 +18,7 @@ async function tamper(path, range) {
 }
 
 /** Runs a sealed file and a tampered copy, and expects `verify` to say of each what its run showed. */
-async function expectVerdicts(built, path, range, { flags = [], undetermined = false }) {
+async function expectVerdicts(built, path, range, flags = []) {
   const good = await expectSelfTest("pass", built, path);
   expect(await report("verify", ...flags, path), path).toMatchObject({
     status: 0,
@@ -32,9 +29,7 @@ async function expectVerdicts(built, path, range, { flags = [], undetermined = f
   const bad = await expectSelfTest("fail", built, tampered);
   expect(await report("verify", ...flags, tampered), tampered).toMatchObject({
     status: 1,
-    results: bad.map((computed, slice) =>
-      undetermined ? { status: "undetermined", computed } : { status: "mismatch", computed, embedded: good[slice] },
-    ),
+    results: bad.map((computed, slice) => ({ status: "mismatch", computed, embedded: good[slice] })),
   });
 }
 
@@ -49,16 +44,16 @@ async function expectFileChecksHold({ system, cpu, ldflags }, path) {
 
 test.concurrent.for(MATRIX.map(({ name, recipe }, index) => [name, recipe, index]))(
   "%s",
-  async ([name, recipe, index], context) => {
+  async ([, recipe, index], context) => {
     const [range, otherRange] = index % 2 ? ["text", "data"] : ["data", "text"];
     const built = await build(recipe, context);
     // A map is all the symbols that Microsoft's layout has. Sealing needs it only to find a raw slot.
     const map = built.map ? ["--map", built.map] : [];
     const sealed = await expectGoodBuild(built, { flags: recipe.stub === false ? map : [], warnings: recipe.warnings });
     await expectFileChecksHold(recipe, sealed);
-    await expectVerdicts(built, sealed, range, { flags: map });
+    await expectVerdicts(built, sealed, range, map);
 
     const stripped = await strippedCopy(built, sealed, recipe.strip);
-    await expectVerdicts(built, stripped, otherRange, { undetermined: UNDETERMINED.includes(name) });
+    await expectVerdicts(built, stripped, otherRange);
   },
 );

@@ -119,6 +119,9 @@ const variantsOf = (variants, targets) =>
     })),
   );
 
+/** As large as the real module, so that the linker cannot turn the call to the end accessor into a branch. */
+const FAR_END = { inside: ["bulk.c"], cflags: ["-fPIC"] };
+
 export const MATRIX = [
   ...Object.entries(LINUX).flatMap(linuxBuilds),
   ...["x86_64", "arm64", "arm64_32"].flatMap(appleBuilds),
@@ -128,6 +131,11 @@ export const MATRIX = [
     { system: "linux", cpu: "x86_64", output: "pie" },
     { system: "linux", cpu: "thumb", output: "shared" },
     { system: "linux", cpu: "ppc64", output: "exe" },
+  ]),
+  ...variantsOf({ "calls through the GOT": FAR_END }, [
+    { system: "linux", cpu: "mips", output: "static" },
+    { system: "linux", cpu: "mips", output: "pie", cc: "clang", linker: "lld" },
+    { system: "linux", cpu: "mips64el", output: "static", opt: "-O0" },
   ]),
   ...variantsOf({ "text slot": {}, ...VARIANTS }, [
     { system: "apple", cpu: "x86_64+arm64", output: "exe" },
