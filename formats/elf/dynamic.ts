@@ -17,6 +17,7 @@ export const DT = {
   RELASZ: 8,
   STRSZ: 10,
   INIT: 12,
+  SONAME: 14,
   REL: 17,
   RELSZ: 18,
   PLTREL: 20,

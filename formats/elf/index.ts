@@ -67,6 +67,8 @@ function kindOf({ header, programHeaders }: Elf, dynamic: Dynamic): Image["kind"
   if (header.type === ET.REL) return "object";
   if (header.type === ET.EXEC) return "executable";
   const isFlaggedPie = ((dynamic.value("FLAGS_1") ?? 0n) & DF_1_PIE) !== 0n;
+  if (isFlaggedPie) return "executable";
+  // Old linkers do not flag a program. But some libraries name an interpreter too, as Android's and glibc do.
   const hasInterpreter = programHeaders.some(({ type }) => type === PT.INTERP);
-  return isFlaggedPie || hasInterpreter ? "executable" : "library";
+  return hasInterpreter && dynamic.value("SONAME") === undefined ? "executable" : "library";
 }
