@@ -4,12 +4,16 @@ import { archiveMembers, isArchive, type Member } from "./ar.ts";
 import { isElf, readElfImage } from "./elf/index.ts";
 import type { Image } from "./image.ts";
 import { isMachO, isUniversal, readMachOImage, universalSlices } from "./macho/index.ts";
+import type { Slice } from "./macho/universal.ts";
 import { isCoffObject, peHeaderOffset, readPeImage, startsLikePe } from "./pe/index.ts";
 import type { ByteSource } from "./source.ts";
 
+export type { Slice };
+
 export type Contents =
   | { readonly kind: "images"; readonly images: readonly Image[] }
-  | { readonly kind: "archive"; readonly members: Iterable<Member> }
+  /** The members of a universal static library are its `slices`. */
+  | { readonly kind: "archive"; readonly members: Iterable<Member>; readonly slices?: readonly Slice[] }
   | { readonly kind: "unknown" };
 
 const HEAD_SIZE = 64;
@@ -32,7 +36,8 @@ export function readContents(source: ByteSource): Contents {
 /** A universal file holds either images or static libraries. */
 function universalContents(source: ByteSource): Contents {
   const slices = universalSlices(source);
-  if (slices.some((slice) => isArchive(slice.source.peek(0, HEAD_SIZE)))) return { kind: "archive", members: slices };
+  const holdsLibraries = slices.some((slice) => isArchive(slice.source.peek(0, HEAD_SIZE)));
+  if (holdsLibraries) return { kind: "archive", members: slices, slices };
   return { kind: "images", images: slices.map((slice) => readMachOImage(slice.source)) };
 }
 

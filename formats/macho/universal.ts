@@ -3,7 +3,7 @@
 import { FormatError } from "../format-error.ts";
 import { BIG_ENDIAN_32, BIG_ENDIAN_64, layout } from "../layout.ts";
 import type { ByteSource } from "../source.ts";
-import { appleName } from "./cpus.ts";
+import { appleName, archOf } from "./cpus.ts";
 
 const FAT_MAGIC = 0xcafebabe;
 const FAT_MAGIC_64 = 0xcafebabf;
@@ -20,8 +20,15 @@ export function isUniversal(head: Buffer): boolean {
   return (magic === FAT_MAGIC || magic === FAT_MAGIC_64) && nfat_arch < FIRST_JAVA_VERSION;
 }
 
+export interface Slice {
+  /** As lipo has it. */
+  readonly name: string;
+  readonly arch: string;
+  readonly source: ByteSource;
+}
+
 /** In file order. */
-export function universalSlices(source: ByteSource): { name: string; source: ByteSource }[] {
+export function universalSlices(source: ByteSource): Slice[] {
   const header = layout(FAT_HEADER, BIG_ENDIAN_32);
   const { magic, nfat_arch } = header.read(source, 0, "the universal header");
   if (nfat_arch === 0) throw new FormatError("the universal header lists no slices");
@@ -35,6 +42,6 @@ export function universalSlices(source: ByteSource): { name: string; source: Byt
       throw new FormatError(`slice ${name} at offset ${entry.offset} overlaps what lies before it`);
     }
     end = entry.offset + entry.size;
-    return { name, source: source.slice(entry.offset, entry.size, `slice ${name}`) };
+    return { name, arch: archOf(entry), source: source.slice(entry.offset, entry.size, `slice ${name}`) };
   });
 }

@@ -21,6 +21,7 @@ export class Tally {
   readonly #listener: Listener;
   readonly #results: Result[] = [];
   readonly #problems: Problem[] = [];
+  readonly #modulePaths: string[] = [];
   readonly #summary = {
     files: 0,
     notBinaries: 0,
@@ -46,10 +47,16 @@ export class Tally {
   addBinary(path: string, results: readonly Result[]): void {
     const hasModule = results.some(({ scheme }) => scheme !== null);
     this.addFile(path, hasModule ? undefined : "withoutModule");
-    for (const result of results) this.#addResult(result);
+    for (const result of results) this.addResult(result);
+    if (hasModule) this.#modulePaths.push(path);
   }
 
-  #addResult(result: Result): void {
+  /** Of the binaries that hold a module, and of the files that could not be examined. */
+  paths(): { readonly modules: readonly string[]; readonly unread: readonly string[] } {
+    return { modules: this.#modulePaths, unread: this.#problems.map(({ path }) => path) };
+  }
+
+  addResult(result: Result): void {
     if (result.scheme !== null) this.#summary.modules++;
     if (passes(result)) this.#summary.passed++;
     if (!this.#listener.streaming) this.#results.push(result);

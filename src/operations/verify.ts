@@ -10,6 +10,7 @@ import { examine } from "../examine/index.ts";
 import { readError, unknownFormat } from "../io/causes.ts";
 import { hashSource } from "../schemes/digest.ts";
 import { type Item, nameOf, walk } from "../walk/index.ts";
+import { bareSliceResult, bareSlices } from "./bare-slices.ts";
 import { type Listener, Tally } from "./tally.ts";
 
 export interface VerifyOptions extends ReadOptions, Listener {
@@ -17,7 +18,8 @@ export interface VerifyOptions extends ReadOptions, Listener {
 }
 
 type Binary = Item & { kind: "binary" };
-type PassedOver = Exclude<Item, Binary>;
+type Universal = Item & { kind: "universal" };
+type PassedOver = Exclude<Item, Binary | Universal>;
 
 const digests = new WeakMap<ByteSource, string>();
 
@@ -33,6 +35,10 @@ export async function verifyInputs(inputs: readonly Input[], options: VerifyOpti
   const foreign: PassedOver[] = [];
   for (const input of inputs) {
     for await (const item of walk(input)) {
+      if (item.kind === "universal") {
+        addBareSlices(tally, item);
+        continue;
+      }
       const isNamed = item.path === nameOf(input);
       if (options.map !== undefined && (!isNamed || inputs.length > 1)) {
         throw new IncoreError("usage", "a linker map describes one binary; name that binary alone");
@@ -46,6 +52,14 @@ export async function verifyInputs(inputs: readonly Input[], options: VerifyOpti
   const allAreForeign = foreign.length === inputs.length;
   for (const item of foreign) addPassedOver(tally, allAreForeign ? asProblem(item) : item);
   return tally.report();
+}
+
+function addBareSlices(tally: Tally, { path, slices, outer }: Universal): void {
+  const { modules, unread } = tally.paths();
+  for (const slice of bareSlices(path, slices, modules, unread)) {
+    const digests = { sha256: sha256Of(slice.source), containerSha256: sha256Of(outer) };
+    tally.addResult({ ...bareSliceResult(path, slice), ...digests });
+  }
 }
 
 function asProblem({ kind, path }: PassedOver): PassedOver {

@@ -10,6 +10,11 @@ export function subjectOf(result: Result): string {
   return printable(`${result.path} (${result.slice ?? result.arch}${scheme})`);
 }
 
+/** It has no module, and no finding that would name it. */
+export function isBare({ scheme, findings }: Result): boolean {
+  return scheme === null && findings.length === 0;
+}
+
 export function findingLines(finding: Finding, subject: string | undefined, style: Style): string[] {
   const label = style(finding.severity, `${finding.severity}[${finding.code}]`);
   const row = (name: string, text: string) => `  ${style("faint", name.padEnd(NAME_WIDTH))} ${printable(text)}`;

@@ -5,7 +5,7 @@ import type { Report, Result } from "../api/result.ts";
 import { coveredShare } from "../examine/checks/coverage.ts";
 import { printable } from "./escape.ts";
 import { factsOf } from "./facts.ts";
-import { findingLines, subjectOf } from "./finding-lines.ts";
+import { findingLines, isBare, subjectOf } from "./finding-lines.ts";
 import { lines, type Style } from "./style.ts";
 
 const STATUS_WIDTH = "undetermined".length;
@@ -48,12 +48,14 @@ export function summaryText({ summary }: Report): string {
 
 export function renderSealing(result: Result, output: string | undefined, style: Style): string {
   const { seal, computed, coverage } = result;
-  if (!seal || seal.outcome === "refused") return "";
-  const copy = output === undefined ? "" : ` as ${printable(output)}`;
-  if (result.scheme === null) {
-    const copied = output === undefined ? "" : `, and copied${copy}`;
+  if (!seal) return "";
+  const isRefused = seal.outcome === "refused";
+  const copy = output === undefined || isRefused ? "" : ` as ${printable(output)}`;
+  if (isBare(result)) {
+    const copied = copy && `, and copied${copy}`;
     return `${style("no-module", "no module")} in ${subjectOf(result)}: left alone${copied}\n`;
   }
+  if (isRefused) return "";
   const isPlanned = seal.outcome === "planned";
   const sealed = isPlanned ? "would seal" : "sealed";
   const wrote = isPlanned ? "would write" : "wrote";

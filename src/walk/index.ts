@@ -1,7 +1,7 @@
 // From what the user named to the binaries in it: through folders and containers, nested too.
 import { existsSync, statSync } from "node:fs";
 import type { Image } from "../../formats/image.ts";
-import { mayHaveContents, readContents } from "../../formats/index.ts";
+import { mayHaveContents, readContents, type Slice } from "../../formats/index.ts";
 import { type ByteSource, bytesSource } from "../../formats/source.ts";
 import { IncoreError } from "../api/errors.ts";
 import type { Input } from "../api/options.ts";
@@ -11,6 +11,7 @@ import { alreadyUnpacked, type Entry, HEAD_SIZE, type Unpacked } from "./contain
 import { listFolder } from "./folders.ts";
 import { containerKind, isUnopened, type Kind, ZIP } from "./kinds.ts";
 import { Budget, BudgetSpent, LIMITS, tooDeep } from "./limits.ts";
+import { isWithin } from "./located.ts";
 import { SHORTEST_TAIL, zipWithin } from "./zip-end.ts";
 
 /** A binary can be read until the next item is asked for. */
@@ -23,6 +24,8 @@ export type Item = { readonly path: string } & (
     }
   | { readonly kind: "other" | "unopened" | "skipped" }
   | { readonly kind: "problem"; readonly error: IncoreError }
+  /** A universal static library, after all its members. */
+  | { readonly kind: "universal"; readonly slices: readonly Slice[]; readonly outer: ByteSource }
 );
 
 interface Descent {
@@ -113,6 +116,9 @@ async function* walkSource(path: string, file: ByteSource, descent: Descent, dep
   }
   if (depth >= LIMITS.depth) throw tooDeep(path);
   for await (const entry of entries) yield* walkEntry(path, entry, descent, depth + 1);
+  if (contents?.kind === "archive" && contents.slices) {
+    yield { kind: "universal", path, slices: contents.slices, outer: descent.outer };
+  }
 }
 
 /** Any file, even a binary, may have a zip file after it. */
@@ -128,11 +134,6 @@ async function containerEntries(
   if (!kind) return undefined;
   const read = await kind.load();
   return read(file, budget);
-}
-
-/** Whether `path` is `outer` itself, or a member of it at any depth. */
-function isWithin(path: string, outer: string): boolean {
-  return path === outer || path.startsWith(`${outer}!`);
 }
 
 async function* walkEntry(parent: string, entry: Entry, descent: Descent, depth: number): AsyncGenerator<Item> {

@@ -15,6 +15,11 @@ export function offsetIn(file: ByteSource, image: Image, offset: number): number
   return image.source.origin - file.origin + offset;
 }
 
+/** Whether `path` is `outer` itself, or a member of it at any depth. */
+export function isWithin(path: string, outer: string): boolean {
+  return path === outer || path.startsWith(`${outer}!`);
+}
+
 /** A static library may be a slice of a universal one, but holds no further library. */
 const DEEPEST = 2;
 

@@ -2,7 +2,7 @@
 import { hasErrors } from "../../api/findings.ts";
 import type { Result } from "../../api/result.ts";
 import { printable } from "../../report/escape.ts";
-import { subjectOf } from "../../report/finding-lines.ts";
+import { isBare, subjectOf } from "../../report/finding-lines.ts";
 import { lines } from "../../report/style.ts";
 import { EXIT, usage } from "../exit.ts";
 import { stderr, stdout } from "../stdio.ts";
@@ -35,11 +35,14 @@ function verbosityOf(flags: readonly string[]): number {
 function seal(path: string, verbosity: number): number {
   const { outcome, results } = stockSealing(path, { dryRun: false });
   showFindings(results);
-  if (outcome === "refused") return refusalCode(results);
-  if (verbosity <= VERBOSITY.quiet) return EXIT.ok;
+  const isQuiet = verbosity <= VERBOSITY.quiet;
   for (const result of results) {
-    if (result.scheme === null) stderr.write(`${subjectOf(result)} has no module, and is left alone\n`);
-    else if (verbosity >= VERBOSITY.debug) stderr.write(debugLines(result));
+    if (isBare(result) && !isQuiet) stderr.write(`${subjectOf(result)} has no module, and is left alone\n`);
+  }
+  if (outcome === "refused") return refusalCode(results);
+  if (isQuiet) return EXIT.ok;
+  for (const result of results) {
+    if (!isBare(result) && verbosity >= VERBOSITY.debug) stderr.write(debugLines(result));
   }
   stdout.write("Fingerprint Stored\n");
   return EXIT.ok;
@@ -57,12 +60,16 @@ function debugLines(result: Result): string {
 function verify(path: string): number {
   const blocking = withoutFindings(stockSealing(path, { dryRun: true }).results, ["signed-file"]);
   showFindings(blocking);
-  const modules = blocking.filter(({ scheme }) => scheme !== null);
-  return modules.length === 0 ? EXIT.failed : Math.max(...modules.map(verifySlice));
+  const hasModule = blocking.some(({ scheme }) => scheme !== null);
+  return hasModule ? Math.max(...blocking.map(verifySlice)) : EXIT.failed;
 }
 
 function verifySlice({ path, slice, arch, status, computed, embedded, findings }: Result): number {
   const say = (text: string) => stdout.write(`${printable(path)}(${slice ?? arch}) ${text}\n`);
+  if (status === "no-module") {
+    say("has no module.");
+    return EXIT.ok;
+  }
   if (status === "unsealed") {
     say("has no fingerprint.");
     return VERIFY_EXIT.unsealed;

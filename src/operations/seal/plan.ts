@@ -1,4 +1,5 @@
 // Decides every edit before any is written: a file is sealed whole, or not at all.
+import { readContents } from "../../../formats/index.ts";
 import { offsetOf } from "../../../formats/memory.ts";
 import type { ByteSource, Edit } from "../../../formats/source.ts";
 import { IncoreError } from "../../api/errors.ts";
@@ -11,6 +12,7 @@ import type { Examination } from "../../examine/examination.ts";
 import { examine } from "../../examine/index.ts";
 import { digestOf, fromFile } from "../../schemes/digest.ts";
 import { imagesIn, type Located, offsetIn } from "../../walk/located.ts";
+import { bareSliceResult, bareSlices } from "../bare-slices.ts";
 
 export interface PlanOptions extends SealOptions {
   /** Break a real signature with a warning, as the stock forms do. */
@@ -48,8 +50,16 @@ export function planSeal(path: string, source: ByteSource, options: PlanOptions)
   return {
     outcome,
     edits: outcome === "sealed" ? edits : [],
-    results: shown.map((step) => resultOf(step, outcome, options)),
+    results: [...shown.map((step) => resultOf(step, outcome, options)), ...bareResults(path, source, modules, outcome)],
   };
+}
+
+function bareResults(path: string, source: ByteSource, modules: readonly Step[], outcome: Outcome): Result[] {
+  const members = modules.map(({ located }) => located.path);
+  const contents = members.includes(path) ? undefined : readContents(source);
+  if (contents?.kind !== "archive" || !contents.slices) return [];
+  const bare = bareSlices(path, contents.slices, members);
+  return bare.map((slice) => ({ ...bareSliceResult(path, slice), seal: { outcome, edits: [] } }));
 }
 
 function outcomeOf(modules: readonly Step[], edits: readonly Edit[], { force, dryRun }: PlanOptions): Outcome {
