@@ -80,6 +80,8 @@ const NARROW: PointerFormat = {
   },
 };
 
+export const ARM64E = wide(PTR_ARM64E, "vmaddr");
+
 const DYLD_CHAINED_PTR = {
   ARM64E: 1,
   "64": 2,
@@ -90,7 +92,7 @@ const DYLD_CHAINED_PTR = {
 } as const;
 
 export const POINTER_FORMATS: Readonly<Record<number, PointerFormat>> = {
-  [DYLD_CHAINED_PTR.ARM64E]: wide(PTR_ARM64E, "vmaddr"),
+  [DYLD_CHAINED_PTR.ARM64E]: ARM64E,
   [DYLD_CHAINED_PTR["64"]]: wide(PTR_64, "vmaddr"),
   [DYLD_CHAINED_PTR["32"]]: NARROW,
   [DYLD_CHAINED_PTR["64_OFFSET"]]: wide(PTR_64, "offset"),

@@ -16,6 +16,9 @@ const DYSYMTAB_RELOCATIONS = 56;
 const TABLES = { extreloff: 4, nextrel: 4, locreloff: 4, nlocrel: 4 } as const;
 /** The second half of a pair names no place. Only 32-bit CPUs have them. */
 const RELOC_PAIR = 1;
+/** ARM_RELOC_HALF and _HALF_SECTDIFF. Their r_length says which half it is and whether the code is Thumb. */
+const ARM_RELOC_HALVES = [8, 9];
+const MOVW_OR_MOVT_SIZE = 4;
 
 interface Entry {
   readonly r_address: number;
@@ -38,10 +41,12 @@ function unpack(macho: MachO, first: number, second: number): Entry {
 
 function* entries(macho: MachO, offset: number, count: number): Generator<{ offset: number; size: number }> {
   const table = macho.source.slice(offset, count * ENTRY_SIZE, "a relocation table");
+  const isArm = archOf(macho.header) === "arm";
   for (const words of layout(ENTRY, macho).each(table)) {
     const { r_address, r_length, r_type } = unpack(macho, words.r_address, words.info);
     if (macho.pointerSize === 4 && r_type === RELOC_PAIR) continue;
-    yield { offset: r_address, size: 1 << r_length };
+    const isHalf = isArm && ARM_RELOC_HALVES.includes(r_type);
+    yield { offset: r_address, size: isHalf ? MOVW_OR_MOVT_SIZE : 1 << r_length };
   }
 }
 

@@ -4,9 +4,9 @@
 import { Cursor } from "../cursor.ts";
 import type { RelocationDecoder } from "../relocations.ts";
 import type { ByteSource } from "../source.ts";
-import { withoutPrefix } from "../symbols.ts";
-import { addBind, addRebase, type FixupContext } from "./fixups.ts";
-import { dyldInfo, MH } from "./header.ts";
+import { addNamedBind, addRebase, type Bound, type FixupContext } from "./fixups.ts";
+import { followThread, type Thread } from "./fixups-threaded.ts";
+import { dyldInfo, MH, type SegmentCommand } from "./header.ts";
 
 const OPCODE_MASK = 0xf0;
 const IMMEDIATE_MASK = 0x0f;
@@ -38,12 +38,17 @@ const BIND = {
   DO_BIND_ADD_ADDR_ULEB: 0xa0,
   DO_BIND_ADD_ADDR_IMM_SCALED: 0xb0,
   DO_BIND_ULEB_TIMES_SKIPPING_ULEB: 0xc0,
+  THREADED: 0xd0,
 } as const;
+const SUBOPCODE_THREADED = { SET_BIND_ORDINAL_TABLE_SIZE_ULEB: 0, APPLY: 1 } as const;
+/** A pointer in a chain has 16 bits for its symbol's number. */
+const MOST_THREADED_SYMBOLS = 0x10000;
 
 /** The place that a program has reached, and the operands that both kinds have. */
 class Program extends Cursor {
   type = TYPE_POINTER;
   readonly #context: FixupContext;
+  #segment: SegmentCommand | undefined;
   #place = 0;
   #budget: number;
 
@@ -66,6 +71,7 @@ class Program extends Cursor {
   seek(index: number): void {
     const segment = this.#context.macho.segments[index];
     if (!segment) throw this.fail(`names segment ${index}, which does not exist`);
+    this.#segment = segment;
     this.#place = Number(segment.vmaddr - this.#context.base) + this.count();
   }
 
@@ -75,12 +81,22 @@ class Program extends Cursor {
 
   /** Visits `count` pointers from the current place on, with `gap` bytes after each. */
   repeat(count: number, gap: number, visit: (place: number) => void): void {
-    this.#budget -= count;
-    if (this.#budget < 0) throw this.fail("has more entries than the file has bytes");
+    this.#spend(count);
     for (let index = 0; index < count; index++) {
       visit(this.#place);
       this.#place += this.#context.macho.pointerSize + gap;
     }
+  }
+
+  /** The chain that starts at the current place. */
+  thread(symbols: readonly Bound[]): Thread {
+    if (!this.#segment) throw this.fail("starts a chain before it names a segment");
+    return { segment: this.#segment, place: this.#place, symbols, spend: (steps) => this.#spend(steps) };
+  }
+
+  #spend(steps: number): void {
+    this.#budget -= steps;
+    if (this.#budget < 0) throw this.fail("has more entries than the file has bytes");
   }
 }
 
@@ -136,17 +152,12 @@ export function bindDecoder(context: FixupContext, name: "bind" | "weak bind" | 
     let addend = 0n;
     // Ordinal 0 names this image. Of the special ordinals, only the main executable's can rule it out.
     let mayBeHere = true;
+    const bound = (): Bound => ({ symbol, addend, isKnowable: mayBeHere && program.type === TYPE_POINTER });
     const visit = (place: number) => {
-      if (!sink.wants(place)) return;
-      // The target is worked out later, when the program has moved on.
-      const bound = { symbol, addend, isKnowable: mayBeHere && program.type === TYPE_POINTER };
-      const binding = () => ({ name: withoutPrefix(bound.symbol, "_"), addend: bound.addend });
-      addBind(context, sink, { place, size: program.size, type: name, binding }, () => {
-        if (!bound.isKnowable) return undefined;
-        const address = context.resolve(withoutPrefix(bound.symbol, "_"));
-        return address === undefined ? undefined : address + bound.addend;
-      });
+      if (sink.wants(place)) addNamedBind(context, sink, { place, size: program.size, type: name }, bound());
     };
+    // Once a threaded program has given the size of its table, DO_BIND fills that table, and binds nothing.
+    let threaded: Bound[] | undefined;
     while (!program.done) {
       const byte = program.byte();
       const immediate = byte & IMMEDIATE_MASK;
@@ -180,7 +191,9 @@ export function bindDecoder(context: FixupContext, name: "bind" | "weak bind" | 
           program.skip(program.distance());
           break;
         case BIND.DO_BIND:
-          program.repeat(1, 0, visit);
+          if (!threaded) program.repeat(1, 0, visit);
+          else if (threaded.length < MOST_THREADED_SYMBOLS) threaded.push(bound());
+          else throw program.fail("lists more symbols than a chain can name");
           break;
         case BIND.DO_BIND_ADD_ADDR_ULEB:
           program.repeat(1, program.distance(), visit);
@@ -190,6 +203,17 @@ export function bindDecoder(context: FixupContext, name: "bind" | "weak bind" | 
           break;
         case BIND.DO_BIND_ULEB_TIMES_SKIPPING_ULEB:
           program.repeat(program.count(), program.distance(), visit);
+          break;
+        case BIND.THREADED:
+          if (immediate === SUBOPCODE_THREADED.SET_BIND_ORDINAL_TABLE_SIZE_ULEB) {
+            // The size only tells dyld how much room to reserve.
+            program.count();
+            threaded = [];
+          } else if (immediate === SUBOPCODE_THREADED.APPLY) {
+            followThread(context, sink, program.thread(threaded ?? []));
+          } else {
+            throw program.fail(`has the unknown opcode ${byte}`);
+          }
           break;
         default:
           throw program.fail(`has the unknown opcode ${byte}`);

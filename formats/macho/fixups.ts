@@ -1,6 +1,7 @@
 // What the three generations of Mach-O relocation share.
 import type { Binding, Memory } from "../image.ts";
 import { type RelocationSink, wordRelocation } from "../relocations.ts";
+import { withoutPrefix } from "../symbols.ts";
 import type { MachO } from "./header.ts";
 
 export interface FixupContext {
@@ -43,4 +44,26 @@ export function addBind(
       return linked === undefined ? undefined : linked + bias;
     }),
   );
+}
+
+/** A symbol as a bind program gives it. */
+export interface Bound {
+  readonly symbol: string;
+  readonly addend: bigint;
+  /** Whether the image's own export of the name would fill the word. */
+  readonly isKnowable: boolean;
+}
+
+export function addNamedBind(
+  context: FixupContext,
+  sink: RelocationSink,
+  fixup: { readonly place: number; readonly size: number; readonly type: string },
+  bound: Bound | undefined,
+): void {
+  const binding = () => bound && { name: withoutPrefix(bound.symbol, "_"), addend: bound.addend };
+  addBind(context, sink, { ...fixup, binding }, () => {
+    if (!bound?.isKnowable) return undefined;
+    const address = context.resolve(withoutPrefix(bound.symbol, "_"));
+    return address === undefined ? undefined : address + bound.addend;
+  });
 }

@@ -4,7 +4,17 @@ import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { embed, inspect } from "../../src/index.ts";
 import { codesOf, fingerprintOf, sampleBytes, save, sealedBytes } from "../support/commands.js";
-import { bigEndianWords, changed, loadCommand, padded, times, universalOf, withLinkedit, words } from "./edit.js";
+import {
+  bigEndianWords,
+  changed,
+  loadCommand,
+  padded,
+  quads,
+  times,
+  universalOf,
+  withLinkedit,
+  words,
+} from "./edit.js";
 import { imageOf, relocationsOf } from "./read.js";
 
 const LC = { UUID: 0x1b, CODE_SIGNATURE: 0x1d, ENCRYPTION_INFO_64: 0x2c, DYSYMTAB: 0xb, DYLD_INFO_ONLY: 0x80000022 };
@@ -120,7 +130,7 @@ test.each([
 });
 
 test("an unknown opcode is a warning", async () => {
-  const { results } = await embed(withLinkedit(sampleBytes(INTEL), LC.DYLD_INFO_ONLY, 16, Buffer.of(0xd0)));
+  const { results } = await embed(withLinkedit(sampleBytes(INTEL), LC.DYLD_INFO_ONLY, 16, Buffer.of(0xe0)));
   expect(results).toMatchObject([{ status: "match", findings: [{ code: "undecoded-relocations" }] }]);
 });
 
@@ -145,4 +155,57 @@ test.each([
   const image = imageOf(bytes);
   const local = relocationsOf(image).find(({ type }) => type === "local relocation");
   expect(local.address - 4n).toBe(image.segments.find((segment) => segment.name === name).address);
+});
+
+describe("BIND_OPCODE_THREADED", () => {
+  const named = (name) => [0x40, ...Buffer.from(`_${name}\0`), 0x90];
+  // A table of two symbols: one from another library, and one from this image with an addend of 3.
+  const TABLE = [0xd0, 2, 0x11, ...named("puts"), 0x30, 0x60, 3, ...named("main")];
+  const [NEXT, BIND, AUTH] = [1n << 51n, 1n << 62n, 1n << 63n];
+
+  /** The library with `pointers` at the start of its second segment, and no other fixups. */
+  function threaded(pointers, program = [...TABLE, 0x71, 0, 0xd1, 0]) {
+    const bytes = withLinkedit(sampleBytes("reloc-bind.dylib"), LC.DYLD_INFO_ONLY, 16, Buffer.from(program));
+    loadCommand(bytes, LC.DYLD_INFO_ONLY).fill(0, 8, 16).fill(0, 24, 40);
+    const { address, offset } = imageOf(bytes).segments[1];
+    quads(...pointers).copy(bytes, offset);
+    return { image: imageOf(bytes), address };
+  }
+
+  test("gives each pointer of a chain its place, its name and its value", () => {
+    const minusEight = 0x7fff8n << 32n;
+    const { image, address } = threaded([
+      NEXT | (0xabn << 43n) | 0x1234n,
+      (2n * NEXT) | AUTH | (0xbeefn << 32n) | 0x5678n,
+      0x1111n,
+      NEXT | BIND,
+      NEXT | BIND | minusEight | 1n,
+      BIND | AUTH | minusEight | 1n,
+    ]);
+    const [main] = image.symbolTables[0].find(["main"]);
+    const rows = relocationsOf(image).map((fixup) => [
+      Number(fixup.address - address),
+      fixup.type,
+      fixup.binding?.()?.name,
+      fixup.apply(0x10000n)?.readBigUInt64LE(),
+    ]);
+    expect(rows).toEqual([
+      [0, "threaded rebase", undefined, 0xab00000000011234n],
+      [8, "threaded rebase", undefined, 0x15678n],
+      [24, "threaded bind", "puts", undefined],
+      [32, "threaded bind", "main", main.address + 0x10000n - 5n],
+      [40, "threaded bind", "main", main.address + 0x10003n],
+    ]);
+    expect(image.relocations.problems()).toEqual([]);
+  });
+
+  test.each([
+    ["ends too early", [0x7ffn * NEXT], [...TABLE, 0x71, 0, 0x80, 0xff, 0xff, 0x7f, 0xd1]],
+    ["before it names a segment", [0n], [...TABLE, 0xd1]],
+    ["unknown opcode", [0n], [0xd2]],
+    ["more symbols than", [0n], [0xd0, 0, ...times(0x10001, () => 0x90)]],
+    ["more entries than the file has bytes", [0n], [...TABLE, 0x71, 0, ...times(5000, () => 0xd1)]],
+  ])("that is damaged: %s", (message, pointers, program) => {
+    expect(threaded(pointers, program).image.relocations.problems()).toEqual([expect.stringContaining(message)]);
+  });
 });

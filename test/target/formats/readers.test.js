@@ -247,3 +247,17 @@ describe("osslsigncode", () => {
     expect(await embed(signed)).toMatchObject({ outcome: "unchanged" });
   });
 });
+
+test("each half of an address in an ARMv7 Mach-O object is one instruction", async () => {
+  const halves = ["_other", "(_here - 1b)"].flatMap((what) => [
+    `movw r0, :lower16:${what}`,
+    `movt r0, :upper16:${what}`,
+  ]);
+  const lines = [".syntax unified", "1:", ".arm", ...halves, ".thumb", ...halves, ".data", "_here: .long 0", ""];
+  const source = save(lines.join("\n"), "halves.s");
+  await step(["clang", "--target=armv7-apple-ios", "-c", source, "-o", `${source}.o`]);
+  const relocations = relocationsOf(imageOf(await readFile(`${source}.o`)));
+  expect(relocations.map(({ address, size }) => [Number(address), size])).toEqual(
+    [0, 4, 8, 12, 16, 20, 24, 28].map((address) => [address, 4]),
+  );
+});
