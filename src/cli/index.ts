@@ -18,11 +18,20 @@ const PROGRAMS = {
 
 type ProgramName = keyof typeof PROGRAMS;
 
+/** Their arguments are a compiler's or a linker's, and reach it as they are. */
+const WRAPPERS: readonly ProgramName[] = ["fipsld", "fipslink"];
+
+async function withWildcardsExpanded(args: readonly string[]): Promise<readonly string[]> {
+  const { expandWildcards } = await import("./wildcards.ts");
+  return args.flatMap(expandWildcards);
+}
+
 /** Runs a command, and returns its exit code. Only a bug makes it reject. */
 export async function run(name: ProgramName, args: readonly string[]): Promise<number> {
   try {
     const { main } = await PROGRAMS[name]();
-    return await main(args);
+    const takesWildcards = process.platform === "win32" && !WRAPPERS.includes(name);
+    return await main(takesWildcards ? await withWildcardsExpanded(args) : args);
   } catch (error) {
     return explain(name, error);
   }

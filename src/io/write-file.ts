@@ -2,7 +2,9 @@
 import { randomUUID } from "node:crypto";
 import {
   closeSync,
+  existsSync,
   fchmodSync,
+  fchownSync,
   fsyncSync,
   openSync,
   realpathSync,
@@ -22,6 +24,17 @@ export const OWNER_ONLY = 0o600;
 const USUAL_MODE = 0o666;
 /** So that a temporary name stays within the system's limit. */
 const LONGEST_STEM = 64;
+/** Windows keeps these names for devices, in any folder and with any ending. Node would make a file all the same. */
+const WINDOWS_DEVICE = /^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[1-9\xb9\xb2\xb3]) *([.:].*)?$/i;
+const NOT_A_FILE = "it is a folder or a device; name a regular file";
+/** The set-id bits are left off a file whose owner may be another. */
+const PERMISSIONS = 0o777;
+
+/** What a new file takes from an old one. */
+export interface Access {
+  readonly mode: number;
+  readonly owner?: { readonly uid: number; readonly gid: number };
+}
 
 export function writeAll(descriptor: number, bytes: Buffer, position: number): void {
   let done = 0;
@@ -31,6 +44,8 @@ export function writeAll(descriptor: number, bytes: Buffer, position: number): v
 export function isSameFile(a: string, b: string): boolean {
   try {
     const [one, other] = [statSync(a, { bigint: true }), statSync(b, { bigint: true })];
+    // Some of Windows' network and virtual drives give every file the number 0.
+    if (one.ino === 0n) return realpathSync.native(a) === realpathSync.native(b);
     return one.dev === other.dev && one.ino === other.ino;
   } catch {
     return false;
@@ -42,25 +57,46 @@ function temporaryBeside(path: string): string {
   return join(dirname(path), `.${stem}.${randomUUID()}.tmp`);
 }
 
+function checkNotDevice(path: string): void {
+  const isDevice = process.platform === "win32" && WINDOWS_DEVICE.test(basename(path)) && !existsSync(path);
+  if (isDevice) throw new IncoreError("unwritable", `cannot write ${path}: ${NOT_A_FILE}`);
+}
+
+function setAccess(descriptor: number, { mode, owner }: Access): void {
+  const hasOwner = owner !== undefined && tryOwner(descriptor, owner.uid, owner.gid);
+  fchmodSync(descriptor, hasOwner ? mode : mode & PERMISSIONS);
+}
+
+/** Only root may give a file away. */
+function tryOwner(descriptor: number, uid: number, gid: number): boolean {
+  try {
+    fchownSync(descriptor, uid, gid);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 /** `isRight` reads the new file back before it takes the old one's place. */
 export function replaceFile(
   path: string,
   contents: ByteSource,
-  mode?: number,
+  access?: Access,
   isRight?: (written: ByteSource) => boolean,
 ): void {
+  checkNotDevice(path);
   let temporary: string | undefined;
   const refuse = (cause: string) => new IncoreError("unwritable", `cannot write ${path}: ${cause}`);
   try {
     const existing = statSync(path, { throwIfNoEntry: false });
-    if (existing && !existing.isFile()) throw refuse("it is a folder or a device; name a regular file");
+    if (existing && !existing.isFile()) throw refuse(NOT_A_FILE);
     const target = existing ? realpathSync(path) : path;
     const name = temporaryBeside(target);
-    const descriptor = openSync(name, "wx+", mode === undefined ? USUAL_MODE : OWNER_ONLY);
+    const descriptor = openSync(name, "wx+", access ? OWNER_ONLY : USUAL_MODE);
     temporary = name;
     try {
       for (const { bytes, offset } of contents.chunks()) writeAll(descriptor, bytes, offset);
-      if (mode !== undefined) fchmodSync(descriptor, mode);
+      if (access) setAccess(descriptor, access);
       fsyncSync(descriptor);
       const written = fileSource(descriptor, contents.size);
       if (isRight && !isRight(written)) throw refuse("what was read back is not what was written; check the disk");
@@ -75,7 +111,9 @@ export function replaceFile(
   }
 }
 
+/** Also refuses a device, so that no work is done for it. */
 export function checkNotInput(output: string, inputs: readonly string[]): void {
+  checkNotDevice(output);
   const files = inputs.flatMap((input) => [input, ...possibleContainers(input)]);
   if (files.some((file) => isSameFile(file, output)))
     throw new IncoreError("usage", `${output} is the file to be examined; write elsewhere`);

@@ -1,7 +1,10 @@
-import { type Dirent, readdirSync, statSync } from "node:fs";
-import { sep } from "node:path";
+import { type Dirent, lstatSync, readdirSync, realpathSync, type Stats, statSync } from "node:fs";
+import { basename, dirname, join, sep } from "node:path";
 import type { IncoreError } from "../api/errors.ts";
 import { readError } from "../io/causes.ts";
+
+/** Some of Windows' network and virtual drives give every folder this number. */
+const UNNUMBERED = 0n;
 
 /** Paths are bytes, since a name in a firmware tree need not be UTF-8. */
 export type Listed =
@@ -19,7 +22,7 @@ export function* listFolder(folder: Buffer, above: ReadonlySet<string> = new Set
     const { dev, ino } = statSync(folder, { bigint: true });
     identity = `${dev}:${ino}`;
     // A bind mount can put a folder inside itself.
-    if (above.has(identity)) return yield { kind: "skipped", path: folder };
+    if (ino !== UNNUMBERED && above.has(identity)) return yield { kind: "skipped", path: folder };
     entries = readdirSync(folder, { withFileTypes: true, encoding: "buffer" }) as unknown as Dirent<Buffer>[];
   } catch (error) {
     return yield { kind: "problem", path: folder, error: readError(String(folder), error) };
@@ -28,7 +31,25 @@ export function* listFolder(folder: Buffer, above: ReadonlySet<string> = new Set
   const prefix = endsInSeparator ? folder : Buffer.concat([folder, Buffer.from(sep)]);
   for (const entry of entries.sort((a, b) => a.name.compare(b.name))) {
     const path = Buffer.concat([prefix, entry.name]);
-    if (entry.isDirectory()) yield* listFolder(path, new Set([...above, identity]));
-    else yield { kind: entry.isFile() ? "file" : "skipped", path };
+    const mayBeNoLink = process.platform === "win32" && entry.isSymbolicLink();
+    const type = mayBeNoLink ? behindReparsePoint(String(path)) : entry;
+    if (type?.isDirectory()) yield* listFolder(path, new Set([...above, identity]));
+    else yield { kind: type?.isFile() ? "file" : "skipped", path };
+  }
+}
+
+/**
+ * A listing on Windows calls every reparse point a link, and OneDrive's files and deduplicated ones are such points
+ * too. Undefined for one that leads elsewhere, or that Windows cannot open, such as a link that WSL made.
+ */
+function behindReparsePoint(path: string): Stats | undefined {
+  try {
+    const stats = lstatSync(path);
+    if (!stats.isDirectory()) return stats;
+    // lstat takes a junction to a volume's name for a folder, so see where it leads.
+    const expected = join(realpathSync.native(dirname(path)), basename(path));
+    return realpathSync.native(path) === expected ? stats : undefined;
+  } catch {
+    return undefined;
   }
 }

@@ -1,6 +1,7 @@
 // What a kernel or a container may forbid. Each function tries it without our tool, and skips the test if it is refused.
 import { spawnSync } from "node:child_process";
 import { closeSync, openSync, readSync, writeSync } from "node:fs";
+import { onTestFinished } from "vitest";
 
 const REFUSALS = ["EACCES", "EPERM"];
 const memoryOf = (pid) => `/proc/${pid}/mem`;
@@ -38,4 +39,11 @@ export function skipUnlessRuns({ skip }, command, kind) {
   const { status, signal, stderr } = spawnSync("bash", ["-c", '"$@"', "bash", ...command], { encoding: "utf8" });
   const cause = signal ?? stderr.split("\n")[0].split(": ").at(-1);
   skip(status !== 0, `this host cannot run ${kind} (${cause})`);
+}
+
+/** Makes the code under test take this host for another, until the test ends. */
+export function pretendHost(platform) {
+  const real = Object.getOwnPropertyDescriptor(process, "platform");
+  Object.defineProperty(process, "platform", { ...real, value: platform });
+  onTestFinished(() => Object.defineProperty(process, "platform", real));
 }

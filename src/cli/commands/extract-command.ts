@@ -26,5 +26,12 @@ export function extract(path: string, options: SelectOptions & { readonly output
 /** So that the line is safe to paste. */
 function shellWord(path: string): string {
   const word = path.startsWith("-") ? `./${path}` : path;
+  if (process.platform === "win32") return windowsWord(word);
   return /^[\w./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+}
+
+/** cmd and PowerShell share only double quotes, in which each still acts on some letters. */
+function windowsWord(word: string): string {
+  if (/^[\w.:/\\-]+$/.test(word)) return word;
+  return /["%!$`\u201c-\u201e]/.test(word) ? "FILE" : `"${word}"`;
 }

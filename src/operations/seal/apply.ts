@@ -3,7 +3,7 @@ import { closeSync, fstatSync, fsyncSync, openSync, type Stats } from "node:fs";
 import { type ByteSource, type Edit, fileSource } from "../../../formats/source.ts";
 import { IncoreError } from "../../api/errors.ts";
 import { systemCause, systemCode } from "../../io/causes.ts";
-import { replaceFile, writeAll } from "../../io/write-file.ts";
+import { type Access, replaceFile, writeAll } from "../../io/write-file.ts";
 
 /**
  * Writes in place, so that the mode, the owner and hard links survive. If anything fails, the old bytes go back.
@@ -13,9 +13,7 @@ export function writeInPlace(path: string, planned: Stats, edits: readonly Edit[
   const descriptor = openForWriting(path);
   try {
     const stats = fstatSync(descriptor);
-    if (stats.ino !== planned.ino || stats.size !== planned.size) {
-      throw new IncoreError("unwritable", `${path} was replaced while it was read, and was not written; run again`);
-    }
+    checkSameFile(path, planned, stats);
     const file = fileSource(descriptor, stats.size);
     const undo = edits.map((edit) => ({ ...edit, bytes: file.read(edit.offset, edit.bytes.length) }));
     const failure = tryEdits(descriptor, file, edits);
@@ -26,6 +24,24 @@ export function writeInPlace(path: string, planned: Stats, edits: readonly Edit[
   } finally {
     closeSync(descriptor);
   }
+}
+
+/**
+ * Puts a sealed copy in the file's place, or in that of the file that a link leads to. It has the same mode and, if we
+ * may give it, the same owner. Other hard links keep the old bytes, and Node cannot copy extended attributes.
+ */
+export function writeAnew(path: string, source: ByteSource, planned: Stats, edits: readonly Edit[]): void {
+  // A rename would succeed even where the file is read-only.
+  const descriptor = openForWriting(path);
+  const stats = fstatSync(descriptor);
+  closeSync(descriptor);
+  checkSameFile(path, planned, stats);
+  writeCopy(path, source, { mode: stats.mode, owner: stats }, edits);
+}
+
+function checkSameFile(path: string, planned: Stats, found: Stats): void {
+  if (found.ino === planned.ino && found.size === planned.size) return;
+  throw new IncoreError("unwritable", `${path} was replaced while it was read, and was not written; run again`);
 }
 
 function openForWriting(path: string): number {
@@ -55,6 +71,6 @@ function tryEdits(descriptor: number, file: ByteSource, edits: readonly Edit[]):
 }
 
 /** Writes the edited file to `output`, which appears whole or not at all. */
-export function writeCopy(output: string, source: ByteSource, mode: number, edits: readonly Edit[]): void {
-  replaceFile(output, source.edited(edits), mode, (written) => edits.every((edit) => written.has(edit)));
+export function writeCopy(output: string, source: ByteSource, access: Access, edits: readonly Edit[]): void {
+  replaceFile(output, source.edited(edits), access, (written) => edits.every((edit) => written.has(edit)));
 }

@@ -1,12 +1,11 @@
-import { bytesSource } from "../../../formats/source.ts";
+import { attempt } from "../../../formats/format-error.ts";
+import { type ByteSource, bytesSource } from "../../../formats/source.ts";
 import type { Sealing } from "../../api/result.ts";
 import { reading, withFile } from "../../io/read-file.ts";
 import { isSameFile } from "../../io/write-file.ts";
-import { writeCopy, writeInPlace } from "./apply.ts";
+import { imagesIn } from "../../walk/located.ts";
+import { writeAnew, writeCopy, writeInPlace } from "./apply.ts";
 import { type PlanOptions, planSeal } from "./plan.ts";
-
-/** The set-id bits are left off a copy, whose owner may be another. */
-const PERMISSIONS = 0o777;
 
 /** The stock forms and the wrappers have no option for it. */
 export function isForced(): boolean {
@@ -18,10 +17,19 @@ export function sealFile(path: string, options: PlanOptions & { readonly output?
     const { edits, ...sealing } = planSeal(path, source, options);
     const { output } = options;
     if (options.dryRun || sealing.outcome === "refused") return sealing;
-    if (output !== undefined && !isSameFile(path, output)) writeCopy(output, source, stats.mode & PERMISSIONS, edits);
-    else if (edits.length > 0) writeInPlace(path, stats, edits);
+    const wantsCopy = output !== undefined && !isSameFile(path, output);
+    if (wantsCopy) writeCopy(output, source, { mode: stats.mode }, edits);
+    else if (edits.length === 0) return sealing;
+    else if (hasCachedSignature(path, source)) writeAnew(path, source, stats, edits);
+    else writeInPlace(path, stats, edits);
     return sealing;
   });
+}
+
+/** Once a file has run, macOS keeps its signature for as long as the file lives, and kills it if a page differs. */
+function hasCachedSignature(path: string, source: ByteSource): boolean {
+  if (process.platform !== "darwin") return false;
+  return [...imagesIn(path, source)].some(({ image }) => image.format === "macho" && attempt(image.signing) !== "none");
 }
 
 /** Leaves `bytes` alone, and returns a copy. */
