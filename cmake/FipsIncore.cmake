@@ -5,22 +5,37 @@
 # IF_PRESENT leaves a target without the module alone. FORCE seals in spite of errors, where a value can be written.
 # Call it in the directory that defines the target. Set FIPS_INCORE_NODE if Node is not on the path.
 
+set_property(GLOBAL PROPERTY FIPS_INCORE_SCRIPT "${CMAKE_CURRENT_LIST_FILE}")
+
+# Sets <variable> to the words that start the command <name>. The single executable's copy of this file needs no Node.
+function(_fips_incore_command variable name)
+  get_property(executable GLOBAL PROPERTY FIPS_INCORE_EXECUTABLE)
+  if(executable)
+    set(${variable} "${executable}" --as ${name} PARENT_SCOPE)
+    return()
+  endif()
+  # Node runs on the build machine, so a cross toolchain's root is no place to look.
+  find_program(FIPS_INCORE_NODE NAMES node nodejs NO_CMAKE_FIND_ROOT_PATH DOC "The Node that runs incore")
+  if(NOT FIPS_INCORE_NODE)
+    message(FATAL_ERROR "fips-incore: Node was not found; install it, or set FIPS_INCORE_NODE to its path")
+  endif()
+  get_property(script GLOBAL PROPERTY FIPS_INCORE_SCRIPT)
+  get_filename_component(folder "${script}" DIRECTORY)
+  set(${variable} "${FIPS_INCORE_NODE}" "${folder}/../bin/${name}.cjs" PARENT_SCOPE)
+endfunction()
+
 # The build runs this same file as a script. A post-build command cannot act on its own failure, and Ninja and
 # Visual Studio would keep the unsealed file.
 if(CMAKE_SCRIPT_MODE_FILE AND DEFINED FIPS_INCORE_FILE)
   separate_arguments(FIPS_INCORE_FLAGS)
-  execute_process(
-    COMMAND "${FIPS_INCORE_NODE}" "${CMAKE_CURRENT_LIST_DIR}/../bin/incore.cjs"
-      embed ${FIPS_INCORE_FLAGS} "${FIPS_INCORE_FILE}"
-    RESULT_VARIABLE status)
+  _fips_incore_command(incore incore)
+  execute_process(COMMAND ${incore} embed ${FIPS_INCORE_FLAGS} "${FIPS_INCORE_FILE}" RESULT_VARIABLE status)
   if(NOT status EQUAL 0)
     file(REMOVE "${FIPS_INCORE_FILE}")
     message(FATAL_ERROR "${FIPS_INCORE_FILE} could not be sealed (incore: ${status}), and was removed")
   endif()
   return()
 endif()
-
-set_property(GLOBAL PROPERTY FIPS_INCORE_SCRIPT "${CMAKE_CURRENT_LIST_FILE}")
 
 function(fips_incore_seal target)
   cmake_parse_arguments(PARSE_ARGV 1 seal "IF_PRESENT;FORCE" "" "")
@@ -36,11 +51,8 @@ function(fips_incore_seal target)
       "seal the executable or shared library that links it")
   endif()
 
-  # Node runs on the build machine, so a cross toolchain's root is no place to look.
-  find_program(FIPS_INCORE_NODE NAMES node nodejs NO_CMAKE_FIND_ROOT_PATH DOC "The Node that runs incore")
-  if(NOT FIPS_INCORE_NODE)
-    message(FATAL_ERROR "fips_incore_seal: Node was not found; install it, or set FIPS_INCORE_NODE to its path")
-  endif()
+  # Finds Node now, for the script to be given.
+  _fips_incore_command(incore incore)
 
   set(flags "")
   if(seal_IF_PRESENT)
