@@ -36,13 +36,19 @@ export function flagsOf(operation: Operation, left: Value, right: Value, bits: n
   const a = truncate(left, bits);
   const b = truncate(right, bits);
   const result = compute(operation, a, b, bits);
-  const flags = { ...resultFlags(result, bits), isCertain: result === 0n && !isKnown(a) && same(a, b) };
-  if (operation !== "add" && operation !== "sub") return { ...flags, carry: false, overflow: false };
-  if (operation === "sub" && same(a, b)) return { ...flags, carry: true, overflow: false };
-  if (!isKnown(a) || !isKnown(b)) return flags;
+  const { negative, zero } = resultFlags(result, bits);
+  const isCertain = result === 0n && !isKnown(a) && same(a, b);
+  const { carry, overflow } = carriesOf(operation, a, b, bits);
+  return { negative, zero, carry, overflow, isCertain };
+}
+
+function carriesOf(operation: Operation, a: Value, b: Value, bits: number): Flags {
+  if (operation !== "add" && operation !== "sub") return { carry: false, overflow: false };
+  if (operation === "sub" && same(a, b)) return { carry: true, overflow: false };
+  if (!isKnown(a) || !isKnown(b)) return {};
   const exact = BigInt.asIntN(bits, a) + BigInt.asIntN(bits, b) * (operation === "add" ? 1n : -1n);
   const carry = operation === "add" ? (a + b) >> BigInt(bits) !== 0n : a >= b;
-  return { ...flags, carry, overflow: exact !== BigInt.asIntN(bits, exact) };
+  return { carry, overflow: exact !== BigInt.asIntN(bits, exact) };
 }
 
 /** For CPUs whose carry flag means a borrow. Theirs is kept inverted, so that one set of conditions serves all. */

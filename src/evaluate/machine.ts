@@ -1,5 +1,6 @@
 // The state of one path through the code, shared by every instruction set. Alone it is strict: whatever it cannot
 // decide stops it. With an observer it is tolerant, and carries on with unknowns.
+import { unsignedAt } from "./bits.ts";
 import { ALWAYS, type Flags, flagsOf, holds } from "./flags.ts";
 import type { Program } from "./program.ts";
 import type { CallVisitor } from "./scan.ts";
@@ -78,7 +79,7 @@ export class Machine {
   private memory: Cell | undefined;
   private cells = 0;
   private window: Buffer | undefined;
-  private windowAddress = 0n;
+  private windowStart = 0n;
 
   constructor(program: Program, instructionSet: InstructionSet, pc: bigint) {
     this.program = program;
@@ -108,22 +109,25 @@ export class Machine {
   }
 
   placeOf(codeAddress: bigint): bigint {
-    return codeAddress & ~(this.instructionSet.modeBits ?? 0n);
+    const { modeBits } = this.instructionSet;
+    return modeBits ? codeAddress - (codeAddress & modeBits) : codeAddress;
   }
 
   /** The next 1, 2 or 4 bytes of code, unless the loader rewrites them with something unknown. */
   peek(size: number): number | undefined {
-    const address = this.placeOf(this.next);
-    let offset = Number(address - this.windowAddress);
+    let offset = Number(this.placeOf(this.next) - this.windowStart);
     if (!this.window || offset < 0 || offset + size > this.window.length) {
-      const rest = Math.max(size, WINDOW_SIZE - Number(address % BigInt(WINDOW_SIZE)));
-      this.window = this.program.read(address, rest) ?? this.program.read(address, size);
-      this.windowAddress = address;
+      this.moveWindow(size);
       offset = 0;
     }
-    return this.program.codeLittleEndian
-      ? this.window?.readUIntLE(offset, size)
-      : this.window?.readUIntBE(offset, size);
+    return this.window && unsignedAt(this.window, offset, size, this.program.codeLittleEndian);
+  }
+
+  private moveWindow(size: number): void {
+    const address = this.placeOf(this.next);
+    const rest = Math.max(size, WINDOW_SIZE - Number(address % BigInt(WINDOW_SIZE)));
+    this.window = this.program.read(address, rest) ?? this.program.read(address, size);
+    this.windowStart = address;
   }
 
   fetch(size: number): number {
@@ -192,11 +196,6 @@ export class Machine {
 
   storeUnmodelled(address: Value, size: number): void {
     this.store(address, size, unknown());
-  }
-
-  moveUnmodelled(isLoad: boolean, address: Value, size: number): void {
-    if (isLoad) this.loadUnmodelled(address, size);
-    else this.storeUnmodelled(address, size);
   }
 
   compare(a: Value, b: Value, bits: number): Flags {

@@ -1,4 +1,5 @@
 // What the code has stored, newest first, over the program's own bytes. The list never changes, so paths share it.
+import { unsignedAt } from "./bits.ts";
 import type { Program } from "./program.ts";
 import { isKnown, sameSymbol, truncate, type UnknownSymbol, unknown, type Value } from "./value.ts";
 
@@ -52,7 +53,8 @@ function findCell(newest: Cell | undefined, base: Cell["base"], start: bigint, e
 }
 
 function toInteger(bytes: Uint8Array, littleEndian: boolean): bigint {
-  const append = (value: bigint, byte: number) => (value << 8n) | BigInt(byte);
+  if (bytes.length <= 4) return BigInt(unsignedAt(bytes, 0, bytes.length, littleEndian));
+  const append = (value: bigint, byte: number) => value * 0x100n + BigInt(byte);
   return littleEndian ? bytes.reduceRight(append, 0n) : bytes.reduce(append, 0n);
 }
 

@@ -4,6 +4,7 @@
 // are for the eye. A letter names a field. A field that is in several places is joined up from left to right.
 // The first row that matches counts, so an exception stands above its rule.
 //
+// Most of this runs once, before the compiler has warmed up, where counted loops cost far less than iterators.
 // test/target/evaluate runs every row on its CPU.
 import type { Machine } from "./machine.ts";
 
@@ -28,28 +29,36 @@ export function row<Pattern extends string, State = Machine>(
   return { name, pattern, meaning: meaning as Row<State>["meaning"] };
 }
 
-/** JavaScript's bit operations take 32 bits, and an instruction of s390x has up to 48. */
-const LOW_PART = 2 ** 32;
+/** JavaScript's bit operations take 32 bits, and an instruction of s390x has up to 48. So a word is in two parts. */
+const PART_BITS = 32;
+const LOW_PART = 2 ** PART_BITS;
 
 /** A search looks only at the rows that fit the first bits of the word. */
 const KEY_BITS = 8;
 
-/** Neighbouring bits of one field: `size` values, in steps of `scale`. */
+/** Neighbouring bits of one field, within one part of the word. */
 interface Run {
   readonly letter: string;
-  readonly scale: number;
-  readonly size: number;
+  readonly isHigh: boolean;
+  /** Whether the field has bits further left. */
+  readonly continues: boolean;
+  shift: number;
+  size: number;
 }
 
-/** A row, with its pattern read. */
+/** A pattern's fixed bits, and which they are. */
+interface Fixed {
+  readonly mask: number;
+  readonly bits: number;
+}
+
+/** A row, and as much of its pattern as has been read. A run meets few of the rows. */
 interface Entry<State> {
   readonly row: Row<State>;
-  readonly keyMask: number;
-  readonly keyBits: number;
-  readonly lowMask: number;
-  readonly lowBits: number;
-  readonly highMask: number;
-  readonly highBits: number;
+  readonly symbols: string;
+  readonly key: Fixed;
+  low: Fixed | undefined;
+  high: Fixed | undefined;
   runs: readonly Run[] | undefined;
 }
 
@@ -68,72 +77,86 @@ export class Table<State = Machine> {
   execute(state: State, word: number): boolean {
     const entry = this.match(word);
     if (!entry) return false;
-    entry.runs ??= runsOf(entry.row.pattern);
+    entry.runs ??= runsOf(entry.symbols);
     entry.row.meaning(state, fieldsOf(word, entry.runs));
     return true;
   }
 
   match(word: number): Entry<State> | undefined {
-    const low = word | 0;
-    const high = Math.floor(word / LOW_PART);
-    return this.candidatesFor(word).find(
-      (entry) => (low & entry.lowMask) === entry.lowBits && (high & entry.highMask) === entry.highBits,
-    );
-  }
-
-  private candidatesFor(word: number): readonly Entry<State>[] {
     this.entries ??= this.readRows();
     const key = Math.floor(word / this.keyScale);
     let candidates = this.entriesByKey.get(key);
     if (!candidates) {
-      candidates = this.entries.filter((entry) => (key & entry.keyMask) === entry.keyBits);
+      candidates = this.entries.filter((entry) => (key & entry.key.mask) === entry.key.bits);
       this.entriesByKey.set(key, candidates);
     }
-    return candidates;
+    return firstFit(candidates, word | 0, highPartOf(word));
   }
 
   private readRows(): Entry<State>[] {
-    const rows = this.rows();
-    const width = rows[0] ? symbolsOf(rows[0].pattern).length : KEY_BITS;
-    this.keyScale = 2 ** (width - KEY_BITS);
-    return rows.map((each) => entryFor(each, this.keyScale));
+    const entries = this.rows().map(entryFor);
+    this.keyScale = 2 ** ((entries[0]?.symbols.length ?? KEY_BITS) - KEY_BITS);
+    return entries;
   }
 }
 
-function symbolsOf(pattern: string): string {
-  return pattern.replaceAll(" ", "");
+function highPartOf(word: number): number {
+  return (word / LOW_PART) | 0;
 }
 
-function entryFor<State>(row: Row<State>, keyScale: number): Entry<State> {
-  const symbols = symbolsOf(row.pattern);
-  const mask = Number.parseInt(symbols.replaceAll("0", "1").replace(/[^1]/g, "0"), 2);
-  const bits = Number.parseInt(symbols.replace(/[^1]/g, "0"), 2);
-  return {
-    row,
-    keyMask: Math.floor(mask / keyScale),
-    keyBits: Math.floor(bits / keyScale),
-    lowMask: mask | 0,
-    lowBits: bits | 0,
-    highMask: Math.floor(mask / LOW_PART),
-    highBits: Math.floor(bits / LOW_PART),
-    runs: undefined,
-  };
+function entryFor<State>(row: Row<State>): Entry<State> {
+  const symbols = row.pattern.replace(/ /g, "");
+  const key = fixedIn(symbols.slice(0, KEY_BITS));
+  return { row, symbols, key, low: undefined, high: undefined, runs: undefined };
 }
 
-function runsOf(pattern: string): Run[] {
-  const symbols = symbolsOf(pattern);
-  return Array.from(symbols.matchAll(/([a-zA-Z])\1*/g), ({ 0: letters, index }) => ({
-    letter: letters.charAt(0),
-    scale: 2 ** (symbols.length - index - letters.length),
-    size: 2 ** letters.length,
-  }));
+function fixedIn(symbols: string): Fixed {
+  let mask = 0;
+  let bits = 0;
+  for (let index = 0; index < symbols.length; index++) {
+    const symbol = symbols[index];
+    mask = (mask << 1) | (symbol === "0" || symbol === "1" ? 1 : 0);
+    bits = (bits << 1) | (symbol === "1" ? 1 : 0);
+  }
+  return { mask, bits };
+}
+
+function firstFit<State>(entries: readonly Entry<State>[], low: number, high: number): Entry<State> | undefined {
+  for (let index = 0; index < entries.length; index++) {
+    const entry = entries[index] as Entry<State>;
+    entry.low ??= fixedIn(entry.symbols.slice(-PART_BITS));
+    if ((low & entry.low.mask) !== entry.low.bits) continue;
+    entry.high ??= fixedIn(entry.symbols.slice(0, -PART_BITS));
+    if ((high & entry.high.mask) === entry.high.bits) return entry;
+  }
+  return undefined;
+}
+
+function runsOf(symbols: string): Run[] {
+  const runs: Run[] = [];
+  for (let index = 0; index < symbols.length; index++) {
+    const letter = symbols.charAt(index);
+    if (letter === "0" || letter === "1" || letter === ".") continue;
+    const position = symbols.length - 1 - index;
+    const last = runs[runs.length - 1];
+    if (last && letter === symbols[index - 1] && last.shift > 0) {
+      last.shift--;
+      last.size *= 2;
+    } else {
+      const continues = symbols.indexOf(letter) < index;
+      runs.push({ letter, isHigh: position >= PART_BITS, continues, shift: position % PART_BITS, size: 2 });
+    }
+  }
+  return runs;
 }
 
 function fieldsOf(word: number, runs: readonly Run[]): Fields {
   const fields: Record<string, number> = {};
-  for (const { letter, scale, size } of runs) {
-    const part = (Math.floor(word / scale) & (size - 1)) >>> 0;
-    fields[letter] = (fields[letter] ?? 0) * size + part;
+  for (let index = 0; index < runs.length; index++) {
+    const { letter, isHigh, continues, shift, size } = runs[index] as Run;
+    const part = isHigh ? highPartOf(word) : word;
+    const value = ((part >> shift) & (size - 1)) >>> 0;
+    fields[letter] = continues ? (fields[letter] as number) * size + value : value;
   }
   return fields;
 }

@@ -62,6 +62,7 @@ export function truncate(value: Value, bits: number): Value {
   if (bits > value.bits) return value.signed && bits < 64 ? unknown(bits) : value;
   const { origin } = value.symbol;
   if (origin?.operation === "insert" && bits <= origin.bits && value.offset === 0n) return truncate(origin.b, bits);
+  if (bits === value.bits && !value.signed) return value;
   return { symbol: value.symbol, offset: BigInt.asUintN(bits, value.offset), bits, signed: false };
 }
 
@@ -70,7 +71,7 @@ export function extend(value: Value, bits: number, signed = true): Value {
   const low = truncate(value, bits);
   if (!signed || bits >= 64) return low;
   if (isKnown(low)) return BigInt.asUintN(64, BigInt.asIntN(bits, low));
-  return low.bits < bits ? low : { ...low, signed: true };
+  return low.bits < bits ? low : { symbol: low.symbol, offset: low.offset, bits, signed: true };
 }
 
 export function compute(operation: Operation, left: Value, right: Value, bits: number): Value {
@@ -119,7 +120,6 @@ export function select(condition: boolean | undefined, a: Value, b: Value): Valu
 }
 
 function computeKnown(operation: Operation, a: bigint, b: bigint, bits: number): bigint {
-  const width = BigInt(bits);
   switch (operation) {
     case "add":
       return a + b;
@@ -134,13 +134,15 @@ function computeKnown(operation: Operation, a: bigint, b: bigint, bits: number):
     case "xor":
       return a ^ b;
     case "shl":
-      return b < width ? a << b : 0n;
+      return b < bits ? a << b : 0n;
     case "shr":
-      return b < width ? a >> b : 0n;
+      return b < bits ? a >> b : 0n;
     case "sar":
-      return BigInt.asIntN(bits, a) >> (b < width ? b : width);
-    case "ror":
-      return (a >> (b % width)) | (a << (width - (b % width)));
+      return BigInt.asIntN(bits, a) >> (b < bits ? b : BigInt(bits));
+    case "ror": {
+      const count = b % BigInt(bits);
+      return (a >> count) | (a << (BigInt(bits) - count));
+    }
   }
 }
 
@@ -159,7 +161,8 @@ function simplify(operation: Operation, a: Value, b: Value, bits: number): Value
   // x32 moves its 32-bit stack pointer with 64-bit sums too, and a stack does not wrap round.
   const isNarrowStack = a.symbol.isStack && a.bits === 32 && !a.signed && BigInt.asIntN(32, b) === BigInt.asIntN(64, b);
   if ((operation === "add" || operation === "sub") && (a.bits === bits || isNarrowStack)) {
-    return { ...a, offset: BigInt.asUintN(a.bits, operation === "add" ? a.offset + b : a.offset - b) };
+    const offset = BigInt.asUintN(a.bits, operation === "add" ? a.offset + b : a.offset - b);
+    return { symbol: a.symbol, offset, bits: a.bits, signed: a.signed };
   }
   if (operation === "or" && b === ones(bits)) return b;
   if (operation !== "and") return undefined;

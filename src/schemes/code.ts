@@ -1,7 +1,8 @@
 // Hands an image's code to the evaluator, which knows nothing of files.
+import { locate } from "../../formats/areas.ts";
 import type { Image, Span } from "../../formats/image.ts";
 import { readLoaded } from "../../formats/loaded-memory.ts";
-import { offsetOf, segmentAt, segmentContents, spanOf } from "../../formats/memory.ts";
+import { contains, offsetOf, segmentAt, segmentContents, spanOf } from "../../formats/memory.ts";
 import {
   type Evaluation,
   evaluate,
@@ -45,6 +46,8 @@ export class Code {
   readonly #bias: bigint;
   readonly #lines = new Map<bigint, Buffer | undefined>();
   readonly #evaluated = new Map<bigint, Evaluation>();
+  /** The evaluator asks at every step whether it is still in code. */
+  #lastCode: Span = { start: 0n, end: 0n };
 
   constructor(image: Image, bias = 0n) {
     this.image = image;
@@ -65,7 +68,11 @@ export class Code {
   }
 
   isCode(address: bigint): boolean {
-    return segmentAt(this.image, address)?.executable === true;
+    if (contains(this.#lastCode, address)) return true;
+    const { area, until } = locate(this.image.segments, address);
+    if (!area?.executable) return false;
+    this.#lastCode = { start: address, end: until ?? address };
+    return true;
   }
 
   /** Where a call through a function pointer goes. */
@@ -151,9 +158,13 @@ export class Code {
   #read(address: bigint, size: number): Buffer | undefined {
     const into = Number(BigInt.asUintN(LINE_BITS, address));
     const start = address - BigInt(into);
-    if (!this.#lines.has(start)) this.#lines.set(start, this.#readKnown(start, LINE_SIZE));
-    const line = into + size <= LINE_SIZE ? this.#lines.get(start) : undefined;
+    const line = into + size <= LINE_SIZE ? this.#lineAt(start) : undefined;
     return line?.subarray(into, into + size) ?? this.#readKnown(address, size);
+  }
+
+  #lineAt(start: bigint): Buffer | undefined {
+    if (!this.#lines.has(start)) this.#lines.set(start, this.#readKnown(start, LINE_SIZE));
+    return this.#lines.get(start);
   }
 
   /** Zero-filled memory is for variables, so only a relocation makes its value known. */

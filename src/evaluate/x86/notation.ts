@@ -17,6 +17,8 @@ export type Meaning = (i: Instruction, first: Operand, second: Operand, third: O
 
 const ENCODING =
   /^(?<vex>VEX\.)?(?<rexB>REX\.B )?(?:(?<variant>NP|66|F2|F3)[ .])?(?:(?<map>0F|0F38|0F3A) )?(?<opcode>\w\w(?:\+r|\+cc)?)[bd]?(?: (?<modRm>\/.|[C-F]\S+))?/;
+/** The opcode alone, which is read for every row: the first byte that is no prefix and no map. */
+const OPCODE = /^(?:VEX\.|REX\.B |(?:NP|66|F2|F3)[ .])*(?:0F\w* )?(\w\w(?:\+r|\+cc)?)/;
 /** Operands that ModRM must give as memory, or as a register. */
 const MEMORY_ONLY = /\bM/;
 const REGISTER_ONLY = /\b[NRU]/;
@@ -93,7 +95,7 @@ export class OpcodeTable extends Table<Instruction> {
 function byOpcode(rows: readonly X86Row[]): Map<string, X86Row[]> {
   const index = new Map<string, X86Row[]>();
   for (const row of rows) {
-    const opcode = ENCODING.exec(row.encoding)?.groups?.opcode ?? "";
+    const opcode = OPCODE.exec(row.encoding)?.[1] ?? "";
     const others = index.get(opcode);
     if (others) others.push(row);
     else index.set(opcode, [row]);

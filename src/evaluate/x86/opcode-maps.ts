@@ -58,15 +58,15 @@ const UNIFORM_MAPS = new Map<number, string>([
   [MAP.XOPA, "Ez"],
 ]);
 
+/** A line of a grid has its number, and then its cells. The heading has no number. */
+const COLUMNS = 16;
+const LINE_LENGTH = 1 + COLUMNS;
+
 let grids: readonly (readonly string[])[] | undefined;
 
 /** The opcode's cell. */
 export function formOf(map: number, opcode: number): string {
-  grids ??= [cellsOf(ONE_BYTE), cellsOf(TWO_BYTE)];
-  return grids[map]?.[opcode] ?? UNIFORM_MAPS.get(map) ?? "E";
-}
-
-function cellsOf(grid: string): string[] {
-  const lines = grid.trim().split("\n").slice(1);
-  return lines.flatMap((line) => line.trim().split(/ +/).slice(1));
+  grids ??= [ONE_BYTE, TWO_BYTE].map((grid) => grid.trim().split(/\s+/).slice(COLUMNS));
+  const line = Math.floor(opcode / COLUMNS);
+  return grids[map]?.[line * LINE_LENGTH + 1 + (opcode % COLUMNS)] ?? UNIFORM_MAPS.get(map) ?? "E";
 }
