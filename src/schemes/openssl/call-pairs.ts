@@ -49,17 +49,18 @@ const counterOf = (target: number) => (target >>> 1) & (COUNTERS - 1);
 
 function collectCalls(code: Code, window: Span | undefined): Calls {
   const { base, segments } = code.image;
-  const ends = segments
-    .filter(({ executable }) => executable)
-    .map(({ address, size }) => Number(address - base) + size);
-  const end = Math.min(Math.max(...ends), PLACE_LIMIT);
-  // Pages that are never touched cost nothing.
-  const sites = new Int32Array(MOST_CALLS);
-  const targets = new Int32Array(MOST_CALLS);
-  const timesCalled = new Uint8ClampedArray(COUNTERS);
+  const executables = segments.filter(({ executable }) => executable);
+  const ends = executables.map(({ address, size }) => Number(address - base) + size);
+  const end = Math.min(Math.max(0, ...ends), PLACE_LIMIT);
+  // At most one call starts at each byte. Room beyond that would only keep the garbage collector busy.
+  const codeSize = executables.reduce((sum, { fileSize }) => sum + fileSize, 0);
+  const room = Math.min(codeSize, MOST_CALLS);
+  const sites = new Int32Array(room);
+  const targets = new Int32Array(room);
+  const timesCalled = new Uint8ClampedArray(Math.min(end, COUNTERS));
   let count = 0;
   code.eachCall((site, target) => {
-    if (target < 0 || target >= end || site >= end || count === MOST_CALLS) return;
+    if (target < 0 || target >= end || site >= end || count === room) return;
     sites[count] = site;
     targets[count] = target;
     count++;
