@@ -8,6 +8,12 @@ export interface Member {
   readonly source: ByteSource;
 }
 
+/** A member, a symbol index or the table of long names. `start` and `end` take in its header and padding. */
+export interface Entry extends Member {
+  readonly start: number;
+  readonly end: number;
+}
+
 const MAGIC = "!<arch>\n";
 const THIN_MAGIC = "!<thin>\n";
 /** Where the fields of `struct ar_hdr` that matter start and end. All are text, padded with spaces. */
@@ -32,21 +38,25 @@ export function isArchive(head: Buffer): boolean {
   return [MAGIC, THIN_MAGIC].includes(head.toString("latin1", 0, MAGIC.length));
 }
 
-/** A thin archive only names files that lie elsewhere, so it has no members. */
 export function* archiveMembers(source: ByteSource): Generator<Member> {
+  for (const entry of archiveEntries(source)) {
+    if (entry.name !== LONG_NAMES && !INDEX_NAME.test(entry.name)) yield { name: entry.name, source: entry.source };
+  }
+}
+
+/** A thin archive only names files that lie elsewhere, so it has no entries. */
+export function* archiveEntries(source: ByteSource): Generator<Entry> {
   if (source.read(0, MAGIC.length).toString("latin1") === THIN_MAGIC) return;
   let longNames: ByteSource | undefined;
-  for (let offset = MAGIC.length; offset < source.size; ) {
-    const { name, size } = readHeader(source, offset);
-    const contents = source.slice(offset + HEADER_SIZE, size, "an archive member");
+  for (let start = MAGIC.length; start < source.size; ) {
+    const { name, size } = readHeader(source, start);
+    const contents = source.slice(start + HEADER_SIZE, size, "an archive member");
     const padding = size % 2;
-    offset += HEADER_SIZE + size + padding;
-    if (name === LONG_NAMES) {
-      longNames = contents;
-      continue;
-    }
-    const member = named(name, contents, longNames);
-    if (!INDEX_NAME.test(member.name)) yield member;
+    const end = Math.min(start + HEADER_SIZE + size + padding, source.size);
+    if (name === LONG_NAMES) longNames = contents;
+    const member = name === LONG_NAMES ? { name, source: contents } : named(name, contents, longNames);
+    yield { ...member, start, end };
+    start = end;
   }
 }
 

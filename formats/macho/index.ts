@@ -20,7 +20,7 @@ import { readMemoryMap, readSections } from "./segments.ts";
 import { functionStarts, readExports, readSymtab } from "./symbols.ts";
 
 export { isMachO } from "./header.ts";
-export { isUniversal, universalSlices } from "./universal.ts";
+export { isUniversal, universalSlices, withShrunkSlices } from "./universal.ts";
 
 const MH_PIE = 0x200000;
 const ENCRYPTION_INFO = { cryptoff: 4, cryptsize: 4, cryptid: 4 } as const;

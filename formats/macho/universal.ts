@@ -1,8 +1,8 @@
 // A universal file: a big-endian table of slices, each a whole Mach-O file or static library.
 
 import { FormatError } from "../format-error.ts";
-import { BIG_ENDIAN_32, BIG_ENDIAN_64, layout } from "../layout.ts";
-import type { ByteSource } from "../source.ts";
+import { BIG_ENDIAN_32, BIG_ENDIAN_64, layout, wordBytes } from "../layout.ts";
+import type { ByteSource, Edit } from "../source.ts";
 import { appleName, archOf } from "./cpus.ts";
 
 const FAT_MAGIC = 0xcafebabe;
@@ -44,4 +44,26 @@ export function universalSlices(source: ByteSource): Slice[] {
     end = entry.offset + entry.size;
     return { name, arch: archOf(entry), source: source.slice(entry.offset, entry.size, `slice ${name}`) };
   });
+}
+
+/** The file with each slice that `shrink` makes smaller at its old offset. Undefined if it changes none. */
+export function withShrunkSlices(
+  source: ByteSource,
+  shrink: (slice: ByteSource) => ByteSource | undefined,
+): ByteSource | undefined {
+  const header = layout(FAT_HEADER, BIG_ENDIAN_32);
+  const { magic, nfat_arch } = header.read(source, 0, "the universal header");
+  const encoding = magic === FAT_MAGIC_64 ? BIG_ENDIAN_64 : BIG_ENDIAN_32;
+  const arch = layout(FAT_ARCH, encoding);
+  const edits: Edit[] = [];
+  for (let index = 0; index < nfat_arch; index++) {
+    const at = header.size + index * arch.size;
+    const { offset, size } = arch.read(source, at, "the table of slices");
+    const shrunk = shrink(source.slice(offset, size, "a slice"));
+    if (!shrunk) continue;
+    const newSize = wordBytes(BigInt(shrunk.size), encoding.pointerSize, encoding);
+    edits.push({ what: "a slice's size", offset: at + arch.offsets.size, bytes: newSize });
+    edits.push({ what: "a slice", offset, bytes: Buffer.concat([shrunk.read(0, shrunk.size)], size) });
+  }
+  return edits.length > 0 ? source.edited(edits) : undefined;
 }

@@ -3,14 +3,15 @@ import { constants } from "node:os";
 import { CheckFailure, ProgramFailure } from "../link/failures.ts";
 import { removeScratch } from "../link/scratch.ts";
 import type { LinkReport } from "../link/sealers.ts";
+import type { Warn } from "../link/watch-output.ts";
 import { complain, EXIT } from "./exit.ts";
 
 const SIGNAL_EXIT_BASE = 128;
 
 /** `work` gives no report if it only passed the call on. */
-export async function runWrapper(name: string, work: () => Promise<LinkReport | undefined>): Promise<number> {
+export async function runWrapper(name: string, work: (warn: Warn) => Promise<LinkReport | undefined>): Promise<number> {
   try {
-    const report = await work().finally(removeScratch);
+    const report = await work((warning) => complain(name, `warning: ${warning}`)).finally(removeScratch);
     if (!report) return EXIT.ok;
     const { printLinkReport } = await import("./link-report.ts");
     return printLinkReport(name, report);

@@ -1,35 +1,29 @@
 // The command line of gcc or clang, understood just far enough to tell what is read, what is written and what goes
 // to the linker. An option that is not known here is kept as it is.
+import { applyChanges, asWords, type Edit, forLinker, type Holders, type Word, type Wording } from "./command-line.ts";
+import { readFileList } from "./file-list.ts";
+import { nameSet, takesValue, withOneDash } from "./option-names.ts";
 import { expandResponseFiles } from "./response.ts";
-import { splitGnu, splitWindows } from "./words.ts";
+import { GNU, MICROSOFT, type Quoting } from "./words.ts";
+
+type Reader = "compiler" | "linker";
 
 export interface Argument {
-  /** `linker` is one word of `-Wl,…` or `-Xlinker`. */
-  readonly role: "input" | "option" | "linker";
+  /** The linker reads the words of `-Wl,…`, `-Xlinker` and `-filelist`. */
+  readonly reader: Reader;
+  readonly role: "input" | "option";
   readonly word: string;
   /** The next word, for an option that takes it. */
   readonly value?: string;
-  /** Set on the later words of one `-Wl,…`. */
-  readonly joined?: boolean;
+  readonly place: Word;
+  readonly valuePlace?: Word;
 }
 
-export interface CommandLine {
+export interface CommandLine extends Wording {
   readonly args: readonly Argument[];
-  /** False if the compiler could not read one of the response files. */
-  readonly plain: boolean;
 }
 
-const list = (names: string): ReadonlySet<string> => new Set(names.trim().split(/\s+/));
-
-const TAKES_VALUE = list(`
-  -o -x -l -L -I -D -U -B -F -G -T -A -e -u -z -MF -MT -MQ -MJ -include -include-pch -imacros -isystem -iquote
-  -idirafter -iprefix -iwithprefix -iwithprefixbefore -imultilib -isysroot -iframework -cxx-isystem -specs -wrapper
-  -dumpdir -dumpbase -dumpbase-ext -aux-info -target -gcc-toolchain -resource-dir -arch -mllvm -Xclang -Xassembler
-  -Xpreprocessor --param --sysroot --output --language --config --std -rpath -framework -weak_framework -weak_library
-  -install_name -compatibility_version -current_version -undefined -bundle_loader -exported_symbols_list
-  -unexported_symbols_list -force_load -filelist -init -image_base
-`);
-const STOPS_BEFORE_LINKING = list(`
+const STOPS_BEFORE_LINKING = nameSet(`
   -c -S -E -M -MM -fsyntax-only --compile --assemble --preprocess --precompile --analyze -###
   --version --help --target-help -dumpversion -dumpfullversion -dumpmachine -dumpspecs
 `);
@@ -38,72 +32,114 @@ const LINKER_OUTPUT = /^-o(?!rder_file|bject_path|bjc_|so_prefix|ut[:-]|utput-de
 /** `-oapp`, but not clang's -objc… or -object. */
 const COMPILER_OUTPUT = /^-o(?!bjc|bject$)(.+)/s;
 const LONG_OUTPUT = /^--output=(.*)/s;
+const NAMED_QUOTING = /(?:^|,)--?rsp-quoting[=,](windows|posix)/;
 const PRINTS_ONLY = /^--?print-|^--help=/;
 /** A partial link has no final addresses yet, so it is sealed when it is linked again. */
-const NO_FINAL_IMAGE = list("-r -i -Ur --relocatable -relocatable --version --help");
+const NO_FINAL_IMAGE = nameSet("-r -i -Ur --relocatable -relocatable --version --help");
 
-export function parseCommandLine(argv: readonly string[]): CommandLine {
-  const windowsQuoting = "--rsp-quoting=windows";
-  const expanded = expandResponseFiles(argv, argv.includes(windowsQuoting) ? splitWindows : splitGnu);
-  const words = expanded.words.filter((word) => word !== windowsQuoting).values();
+/** `compiler` is the command that will read these words, and says how it quotes. */
+export function parseCommandLine(argv: readonly string[], compiler: readonly string[] = []): CommandLine {
+  const given = asWords(argv);
+  const holders: Holders = new Map();
+  const words = expandResponseFiles(given, compilerQuoting([...compiler, ...argv]), holders);
+  const quoting = linkerQuoting([...compiler, ...words.map(({ text }) => text)]);
   const args: Argument[] = [];
-  let plain = expanded.plain;
-  const addLinkerWords = (given: readonly string[]): void => {
-    const inner = expandResponseFiles(given, splitGnu);
-    plain &&= inner.plain;
-    for (const [index, word] of inner.words.entries()) args.push({ role: "linker", word, joined: index > 0 });
+  const addForLinker = (word: Word): void => {
+    // An option and its value may come in two lists: -Wl,-soname -Wl,libz.so.1
+    const last = args.at(-1);
+    const awaitsValue = last?.reader === "linker" && last.value === undefined && takesValue("linker", last.word);
+    if (awaitsValue) args[args.length - 1] = { ...last, value: word.text, valuePlace: word };
+    else args.push(argument("linker", word));
   };
-  for (const word of words) {
-    const value: string | undefined = word === "-Xlinker" || TAKES_VALUE.has(word) ? words.next().value : undefined;
-    if (word === "-Xlinker" && value !== undefined) addLinkerWords([value]);
-    else if (word.startsWith("-Wl,")) addLinkerWords(word.split(",").slice(1));
-    else args.push({ role: isOption(word) ? "option" : "input", word, value });
+  const rest = words.values();
+  for (const word of rest) {
+    const value: Word | undefined = takesValue("compiler", word.text) ? rest.next().value : undefined;
+    const inner = openLinkerWords(word, value, holders);
+    if (inner) expandResponseFiles(inner, quoting, holders).forEach(addForLinker);
+    else args.push(argument("compiler", word, value));
   }
-  return { args, plain };
+  return { given, holders, edits: [], args: args.flatMap((arg) => [arg, ...openFileList(arg, holders)]) };
 }
 
-/** A lone dash is standard input. */
-const isOption = (word: string): boolean => word.startsWith("-") && word !== "-";
+function argument(reader: Reader, place: Word, valuePlace?: Word): Argument {
+  // A lone dash is standard input.
+  const role = place.text.startsWith("-") && place.text !== "-" ? "option" : "input";
+  return { reader, role, word: place.text, value: valuePlace?.text, place, valuePlace };
+}
 
-/** The arguments as words for the compiler. */
-export function toWords(args: readonly Argument[]): string[] {
-  const words: string[] = [];
-  let inList = false;
-  for (const { role, word, value, joined } of args) {
-    const listable = role === "linker" && !word.includes(",");
-    if (listable && joined && inList) words.push(`${words.pop()},${word}`);
-    else if (listable) words.push(`-Wl,${word}`);
-    else if (role === "linker") words.push("-Xlinker", word);
-    else if (value === undefined) words.push(word);
-    else words.push(word, value);
-    inList = listable;
-  }
+/** The words that `-Wl,…` or `-Xlinker` hold, or undefined for any other word. */
+function openLinkerWords(word: Word, value: Word | undefined, holders: Holders): Word[] | undefined {
+  const isSingle = word.text === "-Xlinker" && value !== undefined;
+  if (!isSingle && !word.text.startsWith("-Wl,")) return undefined;
+  const words = asWords(isSingle ? [value.text] : word.text.split(",").slice(1));
+  holders.set(word, { words, rewrite: (changes) => forLinker(applyChanges(words, changes)) });
+  // When the two are written anew, the first word stands for both.
+  if (isSingle) holders.set(value, { words, rewrite: () => [] });
   return words;
 }
 
-export function hasOption(args: readonly Argument[], ...names: readonly string[]): boolean {
-  return args.some(({ role, word }) => role === "option" && names.includes(word));
+function openFileList({ word, valuePlace }: Argument, holders: Holders): Argument[] {
+  if (word !== "-filelist" || !valuePlace) return [];
+  const list = readFileList(valuePlace.text);
+  if (!list) return [];
+  holders.set(valuePlace, list);
+  return list.words.map((place) => ({ ...argument("linker", place), role: "input" }));
 }
 
-/** What follows a one-letter option such as `-l`, with or without a space. */
-export function optionValue({ word, value }: Argument, name: string): string | undefined {
-  return word.startsWith(name) ? (value ?? word.slice(name.length)) : undefined;
+export function compilerQuoting(words: readonly string[]): Quoting {
+  return words.includes("--rsp-quoting=windows") ? MICROSOFT : GNU;
+}
+
+/** On Windows lld reads Microsoft's quoting, unless it is started by gcc, which expands the files first. */
+function linkerQuoting(words: readonly string[]): Quoting {
+  const forLinker = words.filter((word, index) => word.startsWith("-Wl,") || words[index - 1] === "-Xlinker");
+  const named = NAMED_QUOTING.exec(forLinker.join(","))?.[1];
+  if (named) return named === "windows" ? MICROSOFT : GNU;
+  if (process.platform !== "win32") return GNU;
+  const isClang = words.some((word) => /clang(\+\+)?(-\d+)?(\.exe|\.cmd)?$/i.test(word));
+  return isClang && !words.some((word) => /^-fuse-ld=(bfd|gold)$/.test(word)) ? MICROSOFT : GNU;
+}
+
+/** The compiler's own options and inputs, as words again. */
+export function toWords(args: readonly Argument[]): string[] {
+  return args.flatMap(({ word, value }) => (value === undefined ? [word] : [word, value]));
+}
+
+/** The command line without the arguments that are `unwanted`. */
+export function without<Line extends CommandLine>(line: Line, unwanted: (arg: Argument) => boolean): Line {
+  const places = line.args
+    .filter(unwanted)
+    .flatMap(({ place, valuePlace }) => (valuePlace ? [place, valuePlace] : [place]));
+  const edits = [...line.edits, ...places.map((place): Edit => [place, []])];
+  return { ...line, edits, args: line.args.filter((arg) => !unwanted(arg)) };
+}
+
+export const isCompilerOption = ({ reader, role }: Argument): boolean => reader === "compiler" && role === "option";
+
+export function hasOption(args: readonly Argument[], ...names: readonly string[]): boolean {
+  return args.some((arg) => isCompilerOption(arg) && names.includes(arg.word));
+}
+
+/** The value of an option with one of these names: the next word, or what is attached as in `-lm` or `--sysroot=/`. */
+export function optionValue({ role, word, value }: Argument, ...names: readonly string[]): string | undefined {
+  if (role === "input") return undefined;
+  if (value !== undefined) return names.some((name) => withOneDash(name) === withOneDash(word)) ? value : undefined;
+  const prefix = names
+    .map((name) => (name.startsWith("--") ? `${name}=` : name))
+    .find((start) => word.startsWith(start));
+  return prefix === undefined ? undefined : word.slice(prefix.length);
 }
 
 /** The output that the arguments name. The last one wins, and the linker's own option wins over the compiler's. */
 export function namedOutput(args: readonly Argument[]): string | undefined {
   let byCompiler: string | undefined;
   let byLinker: string | undefined;
-  for (const [index, { role, word, value }] of args.entries()) {
+  for (const { reader, role, word, value } of args) {
+    if (role === "input") continue;
     const isSeparate = word === "-o" || word === "--output";
-    if (role === "linker") {
-      const named = isSeparate ? args[index + 1]?.word : attachedOutput(word, LINKER_OUTPUT);
-      byLinker = named ?? byLinker;
-    } else if (isSeparate) {
-      byCompiler = value;
-    } else {
-      byCompiler = attachedOutput(word, COMPILER_OUTPUT) ?? byCompiler;
-    }
+    const named = isSeparate ? value : attachedOutput(word, reader === "linker" ? LINKER_OUTPUT : COMPILER_OUTPUT);
+    if (reader === "linker") byLinker = named ?? byLinker;
+    else byCompiler = named ?? byCompiler;
   }
   return byLinker ?? byCompiler;
 }
@@ -113,13 +149,13 @@ function attachedOutput(word: string, shortForm: RegExp): string | undefined {
   return match?.[1];
 }
 
-function preventsFinalLink({ role, word }: Argument): boolean {
+function preventsFinalLink({ reader, word }: Argument): boolean {
   if (NO_FINAL_IMAGE.has(word)) return true;
-  return role === "option" && (STOPS_BEFORE_LINKING.has(word) || PRINTS_ONLY.test(word));
+  return reader === "compiler" && (STOPS_BEFORE_LINKING.has(word) || PRINTS_ONLY.test(word));
 }
 
-function givesSomethingToLink({ role, word }: Argument): boolean {
-  return role !== "option" || word.startsWith("-l") || word === "-filelist";
+function givesSomethingToLink({ reader, role, word }: Argument): boolean {
+  return reader === "linker" || role === "input" || /^-(l|filelist$|force_load$)/.test(word);
 }
 
 /** Whether the command makes an executable or a shared library. */

@@ -1,9 +1,11 @@
-// Whether a link asks for the module, and where the canister and its stub are.
+// Where the canister and its stub are, and whether they are what their digest files say.
 import { realpathSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { IncoreError } from "../api/errors.ts";
-import { type Argument, namedOutput, optionValue } from "./arguments.ts";
+import type { Argument } from "./arguments.ts";
+import { inputPaths } from "./inputs.ts";
 import { fileName, isFile } from "./paths.ts";
+import { reachable } from "./reachable.ts";
 import { checkFile, DIGEST_SUFFIX } from "./sha1-files.ts";
 
 export const CANISTER = "fipscanister.o";
@@ -18,30 +20,16 @@ export interface Additions {
   readonly stub?: string;
 }
 
-const namedFiles = (args: readonly Argument[]): string[] =>
-  args.map(({ word }) => word).filter((word) => !word.startsWith("-"));
-
-export const isStubSource = ({ role, word }: Argument): boolean => role === "input" && fileName(word) === STUB;
+export const isStubSource = ({ reader, role, word }: Argument): boolean =>
+  reader === "compiler" && role === "input" && fileName(word) === STUB;
 
 /** `self` is the path that fipsld was started by. A link to it in the module's `bin` finds the module's `lib`. */
 export function findCanister(args: readonly Argument[], self: string): string | undefined {
-  const named = namedFiles(args).find((path) => path.endsWith(CANISTER));
+  const named = inputPaths(args).find((path) => path.endsWith(CANISTER));
   if (named !== undefined) return named;
   if (process.env.FIPSLIBDIR) return resolve(process.env.FIPSLIBDIR, CANISTER);
   const beside = (program: string) => ["fips", "lib"].map((name) => resolve(dirname(program), "..", name, CANISTER));
   return [self, realpathSync(self)].flatMap(beside).find(isFile);
-}
-
-export function asksForModule(args: readonly Argument[], canister: string | undefined): boolean {
-  const output = fileName(namedOutput(args) ?? "");
-  if (/^lib(crypto|fips)(?![a-z])/.test(output)) return true;
-  // Most DLLs, and libcryptopp, have nothing to do with the module, so these ask for it only where there is a canister.
-  if (canister !== undefined && /^lib(crypto|fips)|\.dll$/.test(output)) return true;
-  return args.some((arg) => {
-    const library = optionValue(arg, "-l");
-    if (library !== undefined) return library === "crypto" || library === ":libcrypto.a";
-    return fileName(arg.value ?? arg.word) === "libcrypto.a" || arg.word.endsWith(CANISTER);
-  });
 }
 
 /** Checks the canister and the stub against their digest files, and says which of them the link still lacks. */
@@ -50,17 +38,17 @@ export function checkedAdditions(args: readonly Argument[], canister: string | u
     const remedy = "set FIPSLIBDIR to the folder that holds it, or give its path on the command line";
     throw new IncoreError("unreadable", `${canister ?? CANISTER}: cannot find the canister; ${remedy}`);
   }
-  checkFile(canister);
-  const files = namedFiles(args);
+  checkFile(reachable(canister));
+  const files = inputPaths(args);
   return {
     canister: files.includes(canister) ? undefined : canister,
-    stub: files.some((path) => STUB_OBJECT.test(path)) ? undefined : checkedStub(args, dirname(canister)),
+    stub: files.some((path) => STUB_OBJECT.test(path)) ? undefined : checkedStub(args, reachable(dirname(canister))),
   };
 }
 
 function checkedStub(args: readonly Argument[], folder: string): string {
   const installed = join(folder, STUB);
-  const stub = args.find(isStubSource)?.word ?? installed;
+  const stub = reachable(args.find(isStubSource)?.word ?? installed);
   if (!isFile(stub)) {
     const remedy = "copy it and its .sha1 file from the module's build to the canister's folder";
     throw new IncoreError("unreadable", `${stub}: cannot find the stub; ${remedy}`);

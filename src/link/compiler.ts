@@ -1,37 +1,90 @@
 // The compiler that fipsld stands in for. Every compile passes through here, so this file loads very little.
+import { accessSync, constants, readFileSync } from "node:fs";
 import { IncoreError } from "../api/errors.ts";
-import { type Argument, type CommandLine, parseCommandLine, toWords } from "./arguments.ts";
+import { type Argument, type CommandLine, compilerQuoting, parseCommandLine } from "./arguments.ts";
+import { isUnicode, textOf } from "./byte-names.ts";
 import { type Command, commandIn } from "./command.ts";
-import { fitCommandLine } from "./response.ts";
+import { writtenWords } from "./command-line.ts";
+import { fileName, isFile } from "./paths.ts";
+import { inResponseFile } from "./response.ts";
 import { runProgram } from "./spawn.ts";
+import { MICROSOFT } from "./words.ts";
 
 /** One call of fipsld. */
 export interface Call extends CommandLine {
   readonly compiler: Command;
-  readonly argv: readonly string[];
+  /** Our own words, which go ahead of the user's. */
+  readonly added: readonly string[];
 }
 
 /** Tells a fipsld further down which compiler we started, since a script or ccache may stand between the two. */
 const STARTED = "FIPSLD_STARTED";
+/** cc, arm-linux-gnueabi-g++-12 or clang.exe, but not main.cc. */
+const COMPILER_NAME =
+  /(?<!\.)(cc|[cg]\+\+|clang(\+\+)?|icp?x|ccache)(-?[\d.]+)?(-posix|-win32)?(\.(exe|cmd|bat|sh))?$/i;
+/** Well inside the limits: 8,191 characters for a batch file on Windows, and 256 KiB on old Macs. */
+const LONGEST_COMMAND_LINE = process.platform === "win32" ? 6_000 : 100_000;
 
 export function readCall(argv: readonly string[]): Call {
-  const commandLine = parseCommandLine(argv);
-  const compiler = commandIn("FIPSLD_CC") ?? commandIn("CC");
+  const words = withTrueBytes(argv);
+  const launched = launchedCompiler(words);
+  const compiler = launched ?? commandIn("FIPSLD_CC") ?? commandIn("CC");
   const remedy = "set FIPSLD_CC to the real compiler, as in: make CC=fipsld FIPSLD_CC=gcc";
   if (!compiler) throw new IncoreError("usage", `neither FIPSLD_CC nor CC is set; ${remedy}`);
-  const text = [compiler.program, ...compiler.args].join(" ");
+  const command = [compiler.program, ...compiler.args];
+  const text = command.join(" ");
   if (process.env[STARTED] === text) {
-    throw new IncoreError("usage", `${compiler.variable} (${text}) leads back to fipsld; ${remedy}`);
+    const inOpenSsl =
+      "OpenSSL's own makefiles set it from CC, so there leave CC alone and link fipsld into FIPSDIR/bin";
+    throw new IncoreError("usage", `${compiler.variable} (${text}) leads back to fipsld; ${remedy}. ${inOpenSsl}`);
   }
   process.env[STARTED] = text;
-  return { ...commandLine, compiler, argv };
+  return { ...parseCommandLine(words.slice(launched ? 1 : 0), command), compiler, added: [] };
 }
 
-export function compilerWords(args: readonly Argument[]): readonly string[] {
-  return fitCommandLine(toWords(args));
+/** Node replaces the bytes of an argument that are not UTF-8. Linux still has them. */
+function withTrueBytes(argv: readonly string[]): readonly string[] {
+  const path = "/proc/self/cmdline";
+  if (!argv.some((word) => word.includes("\ufffd")) || !isFile(path)) return argv;
+  const words = readFileSync(path, "latin1")
+    .split("\0")
+    .slice(-1 - argv.length, -1);
+  const bytes = words.map((word) => Buffer.from(word, "latin1"));
+  return argv.every((word, index) => word === bytes[index]?.toString()) ? bytes.map(textOf) : argv;
 }
 
-/** Runs the compiler with the arguments as they were given, unless it could not read a response file. */
-export async function passThrough({ compiler, argv, args, plain }: Call): Promise<void> {
-  await runProgram(compiler, plain ? argv : compilerWords(args));
+/** A launcher, such as CMAKE_C_LINKER_LAUNCHER, is given the compiler as its first word. */
+function launchedCompiler([program = ""]: readonly string[]): Command | undefined {
+  if (/^[-@]/.test(program) || !COMPILER_NAME.test(fileName(program))) return undefined;
+  try {
+    if (isFile(program)) accessSync(program, constants.X_OK);
+    return { variable: "the first argument", program, args: [] };
+  } catch {
+    return undefined;
+  }
+}
+
+/** The arguments in the compiler's variable, then those of the call. */
+export function allArguments({ compiler, args }: Call): Argument[] {
+  return [...parseCommandLine(compiler.args).args, ...args];
+}
+
+/** The words themselves, or a response file if a command line cannot carry them. */
+export function fitCommandLine(compiler: Command, words: readonly string[]): readonly string[] {
+  if (words.join(" ").length <= LONGEST_COMMAND_LINE && words.every(isUnicode)) return words;
+  const quoting = compilerQuoting([...compiler.args, ...words]);
+  return [...(quoting === MICROSOFT ? ["--rsp-quoting=windows"] : []), inResponseFile(words, quoting)];
+}
+
+export function compilerWords(call: Call): readonly string[] {
+  const words = writtenWords(call);
+  // What has fitted on our command line fits on the compiler's.
+  const isAsGiven = words.length === call.given.length && call.given.every(({ text }, index) => text === words[index]);
+  const all = [...call.added, ...words];
+  const fits = isAsGiven && process.platform !== "win32" && all.every(isUnicode);
+  return fits ? all : fitCommandLine(call.compiler, all);
+}
+
+export async function runCompiler(call: Call): Promise<void> {
+  await runProgram(call.compiler, compilerWords(call));
 }

@@ -4,13 +4,15 @@ import { isAbsolute, join, relative, resolve } from "node:path";
 import { IncoreError } from "../api/errors.ts";
 import { STUB } from "./canister.ts";
 import { type Command, commandIn } from "./command.ts";
+import { asWords } from "./command-line.ts";
 import { fileName, isFile } from "./paths.ts";
+import { reachable } from "./reachable.ts";
 import { expandResponseFiles, readableByMicrosoft } from "./response.ts";
-import { callSealer, type LinkReport, seal, wrongSealer } from "./sealers.ts";
+import { callSealer, type LinkReport, NOTHING_TO_SEAL, seal, wrongSealer } from "./sealers.ts";
 import { checkFile, DIGEST_SUFFIX } from "./sha1-files.ts";
 import { runProgram } from "./spawn.ts";
-import { type Output, watchOutput } from "./watch-output.ts";
-import { splitWindows } from "./words.ts";
+import { isNullDevice, keepIfSealed, type Output, type Warn, watchOutput } from "./watch-output.ts";
+import { MICROSOFT, splitWindows } from "./words.ts";
 
 const CANISTER = "fipscanister.lib";
 const COMPILES_AS_CPP = /^[/-]TP$/;
@@ -36,27 +38,22 @@ function targetOf(words: readonly string[]): string {
   const named = words.flatMap((word) => /^[/-]out:(.+)/is.exec(word)?.[1] ?? []).at(-1);
   const target = required("FIPS_TARGET", pathIn("FIPS_TARGET") ?? named);
   if (named === undefined) return target;
-  if (resolve(named).toLowerCase() === resolve(target).toLowerCase()) return named;
+  if (isNullDevice(named) || resolve(named).toLowerCase() === resolve(target).toLowerCase()) return named;
   throw new IncoreError("usage", `FIPS_TARGET is ${target}, but the link writes ${named}; make them the same`);
 }
 
-export async function link(argv: readonly string[]): Promise<LinkReport> {
-  const { words } = expandResponseFiles(argv, splitWindows);
+export async function link(argv: readonly string[], warn: Warn): Promise<LinkReport> {
+  const words = expandResponseFiles(asWords(argv), MICROSOFT).map(({ text }) => text);
   const target = targetOf(words);
   const output = watchOutput([target], words);
-  let succeeded = false;
-  try {
+  return keepIfSealed(output, true, warn, async () => {
     const [compiler, linker] = [command("FIPS_CC"), command("FIPS_LINK")];
     const options = splitWindows(required("FIPS_CC_ARGS", process.env.FIPS_CC_ARGS));
     const stub = checkedStub(required("FIPSLIB_D", pathIn("FIPSLIB_D")), words);
     await runProgram(compiler, [...options.filter((word) => !COMPILES_AS_CPP.test(word)), stub]);
     await runProgram(linker, argv.map(readableByMicrosoft));
-    const report = await sealTarget(target, output);
-    succeeded = !report.refused;
-    return report;
-  } finally {
-    if (!succeeded) output.discard(true);
-  }
+    return isNullDevice(target) ? NOTHING_TO_SEAL : sealTarget(target, output);
+  });
 }
 
 /** Checks the stub and the canister, and returns the stub's path for the compiler. */
@@ -65,14 +62,16 @@ function checkedStub(folder: string, words: readonly string[]): string {
   checkFile(stub);
   // The link may take its canister from another folder.
   const linked = words.filter((word) => fileName(word).toLowerCase() === CANISTER && isFile(word));
-  for (const path of new Set([canister, ...linked])) checkFile(path, { digestFile: canister + DIGEST_SUFFIX });
+  for (const path of new Set([canister, ...linked]))
+    checkFile(reachable(path), { digestFile: canister + DIGEST_SUFFIX });
   // clang-cl would read /opt/… or /Users/… as an option.
   return isAbsolute(stub) && stub.startsWith("/") ? `./${relative(".", stub)}` : stub;
 }
 
-async function sealTarget(target: string, output: Output): Promise<LinkReport> {
-  if (output.find() === undefined) {
-    throw new IncoreError("unreadable", `${target}: the link did not write it; set FIPS_TARGET to the link's output`);
+async function sealTarget(named: string, output: Output): Promise<LinkReport> {
+  const target = output.find();
+  if (target === undefined) {
+    throw new IncoreError("unreadable", `${named}: the link did not write it; set FIPS_TARGET to the link's output`);
   }
   const sealer = commandIn("FIPS_SIG", splitWindows);
   if (!sealer) return seal(target);

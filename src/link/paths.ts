@@ -1,10 +1,11 @@
 // Any word of a command line may be a path, from this system or another.
 import { readFileSync, statSync } from "node:fs";
 import { reading } from "../io/read-file.ts";
+import { systemPath } from "./byte-names.ts";
 
 export function isFile(path: string): boolean {
   try {
-    return statSync(path).isFile();
+    return statSync(systemPath(path)).isFile();
   } catch {
     // Any word of a command line may be asked about, so "too long" and "not a directory" also mean no.
     return false;
@@ -17,5 +18,5 @@ export function fileName(path: string): string {
 }
 
 export function readBytes(path: string): Buffer {
-  return reading(path, () => readFileSync(path));
+  return reading(path, () => readFileSync(systemPath(path)));
 }

@@ -12,6 +12,8 @@ import { runProgram } from "./spawn.ts";
 /** How a link ended, if it did not throw. */
 export interface LinkReport {
   readonly refused: boolean;
+  /** Whether the output that was refused is gone. */
+  readonly removed?: boolean;
   readonly results: readonly Result[];
   readonly warnings: readonly string[];
 }

@@ -5,14 +5,14 @@ import { IncoreError } from "../api/errors.ts";
 import { type Command, withoutBatchFile } from "./command.ts";
 import { ProgramFailure } from "./failures.ts";
 
-/** `read` returns standard output. `quiet` does too, and drops standard error. */
+/** `read` returns standard output. `quiet` does too, drops standard error, and leaves the link's input alone. */
 type Mode = "show" | "read" | "quiet";
 
 /** Standard input, output and error in each mode. */
 const STDIO: Readonly<Record<Mode, StdioOptions>> = {
   show: ["inherit", "inherit", "inherit"],
   read: ["inherit", "pipe", "inherit"],
-  quiet: ["inherit", "pipe", "ignore"],
+  quiet: ["ignore", "pipe", "ignore"],
 };
 
 const FORWARDED_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"] as const;

@@ -1,5 +1,7 @@
 import { expect, test } from "vitest";
-import { isFinalLink, namedOutput, parseCommandLine, toWords } from "../../src/link/arguments.ts";
+import { isFinalLink, namedOutput, parseCommandLine, without } from "../../src/link/arguments.ts";
+import { writtenWords } from "../../src/link/command-line.ts";
+import { inputsOf } from "../../src/link/inputs.ts";
 
 const parse = (line) => parseCommandLine(line.split(" ")).args;
 
@@ -30,7 +32,27 @@ test.each([
   "-print-sysroot a.o",
 ])("%s is not a final link", (line) => expect(isFinalLink(parse(line))).toBe(false));
 
-test("arguments are written back as they came", () => {
-  const line = "-x c++ a.cc -Wl,-rpath,/lib -Wl,-z,now -Xlinker a,b -l m -install_name @rpath/libz.dylib -o app";
-  expect(toWords(parse(line)).join(" ")).toBe(line);
+test.each([
+  ["-Xlinker a,b -Xlinker -O1 -Wl, -Wl,a,,b -l m -install_name @rpath/libz.dylib", undefined],
+  ["-s -Xlinker -O1 -Wl,-O1,-s,-z,now -Wl,-s", "-Xlinker -O1 -Wl,-O1,-z,now"],
+  ["a.o -Xlinker -s b.o", "a.o b.o"],
+  ["-o -s -Wl,-soname,-s -Wl,-Map -Wl,-s", undefined],
+])("taking the option -s out of %s changes nothing else", (line, changed) => {
+  const stripped = without(parseCommandLine(line.split(" ")), ({ word }) => word === "-s");
+  expect(writtenWords(stripped).join(" ")).toBe(changed ?? line);
+});
+
+test.each([
+  ["-Wl,--exclude-libs,a.a -Xlinker -out-implib -Xlinker b.a -Wl,-Map -Wl,c.a -Wl,d.a -o e.a", ["d.a"]],
+  ["-la -l b -Wl,-l,c,--library=d,-hidden-le,-lto_library,f", ["a", "b", "c", "d", "e"]],
+  ["-la -Wl,-Bstatic -lb -Wl,-Bdynamic -lc", ["a", "b static", "c"]],
+  ["-la -Wl,-dy -lb -static -lc", ["a static", "b", "c"]],
+  ["-Wl,--push-state,--whole-archive,-Bstatic -la -Wl,--pop-state -lb", ["a static whole", "b"]],
+  ["-Wl,-z,allextract a.a -Wl,-z,defaultextract b.a", ["a.a whole", "b.a"]],
+  ["a.a -force_load b.a -Wl,-force_load,c.a", ["a.a", "b.a whole", "c.a whole"]],
+  ["a.a -Wl,-all_load", ["a.a whole"]],
+])("the inputs of %s", (line, inputs) => {
+  const describe = ({ path, library, archivesOnly, whole }) =>
+    [path ?? library, archivesOnly && "static", whole && "whole"].filter(Boolean).join(" ");
+  expect(inputsOf(parse(line)).map(describe)).toEqual(inputs);
 });

@@ -7,10 +7,10 @@ import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { onTestFinished } from "vitest";
 import { call } from "../support/commands.js";
-import { sample } from "../support/samples.js";
+import { sample, samplePath } from "../support/samples.js";
 
 export const PLACEHOLDER = "?have to make sure this string is unique";
-const WRAPPER_VARIABLES = /^(FIPS|CC$|AR$|STRIP$|INCORE_|PREMAIN_)/;
+const WRAPPER_VARIABLES = /^(FIPS|CC$|LIBRARY_PATH$|SDKROOT$|STRIP$|INCORE_|PREMAIN_)/;
 
 export const launcher = (name) => fileURLToPath(new URL(`../../bin/${name}.cjs`, import.meta.url));
 export const hmac = (bytes) => createHmac("sha1", "etaonrishdlcupfm").update(bytes).digest("hex");
@@ -56,6 +56,16 @@ export function project(defaults = {}) {
     run: (name, args, env) => spawnSync(process.execPath, [launcher(name), ...args], options(env)),
     start: (name, args, env) => spawn(process.execPath, [launcher(name), ...args], options(env)),
   };
+}
+
+/** A project in which fipsld has a canister, a stub and a mock compiler, whose link gives a sample. */
+export function withMockCompiler(plan = {}) {
+  const folder = project({ FIPSLD_CC: mock("cc"), FIPSLIBDIR: "lib" });
+  folder.install("lib/fipscanister.o");
+  folder.install("lib/fips_premain.c");
+  folder.plan({ cc: { gives: samplePath("arm-exe") }, ...plan });
+  const argsOf = () => folder.calls().map(({ args }) => args);
+  return { ...folder, argsOf, fipsld: (args, env) => folder.call("fipsld", args, env) };
 }
 
 /** Text as Windows editors and shells save it. */

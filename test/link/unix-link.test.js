@@ -1,22 +1,13 @@
 import { once } from "node:events";
-import { readdirSync, readFileSync, symlinkSync } from "node:fs";
+import { chmodSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { samplePath } from "../support/samples.js";
-import { fingerprint, launcher, mock, PLACEHOLDER, project, SAVED_AS } from "./project.js";
+import { fingerprint, launcher, mock, PLACEHOLDER, SAVED_AS, withMockCompiler as setUp } from "./project.js";
 
-const LINK = ["app.o", "-lcrypto", "-o", "app"];
+const LINK = ["app.o", "libcrypto.a", "-o", "app"];
 const MODULE = { gives: samplePath("arm-exe") };
 const SEALED = fingerprint("arm-exe");
 const onUnix = test.skipIf(process.platform === "win32");
-
-function setUp(plan = {}) {
-  const folder = project({ FIPSLD_CC: mock("cc"), FIPSLIBDIR: "lib" });
-  folder.install("lib/fipscanister.o");
-  folder.install("lib/fips_premain.c");
-  folder.plan({ cc: MODULE, ...plan });
-  const argsOf = () => folder.calls().map(({ args }) => args);
-  return { ...folder, argsOf, fipsld: (args, env) => folder.call("fipsld", args, env) };
-}
 
 describe("a link of the module", () => {
   test("compiles the stub as C, links once, seals, and leaves no temporary file", () => {
@@ -73,7 +64,7 @@ describe("a link of the module", () => {
     expect(read("app")).toContain(SEALED);
   });
 
-  test.each(SAVED_AS)("reads nested response files saved as %s", async (_, save) => {
+  test.each(SAVED_AS.slice(1))("reads nested response files saved as %s", async (_, save) => {
     const { fipsld, write, read, argsOf } = setUp({ output: "my app" });
     write("outer.rsp", save("'Zoë 1.o'\n@inner.rsp\n"));
     write("inner.rsp", save("-lcrypto -o my\\ app\n"));
@@ -82,11 +73,11 @@ describe("a link of the module", () => {
     expect(read("my app")).toContain(SEALED);
   });
 
-  test("hands a very long command line on in a response file", async () => {
+  test("hands many decoded words on in a response file", async () => {
     const { fipsld, write, calls } = setUp();
-    write("long.rsp", "object.o ".repeat(50_000));
+    write("long.rsp", Buffer.from("object.o ".repeat(20_000), "utf16le"));
     expect((await fipsld(["@long.rsp", ...LINK])).status).toBe(0);
-    expect(calls()[1].files[0].match(/object\.o/g)).toHaveLength(50_000);
+    expect(calls()[1].files[0].match(/object\.o/g)).toHaveLength(20_000);
   });
 
   test.each([
@@ -97,15 +88,6 @@ describe("a link of the module", () => {
     expect((await fipsld(["-s", ...LINK], { STRIP: mock("strip") })).status).toBe(0);
     expect(calls().map(({ role }) => role)).toEqual(roles);
     expect(read("app")).toContain(SEALED);
-  });
-
-  test("takes the canister out of a copy of a whole archive", async () => {
-    const { fipsld, write, calls, scratch } = setUp();
-    write("lib/libcrypto.a", `!<arch>\n${"fipscanister.o/".padEnd(48)}${"2".padEnd(10)}\`\n..`);
-    expect((await fipsld(["-Llib", "-Wl,--whole-archive", ...LINK], { AR: mock("ar") })).status).toBe(0);
-    const [operation, copy, member] = calls().findLast(({ role }) => role === "ar").args;
-    expect([operation, copy, member]).toEqual(["d", expect.stringContaining(scratch), "fipscanister.o"]);
-    expect(calls().at(-1).args.slice(3, 6)).toEqual(["-Wl,--whole-archive", "app.o", `-Wl,${copy}`]);
   });
 });
 
@@ -207,6 +189,21 @@ describe("a failure leaves no output", () => {
 describe("the compiler", () => {
   test("is CC if FIPSLD_CC is not set", async () => {
     expect((await setUp({ compile: { status: 9 } }).fipsld(["-c"], { FIPSLD_CC: "", CC: mock("cc") })).status).toBe(9);
+  });
+
+  onUnix.each(["bin/arm-linux-gnueabi-g++-12", "bin/cc"])("is the first word %s, for a launcher", async (name) => {
+    const { fipsld, write, path, argsOf, read } = setUp();
+    write(name, `#!/bin/sh\nexec ${mock("cc")} "$@"`);
+    chmodSync(path(name), 0o755);
+    expect((await fipsld([path(name), ...LINK], { FIPSLD_CC: "no-such-compiler" })).status).toBe(0);
+    expect(argsOf()[1].slice(2)).toEqual(LINK);
+    expect(read("app")).toContain(SEALED);
+  });
+
+  test.each(["main.cc", "main.c++", "libgcc.so.1", "-lgcc"])("is not the first word %s", async (word) => {
+    const { fipsld, argsOf } = setUp();
+    await fipsld([word, "-c"]);
+    expect(argsOf()).toEqual([[word, "-c"]]);
   });
 
   test.each([

@@ -19,5 +19,5 @@ Example:
 
 export async function main(args: readonly string[]): Promise<number> {
   if (args.includes("--help")) return answer(HELP);
-  return runWrapper("fipslink", () => link(args));
+  return runWrapper("fipslink", (warn) => link(args, warn));
 }

@@ -142,6 +142,26 @@ describe("fipsld", () => {
     expect(output("app")).toMatch(PASSES);
   });
 
+  test("adds no second module to a program that uses a shared libcrypto", () => {
+    const { fipsld, must, path, write, output } = onLinux("x86_64", "gcc");
+    fipsld(["-shared", "-Wl,-Bsymbolic-functions", "-o", `${LIB}/libcrypto.so.1`, "-xc", "/dev/null"]);
+    write(`${LIB}/libcrypto.so`, "INPUT(libcrypto.so.1)\n");
+    // Only the compiler knows of the folder in -B.
+    fipsld(["app.o", `-B${LIB}`, "-lcrypto", `-Wl,-rpath,${path(LIB)}`, "-o", "app"]);
+    expect(must(["llvm-nm", "--defined-only", "app"])).not.toContain("FIPS_text_start");
+    expect(output("app")).toMatch(PASSES);
+  });
+
+  test("keeps --exclude-libs true of a whole archive, and needs no ar", () => {
+    const { fipsld, must, write } = onLinux("x86_64", "gcc");
+    write("cipher.c", "int private_cipher(void) { return 1; }\n");
+    must(["gcc", "-c", "cipher.c"]);
+    must(["ar", "rcs", "libcrypto.a", CANISTER, "cipher.o"]);
+    const whole = "-Wl,--exclude-libs,libcrypto.a,--whole-archive,libcrypto.a,--no-whole-archive";
+    fipsld(["-shared", "-Wl,-Bsymbolic", whole, "-o", "libapp.so"], { AR: "ar r" });
+    expect(must(["llvm-nm", "libapp.so"])).toContain("t private_cipher");
+  });
+
   test("compiles the link's own stub as C, though the module has another name", () => {
     const { run, output } = onLinux("x86_64", "gcc");
     const env = { FIPSLD_CC: "g++", FIPSLIBDIR: "" };

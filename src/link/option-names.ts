@@ -1,0 +1,33 @@
+// The options of compilers and linkers whose next word is their value, and so is no input.
+
+export const nameSet = (names: string): ReadonlySet<string> => new Set(names.trim().split(/\s+/));
+
+/** Apple's compiler takes these for its linker. */
+const APPLE = `
+  -arch -rpath -framework -weak_framework -weak_library -install_name -compatibility_version -current_version -undefined
+  -bundle_loader -exported_symbols_list -unexported_symbols_list -force_load -filelist -init -image_base
+`;
+
+const OF_COMPILER = nameSet(`${APPLE}
+  -o -x -l -L -I -D -U -B -F -G -T -A -e -u -z -MF -MT -MQ -MJ -include -include-pch -imacros -isystem -iquote
+  -idirafter -iprefix -iwithprefix -iwithprefixbefore -imultilib -isysroot -iframework -cxx-isystem -specs -wrapper
+  -dumpdir -dumpbase -dumpbase-ext -aux-info -target -gcc-toolchain -resource-dir -arch -mllvm -Xclang -Xassembler
+  -Xpreprocessor -Xlinker --param --sysroot --output --language --config --std
+`);
+
+/** GNU ld, gold, lld and Apple's ld. A long option may have one dash or two, and stands here with one. */
+const OF_LINKER = nameSet(`${APPLE}
+  -o -l -L -T -R -e -u -y -z -m -h -b -f -F -I -output -library -library-path -sysroot -script -default-script -dT
+  -exclude-libs -exclude-symbols -exclude-modules-for-implib -just-symbols -out-implib -output-def -Map -soname
+  -rpath-link -dynamic-linker -dynamic-list -version-script -retain-symbols-file -dependency-file -reproduce
+  -trace-symbol -wrap -defsym -entry -fini -format -auxiliary -filter -plugin -plugin-opt -mllvm -rsp-quoting
+  -why-extract -symbol-ordering-file -syslibroot -map -order_file -why_live -dependency_info -object_path_lto
+  -lto_library -final_output -load_hidden -needed_library -reexport_library -upward_library
+`);
+
+/** The name of a linker's option, as the table has it. */
+export const withOneDash = (word: string): string => word.replace(/^--(?=\w\w)/, "-");
+
+export function takesValue(reader: "compiler" | "linker", word: string): boolean {
+  return reader === "compiler" ? OF_COMPILER.has(word) : OF_LINKER.has(withOneDash(word));
+}
