@@ -42,6 +42,12 @@ export const FINDINGS = {
     effect: UNKNOWN,
     remedy: "build the module with -DFIPS_REF_POINT_IS_CROSS_COMPILER_AWARE and seal before stripping, or link twice",
   },
+  "unknown-rule": {
+    severity: "error",
+    effect: "whether its self-test passes cannot be told, and it cannot be sealed",
+    remedy:
+      "run its self-test on the target, or compare the file with the vendor's; seal it with the vendor's own tool",
+  },
   "missing-marker": {
     severity: "error",
     effect: UNKNOWN,

@@ -3,7 +3,7 @@ import type { Image } from "../../formats/image.ts";
 import { offsetOf, readMemory } from "../../formats/memory.ts";
 import { digestOf, fromFile, loadedAt } from "../schemes/digest.ts";
 import { SCHEMES } from "../schemes/index.ts";
-import type { Module } from "../schemes/module.ts";
+import { type Module, undetermined } from "../schemes/module.ts";
 import { measureCoverage } from "./checks/coverage.ts";
 import { CHECKS } from "./checks/index.ts";
 import type { Context } from "./context.ts";
@@ -43,6 +43,10 @@ function examineModule(image: Image, module: Module, bias: bigint | undefined, c
   const memory = bias === undefined ? fromFile(image) : loadedAt(image, bias);
   const computed = digestOf(recipe, memory);
   const embedded = embeddedValue(image, module);
+  const otherRule = computed && module.otherRule?.(computed, embedded);
+  if (otherRule) {
+    return { image, module: undetermined([otherRule], module.describe), status: "undetermined", findings: [otherRule] };
+  }
   const status = statusOf(module, computed, embedded);
   return { image, module, status, computed, embedded, findings, coverage };
 }

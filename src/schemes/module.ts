@@ -73,6 +73,8 @@ export interface Module {
   readonly findings: readonly Finding[];
   /** Where some of the module's symbols are, even if their names were stripped. */
   readonly landmarks?: ReadonlyMap<string, bigint>;
+  /** A finding, if the module visibly does not check itself by `recipe`. No verdict then holds. */
+  otherRule?(computed: Buffer, embedded: Buffer | undefined): Finding | undefined;
   mistakes?(): readonly Mistake[];
   /** May search the file, so it is called only for reports. */
   describe(): Description;

@@ -1,7 +1,11 @@
 /* The self-test: the module hashes its own memory. Every expected value in the tests comes from this code. */
 #include "module.h"
 
-MODULE_CONST static const char key[] = "etaonrishdlcupfm";
+#ifndef SAMPLE_KEY
+#define SAMPLE_KEY "etaonrishdlcupfm"
+#endif
+
+MODULE_CONST static const char key[] = SAMPLE_KEY;
 MODULE_CONST static const char version[] = "FIPS 2.0.0 sample module 1 Jan 2026";
 
 MODULE_CODE const char *FIPS_module_version_text(void) { return version; }

@@ -8,6 +8,10 @@
 #define DIGEST_SIZE 20
 #define BLOCK_SIZE 64
 
+#ifndef SIGNATURE_SIZE
+#define SIGNATURE_SIZE DIGEST_SIZE
+#endif
+
 /* Microsoft's tools have no `ld -r`. They sort sections by what follows the dollar sign instead. */
 #ifdef _MSC_VER
 #define MODULE_CODE __attribute__((section("fipstx$b")))
@@ -32,7 +36,7 @@
 const void *FIPS_text_start(void);
 const void *FIPS_text_end(void);
 extern const unsigned int FIPS_rodata_start[4], FIPS_rodata_end[4];
-extern SIGNATURE_CONST unsigned char FIPS_signature[DIGEST_SIZE];
+extern SIGNATURE_CONST unsigned char FIPS_signature[SIGNATURE_SIZE];
 unsigned int FIPS_incore_fingerprint(unsigned char *digest, unsigned int size);
 const char *FIPS_module_version_text(void);
 

@@ -3,9 +3,9 @@
 
 #if defined(SAMPLE_SIGNATURE_IN_RANGE)
 /* Read-only, so only for builds without the stub. */
-MODULE_CONST const unsigned char FIPS_signature[DIGEST_SIZE] = {0x00, 0xff};
+MODULE_CONST const unsigned char FIPS_signature[SIGNATURE_SIZE] = {0x00, 0xff};
 #elif defined(SAMPLE_SIGNATURE_IN_BSS)
-unsigned char FIPS_signature[DIGEST_SIZE];
+unsigned char FIPS_signature[SIGNATURE_SIZE];
 #else
-unsigned char FIPS_signature[DIGEST_SIZE] = {0x00, 0xff};
+unsigned char FIPS_signature[SIGNATURE_SIZE] = {0x00, 0xff};
 #endif

@@ -22,7 +22,9 @@ import { accessorEntry, dataBound, isPlace, textBound } from "./bounds.ts";
 import { proveTextRange } from "./bounds-by-digest.ts";
 import { type Clues, gatherClues } from "./clues.ts";
 import { HMAC_KEY, NAMES, PLACEHOLDER } from "./constants.ts";
+import { findKey } from "./key.ts";
 import { stockMistakes } from "./mistakes.ts";
+import { changedKey, findOtherRule, otherLayout } from "./other-rule.ts";
 import { mergeRanges, recipeFor } from "./recipe.ts";
 import { findSlots } from "./slot.ts";
 
@@ -37,7 +39,7 @@ function find(image: Image, options: FindOptions): Module | undefined {
   if (image.kind === "object") {
     return giveUp([finding("not-linked", "the module is present, in an object file that is not linked")]);
   }
-  const obstacles = [...copiedMarkers(clues), ...duplicateSymbols(clues.symbols)];
+  const obstacles = [...copiedMarkers(clues), ...duplicateSymbols(clues.symbols), ...otherLayout(clues)];
   if (obstacles.length > 0) return giveUp(obstacles);
 
   const dataBounds = { start: dataBound(clues, "dataStart"), end: dataBound(clues, "dataEnd") };
@@ -116,14 +118,20 @@ function copiedMarkers({ image, symbol }: Clues): Finding[] {
 function locatedModule(clues: Clues, text: Range, data: Range): Module {
   const { image } = clues;
   const ranges = mergeRanges(text, data);
-  const digestWith = (signature: bigint | undefined) => digestOf(recipeFor(ranges, signature), fromFile(image));
+  const key = findKey(image, rangeSpan(data));
+  const digestWith = (signature: bigint | undefined) =>
+    digestOf(recipeFor(ranges, signature, key?.bytes), fromFile(image));
   const { slot, signature, findings } = findSlots(clues, rangeSpan(data), digestWith);
+  const recipe = recipeFor(ranges, signature, key?.bytes);
+  const isInDoubt = typeof slot === "object" && !recipe.key.equals(HMAC_KEY);
   return {
     ranges,
-    recipe: recipeFor(ranges, signature),
-    slot,
+    recipe,
+    slot: isInDoubt ? { ...slot, doubt: changedKey() } : slot,
     findings,
     landmarks: landmarksOf(clues, data),
+    otherRule: (computed, embedded) =>
+      findOtherRule({ clues, data: rangeSpan(data), key, recipe, slot }, computed, embedded),
     mistakes: () => stockMistakes(clues, text, data, signature),
     describe: () => describe(image, rangeSpan(data)),
   };

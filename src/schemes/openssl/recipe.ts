@@ -14,11 +14,11 @@ export function mergeRanges(text: Range, data: Range): Range[] {
 }
 
 /** FIPS_signature is skipped if it starts in the last range. */
-export function recipeFor(ranges: readonly Range[], signature: bigint | undefined): Recipe {
+export function recipeFor(ranges: readonly Range[], signature: bigint | undefined, key: Buffer = HMAC_KEY): Recipe {
   const spans = ranges.map(rangeSpan);
   const last = spans.at(-1);
   const parts = spans.flatMap((span) => (span === last ? withoutSignature(span, signature) : [span]));
-  return { algorithm: "sha1", key: HMAC_KEY, parts };
+  return { algorithm: "sha1", key, parts };
 }
 
 function withoutSignature(span: Span, signature: bigint | undefined): Span[] {
