@@ -37,6 +37,13 @@ export const FINDINGS = {
     effect: "the self-test crashes, or protects none of the module",
     remedy: "link the canister as one object, without --icf, --sort-section or -flto",
   },
+  "misplaced-symbol": {
+    severity: "error",
+    effect: FAILS,
+    remedy:
+      "build the module as its own build system does, without -ffunction-sections, -fdata-sections or -flto; " +
+      "for gcc's cold sections add -fno-reorder-functions, if the module's Security Policy allows that",
+  },
   "unknown-instruction": {
     severity: "error",
     effect: UNKNOWN,

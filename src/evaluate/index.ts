@@ -8,6 +8,7 @@ import { CALLER } from "./machine.ts";
 import { mips } from "./mips/index.ts";
 import { powerpc } from "./powerpc/index.ts";
 import type { Program } from "./program.ts";
+import { type DecidedCall, rehearse } from "./rehearse.ts";
 import { riscv } from "./riscv/index.ts";
 import { s390x } from "./s390x/index.ts";
 import type { CallVisitor } from "./scan.ts";
@@ -17,6 +18,7 @@ import { type Trace, walk } from "./trace.ts";
 import { x86, x86_64 } from "./x86/index.ts";
 
 export type { Program } from "./program.ts";
+export type { DecidedCall } from "./rehearse.ts";
 export type { Access, Call, Trace } from "./trace.ts";
 
 export type Evaluation =
@@ -71,6 +73,12 @@ export function trace(program: Program, entry: bigint, stepLimit = TRACE_STEP_LI
   const instructionSet = instructionSetOf(program);
   if (!instructionSet) return { addresses: new Set(), reads: [], writes: [], calls: [] };
   return walk(enter(program, instructionSet, entry), stepLimit);
+}
+
+/** The calls that the function at `entry` is bound to make, because known values decide its branches. */
+export function decidedCalls(program: Program, entry: bigint): Iterable<DecidedCall> {
+  const instructionSet = instructionSetOf(program);
+  return instructionSet ? rehearse(enter(program, instructionSet, entry)) : [];
 }
 
 /** Visits whatever looks like a direct call in `code`. Site and target are relative to `address`, where it lies. */

@@ -15,6 +15,15 @@ export class Stuck {
   }
 }
 
+/** Where a callee finds its arguments. */
+export interface Convention {
+  readonly registers: readonly number[];
+  /** How far above the stack pointer the others begin, if that is known. */
+  readonly stackOffset?: number;
+  /** Whether those that stand for `...` go on the stack even while registers are free. */
+  readonly stacksVariadic?: boolean;
+}
+
 /** What a CPU gives the machine. */
 export interface InstructionSet {
   readonly stackPointer: number;
@@ -25,7 +34,7 @@ export interface InstructionSet {
   readonly zero?: number;
   /** The bits of a code address that select an encoding rather than a place. */
   readonly modeBits?: bigint;
-  readonly argumentRegisters?: readonly number[];
+  convention?(program: Program): Convention;
   /** Sets up what a caller owes a function, besides the stack pointer and the link register. */
   enter?(machine: Machine): void;
   /** Fetches and executes one instruction. */
@@ -40,7 +49,7 @@ export interface Observer {
   value(value: bigint): void;
   access(kind: "reads" | "writes", address: bigint, size: number): void;
   /** Gets the path that takes the other side of a condition. */
-  fork(other: Machine): void;
+  fork(other: Machine, isKnownCondition: boolean): void;
 }
 
 export interface Transfer {
@@ -212,7 +221,7 @@ export class Machine {
     if (this.forced === undefined) {
       const other = this.clone();
       other.forced = !outcome;
-      this.observer.fork(other);
+      this.observer.fork(other, condition !== undefined);
     }
     this.forced = undefined;
     return outcome;

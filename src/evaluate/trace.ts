@@ -1,4 +1,5 @@
 // A tolerant walk of one function, to learn which addresses it handles. It gives leads, never proof.
+import { type Arguments, registerArguments } from "./arguments.ts";
 import { type Machine, type Observer, SPENT_LINK, type Transfer } from "./machine.ts";
 import { pointerIn, reasonOf, runUntil } from "./strict.ts";
 import { isKnown, known, unknown } from "./value.ts";
@@ -13,8 +14,8 @@ export interface Call {
   readonly target: bigint | undefined;
   /** The result register, if the callee could be evaluated strictly and left it known. */
   readonly returned: bigint | undefined;
-  /** The first four argument registers on x86-64 (System V) and AArch64. */
-  readonly args: readonly (bigint | undefined)[];
+  /** The first four arguments, where the CPU's convention is known and has them in registers. */
+  readonly args: Arguments;
 }
 
 /** Each list is in order of first appearance, without repeats. */
@@ -28,6 +29,9 @@ export interface Trace {
 }
 
 const MAX_VISITS = 3;
+const ARGUMENT_COUNT = 4;
+/** A constant that lies among the instructions has at least this size. A module that hashes itself reads bytes. */
+const LITERAL_SIZE = 4;
 /** Enough for a thunk or an accessor with every kind of hardening. */
 const CALLEE_STEP_LIMIT = 120;
 
@@ -42,11 +46,14 @@ class Walk implements Observer {
   private readonly visits = new Map<bigint, number>();
   private readonly opaqueCallees = new Set<bigint>();
   private readonly start: Machine;
+  /** Where the function has read a word. Such a place is no instruction, though it may follow a call. */
+  readonly literals: Set<bigint>;
   private stepsLeft: number;
   private calleeStepsLeft: number;
 
-  constructor(start: Machine, stepLimit: number) {
+  constructor(start: Machine, stepLimit: number, literals = new Set<bigint>()) {
     this.start = start;
+    this.literals = literals;
     this.stepsLeft = stepLimit;
     this.calleeStepsLeft = stepLimit + CALLEE_STEP_LIMIT;
   }
@@ -56,7 +63,9 @@ class Walk implements Observer {
   }
 
   access(kind: "reads" | "writes", address: bigint, size: number): void {
-    if (this.start.program.isMapped(address)) this[kind].set(`${address} ${size}`, { address, size });
+    if (!this.start.program.isMapped(address)) return;
+    this[kind].set(`${address} ${size}`, { address, size });
+    if (kind === "reads" && size >= LITERAL_SIZE) this.literals.add(address);
   }
 
   fork(other: Machine): void {
@@ -74,8 +83,13 @@ class Walk implements Observer {
     }
   }
 
+  /** Whether a path ran into a literal before another path had read it. */
+  ranIntoLiteral(): boolean {
+    return [...this.visits.keys()].some((pc) => this.literals.has(this.start.placeOf(pc)));
+  }
+
   private mayVisit(path: Machine): boolean {
-    if (this.stepsLeft-- <= 0) return false;
+    if (this.stepsLeft-- <= 0 || this.literals.has(path.placeOf(path.pc))) return false;
     if (path.forced !== undefined || path.delayed) return true;
     const visits = this.visits.get(path.pc) ?? 0;
     this.visits.set(path.pc, visits + 1);
@@ -92,18 +106,14 @@ class Walk implements Observer {
   }
 
   private followCall(path: Machine, target: bigint | undefined, call: Required<Transfer>["call"]): Machine | undefined {
-    const { result, link, argumentRegisters = [], skipCall } = path.instructionSet;
-    const args = argumentRegisters.map((register) => pointerIn(path, register));
+    const { result } = path.instructionSet;
+    const args = registerArguments(path, ARGUMENT_COUNT);
     const after = target === undefined ? undefined : this.tryCallee(path, target, call.returnAddress);
     if (this.calls.get(call.site)?.target === undefined) {
       this.calls.set(call.site, { site: call.site, target, returned: after && pointerIn(after, result), args });
     }
     if (after) return after;
-    path.pc = path.next = call.returnAddress;
-    path.registers[result] = unknown();
-    if (link !== undefined) path.registers[link] = SPENT_LINK;
-    path.flags = {};
-    skipCall?.(path);
+    skipCall(path, call.returnAddress);
     this.afterCalls.push(path);
     return undefined;
   }
@@ -125,9 +135,23 @@ class Walk implements Observer {
   }
 }
 
+/** Makes it look as though the callee that `path` is about to enter has returned. */
+export function skipCall(path: Machine, returnAddress: bigint): void {
+  const { instructionSet } = path;
+  path.pc = path.next = returnAddress;
+  path.registers[instructionSet.result] = unknown();
+  if (instructionSet.link !== undefined) path.registers[instructionSet.link] = SPENT_LINK;
+  path.flags = {};
+  instructionSet.skipCall?.(path);
+}
+
 export function walk(start: Machine, stepLimit: number): Trace {
-  const state = new Walk(start, stepLimit);
+  let state = new Walk(start.clone(), stepLimit);
   state.run();
+  if (state.ranIntoLiteral()) {
+    state = new Walk(start, stepLimit, state.literals);
+    state.run();
+  }
   const { addresses, reads, writes, calls } = state;
   return { addresses, reads: [...reads.values()], writes: [...writes.values()], calls: [...calls.values()] };
 }

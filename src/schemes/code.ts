@@ -4,6 +4,8 @@ import type { Image, Span } from "../../formats/image.ts";
 import { readLoaded } from "../../formats/loaded-memory.ts";
 import { contains, offsetOf, segmentAt, segmentContents, spanOf } from "../../formats/memory.ts";
 import {
+  type DecidedCall,
+  decidedCalls,
   type Evaluation,
   evaluate,
   findCalls,
@@ -14,7 +16,7 @@ import {
   trace,
 } from "../evaluate/index.ts";
 
-export type { Evaluation, Trace };
+export type { DecidedCall, Evaluation, Trace };
 
 /** Memory is read and kept in aligned lines, since the evaluator asks for a few bytes at a time. */
 const LINE_BITS = 8;
@@ -29,6 +31,8 @@ const SHORT_PROLOGUE = 0x100n;
 const MOST_ENTRIES = 4;
 /** A function's callers are looked for this near first, and only then in all of the code. */
 const CALLER_REACH = 0x4000n;
+
+const SYSTEMS = { elf: undefined, macho: "apple", pe: "windows" } as const;
 
 function nearestBefore(site: bigint, entries: Iterable<bigint>): bigint[] {
   const near = new Set<bigint>();
@@ -60,6 +64,7 @@ export class Code {
       littleEndian,
       codeLittleEndian,
       pointerSize,
+      system: SYSTEMS[image.format],
       globalPointer: globalPointer === undefined ? undefined : globalPointer + bias,
       read: (address, size) => this.#read(address - bias, size),
       isMapped: (address) => segmentAt(image, address - bias) !== undefined,
@@ -100,6 +105,11 @@ export class Code {
   /** What the function refers to, on any path. Unlike elsewhere, the addresses here include the bias. */
   trace(entry: bigint, stepLimit?: number): Trace {
     return trace(this.program, entry, stepLimit);
+  }
+
+  /** The calls that the function is bound to make. As in a trace, the addresses include the bias. */
+  rehearse(entry: bigint): Iterable<DecidedCall> {
+    return decidedCalls(this.program, entry);
   }
 
   /** The nearest places before `site` that are known to start a function. */

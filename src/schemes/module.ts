@@ -21,6 +21,14 @@ export interface Range {
   readonly end: Place;
   /** The module is made to work with this range writable, or execute-only. */
   readonly allows?: "writable" | "execute-only";
+  readonly emptiness?: Emptiness;
+}
+
+/** Why a range is empty and what follows, where that is not code folding and a self-test that passes. */
+export interface Emptiness {
+  readonly cause?: string;
+  readonly effect?: string;
+  readonly remedy?: string;
 }
 
 export type Algorithm = "sha1" | "sha256" | "sha512";

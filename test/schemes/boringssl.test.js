@@ -78,12 +78,6 @@ describe("what the file does not show", () => {
     expect((await resultOf(unsealed, { hash: "sha256" })).computed).toBe(digest);
   });
 
-  test("a DLL without its map is verified only while it is intact", async () => {
-    const { sealed, text, digest } = load("shared-x86_64.dll");
-    expect(await resultOf(sealed)).toMatchObject({ status: "match", computed: digest });
-    expect(codesOf(await resultOf(text))).toEqual(["missing-marker"]);
-  });
-
   test("an object with a relocation in range is neither verified nor sealed", async () => {
     const bytes = readFileSync(builtPath("bcm-relocations.o"));
     const result = await resultOf(bytes);
@@ -94,6 +88,10 @@ describe("what the file does not show", () => {
 });
 
 describe("finding the module", () => {
+  test.each(["shared-x86_64.dll", "shared-aarch64.dll"])("%s needs no map", (file) =>
+    expectVerdicts(builtPath(file), load(file)),
+  );
+
   test.each(["bcm-x86_64.o", "static-x86_64"])("%s is found when its symbols have other names", async (file) => {
     const { sealed, digest } = load(file);
     const result = await resultOf(renamed(sealed, "BORINGSSL_", "prefixed__"));

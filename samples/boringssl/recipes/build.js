@@ -30,10 +30,10 @@ const gcc = (cpu) => `${CPUS[cpu].triple}-gcc`;
 const placeholder = ({ hash = "sha256" }) => PLACEHOLDER.subarray(0, HASHES[hash].slot).join(",");
 
 function flags(recipe) {
-  const { rule, hash = "sha256", opt = "-O2", macros = [] } = recipe;
+  const { rule, hash = "sha256", opt = "-O2", macros = [], cflags = [] } = recipe;
   const defined = [`DIGEST_SIZE=${HASHES[hash].digest}`, `PLACEHOLDER=${placeholder(recipe)}`, ...macros];
   if (rule === "shared") defined.push("SHARED_RULE");
-  return [opt, "-fno-stack-protector", ...defined.map((macro) => `-D${macro}`)];
+  return [opt, "-fno-stack-protector", ...cflags, ...defined.map((macro) => `-D${macro}`)];
 }
 
 function linuxCompiler(recipe) {
@@ -44,17 +44,18 @@ function linuxCompiler(recipe) {
 
 /** As BoringSSL does, moves the constants into the text, and puts the ways out and the slot after its end. */
 async function staticModule(recipe, dir) {
-  const { cpu, relocations } = recipe;
+  const { cpu, relocations, macros = [] } = recipe;
   const compiler = linuxCompiler(recipe);
   // AArch64's usual way to form an address always leaves a relocation.
   const model = cpu === "aarch64" && !relocations ? ["-mcmodel=tiny"] : [];
   const assembly = await step([...compiler, ...model, "-S", "-o", "-", source("bcm.c")]);
   const jump = (name) => `.balign 4\n${name}: ${cpu === "x86_64" ? "jmp" : "b"} outside_${name}`;
+  const waysOut = ["print_line", "print_hex", ...(macros.includes("ASSERTIONS") ? ["print_failure", "give_up"] : [])];
   const lines = [
     ".text\nBORINGSSL_bcm_text_start:",
     assembly.replace(/^\s*\.section\s+\.(rodata|text)\b.*$/gm, ".text\n.balign 4"),
     ".text\n.balign 4\nBORINGSSL_bcm_text_end:",
-    ...["print_line", "print_hex"].map(jump),
+    ...waysOut.map(jump),
     `.balign 16\nBORINGSSL_bcm_text_hash: .byte ${placeholder(recipe)}`,
     ".size BORINGSSL_bcm_text_hash, . - BORINGSSL_bcm_text_hash\n",
   ];
@@ -67,12 +68,12 @@ async function sharedModule(recipe, dir) {
   const compiler = linuxCompiler(recipe);
   await step([...compiler, "-c", "-o", "plain.o", source("bcm.c")], { cwd: dir });
   const ld = `${CPUS[recipe.cpu].triple}-ld`;
-  await step([ld, "-r", "-T", source("shared.ld"), "-o", "bcm.o", "plain.o"], { cwd: dir });
+  await step([ld, "-r", "-T", source(recipe.script ?? "shared.ld"), "-o", "bcm.o", "plain.o"], { cwd: dir });
   return compile(compiler, own("slot", "print"), dir);
 }
 
 async function buildElf(recipe, dir) {
-  const { cpu, rule, output = "pie", exports = "bounds" } = recipe;
+  const { cpu, rule, output = "pie", exports = "bounds", ldflags = [] } = recipe;
   const support = await (rule === "shared" ? sharedModule : staticModule)(recipe, dir);
   const main = source("main.c");
   const kind = {
@@ -83,7 +84,7 @@ async function buildElf(recipe, dir) {
   }[output];
   await writeFile(join(dir, "exports"), EXPORTS[exports]);
   const link = async (module, name) => {
-    await step([gcc(cpu), ...SMALL, "-o", name, ...module, ...support, ...kind], { cwd: dir });
+    await step([gcc(cpu), ...SMALL, ...ldflags, "-o", name, ...module, ...support, ...kind], { cwd: dir });
     return join(dir, name);
   };
   if (output === "shared") await step([gcc(cpu), "-o", "host", main], { cwd: dir });

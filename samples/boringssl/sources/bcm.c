@@ -60,6 +60,29 @@ INLINED int is_within(const void *start, uintptr_t symbol, const void *end) {
   return (uintptr_t)start <= symbol && symbol < (uintptr_t)end;
 }
 
+#ifdef ASSERTIONS
+#include "assertions.h"
+#endif
+#ifdef DECOYS
+#include "decoys.h"
+#endif
+
+#ifdef INDIRECT_HASHING
+/* What is left of HMAC_Update once it is inlined: a check of the state, and a call through a pointer. */
+INLINED void update(struct hash *hash, const uint8_t *bytes, size_t size) {
+  void (*volatile method)(struct hash *, const uint8_t *, size_t) = hmac_add;
+  if (hash->length > 0) method(hash, bytes, size);
+}
+#define hmac_add update
+#endif
+
+#ifdef UNLOCK_TEXT
+int mprotect(void *start, size_t size, int protection);
+#endif
+#ifdef PROBE_TEXT
+void require_readable(const void *address);
+#endif
+
 INLINED void add_range(struct hash *hash, const uint8_t *start, const uint8_t *end) {
 #ifdef SHARED_RULE
   uint64_t length = (uint64_t)(end - start);
@@ -73,14 +96,26 @@ static int integrity_test(void) {
   uint8_t digest[DIGEST_SIZE];
   struct hash hash;
 
-#ifndef BARE
+#ifdef ASSERTIONS
+  assert_bounds(start, end);
+#elif !defined(BARE)
   if (!is_within(start, (uintptr_t)compress, end) || !is_within(start, (uintptr_t)finish, end) ||
       is_within(start, (uintptr_t)print_hex, end)) {
     print_line("FIPS module doesn't span expected symbol");
     return 0;
   }
 #endif
+#ifdef UNLOCK_TEXT
+  uintptr_t page = (uintptr_t)start & ~(uintptr_t)4095;
+  if (mprotect((void *)page, (uintptr_t)end - page, 5)) print_line(UNLOCK_TEXT);
+#endif
+#ifdef PROBE_TEXT
+  require_readable(start);
+#endif
   hmac_begin(&hash);
+#ifdef DECOYS
+  pass_decoy(hash.length);
+#endif
   add_range(&hash, start, end);
 #ifdef SHARED_RULE
   add_range(&hash, BORINGSSL_bcm_rodata_start, BORINGSSL_bcm_rodata_end);

@@ -16,7 +16,32 @@ void print_hex(const uint8_t *bytes, size_t size) {
   puts(line);
 }
 
+#ifdef ASSERTIONS
+void exit(int status);
+
+void print_failure(const char *format, ...) { puts(format); }
+
+void give_up(void) { exit(1); }
+#endif
+
+#ifdef PROBE_TEXT
+#include <stdlib.h>
+#include <unistd.h>
+
+/* qemu-user lets a program read execute-only pages, but refuses them to a system call. */
+void require_readable(const void *address) {
+  int ends[2];
+  if (pipe(ends) == 0 && write(ends[1], address, 1) == 1) return;
+  puts("the text is not readable");
+  exit(1);
+}
+#endif
+
 #ifndef SHARED_RULE
+#ifdef ASSERTIONS
+void outside_print_failure(const char *format, ...) __attribute__((alias("print_failure")));
+void outside_give_up(void) __attribute__((alias("give_up")));
+#endif
 void outside_print_line(const char *line) __attribute__((alias("print_line")));
 void outside_print_hex(const uint8_t *bytes, size_t size) __attribute__((alias("print_hex")));
 #endif

@@ -26,7 +26,11 @@ export const aarch64: InstructionSet = {
   result: 0,
   link: LR,
   zero: ZERO,
-  argumentRegisters: [0, 1, 2, 3],
+  convention: ({ system }) => ({
+    registers: [0, 1, 2, 3, 4, 5, 6, 7],
+    stackOffset: 0,
+    stacksVariadic: system === "apple",
+  }),
   enter: (m) => m.set(SHADOW_STACK_POINTER, unknown(64, { isStack: true })),
   execute,
   findCalls,

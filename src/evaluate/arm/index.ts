@@ -10,6 +10,7 @@ export const arm: InstructionSet = {
   result: 0,
   link: LR,
   modeBits: THUMB_BIT,
+  convention: () => ({ registers: [0, 1, 2, 3], stackOffset: 0 }),
   execute: (m) => (isThumb(m) ? executeThumb(m) : executeA32(m)),
   findCalls,
 };

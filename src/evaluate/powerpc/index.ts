@@ -29,6 +29,7 @@ export const powerpc: InstructionSet = {
   stackPointer: SP,
   result: R3,
   link: LR,
+  convention: () => ({ registers: [3, 4, 5, 6, 7, 8, 9, 10] }),
   enter(m) {
     if (m.pointerBits < 64) return;
     m.set(R12, m.pc);

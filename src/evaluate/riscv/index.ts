@@ -26,6 +26,7 @@ export const riscv: InstructionSet = {
   result: A0,
   link: RA,
   zero: ZERO,
+  convention: () => ({ registers: [10, 11, 12, 13, 14, 15, 16, 17] }),
   enter(m) {
     if (m.program.globalPointer !== undefined) m.set(GP, m.program.globalPointer);
   },

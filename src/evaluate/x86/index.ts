@@ -1,15 +1,20 @@
 // x86 and x86-64. System V and Windows agree on all that a function without arguments depends on.
 
-import { CALLER, type InstructionSet } from "../machine.ts";
+import { CALLER, type Convention, type InstructionSet } from "../machine.ts";
 import type { Program } from "../program.ts";
 import { type CallVisitor, viewOf } from "../scan.ts";
 import { beginsFunction, execute } from "./execute.ts";
 import { moveStack, pushValue } from "./meanings.ts";
-import { AX, CX, DI, DX, SI, SP } from "./operands.ts";
+import { AX, CX, DI, DX, R8, R9, SI, SP } from "./operands.ts";
 
 const CALL = 0xe8;
 const LONGEST_IMMEDIATE = 4;
 const CALL_SIZE = 5;
+
+// The return address comes first on the stack. Windows then leaves room for the four registers.
+const CDECL: Convention = { registers: [], stackOffset: 4 };
+const SYSTEM_V: Convention = { registers: [DI, SI, DX, CX, R8, R9], stackOffset: 8 };
+const WINDOWS: Convention = { registers: [CX, DX, R8, R9], stackOffset: 40 };
 
 function inMode(mode: number): InstructionSet {
   return {
@@ -25,8 +30,12 @@ function inMode(mode: number): InstructionSet {
   };
 }
 
-export const x86 = inMode(32);
-export const x86_64: InstructionSet = { ...inMode(64), argumentRegisters: [DI, SI, DX, CX], findReferences };
+export const x86: InstructionSet = { ...inMode(32), convention: () => CDECL };
+export const x86_64: InstructionSet = {
+  ...inMode(64),
+  convention: ({ system }) => (system === "windows" ? WINDOWS : SYSTEM_V),
+  findReferences,
+};
 
 function findCalls(_program: Program, code: Buffer, _address: bigint, visit: CallVisitor): void {
   const view = viewOf(code);

@@ -11,6 +11,8 @@ export const SP = 4;
 export const BP = 5;
 export const SI = 6;
 export const DI = 7;
+export const R8 = 8;
+export const R9 = 9;
 export const R11 = 11;
 export const R12 = 12;
 

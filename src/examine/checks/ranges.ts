@@ -7,6 +7,11 @@ import { type Range, rangeSpan } from "../../schemes/module.ts";
 import type { Subject } from "./subject.ts";
 
 const FOUR_GIB = 1n << 32n;
+const FOLDED_BOUNDS = {
+  cause: "identical code folding has probably merged its two bounds",
+  effect: "the self-test passes, but protects none of this range",
+  remedy: "link without identical code folding (--icf=none, /OPT:NOICF, -no_deduplicate) and without LTO",
+};
 
 export function checkRanges({ image, module, bias }: Subject): Finding[] {
   return module.ranges.flatMap((range) => {
@@ -14,10 +19,8 @@ export function checkRanges({ image, module, bias }: Subject): Finding[] {
     const fault = (what: string, cause: string, more: Partial<Finding> = {}) =>
       finding("bad-range", `the ${range.name} range, ${hex(start)} to ${hex(end)}, is ${what}: ${cause}`, more);
     if (start === end) {
-      return fault("empty", "identical code folding has probably merged its two bounds", {
-        effect: "the self-test passes, but protects none of this range",
-        remedy: "link without identical code folding (--icf=none, /OPT:NOICF, -no_deduplicate) and without LTO",
-      });
+      const { cause, effect, remedy } = { ...FOLDED_BOUNDS, ...range.emptiness };
+      return fault("empty", cause, { effect, remedy });
     }
     if (start > end) return fault("reversed", "sorted sections or LTO have probably reordered the module");
     if (piecesOf(image, { start, end })) return [];

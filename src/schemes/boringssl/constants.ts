@@ -9,6 +9,12 @@ export const NAMES = {
   test: "BORINGSSL_integrity_test",
 } as const;
 
+/** How the test's messages begin when a symbol lies on the wrong side of its bounds. Only AWS-LC has the second. */
+export const COMPLAINTS = {
+  outside: "FIPS module doesn't span expected symbol",
+  inside: "FIPS module spans unexpected symbol",
+} as const;
+
 export const DIGEST_SIZES = { sha256: 32, sha512: 64 } as const;
 export type Hash = keyof typeof DIGEST_SIZES;
 export const HASHES: readonly Hash[] = ["sha256", "sha512"];

@@ -19,9 +19,12 @@ import {
 import { duplicateMarker, duplicateSymbols, missingMarker } from "../obstacles.ts";
 import { findVersion, occursIn } from "../search.ts";
 import { findHash } from "./algorithm.ts";
+import { checkAssertions } from "./assertions.ts";
 import { rangesFromCode } from "./bounds.ts";
 import { DIGEST_SIZES, type Hash, NAMES, PLACEHOLDER } from "./constants.ts";
-import { findIntegrityTests, findMessages, type IntegrityTest } from "./integrity-test.ts";
+import { findIntegrityTests, findMessages, type IntegrityTest, type Messages, testEndings } from "./integrity-test.ts";
+import { rangesFromSections } from "./marked-sections.ts";
+import { withTraits } from "./range-traits.ts";
 import { type Bounds, rangesOf, recipeFor } from "./recipe.ts";
 import { findSlot, holdsDigest } from "./slot.ts";
 
@@ -64,13 +67,17 @@ function find(image: Image, options: FindOptions): Module | undefined {
     return undetermined([duplicateMarker(NAMES.textStart, starts)], describe);
   }
 
-  const located = fuller(named, inCode[0]);
+  const located = fuller(named, inCode[0]) ?? locateBySections(image, tests);
+  const test = located ? located.test() : tests()[0];
+  const failures = test ? checkAssertions(image, test.entry) : [];
   if (!located) {
     const needed = isShared ? [...TEXT, ...DATA] : TEXT;
     const missing = needed.filter((name) => !symbol(name));
-    return undetermined([lost(image, missingMarker(...missing))], describe);
+    return undetermined([lost(image, missingMarker(...missing)), ...failures], describe);
   }
-  return { ...withSlot(image, located, slotSymbol, options.hash), describe };
+  const module = withSlot(image, located, messages, slotSymbol, options.hash);
+  const ranges = withTraits(image, located.ranges, located.test);
+  return { ...module, ranges, findings: [...module.findings, ...failures], describe };
 }
 
 /** The names count, unless the code shows a range that they do not. */
@@ -85,6 +92,11 @@ function locateByNames(symbols: Symbols, isShared: boolean, tests: () => Integri
   if (!text || (isShared && !data)) return undefined;
   const ranges = rangesOf(text, data);
   return { ranges, test: () => testOf(ranges, tests()) };
+}
+
+function locateBySections(image: Image, tests: () => IntegrityTest[]): Located | undefined {
+  const ranges = rangesFromSections(image);
+  return ranges && { ranges, test: () => testOf(ranges, tests()) };
 }
 
 function namedBounds(symbols: Symbols, startName: string, endName: string): Bounds | undefined {
@@ -122,12 +134,14 @@ function lost({ kind }: Image, inLinkedFile: Finding): Finding {
 function withSlot(
   image: Image,
   { ranges, test }: Located,
+  messages: () => Messages,
   symbol: ImageSymbol | undefined,
   stated: Hash | undefined,
 ): Omit<Module, "describe"> {
   const digest = (hash: Hash) => lazy(() => digestOf(recipeFor(ranges, hash), fromFile(image)));
   const digests = { sha256: digest("sha256"), sha512: digest("sha512") };
-  const evidence = { image, spans: ranges.map(rangeSpan), test, digests };
+  const spans = ranges.map(rangeSpan);
+  const evidence = { image, spans, test, endings: () => testEndings(image, messages(), spans), digests };
   const without = (why: Finding) => ({ ranges, recipe: undefined, slot: "unknown" as const, findings: [why] });
 
   const place = symbol ? symbolPlace(symbol) : findSlot(evidence);

@@ -2,10 +2,11 @@
 // addresses that it handles, and that is all there is to go by in a stripped file.
 
 import { isLabel } from "../../../formats/address-names.ts";
-import type { Image } from "../../../formats/image.ts";
+import type { Image, Span } from "../../../formats/image.ts";
 import { contains, searchMemory } from "../../../formats/memory.ts";
 import { Code } from "../code.ts";
 import { firstFew } from "../search.ts";
+import { COMPLAINTS } from "./constants.ts";
 import { callees, joined, passedSpans, type Survey, surveyor } from "./survey.ts";
 
 export interface IntegrityTest extends Survey {
@@ -14,7 +15,7 @@ export interface IntegrityTest extends Survey {
 }
 
 /** They lie in the hashed bytes themselves, so the second must do when the first was changed. */
-const MESSAGES = ["FIPS integrity test\0", "FIPS module doesn't span expected symbol"].map((text) => Buffer.from(text));
+const MESSAGES = ["FIPS integrity test\0", COMPLAINTS.outside].map((text) => Buffer.from(text));
 const MESSAGE_START = Buffer.from("FIPS ");
 const MOST_MESSAGES = 8;
 const MOST_SITES = 4;
@@ -24,11 +25,15 @@ const MOST_CALLEES = 16;
 const MOST_GUESSES = 128;
 const ALIGNMENT = 16n;
 const LONGEST_HELPER = 0x400n;
+/** How far before its use of the message the test may begin to compare. */
+const LONGEST_COMPARISON = 96n;
 
 type Surveyor = (entry: bigint) => Survey;
 
-/** Where the first kind of message is that the image holds: once for each module. */
-export function findMessages(image: Image): bigint[] {
+/** For each kind of message that the image holds, where it is: once for each module. */
+export type Messages = readonly (readonly bigint[])[];
+
+export function findMessages(image: Image): Messages {
   const kinds = MESSAGES.map((text) => ({ text, addresses: [] as bigint[] }));
   for (const { address, bytes } of searchMemory(image, [MESSAGE_START], ({ writable }) => !writable)) {
     const kind = kinds.find(({ text }) => text.equals(bytes.subarray(0, text.length)));
@@ -36,18 +41,37 @@ export function findMessages(image: Image): bigint[] {
     kind.addresses.push(address);
     if (kind.addresses.length === MOST_MESSAGES) break;
   }
-  return kinds.find(({ addresses }) => addresses.length > 0)?.addresses ?? [];
+  return kinds.map(({ addresses }) => addresses).filter((addresses) => addresses.length > 0);
 }
 
-/** The functions that use these messages. `exported` is the test's pointer, if a symbol gives it. */
-export function findIntegrityTests(image: Image, messages: readonly bigint[], exported?: bigint): IntegrityTest[] {
+/** The functions that use the first kind of message that any does. `exported` is the test's pointer, if a symbol gives it. */
+export function findIntegrityTests(image: Image, messages: Messages, exported?: bigint): IntegrityTest[] {
   const code = new Code(image);
   if (!code.supported) return [];
   const survey = surveyor(image);
-  return messages.flatMap((message) => {
-    const test = findTest(code, survey, message, exported);
-    return test ? [{ ...test, message }] : [];
-  });
+  for (const kind of messages) {
+    const tests = kind.flatMap((message) => {
+      const test = findTest(code, survey, message, exported);
+      return test ? [{ ...test, message }] : [];
+    });
+    if (tests.length > 0) return tests;
+  }
+  return [];
+}
+
+/** What may be the last steps of the test in `hashed`, for when a changed byte bars the way there from its start. */
+export function* testEndings(image: Image, [names = []]: Messages, hashed: readonly Span[]): Generator<IntegrityTest> {
+  const code = new Code(image);
+  const survey = surveyor(image);
+  const step = image.arch === "aarch64" ? 4n : 1n;
+  for (const message of names) {
+    const sites = firstFew(code.referencesTo(message), MOST_SITES).filter((site) =>
+      hashed.some((span) => contains(span, site)),
+    );
+    for (const site of sites) {
+      for (let back = 0n; back < LONGEST_COMPARISON; back += step) yield { ...survey(site - back), message };
+    }
+  }
 }
 
 function findTest(code: Code, survey: Surveyor, message: bigint, exported?: bigint): Survey | undefined {

@@ -9,9 +9,9 @@ export interface Bounds {
   readonly end: Place;
 }
 
-/** Only a shared build has a data range. The module makes its own text readable where it is not. */
+/** Only a shared build has a data range. */
 export function rangesOf(text: Bounds, data: Bounds | undefined): Range[] {
-  const ranges: Range[] = [{ name: "text", ...text, allows: "execute-only" }];
+  const ranges: Range[] = [{ name: "text", ...text }];
   if (data) ranges.push({ name: "data", ...data });
   return ranges;
 }

@@ -11,6 +11,7 @@ export interface Evidence {
   readonly image: Image;
   readonly spans: readonly Span[];
   test(): IntegrityTest | undefined;
+  endings(): Iterable<IntegrityTest>;
   readonly digests: Readonly<Record<Hash, () => Buffer | undefined>>;
 }
 
@@ -20,12 +21,25 @@ const SIZE_POSITIONS = [1, 2];
 export function findSlot(evidence: Evidence): Place | undefined {
   const byContents = slotByContents(evidence);
   const test = evidence.test();
-  if (!test) return byContents;
-  const address = usedSlot(evidence.image, test, evidence.spans);
-  if (address === undefined) return byContents;
+  const address = test && usedSlot(evidence.image, test, evidence.spans);
+  if (!test || address === undefined) return byContents ?? slotFromEndings(evidence);
   // A copy of the digest that the test never looks at is not the slot.
   if (byContents && (test.formed.has(byContents.address) || test.read.has(byContents.address))) return byContents;
+  return comparedPlace(address);
+}
+
+function comparedPlace(address: bigint): Place {
   return { address, method: "code", detail: "what the integrity test compares its digest with" };
+}
+
+/** A walk from a guessed start may read anything, so only what it passes to a comparison counts. */
+function slotFromEndings({ image, spans, endings }: Evidence): Place | undefined {
+  for (const ending of endings()) {
+    if (!ending.formed.has(ending.message)) continue;
+    const address = usedSlot(image, { ...ending, read: new Set() }, spans);
+    if (address !== undefined) return comparedPlace(address);
+  }
+  return undefined;
 }
 
 function slotByContents({ image, digests }: Evidence): Place | undefined {
@@ -87,6 +101,9 @@ export function isText(image: Image, address: bigint): boolean {
 }
 
 export function holdsDigest(image: Image, address: bigint): boolean {
-  const bytes = readMemory(image, address, DIGEST_SIZES.sha256);
-  return bytes !== undefined && looksRandom(bytes);
+  const size = DIGEST_SIZES.sha256;
+  const bytes = readMemory(image, address, size);
+  if (!bytes || !looksRandom(bytes)) return false;
+  // The 32-bit pointers of a GOT are varied enough to pass for one.
+  return image.relocations.within(spanOf({ address, size })).length === 0;
 }

@@ -31,13 +31,16 @@ const AARCH64_CALL_SIZE = 4n;
 /** An image that may move is followed up here, where no length or counter passes for an address. */
 const FAR_BIAS = 0x4000_0000n;
 
+export function farBias({ placement }: Image): bigint {
+  return placement === "anywhere" ? FAR_BIAS : 0n;
+}
+
 /** Addresses that go in and come out are as linked. Each function is surveyed once. */
 export function surveyor(image: Image): (entry: bigint) => Survey {
-  const bias = image.placement === "anywhere" ? FAR_BIAS : 0n;
+  const bias = farBias(image);
   const code = new Code(image, bias);
   const pointer = (value?: bigint) => (value !== undefined && code.program.isMapped(value) ? value - bias : undefined);
-  // On x86-64 the evaluator reports System V's argument registers, which are not those of Windows.
-  const argumentsKnown = image.arch === "aarch64" || (image.arch === "x86_64" && image.format !== "pe");
+  const argumentsKnown = image.arch === "aarch64" || image.arch === "x86_64";
   const surveyed = new Map<bigint, Survey>();
 
   function survey(entry: bigint): Survey {
