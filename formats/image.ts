@@ -91,6 +91,24 @@ export interface Constructors {
   readonly pointers: readonly bigint[];
   /** If not, there may be others, and these may be too many. */
   readonly complete: boolean;
+  /** Lists whose functions run one after another, in that order. Unless `complete`, a list may be some other table. */
+  sequences(): readonly (readonly bigint[])[];
+}
+
+export interface Export {
+  readonly version: string | undefined;
+  /** Where this file has the loader look the name up, an earlier file's definition comes before its own. */
+  readonly isPreemptible: boolean;
+}
+
+/** How a file takes part in a process whose files all share one space of names. */
+export interface Linkage {
+  soname(): string | undefined;
+  /** The libraries that it asks for, in order. */
+  needed(): string[];
+  /** Whether it may import or export this name. */
+  mentions(name: string): boolean;
+  exports(names: readonly string[]): Map<string, Export>;
 }
 
 export type Signing = "none" | "ad-hoc" | "certificate";
@@ -118,6 +136,10 @@ export interface Image extends Memory {
   /** Where a call through this function pointer goes. */
   entryOf(pointer: bigint): bigint | undefined;
   constructors(): Constructors;
+  /** The function pointer through which the loader starts it. */
+  entryPoint(): bigint | undefined;
+  /** Only a dynamically linked ELF file has one. */
+  linkage(): Linkage | undefined;
   /** Where functions start, if the file records it apart from symbols. */
   functionStarts(): Iterable<bigint>;
   signing(): Signing;

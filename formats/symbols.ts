@@ -31,7 +31,7 @@ function needlesFor(names: readonly string[]): Buffer[] {
 }
 
 /** The offsets in a string table at which one of `names` stands, with `prefix` before it. */
-function findNames(strings: ByteSource, names: readonly string[], prefix: string): Map<number, string> {
+export function findNames(strings: ByteSource, names: readonly string[], prefix: string): Map<number, string> {
   const found = new Map<number, string>();
   const needles = needlesFor(names);
   const longest = Math.max(...names.map((name) => name.length)) + LONGEST_DECORATION;
@@ -67,7 +67,11 @@ export interface IndexedSymbols {
 }
 
 /** The entries that may have one of the `wanted` names. This is the one loop over every symbol. */
-function entriesNamed(bytes: Buffer, table: IndexedSymbols, wanted: ReadonlyMap<number, string>): number[] {
+export function entriesNamed(
+  bytes: Buffer,
+  table: Pick<IndexedSymbols, "entrySize" | "nameField" | "littleEndian">,
+  wanted: ReadonlyMap<number, string>,
+): number[] {
   const { entrySize, nameField } = table;
   // COFF's entries are not whole words, so they cannot be sifted.
   if (entrySize % WORD_SIZE !== 0) {

@@ -1,29 +1,42 @@
-// The functions that run before `main`: DT_INIT, and those in .init_array and .ctors.
+// The functions that run before `main`: DT_INIT, and those in .preinit_array, .init_array and .ctors.
 import type { Constructors, Image } from "../image.ts";
 import { readPointers } from "../loaded-memory.ts";
 import { segmentAt } from "../memory.ts";
-import type { Dynamic } from "./dynamic.ts";
+import type { Dynamic, Tag } from "./dynamic.ts";
 
-const ARRAY_SECTIONS = [".ctors", ".init_array"];
 /** Linkers put the constructors early in writable memory: after thread-local data and constant pointers at most. */
 const LIKELY_BYTES = 0x10000;
 const LIKELY_SEGMENTS = 2;
 
 export function constructors(image: Image, dynamic: Dynamic): Constructors {
-  const sections = image.sections.filter(({ name }) => ARRAY_SECTIONS.includes(name)).slice(0, ARRAY_SECTIONS.length);
-  const pointers = sections.flatMap(({ address, size }) => readPointers(image, address, size));
-  const initArray = dynamic.value("INIT_ARRAY");
-  if (initArray !== undefined) {
-    const size = Number(dynamic.value("INIT_ARRAYSZ") ?? 0n);
-    pointers.push(...readPointers(image, initArray, size));
-  }
-  const init = dynamic.value("INIT");
-  if (init !== undefined) pointers.push(init);
+  const inSection = (name: string) => {
+    const section = image.sections.find((candidate) => candidate.name === name);
+    return section ? readPointers(image, section.address, section.size) : [];
+  };
+  const inArray = (tag: Tag, sizeTag: Tag, section: string) => {
+    const address = dynamic.value(tag);
+    return address === undefined
+      ? inSection(section)
+      : readPointers(image, address, Number(dynamic.value(sizeTag) ?? 0n));
+  };
+  const preinitArray = inArray("PREINIT_ARRAY", "PREINIT_ARRAYSZ", ".preinit_array");
+  const initArray = inArray("INIT_ARRAY", "INIT_ARRAYSZ", ".init_array");
+  const ctors = inSection(".ctors");
+  const init = dynamic.value("INIT") ?? 0n;
 
+  // A run time that walks .ctors, from its end, starts it with -1. One that uses .init_array instead leaves it unread.
+  const isCtorsRun = initArray.length === 0 || ctors[0] === BigInt.asUintN(8 * image.pointerSize, -1n);
+  const inOrder = [...preinitArray, init, ...(isCtorsRun ? ctors.toReversed() : []), ...initArray];
   // Only a section header tells where .ctors is, or a static program's .init_array.
-  const complete = initArray !== undefined || image.sections.some(({ name }) => name === ".text");
-  const distinct = new Set(complete ? pointers : pointers.concat(possibleConstructors(image)));
-  return { pointers: [...distinct].filter((pointer) => pointer !== 0n && segmentAt(image, pointer)), complete };
+  const complete = dynamic.value("INIT_ARRAY") !== undefined || image.sections.some(({ name }) => name === ".text");
+  const listed = [...preinitArray, ...ctors, ...initArray, init];
+  const functions = (pointers: bigint[]) =>
+    [...new Set(pointers)].filter((pointer) => pointer !== 0n && segmentAt(image, pointer));
+  return {
+    pointers: functions(complete ? listed : listed.concat(possibleConstructors(image))),
+    complete,
+    sequences: () => [functions(inOrder)],
+  };
 }
 
 /** Every pointer to code where the arrays usually lie. */

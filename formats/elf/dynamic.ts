@@ -8,6 +8,7 @@ import { type Elf, PT } from "./header.ts";
 
 export const DT = {
   NULL: 0,
+  NEEDED: 1,
   PLTRELSZ: 2,
   PLTGOT: 3,
   HASH: 4,
@@ -18,12 +19,16 @@ export const DT = {
   STRSZ: 10,
   INIT: 12,
   SONAME: 14,
+  SYMBOLIC: 16,
   REL: 17,
   RELSZ: 18,
   PLTREL: 20,
   JMPREL: 23,
   INIT_ARRAY: 25,
   INIT_ARRAYSZ: 27,
+  FLAGS: 30,
+  PREINIT_ARRAY: 32,
+  PREINIT_ARRAYSZ: 33,
   RELRSZ: 35,
   RELR: 36,
   CREL: 0x40000026,
@@ -34,7 +39,9 @@ export const DT = {
   ANDROID_RELR: 0x6fffe000,
   ANDROID_RELRSZ: 0x6fffe001,
   GNU_HASH: 0x6ffffef5,
+  VERSYM: 0x6ffffff0,
   FLAGS_1: 0x6ffffffb,
+  VERDEF: 0x6ffffffc,
   MIPS_LOCAL_GOTNO: 0x7000000a,
   MIPS_SYMTABNO: 0x70000011,
   MIPS_GOTSYM: 0x70000013,
@@ -43,6 +50,8 @@ export const DT = {
 export type Tag = keyof typeof DT;
 
 export interface Dynamic {
+  /** The value of each DT_NEEDED, the one tag that repeats. */
+  readonly needed: readonly bigint[];
   value(tag: Tag): bigint | undefined;
   /** The table that `tag` points to: `sizeTag` bytes of it, or the rest of its segment. */
   table(tag: Tag, sizeTag?: Tag): ByteSource | undefined;
@@ -52,24 +61,27 @@ const DYN = { d_tag: "size", d_val: "address" } as const;
 const LONGEST_ARRAY = 64 * 1024;
 const KNOWN_TAGS = new Set<number>(Object.values(DT));
 
-function readValues(elf: Elf, memory: Memory): Map<number, bigint> {
+function readValues(elf: Elf, memory: Memory): { values: Map<number, bigint>; needed: bigint[] } {
   const values = new Map<number, bigint>();
+  const needed: bigint[] = [];
   // As in the loader, the last such header counts, and only DT_NULL ends the array.
   const header = elf.programHeaders.findLast(({ type, filesz }) => type === PT.DYNAMIC && filesz > 0);
   const rest = header && restOfSegment(memory, header.vaddr);
-  if (!rest) return values;
+  if (!rest) return { values, needed };
   const entries = rest.slice(0, Math.min(rest.size, LONGEST_ARRAY));
   for (const { d_tag, d_val } of layout(DYN, elf).each(entries)) {
     if (d_tag === DT.NULL) break;
+    if (d_tag === DT.NEEDED) needed.push(d_val);
     if (KNOWN_TAGS.has(d_tag)) values.set(d_tag, d_val);
   }
-  return values;
+  return { values, needed };
 }
 
 export function readDynamic(elf: Elf, memory: Memory): Dynamic {
-  const values = readValues(elf, memory);
+  const { values, needed } = readValues(elf, memory);
   const value = (tag: Tag) => values.get(DT[tag]);
   return {
+    needed,
     value,
     table(tag, sizeTag) {
       const address = value(tag);

@@ -9,6 +9,7 @@ import { constructors } from "./constructors.ts";
 import { type Dynamic, readDynamic } from "./dynamic.ts";
 import { entryOf, globalPointer } from "./functions.ts";
 import { type Elf, ET, hasFlag, PT, readElf, SHF, SHT, tablesOf } from "./header.ts";
+import { linkage } from "./linkage.ts";
 import { archOf, EM } from "./machines.ts";
 import { relocationDecoders } from "./relocations.ts";
 import { lowestPage, readMemoryMap, readSections } from "./segments.ts";
@@ -40,7 +41,9 @@ export function readElfImage(source: ByteSource): Image {
     encrypted: [],
     globalPointer: lazy(() => globalPointer(elf, image, dynamic)),
     entryOf: (pointer) => entryOf(elf, image, pointer),
-    constructors: () => constructors(image, dynamic),
+    constructors: lazy(() => constructors(image, dynamic)),
+    entryPoint: () => elf.header.entry || undefined,
+    linkage: () => linkage(elf, dynamic),
     functionStarts: () => [],
     signing: () => "none",
     upkeep(edits) {

@@ -5,7 +5,7 @@ import type { SymbolOrigin, SymbolTable } from "../image.ts";
 import { THUMB_BIT } from "../image.ts";
 import { type Layout, layout, readNumber, type Struct } from "../layout.ts";
 import type { ByteSource } from "../source.ts";
-import { indexedSymbolTable } from "../symbols.ts";
+import { entriesNamed, findNames, indexedSymbolTable } from "../symbols.ts";
 import type { Dynamic } from "./dynamic.ts";
 import { type Elf, ET, hasFlag, SHF, SHN, SHT, sectionContents } from "./header.ts";
 import { EM } from "./machines.ts";
@@ -91,6 +91,28 @@ function fromSegment(elf: Elf, dynamic: Dynamic): SymbolTable | undefined {
   if (!entries || !strings) return undefined;
   const size = countDynamicSymbols(elf, dynamic) * symLayout(elf).size;
   return symbolTable(elf, entries.slice(0, size, "DT_SYMTAB"), strings, "dynamic-symbol");
+}
+
+/** The dynamic symbols with these names, as the loader sees them. */
+export function* dynamicSymbolsNamed(
+  elf: Elf,
+  dynamic: Dynamic,
+  names: readonly string[],
+): Generator<{ name: string; index: number; sym: Sym }> {
+  const entries = dynamic.table("SYMTAB");
+  const strings = dynamic.table("STRTAB", "STRSZ");
+  const wanted = strings && findNames(strings, names, "");
+  if (!entries || !wanted?.size) return;
+  const sym = symLayout(elf);
+  const table = entries.slice(0, countDynamicSymbols(elf, dynamic) * sym.size, "DT_SYMTAB");
+  const fields = { entrySize: sym.size, nameField: sym.offsets.name, littleEndian: elf.littleEndian };
+  for (const { bytes, offset } of table.chunks(sym.size)) {
+    for (const at of entriesNamed(bytes, fields, wanted)) {
+      const entry = sym.decode(bytes, at);
+      const name = wanted.get(entry.name);
+      if (name) yield { name, index: (offset + at) / sym.size, sym: entry };
+    }
+  }
 }
 
 /** No tag gives the count, but each kind of hash table implies it. */

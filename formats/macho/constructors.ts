@@ -8,11 +8,17 @@ import { LC, type MachO, type SectionHeader } from "./header.ts";
 const SECTION_TYPE = 0xff;
 const S_MOD_INIT_FUNC_POINTERS = 0x9;
 const S_INIT_FUNC_OFFSETS = 0x16;
+const MAIN = { entryoff: 8 } as const;
 const ROUTINES = { init_address: "address" } as const;
 
 export function constructors(macho: MachO, image: Image): Constructors {
-  const pointers = [...fromPointers(macho, image), ...fromOffsets(macho, image), ...fromRoutines(macho)];
-  return { pointers, complete: true };
+  const pointers = [...fromRoutines(macho), ...fromPointers(macho, image), ...fromOffsets(macho, image)];
+  return { pointers, complete: true, sequences: () => [pointers] };
+}
+
+export function entryPoint(macho: MachO, base: bigint): bigint | undefined {
+  const body = macho.commands.get(LC.MAIN);
+  return body && base + BigInt(layout(MAIN, macho).read(body, 0, "LC_MAIN").entryoff);
 }
 
 function sectionOfType(macho: MachO, type: number): SectionHeader | undefined {

@@ -9,7 +9,7 @@ import { guardOverwrite } from "../overwrite-guard.ts";
 import { type RelocationDecoder, RelocationIndex } from "../relocations.ts";
 import type { ByteSource } from "../source.ts";
 import { pageHashEdits, signingOf } from "./code-signature.ts";
-import { constructors } from "./constructors.ts";
+import { constructors, entryPoint } from "./constructors.ts";
 import { appleName, archOf } from "./cpus.ts";
 import type { FixupContext } from "./fixups.ts";
 import { chainedDecoder } from "./fixups-chained.ts";
@@ -57,6 +57,8 @@ export function readMachOImage(source: ByteSource): Image {
     globalPointer: () => undefined,
     entryOf: (pointer) => pointer,
     constructors: () => constructors(macho, image),
+    entryPoint: () => entryPoint(macho, base),
+    linkage: () => undefined,
     functionStarts: () => functionStarts(macho, base),
     signing: () => signingOf(macho),
     upkeep(edits) {

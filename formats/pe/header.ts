@@ -50,6 +50,7 @@ export type SectionHeader = Format.ImageSectionHeader;
 
 export interface OptionalHeader {
   readonly imageBase: bigint;
+  readonly addressOfEntryPoint: number;
   readonly sectionAlignment: number;
   readonly dllCharacteristics: number;
   readonly checkSum: number;
@@ -152,6 +153,7 @@ function readOptionalHeader(source: ByteSource, offset: number, size: number): O
   const directoryCount = Math.min(header.numberOfRvaAndSizes, directories.length);
   return {
     imageBase: "imageBaseBigInt" in header ? header.imageBaseBigInt : BigInt(header.imageBase),
+    addressOfEntryPoint: header.addressOfEntryPoint,
     sectionAlignment: header.sectionAlignment || 1,
     dllCharacteristics: header.dllCharacteristics,
     checkSum: header.checkSum,

@@ -1,6 +1,7 @@
 // A PE image or a COFF object as an Image. Each table is decoded when it is first asked about.
 
 import type { Image } from "../image.ts";
+import { lazy } from "../lazy.ts";
 import { guardOverwrite } from "../overwrite-guard.ts";
 import { RelocationIndex } from "../relocations.ts";
 import type { ByteSource } from "../source.ts";
@@ -39,7 +40,9 @@ export function readPeImage(source: ByteSource, headerOffset: number): Image {
     encrypted: [],
     globalPointer: () => undefined,
     entryOf: (pointer) => pointer,
-    constructors: () => constructors(image),
+    constructors: lazy(() => constructors(image)),
+    entryPoint: () => (pe.optional?.addressOfEntryPoint ? base + BigInt(pe.optional.addressOfEntryPoint) : undefined),
+    linkage: () => undefined,
     functionStarts: () => [],
     signing: () => (certificate ? "certificate" : "none"),
     upkeep(edits) {

@@ -15,6 +15,7 @@ include("${fips_incore}")
 set(canister start.c hmac.c fingerprint.c signature.c spare.c end.c)
 list(TRANSFORM canister PREPEND ../openssl/sources/)
 
-add_executable(app ${canister} ../openssl/sources/fips_premain.c ../openssl/sources/app.c)
+# The stub comes first, so that it runs before any other constructor.
+add_executable(app ../openssl/sources/fips_premain.c ${canister} ../openssl/sources/app.c)
 set_target_properties(app PROPERTIES POSITION_INDEPENDENT_CODE ON)
 fips_incore_seal(app)

@@ -13,7 +13,8 @@ foreach name : ['start.c', 'hmac.c', 'fingerprint.c', 'signature.c', 'spare.c', 
   canister += files('../openssl/sources' / name)
 endforeach
 
-unsealed = executable('app-unsealed', canister, '../openssl/sources/fips_premain.c', '../openssl/sources/app.c')
+# The stub comes first, so that it runs before any other constructor.
+unsealed = executable('app-unsealed', '../openssl/sources/fips_premain.c', canister, '../openssl/sources/app.c')
 
 custom_target(
   'app',

@@ -10,6 +10,9 @@ interface Kind {
 
 const FAILS = "the self-test fails at run time, whatever is embedded";
 const UNKNOWN = "the fingerprint cannot be computed from this file";
+const RUN_THE_STUB =
+  "compile fips_premain.c unchanged, with the compiler and options of the link, or call FINGERPRINT_premain() before entering FIPS mode";
+const BIND_LOCALLY = "link each library that holds a module with -Wl,-Bsymbolic";
 
 export const FINDINGS = {
   "relocation-in-range": {
@@ -112,6 +115,31 @@ export const FINDINGS = {
     effect: "the program will print 40 hex digits and exit",
     remedy: "link fips_premain.c only into the library that holds the module",
   },
+  "stub-not-run": {
+    severity: "error",
+    effect: "FIPS_signature stays blank, so the self-test fails",
+    remedy: RUN_THE_STUB,
+  },
+  "stub-left-to-caller": {
+    severity: "warning",
+    effect: "the self-test fails unless another file calls the stub first",
+    remedy: RUN_THE_STUB,
+  },
+  "stub-runs-late": {
+    severity: "note",
+    effect: "the self-test fails if one of them enters FIPS mode, since FIPS_signature is still blank",
+    remedy: "put fips_premain.c first in the link (with MinGW, last), or enter FIPS mode from main()",
+  },
+  "stub-preemptible": {
+    severity: "warning",
+    effect: "in a process that loads another such library first, the signature stays blank and the self-test fails",
+    remedy: BIND_LOCALLY,
+  },
+  "foreign-binding": {
+    severity: "error",
+    effect: "the self-test fails in that program, though the file is intact",
+    remedy: BIND_LOCALLY,
+  },
   "unknown-slot": {
     severity: "error",
     effect: "whether the file is sealed, and with what, cannot be told",
@@ -196,6 +224,11 @@ export function finding(code: FindingCode, message: string, more: Partial<Findin
 
 export function hasErrors(findings: readonly Finding[]): boolean {
   return findings.some(({ severity }) => severity === "error");
+}
+
+/** Whether it says that nothing in the file runs the stub. */
+export function isIdleStub({ code }: Finding): boolean {
+  return code === "stub-not-run" || code === "stub-left-to-caller";
 }
 
 export function plural(count: number, noun: string): string {

@@ -71,7 +71,7 @@ export function evaluate(program: Program, entry: bigint, stepLimit = EVALUATE_S
 /** Walks both sides of every branch of the function at `entry`. Any address will do: garbage gives garbage. */
 export function trace(program: Program, entry: bigint, stepLimit = TRACE_STEP_LIMIT): Trace {
   const instructionSet = instructionSetOf(program);
-  if (!instructionSet) return { addresses: new Set(), reads: [], writes: [], calls: [] };
+  if (!instructionSet) return { addresses: new Set(), reads: [], writes: [], calls: [], jumps: new Set() };
   return walk(enter(program, instructionSet, entry), stepLimit);
 }
 

@@ -26,6 +26,8 @@ export interface Trace {
   readonly writes: readonly Access[];
   /** One for each site. */
   readonly calls: readonly Call[];
+  /** Where its branches go, tail calls among them. */
+  readonly jumps: ReadonlySet<bigint>;
 }
 
 const MAX_VISITS = 3;
@@ -40,6 +42,7 @@ class Walk implements Observer {
   readonly reads = new Map<string, Access>();
   readonly writes = new Map<string, Access>();
   readonly calls = new Map<bigint, Call>();
+  readonly jumps = new Set<bigint>();
   /** Code after a callee that we could not follow comes last, since that callee may never return. */
   private readonly forks: Machine[] = [];
   private readonly afterCalls: Machine[] = [];
@@ -101,6 +104,7 @@ class Walk implements Observer {
     if (transfer?.call) return this.followCall(path, known(transfer.target), transfer.call);
     const target = transfer ? transfer.target : path.next;
     if (!isKnown(target)) return undefined;
+    if (transfer) this.jumps.add(target);
     path.pc = target;
     return path;
   }
@@ -152,6 +156,6 @@ export function walk(start: Machine, stepLimit: number): Trace {
     state = new Walk(start, stepLimit, state.literals);
     state.run();
   }
-  const { addresses, reads, writes, calls } = state;
-  return { addresses, reads: [...reads.values()], writes: [...writes.values()], calls: [...calls.values()] };
+  const { addresses, reads, writes, calls, jumps } = state;
+  return { addresses, reads: [...reads.values()], writes: [...writes.values()], calls: [...calls.values()], jumps };
 }

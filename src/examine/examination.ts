@@ -14,6 +14,8 @@ export interface Examination {
   readonly embedded?: Buffer | undefined;
   /** What is wrong whatever is embedded. */
   readonly findings: readonly Finding[];
+  /** `computed` and `embedded` are from the memory of a process. */
+  readonly isRunning?: boolean;
   readonly coverage?: Coverage | undefined;
 }
 

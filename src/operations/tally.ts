@@ -1,6 +1,6 @@
 import type { IncoreError } from "../api/errors.ts";
 import { hasErrors } from "../api/findings.ts";
-import type { Problem, Report, Result, Summary } from "../api/result.ts";
+import type { Finding, Problem, Report, Result, Summary } from "../api/result.ts";
 import { TOOL } from "../api/version.ts";
 
 export function passes(result: Result): boolean {
@@ -61,6 +61,15 @@ export class Tally {
     if (passes(result)) this.#summary.passed++;
     if (!this.#listener.streaming) this.#results.push(result);
     this.#listener.onResult?.(result);
+  }
+
+  /** Adds what only later files could show. The listener is told of the result a second time. */
+  amend(result: Result, finding: Finding): void {
+    const amended = { ...result, findings: [...result.findings, finding] };
+    if (passes(result) && !passes(amended)) this.#summary.passed--;
+    const index = this.#results.indexOf(result);
+    if (index >= 0) this.#results[index] = amended;
+    this.#listener.onResult?.(amended);
   }
 
   addProblem(path: string, error: IncoreError): void {

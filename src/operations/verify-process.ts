@@ -5,7 +5,8 @@ import { differingRuns } from "../../formats/differing-runs.ts";
 import { hex } from "../../formats/format-error.ts";
 import type { Image, Span } from "../../formats/image.ts";
 import { readContents } from "../../formats/index.ts";
-import { memorySource, overlaps, sizeOf, spanOf } from "../../formats/memory.ts";
+import { lazy } from "../../formats/lazy.ts";
+import { contains, memorySource, overlaps, sizeOf, spanOf } from "../../formats/memory.ts";
 import { ByteSource } from "../../formats/source.ts";
 import { IncoreError } from "../api/errors.ts";
 import { finding, plural } from "../api/findings.ts";
@@ -19,11 +20,13 @@ import { readError, systemCause } from "../io/causes.ts";
 import { type OpenFile, openFile } from "../io/read-file.ts";
 import { digestOf } from "../schemes/digest.ts";
 import { hashedSpans, type Recipe, rangeSpan } from "../schemes/module.ts";
+import { type Core, startedState } from "./binding/in-core.ts";
 import { Tally } from "./tally.ts";
 import { sha256Of, type VerifyOptions } from "./verify.ts";
 
-/** Executable memory that comes from a file. */
+/** Memory that comes from a file. */
 interface Mapping extends Span {
+  readonly executable: boolean;
   readonly offset: number;
   readonly path: string;
 }
@@ -32,10 +35,13 @@ interface Target {
   readonly pid: number;
   /** The descriptor of its memory. */
   readonly memory: number;
+  readonly mappings: readonly Mapping[];
+  /** Every module in its files. They are examined for this only if one seems to be bound to another. */
+  readonly modules: Core["otherModules"];
 }
 
-/** A line of /proc/PID/maps: start-end, permissions with x, file offset, device, inode, and a path. */
-const MAPPING = /^([0-9a-f]+)-([0-9a-f]+) ..x. ([0-9a-f]+) \S+ \d+ +(\/.*)$/gm;
+/** A line of /proc/PID/maps: start-end, permissions, file offset, device, inode, and a path. */
+const MAPPING = /^([0-9a-f]+)-([0-9a-f]+) ..(.). ([0-9a-f]+) \S+ \d+ +(\/.*)$/gm;
 const MOST_LISTED = 5;
 
 export function verifyPid(pid: number, options: VerifyOptions): Report {
@@ -44,12 +50,14 @@ export function verifyPid(pid: number, options: VerifyOptions): Report {
   const context = contextFor(options, true);
   const { mappings, memory } = openProcess(pid);
   const tally = new Tally(options);
+  const code = mappings.filter(({ executable }) => executable);
+  const target = { pid, memory, mappings, modules: lazy(() => modulesIn(pid, code, context)) };
   try {
-    for (const path of new Set(mappings.map((mapping) => mapping.path))) {
-      const ofFile = mappings.filter((mapping) => mapping.path === path);
+    for (const path of new Set(code.map((mapping) => mapping.path))) {
+      const ofFile = code.filter((mapping) => mapping.path === path);
       let results: Result[] | undefined;
       try {
-        results = mappedFileResults({ pid, memory }, ofFile, context, options);
+        results = mappedFileResults(target, ofFile, context, options);
       } catch (error) {
         tally.addProblem(path, readError(path, error));
       }
@@ -63,9 +71,10 @@ export function verifyPid(pid: number, options: VerifyOptions): Report {
 }
 
 function parseMappings(text: string): Mapping[] {
-  return Array.from(text.matchAll(MAPPING), ([, start, end, offset, path = ""]) => ({
+  return Array.from(text.matchAll(MAPPING), ([, start, end, execute, offset, path = ""]) => ({
     start: BigInt(`0x${start}`),
     end: BigInt(`0x${end}`),
+    executable: execute === "x",
     offset: Number(`0x${offset}`),
     path,
   }));
@@ -97,6 +106,30 @@ function openMapped(pid: number, { start, end, path }: Mapping): OpenFile {
   }
 }
 
+function elfImageOf(file: ByteSource): Image | undefined {
+  const contents = readContents(file);
+  return contents.kind === "images" ? contents.images.find(({ format }) => format === "elf") : undefined;
+}
+
+function modulesIn(pid: number, code: readonly Mapping[], context: Context): ReturnType<Target["modules"]> {
+  const onePerFile = new Map(code.map((mapping) => [mapping.path, mapping]));
+  return [...onePerFile].flatMap(([path, mapping]) => {
+    let file: OpenFile | undefined;
+    try {
+      file = openMapped(pid, mapping);
+      const image = elfImageOf(file.source);
+      const examinations = image ? examine(image, context) : [];
+      return examinations.filter(({ module }) => module).map(({ embedded }) => ({ path, embedded }));
+    } catch (error) {
+      // A file that cannot be read is reported when its own turn comes. This throws any other error again.
+      readError(path, error);
+      return [];
+    } finally {
+      file?.close();
+    }
+  });
+}
+
 function mappedFileResults(
   target: Target,
   mappings: readonly Mapping[],
@@ -107,14 +140,13 @@ function mappedFileResults(
   if (!first) return [];
   const { source: file, close } = openMapped(target.pid, first);
   try {
-    const contents = readContents(file);
-    const image = contents.kind === "images" ? contents.images.find(({ format }) => format === "elf") : undefined;
+    const image = elfImageOf(file);
     if (!image) return [];
     const located = { path: first.path, file, image };
     const examinations = examine(image, context).filter(({ module }) => module);
     return biasesOf(image, mappings).flatMap((bias) =>
       examinations.map((onDisk) => {
-        const inCore = examineInCore(target, onDisk, bias);
+        const inCore = examineInCore(target, first.path, onDisk, bias);
         return {
           ...toResult(located, inCore, verdictFindings(inCore)),
           sha256: sha256Of(file),
@@ -158,7 +190,16 @@ function coreSource({ pid, memory }: Target, span: Span, bias: bigint): ByteSour
   });
 }
 
-function examineInCore(target: Target, onDisk: Examination, bias: bigint): Examination {
+function coreOf(target: Target, path: string, bias: bigint): Core {
+  return {
+    bias,
+    read: (address, size) => coreSource(target, spanOf({ address, size }), bias).read(0, size),
+    fileAt: (address) => target.mappings.find((mapping) => contains(mapping, address + bias))?.path,
+    otherModules: () => target.modules().filter((other) => other.path !== path),
+  };
+}
+
+function examineInCore(target: Target, path: string, onDisk: Examination, bias: bigint): Examination {
   const { image, module } = onDisk;
   if (!module?.recipe || !onDisk.computed) return onDisk;
   const live = module.ranges.filter(({ allows }) => allows === "writable");
@@ -166,15 +207,16 @@ function examineInCore(target: Target, onDisk: Examination, bias: bigint): Exami
   const isLive = (span: Span) => live.some((range) => overlaps(rangeSpan(range), span));
   const inCore = (span: Span) => (isLive(span) ? memorySource(image, span) : coreSource(target, span, bias));
   const computed = digestOf(module.recipe, inCore);
-  const read = (address: bigint, size: number) => coreSource(target, spanOf({ address, size }), bias).read(0, size);
-  const embedded = typeof module.slot === "object" ? module.slot.read(read, true) : undefined;
-  const findings = [...onDisk.findings, ...changesInCore(image, module.recipe, inCore)];
+  const { embedded, cause } = startedState(onDisk, coreOf(target, path, bias));
+  const ofFile = onDisk.findings.filter(({ code }) => code !== cause?.code);
+  const findings = [...ofFile, ...changesInCore(image, module.recipe, inCore)];
   if (live.length > 0)
     findings.push(finding("live-data", `the ${live.map(({ name }) => name).join(" and ")} ranges are writable`));
-  if (onDisk.embedded && embedded && !onDisk.embedded.equals(embedded)) {
+  if (cause) findings.push(cause);
+  else if (onDisk.embedded && embedded && !onDisk.embedded.equals(embedded)) {
     findings.push(finding("memory-differs", "the embedded fingerprint in memory is not the file's"));
   }
-  return { ...onDisk, computed, embedded, status: statusOf(module, computed, embedded), findings };
+  return { ...onDisk, computed, embedded, status: statusOf(module, computed, embedded), findings, isRunning: true };
 }
 
 function changesInCore(image: Image, recipe: Recipe, inCore: (span: Span) => ByteSource | undefined): Finding[] {

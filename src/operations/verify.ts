@@ -11,6 +11,7 @@ import { readError, unknownFormat } from "../io/causes.ts";
 import { hashSource } from "../schemes/digest.ts";
 import { type Item, nameOf, walk } from "../walk/index.ts";
 import { bareSliceResult, bareSlices } from "./bare-slices.ts";
+import { type LinkedFile, linkedFile } from "./binding/linked-file.ts";
 import { type Listener, Tally } from "./tally.ts";
 
 export interface VerifyOptions extends ReadOptions, Listener {
@@ -33,6 +34,7 @@ export async function verifyInputs(inputs: readonly Input[], options: VerifyOpti
   const context = contextFor(options, true);
   const tally = new Tally(options);
   const foreign: PassedOver[] = [];
+  const linked: LinkedFile[] = [];
   for (const input of inputs) {
     for await (const item of walk(input)) {
       if (item.kind === "universal") {
@@ -43,10 +45,17 @@ export async function verifyInputs(inputs: readonly Input[], options: VerifyOpti
       if (options.map !== undefined && (!isNamed || inputs.length > 1)) {
         throw new IncoreError("usage", "a linker map describes one binary; name that binary alone");
       }
+      // A binary that is given alone is loaded with no other.
+      const others = isNamed && inputs.length === 1 ? undefined : linked;
       if (isNamed && (item.kind === "other" || item.kind === "unopened")) foreign.push(item);
-      else if (item.kind === "binary") addBinary(tally, item.path, () => resultsOf(item, isNamed, context, options));
+      else if (item.kind === "binary")
+        addBinary(tally, item.path, () => resultsOf(item, isNamed, context, options, others));
       else addPassedOver(tally, item);
     }
+  }
+  if (linked.some(({ module }) => module)) {
+    const { bindingFaults } = await import("./binding/index.ts");
+    for (const [result, fault] of bindingFaults(linked)) tally.amend(result, fault);
   }
   // Among binaries, as with `verify *`, other files are only counted. With nothing else, they are a mistake.
   const allAreForeign = foreign.length === inputs.length;
@@ -87,12 +96,18 @@ function addBinary(tally: Tally, path: string, examineBinary: () => Result[]): v
 }
 
 /** A binary without a module is listed only if it was named itself. */
-function resultsOf(item: Binary, isNamed: boolean, context: Context, options: VerifyOptions): Result[] {
+function resultsOf(
+  item: Binary,
+  isNamed: boolean,
+  context: Context,
+  options: VerifyOptions,
+  linked: LinkedFile[] | undefined,
+): Result[] {
   const { path, file, outer } = item;
   const examinations = item.images.flatMap((image) => examine(image, context));
   context.checkMapUsed(path);
-  if (!isNamed && !examinations.some(({ module }) => module)) return [];
-  return examinations.map((examination) => {
+  const isListed = isNamed || examinations.some(({ module }) => module);
+  const results = (isListed ? examinations : []).map((examination) => {
     const located = { path, file, image: examination.image };
     return {
       ...toResult(located, examination, verdictFindings(examination)),
@@ -101,4 +116,7 @@ function resultsOf(item: Binary, isNamed: boolean, context: Context, options: Ve
       ...(options.withLayout && { layout: layoutOf(located) }),
     };
   });
+  const kept = linked && linkedFile(path, examinations, results);
+  if (kept) linked.push(kept);
+  return results;
 }

@@ -73,6 +73,20 @@ export interface Mistake {
   readonly finding: Finding;
 }
 
+/** The parts of a module that the loader may look up by name, and so take from another file. */
+export const PARTS = ["stub", "routine", "signature", "textStart", "textEnd", "dataStart", "dataEnd"] as const;
+export type Part = (typeof PARTS)[number];
+
+/** For a module whose `stub` fills the `signature` with which its `routine`'s digest is compared. */
+export interface Startup {
+  readonly names: Readonly<Record<Part, string>>;
+  readonly signature: bigint | undefined;
+  /** Whether the signature is blank until the stub runs. */
+  readonly needsStub: boolean;
+  /** Follows code, so it is called only for verdicts. */
+  notes(): readonly Finding[];
+}
+
 export interface Module {
   readonly ranges: readonly Range[];
   /** Undefined if the bounds cannot be established. A finding then says why. */
@@ -83,6 +97,7 @@ export interface Module {
   readonly landmarks?: ReadonlyMap<string, bigint>;
   /** A finding, if the module visibly does not check itself by `recipe`. No verdict then holds. */
   otherRule?(computed: Buffer, embedded: Buffer | undefined): Finding | undefined;
+  readonly startup?: Startup;
   mistakes?(): readonly Mistake[];
   /** May search the file, so it is called only for reports. */
   describe(): Description;

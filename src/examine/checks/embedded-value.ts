@@ -1,25 +1,31 @@
-// What is wrong with the embedded value. Sealing cures all of these, so none of them stops it.
+// What is wrong with the embedded value, and notes on when it is put in place. None of these stops sealing.
 
 import { attempt } from "../../../formats/format-error.ts";
 import type { Image } from "../../../formats/image.ts";
 import { offsetOf } from "../../../formats/memory.ts";
-import { finding } from "../../api/findings.ts";
+import { finding, isIdleStub } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import { digestOf, fromFile } from "../../schemes/digest.ts";
 import type { Module, Slot } from "../../schemes/module.ts";
 import type { Examination } from "../examination.ts";
 
-export function verdictFindings({ image, module, status, embedded }: Examination): Finding[] {
-  if (typeof module?.slot !== "object") return [];
-  const { slot } = module;
-  if (status === "unsealed") return [slot.doubt ?? neverSealed(slot)];
-  if (status === "mismatch" && embedded) return [mismatch(image, module, embedded)];
-  if (status === "match") return staleUpkeep(image, slot);
-  return [];
+export function verdictFindings(examination: Examination): Finding[] {
+  const notes = attempt(() => examination.module?.startup?.notes()) ?? [];
+  return [...valueFindings(examination), ...notes];
 }
 
-function neverSealed({ whileUnsealed }: Slot): Finding {
-  if (!whileUnsealed) return finding("never-sealed", "it was never sealed");
+function valueFindings({ image, module, status, embedded, findings, isRunning }: Examination): Finding[] {
+  if (typeof module?.slot !== "object") return [];
+  const { slot } = module;
+  if (status === "unsealed") return [slot.doubt ?? neverSealed(slot, !isRunning && !findings.some(isIdleStub))];
+  if (status === "match") return staleUpkeep(image, slot);
+  // In a process, a signature that the stub did not fill is no sign of tampering.
+  const isExplained = isRunning && findings.some(({ code }) => code === "stub-not-run" || code === "foreign-binding");
+  return status === "mismatch" && embedded && !isExplained ? [mismatch(image, module, embedded)] : [];
+}
+
+function neverSealed({ whileUnsealed }: Slot, willRunStub: boolean): Finding {
+  if (!whileUnsealed || !willRunStub) return finding("never-sealed", "it was never sealed");
   return finding("never-sealed", `it was never sealed: ${whileUnsealed}`, { effect: "it never reaches main()" });
 }
 

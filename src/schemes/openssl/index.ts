@@ -22,6 +22,7 @@ import { accessorEntry, dataBound, isPlace, textBound } from "./bounds.ts";
 import { proveTextRange } from "./bounds-by-digest.ts";
 import { type Clues, gatherClues } from "./clues.ts";
 import { HMAC_KEY, NAMES, PLACEHOLDER } from "./constants.ts";
+import { earlyConstructors } from "./early-constructors.ts";
 import { findKey } from "./key.ts";
 import { stockMistakes } from "./mistakes.ts";
 import { changedKey, findOtherRule, otherLayout } from "./other-rule.ts";
@@ -121,7 +122,7 @@ function locatedModule(clues: Clues, text: Range, data: Range): Module {
   const key = findKey(image, rangeSpan(data));
   const digestWith = (signature: bigint | undefined) =>
     digestOf(recipeFor(ranges, signature, key?.bytes), fromFile(image));
-  const { slot, signature, findings } = findSlots(clues, rangeSpan(data), digestWith);
+  const { slot, signature, findings, stub } = findSlots(clues, rangeSpan(data), digestWith);
   const recipe = recipeFor(ranges, signature, key?.bytes);
   const isInDoubt = typeof slot === "object" && !recipe.key.equals(HMAC_KEY);
   return {
@@ -132,6 +133,12 @@ function locatedModule(clues: Clues, text: Range, data: Range): Module {
     landmarks: landmarksOf(clues, data),
     otherRule: (computed, embedded) =>
       findOtherRule({ clues, data: rangeSpan(data), key, recipe, slot }, computed, embedded),
+    startup: {
+      names: NAMES,
+      signature,
+      needsStub: stub !== undefined,
+      notes: () => (stub ? earlyConstructors(clues, stub, rangeSpan(text), rangeSpan(data)) : []),
+    },
     mistakes: () => stockMistakes(clues, text, data, signature),
     describe: () => describe(image, rangeSpan(data)),
   };

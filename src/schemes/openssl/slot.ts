@@ -10,21 +10,26 @@ import { DIGEST_SIZE, NAMES } from "./constants.ts";
 import type { DigestWith } from "./fips-signature.ts";
 import { inferSignature, isBlank } from "./fips-signature.ts";
 import { findStub, microsoftSection } from "./stub.ts";
+import { nothingRuns } from "./stub-callers.ts";
+import type { Stub } from "./stub-constructor.ts";
+import { idleStub, preemptibleStub } from "./stub-exports.ts";
 import { textSlot } from "./text-slot.ts";
 
 export interface Slots {
   readonly slot: Module["slot"];
   readonly signature: bigint | undefined;
   readonly findings: readonly Finding[];
+  /** The stub, if it is what fills the signature. */
+  readonly stub?: Stub;
 }
 
 export function findSlots(clues: Clues, data: Span, digestWith: DigestWith): Slots {
   const symbol = clues.symbol("signature");
-  const stub = findStub(clues, data.start, () => digestWith(symbol?.address));
-  if (typeof stub === "object") {
-    const signature = symbol?.address ?? stub.signature;
-    return { slot: textSlot(clues.image, stub.slot, signature), signature, findings: [] };
-  }
+  const found = findStub(clues, data.start, () => digestWith(symbol?.address));
+  const stub =
+    typeof found === "object" ? { ...found, pointer: clues.symbol("stub")?.address ?? found.pointer } : found;
+  if (typeof stub === "object" && !nothingRuns(clues, stub))
+    return stubSlots(clues, stub, preemptibleStub(clues.image));
 
   const place = symbol ? symbolPlace(symbol) : inferSignature(clues, data, digestWith);
   const signature = typeof place === "object" ? place.address : undefined;
@@ -33,6 +38,7 @@ export function findSlots(clues: Clues, data: Span, digestWith: DigestWith): Slo
   const refuse = (slot: "none" | "unknown", reason: Finding) => ({ slot, signature, findings: [reason] });
 
   // A sealed signature is what counts, even beside a stub. A blank one leaves the question to the stub.
+  if (typeof stub === "object" && !isSealed) return stubSlots(clues, stub, [idleStub(clues.image)]);
   if (stub === "unknown" && !isSealed) {
     const message = "no slot can be found, and it cannot be shown that the stub is missing";
     return refuse("unknown", finding("unknown-slot", message));
@@ -49,6 +55,14 @@ export function findSlots(clues: Clues, data: Span, digestWith: DigestWith): Slo
   }
   const why = place === "unknown" ? "cannot be found" : "lies in .bss, which has no bytes in the file";
   return refuse("none", finding("no-slot", `the stub is not linked, and ${NAMES.signature} ${why}`));
+}
+
+function stubSlots({ image, symbol }: Clues, stub: Stub, findings: readonly Finding[]): Slots {
+  const signature = symbol("signature")?.address ?? stub.signature;
+  const slot = textSlot(image, stub.slot, signature);
+  const bytes = signature === undefined ? undefined : readMemory(image, signature, DIGEST_SIZE);
+  const isPreset = bytes !== undefined && !isBlank(bytes);
+  return isPreset ? { slot, signature, findings: [] } : { slot, signature, findings, stub };
 }
 
 /** Undefined if the signature has no bytes in the file. */

@@ -1,6 +1,6 @@
 // Finds the stub among the constructors: it is the one that reads a constant string and writes FIPS_signature.
 // Others read strings of 40 hex digits too, such as a commit id, so the write is what counts.
-import { readMemory, segmentAt } from "../../../formats/memory.ts";
+import { byAddress, readMemory, segmentAt } from "../../../formats/memory.ts";
 import type { Trace } from "../code.ts";
 import type { Place } from "../module.ts";
 import type { Clues } from "./clues.ts";
@@ -11,6 +11,8 @@ export interface Stub {
   readonly slot: Place;
   /** FIPS_signature, if the constructor showed where it is. */
   readonly signature?: bigint | undefined;
+  /** The stub's function, if a name or a list of constructors gives it. */
+  readonly pointer?: bigint | undefined;
 }
 
 export const SLOT_SIZE = PLACEHOLDER.length + 1;
@@ -18,30 +20,46 @@ const MOST_DAMAGED_BYTES = 4;
 const CONSTRUCTOR_STEPS = 600;
 const MOST_CONSTRUCTORS = 2000;
 
+/** The text markers are local symbols. While they are there, the stub's names would be too. */
+export function keepsLocalSymbols(clues: Clues): boolean {
+  return clues.symbol("textStartMarker")?.origin === "symbol";
+}
+
 export function stubFromConstructors(clues: Clues): Stub | "none" | "unknown" {
   const code = clues.code();
   const named = clues.symbol("stub");
-  // The text markers are local symbols. While they are there, the stub's names would be too.
-  if (!named && clues.symbol("textStartMarker")?.origin === "symbol") return "none";
+  if (!named && keepsLocalSymbols(clues)) return "none";
   if (!code.supported) return "unknown";
   const { pointers, complete } = named ? { pointers: [named.address], complete: false } : clues.image.constructors();
   // The stub is linked early, and compilers gather constructors at the start of the code.
-  const entries = pointers.map((pointer) => code.entry(pointer)).sort((a, b) => Number(a - b));
+  const entries = pointers.map((pointer) => ({ pointer, address: code.entry(pointer) })).sort(byAddress);
 
   let conclusive = complete && entries.length <= MOST_CONSTRUCTORS;
-  for (const entry of entries.slice(0, MOST_CONSTRUCTORS)) {
+  for (const { pointer, address: entry } of entries.slice(0, MOST_CONSTRUCTORS)) {
     if (!code.isCode(entry)) continue;
     const trace = code.trace(entry, CONSTRUCTOR_STEPS);
     const string = stringReadBy(clues, trace);
     if (!string) continue;
-    const slot: Place = { address: string.address, method: "code", detail: `the string that ${NAMES.stub} reads` };
+    const slot = slotAt(string.address);
     const filled = signatureFilledBy(clues, trace, string.isText);
-    if (filled) return { slot, signature: filled.signature };
+    if (filled) return { slot, signature: filled.signature, pointer };
     if (!string.isText) continue;
     if (named) return { slot };
     if (mayUseSignature(clues, trace)) conclusive = false;
   }
   return conclusive ? "none" : "unknown";
+}
+
+/** The stub, if any function at all is seen to read a slot and to write the signature. */
+export function stubIn(clues: Clues, trace: Trace): Stub | undefined {
+  const string = stringReadBy(clues, trace);
+  if (!string?.isText) return undefined;
+  const filled = signatureFilledBy(clues, trace, true);
+  return filled && { slot: slotAt(string.address), signature: filled.signature };
+}
+
+function slotAt(address: bigint): Place {
+  return { address, method: "code", detail: `the string that ${NAMES.stub} reads` };
 }
 
 /** What a constructor reads byte by byte. `isText`: it looks like the slot. */

@@ -5,7 +5,8 @@ import { type Place, symbolPlace } from "../module.ts";
 import { onlyPlaceOf } from "../search.ts";
 import type { Clues } from "./clues.ts";
 import { PLACEHOLDER } from "./constants.ts";
-import { holdsText, SLOT_SIZE, type Stub, stubFromConstructors } from "./stub-constructor.ts";
+import { calledStub, nothingRuns } from "./stub-callers.ts";
+import { holdsText, keepsLocalSymbols, SLOT_SIZE, type Stub, stubFromConstructors } from "./stub-constructor.ts";
 
 const MICROSOFT_SECTION = "fipsro";
 
@@ -24,10 +25,19 @@ export function findStub(clues: Clues, dataStart: bigint, digest: () => Buffer |
 
   const fromCode = stubFromConstructors(clues);
   if (typeof fromCode === "object") return fromCode;
+  if (fromCode === "none" && keepsLocalSymbols(clues)) return "none";
   const slot = fromContents(clues, digest);
   if (!slot) return fromCode;
-  // A string that no constructor reads does the module no good, however right it looks.
-  return fromCode === "none" ? "unknown" : { slot };
+  return fromCode === "none" ? outsideConstructors(clues, slot) : { slot };
+}
+
+/** What to make of a string that looks like the slot, but that no constructor reads. */
+function outsideConstructors(clues: Clues, slot: Place): Stub | "none" | "unknown" {
+  const called = calledStub(clues);
+  if (called) return called;
+  // Only sealing puts the digest there, whereas any program may hold the placeholder.
+  if (slot.method === "digest" && nothingRuns(clues, { slot })) return { slot };
+  return clues.symbol("signature")?.origin === "symbol" ? "none" : "unknown";
 }
 
 export function microsoftSection({ image }: Clues): Section | undefined {

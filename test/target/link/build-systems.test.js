@@ -23,18 +23,22 @@ function checkOut(name) {
   }
   const expectPass = (cpu, program) => expect(must(...onCpu(cpu, [program]))).toMatch(/^[0-9a-f]{40}\npass\n$/);
   const append = (file, text) => appendFileSync(folder.path(`samples/${name}/${file}`), text);
-  return { attempt, must, expectPass, append, has: (file) => folder.has(`samples/${name}/${file}`) };
+  /** The application then fails unless the stub runs before its own constructor. */
+  const enterEarly = () => append("../openssl/sources/app.c", '#include "faults/early.c"\n');
+  return { attempt, must, expectPass, enterEarly, append, has: (file) => folder.has(`samples/${name}/${file}`) };
 }
 
 test("Make, in parallel", () => {
-  const { must, expectPass } = checkOut("make");
+  const { must, expectPass, enterEarly } = checkOut("make");
+  enterEarly();
   must("make", "-j4", "CC=arm-linux-gnueabihf-gcc");
   expectPass("thumb", "./app");
   must("make", "--question", "app");
 });
 
 test("Meson", () => {
-  const { must, expectPass } = checkOut("meson");
+  const { must, expectPass, enterEarly } = checkOut("meson");
+  enterEarly();
   must("meson", "setup", "build", "--cross-file", "aarch64-linux.ini");
   must("meson", "compile", "-C", "build");
   expectPass("aarch64", "build/app");
@@ -45,7 +49,8 @@ describe.each(["Unix Makefiles", "Ninja"])("CMake with %s", (generator) => {
   const build = ["cmake", "--build", "build"];
 
   test("seals the target, and with IF_PRESENT leaves another alone", () => {
-    const { must, expectPass, append } = checkOut("cmake");
+    const { must, expectPass, enterEarly, append } = checkOut("cmake");
+    enterEarly();
     append("plain.c", "int main(void) { return 0; }\n");
     append("CMakeLists.txt", "add_executable(plain plain.c)\nfips_incore_seal(plain IF_PRESENT)\n");
     must(...configure);
