@@ -5,7 +5,7 @@ import { FormatError, hex } from "./format-error.ts";
 const CHUNK_SIZE = 256 * 1024;
 /** How much `search` shows of each match, and so the longest needle. */
 const MATCH_SIZE = 128;
-const LONGEST_NAME = 1024;
+export const LONGEST_NAME = 1024;
 
 /** Buffers that `chunks` has finished with. A walk over many files would otherwise allocate one for each pass. */
 const spare: Buffer[] = [];

@@ -1,9 +1,11 @@
 // Looking up a few names costs one search of the string table, however many symbols there are.
 import type { Image, ImageSymbol, SymbolTable } from "./image.ts";
 import { viewOf, wordsOf } from "./layout.ts";
-import type { ByteSource } from "./source.ts";
+import { lazy } from "./lazy.ts";
+import { type ByteSource, LONGEST_NAME } from "./source.ts";
 
 /** What link-time optimisation and symbol versions add to a name. */
+const LARGEST_KEPT_STRINGS = 16 * 1024 * 1024;
 const DECORATION = /(\.lto_priv\.\d+|\.llvm\.\d+|\.\d+|@.*)$/s;
 /** Names that start alike for this long share one search. */
 const SHARED_START = 5;
@@ -112,17 +114,33 @@ export function indexedSymbolTable(table: IndexedSymbols): SymbolTable {
       return found;
     },
     *all() {
+      const names = lazy(() => nameReader(strings));
       for (const { bytes, offset } of entries.chunks(entrySize)) {
         const view = viewOf(bytes);
         for (let at = 0; at < bytes.length; at += entrySize) {
           const symbol = table.decode(bytes, at, (offset + at) / entrySize);
           const nameOffset = view.getUint32(at + nameField, littleEndian);
           if (!symbol || nameOffset === 0) continue;
-          yield new LateNamedSymbol(symbol, () => withoutPrefix(strings.string(nameOffset), prefix));
+          yield new LateNamedSymbol(symbol, () => withoutPrefix(names()(nameOffset), prefix));
         }
       }
     },
   };
+}
+
+/** A caller that wants one name often wants them all, so a string table is read whole unless it is huge. */
+function nameReader(strings: ByteSource): (offset: number) => string {
+  if (strings.size > LARGEST_KEPT_STRINGS) return (offset) => strings.string(offset);
+  const whole = strings.read(0, strings.size);
+  return (offset) => nameIn(whole, offset);
+}
+
+/** The text at `offset` of a string table that was read whole. */
+export function nameIn(strings: Buffer, offset: number): string {
+  const limit = Math.min(offset + LONGEST_NAME, strings.length);
+  let end = offset;
+  while (end < limit && strings[end] !== 0) end++;
+  return strings.toString("utf8", offset, end);
 }
 
 /** Most callers look at addresses alone, and each name costs a read. */

@@ -115,6 +115,22 @@ export function* dynamicSymbolsNamed(
   }
 }
 
+/** The names that the image wants from other files. */
+export function importedNames(elf: Elf, dynamic: Dynamic): Set<string> {
+  const sym = symLayout(elf);
+  const entries = dynamic.table("SYMTAB");
+  const strings = dynamic.table("STRTAB", "STRSZ");
+  const names = new Set<string>();
+  if (!entries || !strings) return names;
+  // A GNU hash table that holds no symbol does not tell how many undefined ones there are.
+  const section = elf.sectionHeaders.find(({ type }) => type === SHT.DYNSYM);
+  const size = section?.size ?? countDynamicSymbols(elf, dynamic) * sym.size;
+  for (const { name, shndx } of sym.each(entries.slice(0, size, "DT_SYMTAB"))) {
+    if (shndx === SHN.UNDEF) names.add(strings.string(name));
+  }
+  return names;
+}
+
 /** No tag gives the count, but each kind of hash table implies it. */
 function countDynamicSymbols(elf: Elf, dynamic: Dynamic): number {
   const hash = dynamic.table("HASH");

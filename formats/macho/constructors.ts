@@ -5,7 +5,7 @@ import { MOST_POINTERS, readPointers } from "../loaded-memory.ts";
 import { memorySource, spanOf } from "../memory.ts";
 import { LC, type MachO, type SectionHeader } from "./header.ts";
 
-const SECTION_TYPE = 0xff;
+export const SECTION_TYPE = 0xff;
 const S_MOD_INIT_FUNC_POINTERS = 0x9;
 const S_INIT_FUNC_OFFSETS = 0x16;
 const MAIN = { entryoff: 8 } as const;

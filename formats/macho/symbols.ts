@@ -9,8 +9,8 @@ import type { ByteSource } from "../source.ts";
 import { indexedSymbolTable, withoutPrefix } from "../symbols.ts";
 import { dyldInfo, LC, linkeditData, type MachO } from "./header.ts";
 
-const SYMTAB = { symoff: 4, nsyms: 4, stroff: 4, strsize: 4 } as const;
-const NLIST = { strx: 4, type: 1, sect: 1, desc: 2, value: "address" } as const;
+export const SYMTAB = { symoff: 4, nsyms: 4, stroff: 4, strsize: 4 } as const;
+export const NLIST = { strx: 4, type: 1, sect: 1, desc: 2, value: "address" } as const;
 const N_STAB = 0xe0;
 const N_TYPE = 0x0e;
 const N_SECT = 0x0e;

@@ -7,7 +7,7 @@ import { IMAGE_FILE_MACHINE, type Pe, SYMBOL_SIZE } from "./header.ts";
 import { sectionAddress } from "./segments.ts";
 
 /** A name of more than eight bytes is kept in the string table, and then `zeroes` is zero. */
-const SYMBOL = {
+export const SYMBOL = {
   zeroes: 4,
   offset: 4,
   value: 4,

@@ -1,0 +1,197 @@
+// An ELF object as the linker's input, and what the linker has gathered in its output. Little-endian only.
+import { attempt, FormatError } from "../format-error.ts";
+import type { Image, Span } from "../image.ts";
+import { readWord } from "../layout.ts";
+import { lazy } from "../lazy.ts";
+import {
+  addFixup,
+  checkTotal,
+  commonSection,
+  cutsEvery,
+  frameCuts,
+  type InputSection,
+  type InputSymbol,
+  inputSection,
+  type Linkable,
+  type Linkage,
+  type Role,
+  stringCuts,
+  symbolAt,
+} from "../linkable.ts";
+import { readMemory, restOfSegment, spanOf } from "../memory.ts";
+import { nameIn } from "../symbols.ts";
+import { DT, type Dynamic, readDynamic } from "./dynamic.ts";
+import { type Elf, hasFlag, readElf, type SectionHeader, SHF, SHN, SHT, sectionContents } from "./header.ts";
+import { readRel, relSize } from "./relocation-encodings.ts";
+import { importedNames, symLayout } from "./symbols.ts";
+
+const SHT_NOTE = 7;
+const SHF_MERGE = 0x10;
+const SHF_STRINGS = 0x20;
+const SHF_GROUP = 0x200;
+const SHN_COMMON = 0xfff2;
+const STB_LOCAL = 0;
+const STT_FUNC = 2;
+const STT_SECTION = 3;
+const STT_GNU_IFUNC = 10;
+const PT_GNU_EH_FRAME = 0x6474e550;
+const PT_ARM_EXIDX = 0x70000001;
+const EXIDX_ENTRY_SIZE = 8;
+const WIDEST_CHARACTER = 4;
+/** How `.eh_frame_hdr` begins: version 1, and DW_EH_PE_pcrel | DW_EH_PE_sdata4 for the pointer to `.eh_frame`. */
+const FRAME_HEADER_START = Buffer.of(1, 0x1b);
+const LONGEST_INIT = 256;
+
+export function readElfLinkable({ source }: Image): Linkable {
+  const elf = readElf(source);
+  const inFile = elf.sectionHeaders.filter(({ type }) => type !== SHT.NOBITS && type !== SHT.NULL);
+  checkTotal(
+    inFile.map(({ size }) => size),
+    source.size,
+  );
+  const names = wholeSection(elf, elf.shstrndx);
+  const sections = elf.sectionHeaders.map((header, index) =>
+    hasFlag(header, SHF.ALLOC) ? readSection(elf, header, index, nameIn(names, header.name)) : undefined,
+  );
+  const commons: InputSection[] = [];
+  const symbols = readSymbols(elf, sections, commons);
+  for (const [index, header] of elf.sectionHeaders.entries()) {
+    const owner = header.type === SHT.REL || header.type === SHT.RELA ? sections[header.info] : undefined;
+    if (!owner) continue;
+    readRel(elf, sectionContents(elf, index), header.type === SHT.RELA, {
+      origin: 0n,
+      wants: () => true,
+      wantsAny: () => true,
+      add: ({ place, type, symbol, addend }) =>
+        addFixup(owner, {
+          offset: place,
+          type,
+          symbol: symbolAt(symbols, symbol),
+          addend: addend && BigInt.asIntN(8 * elf.pointerSize, addend),
+        }),
+    });
+  }
+  return { sections: [...sections.filter((section) => section !== undefined), ...commons], symbols };
+}
+
+function wholeSection(elf: Elf, index: number): Buffer {
+  const contents = sectionContents(elf, index);
+  return contents.read(0, contents.size);
+}
+
+function readSection(elf: Elf, header: SectionHeader, index: number, name: string): InputSection {
+  const bytes = header.type === SHT.NOBITS ? undefined : wholeSection(elf, index);
+  const role = roleOf(header, name);
+  return inputSection({
+    name,
+    role,
+    size: bytes?.length ?? header.size,
+    alignment: header.addralign || 1,
+    bytes,
+    isReplaceable: hasFlag(header, SHF_GROUP) || name.startsWith(".gnu.linkonce."),
+    cuts: bytes ? cutsOf(elf, header, role, bytes) : [],
+  });
+}
+
+function roleOf(header: SectionHeader, name: string): Role {
+  if (header.type === SHT_NOTE) return "rebuilt";
+  if (header.type === SHT.INIT_ARRAY || /^\.(ctors|init_array)\b/.test(name)) return "constructors";
+  if (name === ".init") return "start-up";
+  if (name === ".eh_frame") return "frames";
+  if (name.startsWith(".ARM.exidx")) return "function-table";
+  if (hasFlag(header, SHF.EXECINSTR)) return "code";
+  if (hasFlag(header, SHF.WRITE)) return "data";
+  return hasFlag(header, SHF_MERGE) && header.entsize > 0 ? "literals" : "constants";
+}
+
+function cutsOf(elf: Elf, header: SectionHeader, role: Role, bytes: Buffer): number[] {
+  if (role === "constructors") return cutsEvery(elf.pointerSize, bytes.length);
+  if (role === "function-table") return cutsEvery(EXIDX_ENTRY_SIZE, bytes.length);
+  if (role === "frames") return frameCuts(bytes);
+  if (role !== "literals") return [];
+  const holdsStrings = hasFlag(header, SHF_STRINGS) && header.entsize <= WIDEST_CHARACTER;
+  return holdsStrings ? stringCuts(bytes, header.entsize) : cutsEvery(header.entsize, bytes.length);
+}
+
+/** Each common symbol adds a section to `commons`. */
+function readSymbols(
+  elf: Elf,
+  sections: readonly (InputSection | undefined)[],
+  commons: InputSection[],
+): InputSymbol[] {
+  const table = elf.sectionHeaders.findIndex(({ type }) => type === SHT.SYMTAB);
+  const link = elf.sectionHeaders[table]?.link;
+  if (link === undefined) throw new FormatError("it has no symbol table");
+  const strings = wholeSection(elf, link);
+  return Array.from(
+    symLayout(elf).each(sectionContents(elf, table)),
+    ({ name: nameOffset, info, shndx, value, size }) => {
+      const type = info & 0xf;
+      const name = type === STT_SECTION ? "" : nameIn(strings, nameOffset);
+      const symbol = {
+        name,
+        isGlobal: info >> 4 !== STB_LOCAL,
+        isFunction: type === STT_FUNC,
+        isSection: type === STT_SECTION,
+      };
+      if (shndx === SHN.XINDEX) throw new FormatError("it has more sections than can be read");
+      if (shndx !== SHN_COMMON) return { ...symbol, section: sections[shndx], offset: Number(value) };
+      const section = commonSection(name, size, Number(value) || 1);
+      commons.push(section);
+      return { ...symbol, section, offset: 0 };
+    },
+  );
+}
+
+/** The loader's own tables come first: section headers may be gone, and nothing heeds them. */
+export function readElfLinkage(image: Image): Linkage {
+  const elf = readElf(image.source);
+  const dynamic = readDynamic(elf, image);
+  const section = (name: string) => {
+    const found = image.sections.find((candidate) => candidate.name === name);
+    return found && spanOf(found);
+  };
+  const resolvers = lazy(() => readResolvers(elf));
+  const init = dynamic.value("INIT");
+  const exidx = elf.programHeaders.find(({ type }) => type === PT_ARM_EXIDX);
+  return {
+    startUp: init === undefined ? section(".init") : spanOf({ address: init & ~1n, size: LONGEST_INIT }),
+    frames: section(".eh_frame") ?? framesByHeader(elf, image),
+    functionTable: exidx ? spanOf({ address: exidx.vaddr, size: exidx.filesz }) : section(".ARM.exidx"),
+    lazy: lazyBinding(elf, dynamic),
+    imports: () => importedNames(elf, dynamic),
+    resolverOf: (name) => resolvers().get(name),
+  };
+}
+
+function readResolvers(elf: Elf): Map<string, bigint> {
+  const table = elf.sectionHeaders.findIndex(({ type }) => type === SHT.SYMTAB);
+  const link = elf.sectionHeaders[table]?.link;
+  const resolvers = new Map<string, bigint>();
+  if (link === undefined) return resolvers;
+  for (const { name, info, value } of symLayout(elf).each(sectionContents(elf, table))) {
+    if ((info & 0xf) === STT_GNU_IFUNC) resolvers.set(sectionContents(elf, link).string(name), value);
+  }
+  return resolvers;
+}
+
+/** The records end with one of length zero, or else with their segment. */
+function framesByHeader(elf: Elf, image: Image): Span | undefined {
+  const header = elf.programHeaders.find(({ type }) => type === PT_GNU_EH_FRAME);
+  const bytes = header && readMemory(image, header.vaddr, 8);
+  if (!header || !bytes?.subarray(0, FRAME_HEADER_START.length).equals(FRAME_HEADER_START)) return undefined;
+  const address = header.vaddr + 4n + BigInt(bytes.readInt32LE(4));
+  return spanOf({ address, size: restOfSegment(image, address)?.size ?? 0 });
+}
+
+function lazyBinding(elf: Elf, dynamic: Dynamic): Linkage["lazy"] {
+  const table = dynamic.value("PLTGOT");
+  const entries = attempt(() => dynamic.table("JMPREL", "PLTRELSZ"));
+  if (table === undefined || !entries) return undefined;
+  const entrySize = relSize(elf, dynamic.value("PLTREL") === BigInt(DT.RELA));
+  const slotOf = (index: number) => {
+    if (!Number.isInteger(index) || !entries.holds(index * entrySize, entrySize)) return undefined;
+    return readWord(entries.read(index * entrySize, elf.pointerSize), 0, elf.pointerSize, elf);
+  };
+  return { table, slotOf };
+}
