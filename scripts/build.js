@@ -4,8 +4,9 @@ import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { build } from "rolldown";
 
-/** Each CPU, and each format but ELF, is a file that is read only when a binary needs it. */
+/** Each CPU, each format but ELF, and the proof against a canister are files that are read only when needed. */
 function onDemandName(path) {
+  if (/src.provenance.|formats.*link(ing|able)\.ts$/.test(path)) return "on-demand-provenance";
   const folder = /(?:src.evaluate|formats)[\\/](\w+)[\\/][^\\/]+\.ts$/.exec(path)?.[1];
   if (path.includes("pe-library")) return "on-demand-pe";
   return folder && folder !== "elf" ? `on-demand-${folder}` : null;

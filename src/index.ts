@@ -1,42 +1,43 @@
 // The public library. Everything here is a promise to its users, so it exports little.
 
 import { IncoreError } from "./api/errors.ts";
-import type { DiffOptions, Input, ReadOptions, SealOptions, SelectOptions } from "./api/options.ts";
+import type { DiffOptions, Input, ReadOptions, SealOptions, SelectOptions, VerifyOptions } from "./api/options.ts";
 import type { Comparison, Extract, Report, Result, Sealing } from "./api/result.ts";
 import { diffInputs } from "./operations/diff.ts";
 import { withHashedBytes } from "./operations/extract.ts";
 import { sealBytes, sealFile } from "./operations/seal/index.ts";
-import { verifyInputs } from "./operations/verify.ts";
+import { asList, verifyInputs } from "./operations/verify.ts";
 import { verifyPid } from "./operations/verify-process.ts";
 import { nameOf } from "./walk/index.ts";
 
 export { IncoreError } from "./api/errors.ts";
-export type { Input, ReadOptions, SealOptions } from "./api/options.ts";
-export type { Comparison, Finding, Report, Result, Sealing, Status } from "./api/result.ts";
+export type { Input, ReadOptions, SealOptions, VerifyOptions } from "./api/options.ts";
+export type { Comparison, Finding, Provenance, Report, Result, Sealing, Status } from "./api/result.ts";
 
 /**
  * Examines binaries, folders and containers, and never writes. A file that cannot be read is listed in the report's
  * `problems`, and the rest go on.
  */
-export async function verify(inputs: Input | readonly Input[], options: ReadOptions = {}): Promise<Report> {
-  return verifyInputs(
-    typeof inputs === "string" || inputs instanceof Uint8Array ? [inputs] : inputs,
-    readOptions(options),
-  );
+export async function verify(inputs: Input | readonly Input[], options: VerifyOptions = {}): Promise<Report> {
+  return verifyInputs(asList(inputs), { ...readOptions(options), trust: options.trust });
 }
 
 /** The results for one input, each with its `layout`. Rejects with an `IncoreError` if it cannot be read. */
-export async function inspect(input: Input, options: ReadOptions = {}): Promise<readonly Result[]> {
+export async function inspect(input: Input, options: VerifyOptions = {}): Promise<readonly Result[]> {
   const onProblem = (_: string, error: IncoreError) => {
     throw error;
   };
-  return (await verifyInputs([input], { ...readOptions(options), withLayout: true, onProblem })).results;
+  return (await verifyInputs([input], { ...readOptions(options), trust: options.trust, withLayout: true, onProblem }))
+    .results;
 }
 
 /** Reads the modules in a running process's memory. Linux only. */
-export async function verifyProcess(pid: number, options: Pick<ReadOptions, "scheme"> = {}): Promise<Report> {
+export async function verifyProcess(
+  pid: number,
+  options: Pick<VerifyOptions, "scheme" | "trust"> = {},
+): Promise<Report> {
   if (!Number.isSafeInteger(pid) || pid <= 0) throw new IncoreError("usage", `${pid} is not a process number`);
-  return verifyPid(pid, { scheme: options.scheme });
+  return verifyPid(pid, { scheme: options.scheme, trust: options.trust });
 }
 
 /**

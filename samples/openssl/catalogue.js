@@ -1,5 +1,5 @@
 // What built/ holds. `twin` and `noSections` ask for stripped copies too, `extras` for more of the build's files.
-import { CANISTER } from "./recipes/canister.js";
+import { CANISTER, CANISTER_ARCHIVE } from "./recipes/canister.js";
 import { FAULTS } from "./recipes/faults.js";
 import {
   apple,
@@ -16,6 +16,7 @@ import {
 } from "./recipes/shorthand.js";
 
 const twin = true;
+const VARIETY = ["variety.c"];
 const POINTER = ["faults/pointer.c"];
 
 export const CATALOGUE = {
@@ -43,6 +44,17 @@ export const CATALOGUE = {
   "signature-in-range": linux("thumb", SIGNATURE_IN_RANGE),
   "merged-ranges.so": library("thumb", MERGED),
   "reloc-outside.so": library("thumb", { before: POINTER, after: POINTER, ldflags: ["-Wl,-z,notext"] }),
+  "variety-thumb.so": library("thumb", {
+    inside: VARIETY,
+    cflags: ["-funwind-tables"],
+    extras: { canister: CANISTER },
+  }),
+  "variety-arm64.dylib": apple("arm64", {
+    output: "dylib",
+    inside: VARIETY,
+    extras: { canister: `arm64/${CANISTER_ARCHIVE}` },
+  }),
+  "variety-x64.dll": microsoft("x86_64", { output: "dll", inside: VARIETY, extras: { canister: CANISTER_ARCHIVE } }),
   unprotected: linux("x86_64", { inside: ["faults/cold.c"], linker: "gold", extras: { canister: CANISTER } }),
 
   "macos-x86_64": apple("x86_64", { cflags: HIDDEN, twin }),

@@ -193,6 +193,21 @@ export const FINDINGS = {
     effect: "its coverage cannot be measured",
     remedy: "give --canister the object that this file was linked from",
   },
+  "not-trusted": {
+    severity: "error",
+    effect: "it is not the trusted module, whether or not its self-test passes",
+    remedy: "ask the vendor for the canister that this file was linked from; if that is the one, the file was altered",
+  },
+  "not-proved": {
+    severity: "error",
+    effect: "it may or may not be the trusted module",
+    remedy: "see what is in doubt; the file as it was before stripping, or a linked binary to trust, may settle it",
+  },
+  "no-reference": {
+    severity: "error",
+    effect: "whether it is a trusted module cannot be told",
+    remedy: "give --trust the canister for this CPU too, or a linked binary that is known to be good",
+  },
   "no-module-code": {
     severity: "note",
     effect: "a match says nothing about any cryptography",

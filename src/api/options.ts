@@ -20,6 +20,14 @@ export interface ReadOptions extends Options {
   readonly base?: bigint | undefined;
 }
 
+export interface VerifyOptions extends ReadOptions {
+  /**
+   * Prove each module to be one of these: canisters, linked binaries that are known to be good, or folders and
+   * containers of them. A module that is not proved does not pass.
+   */
+  readonly trust?: Input | readonly Input[] | undefined;
+}
+
 export interface SealOptions extends Options {
   /** Plan, but write nothing. */
   readonly dryRun?: boolean | undefined;

@@ -70,6 +70,68 @@ export interface Coverage {
   readonly outside: readonly { readonly name: string; readonly kind: "code" | "constants"; readonly size: number }[];
 }
 
+/** A canister or a linked binary that was given as trusted. */
+export interface TrustedFile {
+  readonly path: string;
+  readonly kind: "canister" | "binary";
+  readonly sha256: string;
+  /** Its whole-file HMAC-SHA1, as a `.sha1` file records it. */
+  readonly hmac: string;
+  /** The `.sha1` file beside it. */
+  readonly record: { readonly path: string; readonly hmac: string; readonly matches: boolean } | null;
+}
+
+export interface ProvenanceDifference {
+  /** The reference's own symbol, or else its section, and the distance from there. */
+  readonly symbol: string;
+  readonly offset: number;
+  readonly section: string;
+  /** In the examined image. Null if that part of the reference was not found. */
+  readonly address: string | null;
+  readonly fileOffset: number | null;
+  readonly size: number;
+  /** Whether the self-test covers it. */
+  readonly hashed: boolean;
+  /** For `bytes`, the two values are the first 16 bytes in hex. For `reference`, they say where a field leads. */
+  readonly kind: "bytes" | "reference";
+  readonly expected: string;
+  readonly actual: string;
+}
+
+/** Something that the module uses, and that is no part of it. */
+export interface OutsideReference {
+  readonly name: string;
+  readonly leadsTo: string;
+  readonly uses: number;
+  /** Whether the file bears the name out. */
+  readonly named: boolean;
+}
+
+export interface NotCompared {
+  readonly name: string;
+  readonly size: number;
+  /** `dropped` by the linker as unused, `rebuilt` by it in another form, or `missing` though the module uses it. */
+  readonly reason: "dropped" | "rebuilt" | "missing";
+}
+
+/** Whether the module is a trusted one. */
+export interface Provenance {
+  readonly status: "proved" | "differs" | "undetermined" | "no-reference";
+  readonly reference: TrustedFile | null;
+  /** Of a canister's loaded bytes, or of a linked binary's hashed bytes. */
+  readonly comparedBytes: number;
+  readonly totalBytes: number;
+  readonly differenceCount: number;
+  /** The first 100. */
+  readonly differences: readonly ProvenanceDifference[];
+  /** What was not understood. */
+  readonly doubts: readonly string[];
+  readonly outside: readonly OutsideReference[];
+  readonly notCompared: readonly NotCompared[];
+  /** What the proof takes for granted. */
+  readonly assumptions: readonly string[];
+}
+
 export type Outcome = "sealed" | "unchanged" | "planned" | "refused" | "absent";
 
 /** One module in one image, or an image that has none. */
@@ -102,6 +164,8 @@ export interface Result {
   readonly layout?: Layout;
   /** With the `canister` option. */
   readonly coverage?: Coverage;
+  /** With the `trust` option. */
+  readonly provenance?: Provenance;
   /** For a running process. `computed` and `embedded` are then what is in its memory. */
   readonly process?: { readonly pid: number; readonly loadAddress: string; readonly fileDigest: string | null };
   /** From `embed`: what was done to the file, and the bytes that were (or would be) written for this module. */
@@ -172,6 +236,8 @@ export interface Comparison {
   readonly bytesOutside: number | null;
   /** The first 100 inside the ranges, then the first 100 outside. */
   readonly differences: readonly Difference[];
+  /** If the first file is a canister. */
+  readonly provenance?: Provenance;
 }
 
 export interface Extract {

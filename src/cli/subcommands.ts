@@ -14,6 +14,7 @@ The stock script's forms, for FIPS_SIG=incore:
 Examples:
   incore embed libcrypto.so
   incore verify app.apk firmware/ --html report.html
+  incore verify app.apk --trust fipscanister.o
   incore inspect libcrypto.so --canister fipscanister.o
 
 Exit codes:
@@ -50,6 +51,11 @@ const SHARED_OPTIONS = {
   hash: () =>
     choice("--hash <name>", "for an unsealed BoringSSL module whose code does not show it", ["sha256", "sha512"]),
   map: () => new Option("--map <file>", "take symbols from this linker map"),
+  trust: () =>
+    new Option(
+      "--trust <path>",
+      "prove each module to be this canister or binary, or one in this folder (repeatable)",
+    ).argParser((path, earlier: string[] = []) => [...earlier, path]),
   canister: () => new Option("--canister <file>", "list what of this fipscanister.o lies outside the hashed ranges"),
   base: () => new Option("--base <address>", "compute the digest as loaded at this address").argParser(parseAddress),
   arch: () => new Option("--arch <name>", "choose one slice of a universal file"),
@@ -93,7 +99,7 @@ function addVerify(program: Command, finish: Finish): void {
     .option("--html <file>", "also write a self-contained report page")
     .addOption(jsonl.conflicts("json"))
     .addOption(pid.conflicts(["base", "map"]));
-  addSharedOptions(command, ["base", "canister", "map", "scheme", "hash", "json"]);
+  addSharedOptions(command, ["trust", "base", "canister", "map", "scheme", "hash", "json"]);
   addExamples(command, ["verify libcrypto.so", "verify app.apk firmware/ --html report.html", "verify --pid 1234"]);
   command.action(async (paths, options) => {
     const { verify } = await import("./commands/verify-command.ts");
@@ -103,7 +109,7 @@ function addVerify(program: Command, finish: Finish): void {
 
 function addInspect(program: Command, finish: Finish): void {
   const command = program.command("inspect <file>").description("show everything about a module, with a map of it");
-  addSharedOptions(command, ["base", "canister", "map", "scheme", "hash", "json"]);
+  addSharedOptions(command, ["trust", "base", "canister", "map", "scheme", "hash", "json"]);
   addExamples(command, ["inspect libcrypto.so", "inspect libeay32.dll --base 0x10000000"]);
   command.action(async (file, options) => {
     const { inspect } = await import("./commands/inspect-command.ts");
@@ -112,7 +118,9 @@ function addInspect(program: Command, finish: Finish): void {
 }
 
 function addDiff(program: Command, finish: Finish): void {
-  const command = program.command("diff <a> <b>").description("show where two modules differ");
+  const command = program
+    .command("diff <a> <b>")
+    .description("show where two modules differ, or where a module differs from a canister");
   addSharedOptions(command, ["arch", "scheme", "hash", "json"]);
   addExamples(command, ["diff libcrypto.so 'app.apk!lib/x86/libcrypto.so'"]);
   command.action(async (a, b, options) => {

@@ -13,7 +13,7 @@ import { riscv } from "./riscv/index.ts";
 import { s390x } from "./s390x/index.ts";
 import type { CallVisitor } from "./scan.ts";
 import { sparc } from "./sparc/index.ts";
-import { enter, pointerIn, runUntil } from "./strict.ts";
+import { enter, pointerIn, runUntil, UNKNOWN_TARGET } from "./strict.ts";
 import { type Trace, walk } from "./trace.ts";
 import { x86, x86_64 } from "./x86/index.ts";
 
@@ -44,6 +44,7 @@ const INSTRUCTION_SETS = new Map<string, () => InstructionSet>([
 
 const EVALUATE_STEP_LIMIT = 5_000;
 const TRACE_STEP_LIMIT = 5_000;
+const STUB_STEP_LIMIT = 12;
 
 const instructionSetOf = ({ arch }: Program) => INSTRUCTION_SETS.get(arch)?.();
 
@@ -66,6 +67,15 @@ export function evaluate(program: Program, entry: bigint, stepLimit = EVALUATE_S
   const bytes = (size > 0 && program.read(machine.placeOf(machine.pc), size)) || Buffer.alloc(0);
   const reason = fault ?? "the result depends on a value that only a run would show";
   return { kind: "stuck", address: machine.pc, bytes, reason };
+}
+
+/** Whether the code at `entry` soon jumps to `goal`, or to an address that is not known, and does not return first. */
+export function jumpsAway(program: Program, entry: bigint, goal: bigint): boolean {
+  const instructionSet = INSTRUCTION_SETS.get(program.arch)?.();
+  if (!instructionSet) return false;
+  const fault = runUntil(enter(program, instructionSet, entry), goal, STUB_STEP_LIMIT);
+  const returns = runUntil(enter(program, instructionSet, entry), CALLER, STUB_STEP_LIMIT) === undefined;
+  return fault === undefined || (fault === UNKNOWN_TARGET && !returns);
 }
 
 /** Walks both sides of every branch of the function at `entry`. Any address will do: garbage gives garbage. */

@@ -4,6 +4,8 @@ import { CALLER, Machine, Stuck } from "./machine.ts";
 import type { Program } from "./program.ts";
 import { isKnown, known, same, truncate, unknown, type Value } from "./value.ts";
 
+export const UNKNOWN_TARGET = "the jump goes to an address that only a run would show";
+
 export function enter(program: Program, instructionSet: InstructionSet, entry: bigint): Machine {
   const machine = new Machine(program, instructionSet, entry);
   machine.set(instructionSet.stackPointer, unknown(64, { isStack: true }));
@@ -21,7 +23,7 @@ export function runUntil(machine: Machine, end: Value, stepLimit: number): strin
       if (transfer && same(transfer.target, goal)) return undefined;
       if (steps >= stepLimit) return `the function has not returned after ${stepLimit} instructions`;
       const target = transfer ? transfer.target : machine.next;
-      if (!isKnown(target)) return "the jump goes to an address that only a run would show";
+      if (!isKnown(target)) return UNKNOWN_TARGET;
       if (transfer && !machine.program.isCode(machine.placeOf(target))) return "the jump leaves the program's code";
       machine.pc = target;
     }

@@ -1,6 +1,8 @@
 // The inner result, which operations work on. Unlike the public Result it keeps the image and the module themselves.
 import type { Image } from "../../formats/image.ts";
 import type { Coverage, Finding, SchemeName, Status } from "../api/result.ts";
+import type { Shipped } from "../provenance/shipped.ts";
+import { SCHEMES } from "../schemes/index.ts";
 import type { Module } from "../schemes/module.ts";
 
 /** All that is known of one module in an image. */
@@ -23,4 +25,11 @@ export function statusOf(module: Module, computed: Buffer | undefined, embedded:
   if (!computed || module.slot === "unknown") return "undetermined";
   if (!embedded) return "unsealed";
   return computed.equals(embedded) ? "match" : "mismatch";
+}
+
+/** Undefined unless it is known what the module hashes. */
+export function shippedOf({ image, module, scheme: name, computed, embedded }: Examination): Shipped | undefined {
+  const scheme = SCHEMES.find((candidate) => candidate.name === name);
+  if (!scheme || !module?.recipe || !computed) return undefined;
+  return { image, scheme, module, recipe: module.recipe, embedded };
 }

@@ -7,7 +7,7 @@ import { type Module, undetermined } from "../schemes/module.ts";
 import { measureCoverage } from "./checks/coverage.ts";
 import { CHECKS } from "./checks/index.ts";
 import type { Context } from "./context.ts";
-import { type Examination, statusOf } from "./examination.ts";
+import { type Examination, shippedOf, statusOf } from "./examination.ts";
 
 /** With one of these, the file's bytes are not those that the module would hash. */
 const VOIDS_DIGEST = new Set(["encrypted-range", "not-linked", "bad-base"]);
@@ -24,21 +24,19 @@ export function examine(plainImage: Image, context: Context): Examination[] {
     if (context.scheme !== undefined && scheme.name !== context.scheme) continue;
     const scan = context.thorough || found.length === 0;
     const module = scheme.find(image, { scan, bias: possibleBias ?? 0n, hash: context.hash });
-    if (module) found.push({ scheme: scheme.name, ...examineModule(image, module, bias, context) });
+    if (!module) continue;
+    const examination = { scheme: scheme.name, ...examineModule(image, module, bias) };
+    found.push(context.canister ? withCoverage(examination, context.canister, bias) : examination);
   }
   return found.length > 0 ? found : [{ image, status: "no-module", findings: [] }];
 }
 
-function examineModule(image: Image, module: Module, bias: bigint | undefined, context: Context): Examination {
+function examineModule(image: Image, module: Module, bias: bigint | undefined): Examination {
   const { recipe } = module;
   if (!recipe) return { image, module, status: "undetermined", findings: module.findings };
   const subject = { image, module, recipe, bias };
-  const measured = context.canister && measureCoverage(subject, context.canister);
-  const findings = [...CHECKS.flatMap((check) => check(subject)), ...module.findings, ...(measured?.findings ?? [])];
-  const coverage = measured?.coverage;
-  if (findings.some(({ code }) => VOIDS_DIGEST.has(code))) {
-    return { image, module, status: "undetermined", findings, coverage };
-  }
+  const findings = [...CHECKS.flatMap((check) => check(subject)), ...module.findings];
+  if (findings.some(({ code }) => VOIDS_DIGEST.has(code))) return { image, module, status: "undetermined", findings };
 
   const memory = bias === undefined ? fromFile(image) : loadedAt(image, bias);
   const computed = digestOf(recipe, memory);
@@ -48,7 +46,15 @@ function examineModule(image: Image, module: Module, bias: bigint | undefined, c
     return { image, module: undetermined([otherRule], module.describe), status: "undetermined", findings: [otherRule] };
   }
   const status = statusOf(module, computed, embedded);
-  return { image, module, status, computed, embedded, findings, coverage };
+  return { image, module, status, computed, embedded, findings };
+}
+
+function withCoverage(examination: Examination, canister: readonly Image[], bias: bigint | undefined): Examination {
+  const { image, module } = examination;
+  if (!module?.recipe) return examination;
+  const subject = { image, module, recipe: module.recipe, bias };
+  const { coverage, findings } = measureCoverage(subject, canister, shippedOf(examination));
+  return { ...examination, coverage, findings: [...examination.findings, ...findings] };
 }
 
 function embeddedValue(image: Image, { slot }: Module): Buffer | undefined {

@@ -2,11 +2,12 @@
 import { realpathSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { IncoreError } from "../api/errors.ts";
+import { DIGEST_SUFFIX } from "../io/digest-lines.ts";
 import type { Argument } from "./arguments.ts";
 import { inputPaths } from "./inputs.ts";
 import { fileName, isFile } from "./paths.ts";
 import { reachable } from "./reachable.ts";
-import { checkFile, DIGEST_SUFFIX } from "./sha1-files.ts";
+import { checkFile } from "./sha1-files.ts";
 
 export const CANISTER = "fipscanister.o";
 export const STUB = "fips_premain.c";

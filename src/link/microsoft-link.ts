@@ -2,6 +2,7 @@
 // names the stub's object among the linker's arguments itself.
 import { isAbsolute, join, relative, resolve } from "node:path";
 import { IncoreError } from "../api/errors.ts";
+import { DIGEST_SUFFIX } from "../io/digest-lines.ts";
 import { STUB } from "./canister.ts";
 import { type Command, commandIn } from "./command.ts";
 import { asWords } from "./command-line.ts";
@@ -9,7 +10,7 @@ import { fileName, isFile } from "./paths.ts";
 import { reachable } from "./reachable.ts";
 import { expandResponseFiles, readableByMicrosoft } from "./response.ts";
 import { callSealer, type LinkReport, NOTHING_TO_SEAL, seal, wrongSealer } from "./sealers.ts";
-import { checkFile, DIGEST_SUFFIX } from "./sha1-files.ts";
+import { checkFile } from "./sha1-files.ts";
 import { runProgram } from "./spawn.ts";
 import { isNullDevice, keepIfSealed, type Output, type Warn, watchOutput } from "./watch-output.ts";
 import { MICROSOFT, splitWindows } from "./words.ts";

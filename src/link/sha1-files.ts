@@ -1,27 +1,21 @@
 // The link-time step of the integrity chain: a whole file's HMAC, against the `.sha1` file that came with it.
 import { createHmac } from "node:crypto";
 import { closeSync, existsSync, openSync, readSync, statSync } from "node:fs";
-import { dirname, join, resolve } from "node:path";
+import { dirname, join } from "node:path";
 import { IncoreError } from "../api/errors.ts";
-import { decodeText } from "../io/decode-text.ts";
+import {
+  DIGEST_SUFFIX,
+  type DigestLine,
+  digestLines,
+  LARGEST_DIGEST_FILE,
+  recordedDigest,
+} from "../io/digest-lines.ts";
 import { reading } from "../io/read-file.ts";
 import { HMAC_KEY } from "../schemes/openssl/constants.ts";
 import { CheckFailure } from "./failures.ts";
 import { fileName, isFile, readBytes } from "./paths.ts";
 
-interface Entry {
-  /** Empty if the line holds only a digest. */
-  readonly name: string;
-  readonly digest: string;
-}
-
-export const DIGEST_SUFFIX = ".sha1";
 const CHUNK_SIZE = 1024 * 1024;
-const LARGEST_DIGEST_FILE = 16 * 1024 * 1024;
-const LINE_FORMS = [
-  /^(?:HMAC-)?SHA-?1\s*\((?<name>.*)\)\s*=\s*(?<digest>[0-9a-f]{40})$/i,
-  /^(?<digest>[0-9a-f]{40})(?:\s+\*?(?<name>.+))?$/is,
-];
 
 /** The HMAC-SHA1 of a file of any size, in lower-case hex. */
 export function fileDigest(path: string): string {
@@ -39,40 +33,12 @@ export function fileDigest(path: string): string {
   });
 }
 
-function parseEntry(line: string): Entry | undefined {
-  for (const form of LINE_FORMS) {
-    const { name = "", digest } = form.exec(line)?.groups ?? {};
-    if (digest) return { name: name.trim(), digest: digest.toLowerCase() };
-  }
-  return undefined;
-}
-
-function readEntries(digestFile: string): Entry[] {
+function readEntries(digestFile: string): DigestLine[] {
   if (!existsSync(digestFile)) {
     const remedy = "copy it from the module's build, where it is made beside the file that it describes";
     throw new IncoreError("unreadable", `${digestFile}: the digest file is missing; ${remedy}`);
   }
-  const lines = statSync(digestFile).size > LARGEST_DIGEST_FILE ? [] : decodeText(readBytes(digestFile)).split("\n");
-  const entries = lines.flatMap((line) => parseEntry(line.trim()) ?? []);
-  if (entries.length > 0) return entries;
-  const cause = 'it has no line like "HMAC-SHA1(NAME)= " and 40 hex digits';
-  throw new IncoreError(
-    "malformed",
-    `${digestFile}: not a digest file, since ${cause}; copy it from the module's build`,
-  );
-}
-
-/** A recorded name is a path on whichever machine built the module, so it only serves to choose among lines. */
-function recordedDigest(path: string, digestFile: string): string {
-  const entries = readEntries(digestFile);
-  const samePath = ({ name }: Entry) =>
-    [".", dirname(digestFile)].some((from) => resolve(from, name) === resolve(path));
-  const sameName = ({ name }: Entry) => fileName(name).toLowerCase() === fileName(path).toLowerCase();
-  const closest = [entries.filter(samePath), entries.filter(sameName)].find(({ length }) => length > 0) ?? entries;
-  const [digest, ...others] = new Set(closest.map((entry) => entry.digest));
-  if (digest !== undefined && others.length === 0) return digest;
-  const cause = `it holds ${others.length + 1} digests that could be meant for ${fileName(path)}`;
-  throw new IncoreError("malformed", `${digestFile}: ${cause}; keep only the right line`);
+  return digestLines(digestFile, statSync(digestFile).size > LARGEST_DIGEST_FILE ? undefined : readBytes(digestFile));
 }
 
 /** What a file is checked against. With neither, it is the digest file beside it. */
@@ -85,7 +51,7 @@ export interface Expected {
 export function checkFile(path: string, against: Expected = {}): void {
   const actual = fileDigest(path);
   const digestFile = against.digestFile ?? path + DIGEST_SUFFIX;
-  const expected = against.digest?.toLowerCase() ?? recordedDigest(path, digestFile);
+  const expected = against.digest?.toLowerCase() ?? recordedDigest(path, digestFile, readEntries(digestFile));
   if (actual === expected) return;
   const source = against.digest ? "the given digest is" : `${digestFile} records`;
   const cause = `its HMAC-SHA1 is ${actual}, but ${source} ${expected}`;

@@ -11,6 +11,7 @@ import { IncoreError } from "../api/errors.ts";
 import type { DiffOptions, Input } from "../api/options.ts";
 import type { Comparison, Difference } from "../api/result.ts";
 import { hashedSpans, rangeSpan } from "../schemes/module.ts";
+import { nameOf, walk } from "../walk/index.ts";
 import { offsetIn } from "../walk/located.ts";
 import { kindOf, type Selected, withModules } from "./select.ts";
 
@@ -20,7 +21,27 @@ const SHOWN_BYTES = 16;
 /** An address that has no name. */
 const NOWHERE = -1n;
 
-export function diffInputs(a: Input, b: Input, options: DiffOptions): Promise<Comparison[]> {
+export async function diffInputs(a: Input, b: Input, options: DiffOptions): Promise<Comparison[]> {
+  if (!(await isObject(a)) || (await isObject(b))) return diffHashed(a, b, options);
+  // Only some objects have a digest of their own.
+  const hashed = await diffHashed(a, b, options).catch((error) =>
+    error instanceof IncoreError ? [] : Promise.reject(error),
+  );
+  const { diffCanister } = await import("./diff-canister.ts");
+  return diffCanister(a, b, options, hashed);
+}
+
+/** Whether the input is an object file, or a static library. */
+async function isObject(input: Input): Promise<boolean> {
+  for await (const item of walk(input)) {
+    if (item.kind !== "binary") continue;
+    const isNamed = item.path === nameOf(input) || item.archive !== undefined;
+    return isNamed && item.images.every(({ kind }) => kind === "object");
+  }
+  return false;
+}
+
+function diffHashed(a: Input, b: Input, options: DiffOptions): Promise<Comparison[]> {
   return withModules(a, options, (first) =>
     withModules(b, options, (second) => pairUp(first, second).map(([one, other]) => compare(one, other))),
   );

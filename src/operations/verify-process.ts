@@ -12,7 +12,7 @@ import { IncoreError } from "../api/errors.ts";
 import { finding, plural } from "../api/findings.ts";
 import type { Finding, Report, Result } from "../api/result.ts";
 import { verdictFindings } from "../examine/checks/embedded-value.ts";
-import { type Context, contextFor } from "../examine/context.ts";
+import type { Context } from "../examine/context.ts";
 import { layoutOf, toResult } from "../examine/describe.ts";
 import { type Examination, statusOf } from "../examine/examination.ts";
 import { examine } from "../examine/index.ts";
@@ -22,7 +22,7 @@ import { digestOf } from "../schemes/digest.ts";
 import { hashedSpans, type Recipe, rangeSpan } from "../schemes/module.ts";
 import { type Core, startedState } from "./binding/in-core.ts";
 import { Tally } from "./tally.ts";
-import { sha256Of, type VerifyOptions } from "./verify.ts";
+import { sha256Of, type Verification, type Work, workFor } from "./verify.ts";
 
 /** Memory that comes from a file. */
 interface Mapping extends Span {
@@ -44,20 +44,20 @@ interface Target {
 const MAPPING = /^([0-9a-f]+)-([0-9a-f]+) ..(.). ([0-9a-f]+) \S+ \d+ +(\/.*)$/gm;
 const MOST_LISTED = 5;
 
-export function verifyPid(pid: number, options: VerifyOptions): Report {
+export async function verifyPid(pid: number, options: Verification): Promise<Report> {
   if (process.platform !== "linux")
     throw new IncoreError("usage", "a running process can be read on Linux only; verify its file");
-  const context = contextFor(options, true);
+  const work = await workFor(options);
   const { mappings, memory } = openProcess(pid);
   const tally = new Tally(options);
   const code = mappings.filter(({ executable }) => executable);
-  const target = { pid, memory, mappings, modules: lazy(() => modulesIn(pid, code, context)) };
+  const target = { pid, memory, mappings, modules: lazy(() => modulesIn(pid, code, work.context)) };
   try {
     for (const path of new Set(code.map((mapping) => mapping.path))) {
       const ofFile = code.filter((mapping) => mapping.path === path);
       let results: Result[] | undefined;
       try {
-        results = mappedFileResults(target, ofFile, context, options);
+        results = mappedFileResults(target, ofFile, work);
       } catch (error) {
         tally.addProblem(path, readError(path, error));
       }
@@ -130,12 +130,7 @@ function modulesIn(pid: number, code: readonly Mapping[], context: Context): Ret
   });
 }
 
-function mappedFileResults(
-  target: Target,
-  mappings: readonly Mapping[],
-  context: Context,
-  options: VerifyOptions,
-): Result[] {
+function mappedFileResults(target: Target, mappings: readonly Mapping[], { context, trust, options }: Work): Result[] {
   const [first] = mappings;
   if (!first) return [];
   const { source: file, close } = openMapped(target.pid, first);
@@ -148,7 +143,7 @@ function mappedFileResults(
       examinations.map((onDisk) => {
         const inCore = examineInCore(target, first.path, onDisk, bias);
         return {
-          ...toResult(located, inCore, verdictFindings(inCore)),
+          ...trust(toResult(located, inCore, verdictFindings(inCore)), onDisk),
           sha256: sha256Of(file),
           process: {
             pid: target.pid,

@@ -1,7 +1,7 @@
 // Examines everything in the inputs. Never writes.
 import type { ByteSource } from "../../formats/source.ts";
 import { IncoreError } from "../api/errors.ts";
-import type { Input, ReadOptions } from "../api/options.ts";
+import type { Input, VerifyOptions } from "../api/options.ts";
 import type { Report, Result } from "../api/result.ts";
 import { verdictFindings } from "../examine/checks/embedded-value.ts";
 import { type Context, contextFor } from "../examine/context.ts";
@@ -13,8 +13,9 @@ import { type Item, nameOf, walk } from "../walk/index.ts";
 import { bareSliceResult, bareSlices } from "./bare-slices.ts";
 import { type LinkedFile, linkedFile } from "./binding/linked-file.ts";
 import { type Listener, Tally } from "./tally.ts";
+import type { Trust } from "./trust.ts";
 
-export interface VerifyOptions extends ReadOptions, Listener {
+export interface Verification extends VerifyOptions, Listener {
   readonly withLayout?: boolean;
 }
 
@@ -30,8 +31,29 @@ export function sha256Of(source: ByteSource): string {
   return digest;
 }
 
-export async function verifyInputs(inputs: readonly Input[], options: VerifyOptions): Promise<Report> {
-  const context = contextFor(options, true);
+export function asList(inputs: Input | readonly Input[]): readonly Input[] {
+  return typeof inputs === "string" || inputs instanceof Uint8Array ? [inputs] : inputs;
+}
+
+/** What every file of one verification is judged with. */
+export interface Work {
+  readonly options: Verification;
+  readonly context: Context;
+  readonly trust: Trust;
+}
+
+export async function workFor(options: Verification): Promise<Work> {
+  return { options, context: contextFor(options, true), trust: await trustFor(options) };
+}
+
+async function trustFor(options: VerifyOptions): Promise<Trust> {
+  if (options.trust === undefined) return (result) => result;
+  const { readTrust } = await import("./trust.ts");
+  return readTrust(asList(options.trust), options);
+}
+
+export async function verifyInputs(inputs: readonly Input[], options: Verification): Promise<Report> {
+  const work = await workFor(options);
   const tally = new Tally(options);
   const foreign: PassedOver[] = [];
   const linked: LinkedFile[] = [];
@@ -48,8 +70,7 @@ export async function verifyInputs(inputs: readonly Input[], options: VerifyOpti
       // A binary that is given alone is loaded with no other.
       const others = isNamed && inputs.length === 1 ? undefined : linked;
       if (isNamed && (item.kind === "other" || item.kind === "unopened")) foreign.push(item);
-      else if (item.kind === "binary")
-        addBinary(tally, item.path, () => resultsOf(item, isNamed, context, options, others));
+      else if (item.kind === "binary") addBinary(tally, item.path, () => resultsOf(item, isNamed, work, others));
       else addPassedOver(tally, item);
     }
   }
@@ -96,13 +117,8 @@ function addBinary(tally: Tally, path: string, examineBinary: () => Result[]): v
 }
 
 /** A binary without a module is listed only if it was named itself. */
-function resultsOf(
-  item: Binary,
-  isNamed: boolean,
-  context: Context,
-  options: VerifyOptions,
-  linked: LinkedFile[] | undefined,
-): Result[] {
+function resultsOf(item: Binary, isNamed: boolean, work: Work, linked: LinkedFile[] | undefined): Result[] {
+  const { context, trust, options } = work;
   const { path, file, outer } = item;
   const examinations = item.images.flatMap((image) => examine(image, context));
   context.checkMapUsed(path);
@@ -110,7 +126,7 @@ function resultsOf(
   const results = (isListed ? examinations : []).map((examination) => {
     const located = { path, file, image: examination.image };
     return {
-      ...toResult(located, examination, verdictFindings(examination)),
+      ...trust(toResult(located, examination, verdictFindings(examination)), examination),
       sha256: sha256Of(file),
       ...(outer !== file && { containerSha256: sha256Of(outer) }),
       ...(options.withLayout && { layout: layoutOf(located) }),

@@ -2,13 +2,15 @@ import { hex } from "../../formats/format-error.ts";
 import { plural } from "../api/findings.ts";
 import type { Comparison, Difference } from "../api/result.ts";
 import { printable } from "./escape.ts";
+import { provenanceLines } from "./provenance-text.ts";
 import { headedTable, indented, lines, type Style } from "./style.ts";
 
 const MOST_SHOWN = 20;
 const HEADINGS = ["range", "offset", "address", "bytes", "symbol", "a", "b"];
 
 export function renderComparison(comparison: Comparison, style: Style): string {
-  const { arch, scheme, same, computed, ranges } = comparison;
+  const { arch, scheme, same, computed, ranges, provenance } = comparison;
+  if (provenance) return `${arch}, ${scheme}: ${lines(provenanceLines(provenance, style, "full"))}`;
   const verdict = same ? style("match", "the hashed bytes are the same") : style("mismatch", "the hashed bytes differ");
   const resized = ranges.filter(({ a, b }) => a !== b);
   return lines([

@@ -53,7 +53,7 @@ export const BOUND_HEADINGS = ["", "address", "offset", "bytes", "found by"];
 export function factsOf(result: Result): [name: string, value: string][] {
   const { version, details, coverage, process } = result;
   const facts: [string, string | null | undefined][] = [
-    ["version", version],
+    ["version", version && (result.provenance?.status === "proved" ? version : `${version} (as the file claims)`)],
     ...Object.entries(details),
     ["coverage", coverage && coveredShare(coverage)],
     ["process", process && `${process.pid}, loaded at ${process.loadAddress}`],

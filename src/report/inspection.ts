@@ -3,6 +3,7 @@ import type { MappedSegment, Result } from "../api/result.ts";
 import { printable } from "./escape.ts";
 import { BOUND_HEADINGS, boundRows, factsOf, formatText, signingText, sizeText } from "./facts.ts";
 import { findingLines } from "./finding-lines.ts";
+import { provenanceLines } from "./provenance-text.ts";
 import { type Mark, marksIn } from "./segment-map.ts";
 import { headedTable, indented, lines, type Style, table } from "./style.ts";
 
@@ -14,7 +15,7 @@ const HASHED_LETTERS = [LETTERS.text, LETTERS.data, RELOCATION_IN_RANGE];
 const LEGEND = "T hashed text   D hashed data   S slot   r relocations   ! relocations in a range";
 
 export function renderInspection(result: Result, style: Style): string {
-  const blocks = [factLines, boundLines, mapLines, allFindingLines].map((block) => block(result, style));
+  const blocks = [factLines, boundLines, mapLines, trustLines, allFindingLines].map((block) => block(result, style));
   const filled = blocks.filter((block) => block.length > 0);
   return filled.map(lines).join("\n");
 }
@@ -39,6 +40,10 @@ function factLines(result: Result, style: Style): string[] {
 function boundLines(result: Result, style: Style): string[] {
   const rows = boundRows(result).map((row) => row.map(printable));
   return rows.length > 0 ? indented(headedTable(BOUND_HEADINGS, rows, style)) : [];
+}
+
+function trustLines({ provenance }: Result, style: Style): string[] {
+  return provenance ? provenanceLines(provenance, style, "full") : [];
 }
 
 function allFindingLines({ scheme, findings }: Result, style: Style): string[] {

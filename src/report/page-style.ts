@@ -13,9 +13,9 @@ code, .digest { font: 13px/1.6 ui-monospace, monospace; }
 .verdict { border-left: 6px solid currentColor; background: var(--wash); padding: .7rem 1rem; margin: 1rem 0; }
 .verdict span { color: var(--ink); display: block; }
 .status { font-weight: 600; white-space: nowrap; }
-.match, .good { color: var(--good); }
-.mismatch, .error, .bad { color: var(--bad); }
-.unsealed, .undetermined, .warning { color: var(--warn); }
+.match, .proved, .good { color: var(--good); }
+.mismatch, .differs, .error, .bad { color: var(--bad); }
+.unsealed, .undetermined, .no-reference, .warning { color: var(--warn); }
 .no-module, .note { color: var(--faint); }
 table { border-collapse: collapse; width: 100%; margin: .5rem 0; }
 th, td { text-align: left; vertical-align: top; padding: .3rem .8rem .3rem 0; border-bottom: 1px solid var(--line); }
@@ -26,6 +26,9 @@ dl { display: grid; grid-template-columns: max-content 1fr; gap: 0 1rem; margin:
 dd { margin: 0; }
 .finding { border-left: 3px solid currentColor; padding-left: .8rem; margin: .8rem 0 0; }
 .finding span, .finding dd { color: var(--ink); }
+h4 { font-size: 1rem; font-weight: 400; margin: 0 0 .3rem; overflow-wrap: anywhere; }
+.provenance { background: var(--wash); padding: .7rem 1rem; margin: .5rem 0; }
+.provenance p, .provenance ul { margin: .2rem 0; }
 .map td { border: 0; vertical-align: middle; padding: .1rem .8rem .1rem 0; }
 .map td:last-child { width: 70%; padding-right: 0; }
 svg { display: block; width: 100%; height: 18px; background: #e7ebef; print-color-adjust: exact; }

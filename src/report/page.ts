@@ -2,9 +2,10 @@
 import type { Finding, MappedSegment, Report, Result } from "../api/result.ts";
 import { BOUND_HEADINGS, boundRows, factsOf, formatText, signingText, sizeText } from "./facts.ts";
 import { html, type Markup } from "./markup.ts";
+import { provenanceBadge, provenanceBlock } from "./page-provenance.ts";
 import { PAGE_STYLE } from "./page-style.ts";
 import { type Mark, marksIn } from "./segment-map.ts";
-import { summaryText } from "./verdicts.ts";
+import { SEAL_ONLY, summaryText } from "./verdicts.ts";
 
 const BAR_UNITS = 1000;
 const BAR_HEIGHT = 18;
@@ -19,6 +20,8 @@ const LEGEND: readonly (readonly [Mark["kind"], string])[] = [
 
 export function renderPage(report: Report, inputs: readonly string[], date: Date): string {
   const { ok, results, problems, tool } = report;
+  const withTrust = results.some(({ provenance }) => provenance);
+  const success = withTrust ? "Sealed and proved" : "Seals intact";
   return html`<!doctype html>
 <html lang="en">
 <head>
@@ -31,12 +34,12 @@ export function renderPage(report: Report, inputs: readonly string[], date: Date
 <body>
 <h1>In-core fingerprint report</h1>
 <p class="faint">${inputs.join(", ")}<br>${dateText(date)}, ${tool.name} ${tool.version}</p>
-<p class="verdict ${ok ? "good" : "bad"}"><strong>${ok ? "Verified" : "Not verified"}</strong> <span>${summaryText(report)}</span></p>
+<p class="verdict ${ok ? "good" : "bad"}"><strong>${ok ? success : "Not verified"}</strong> <span>${summaryText(report, withTrust)}</span>${!withTrust && ok && html`<span class="faint">${SEAL_ONLY}</span>`}</p>
 ${results.length > 0 && html`<h2>Modules</h2>${overview(results)}`}
 ${problems.length > 0 && html`<h2>Could not be examined</h2><ul>${problems.map(({ message }) => html`<li>${message}</li>`)}</ul>`}
 ${results.length > 0 && html`<h2>Details</h2>${results.map(details)}`}
 <footer>A match means that the bytes which the module hashes give the embedded value. It does not show who built the module,
-or that it is validated. This tool is no part of any FIPS validation.</footer>
+or that it is validated. “Proved” means that it is the module in the trusted file, and no more. This tool is no part of any FIPS validation.</footer>
 </body>
 </html>
 `.markup;
@@ -56,13 +59,13 @@ function status({ status }: Result): Markup {
 }
 
 function overview(results: readonly Result[]): Markup {
-  const headings = headingCells(["status", "file", "CPU", "module", "version", "findings"]);
+  const headings = headingCells(["status", "file", "CPU", "module", "version it claims", "findings"]);
   return html`<table id="modules"><thead><tr>${headings}</tr></thead><tbody>${results.map(overviewRow)}</tbody></table>`;
 }
 
 function overviewRow(result: Result, index: number): Markup {
   const codes = result.findings.map(({ code, severity }) => html`<div class="${severity} tight">${code}</div>`);
-  return html`<tr><td>${status(result)}</td><td><a href="#module-${index}">${result.path}</a></td>
+  return html`<tr><td>${status(result)}${result.provenance && html`<br>${provenanceBadge(result.provenance)}`}</td><td><a href="#module-${index}">${result.path}</a></td>
 <td class="tight">${result.slice ?? result.arch}</td><td class="tight">${result.scheme}</td><td>${result.version}</td>
 <td>${codes}</td></tr>\n`;
 }
@@ -76,6 +79,7 @@ function details(result: Result, index: number): Markup {
   const bounds = boundRows(result);
   return html`<section id="module-${index}">
 <h3>${status(result)} ${result.path}</h3>
+${result.provenance && provenanceBlock(result.provenance)}
 ${definitions([
   ["format", formatText(result)],
   ["signing", signingText(result)],

@@ -1,6 +1,6 @@
-import type { Severity, Status } from "../api/result.ts";
+import type { Provenance, Severity, Status } from "../api/result.ts";
 
-export type Tone = Severity | Status | "strong" | "faint";
+export type Tone = Severity | Status | Provenance["status"] | "strong" | "faint";
 
 /** Marks up text that is already safe to print. */
 export type Style = (tone: Tone, text: string) => string;
@@ -23,6 +23,9 @@ const CODES: Readonly<Record<Tone, number>> = {
   mismatch: RED,
   unsealed: YELLOW,
   undetermined: YELLOW,
+  proved: GREEN,
+  differs: RED,
+  "no-reference": YELLOW,
   "no-module": FAINT,
 };
 

@@ -6,6 +6,7 @@ import { coveredShare } from "../examine/checks/coverage.ts";
 import { printable } from "./escape.ts";
 import { factsOf } from "./facts.ts";
 import { findingLines, isBare, subjectOf } from "./finding-lines.ts";
+import { provenanceLines } from "./provenance-text.ts";
 import { lines, type Style } from "./style.ts";
 
 const STATUS_WIDTH = "undetermined".length;
@@ -13,14 +14,15 @@ const INDENT = " ".repeat(STATUS_WIDTH + 1);
 const NAME_WIDTH = "computed".length;
 
 export function renderVerdict(result: Result, style: Style): string {
-  const { status } = result;
+  const { status, provenance } = result;
+  const trusted = provenance ? provenanceLines(provenance, style, "brief") : [];
   const values = valuesOf(result).flatMap(([name, value]) =>
     value ? `${style("faint", printable(name).padEnd(NAME_WIDTH))} ${printable(value)}` : [],
   );
   const findings = result.findings.flatMap((finding) => findingLines(finding, undefined, style));
   return lines([
     `${style(status, status.padEnd(STATUS_WIDTH))} ${subjectOf(result)}`,
-    ...[...values, ...findings].map((line) => INDENT + line),
+    ...[...values, ...trusted, ...findings].map((line) => INDENT + line),
   ]);
 }
 
@@ -31,7 +33,16 @@ function valuesOf(result: Result): [name: string, value: string | null | undefin
   return [...Object.entries(digests), ...factsOf(result), ["sha256", sha256]];
 }
 
-export function summaryText({ summary }: Report): string {
+export const SEAL_ONLY =
+  "Anyone can seal a changed module. To prove which module it is, give its canister with --trust.";
+
+/** The last lines of `verify`. */
+export function endingText(report: Report, withTrust: boolean): string {
+  const caveat = !withTrust && report.summary.passed > 0 ? [SEAL_ONLY] : [];
+  return lines([summaryText(report, withTrust), ...caveat]);
+}
+
+export function summaryText({ summary }: Report, withTrust: boolean): string {
   const { files, modules, passed, notBinaries, withoutModule, unopened, skipped, problems } = summary;
   const counted = [
     [withoutModule, "without a module"],
@@ -41,7 +52,8 @@ export function summaryText({ summary }: Report): string {
     [problems, "could not be examined"],
   ] as const;
   const rest = counted.filter(([count]) => count > 0).map(([count, what]) => `${count} ${what}`);
-  const verdict = modules === 0 ? "No module found" : `${passed} of ${plural(modules, "module")} verified`;
+  const test = withTrust ? "sealed and proved," : "passed the seal check,";
+  const verdict = modules === 0 ? "No module found" : `${passed} of ${plural(modules, "module")} ${test}`;
   const headline = `${verdict} in ${plural(files, "file")}`;
   return rest.length > 0 ? `${headline}; ${rest.join(", ")}` : headline;
 }

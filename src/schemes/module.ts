@@ -114,6 +114,8 @@ export interface FindOptions {
 
 export interface Scheme {
   readonly name: SchemeName;
+  /** If the module is built as a canister: a symbol at its start, one at its end, and that of its raw slot. */
+  readonly canister?: { readonly first: string; readonly last: string; readonly slot: string };
   find(image: Image, options: FindOptions): Module | undefined;
 }
 

@@ -21,14 +21,23 @@ export type Item = { readonly path: string } & (
       readonly file: ByteSource;
       readonly images: readonly Image[];
       readonly outer: ByteSource;
+      /** The static library that it is a member of. */
+      readonly archive?: Archive | undefined;
     }
-  | { readonly kind: "other" | "unopened" | "skipped" }
+  /** `file` is there for a member that was asked for by name, and for a file on disk. */
+  | { readonly kind: "other" | "unopened" | "skipped"; readonly file?: ByteSource }
   | { readonly kind: "problem"; readonly error: IncoreError }
   /** A universal static library, after all its members. */
   | { readonly kind: "universal"; readonly slices: readonly Slice[]; readonly outer: ByteSource }
 );
 
+export interface Archive {
+  readonly path: string;
+  readonly file: ByteSource;
+}
+
 interface Descent {
+  readonly archive?: Archive | undefined;
   readonly outer: ByteSource;
   readonly budget: Budget;
   /** The path of the one member to go to, if not all are wanted. */
@@ -105,17 +114,19 @@ async function* walkSource(path: string, file: ByteSource, descent: Descent, dep
   const known = containerKind(head);
   const contents = !known && mayHaveContents(head, file.size) ? readContents(file) : undefined;
   const isBinary = contents?.kind === "images";
-  if (isBinary) yield { kind: "binary", path, file, images: contents.images, outer: descent.outer };
+  if (isBinary)
+    yield { kind: "binary", path, file, images: contents.images, outer: descent.outer, archive: descent.archive };
   const entries =
     contents?.kind === "archive"
       ? archiveEntries(contents.members, descent.budget)
       : await containerEntries(known ?? appendedZip(file), file, descent.budget);
   if (!entries) {
-    if (!isBinary) yield { kind: "other", path };
+    if (!isBinary) yield { kind: "other", path, file };
     return;
   }
   if (depth >= LIMITS.depth) throw tooDeep(path);
-  for await (const entry of entries) yield* walkEntry(path, entry, descent, depth + 1);
+  const archive = contents?.kind === "archive" ? { path, file } : undefined;
+  for await (const entry of entries) yield* walkEntry(path, entry, { ...descent, archive }, depth + 1);
   if (contents?.kind === "archive" && contents.slices) {
     yield { kind: "universal", path, slices: contents.slices, outer: descent.outer };
   }
@@ -145,7 +156,7 @@ async function* walkEntry(parent: string, entry: Entry, descent: Descent, depth:
     let kind: "other" | "unopened" = "other";
     unpacked = await entry.unpack((head, size) => {
       if (isUnopened(head)) kind = "unopened";
-      return isWanted(head, size);
+      return isWanted(head, size) || (path === only && kind === "other");
     });
     if (unpacked) yield* walkSource(path, unpacked.source, descent, depth);
     else yield { kind, path };

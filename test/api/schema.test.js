@@ -27,6 +27,23 @@ test("every kind of report fits the schema", async () => {
     ["inspect", samplePath("")],
     ["verify", broken, join(root, "node_modules/@esbuild")],
     ["verify", samplePath("unprotected"), "--canister", samplePath("unprotected-fipscanister.o")],
+    [
+      "verify",
+      samplePath("unprotected"),
+      samplePath("x86_64-pie"),
+      samplePath("ppc.so"),
+      "--trust",
+      samplePath("unprotected-fipscanister.o"),
+    ],
+    [
+      "verify",
+      samplePath("variety-arm64.dylib"),
+      samplePath("ppc.so"),
+      "--trust",
+      samplePath("variety-arm64-fipscanister.lib"),
+      "--trust",
+      samplePath("ppc.so"),
+    ],
     ["embed", copyOf("macos-universal.dylib"), copyOf("reloc-rel.so"), broken],
   ]) {
     const report = JSON.parse((await incore(...args, "--json")).stdout);
@@ -47,4 +64,9 @@ test("the schema rejects a status that does not exist", async () => {
   const report = JSON.parse((await incore("verify", "--json", samplePath("thumb.so"))).stdout);
   report.results[0].status = "fine";
   expect(ajv.validate("published", report)).toBe(false);
+});
+
+test("so does a diff with a canister", async () => {
+  const { stdout } = await incore("diff", "--json", samplePath("unprotected-fipscanister.o"), samplePath("x86_64-pie"));
+  expectValid("closed#/$defs/diff", JSON.parse(stdout));
 });

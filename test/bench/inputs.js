@@ -121,6 +121,28 @@ export class Inputs {
     return this.binary(`library-${megabytes}.so`, megabytes, LIBRARY);
   }
 
+  /** A stripped library, and the canister that it was linked from. Its functions are global, as the real module's are. */
+  withCanister(megabytes) {
+    const part = (prefix, share) =>
+      this.assembled(`exported_${prefix}${megabytes}`, () =>
+        functions(prefix, share * megabytes * MEGABYTE).replace(/^\.type (\w+),/gm, ".globl $1\n$&"),
+      );
+    const canister = this.made(`canister-${megabytes}.o`, (path) => {
+      const [first, last] = [["start.c", "hmac.c", "fingerprint.c", "signature.c"], ["end.c"]].map((names) =>
+        names.map(moduleFile),
+      );
+      this.run("gcc", "-O2", "-fPIC", "-r", "-nostdlib", "-o", path, ...first, part("module_part_", 0.05), ...last);
+    });
+    const library = this.made(`from-canister-${megabytes}.so`, (path) => {
+      const rest = (prefix) =>
+        this.assembled(`${prefix}${megabytes}-rest`, () => functions(prefix, 0.45 * megabytes * MEGABYTE));
+      const objects = [rest("early_function_"), canister, moduleFile("fips_premain.c"), rest("late_function_")];
+      this.run("gcc", "-O2", "-fPIC", "-shared", "-s", "-o", path, ...objects);
+      this.run(process.execPath, join(root, "bin/incore.cjs"), path);
+    });
+    return { library, canister };
+  }
+
   manySymbols() {
     const names = () =>
       `.data\n${Array.from({ length: 1_000_000 }, (_, index) => `generated_symbol_number_${index}: .byte 0`).join("\n")}`;

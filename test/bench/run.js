@@ -56,6 +56,8 @@ function sealing(library, makeCommand) {
 const apk = ({ apk, unpacked }) => verify(apk, sha256sum(unpacked));
 const tree = (path) => verify(path, sha256sum(path));
 
+const proving = ({ library, canister }) => ({ command: ours("incore", "verify", library, "--trust", canister) });
+
 const WORK = {
   "print, 2 MB": () => stock("-dso", inputs.library(2)),
   "print, 8 MB": () => stock("-dso", inputs.library(8)),
@@ -66,11 +68,13 @@ const WORK = {
   "verify stripped, 8 MB of x86-64": () => verify(inputs.stripped(8)),
   "verify stripped, 8 MB of AArch64": () => verify(inputs.stripped(8, "AArch64")),
   "verify stripped, 8 MB of Thumb": () => verify(inputs.stripped(8, "Thumb")),
+  "prove 8 MB against a canister": () => proving(inputs.withCanister(8)),
   "walk 10,000 files": () => tree(inputs.tree(10_000)),
   "walk a 200 MB APK": () => apk(inputs.apk(200)),
   "fipsld -c": () => ({ command: ours("fipsld", "-c", "app.c") }),
   "ten times: print, 80 MB": () => stock("-dso", inputs.library(80)),
   "ten times: verify stripped, 80 MB": () => verify(inputs.stripped(80)),
+  "ten times: prove 80 MB against a canister": () => proving(inputs.withCanister(80)),
   "ten times: walk 100,000 files": () => tree(inputs.tree(100_000)),
   "ten times: walk a 2 GB APK": () => apk(inputs.apk(2000)),
 };

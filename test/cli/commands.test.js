@@ -145,7 +145,7 @@ describe("verify", () => {
       .split("\n")
       .map((line) => JSON.parse(line).computed);
     expect(computed).toEqual(sample("macos-universal.dylib").slices.map(({ fingerprint }) => fingerprint));
-    expect(stderr).toMatch(/modules verified/);
+    expect(stderr).toMatch(/modules passed the seal check/);
   });
 
   test("keeps a member's name from driving the terminal", async () => {

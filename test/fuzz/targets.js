@@ -127,6 +127,24 @@ function instructionSet(...archs) {
   };
 }
 
+const withCanister = () => samples.filter(({ canister }) => canister);
+
+/** Any bytes as the reference give a report or a clear error. */
+async function runCanister(bytes) {
+  try {
+    await verify(
+      withCanister().map(({ file }) => read(file)),
+      { trust: bytes },
+    );
+  } catch (error) {
+    if (!(error instanceof IncoreError)) throw error;
+  }
+}
+
+function runProof(bytes) {
+  return verify(bytes, { trust: withCanister().map(({ canister }) => read(canister)) });
+}
+
 export const TARGETS = {
   elf: reader("elf"),
   macho: reader("macho"),
@@ -160,6 +178,8 @@ export const TARGETS = {
   sparc: instructionSet("sparc", "sparc64"),
   s390x: instructionSet("s390x"),
   riscv: instructionSet("riscv32", "riscv64"),
+  canister: { seeds: () => withCanister().map(({ canister }) => read(canister)), run: runCanister },
+  proof: { seeds: () => withCanister().map(({ file }) => read(file)), run: runProof },
   examine: { seeds: everyModule, run: (bytes) => examineEveryWay(bytes, reference()) },
   seal: { seeds: everyModule, run: checkSealing },
 };

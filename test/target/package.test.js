@@ -53,7 +53,7 @@ function installed(name, spec) {
 }
 
 test("the README's first command seals and verifies a sample, and leaves the clone clean", () => {
-  expect(quickStart).toContain("1 of 1 module verified");
+  expect(quickStart).toContain("1 of 1 module passed the seal check");
   expect(quickStart).toContain(fingerprintOf("thumb.so"));
   expect(run(clone, "git", "status", "--porcelain")).toBe("");
 });

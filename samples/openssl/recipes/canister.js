@@ -4,6 +4,7 @@ import { compile, inSamples, objectOf, step } from "../../toolchain/tools.js";
 
 const BODY = ["hmac", "fingerprint", "signature", "spare"].map((name) => `${name}.c`);
 export const CANISTER = "fipscanister.o";
+export const CANISTER_ARCHIVE = "fipscanister.lib";
 export const STUB = "fips_premain.c";
 export const APP = "app.c";
 
@@ -24,6 +25,8 @@ export async function compileImage(recipe, { compiler, ld, others }, dir) {
   const rest = [...after, ...(stub ? [STUB] : []), ...others];
   await compile([...compiler, opt, ...kind, ...cflags], [...before, ...members, ...rest].map(source), dir);
 
+  // With no linker to join them, the module's objects are trusted as an archive.
+  if (!ld) await step(["llvm-ar", "rcD", CANISTER_ARCHIVE, ...members.map(objectOf)], { cwd: dir });
   let module = members.map(objectOf);
   if (ld) {
     await step([ld, "-r", ...(script ? ["-T", source(script)] : []), "-o", CANISTER, ...module], { cwd: dir });

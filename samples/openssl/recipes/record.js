@@ -1,5 +1,5 @@
 // Builds one line of the catalogue, and describes it for samples.json.
-import { extname, join, parse } from "node:path";
+import { basename, extname, join, parse } from "node:path";
 import { strippedCopy, tamperedCopy } from "../../toolchain/copies.js";
 import { archOf } from "../../toolchain/cpus.js";
 import { build, run, spareOffsets } from "./build.js";
@@ -49,7 +49,7 @@ async function recordGood(name, recipe, { root, keep }) {
   };
   const kept = {};
   for (const [kind, file] of Object.entries(recipe.extras ?? {})) {
-    kept[kind] = `${parse(name).name}${kind === "canister" ? "-fipscanister.o" : ".map"}`;
+    kept[kind] = `${parse(name).name}${kind === "canister" ? `-${basename(file)}` : ".map"}`;
     keep(kept[kind], join(built.dir, file));
   }
   const addStripped = async (suffix, what) =>

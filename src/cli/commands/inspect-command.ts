@@ -1,4 +1,4 @@
-import type { ReadOptions } from "../../api/options.ts";
+import type { VerifyOptions } from "../../api/options.ts";
 import type { Report } from "../../api/result.ts";
 import { verifyInputs } from "../../operations/verify.ts";
 import { jsonDocument } from "../../report/escape.ts";
@@ -8,7 +8,7 @@ import { complain } from "../exit.ts";
 import { stdout } from "../stdio.ts";
 import { exitCodeOf } from "./verify-command.ts";
 
-export async function inspect(path: string, options: ReadOptions & { readonly json?: boolean }): Promise<number> {
+export async function inspect(path: string, options: VerifyOptions & { readonly json?: boolean }): Promise<number> {
   const report = await verifyInputs([path], {
     ...options,
     withLayout: true,
@@ -20,6 +20,6 @@ export async function inspect(path: string, options: ReadOptions & { readonly js
 
 function inspectionText(report: Report): string {
   const { results, problems } = report;
-  if (results.length === 0 && problems.length === 0) return `${summaryText(report)}\n`;
+  if (results.length === 0 && problems.length === 0) return `${summaryText(report, false)}\n`;
   return results.map((result) => renderInspection(result, stdout.style())).join("\n");
 }

@@ -1,20 +1,21 @@
 import { existsSync } from "node:fs";
 import { bytesSource } from "../../../formats/source.ts";
 import { IncoreError } from "../../api/errors.ts";
-import type { ReadOptions } from "../../api/options.ts";
+import type { VerifyOptions } from "../../api/options.ts";
 import type { Report } from "../../api/result.ts";
 import { TOOL } from "../../api/version.ts";
 import { withFile } from "../../io/read-file.ts";
 import { checkNotInput, replaceFile } from "../../io/write-file.ts";
 import type { Listener } from "../../operations/tally.ts";
-import { type VerifyOptions, verifyInputs } from "../../operations/verify.ts";
+import { type Verification, verifyInputs } from "../../operations/verify.ts";
 import { jsonDocument, jsonLine } from "../../report/escape.ts";
-import { renderVerdict, summaryText } from "../../report/verdicts.ts";
+import { endingText, renderVerdict } from "../../report/verdicts.ts";
 import { complain, EXIT } from "../exit.ts";
 import { Progress } from "../progress.ts";
 import { stderr, stdout } from "../stdio.ts";
 
-interface Options extends ReadOptions {
+interface Options extends VerifyOptions {
+  readonly trust?: readonly string[];
   readonly json?: boolean;
   readonly jsonl?: boolean;
   readonly html?: string;
@@ -31,16 +32,16 @@ export async function verify(paths: readonly string[], options: Options): Promis
   if (hasPaths === hasPid)
     throw new IncoreError("usage", "verify takes either paths or --pid; see incore verify --help");
   const wantsPage = html !== undefined;
-  if (wantsPage) checkPagePath(html, paths);
+  if (wantsPage) checkPagePath(html, [...paths, ...(options.trust ?? [])]);
 
   const progress = new Progress();
-  const verifyOptions: VerifyOptions = {
+  const verification: Verification = {
     ...options,
     ...printingListener(options, progress),
     withLayout: wantsPage,
     streaming: !options.json && !wantsPage,
   };
-  const report = hasPid ? await verifyRunning(pid, verifyOptions) : await verifyInputs(paths, verifyOptions);
+  const report = hasPid ? await verifyRunning(pid, verification) : await verifyInputs(paths, verification);
   progress.clear();
 
   printEnding(report, options);
@@ -48,7 +49,7 @@ export async function verify(paths: readonly string[], options: Options): Promis
   return exitCodeOf(report);
 }
 
-async function verifyRunning(pid: number, options: VerifyOptions): Promise<Report> {
+async function verifyRunning(pid: number, options: Verification): Promise<Report> {
   const { verifyPid } = await import("../../operations/verify-process.ts");
   return verifyPid(pid, options);
 }
@@ -70,10 +71,11 @@ function printingListener({ json, jsonl }: Options, progress: Progress): Listene
   };
 }
 
-function printEnding(report: Report, { json, jsonl }: Options): void {
+function printEnding(report: Report, { json, jsonl, trust }: Options): void {
+  const ending = endingText(report, trust !== undefined);
   if (json) stdout.write(jsonDocument(report));
-  else if (jsonl) stderr.write(`${summaryText(report)}\n`);
-  else stdout.write(`${summaryText(report)}\n`);
+  else if (jsonl) stderr.write(ending);
+  else stdout.write(ending);
 }
 
 async function writePage(path: string, report: Report, inputs: readonly string[]): Promise<void> {

@@ -1,7 +1,8 @@
 // The HMAC of whole files. Its options are read by hand, because the stock ones are words after a single dash.
 import { IncoreError } from "../../api/errors.ts";
+import { DIGEST_SUFFIX } from "../../io/digest-lines.ts";
 import { CheckFailure } from "../../link/failures.ts";
-import { checkFile, DIGEST_SUFFIX, describedFiles, type Expected, fileDigest } from "../../link/sha1-files.ts";
+import { checkFile, describedFiles, type Expected, fileDigest } from "../../link/sha1-files.ts";
 import { printable } from "../../report/escape.ts";
 import { answer, complain, EXIT, explain } from "../exit.ts";
 

@@ -1,14 +1,17 @@
 // Which of the canister's functions and constants ended up outside the hashed ranges.
 
+import { hex } from "../../../formats/format-error.ts";
 import type { Image, Section } from "../../../formats/image.ts";
 import { contains, overlaps, readMemory, searchMemory, sizeOf, spanOf } from "../../../formats/memory.ts";
 import { finding, plural } from "../../api/findings.ts";
 import type { Coverage, Finding } from "../../api/result.ts";
+import { differencesFrom, type Shipped } from "../../provenance/index.ts";
 import { hashedSpans } from "../../schemes/module.ts";
 import { type Item, type Linked, linkedAddresses, type Part, partsOf, placeOf } from "./canister-parts.ts";
 import type { Subject } from "./subject.ts";
 
 const MOST_LISTED = 20;
+const MOST_DIFFERENCES = 5;
 /** An item without a name is searched for by its first bytes, if they are varied enough. */
 const SEARCHED_BYTES = 128;
 const FEWEST_DIFFERENT_BYTES = 10;
@@ -25,9 +28,15 @@ interface JudgedItem {
 export function measureCoverage(
   subject: Subject,
   canister: readonly Image[],
+  shipped: Shipped | undefined,
 ): { coverage?: Coverage; findings: Finding[] } {
   const linked = linkedAddresses(subject);
   const objects = canister.filter(({ arch }) => arch === subject.image.arch);
+  const differences = shipped ? differencesFrom(objects, shipped) : [];
+  if (differences.length > 0) {
+    const places = differences.slice(0, MOST_DIFFERENCES).map(({ symbol, offset }) => `${symbol}+${hex(offset)}`);
+    return { findings: [finding("wrong-canister", "the module's bytes are not those of the canister", { places })] };
+  }
   const parts = objects.flatMap((object) => partsOf(object, linked));
   const placed = parts.filter(({ shift }) => shift !== undefined);
   if (placed.length === 0 || placed.some((part) => isOtherBuild(subject, part, linked))) {
@@ -82,7 +91,7 @@ export function coveredShare({ coveredBytes, totalBytes }: Coverage): string {
   // Rounded down, so that 100% means all of it.
   const perMille = Math.floor((1000 * coveredBytes) / Math.max(totalBytes, 1));
   const percent = perMille / 10;
-  return `${percent}% of the canister is covered (${coveredBytes} of ${totalBytes} bytes)`;
+  return `the self-test hashes ${percent}% of the canister (${coveredBytes} of ${totalBytes} bytes)`;
 }
 
 function unprotected(coverage: Coverage): Finding {

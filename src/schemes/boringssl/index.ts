@@ -41,7 +41,11 @@ const OTHER_MESSAGES = ["HMAC_Init_ex failed.\n", "doesn't span expected symbol"
 const TEXT = [NAMES.textStart, NAMES.textEnd];
 const DATA = [NAMES.dataStart, NAMES.dataEnd];
 
-export const boringssl: Scheme = { name: "boringssl", find };
+export const boringssl: Scheme = {
+  name: "boringssl",
+  canister: { first: NAMES.textStart, last: NAMES.textEnd, slot: NAMES.slot },
+  find,
+};
 
 function find(image: Image, options: FindOptions): Module | undefined {
   const symbols = findSymbols(image, Object.values(NAMES));
@@ -77,7 +81,12 @@ function find(image: Image, options: FindOptions): Module | undefined {
   }
   const module = withSlot(image, located, messages, slotSymbol, options.hash);
   const ranges = withTraits(image, located.ranges, located.test);
-  return { ...module, ranges, findings: [...module.findings, ...failures], describe };
+  return { ...module, ranges, findings: [...module.findings, ...failures], landmarks: landmarksOf(located), describe };
+}
+
+function landmarksOf({ ranges }: Located): Map<string, bigint> {
+  const addresses = ranges.flatMap(({ start, end }) => [start.address, end.address]);
+  return new Map(addresses.map((address, index) => [[...TEXT, ...DATA][index] ?? "", address]));
 }
 
 /** The names count, unless the code shows a range that they do not. */

@@ -31,7 +31,11 @@ import { findSlots } from "./slot.ts";
 
 const VERSION = /^FIPS \d+\.\d+[ -~]* module[ -~]*$/;
 
-export const openssl: Scheme = { name: "openssl-fips", find };
+export const openssl: Scheme = {
+  name: "openssl-fips",
+  canister: { first: NAMES.dataStart, last: NAMES.dataEnd, slot: NAMES.signature },
+  find,
+};
 
 function find(image: Image, options: FindOptions): Module | undefined {
   const clues = gatherClues(image);

@@ -45,7 +45,7 @@ test("the page shows every module, draws its map, loads nothing, and keeps names
   await page.goto(url);
 
   expect([requests, await page.title()]).toEqual([[url], "In-core fingerprint report"]);
-  expect(await page.locator(".verdict").innerText()).toMatch(/Not verified\s+1 of 3 modules verified/);
+  expect(await page.locator(".verdict").innerText()).toMatch(/Not verified\s+1 of 3 modules passed the seal check/);
   expect(await page.locator("#modules .status").allInnerTexts()).toEqual(["match", "mismatch", "unsealed"]);
   expect(await page.locator("#module-0").innerText()).toContain(fingerprintOf("thumb-stripped.so"));
   expect(await page.locator("#module-2 h3").innerText()).toContain(MEMBER);

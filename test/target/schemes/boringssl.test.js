@@ -111,9 +111,12 @@ describe("Go 1.19 with BoringCrypto", () => {
     GOPATH: join(root, "go"),
   };
 
+  const EXTERNAL = "-ldflags=-s -w -linkmode=external";
+
   test.each([
     ["with symbols", []],
     ["stripped", ["-ldflags=-s -w"]],
+    ["stripped, and linked by gcc", [EXTERNAL]],
     ["stripped, as a PIE", ["-ldflags=-s -w", "-buildmode=pie"]],
   ])("%s", async (_, flags) => {
     const [main, program] = [join(root, "main.go"), join(root, "boringcrypto")];
@@ -133,6 +136,14 @@ describe("Go 1.19 with BoringCrypto", () => {
 
     await embed(tampered);
     expect((await spawn([tampered])).status).toBe(0);
+
+    const trust = "/usr/share/go-1.19/src/crypto/internal/boring/syso/goboringcrypto_linux_amd64.syso";
+    // Go's own linker leaves out the module's constructor.
+    const provenance = flags.includes(EXTERNAL) ? "proved" : "undetermined";
+    expect((await verify([program, tampered], { trust })).results).toMatchObject([
+      { status: "match", provenance: { status: provenance, differenceCount: 0 } },
+      { status: "match", provenance: { status: "differs", differenceCount: 1 } },
+    ]);
   });
 
   test("its relocatable object", async () => {

@@ -4,6 +4,7 @@ import { expect, test } from "vitest";
 import { spareOffsets } from "../../../samples/openssl/recipes/build.js";
 import { editedCopy, strippedCopy } from "../../../samples/toolchain/copies.js";
 import { MATRIX } from "../support/matrix.js";
+import { expectProvenance, isCovered } from "../support/provenance.js";
 import { pageHashesHold, peChecksums } from "../support/signatures.js";
 import { expectGoodBuild, expectSelfTest, report, useBuilder } from "../support/suite.js";
 
@@ -55,5 +56,8 @@ test.concurrent.for(MATRIX.map(({ name, recipe }, index) => [name, recipe, index
 
     const stripped = await strippedCopy(built, sealed, recipe.strip);
     await expectVerdicts(built, stripped, otherRange);
+
+    const provenance = isCovered(recipe) ? "proved" : "undetermined";
+    for (const path of [sealed, stripped]) await expectProvenance(provenance, built, path);
   },
 );

@@ -1,0 +1,54 @@
+// The text of a `.sha1` file, as the stock tools, `openssl dgst` and `sha1sum` write it.
+import { dirname, resolve } from "node:path";
+import { IncoreError } from "../api/errors.ts";
+import { decodeText } from "./decode-text.ts";
+
+export interface DigestLine {
+  /** Empty if the line holds only a digest. */
+  readonly name: string;
+  readonly digest: string;
+}
+
+export const DIGEST_SUFFIX = ".sha1";
+export const LARGEST_DIGEST_FILE = 16 * 1024 * 1024;
+const LINE_FORMS = [
+  /^(?:HMAC-)?SHA-?1\s*\((?<name>.*)\)\s*=\s*(?<digest>[0-9a-f]{40})$/i,
+  /^(?<digest>[0-9a-f]{40})(?:\s+\*?(?<name>.+))?$/is,
+];
+
+function parseLine(line: string): DigestLine | undefined {
+  for (const form of LINE_FORMS) {
+    const { name = "", digest } = form.exec(line)?.groups ?? {};
+    if (digest) return { name: name.trim(), digest: digest.toLowerCase() };
+  }
+  return undefined;
+}
+
+/** `bytes` are undefined for a file that is too large to be one. */
+export function digestLines(digestFile: string, bytes: Buffer | undefined): DigestLine[] {
+  const lines = bytes ? decodeText(bytes).split("\n") : [];
+  const entries = lines.flatMap((line) => parseLine(line.trim()) ?? []);
+  if (entries.length > 0) return entries;
+  const cause = 'it has no line like "HMAC-SHA1(NAME)= " and 40 hex digits';
+  throw new IncoreError(
+    "malformed",
+    `${digestFile}: not a digest file, since ${cause}; copy it from the module's build`,
+  );
+}
+
+/** A recorded name is a path on whichever machine built the module, so it only serves to choose among lines. */
+export function recordedDigest(path: string, digestFile: string, entries: readonly DigestLine[]): string {
+  const samePath = ({ name }: DigestLine) =>
+    [".", dirname(digestFile)].some((from) => resolve(from, name) === resolve(path));
+  const sameName = ({ name }: DigestLine) => lastName(name).toLowerCase() === lastName(path).toLowerCase();
+  const closest = [entries.filter(samePath), entries.filter(sameName)].find(({ length }) => length > 0) ?? entries;
+  const [digest, ...others] = new Set(closest.map((entry) => entry.digest));
+  if (digest !== undefined && others.length === 0) return digest;
+  const cause = `it holds ${others.length + 1} digests that could be meant for ${lastName(path)}`;
+  throw new IncoreError("malformed", `${digestFile}: ${cause}; keep only the right line`);
+}
+
+/** Of a path from any system, or of a member's. */
+function lastName(path: string): string {
+  return path.split(/[/\\!]/).at(-1) ?? path;
+}

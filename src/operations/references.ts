@@ -1,0 +1,158 @@
+// Reads what the user trusts: canisters and linked binaries, alone or in folders and containers.
+import { existsSync } from "node:fs";
+import type { Image } from "../../formats/image.ts";
+import { type ByteSource, bytesSource } from "../../formats/source.ts";
+import { IncoreError } from "../api/errors.ts";
+import type { Input, Options } from "../api/options.ts";
+import type { TrustedFile } from "../api/result.ts";
+import { type Context, contextFor } from "../examine/context.ts";
+import { shippedOf } from "../examine/examination.ts";
+import { examine } from "../examine/index.ts";
+import { readError } from "../io/causes.ts";
+import { DIGEST_SUFFIX, digestLines, LARGEST_DIGEST_FILE, recordedDigest } from "../io/digest-lines.ts";
+import { binaryProver, canisterProver, holdsEnd, type Reference, targetOf } from "../provenance/index.ts";
+import { hashSource } from "../schemes/digest.ts";
+import { SCHEMES } from "../schemes/index.ts";
+import type { Scheme } from "../schemes/module.ts";
+import { HMAC_KEY } from "../schemes/openssl/constants.ts";
+import { type Item, nameOf, walk } from "../walk/index.ts";
+import { imagesIn } from "../walk/located.ts";
+
+type Binary = Item & { kind: "binary" };
+
+/** A reference, before the `.sha1` file beside it is read. */
+interface Found extends Omit<Reference, "file"> {
+  readonly file: Omit<TrustedFile, "record">;
+  /** Where a `.sha1` file for it may be. */
+  readonly records: readonly string[];
+}
+
+const LARGEST_ARCHIVE = 256 * 1024 * 1024;
+
+/** Anything that cannot be read is an error, since to pass over it might be to accuse a good file. */
+export async function readReferences(
+  inputs: readonly Input[],
+  options: Pick<Options, "scheme" | "hash">,
+): Promise<Reference[]> {
+  const references: Reference[] = [];
+  for (const input of inputs) {
+    const found = await referencesIn(input, options);
+    if (found.length === 0) {
+      const remedy = "give --trust a canister such as fipscanister.o, or a linked binary that holds the module";
+      throw new IncoreError("usage", `${nameOf(input)} holds no FIPS module to trust; ${remedy}`);
+    }
+    references.push(...found);
+  }
+  return references;
+}
+
+export async function referencesIn(
+  input: Input,
+  { scheme, hash }: Pick<Options, "scheme" | "hash">,
+): Promise<Reference[]> {
+  const context = contextFor({ scheme, hash }, true);
+  const found: Found[] = [];
+  for await (const item of walk(input)) {
+    if (item.kind === "problem") throw item.error;
+    if (item.kind !== "binary") continue;
+    try {
+      for (const image of item.images) {
+        found.push(...(image.kind === "object" ? canistersIn(item, image, context) : binariesIn(item, image, context)));
+      }
+    } catch (error) {
+      throw readError(item.path, error);
+    }
+  }
+  const references = [];
+  for (const each of found) references.push(await withRecord(each, typeof input === "string"));
+  return references;
+}
+
+function describeFile(path: string, source: ByteSource, kind: TrustedFile["kind"]): Pick<Found, "file" | "records"> {
+  const sha256 = hashSource(source, "sha256").toString("hex");
+  const hmac = hashSource(source, "sha1", HMAC_KEY).toString("hex");
+  return { file: { path, kind, sha256, hmac }, records: [path + DIGEST_SUFFIX] };
+}
+
+/** An object with both ends of a module is a canister. If it has only the first, its whole archive is. */
+function canistersIn(item: Binary, object: Image, context: Context): Found[] {
+  return SCHEMES.flatMap((scheme): Found[] => {
+    const { name } = scheme;
+    if ((context.scheme ?? name) !== name || !holdsEnd(object, scheme, "first")) return [];
+    const common = { scheme: name, target: targetOf(object) };
+    if (!holdsEnd(object, scheme, "last")) return [{ ...common, ...wholeArchive(item, object, scheme) }];
+    const { file, records } = describeFile(item.path, item.file, "canister");
+    const besideArchive = item.archive
+      ? [siblingOf(item.archive.path, item.path.slice(item.archive.path.length + 1))]
+      : [];
+    return [{ ...common, file, records: [...records, ...besideArchive], prove: canisterProver([object]) }];
+  });
+}
+
+function siblingOf(path: string, name: string): string {
+  return path.replace(/[^/\\!]*$/, () => name + DIGEST_SUFFIX);
+}
+
+function wholeArchive(
+  { path, archive }: Binary,
+  first: Image,
+  scheme: Scheme,
+): Pick<Found, "file" | "records" | "prove"> {
+  if (archive && archive.file.size > LARGEST_ARCHIVE) {
+    throw new IncoreError(
+      "over-limit",
+      `${archive.path} has more than ${LARGEST_ARCHIVE} bytes; trust the canister alone`,
+    );
+  }
+  const members = archive ? [...imagesIn(archive.path, bytesSource(archive.file.read(0, archive.file.size)))] : [];
+  const objects = members
+    .map(({ image }) => image)
+    .filter((image) => image.kind === "object" && targetOf(image) === targetOf(first));
+  if (!archive || !objects.some((object) => holdsEnd(object, scheme, "last"))) {
+    throw new IncoreError("malformed", `${path} has the start of a module but not its end; trust the whole canister`);
+  }
+  return { ...describeFile(archive.path, archive.file, "canister"), prove: canisterProver(objects) };
+}
+
+function binariesIn({ path, file }: Binary, image: Image, context: Context): Found[] {
+  return examine(image, context).flatMap((examination): Found[] => {
+    const { scheme, status, findings } = examination;
+    if (!scheme) return [];
+    const shipped = shippedOf(examination);
+    if (!shipped) {
+      const why = findings.map(({ code, message }) => `${message} [${code}]`).join("; ");
+      throw new IncoreError(
+        "unreadable",
+        `cannot trust ${path}: ${why}; see \`incore inspect\`, and trust another file`,
+      );
+    }
+    const flaw = status === "mismatch" ? `${path} fails its own self-test, so it is no good copy` : undefined;
+    return [
+      { ...describeFile(path, file, "binary"), scheme, target: targetOf(image), prove: binaryProver(shipped), flaw },
+    ];
+  });
+}
+
+async function withRecord({ records, file, ...reference }: Found, hasPath: boolean): Promise<Reference> {
+  for (const path of hasPath ? records : []) {
+    const hmac = await recordAt(path, file.path);
+    if (hmac === undefined) continue;
+    const matches = hmac === file.hmac;
+    const flaw = matches ? reference.flaw : `${file.path} is not the file that ${path} records`;
+    return { ...reference, file: { ...file, record: { path, hmac, matches } }, flaw };
+  }
+  return { ...reference, file: { ...file, record: null } };
+}
+
+/** The digest for `subject` in the file or member at `path`, if there is one. */
+async function recordAt(path: string, subject: string): Promise<string | undefined> {
+  const isOnDisk = existsSync(path);
+  if (!isOnDisk && !path.includes("!")) return undefined;
+  for await (const item of walk(path)) {
+    if (item.kind === "problem" && (isOnDisk || item.error.code !== "unreadable")) throw item.error;
+    if (item.kind === "problem" || item.kind === "universal" || item.path !== path) continue;
+    const bytes = item.file && item.file.size <= LARGEST_DIGEST_FILE ? item.file.read(0, item.file.size) : undefined;
+    return recordedDigest(subject, path, digestLines(path, bytes));
+  }
+  return undefined;
+}

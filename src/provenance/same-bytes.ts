@@ -1,0 +1,101 @@
+// The weaker proof: a module hashes the same bytes as the one in a linked binary that is trusted.
+
+import { codeStart, isLabel } from "../../formats/address-names.ts";
+import { differingRuns } from "../../formats/differing-runs.ts";
+import { hex } from "../../formats/format-error.ts";
+import type { Span } from "../../formats/image.ts";
+import { contains, memorySource, offsetOf } from "../../formats/memory.ts";
+import { bytesSource } from "../../formats/source.ts";
+import type { ProvenanceDifference } from "../api/result.ts";
+import { hashedSpans, rangeSpan } from "../schemes/module.ts";
+import { MOST_LISTED, type Proof, type Shipped, statusOf, unproved } from "./shipped.ts";
+
+/** One span that the trusted module hashes. It is kept in memory, so that its file need not stay open. */
+export interface HashedPart {
+  readonly range: string;
+  readonly bytes: Buffer;
+  /** In the order of their offsets. */
+  readonly symbols: readonly { readonly name: string; readonly offset: number }[];
+}
+
+const SHOWN_BYTES = 16;
+const PROVES_LESS =
+  "all that the self-test does not hash is right, such as cold code, strings, initial data and tables of pointers: " +
+  "a linked binary proves less than a canister";
+
+export function hashedPartsOf({ image, module, recipe }: Shipped): HashedPart[] {
+  const spans = hashedSpans(recipe);
+  const symbols = Array.from(image.symbolTables[0]?.all() ?? [], ({ name, address }) => ({
+    name,
+    address: codeStart(image, address),
+  }));
+  const symbolsIn = (span: Span) =>
+    symbols
+      .filter(({ name, address }) => contains(span, address) && !isLabel(name))
+      .map(({ name, address }) => ({ name, offset: Number(address - span.start) }))
+      .sort((a, b) => a.offset - b.offset);
+  return spans.map((span) => {
+    const source = memorySource(image, span);
+    const range = module.ranges.find((candidate) => contains(rangeSpan(candidate), span.start));
+    return {
+      range: range?.name ?? "empty",
+      bytes: source?.read(0, source.size) ?? Buffer.alloc(0),
+      symbols: symbolsIn(span),
+    };
+  });
+}
+
+export function compareHashed(trusted: readonly HashedPart[], { image, recipe }: Shipped): Proof {
+  const spans = hashedSpans(recipe);
+  const differences: ProvenanceDifference[] = [];
+  let differenceCount = 0;
+  let comparedBytes = 0;
+  for (let index = 0; index < Math.max(trusted.length, spans.length); index++) {
+    const { range = "further", bytes = Buffer.alloc(0), symbols = [] } = trusted[index] ?? {};
+    const span = spans[index];
+    const actual = (span && memorySource(image, span)) ?? bytesSource(Buffer.alloc(0));
+    const add = (offset: number, how: Pick<ProvenanceDifference, "size" | "kind" | "expected" | "actual">) => {
+      differenceCount++;
+      if (differences.length === MOST_LISTED) return;
+      const symbol = symbols.findLast((candidate) => candidate.offset <= offset) ?? {
+        name: `the ${range} range`,
+        offset: 0,
+      };
+      const address = span && span.start + BigInt(offset);
+      const place =
+        address === undefined
+          ? { address: null, fileOffset: null }
+          : { address: hex(address), fileOffset: offsetOf(image, address) ?? null };
+      differences.push({
+        symbol: symbol.name,
+        offset: offset - symbol.offset,
+        section: range,
+        ...place,
+        hashed: true,
+        ...how,
+      });
+    };
+    if (actual.size !== bytes.length) {
+      add(0, {
+        size: 0,
+        kind: "reference",
+        expected: `a range of ${bytes.length} bytes`,
+        actual: `one of ${actual.size}`,
+      });
+    }
+    for (const { offset, size } of differingRuns(bytesSource(bytes), actual)) {
+      const shown = Math.min(size, SHOWN_BYTES);
+      const expected = bytes.toString("hex", offset, offset + shown);
+      add(offset, { size, kind: "bytes", expected, actual: actual.read(offset, shown).toString("hex") });
+    }
+    comparedBytes += Math.min(actual.size, bytes.length);
+  }
+  return {
+    ...unproved(statusOf(differenceCount, 0)),
+    comparedBytes,
+    totalBytes: trusted.reduce((sum, { bytes }) => sum + bytes.length, 0),
+    differenceCount,
+    differences,
+    assumptions: [PROVES_LESS],
+  };
+}
