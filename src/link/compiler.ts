@@ -8,7 +8,7 @@ import { writtenWords } from "./command-line.ts";
 import { fileName, isFile } from "./paths.ts";
 import { inResponseFile } from "./response.ts";
 import { runProgram } from "./spawn.ts";
-import { MICROSOFT } from "./words.ts";
+import { GNU, MICROSOFT } from "./words.ts";
 
 /** One call of fipsld. */
 export interface Call extends CommandLine {
@@ -39,7 +39,8 @@ export function readCall(argv: readonly string[]): Call {
     throw new IncoreError("usage", `${compiler.variable} (${text}) leads back to fipsld; ${remedy}. ${inOpenSsl}`);
   }
   process.env[STARTED] = text;
-  return { ...parseCommandLine(words.slice(launched ? 1 : 0), command), compiler, added: [] };
+  const quoting = compilerQuoting([...command, ...words]);
+  return { ...parseCommandLine(words.slice(launched ? 1 : 0), command), compiler: { ...compiler, quoting }, added: [] };
 }
 
 /** Node replaces the bytes of an argument that are not UTF-8. Linux still has them. */
@@ -72,8 +73,11 @@ export function allArguments({ compiler, args }: Call): Argument[] {
 /** The words themselves, or a response file if a command line cannot carry them. */
 export function fitCommandLine(compiler: Command, words: readonly string[]): readonly string[] {
   if (words.join(" ").length <= LONGEST_COMMAND_LINE && words.every(isUnicode)) return words;
-  const quoting = compilerQuoting([...compiler.args, ...words]);
-  return [...(quoting === MICROSOFT ? ["--rsp-quoting=windows"] : []), inResponseFile(words, quoting)];
+  const { quoting = GNU } = compiler;
+  // The quoting must be named outside the file, and the NDK's batch files need a plain first word.
+  const first = /^-\w+$/.test(words[0] ?? "") ? words.slice(0, 1) : [];
+  const named = quoting === MICROSOFT ? ["--rsp-quoting=windows"] : [];
+  return [...first, inResponseFile(words.slice(first.length), quoting), ...named];
 }
 
 export function compilerWords(call: Call): readonly string[] {

@@ -33,7 +33,10 @@ function required<T>(variable: keyof typeof PURPOSES, value: T | undefined): T {
 /** cmd.exe keeps the quotes and the trailing spaces of `SET NAME="a b" ` in the value. */
 const pathIn = (variable: string): string | undefined => process.env[variable]?.trim().replaceAll('"', "") || undefined;
 
-const command = (variable: "FIPS_CC" | "FIPS_LINK"): Command => required(variable, commandIn(variable, splitWindows));
+const command = (variable: "FIPS_CC" | "FIPS_LINK"): Command => ({
+  ...required(variable, commandIn(variable, splitWindows)),
+  quoting: MICROSOFT,
+});
 
 function targetOf(words: readonly string[]): string {
   const named = words.flatMap((word) => /^[/-]out:(.+)/is.exec(word)?.[1] ?? []).at(-1);

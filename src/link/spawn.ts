@@ -2,7 +2,8 @@
 // that it cannot write an output after we have cleaned up.
 import { type ChildProcess, type StdioOptions, spawn } from "node:child_process";
 import { IncoreError } from "../api/errors.ts";
-import { type Command, withoutBatchFile } from "./command.ts";
+import type { Launch } from "./batch-file.ts";
+import type { Command } from "./command.ts";
 import { ProgramFailure } from "./failures.ts";
 
 /** `read` returns standard output. `quiet` does too, drops standard error, and leaves the link's input alone. */
@@ -33,11 +34,17 @@ function holdSignals(): void {
   }
 }
 
+async function launchOf(command: Command): Promise<Launch> {
+  if (process.platform !== "win32") return command;
+  const { launchOnWindows } = await import("./batch-file.ts");
+  return launchOnWindows(command);
+}
+
 /** Runs a command with more arguments, and throws unless it succeeds. */
-export function runProgram(command: Command, more: readonly string[], mode: Mode = "show"): Promise<string> {
+export async function runProgram(command: Command, more: readonly string[], mode: Mode = "show"): Promise<string> {
+  const { program, args, options } = await launchOf({ ...command, args: [...command.args, ...more] });
   if (received) throw new ProgramFailure(command.program, received);
   holdSignals();
-  const { program, args } = process.platform === "win32" ? withoutBatchFile(command, process.env.PATH ?? "") : command;
   return new Promise((resolve, reject) => {
     const cannotRun = ({ code }: NodeJS.ErrnoException): void => {
       const cause = code === "ENOENT" ? "no such program" : `cannot be run (${code})`;
@@ -45,7 +52,7 @@ export function runProgram(command: Command, more: readonly string[], mode: Mode
     };
     const output: Buffer[] = [];
     try {
-      running = spawn(program, [...args, ...more], { stdio: STDIO[mode] });
+      running = spawn(program, args, { ...options, stdio: STDIO[mode] });
     } catch (error) {
       return cannotRun(error as NodeJS.ErrnoException);
     }

@@ -4,7 +4,7 @@ import { IncoreError } from "../api/errors.ts";
 import { withoutArchivedCanister } from "./archives.ts";
 import { type Argument, hasOption, namedOutput, without } from "./arguments.ts";
 import { type Additions, CANISTER, checkedAdditions, findCanister, isStubSource } from "./canister.ts";
-import { commandIn } from "./command.ts";
+import { type Command, commandIn } from "./command.ts";
 import { compileStub } from "./compile-stub.ts";
 import { type Call, compilerWords, runCompiler } from "./compiler.ts";
 import { CheckFailure } from "./failures.ts";
@@ -19,6 +19,8 @@ import { stripSealed, strips, withoutStripping } from "./strip.ts";
 import { isNullDevice, keepIfSealed, type Output, type Warn, watchOutput } from "./watch-output.ts";
 
 const APPLE_INITIALISER = "-Wl,-init,_FINGERPRINT_premain";
+/** These change nothing. The batch files of the NDK test "%1", and break if it is a path in quotes. */
+const PLAIN_FIRST_WORDS = ["-x", "none"];
 
 /** `self` is the path that fipsld was started by. */
 export async function link(call: Call, self: string, warn: Warn): Promise<LinkReport> {
@@ -42,7 +44,12 @@ async function withAdditions(call: Call, { canister, stub }: Additions): Promise
   if (canister) added.push(canister);
   if (stub) added.push(await compileStub(call, stub));
   if (stub && hasOption(call.args, "-dynamiclib")) added.push(APPLE_INITIALISER);
+  if (added.length > 0 && (await isBatchFile(call.compiler))) added.unshift(...PLAIN_FIRST_WORDS);
   return { ...without(call, isStubSource), added };
+}
+
+async function isBatchFile({ program }: Command): Promise<boolean> {
+  return process.platform === "win32" && (await import("./batch-file.ts")).findBatchFile(program) !== undefined;
 }
 
 /** Standard input can be read only once, so such a link cannot be repeated. */

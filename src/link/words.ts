@@ -1,4 +1,4 @@
-// No shell is ever run, so commands and response files are split into words here, by the rules of their readers.
+// Commands and response files are split into words here, by the rules of their readers.
 
 /** A word, and where it stands in the text with its quotes. */
 export interface Piece {

@@ -89,7 +89,7 @@ onLinux("an argument that is not UTF-8 keeps its bytes", () => {
   const { exec, path, calls } = setUp();
   writeFileSync(path("compile.sh"), latin1(`"$1" "$2" -c ${LEGACY}.c`));
   expect(exec(["sh", "compile.sh", process.execPath, launcher("fipsld")]).status).toBe(0);
-  expect(calls()[0].files).toEqual([`"-c"\n"${LEGACY}.c"\n`]);
+  expect(calls()[0].files).toEqual([`"${LEGACY}.c"\n`]);
 });
 
 test.each([[["-filelist", "list,obj"]], [["-Wl,-filelist,list"]]])("%j may name the stub's object", async (list) => {
