@@ -1,7 +1,7 @@
 // The commands become CommonJS, which starts fastest, in a few readable files. The library is ES modules with types.
 import { execFileSync } from "node:child_process";
 import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { join, sep } from "node:path";
 import { build } from "rolldown";
 
 /** Each CPU, each format but ELF, and the proof against a canister are files that are read only when needed. */
@@ -51,7 +51,7 @@ const showControlCharacters = {
 /** Cuts the code into files at each `import()`, with what they share in files of its own. Returns the sources' paths. */
 async function bundleCommands() {
   const { output } = await build({
-    input: { cli: "src/cli/index.ts", core: "src/cli/stock.ts" },
+    input: { cli: "src/cli/index.ts", core: "src/cli/stock.ts", standalone: "src/cli/standalone.ts" },
     platform: "node",
     transform: { target: "node20" },
     plugins: [requireOnDemand, showControlCharacters],
@@ -77,7 +77,8 @@ async function bundleCommands() {
 }
 
 function writeNotices(inputs) {
-  const folders = new Set(inputs.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []));
+  const paths = inputs.map((path) => path.replaceAll(sep, "/"));
+  const folders = new Set(paths.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []));
   const notices = [...folders].sort().map((folder) => {
     const { name, version } = JSON.parse(readFileSync(join(folder, "package.json"), "utf8"));
     const licence = readdirSync(folder).find((file) => /^licen[cs]e/i.test(file));

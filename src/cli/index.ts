@@ -16,7 +16,11 @@ const PROGRAMS = {
   fips_standalone_sha1: () => import("./main/fips_standalone_sha1.ts"),
 } satisfies Record<string, () => Promise<Program>>;
 
-type ProgramName = keyof typeof PROGRAMS;
+export type ProgramName = keyof typeof PROGRAMS;
+
+export function isProgramName(name: string): name is ProgramName {
+  return Object.hasOwn(PROGRAMS, name);
+}
 
 /** Their arguments are a compiler's or a linker's, and reach it as they are. */
 const WRAPPERS: readonly ProgramName[] = ["fipsld", "fipslink"];

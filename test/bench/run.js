@@ -53,6 +53,14 @@ function sealing(library, makeCommand) {
   return { ...makeCommand(copy), prepare };
 }
 
+/** Built when it is first needed, of the same Node as the baseline. */
+let executable;
+function standalone(...args) {
+  if (!executable) execFileSync(node, ["scripts/build-standalone.js"], { cwd: root, stdio: "pipe" });
+  executable = join(root, "build/incore");
+  return { command: [executable, ...args] };
+}
+
 const apk = ({ apk, unpacked }) => verify(apk, sha256sum(unpacked));
 const tree = (path) => verify(path, sha256sum(path));
 
@@ -64,6 +72,8 @@ const WORK = {
   "seal, 2 MB": () => sealing(inputs.library(2), stock),
   "seal, 8 MB": () => sealing(inputs.library(8), stock),
   "embed, 8 MB": () => sealing(inputs.library(8), (copy) => ({ command: ours("incore", "embed", copy) })),
+  "single executable: seal, 2 MB": () => sealing(inputs.library(2), standalone),
+  "single executable: seal, 8 MB": () => sealing(inputs.library(8), standalone),
   "print, a million symbols in 3 GiB": () => stock("-dso", inputs.manySymbols()),
   "verify stripped, 8 MB of x86-64": () => verify(inputs.stripped(8)),
   "verify stripped, 8 MB of AArch64": () => verify(inputs.stripped(8, "AArch64")),

@@ -245,7 +245,8 @@ describe("extract", () => {
       const output = save("", "it's out");
       const { status, stdout } = await incore("extract", samplePath(file), "-o", output);
       expect([status, hmacOf(output)]).toEqual([0, fingerprintOf(file)]);
-      expect(stdout).toMatch(/openssl dgst -sha1 -hmac etaonrishdlcupfm '.*it'\\''s out'\n$/);
+      const word = process.platform === "win32" ? `"${output}"` : `'${output.replace("it's", "it'\\''s")}'`;
+      expect(stdout).toContain(`openssl dgst -sha1 -hmac etaonrishdlcupfm ${word}\n`);
     },
   );
 

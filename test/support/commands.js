@@ -1,6 +1,6 @@
 // Runs the commands on scratch copies of the samples.
 import { spawnSync } from "node:child_process";
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs";
 import { constants, tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -77,9 +77,9 @@ export async function incoreJson(...args) {
   return { exit: printed.status, stderr: printed.stderr, ...JSON.parse(printed.stdout) };
 }
 
-/** A folder that lasts as long as the test. */
+/** A folder that lasts as long as the test. On macOS the temporary folder is behind a link, so its real path is given. */
 export function scratch() {
-  const folder = mkdtempSync(join(tmpdir(), "incore-test-"));
+  const folder = realpathSync.native(mkdtempSync(join(tmpdir(), "incore-test-")));
   onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
   return folder;
 }

@@ -92,7 +92,10 @@ test("nothing is unpacked under a member's name, and no temporary file is left",
     "in/app.zip",
     work,
   );
-  const { status } = command("incore", ["verify", path], { cwd: join(work, "in"), env: { TMPDIR: temporary } });
+  const { status } = command("incore", ["verify", path], {
+    cwd: join(work, "in"),
+    env: { TMPDIR: temporary, TEMP: temporary },
+  });
   expect([status, readdirSync(work), readdirSync(temporary)]).toEqual([0, ["in"], []]);
 });
 

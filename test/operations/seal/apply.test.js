@@ -24,7 +24,10 @@ const withFault = (fault, ...args) =>
     node: ["--require", join(root, "test/operations/seal/faults.cjs")],
   });
 
-describe.each(["macos-universal.dylib", "msvc-x64-checksum.dll"])("%s, which takes several edits,", (file) => {
+/** macOS does not write a signed file in place. */
+const IN_PLACE = ["msvc-x64-checksum.dll", ...(process.platform === "darwin" ? [] : ["macos-universal.dylib"])];
+
+describe.each(IN_PLACE)("%s, which takes several edits,", (file) => {
   async function eachEdit() {
     const { results } = await embed(sampleBytes(file));
     const edits = results.flatMap(({ seal }) => seal.edits);

@@ -1,0 +1,2 @@
+/** What the single executable holds in place of the package's files. It is empty when Node runs the package. */
+export const held: { readCmakeModule?: () => string } = {};
