@@ -8,6 +8,10 @@ const unit = {
   testTimeout: 120_000,
   // A worker loads the source once, not for each file. So a test must put back whatever it changes in the process.
   isolate: false,
+  // Vite's loader puts a getter behind each use of an import, which slows the source's loops. So Node loads it all,
+  // and there is no vi.mock.
+  experimental: { viteModuleRunner: false, nodeLoader: false },
+  execArgv: ["--import", new URL("test/support/strip-types.js", import.meta.url).href],
   // Every Node that a test starts would first read these certificates, which takes longer than a seal.
   env: { NODE_EXTRA_CA_CERTS: "" },
 };

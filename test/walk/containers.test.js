@@ -3,8 +3,9 @@ import { createHash, createHmac } from "node:crypto";
 import { readdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { diff, verify } from "../../src/index.ts";
+import { LIMITS } from "../../src/walk/limits.ts";
 import {
   codesOf,
   command,
@@ -201,10 +202,14 @@ describe("limits", () => {
     ["zip", zip],
     ["tar", tar],
   ])("members of an inner %s count towards the same limit", async (_, pack) => {
+    // The test above walks up to the real limit, which takes seconds.
+    const { members } = LIMITS;
+    onTestFinished(() => Object.assign(LIMITS, { members }));
+    LIMITS.members = 1000;
     const header = ar([["a", Buffer.alloc(0)]]).subarray(8);
     const inner = ar([["inner", await pack([["good.so", good]])]]);
-    expect(await refusal(Buffer.concat([inner, Buffer.alloc(60 * 499_999, header)]))).toMatch(
-      /^over-limit: .*500000 members/,
+    expect(await refusal(Buffer.concat([inner, Buffer.alloc(60 * 999, header)]))).toMatch(
+      /^over-limit: .*1000 members/,
     );
   });
 });
