@@ -57,6 +57,10 @@ export function borrowFlagsOf(operation: Operation, a: Value, b: Value, bits: nu
   return operation === "sub" ? flags : { ...flags, carry: opposite(flags.carry) };
 }
 
+export function assuming({ negative, zero, carry, overflow, isCertain }: Flags, assumed: number): Flags {
+  return { negative, zero, carry, overflow, isCertain, assumed };
+}
+
 export function holds(flags: Flags, condition: number): boolean | undefined {
   if (condition >= ALWAYS) return true;
   const { negative, zero, carry, overflow } = flags;

@@ -1,7 +1,7 @@
 // The state of one path through the code, shared by every instruction set. Alone it is strict: whatever it cannot
 // decide stops it. With an observer it is tolerant, and carries on with unknowns.
 import { unsignedAt } from "./bits.ts";
-import { ALWAYS, type Flags, flagsOf, holds } from "./flags.ts";
+import { ALWAYS, assuming, type Flags, flagsOf, holds } from "./flags.ts";
 import type { Program } from "./program.ts";
 import type { CallVisitor } from "./scan.ts";
 import { type Cell, recall, remember } from "./stores.ts";
@@ -237,7 +237,7 @@ export class Machine {
     const { assumed } = this.flags;
     if (assumed !== undefined && assumed >> 1 === condition >> 1) return assumed === condition;
     const outcome = this.decideOnFlags(holds(this.flags, condition));
-    this.flags = { ...this.flags, assumed: outcome ? condition : condition ^ 1 };
+    this.flags = assuming(this.flags, outcome ? condition : condition ^ 1);
     return outcome;
   }
 

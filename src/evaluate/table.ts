@@ -36,6 +36,9 @@ const LOW_PART = 2 ** PART_BITS;
 /** A search looks only at the rows that fit the first bits of the word. */
 const KEY_BITS = 8;
 
+/** Compilers repeat themselves, and a trace goes over its code several times, so this many words are kept decoded. */
+const MOST_DECODED = 4096;
+
 /** Neighbouring bits of one field, within one part of the word. */
 interface Run {
   readonly letter: string;
@@ -62,11 +65,17 @@ interface Entry<State> {
   runs: readonly Run[] | undefined;
 }
 
+interface Decoded<State> {
+  readonly row: Row<State>;
+  readonly fields: Fields;
+}
+
 export class Table<State = Machine> {
   readonly rows: () => readonly Row<State>[];
   private entries: readonly Entry<State>[] | undefined;
   private keyScale = 1;
   private readonly entriesByKey = new Map<number, readonly Entry<State>[]>();
+  private readonly decoded = new Map<number, Decoded<State>>();
 
   /** `rows` is called on first use, so a start pays nothing for the CPUs that it does not meet. */
   constructor(rows: () => readonly Row<State>[]) {
@@ -75,11 +84,22 @@ export class Table<State = Machine> {
 
   /** Does what the row for `word` means. False if there is none. `word` has no sign. */
   execute(state: State, word: number): boolean {
-    const entry = this.match(word);
-    if (!entry) return false;
-    entry.runs ??= runsOf(entry.symbols);
-    entry.row.meaning(state, fieldsOf(word, entry.runs));
+    const decoded = this.decode(word);
+    if (!decoded) return false;
+    decoded.row.meaning(state, decoded.fields);
     return true;
+  }
+
+  decode(word: number): Decoded<State> | undefined {
+    const known = this.decoded.get(word);
+    if (known) return known;
+    const entry = this.match(word);
+    if (!entry) return undefined;
+    entry.runs ??= runsOf(entry.symbols);
+    const decoded = { row: entry.row, fields: fieldsOf(word, entry.runs) };
+    if (this.decoded.size === MOST_DECODED) this.decoded.clear();
+    this.decoded.set(word, decoded);
+    return decoded;
   }
 
   match(word: number): Entry<State> | undefined {

@@ -48,7 +48,8 @@ export class Code {
   readonly supported: boolean;
   readonly program: Program;
   readonly #bias: bigint;
-  readonly #lines = new Map<bigint, Buffer | undefined>();
+  /** Lines, and the parts of a line that cannot be known as a whole. */
+  readonly #readsBySize: Map<bigint, Buffer | undefined>[] = [];
   readonly #evaluated = new Map<bigint, Evaluation>();
   /** The evaluator asks at every step whether it is still in code. */
   #lastCode: Span = { start: 0n, end: 0n };
@@ -168,13 +169,15 @@ export class Code {
   #read(address: bigint, size: number): Buffer | undefined {
     const into = Number(BigInt.asUintN(LINE_BITS, address));
     const start = address - BigInt(into);
-    const line = into + size <= LINE_SIZE ? this.#lineAt(start) : undefined;
-    return line?.subarray(into, into + size) ?? this.#readKnown(address, size);
+    const line = into + size <= LINE_SIZE ? this.#readOnce(start, LINE_SIZE) : undefined;
+    return line?.subarray(into, into + size) ?? this.#readOnce(address, size);
   }
 
-  #lineAt(start: bigint): Buffer | undefined {
-    if (!this.#lines.has(start)) this.#lines.set(start, this.#readKnown(start, LINE_SIZE));
-    return this.#lines.get(start);
+  #readOnce(address: bigint, size: number): Buffer | undefined {
+    this.#readsBySize[size] ??= new Map();
+    const reads = this.#readsBySize[size];
+    if (!reads.has(address)) reads.set(address, this.#readKnown(address, size));
+    return reads.get(address);
   }
 
   /** Zero-filled memory is for variables, so only a relocation makes its value known. */

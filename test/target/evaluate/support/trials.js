@@ -22,15 +22,15 @@ function randomRegisters(target, random) {
 /** The rows that the evaluator goes through in `work`, as `nameOf` gives them. */
 function rowsUsed(table, work) {
   const used = [];
-  table.match = (word) => {
-    const entry = Object.getPrototypeOf(table).match.call(table, word);
-    if (entry) used.push(nameOf(entry.row));
-    return entry;
+  table.decode = (word) => {
+    const decoded = Object.getPrototypeOf(table).decode.call(table, word);
+    if (decoded) used.push(nameOf(decoded.row));
+    return decoded;
   };
   try {
     work();
   } finally {
-    delete table.match;
+    delete table.decode;
   }
   return used;
 }
