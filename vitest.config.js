@@ -11,7 +11,8 @@ const unit = {
   // Vite's loader puts a getter behind each use of an import, which slows the source's loops. So Node loads it all,
   // and there is no vi.mock.
   experimental: { viteModuleRunner: false, nodeLoader: false },
-  execArgv: ["--import", new URL("test/support/strip-types.js", import.meta.url).href],
+  // With inlining, V8 spends longer on optimising for these short runs than it wins back.
+  execArgv: ["--no-turbo-inlining", "--import", new URL("test/support/strip-types.js", import.meta.url).href],
   // Every Node that a test starts would first read these certificates, which takes longer than a seal.
   env: { NODE_EXTRA_CA_CERTS: "" },
 };
