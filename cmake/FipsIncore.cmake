@@ -1,9 +1,12 @@
 # Seals the FIPS module in a target each time that it is linked. `incore cmake-path` prints the path of this file.
 #
+#   fips_incore_link(<target> <folder> [FORCE])
 #   fips_incore_seal(<target> [IF_PRESENT] [FORCE])
 #
+# fips_incore_link does the whole job: it checks the canister and the stub in <folder> against their .sha1 files, links
+# them, and seals. fips_incore_seal only seals.
 # IF_PRESENT leaves a target without the module alone. FORCE seals in spite of errors, where a value can be written.
-# Call it in the directory that defines the target. Set FIPS_INCORE_NODE if Node is not on the path.
+# Call them in the directory that defines the target. Set FIPS_INCORE_NODE if Node is not on the path.
 
 set_property(GLOBAL PROPERTY FIPS_INCORE_SCRIPT "${CMAKE_CURRENT_LIST_FILE}")
 
@@ -69,4 +72,65 @@ function(fips_incore_seal target)
       "-DFIPS_INCORE_FILE=$<TARGET_FILE:${target}>" -P "${script}"
     COMMENT "Sealing ${target}"
     VERBATIM)
+endfunction()
+
+# Makes the object library <name> of the stub: as C, for the same CPU as <target>, and never merged with other code.
+function(_fips_incore_add_stub name source target)
+  add_library(${name} OBJECT "${source}")
+  # Hidden, so that each of two libraries in a process runs its own stub.
+  set_target_properties(${name} PROPERTIES POSITION_INDEPENDENT_CODE ON C_VISIBILITY_PRESET hidden
+    UNITY_BUILD OFF INTERPROCEDURAL_OPTIMIZATION OFF)
+  foreach(property MSVC_RUNTIME_LIBRARY OSX_ARCHITECTURES)
+    get_target_property(value ${target} ${property})
+    if(value)
+      set_property(TARGET ${name} PROPERTY ${property} "${value}")
+    endif()
+  endforeach()
+  if(MSVC)
+    target_compile_options(${name} PRIVATE /w $<$<C_COMPILER_ID:MSVC>:/GL->)
+  else()
+    # LTO renames the slot. On PowerPC the real stub calls a function that it does not declare.
+    target_compile_options(${name} PRIVATE "$<FILTER:$<TARGET_PROPERTY:${target},COMPILE_OPTIONS>,INCLUDE,^-m[^l]>"
+      -w -fno-lto -Wno-implicit-function-declaration)
+  endif()
+endfunction()
+
+function(fips_incore_link target folder)
+  cmake_parse_arguments(PARSE_ARGV 2 link "FORCE" "" "")
+  if(link_UNPARSED_ARGUMENTS)
+    message(FATAL_ERROR "fips_incore_link: unknown argument ${link_UNPARSED_ARGUMENTS}; it takes a target, a folder and FORCE")
+  endif()
+  if(NOT CMAKE_C_COMPILER_LOADED)
+    message(FATAL_ERROR "fips_incore_link: the stub must be compiled as C; add C to the languages in project()")
+  endif()
+  fips_incore_seal(${target} ${ARGN})
+
+  get_filename_component(folder "${folder}" ABSOLUTE)
+  set(stub "${folder}/fips_premain.c")
+  set(canister "${folder}/fipscanister.o")
+  if(MSVC OR CMAKE_C_SIMULATE_ID STREQUAL "MSVC")
+    set(canister "${folder}/fipscanister.lib")
+  endif()
+  set(files "${canister}" "${canister}.sha1" "${stub}" "${stub}.sha1")
+  foreach(file IN LISTS files)
+    if(NOT EXISTS "${file}")
+      message(FATAL_ERROR "fips_incore_link: ${file} is missing; name the lib folder of the installed module")
+    endif()
+  endforeach()
+
+  _fips_incore_command(checker fips_standalone_sha1)
+  add_custom_command(TARGET ${target} PRE_LINK COMMAND ${checker} --check "${canister}" "${stub}" VERBATIM)
+
+  _fips_incore_add_stub(${target}_fips_premain "${stub}" ${target})
+  set(object "$<TARGET_OBJECTS:${target}_fips_premain>")
+  # Only a link's options come before every object of the target, and only its libraries after them.
+  target_link_options(${target} BEFORE PRIVATE "${canister}")
+  if(MINGW OR CYGWIN)
+    # Here constructors run from the last object to the first.
+    set_property(TARGET ${target} APPEND PROPERTY LINK_LIBRARIES "${object}")
+  else()
+    target_link_options(${target} BEFORE PRIVATE "${object}")
+  endif()
+  add_dependencies(${target} ${target}_fips_premain)
+  set_property(TARGET ${target} APPEND PROPERTY LINK_DEPENDS "${object}" ${files})
 endfunction()

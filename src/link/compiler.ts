@@ -13,8 +13,9 @@ import { GNU, MICROSOFT } from "./words.ts";
 /** One call of fipsld. */
 export interface Call extends CommandLine {
   readonly compiler: Command;
-  /** Our own words, which go ahead of the user's. */
-  readonly added: readonly string[];
+  /** Our own words, which go before and after the user's. */
+  readonly before?: readonly string[];
+  readonly after?: readonly string[];
 }
 
 /** Tells a fipsld further down which compiler we started, since a script or ccache may stand between the two. */
@@ -40,7 +41,7 @@ export function readCall(argv: readonly string[]): Call {
   }
   process.env[STARTED] = text;
   const quoting = compilerQuoting([...command, ...words]);
-  return { ...parseCommandLine(words.slice(launched ? 1 : 0), command), compiler: { ...compiler, quoting }, added: [] };
+  return { ...parseCommandLine(words.slice(launched ? 1 : 0), command), compiler: { ...compiler, quoting } };
 }
 
 /** Node replaces the bytes of an argument that are not UTF-8. Linux still has them. */
@@ -84,7 +85,7 @@ export function compilerWords(call: Call): readonly string[] {
   const words = writtenWords(call);
   // What has fitted on our command line fits on the compiler's.
   const isAsGiven = words.length === call.given.length && call.given.every(({ text }, index) => text === words[index]);
-  const all = [...call.added, ...words];
+  const all = [...(call.before ?? []), ...words, ...(call.after ?? [])];
   const fits = isAsGiven && process.platform !== "win32" && all.every(isUnicode);
   return fits ? all : fitCommandLine(call.compiler, all);
 }

@@ -2,11 +2,12 @@
 import { existsSync } from "node:fs";
 import { IncoreError } from "../api/errors.ts";
 import { withoutArchivedCanister } from "./archives.ts";
-import { type Argument, hasOption, namedOutput, without } from "./arguments.ts";
+import { type Argument, hasOption, namedOutput, toWords, without } from "./arguments.ts";
 import { type Additions, CANISTER, checkedAdditions, findCanister, isStubSource } from "./canister.ts";
 import { type Command, commandIn } from "./command.ts";
+import { forLinker } from "./command-line.ts";
 import { compileStub } from "./compile-stub.ts";
-import { type Call, compilerWords, runCompiler } from "./compiler.ts";
+import { allArguments, type Call, compilerWords, runCompiler } from "./compiler.ts";
 import { CheckFailure } from "./failures.ts";
 import { inputPaths } from "./inputs.ts";
 import { readLibraryFile } from "./library-file.ts";
@@ -38,14 +39,26 @@ function watchOutputOf(args: readonly Argument[]): Output {
   return watchOutput(named === undefined ? ["a.out", "a.exe"] : [named, `${named}.exe`], inputPaths(args));
 }
 
-/** The call, with the canister and the stub's object ahead of its arguments. */
+/** MinGW runs constructors from the last object to the first. But a C library that the user names must follow the stub. */
+function needsStubLast(call: Call, object: string): boolean {
+  const args = allArguments(call);
+  const isMicrosofts = toWords(args).some((word) => word.endsWith("-msvc"));
+  if (isMicrosofts || hasOption(args, "-nostdlib", "-nodefaultlibs")) return false;
+  return readLibraryFile(object).target?.format === "pe";
+}
+
+/** The call, with the canister ahead of its arguments, and the stub's object where it runs before their constructors. */
 async function withAdditions(call: Call, { canister, stub }: Additions): Promise<Call> {
-  const added: string[] = [];
-  if (canister) added.push(canister);
-  if (stub) added.push(await compileStub(call, stub));
-  if (stub && hasOption(call.args, "-dynamiclib")) added.push(APPLE_INITIALISER);
-  if (added.length > 0 && (await isBatchFile(call.compiler))) added.unshift(...PLAIN_FIRST_WORDS);
-  return { ...without(call, isStubSource), added };
+  const before = canister ? [canister] : [];
+  const after: string[] = [];
+  if (stub) {
+    const object = await compileStub(call, stub);
+    if (needsStubLast(call, object)) after.push(...forLinker([object]));
+    else before.push(object);
+    if (hasOption(call.args, "-dynamiclib")) before.push(APPLE_INITIALISER);
+  }
+  if (before.length > 0 && (await isBatchFile(call.compiler))) before.unshift(...PLAIN_FIRST_WORDS);
+  return { ...without(call, isStubSource), before, after };
 }
 
 async function isBatchFile({ program }: Command): Promise<boolean> {
