@@ -52,6 +52,14 @@ test("--check takes the digest file too, and checks all that it lists", async ()
   ]);
 });
 
+test.each([
+  [DIGEST, 0],
+  [OTHER, 1],
+])("-verify prints the file's own line, as the stock script does, when %s is recorded", async (recorded, status) => {
+  const stdout = `HMAC-SHA1(lib/a.o)= ${DIGEST}\n`;
+  expect(await setUp(recorded).sha1("-verify", "lib/a.o")).toMatchObject({ status, stdout });
+});
+
 test("--digest checks against the given value", async () => {
   const { sha1 } = setUp();
   expect((await sha1("--digest", DIGEST.toUpperCase(), "lib/a.o")).status).toBe(0);

@@ -13,6 +13,7 @@ Prints the HMAC-SHA1 of each file, with the FIPS module's key.
 
   -binary       print the first file's digest as 20 raw bytes
   -c, --check   check each FILE against FILE.sha1; FILE may also be the .sha1 file
+  -verify       the same, but print each digest instead of OK
   --digest HEX  check each FILE against this digest
 
 Examples:
@@ -41,9 +42,18 @@ function check(path: string, against?: Expected): number {
   return answer(`${printable(path)}: OK\n`);
 }
 
-function checkRecorded(path: string): number {
-  if (!path.toLowerCase().endsWith(DIGEST_SUFFIX)) return check(path);
-  return forEach(describedFiles(path), (file) => check(file, { digestFile: path }));
+const printDigest = (path: string): number => answer(`HMAC-SHA1(${path})= ${fileDigest(path)}\n`);
+
+/** The stock script prints the file's own line, whether it is right or not. */
+function printAndCheck(path: string, against?: Expected): number {
+  printDigest(path);
+  checkFile(path, against);
+  return EXIT.ok;
+}
+
+function checkRecorded(path: string, checkOne: typeof check): number {
+  if (!path.toLowerCase().endsWith(DIGEST_SUFFIX)) return checkOne(path);
+  return forEach(describedFiles(path), (file) => checkOne(file, { digestFile: path }));
 }
 
 /** `--digest=HEX` as the two words that it stands for. */
@@ -75,14 +85,15 @@ export function main(args: readonly string[]): number {
   if (first === undefined) throw usage("no file was given");
   switch (option) {
     case undefined:
-      return forEach(files, (path) => answer(`HMAC-SHA1(${path})= ${fileDigest(path)}\n`));
+      return forEach(files, printDigest);
     case "-binary":
     case "--binary":
       return answer(Buffer.from(fileDigest(first), "hex"));
     case "-c":
     case "--check":
+      return forEach(files, (path) => checkRecorded(path, check));
     case "-verify":
-      return forEach(files, checkRecorded);
+      return forEach(files, (path) => checkRecorded(path, printAndCheck));
     case "--digest":
       return forEach(files, (path) => check(path, { digest }));
     default:

@@ -40,10 +40,10 @@ function seal(path: string, verbosity: number): number {
     if (isBare(result) && !isQuiet) stderr.write(`${subjectOf(result)} has no module, and is left alone\n`);
   }
   if (outcome === "refused") return refusalCode(results);
-  if (isQuiet) return EXIT.ok;
   for (const result of results) {
     if (!isBare(result) && verbosity >= VERBOSITY.debug) stderr.write(debugLines(result));
   }
+  // The stock tool prints this even when it is quiet, and scripts look for it.
   stdout.write("Fingerprint Stored\n");
   return EXIT.ok;
 }
@@ -75,7 +75,7 @@ function verifySlice({ path, slice, arch, status, computed, embedded, findings }
     return VERIFY_EXIT.unsealed;
   }
   if (status === "mismatch") {
-    say(`fingerprint mismatch: computed ${computed}, embedded ${embedded}`);
+    say(`fingerprint ${embedded} is not correct\ncalculated: ${computed}`);
     return VERIFY_EXIT.mismatch;
   }
   if (hasErrors(findings)) return EXIT.failed;
