@@ -15,7 +15,7 @@ import type { Stub } from "./stub-constructor.ts";
 const USUAL_NAMES = ["_init", "frame_dummy"];
 /** The start-up code of C libraries, of compilers and their sanitizers, and of the module. */
 const NOT_THE_USERS = [
-  /^(_init|frame_dummy|register_frame_ctor|pre_c(pp)?_init(ialization)?)$/,
+  /^(_init|load_gp|(call_)?frame_dummy|register_frame_ctor|pre_c(pp)?_init(ialization)?)$/,
   /^init_(cacheinfo|have_lse_atomics|cpu_features)$/,
   /^__(?!cxx_global_|static_initialization_)/,
   /^(_sub_I_00099_|[a-z]+san\.module_ctor|_GLOBAL__(sub_)?I[._]0*\d\d[._]|_GLOBAL__I_000100)/,
