@@ -104,6 +104,8 @@ export interface Export {
 /** How a file takes part in a process whose files all share one space of names. */
 export interface Linkage {
   soname(): string | undefined;
+  /** It takes its own definitions before any other file's. */
+  readonly isSymbolic: boolean;
   /** The libraries that it asks for, in order. */
   needed(): string[];
   /** Whether it may import or export this name. */

@@ -21,19 +21,20 @@ export function linkage(elf: Elf, dynamic: Dynamic): Linkage | undefined {
   const strings = lazy(() => dynamic.table("STRTAB", "STRSZ"));
   const stringAt = (offset: bigint | undefined) =>
     offset === undefined ? undefined : strings()?.string(Number(offset));
+  const isSymbolic = dynamic.value("SYMBOLIC") !== undefined || ((dynamic.value("FLAGS") ?? 0n) & DF_SYMBOLIC) !== 0n;
   return {
+    isSymbolic,
     soname: () => stringAt(dynamic.value("SONAME")),
     needed: () => dynamic.needed.slice(0, MOST_NEEDED).map((offset) => stringAt(offset) ?? ""),
     mentions(name) {
       const [first] = strings()?.search([Buffer.from(`${name}\0`)]) ?? [];
       return first !== undefined;
     },
-    exports: (names) => exportsNamed(elf, dynamic, names),
+    exports: (names) => exportsNamed(elf, dynamic, names, isSymbolic),
   };
 }
 
-function exportsNamed(elf: Elf, dynamic: Dynamic, names: readonly string[]): Map<string, Export> {
-  const isSymbolic = dynamic.value("SYMBOLIC") !== undefined || ((dynamic.value("FLAGS") ?? 0n) & DF_SYMBOLIC) !== 0n;
+function exportsNamed(elf: Elf, dynamic: Dynamic, names: readonly string[], isSymbolic: boolean): Map<string, Export> {
   const found = new Map<string, Export>();
   for (const { name, index, sym } of dynamicSymbolsNamed(elf, dynamic, names)) {
     const visibility = sym.other & ST_VISIBILITY_MASK;

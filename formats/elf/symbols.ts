@@ -93,7 +93,7 @@ function fromSegment(elf: Elf, dynamic: Dynamic): SymbolTable | undefined {
   return symbolTable(elf, entries.slice(0, size, "DT_SYMTAB"), strings, "dynamic-symbol");
 }
 
-/** The dynamic symbols with these names, as the loader sees them. */
+/** The dynamic symbols with these names. */
 export function* dynamicSymbolsNamed(
   elf: Elf,
   dynamic: Dynamic,
@@ -104,7 +104,8 @@ export function* dynamicSymbolsNamed(
   const wanted = strings && findNames(strings, names, "");
   if (!entries || !wanted?.size) return;
   const sym = symLayout(elf);
-  const table = entries.slice(0, countDynamicSymbols(elf, dynamic) * sym.size, "DT_SYMTAB");
+  const section = elf.sectionHeaders.find(({ type }) => type === SHT.DYNSYM);
+  const table = entries.slice(0, section?.size ?? countDynamicSymbols(elf, dynamic) * sym.size, "DT_SYMTAB");
   const fields = { entrySize: sym.size, nameField: sym.offsets.name, littleEndian: elf.littleEndian };
   for (const { bytes, offset } of table.chunks(sym.size)) {
     for (const at of entriesNamed(bytes, fields, wanted)) {

@@ -24,48 +24,63 @@ const NOT_THE_USERS = [
 ];
 const MOST_CONSTRUCTORS = 200;
 const MOST_LISTED = 5;
-const STEPS = { ofOne: 20_000, toStub: 2_000 } as const;
+const STEPS = { toSelfTest: 50_000, nearby: 2_000 } as const;
+
+interface Subject {
+  readonly clues: Clues;
+  readonly stub: Stub;
+  readonly text: Span;
+  readonly data: Span;
+}
 
 export function earlyConstructors(clues: Clues, stub: Stub, text: Span, data: Span): Finding[] {
   const { image } = clues;
+  const startOf = (pointer: bigint) => codeStart(image, pointer);
   const usual = [...findSymbols(image, USUAL_NAMES).values()].flat().map(({ address }) => address);
   const others = constructorsBefore(clues, stub)
-    .filter((pointer) => !usual.includes(pointer) && !contains(text, codeStart(image, pointer)))
-    .slice(-MOST_CONSTRUCTORS);
-  const startOf = (pointer: bigint) => codeStart(image, pointer);
+    .filter((pointer) => !usual.includes(pointer) && !contains(text, startOf(pointer)))
+    .slice(0, MOST_CONSTRUCTORS);
   const names = nameAddresses(image, others.map(startOf));
-  const early = others.filter((pointer, index) => {
-    const name = names[index];
-    // Without a name of its own, only what it does tells the user's constructor from the run time's.
-    if (name === undefined || name.includes("+0x")) return reachesSelfTest(clues, stub, pointer, data);
-    return !NOT_THE_USERS.some((pattern) => pattern.test(name));
-  });
+  const early: bigint[] = [];
+  for (const [index, pointer] of others.entries()) {
+    // A constructor may call the stub ahead of its turn.
+    if (runsStub(clues, stub, pointer)) break;
+    if (isUsers({ clues, stub, text, data }, pointer, names[index])) early.push(pointer);
+  }
   if (early.length === 0) return [];
   const places = placeNames(image, early.slice(0, MOST_LISTED).map(startOf));
   const message = `the stub runs after ${plural(early.length, "other constructor")}`;
   return [finding("stub-runs-late", message, { places })];
 }
 
-/** None unless a constructor is seen to run the stub. */
-function constructorsBefore(clues: Clues, stub: Stub): readonly bigint[] {
-  const code = clues.code();
-  const usesStub = stubUseTest(code, stub);
-  const sequences = clues.image.constructors().sequences();
-  const listing = sequences.find((sequence) => stub.pointer !== undefined && sequence.includes(stub.pointer));
-  const runsStub = (pointer: bigint) =>
-    pointer === stub.pointer || leadsTo(clues, stub, pointer, usesStub, STEPS.toStub);
-  let budget = MOST_CONSTRUCTORS;
-  for (const sequence of listing ? [listing] : sequences) {
-    const index = sequence.findIndex((pointer) => pointer === stub.pointer || (budget-- > 0 && runsStub(pointer)));
-    if (index >= 0) return sequence.slice(0, index);
-  }
-  return [];
+function isUsers({ clues, stub, text, data }: Subject, pointer: bigint, name: string | undefined): boolean {
+  // Only the self-test has a use for the data markers.
+  const hashes = ({ addresses }: Trace) => addresses.has(data.start) && addresses.has(data.end);
+  const reachesSelfTest = () => leadsTo(clues, stub, pointer, hashes, STEPS.toSelfTest);
+  // Without a name of its own, only what it does tells the user's constructor from the run time's.
+  if (name === undefined || name.includes("+0x")) return reachesSelfTest();
+  if (NOT_THE_USERS.some((pattern) => pattern.test(name))) return false;
+
+  // Compilers put the module's own constructors outside its range. They work with its code, but start no self-test.
+  const entersModule = ({ calls, jumps }: Trace) =>
+    [...jumps, ...calls.map(({ target }) => target)].some((target) => target !== undefined && contains(text, target));
+  return !leadsTo(clues, stub, pointer, entersModule, STEPS.nearby) || reachesSelfTest();
 }
 
-/** Only the self-test has a use for the data markers. */
-function reachesSelfTest(clues: Clues, stub: Stub, pointer: bigint, data: Span): boolean {
-  const hashes = ({ addresses }: Trace) => addresses.has(data.start) && addresses.has(data.end);
-  return leadsTo(clues, stub, pointer, hashes, STEPS.ofOne);
+/** None unless the stub is a constructor, or one is seen to run it. */
+function constructorsBefore(clues: Clues, stub: Stub): readonly bigint[] {
+  const sequences = clues.image.constructors().sequences();
+  const listed = sequences.flat();
+  const starter =
+    listed.find((pointer) => pointer === stub.pointer) ??
+    listed.slice(0, MOST_CONSTRUCTORS).find((pointer) => runsStub(clues, stub, pointer));
+  if (starter === undefined) return [];
+  const sequence = sequences.find((candidate) => candidate.includes(starter)) ?? [];
+  return sequence.slice(0, sequence.indexOf(starter));
+}
+
+function runsStub(clues: Clues, stub: Stub, pointer: bigint): boolean {
+  return leadsTo(clues, stub, pointer, stubUseTest(clues.code(), stub), STEPS.nearby);
 }
 
 function leadsTo(clues: Clues, stub: Stub, pointer: bigint, isGoal: (trace: Trace) => boolean, steps: number): boolean {

@@ -29,8 +29,10 @@ export function preemptibleStub(image: Image): Finding[] {
 }
 
 function isStubAlonePreemptible(image: Image): boolean {
-  const exports = image.linkage()?.exports([NAMES.stub, NAMES.signature]);
-  if (!exports?.get(NAMES.stub)?.isPreemptible || exports.get(NAMES.signature)?.isPreemptible) return false;
+  const linkage = image.linkage();
+  if (!linkage || linkage.isSymbolic) return false;
+  const exports = linkage.exports([NAMES.stub, NAMES.signature]);
+  if (!exports.get(NAMES.stub)?.isPreemptible || exports.get(NAMES.signature)?.isPreemptible) return false;
   // -Bsymbolic-functions leaves no mark but the lack of a relocation.
   return lookups(image, [NAMES.stub]).size > 0;
 }
