@@ -16,7 +16,7 @@ import {
   trace,
 } from "../evaluate/index.ts";
 
-export type { DecidedCall, Evaluation, Trace };
+export type { Evaluation, Trace };
 
 /** Memory is read and kept in aligned lines, since the evaluator asks for a few bytes at a time. */
 const LINE_BITS = 8;

@@ -2,12 +2,12 @@
 // lie outside. Which ones differs by revision, so the file's own test is followed to see whether it complains.
 import { placeNames, startOf } from "../../../formats/address-names.ts";
 import { hex } from "../../../formats/format-error.ts";
-import type { Image } from "../../../formats/image.ts";
+import type { Image, Span } from "../../../formats/image.ts";
 import { paddedString } from "../../../formats/layout.ts";
-import { contains, restOfSegment } from "../../../formats/memory.ts";
+import { contains, piecesOf, restOfSegment } from "../../../formats/memory.ts";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
-import { Code, type DecidedCall } from "../code.ts";
+import { Code } from "../code.ts";
 import { COMPLAINTS } from "./constants.ts";
 import { farBias } from "./survey.ts";
 
@@ -17,34 +17,41 @@ const LONGEST_STRING = 128;
 const FIELD = /%[ps]/g;
 const C_NAME = /^\w+$/;
 
-/** The finding for the first assertion that fails in the test at `entry`. */
-export function checkAssertions(image: Image, entry: bigint): Finding[] {
-  const bias = farBias(image);
-  const asLinked = (pointer: bigint | undefined) => (pointer === undefined ? undefined : pointer - bias);
-  for (const call of new Code(image, bias).rehearse(entry + bias)) {
-    const complaint = complaintIn(image, call, asLinked);
-    if (complaint) return [complaint];
+/** What the test is about to print. The addresses are as linked. */
+interface Complaint {
+  readonly format: string;
+  readonly fields: readonly (bigint | undefined)[];
+}
+
+/** The finding for the first assertion that fails in the test at `entry`. `hashed` is empty if the bounds are lost. */
+export function checkAssertions(image: Image, entry: bigint, hashed: readonly Span[]): Finding[] {
+  for (const complaint of complaintsOf(image, entry)) {
+    const message = explain(image, complaint, hashed);
+    if (message) return [finding("misplaced-symbol", message)];
   }
   return [];
 }
 
-type AsLinked = (pointer: bigint | undefined) => bigint | undefined;
-
-function complaintIn(image: Image, call: DecidedCall, asLinked: AsLinked): Finding | undefined {
-  for (const [position, pointer] of call.first(FORMAT_POSITIONS).entries()) {
-    const format = stringAt(image, asLinked(pointer));
-    if (!Object.values(COMPLAINTS).some((complaint) => format.startsWith(complaint))) continue;
-    const fieldCount = format.match(FIELD)?.length ?? 0;
-    if (fieldCount > 0) return confirmed(image, format, call.variadic(position + 1, fieldCount).map(asLinked));
-    if (position === 0) return finding("misplaced-symbol", `the integrity test stops with "${format.trim()}"`);
+function* complaintsOf(image: Image, entry: bigint): Generator<Complaint> {
+  const bias = farBias(image);
+  const asLinked = (pointer: bigint | undefined) => (pointer === undefined ? undefined : pointer - bias);
+  for (const call of new Code(image, bias).rehearse(entry + bias)) {
+    for (const [position, pointer] of call.first(FORMAT_POSITIONS).entries()) {
+      const format = stringAt(image, asLinked(pointer));
+      if (!Object.values(COMPLAINTS).some((complaint) => format.startsWith(complaint))) continue;
+      const fieldCount = format.match(FIELD)?.length ?? 0;
+      if (fieldCount > 0) yield { format, fields: call.variadic(position + 1, fieldCount).map(asLinked) };
+      else if (position === 0) yield { format, fields: [] };
+    }
   }
-  return undefined;
 }
 
-/** A register may hold the format by chance, so the addresses that it is to print must bear it out. */
-function confirmed(image: Image, format: string, fields: readonly (bigint | undefined)[]): Finding | undefined {
+/** The format's address may be passed by chance, as when it starts a range. So the fields must bear the complaint out. */
+function explain(image: Image, { format, fields }: Complaint, hashed: readonly Span[]): string | undefined {
+  if (fields.length === 0) return `the integrity test stops with "${format.trim()}"`;
   const [start, symbol, end] = fields.slice(-3);
   if (start === undefined || symbol === undefined || end === undefined) return undefined;
+  if (!mayBeBounds(image, { start, end }, hashed)) return undefined;
   const belongsInside = format.startsWith(COMPLAINTS.outside);
   // AWS-LC counts a symbol at the end as inside, and one at the start as outside, when it wants it outside.
   const fails = belongsInside ? !contains({ start, end }, symbol) : start < symbol && symbol <= end;
@@ -55,7 +62,12 @@ function confirmed(image: Image, format: string, fields: readonly (bigint | unde
   const [place = ""] = C_NAME.test(printedName) ? [`${printedName} at ${hex(address)}`] : placeNames(image, [address]);
   const [wanted, actual] = belongsInside ? ["inside", "outside"] : ["outside", "inside"];
   const demand = `the integrity test requires ${place} to lie ${wanted} ${hex(start)} to ${hex(end)}`;
-  return finding("misplaced-symbol", `${demand}, and it lies ${actual}`);
+  return `${demand}, and it lies ${actual}`;
+}
+
+function mayBeBounds(image: Image, span: Span, hashed: readonly Span[]): boolean {
+  if (hashed.length === 0) return piecesOf(image, span) !== undefined;
+  return hashed.some(({ start, end }) => start === span.start && end === span.end);
 }
 
 /** Empty where there is none. */

@@ -73,7 +73,7 @@ function find(image: Image, options: FindOptions): Module | undefined {
 
   const located = fuller(named, inCode[0]) ?? locateBySections(image, tests);
   const test = located ? located.test() : tests()[0];
-  const failures = test ? checkAssertions(image, test.entry) : [];
+  const failures = test ? checkAssertions(image, test.entry, located?.ranges.map(rangeSpan) ?? []) : [];
   if (!located) {
     const needed = isShared ? [...TEXT, ...DATA] : TEXT;
     const missing = needed.filter((name) => !symbol(name));

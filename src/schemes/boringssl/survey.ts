@@ -27,7 +27,6 @@ export interface PassedSpan extends Span {
 /** Keys, digests and messages are passed with their lengths too, and are no longer than this. */
 export const LONGEST_CONSTANT = 128n;
 const STEP_LIMIT = 8000;
-const AARCH64_CALL_SIZE = 4n;
 /** An image that may move is followed up here, where no length or counter passes for an address. */
 const FAR_BIAS = 0x4000_0000n;
 
@@ -45,13 +44,10 @@ export function surveyor(image: Image): (entry: bigint) => Survey {
 
   function survey(entry: bigint): Survey {
     const { addresses, reads, calls } = code.trace(entry + bias, STEP_LIMIT);
-    // AArch64 keeps a call's return address in a register, where it looks like any other that was formed.
-    const returns = new Set(image.arch === "aarch64" ? calls.map(({ site }) => site + AARCH64_CALL_SIZE) : []);
-    const formed = [...addresses].filter((address) => !returns.has(address));
     return {
       entry,
       argumentsKnown,
-      formed: new Set(formed.map((address) => address - bias)),
+      formed: new Set([...addresses].map((address) => address - bias)),
       read: new Set(reads.map(({ address }) => address - bias)),
       calls: calls.map(({ target, args }) => ({
         target: pointer(target),

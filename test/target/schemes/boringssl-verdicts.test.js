@@ -54,6 +54,10 @@ describe.concurrent("a symbol on the wrong side of the bounds", () => {
     ["sample_sign", FUNCTION, { cpu: "x86_64", rule: "static", opt: "-O0", macros: AWS_LC }],
     ["sample_primes", TABLE, library("aarch64", { cc: "clang", opt: "-Os", macros: AWS_LC, exports: "none" })],
     ["sample_sign", FUNCTION, library("thumb", { cc: "clang", macros: BORINGSSL })],
+    // gcc starts the data range with the complaint's format, so calls that are no complaint pass it too.
+    ["sample_primes", TABLE, library("thumb", { macros: BORINGSSL })],
+    // The text ends with a call that never returns, so its end is a return address too.
+    ["sample_primes", TABLE, library("aarch64", { opt: "-O1", macros: BORINGSSL })],
     ["sample_primes", TABLE, library("arm", { opt: "-Os", macros: AWS_LC })],
     ["sample_primes", TABLE, library("i686", { cc: "clang", macros: BORINGSSL })],
     ["sample_sign", FUNCTION, library("ppc64le", { macros: AWS_LC })],
