@@ -7,7 +7,7 @@ import { isProgramName, type ProgramName, start } from "./index.ts";
 /** Chooses the command where no link can be made, as in the CMake module. */
 const AS = "--as";
 
-export function startStandalone(readCmakeModule: () => string): Promise<void> {
+export async function startStandalone(readCmakeModule: () => string): Promise<void> {
   held.readCmakeModule = readCmakeModule;
   const args = process.argv.slice(2);
   const [first, second = ""] = args;
@@ -16,7 +16,9 @@ export function startStandalone(readCmakeModule: () => string): Promise<void> {
   // A script sees its own path here, and fipsld looks for the module beside that.
   const self = name === "fipsld" ? pathCalledBy(process.argv0) : process.execPath;
   process.argv = [process.execPath, self, ...(isChosen ? args.slice(2) : args)];
-  return start(name);
+  await start(name);
+  // All is written, so Node need not take its heap apart. Only a Windows console is written to through a stream.
+  if (process.platform !== "win32") process.exit();
 }
 
 /** Any other name, such as that of a download, is incore. */

@@ -5,9 +5,10 @@ import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { inSamples, spawn, step } from "../../samples/toolchain/tools.js";
 import { closeWorkFolder, openWorkFolder } from "../../samples/toolchain/work-folder.js";
 import { assemble } from "../../scripts/standalone/assemble.js";
-import { hmac } from "../link/project.js";
+import { hmac, project } from "../link/project.js";
 import { copyOf, fingerprintOf, holds, root, sampleBytes, save, scratch, sealedBytes } from "../support/commands.js";
 import { zip } from "../support/containers.js";
+import { samplePath } from "../support/samples.js";
 import { runOnWindows, windowsNode, windowsPath } from "./support/windows-node.js";
 
 const COMMANDS = Object.keys(JSON.parse(readFileSync(join(root, "package.json"), "utf8")).bin);
@@ -83,7 +84,7 @@ describe("on Linux", () => {
     symlinkSync(executable, join(cwd, "bin/fipsld"));
     const env = { PATH: `${cwd}/bin:${bin}`, FIPSLD_CC: "cc" };
     await must(["fipsld", "-shared", "-Wl,-Bsymbolic", "-o", "libfips.so"], { cwd, env });
-    expect(await must(["incore", "verify", "libfips.so"], { cwd })).toContain("1 of 1 module verified");
+    expect(await must(["incore", "verify", "libfips.so"], { cwd })).toMatch(/^match /);
   });
 
   test("its CMake module seals without Node, and is written once", async () => {
@@ -127,6 +128,20 @@ describe("for Windows", () => {
     const env = { WINEPATH: windowsPath(join(work, "windows")) };
     const { stdout } = await runOnWindows(work, ["cmd.exe", "/c", "both.cmd"], { cwd, env });
     expect(stdout).toBe(`HMAC-SHA1(a.so)= ${hmac(sampleBytes("thumb.so"))}\n`.repeat(2));
+  });
+
+  test("as fipsld it links through a batch file, and seals", async () => {
+    const { install, plan, write, path, read } = project();
+    for (const name of ["fipscanister.o", "fips_premain.c"]) install(`lib/${name}`);
+    plan({ cc: { gives: windowsPath(samplePath("arm-exe")) } });
+    const mock = [await windowsNode(work), join(root, "test/link/mock-tool.cjs")].map((at) => `"${windowsPath(at)}"`);
+    write("cc.cmd", `@${mock.join(" ")} cc %*\r\n`);
+    const fipsld = join(work, "windows/fipsld.exe");
+    linkSync(executable, fipsld);
+    const options = { cwd: path("."), env: { FIPSLD_CC: "cc", FIPSLIBDIR: "lib" } };
+    const outcome = await runOnWindows(work, [fipsld, "-o", "app", "a.o", "libcrypto.a"], options);
+    expect(outcome).toEqual({ status: 0, stdout: "", stderr: "" });
+    expect(read("app")).toContain(fingerprintOf("arm-exe"));
   });
 
   test("its CMake module names it, with forward slashes", async () => {
