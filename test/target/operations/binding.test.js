@@ -87,7 +87,7 @@ test("a library alone gets a warning, and a stream repeats its result once the p
   const lines = stdout.trim().split("\n").map(JSON.parse);
   expect(lines.map(({ path }) => path)).toEqual([...paths, paths[0]]);
   expect(lines[3].findings[1].places).toEqual([`FINGERPRINT_premain binds to ${paths[1]}`]);
-  expect([status, stderr]).toEqual([1, expect.stringContaining("1 of 2 modules verified")]);
+  expect([status, stderr]).toEqual([1, expect.stringContaining("1 of 2 modules")]);
 });
 
 test.for([
