@@ -8,6 +8,10 @@ interface Kind {
   readonly remedy: string;
 }
 
+/** Goes with every remedy that changes how the module itself is built. */
+export const POLICY = "the module's Security Policy may forbid that";
+/** An auditor can neither build the file again nor get its linker map. */
+const IF_NOT_YOURS = "if it is not your build, run its self-test on the target";
 const FAILS = "the self-test fails at run time, whatever is embedded";
 const UNKNOWN = "the fingerprint cannot be computed from this file";
 const RUN_THE_STUB =
@@ -18,7 +22,7 @@ export const FINDINGS = {
   "relocation-in-range": {
     severity: "error",
     effect: FAILS,
-    remedy: "build the module with -fPIC, and link with -Wl,-z,text to catch this early",
+    remedy: `build the module with -fPIC (${POLICY}); link with -Wl,-z,text to catch this early`,
   },
   "undecoded-relocations": {
     severity: "warning",
@@ -33,24 +37,27 @@ export const FINDINGS = {
   "no-reference-point": {
     severity: "error",
     effect: "no fingerprint can ever pass: the module fails with FIPS_R_UNSUPPORTED_PLATFORM",
-    remedy: "build the module for a platform that it knows, or with -DFIPS_REF_POINT_IS_CROSS_COMPILER_AWARE",
+    remedy: `build the module for a platform that it knows, or with -DFIPS_REF_POINT_IS_CROSS_COMPILER_AWARE (${POLICY})`,
   },
   "bad-range": {
     severity: "error",
     effect: "the self-test crashes, or protects none of the module",
-    remedy: "link the canister as one object, without --icf, --sort-section or -flto",
+    remedy: `link the canister as one object, without -Wl,--sort-section=name; or build it without LTO (${POLICY})`,
   },
   "misplaced-symbol": {
     severity: "error",
     effect: FAILS,
     remedy:
-      "build the module as its own build system does, without -ffunction-sections, -fdata-sections or -flto; " +
+      "build the module as its own build system does, without -ffunction-sections, -fdata-sections or LTO; " +
       "for gcc's cold sections add -fno-reorder-functions, if the module's Security Policy allows that",
   },
   "unknown-instruction": {
     severity: "error",
     effect: UNKNOWN,
-    remedy: "build the module with -DFIPS_REF_POINT_IS_CROSS_COMPILER_AWARE and seal before stripping, or link twice",
+    remedy:
+      "link twice, with -DHMAC_SHA1_SIG set to the string that the first program prints; " +
+      `or build the module with -DFIPS_REF_POINT_IS_CROSS_COMPILER_AWARE (${POLICY}) and seal before stripping; ` +
+      IF_NOT_YOURS,
   },
   "unknown-rule": {
     severity: "error",
@@ -62,7 +69,9 @@ export const FINDINGS = {
     severity: "error",
     effect: UNKNOWN,
     remedy:
-      "link the whole module, without LTO; if the file is stripped, use it as it was before, or give --map; a file that once verified may have been tampered with",
+      `link the whole module, built without -flto (${POLICY}); ` +
+      "if the file is stripped, use it as it was before, or give --map; " +
+      `${IF_NOT_YOURS}; a file that once verified may have been tampered with`,
   },
   "duplicate-marker": {
     severity: "error",
@@ -77,13 +86,14 @@ export const FINDINGS = {
   "execute-only-range": {
     severity: "error",
     effect: "the self-test crashes when it reads its own code",
-    remedy: "make the segment readable (lld: -Wl,--no-execute-only; PE: R among the flags of /SECTION)",
+    remedy: "make the code readable (lld: -Wl,--no-execute-only; Microsoft: /SECTION:fipstx,ER)",
   },
   "writable-range": {
     severity: "warning",
     effect: "the self-test fails if anything writes there before it runs",
     remedy:
-      "keep the module's code and constants in read-only segments: look for -N, -segprot, /SECTION or a linker script",
+      "keep the module's code and constants read-only: mend the linker script, " +
+      "or link without what makes them writable (GNU: -Wl,-N; Apple: -Wl,-segprot; Microsoft: /SECTION)",
   },
   "padding-in-range": {
     severity: "warning",
@@ -93,7 +103,7 @@ export const FINDINGS = {
   "encrypted-range": {
     severity: "error",
     effect: UNKNOWN,
-    remedy: "use the build from before it went to the App Store",
+    remedy: "use the build from before it went to the App Store; if it is not yours, ask the vendor for it",
   },
   "not-linked": {
     severity: "error",
@@ -143,12 +153,13 @@ export const FINDINGS = {
   "unknown-slot": {
     severity: "error",
     effect: "whether the file is sealed, and with what, cannot be told",
-    remedy: "use the file as it was before stripping, or give its linker map with --map",
+    remedy: `use the file as it was before stripping, or give its linker map with --map; ${IF_NOT_YOURS}`,
   },
   "unknown-hash": {
     severity: "error",
     effect: UNKNOWN,
-    remedy: "say which one the module uses, with --hash sha256 or --hash sha512",
+    remedy:
+      "say which one the module uses, with --hash sha256 or --hash sha512; a sealed file is intact if either matches",
   },
   "slot-in-range": {
     severity: "error",
@@ -185,8 +196,8 @@ export const FINDINGS = {
     severity: "warning",
     effect: "the self-test still passes if these bytes are changed",
     remedy:
-      "build the module with -fno-reorder-functions -fno-reorder-blocks-and-partition -fno-merge-constants, " +
-      "and without -ffunction-sections, -fdata-sections or -flto",
+      "build the module with gcc and -fno-reorder-functions -fno-reorder-blocks-and-partition -fno-merge-constants, " +
+      `which clang lacks, and without -ffunction-sections -fdata-sections (${POLICY})`,
   },
   "wrong-canister": {
     severity: "warning",

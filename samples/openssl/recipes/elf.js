@@ -15,9 +15,9 @@ const OUTPUTS = {
 
 /** The program that calls a shared build. It can find the library only through LD_PRELOAD, so any copy can be run. */
 async function buildHost({ cpu, host = {} }, dir) {
-  const { output = "pie", sources = [] } = host;
+  const { output = "pie", sources = [], cflags = [] } = host;
   const gcc = `${CPUS[cpu].triple}-gcc`;
-  const objects = await compile([gcc, "-O1", ...OUTPUTS[output].cflags], [APP, ...sources].map(source), dir);
+  const objects = await compile([gcc, "-O1", ...OUTPUTS[output].cflags, ...cflags], [APP, ...sources].map(source), dir);
   await step([gcc, ...OUTPUTS[output].ldflags, "-o", "host", ...objects, LIBRARY], { cwd: dir });
   return join(dir, "host");
 }

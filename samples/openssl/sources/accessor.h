@@ -4,6 +4,11 @@
  */
 #include "program_counter.h"
 
+/* The real module's own switch. */
+#ifdef FIPS_REF_POINT_IS_CROSS_COMPILER_AWARE
+#define SAMPLE_ACCESSOR_MARKER
+#endif
+
 #if !defined(SAMPLE_ACCESSOR_MARKER) && !defined(SAMPLE_ACCESSOR_TAG) && !defined(SAMPLE_ACCESSOR_PC) && \
     !defined(SAMPLE_ACCESSOR_NULL)
 #if defined(_MSC_VER)

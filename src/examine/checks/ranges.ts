@@ -10,7 +10,8 @@ const FOUR_GIB = 1n << 32n;
 const FOLDED_BOUNDS = {
   cause: "identical code folding has probably merged its two bounds",
   effect: "the self-test passes, but protects none of this range",
-  remedy: "link without identical code folding (--icf=none, /OPT:NOICF, -no_deduplicate) and without LTO",
+  remedy:
+    "link without identical code folding (gold, lld: -Wl,--icf=none; Microsoft: /OPT:NOICF; Apple: -Wl,-no_deduplicate)",
 };
 
 export function checkRanges({ image, module, bias }: Subject): Finding[] {

@@ -4,7 +4,7 @@ import { placeNames } from "../../../formats/address-names.ts";
 import { hex } from "../../../formats/format-error.ts";
 import type { Image, Relocation } from "../../../formats/image.ts";
 import { contains, overlaps, piecesOf, spanOf } from "../../../formats/memory.ts";
-import { finding, plural } from "../../api/findings.ts";
+import { FINDINGS, finding, POLICY, plural } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import type { Range } from "../../schemes/module.ts";
 import { hashedSpans, rangeSpan } from "../../schemes/module.ts";
@@ -13,14 +13,21 @@ import type { Subject } from "./subject.ts";
 const MOST_LISTED = 5;
 const SMALLEST_PAGE = 0x1000n;
 
-const REMEDIES: Partial<Record<Image["format"], string>> = {
-  macho:
-    "build the module as position-independent code, without -mdynamic-no-pic, and keep pointers out of its constants",
-  pe: "link with /FIXED /DYNAMICBASE:NO and a /BASE that is free (MinGW: -Wl,--disable-dynamicbase,--disable-reloc-section), or keep absolute addresses out of the module",
-};
+const NO_POINTERS = `keep absolute addresses out of the module's code and constants (${POLICY})`;
+const MINGW_FIXED = "-Wl,--disable-dynamicbase,--disable-reloc-section";
+const FIX_PROGRAM = `link it for one address (Microsoft: /FIXED /DYNAMICBASE:NO; MinGW: ${MINGW_FIXED})`;
+const FIX_LIBRARY =
+  "link it for one address that is free (Microsoft: /FIXED /DYNAMICBASE:NO /BASE:0xFB00000; " +
+  `MinGW leaves every DLL movable, so link the module into the program, with ${MINGW_FIXED})`;
+const IMPORT_REMEDY = `declare imported data __declspec(dllimport) (${POLICY}), and keep the import table out of the module's sections`;
 
-const IMPORT_REMEDY =
-  "declare imported data __declspec(dllimport), and keep the import table out of the module's sections";
+function remedyFor({ format, arch, kind }: Image, isImport: boolean): string {
+  if (format === "elf") return FINDINGS["relocation-in-range"].remedy;
+  if (format === "macho") return NO_POINTERS;
+  if (isImport) return IMPORT_REMEDY;
+  if (arch === "arm" || arch === "aarch64") return `Windows on ARM moves every image, so ${NO_POINTERS}`;
+  return `${kind === "library" ? FIX_LIBRARY : FIX_PROGRAM}, or ${NO_POINTERS}`;
+}
 
 function relocationsInRange({ image, recipe }: Subject): Relocation[] {
   const found = hashedSpans(recipe)
@@ -52,15 +59,15 @@ function describe(subject: Subject, found: readonly Relocation[]): Finding {
       severity: "warning",
       places,
       effect: "the self-test fails if that address is taken, or if the system forces ASLR",
-      remedy: "link with /FIXED, so that it fails to load rather than moves, and choose a /BASE that is free",
+      remedy: remedyFor(image, false),
     });
   }
   const isPe = image.format === "pe";
   const isImport = isPe && found.some(({ cause }) => cause === "symbol");
   const isAslr = isPe && image.placement === "anywhere" && found.some(({ cause }) => cause === "move");
-  const remedy = isImport ? IMPORT_REMEDY : REMEDIES[image.format];
+  const remedy = remedyFor(image, isImport);
   const why = isAslr ? "ASLR is on, so " : "";
-  return finding("relocation-in-range", `${why}the loader rewrites ${what}`, { places, ...(remedy && { remedy }) });
+  return finding("relocation-in-range", `${why}the loader rewrites ${what}`, { places, remedy });
 }
 
 function listPlaces(image: Image, found: readonly Relocation[]): string[] {

@@ -1,0 +1,214 @@
+// Advice works: each remedy is followed to the letter, with each toolchain that it names.
+// faults.test.js and diagnosis.test.js follow those that name no flag, and only change what is linked.
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { describe, expect, test } from "vitest";
+import * as boringssl from "../../../samples/boringssl/recipes/build.js";
+import { run } from "../../../samples/openssl/recipes/build.js";
+import { APP, CANISTER, STUB, source } from "../../../samples/openssl/recipes/canister.js";
+import { FAULTS } from "../../../samples/openssl/recipes/faults.js";
+import { library, linux, microsoft, OTHER_BASE } from "../../../samples/openssl/recipes/shorthand.js";
+import { strippedCopy } from "../../../samples/toolchain/copies.js";
+import { step } from "../../../samples/toolchain/tools.js";
+import { FINDINGS, POLICY } from "../../../src/api/findings.ts";
+import { root } from "../../support/commands.js";
+import { expectGoodBuild, expectSelfTest, report, sealByHand, useBuilder } from "../support/suite.js";
+import { NOT_PIC, REBUILDS } from "./remedies.js";
+
+const build = useBuilder();
+const FLAG = /(?<=^|[\s(`"])(?:--?[A-Za-z]|\/[A-Z]{3})[\w,:=-]*(?<![,:])/g;
+const flagsIn = (text) => text.match(FLAG) ?? [];
+/** For each code, the flags that a test below follows. */
+const followed = new Map();
+
+/** Declares a test. It gets the remedy's `words` as flags, and `expectAdvice` to check that a command prints them. */
+function follow(code, words, name, body) {
+  followed.set(code, [...(followed.get(code) ?? []), ...flagsIn(words)]);
+  async function expectAdvice(...args) {
+    const findings = (await report(...args)).results.flatMap((result) => result.findings);
+    expect(findings.map((finding) => finding.code)).toContain(code);
+    const { remedy } = findings.find((finding) => finding.code === code);
+    expect(remedy).toContain(words);
+    return remedy;
+  }
+  test.concurrent(`${code}: ${name}`, (context) => body({ flags: words.split(" "), expectAdvice, context }));
+}
+
+async function expectClean(...args) {
+  expect(await report(...args)).toMatchObject({ status: 0, problems: [] });
+}
+
+/** What shows the finding. A Microsoft image has its symbols in its map. */
+function subjectOf(code, { file, host, map, dir }) {
+  if (code === "copy-relocation") return [host];
+  if (code === "unprotected-code") return ["--canister", join(dir, CANISTER), file];
+  return map ? ["--map", map, file] : [file];
+}
+
+describe("building again", () => {
+  for (const { code, name, words, faulty, mended, changesModule } of REBUILDS) {
+    follow(code, words, name, async ({ expectAdvice, context }) => {
+      const remedy = await expectAdvice("verify", ...subjectOf(code, await build(faulty, context)));
+      if (changesModule) expect(remedy).toContain(POLICY);
+      const built = await build(mended, context);
+      const { problems } = await report("verify", ...subjectOf(code, built));
+      expect(problems).toEqual([]);
+      await expectGoodBuild(built, { flags: built.map ? ["--map", built.map] : [] });
+    });
+  }
+
+  follow("relocation-in-range", "-Wl,-z,text", "every linker catches it early", async ({ flags, ...rest }) => {
+    await rest.expectAdvice("verify", (await build(NOT_PIC, rest.context)).file);
+    for (const linker of ["bfd", "gold", "lld"]) {
+      const strict = { ...NOT_PIC, linker, ldflags: [...NOT_PIC.ldflags, ...flags] };
+      await expect(build(strict, rest.context), linker).rejects.toThrow(/relocation/);
+    }
+  });
+
+  follow("unknown-instruction", "-DHMAC_SHA1_SIG", "linking twice", async ({ flags, expectAdvice, context }) => {
+    const { recipe } = FAULTS["unknown-instruction"];
+    const first = await build(recipe, context);
+    await expectAdvice("verify", first.file);
+    const second = await build({ ...recipe, cflags: [`${flags}="${(await run(first)).fingerprint}"`] }, context);
+    await expectSelfTest("pass", second, second.file);
+  });
+});
+
+describe("calling the tool otherwise", () => {
+  /** In the large code model no call is direct, so a stripped file does not show the hashing function. */
+  const opaque = (stub, ...ldflags) =>
+    linux("x86_64", { output: "exe", stub, cflags: ["-mcmodel=large"], ldflags: ["-Wl,-Map,map", ...ldflags] });
+  const NEED_NAMES = {
+    "missing-marker": opaque(true),
+    "unknown-slot": opaque(false, "-Wl,--export-dynamic-symbol=FIPS_text_*"),
+  };
+
+  for (const [code, recipe] of Object.entries(NEED_NAMES)) {
+    follow(code, "--map", "the map, or the file before stripping", async ({ flags, expectAdvice, context }) => {
+      const built = await build(recipe, context);
+      const stripped = await strippedCopy(built, built.file);
+      expect(await expectAdvice("verify", stripped)).toContain("if it is not your build");
+      await expectGoodBuild(built);
+      await expectGoodBuild({ ...built, file: stripped }, { flags: [...flags, join(built.dir, "map")] });
+    });
+  }
+
+  for (const option of ["--map", "--force"]) {
+    follow("no-slot", option, `${option} for a slot with no name`, async ({ flags, expectAdvice, context }) => {
+      const built = await build(microsoft("x86_64", { stub: false }), context);
+      await expectAdvice("verify", built.file);
+      expect((await report("embed", ...flags, ...(option === "--map" ? [built.map] : []), built.file)).status).toBe(0);
+      await expectSelfTest("pass", built, built.file);
+    });
+  }
+
+  follow("bad-base", "--base", "no base, or a possible one", async ({ flags, expectAdvice, context }) => {
+    const sealed = await expectGoodBuild(await build(library("x86_64"), context));
+    await expectAdvice("verify", ...flags, "0x123", sealed);
+    await expectClean("verify", sealed);
+    await expectClean("verify", ...flags, OTHER_BASE, sealed);
+  });
+
+  follow("no-module", "--if-present", "passing over a file", async ({ flags, expectAdvice, context }) => {
+    const { host } = await build(library("x86_64"), context);
+    await expectAdvice("embed", host);
+    await expectClean("embed", ...flags, host);
+  });
+
+  follow("not-linked", "linked from it", "the program", async ({ expectAdvice, context }) => {
+    const built = await build(linux("x86_64"), context);
+    await expectAdvice("verify", join(built.dir, CANISTER));
+    await expectGoodBuild(built);
+  });
+
+  follow("wrong-canister", "--canister", "the right one", async ({ flags, expectAdvice, context }) => {
+    const [built, other] = [
+      await build(linux("x86_64"), context),
+      await build(linux("x86_64", { opt: "-O0" }), context),
+    ];
+    const sealed = await expectGoodBuild(built);
+    await expectAdvice("verify", ...flags, join(other.dir, CANISTER), sealed);
+    await expectClean("verify", ...flags, join(built.dir, CANISTER), sealed);
+  });
+
+  follow("unknown-hash", "--hash sha256", "naming the hash", async ({ flags, expectAdvice, context }) => {
+    const { dir } = await build(linux("x86_64"), context);
+    const built = await boringssl.build({ cpu: "arm", rule: "shared", output: "shared", hash: "half" }, dir);
+    await expectAdvice("verify", built.file);
+    await expectClean("embed", ...flags, built.file);
+    expect((await boringssl.run(built, built.file)).passed).toBe(true);
+  });
+
+  follow("signed-file", "--force", "sealing, and signing again", async ({ flags, expectAdvice, context }) => {
+    const built = await build(microsoft("x86_64"), context);
+    const inFolder = (command) => step(command.split(" "), { cwd: built.dir });
+    const sign = (from, to) => inFolder(`osslsigncode sign -certs cert.pem -key key.pem -in ${from} -out ${to}`);
+    await inFolder("openssl req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out cert.pem -subj /CN=test");
+    await sign("sample.exe", "signed.exe");
+    await expectAdvice("embed", join(built.dir, "signed.exe"));
+    expect((await report("embed", ...flags, join(built.dir, "signed.exe"))).status).toBe(0);
+    await sign("signed.exe", "again.exe");
+    await inFolder("osslsigncode verify -CAfile cert.pem -in again.exe");
+    await expectSelfTest("pass", built, join(built.dir, "again.exe"));
+  });
+
+  follow("stray-stub", "only into the library", "a program without it", async ({ expectAdvice, context }) => {
+    const built = await build(library("x86_64"), context);
+    const [sealed, stray] = [await expectGoodBuild(built), join(built.dir, "stray")];
+    await step(["gcc", "-o", stray, source(APP), source(STUB), sealed]);
+    await expectAdvice("verify", stray);
+    await expectClean("embed", "--if-present", built.host);
+  });
+
+  follow("stale-signature", "incore embed", "sealing again", async ({ expectAdvice, context }) => {
+    const built = await build(microsoft("x86_64", { ldflags: ["/release"] }), context);
+    const stale = await sealByHand(built.file, (await run(built)).fingerprint);
+    await expectAdvice("verify", stale);
+    await report("embed", stale);
+    await expectClean("verify", stale);
+    await expectSelfTest("pass", built, stale);
+  });
+});
+
+describe("every flag in a remedy is followed by a test", () => {
+  const read = (path) => readFileSync(join(root, path), "utf8");
+  /** The manual also names these, to say what they do and not as a way out. */
+  const EXPLAINED = {
+    "unknown-rule": ["--force"],
+    "unprotected-code": ["--canister"],
+    "stub-preemptible": ["--exclude-libs"],
+    "foreign-binding": ["--pid", "-Bsymbolic-functions"],
+    "not-trusted": ["--trust"],
+    "not-proved": ["--trust"],
+  };
+  /** These faults take more than one sample, and the file that builds them follows their remedies too. */
+  const ELSEWHERE = {
+    "bad-range": "test/target/schemes/boringssl-verdicts.test.js",
+    "misplaced-symbol": "test/target/schemes/boringssl-verdicts.test.js",
+    "stub-preemptible": "test/target/operations/binding.test.js",
+    "foreign-binding": "test/target/operations/binding.test.js",
+    "no-reference": "test/provenance/trust.test.js",
+  };
+  const unfollowed = (code, text) => {
+    const elsewhere = ELSEWHERE[code] ? flagsIn(read(ELSEWHERE[code])) : [];
+    const known = [...(followed.get(code) ?? []), ...elsewhere, ...(EXPLAINED[code] ?? [])];
+    return flagsIn(text).flatMap((flag) => (known.includes(flag) ? [] : `${code} ${flag}`));
+  };
+
+  test("of a finding", () => {
+    expect(Object.entries(FINDINGS).flatMap(([code, { remedy }]) => unfollowed(code, remedy))).toEqual([]);
+  });
+
+  test("of the manual", () => {
+    const entries = read("docs/troubleshooting.md").matchAll(/^### (.*)\n([^#]*)/gm);
+    expect([...entries].flatMap(([, code, text]) => unfollowed(code, text))).toEqual([]);
+  });
+
+  test("of a check", () => {
+    const sources = readdirSync(join(root, "src/examine/checks")).map((name) => read(`src/examine/checks/${name}`));
+    const strings = sources.flatMap((source) => source.match(/"[^"\n]*"|`[^`\n]*`/g));
+    const known = [...followed.values()].flat();
+    // The report lists unprotected code in full with --json.
+    expect(strings.flatMap(flagsIn).filter((flag) => !known.includes(flag) && flag !== "--json")).toEqual([]);
+  });
+});
