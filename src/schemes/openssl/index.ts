@@ -108,7 +108,8 @@ function landmarksOf(clues: Clues, data: Range): Map<string, bigint> {
 }
 
 function copiedMarkers({ image, symbol }: Clues): Finding[] {
-  if (image.kind !== "executable") return [];
+  // An old program with a soname looks like a library, so the kind does not decide this.
+  if (image.format !== "elf") return [];
   const places: string[] = [];
   for (const marker of [symbol("dataStart"), symbol("dataEnd")]) {
     if (!marker) continue;
