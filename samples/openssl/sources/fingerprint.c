@@ -5,7 +5,9 @@
 #define SAMPLE_KEY "etaonrishdlcupfm"
 #endif
 
+#ifndef SAMPLE_KEY_IN_CODE
 MODULE_CONST static const char key[] = SAMPLE_KEY;
+#endif
 MODULE_CONST static const char version[] = "FIPS 2.0.0 sample module 1 Jan 2026";
 
 MODULE_CODE const char *FIPS_module_version_text(void) { return version; }
@@ -19,6 +21,9 @@ MODULE_CODE unsigned int FIPS_incore_fingerprint(unsigned char *digest, unsigned
   uintptr_t start = (uintptr_t)FIPS_rodata_start, end = (uintptr_t)FIPS_rodata_end;
   uintptr_t signature = (uintptr_t)FIPS_signature;
   struct sha1 hash;
+#ifdef SAMPLE_KEY_IN_CODE
+  char key[] = SAMPLE_KEY;
+#endif
 
   if (size < DIGEST_SIZE) return 0;
   sample_hmac_begin(&hash, key);

@@ -88,6 +88,16 @@ describe("one changed byte in an ordinary module is a mismatch", () => {
     }
   });
 
+  test("in a key that instructions spell out", async (context) => {
+    const built = await build(linux("x86_64", { opt: "-O0", cflags: ["-DSAMPLE_KEY_IN_CODE"] }), context);
+    const sealed = await expectGoodBuild(built);
+    const bytes = await readFile(sealed);
+    expect(bytes.includes(USUAL_KEY)).toBe(false);
+    const tampered = await tamperedCopy(sealed, bytes.indexOf(USUAL_KEY.slice(0, 4)));
+    await expectSelfTest("fail", built, tampered);
+    expect((await report("verify", tampered)).results[0].status).toBe("mismatch");
+  });
+
   test.for([
     ["a program", linux("x86_64")],
     ["a library", library("thumb")],

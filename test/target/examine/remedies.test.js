@@ -8,7 +8,7 @@ import { run } from "../../../samples/openssl/recipes/build.js";
 import { APP, CANISTER, STUB, source } from "../../../samples/openssl/recipes/canister.js";
 import { FAULTS } from "../../../samples/openssl/recipes/faults.js";
 import { library, linux, microsoft, OTHER_BASE } from "../../../samples/openssl/recipes/shorthand.js";
-import { strippedCopy } from "../../../samples/toolchain/copies.js";
+import { editedCopy, strippedCopy } from "../../../samples/toolchain/copies.js";
 import { step } from "../../../samples/toolchain/tools.js";
 import { FINDINGS, POLICY } from "../../../src/api/findings.ts";
 import { root } from "../../support/commands.js";
@@ -63,6 +63,14 @@ describe("building again", () => {
       const strict = { ...NOT_PIC, linker, ldflags: [...NOT_PIC.ldflags, ...flags] };
       await expect(build(strict, rest.context), linker).rejects.toThrow(/relocation/);
     }
+  });
+
+  follow("undecoded-relocations", "without packed relocations", "lld", async ({ expectAdvice, context }) => {
+    const plain = library("x86_64", { linker: "lld" });
+    const { file } = await build({ ...plain, ldflags: ["-Wl,--pack-dyn-relocs=android"] }, context);
+    const inNewEncoding = (bytes) => bytes.write("APS9", bytes.indexOf("APS2"));
+    await expectAdvice("verify", await editedCopy(file, `${file}.newer`, inNewEncoding));
+    await expectGoodBuild(await build(plain, context));
   });
 
   follow("unknown-instruction", "-DHMAC_SHA1_SIG", "linking twice", async ({ flags, expectAdvice, context }) => {

@@ -116,6 +116,9 @@ describe("a range that crosses the gap between two segments", () => {
     bytes[offsetOf(imageOf(bytes), BigInt(ranges[1].end) - 1n)] = 0xff;
     await writeFile(built.file, bytes);
     await expectGoodBuild(built, { warnings: ["padding-in-range"] });
+    // The remedy: seal after stripping, which here clears those bytes.
+    const stripped = await strippedCopy({ strip: ["strip", "--keep-symbol=FIPS_signature"] }, built.file);
+    await expectGoodBuild({ ...built, file: stripped });
   });
 
   test("is refused if a whole page is missing, where the program crashes", async (context) => {
