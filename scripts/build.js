@@ -19,7 +19,9 @@ function onDemandName(path) {
 const GROUPS = [
   { name: onDemandName, debugName: "on demand", includeDependenciesRecursively: false },
   // What every command reads: the table of commands, the streams, and reading files.
-  { name: "cli", test: /src.(cli.index|io.decode-text|link.paths)\.ts$/ },
+  { name: "cli", test: /src.(cli.index|io.decode-text|link.(paths|failures))\.ts$/ },
+  // Passing a compile through fipsld.
+  { name: "wrapper", test: /src.(cli.wrapper|link.compiler)\.ts$/ },
   // Reading, examining and sealing a binary.
   { name: "core", test: /src.cli.stock\.ts$/ },
 ];

@@ -12,7 +12,7 @@ import { MICROSOFT, type Piece, type Quoting } from "./words.ts";
 
 const BYTE_ORDER_MARK = "\ufeff";
 /** In a word such as `-Lcafé/lib`, the path as far as its last part that is not ASCII. */
-const FOREIGN_PATH = /^(?:-Wl,)?(?:@|--[\w-]+=|-[a-zA-Z])?(.*\P{ASCII}[^/]*)/su;
+const FOREIGN_PATH = /^(?:-Wl,)?(?:@|--[\w-]+=|-[a-zA-Z])?(.*[\x80-\uffff][^/]*)/s;
 
 /** A word such as `@rpath/libz.dylib` names no file and stays as it is, as it does in the compilers. */
 function responseFile(word: string): string | undefined {
