@@ -15,8 +15,10 @@ const blocks = (page, language) =>
 /** A folder with the files that the examples name, in which the package is installed. */
 async function project() {
   const folder = scratch();
-  save(sampleBytes("thumb.so"), "libcrypto.so", folder);
-  save(zip([["lib/armeabi-v7a/libcrypto.so", await sealedBytes("thumb-stripped.so")]]), "app.apk", folder);
+  save(sampleBytes("variety-thumb.so"), "libcrypto.so", folder);
+  save(zip([["lib/armeabi-v7a/libcrypto.so", await sealedBytes("variety-thumb.so")]]), "app.apk", folder);
+  mkdirSync(join(folder, "canisters"));
+  save(sampleBytes("variety-thumb-fipscanister.o"), "fipscanister.o", join(folder, "canisters"));
   mkdirSync(join(folder, "node_modules/.bin"), { recursive: true });
   symlinkSync(root, join(folder, "node_modules/fips-incore"));
   symlinkSync(launcher("incore"), join(folder, "node_modules/.bin/incore"));
@@ -24,14 +26,17 @@ async function project() {
 }
 
 describe.skipIf(process.platform === "win32")("examples", () => {
-  test("the README's commands", async () => {
-    const [cwd, examples] = [await project(), blocks("README.md", "sh").filter((text) => text.startsWith("incore"))];
+  test.each([
+    ["README.md", ["report.html", "hashed.bin"]],
+    ["docs/auditing.md", ["report.html"]],
+  ])("the commands of %s", async (page, written) => {
+    const [cwd, examples] = [await project(), blocks(page, "sh").filter((text) => text.startsWith("incore"))];
     const env = { ...process.env, PATH: `${cwd}/node_modules/.bin:${process.env.PATH}` };
     expect(spawnSync("sh", ["-ec", examples.join("")], { cwd, env, encoding: "utf8" })).toMatchObject({
       status: 0,
       stderr: "",
     });
-    expect(readdirSync(cwd)).toEqual(expect.arrayContaining(["report.html", "hashed.bin"]));
+    expect(readdirSync(cwd)).toEqual(expect.arrayContaining(written));
   });
 
   test("the library's", async () => {

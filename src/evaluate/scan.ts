@@ -47,5 +47,6 @@ export function inHostOrder(code: Buffer, first: number, unit: 2 | 4, littleEndi
   const whole = rest.subarray(0, rest.length - (rest.length % unit));
   if (littleEndian === HOST_IS_LITTLE_ENDIAN && whole.byteOffset % unit === 0) return whole;
   const copy = Buffer.from(new Uint8Array(whole).buffer);
-  return littleEndian === HOST_IS_LITTLE_ENDIAN ? copy : unit === 2 ? copy.swap16() : copy.swap32();
+  if (littleEndian === HOST_IS_LITTLE_ENDIAN) return copy;
+  return unit === 2 ? copy.swap16() : copy.swap32();
 }

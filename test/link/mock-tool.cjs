@@ -8,11 +8,8 @@ const files = responses.map((word) => readFileSync(word.slice(1), "latin1"));
 const question = args.find((word) => word.startsWith("-print-"));
 if (!question) appendFileSync("calls.log", `${JSON.stringify({ role, args, files })}\n`);
 
-const step = question
-  ? { print: plan[question] ?? "no-such-tool" }
-  : role === "cc" && args.includes("-c")
-    ? plan.compile
-    : plan[role];
+const work = role === "cc" && args.includes("-c") ? plan.compile : plan[role];
+const step = question ? { print: plan[question] ?? "no-such-tool" } : work;
 const { gives, givesStripped, replace, print, status = 0, signal, waits } = step ?? {};
 
 const sample = (args.includes("-s") && givesStripped) || gives;

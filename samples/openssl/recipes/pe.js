@@ -56,7 +56,8 @@ export async function buildMinGW(recipe, dir) {
   const { cpu, output, ldflags = [], wine = cpu === "x86_64" } = recipe;
   const tool = (name) => `${cpu}-w64-mingw32-${name}`;
   const compiler = [tool("gcc"), ...(wine ? [] : ["-ffreestanding"])];
-  const others = wine ? (output === "dll" ? [] : [APP]) : [APP, RUNTIME];
+  const withWindowsRuntime = output === "dll" ? [] : [APP];
+  const others = wine ? withWindowsRuntime : [APP, RUNTIME];
   const objects = await compileImage(recipe, { compiler, ld: tool("ld"), others }, dir);
   const runtime = wine
     ? ["-static", "-fstack-protector"]

@@ -79,7 +79,8 @@ export function encode(row, random, { target, address }) {
   // Makers disagree on 16-bit branches, which the evaluator therefore refuses.
   const mayResize = !form.variant && !isVex && (rex & W || !BRANCHES.test(row.name));
   const isShort = mayResize && sometimes(4, [OPERAND_SIZE]);
-  const bits = rex & W ? 64 : isShort ? 16 : 32;
+  const narrowBits = isShort ? 16 : 32;
+  const bits = rex & W ? 64 : narrowBits;
   const modRm = randomModRm(row, form.modRm, addressBits, random);
 
   // Only a fixed address can be aimed at the data without knowing the segment's base.
