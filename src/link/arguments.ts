@@ -2,7 +2,7 @@
 // to the linker. An option that is not known here is kept as it is.
 import { applyChanges, asWords, type Edit, forLinker, type Holders, type Word, type Wording } from "./command-line.ts";
 import { readFileList } from "./file-list.ts";
-import { nameSet, takesValue, withOneDash } from "./option-names.ts";
+import { nameSet, shortSpelling, takesValue, withOneDash } from "./option-names.ts";
 import { expandResponseFiles } from "./response.ts";
 import { GNU, MICROSOFT, type Quoting } from "./words.ts";
 
@@ -12,8 +12,9 @@ export interface Argument {
   /** The linker reads the words of `-Wl,…`, `-Xlinker` and `-filelist`. */
   readonly reader: Reader;
   readonly role: "input" | "option";
+  /** An option of the compiler has its short name here, however it was spelt. */
   readonly word: string;
-  /** The next word, for an option that takes it. */
+  /** The next word, for an option that takes it, or what followed the `=` of its long name. */
   readonly value?: string;
   readonly place: Word;
   readonly valuePlace?: Word;
@@ -53,10 +54,13 @@ export function parseCommandLine(argv: readonly string[], compiler: readonly str
   };
   const rest = words.values();
   for (const word of rest) {
-    const value: Word | undefined = takesValue("compiler", word.text) ? rest.next().value : undefined;
-    const inner = openLinkerWords(word, value, holders);
+    const { name, attached } = shortSpelling(word.text);
+    const takesNext = attached === undefined && takesValue("compiler", name);
+    const next: Word | undefined = takesNext ? rest.next().value : undefined;
+    const arg = { ...argument("compiler", word, next), word: name, value: attached ?? next?.text };
+    const inner = openLinkerWords(arg, holders);
     if (inner) expandResponseFiles(inner, quoting, holders).forEach(addForLinker);
-    else args.push(argument("compiler", word, value));
+    else args.push(arg);
   }
   return { given, holders, edits: [], args: args.flatMap((arg) => [arg, ...openFileList(arg, holders)]) };
 }
@@ -68,13 +72,13 @@ function argument(reader: Reader, place: Word, valuePlace?: Word): Argument {
 }
 
 /** The words that `-Wl,…` or `-Xlinker` hold, or undefined for any other word. */
-function openLinkerWords(word: Word, value: Word | undefined, holders: Holders): Word[] | undefined {
-  const isSingle = word.text === "-Xlinker" && value !== undefined;
-  if (!isSingle && !word.text.startsWith("-Wl,")) return undefined;
-  const words = asWords(isSingle ? [value.text] : word.text.split(",").slice(1));
-  holders.set(word, { words, rewrite: (changes) => forLinker(applyChanges(words, changes)) });
+function openLinkerWords({ word, value, place, valuePlace }: Argument, holders: Holders): Word[] | undefined {
+  const isSingle = word === "-Xlinker" && value !== undefined;
+  if (!isSingle && !word.startsWith("-Wl,")) return undefined;
+  const words = asWords(isSingle ? [value] : word.split(",").slice(1));
+  holders.set(place, { words, rewrite: (changes) => forLinker(applyChanges(words, changes)) });
   // When the two are written anew, the first word stands for both.
-  if (isSingle) holders.set(value, { words, rewrite: () => [] });
+  if (valuePlace) holders.set(valuePlace, { words, rewrite: () => [] });
   return words;
 }
 

@@ -36,7 +36,10 @@ function inputOf(arg: Argument): Pick<Input, "path" | "library"> | undefined {
 export function inputsOf(args: readonly Argument[]): Input[] {
   const loadsAll = args.some(({ word }) => word === "-all_load");
   // The compiler gives its own -static to the linker first, wherever it stands.
-  let mode: Mode = { archivesOnly: hasOption(args, "-static", "--static", "-static-pie"), whole: false };
+  let mode: Mode = {
+    archivesOnly: hasOption(args, "-static", "--static", "-static-pie", "--static-pie"),
+    whole: false,
+  };
   const pushed: Mode[] = [];
   const inputs: Input[] = [];
   for (const arg of args) {

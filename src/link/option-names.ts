@@ -12,7 +12,7 @@ const OF_COMPILER = nameSet(`${APPLE}
   -o -x -l -L -I -D -U -B -F -G -T -A -e -u -z -MF -MT -MQ -MJ -include -include-pch -imacros -isystem -iquote
   -idirafter -iprefix -iwithprefix -iwithprefixbefore -imultilib -isysroot -iframework -cxx-isystem -specs -wrapper
   -dumpdir -dumpbase -dumpbase-ext -aux-info -target -gcc-toolchain -resource-dir -arch -mllvm -Xclang -Xassembler
-  -Xpreprocessor -Xlinker --param --sysroot --output --language --config --std
+  -Xpreprocessor -Xlinker --param --sysroot --output --language --config --std --specs
 `);
 
 /** GNU ld, gold, lld and Apple's ld. A long option may have one dash or two, and stands here with one. */
@@ -24,6 +24,32 @@ const OF_LINKER = nameSet(`${APPLE}
   -why-extract -symbol-ordering-file -syslibroot -map -order_file -why_live -dependency_info -object_path_lto
   -lto_library -final_output -load_hidden -needed_library -reexport_library -upward_library
 `);
+
+/** gcc and clang have a long name for many of their options that take a value. */
+const SHORT_NAMES: ReadonlyMap<string, string> = new Map([
+  ["--assert", "-A"],
+  ["--define-macro", "-D"],
+  ["--entry", "-e"],
+  ["--for-assembler", "-Xassembler"],
+  ["--for-linker", "-Xlinker"],
+  ["--force-link", "-u"],
+  ["--imacros", "-imacros"],
+  ["--include", "-include"],
+  ["--include-directory", "-I"],
+  ["--include-directory-after", "-idirafter"],
+  ["--include-prefix", "-iprefix"],
+  ["--include-with-prefix", "-iwithprefix"],
+  ["--library-directory", "-L"],
+  ["--prefix", "-B"],
+  ["--undefine-macro", "-U"],
+]);
+
+/** A compiler's word under the name by which we know it, and the value that a long name has after its `=`. */
+export function shortSpelling(word: string): { name: string; attached?: string } {
+  const [, long = "", attached] = /^(--[a-z-]+)(?:=(.*))?$/s.exec(word) ?? [];
+  const name = SHORT_NAMES.get(long);
+  return name === undefined ? { name: word } : { name, attached };
+}
 
 /** The name of a linker's option, as the table has it. */
 export const withOneDash = (word: string): string => word.replace(/^--(?=\w\w)/, "-");

@@ -36,6 +36,7 @@ test.each([
   ["-Xlinker a,b -Xlinker -O1 -Wl, -Wl,a,,b -l m -install_name @rpath/libz.dylib", undefined],
   ["-s -Xlinker -O1 -Wl,-O1,-s,-z,now -Wl,-s", "-Xlinker -O1 -Wl,-O1,-z,now"],
   ["a.o -Xlinker -s b.o", "a.o b.o"],
+  ["a.o --for-linker -s --for-linker=-s --for-linker=-O1 --entry=go", "a.o --for-linker=-O1 --entry=go"],
   ["-o -s -Wl,-soname,-s -Wl,-Map -Wl,-s", undefined],
 ])("taking the option -s out of %s changes nothing else", (line, changed) => {
   const stripped = without(parseCommandLine(line.split(" ")), ({ word }) => word === "-s");
@@ -50,6 +51,7 @@ test.each([
   ["-Wl,--push-state,--whole-archive,-Bstatic -la -Wl,--pop-state -lb", ["a static whole", "b"]],
   ["-Wl,-z,allextract a.a -Wl,-z,defaultextract b.a", ["a.a whole", "b.a"]],
   ["a.a -force_load b.a -Wl,-force_load,c.a", ["a.a", "b.a whole", "c.a whole"]],
+  ["--include-directory a --define-macro B --specs c --force-link d e.a", ["e.a"]],
   ["a.a -Wl,-all_load", ["a.a whole"]],
 ])("the inputs of %s", (line, inputs) => {
   const describe = ({ path, library, archivesOnly, whole }) =>
