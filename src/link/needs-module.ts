@@ -30,6 +30,15 @@ function sharesModule({ kind, path }: LibraryFile): boolean {
   }
 }
 
+/** The first shared library of the link that is seen to hold the module. */
+export async function sharedModule(search: Search): Promise<string | undefined> {
+  for (const input of inputsOf(allArguments(search.call))) {
+    const found = (await filesOf(search, input)).find((file) => file.kind === "shared" && sharesModule(file));
+    if (found) return found.path;
+  }
+  return undefined;
+}
+
 export async function asksForModule(search: Search, hasCanister: boolean): Promise<boolean> {
   const { args } = search.call;
   const output = fileName(namedOutput(args) ?? "");

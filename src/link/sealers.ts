@@ -46,6 +46,12 @@ export function holdsModule(path: string): boolean {
   });
 }
 
+/** Unlike `holdsModule`, this does not count a stub that is there alone. */
+export function lacksModule(path: string): boolean {
+  const { outcome, results } = examine(path);
+  return outcome === "absent" || results.some(({ findings }) => findings.some(({ code }) => code === "stray-stub"));
+}
+
 export function seal(path: string): LinkReport {
   const { outcome, results } = sealFile(path, { scheme: "openssl-fips", brief: true, force: isForced() });
   return { refused: outcome === "refused", results, warnings: [] };

@@ -3,7 +3,15 @@ import { existsSync } from "node:fs";
 import { IncoreError } from "../api/errors.ts";
 import { withoutArchivedCanister } from "./archives.ts";
 import { type Argument, hasOption, namedOutput, toWords, without } from "./arguments.ts";
-import { type Additions, CANISTER, checkedAdditions, findCanister, isStubSource } from "./canister.ts";
+import {
+  type Additions,
+  CANISTER,
+  checkedAdditions,
+  findCanister,
+  isStubSource,
+  STUB,
+  STUB_OBJECT,
+} from "./canister.ts";
 import { type Command, commandIn } from "./command.ts";
 import { forLinker } from "./command-line.ts";
 import { compileStub } from "./compile-stub.ts";
@@ -12,9 +20,10 @@ import { CheckFailure } from "./failures.ts";
 import { inputPaths } from "./inputs.ts";
 import { readLibraryFile } from "./library-file.ts";
 import type { Search } from "./library-search.ts";
-import { asksForModule } from "./needs-module.ts";
+import { asksForModule, sharedModule } from "./needs-module.ts";
+import { fileName } from "./paths.ts";
 import { reachable } from "./reachable.ts";
-import { examine, holdsModule, type LinkReport, NOTHING_TO_SEAL, seal, sealThrough } from "./sealers.ts";
+import { examine, holdsModule, type LinkReport, lacksModule, NOTHING_TO_SEAL, seal, sealThrough } from "./sealers.ts";
 import { tryProgram } from "./spawn.ts";
 import { stripSealed, strips, withoutStripping } from "./strip.ts";
 import { isNullDevice, keepIfSealed, type Output, type Warn, watchOutput } from "./watch-output.ts";
@@ -88,7 +97,9 @@ async function linkOther(search: Search, canister: string | undefined, output: O
   const first = await withAdditions(call, { stub: ownStub && reachable(ownStub) });
   await runCompiler(first);
   const path = output.find();
-  if (path === undefined || !holdsModule(path)) return NOTHING_TO_SEAL;
+  if (path === undefined) return NOTHING_TO_SEAL;
+  await refuseStrayStub(search, path);
+  if (!holdsModule(path)) return NOTHING_TO_SEAL;
 
   const canRelink = canister && !readsStandardInput(call);
   const { linked, checked } = canRelink ? await relink(search, first, canister) : { linked: first, checked: false };
@@ -97,6 +108,14 @@ async function linkOther(search: Search, canister: string | undefined, output: O
   const remedy = canister ? `name ${CANISTER} in the link instead` : "set FIPSLIBDIR to the canister's folder";
   const warning = `${path}: holds a module that was not checked against a .sha1 file; ${remedy}`;
   return { ...report, warnings: [...report.warnings, warning] };
+}
+
+/** The stub alone would end the program as it starts, and a canister for it would be a second module. */
+async function refuseStrayStub(search: Search, path: string): Promise<void> {
+  const stub = inputPaths(search.call.args).find((input) => fileName(input) === STUB || STUB_OBJECT.test(input));
+  const library = stub !== undefined && lacksModule(path) ? await sharedModule(search) : undefined;
+  if (library === undefined) return;
+  throw new CheckFailure(`${path}: links ${stub}, but its module is in ${library}; take the stub out of this link`);
 }
 
 /**

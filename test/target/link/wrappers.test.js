@@ -152,6 +152,16 @@ describe("fipsld", () => {
     expect(output("app")).toMatch(PASSES);
   });
 
+  test("refuses the stub in a program whose module is in a shared library", () => {
+    const { fipsld, run, has } = onLinux("x86_64", "gcc");
+    fipsld(["-shared", "-Wl,-Bsymbolic-functions", "-o", `${LIB}/libcrypto.so`, "-xc", "/dev/null"]);
+    for (const strip of [[], ["-s"]]) {
+      const args = ["app.o", `${LIB}/fips_premain.c`, `-L${LIB}`, "-lcrypto", ...strip, "-o", "app"];
+      expect(run("fipsld", args)).toMatchObject({ status: 1, stderr: expect.stringContaining("take the stub out") });
+      expect(has("app")).toBe(false);
+    }
+  });
+
   test("keeps --exclude-libs true of a whole archive, and needs no ar", () => {
     const { fipsld, must, write } = onLinux("x86_64", "gcc");
     write("cipher.c", "int private_cipher(void) { return 1; }\n");
