@@ -116,6 +116,8 @@ export interface Scheme {
   readonly name: SchemeName;
   /** If the module is built as a canister: a symbol at its start, one at its end, and that of its raw slot. */
   readonly canister?: { readonly first: string; readonly last: string; readonly slot: string };
+  /** The name of its stub, by which a file without the module may call it. */
+  readonly stub?: string;
   find(image: Image, options: FindOptions): Module | undefined;
 }
 

@@ -6,8 +6,8 @@ import { memorySource } from "../../../formats/memory.ts";
 import type { Result } from "../../api/result.ts";
 import type { Examination } from "../../examine/examination.ts";
 import { hashSource } from "../../schemes/digest.ts";
+import { SCHEMES } from "../../schemes/index.ts";
 import { type Range, rangeSpan, type Startup } from "../../schemes/module.ts";
-import { NAMES } from "../../schemes/openssl/constants.ts";
 
 export interface LinkedFile {
   readonly path: string;
@@ -48,7 +48,7 @@ export function linkedFile(
     isProgram: image.kind === "executable",
     soname: linkage.soname(),
     needed: linkage.needed(),
-    mentionsStub: linkage.mentions(NAMES.stub),
+    mentionsStub: SCHEMES.some(({ stub }) => stub !== undefined && linkage.mentions(stub)),
     module: examination && result && linkedModule(examination, linkage, result),
   }));
 }

@@ -34,6 +34,7 @@ const VERSION = /^FIPS \d+\.\d+[ -~]* module[ -~]*$/;
 export const openssl: Scheme = {
   name: "openssl-fips",
   canister: { first: NAMES.dataStart, last: NAMES.dataEnd, slot: NAMES.signature },
+  stub: NAMES.stub,
   find,
 };
 
