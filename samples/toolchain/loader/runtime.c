@@ -68,9 +68,11 @@ int sample_start(void) {
 #else
 extern constructor __CTOR_LIST__[];
 
-/* gcc makes main call this first. */
+/* gcc makes main call this first. As MinGW's does, it runs the list from its end. The first word is no constructor. */
 void __main(void) {
-  for (constructor *at = __CTOR_LIST__ + 1; *at; at++) (*at)();
+  size_t count = 0;
+  while (__CTOR_LIST__[count + 1]) count++;
+  while (count > 0) __CTOR_LIST__[count--]();
 }
 
 int sample_start(void) {
