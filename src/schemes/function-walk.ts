@@ -27,6 +27,8 @@ const STEPS_OF_ONE_FUNCTION = 50_000;
 const MOST_JOINS = 3;
 /** A call this short only reads the program counter. */
 const LONGEST_CALL = 8;
+const HAS_WORD_INSTRUCTIONS = /^(aarch64|mips|ppc|sparc)/;
+const INSTRUCTION_WORD = 4n;
 /** Sections that describe functions without running them. A live .ctors is among the constructors. */
 const DESCRIBES = /^(\.(dynsym|rela?\.|eh_frame|z?debug|ctors$)|__(eh_frame|compact_unwind))/;
 
@@ -62,7 +64,7 @@ export class FunctionWalk {
     const queue = new Set(entries);
     for (const entry of queue) {
       if (this.isSpent) return;
-      if (this.#seen.has(entry) || !holdsCode(this.#code, entry)) continue;
+      if (this.#seen.has(entry) || !mayStartFunction(this.#code, entry)) continue;
       this.#seen.add(entry);
       const visit = { entry, trace: trace(this.#program, entry, STEPS_OF_ONE_FUNCTION) };
       for (const target of visit.trace.jumps) {
@@ -85,6 +87,12 @@ export class FunctionWalk {
 
 function readsCounter(callDistance: number): boolean {
   return callDistance > 0 && callDistance <= LONGEST_CALL;
+}
+
+/** In an image at a fixed address many numbers look like pointers, and one between two instructions leads nowhere. */
+function mayStartFunction(code: Code, address: bigint): boolean {
+  const isMisaligned = HAS_WORD_INSTRUCTIONS.test(code.image.arch) && address % INSTRUCTION_WORD !== 0n;
+  return !isMisaligned && holdsCode(code, address);
 }
 
 /** An executable segment may hold constants too, and only sections tell them apart. */

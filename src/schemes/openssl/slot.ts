@@ -39,7 +39,11 @@ export function findSlots(clues: Clues, data: Span, digestWith: DigestWith): Slo
 
   // A sealed signature is what counts, even beside a stub. A blank one leaves the question to the stub.
   if (typeof stub === "object" && !isSealed) return stubSlots(clues, stub, [idleStub(clues.image)]);
-  if (stub === "unknown" && !isSealed) {
+  if (stub === "idle" && !isSealed && place !== "unknown") {
+    const idle = finding("stub-not-run", "the stub's placeholder is here, but no constructor or other code reads it");
+    return { slot: raw ?? "none", signature, findings: [idle] };
+  }
+  if (stub !== "none" && !isSealed) {
     const message = "no slot can be found, and it cannot be shown that the stub is missing";
     return refuse("unknown", finding("unknown-slot", message));
   }

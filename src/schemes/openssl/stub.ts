@@ -10,8 +10,11 @@ import { holdsText, keepsLocalSymbols, SLOT_SIZE, type Stub, stubFromConstructor
 
 const MICROSOFT_SECTION = "fipsro";
 
+/** `idle`: the placeholder is there, as a stub's or as a mere string, but nothing that runs reads it. */
+type Search = Stub | "none" | "idle" | "unknown";
+
 /** `digest` is what the module computes if FIPS_signature lies outside it, as it must for the stub to write it. */
-export function findStub(clues: Clues, dataStart: bigint, digest: () => Buffer | undefined): Stub | "none" | "unknown" {
+export function findStub(clues: Clues, dataStart: bigint, digest: () => Buffer | undefined): Search {
   const named = clues.symbol("textSlot") ?? clues.symbol("textSlotInCxx");
   // A map may be stale, so the bytes must bear it out.
   if (named && (named.origin !== "map" || holdsText(clues, named.address))) return { slot: symbolPlace(named) };
@@ -32,12 +35,13 @@ export function findStub(clues: Clues, dataStart: bigint, digest: () => Buffer |
 }
 
 /** What to make of a string that looks like the slot, but that no constructor reads. */
-function outsideConstructors(clues: Clues, slot: Place): Stub | "none" | "unknown" {
+function outsideConstructors(clues: Clues, slot: Place): Search {
   const called = calledStub(clues);
   if (called) return called;
   // Only sealing puts the digest there, whereas any program may hold the placeholder.
   if (slot.method === "digest" && nothingRuns(clues, { slot })) return { slot };
-  return clues.symbol("signature")?.origin === "symbol" ? "none" : "unknown";
+  if (clues.symbol("signature")?.origin === "symbol") return "none";
+  return slot.method === "pattern" && nothingRuns(clues, { slot }) ? "idle" : "unknown";
 }
 
 export function microsoftSection({ image }: Clues): Section | undefined {

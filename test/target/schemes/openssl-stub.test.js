@@ -2,7 +2,16 @@
 import { describe, expect, test } from "vitest";
 import { run } from "../../../samples/openssl/recipes/build.js";
 import { source } from "../../../samples/openssl/recipes/canister.js";
-import { apple, FIXED, HIDDEN, library, linux, microsoft, mingw } from "../../../samples/openssl/recipes/shorthand.js";
+import {
+  apple,
+  FIXED,
+  HIDDEN,
+  library,
+  linux,
+  MINGW_FIXED,
+  microsoft,
+  mingw,
+} from "../../../samples/openssl/recipes/shorthand.js";
 import { editedCopy, strippedCopy } from "../../../samples/toolchain/copies.js";
 import { codesOf } from "../../support/commands.js";
 import { expectSelfTest, report, useBuilder } from "../support/suite.js";
@@ -31,6 +40,7 @@ describe.concurrent("a stub that nothing runs is an error", () => {
       Thumb: unlisted(linux("thumb", { output: "exe" })),
       "64-bit PowerPC": unlisted(linux("ppc64", { accessor: "pc" })),
       "a MIPS library": unlisted(library("mips", { cflags: HIDDEN })),
+      "static MIPS, whose instructions look like addresses": unlisted(linux("mips", { output: "static" })),
       ".ctors, which lld leaves unread": started(linux("x86_64", { linker: "lld" }), 'BY_LIST=".ctors"'),
       "Mach-O": unlisted(apple("arm64")),
       Microsoft: unlisted(microsoft("x86_64")),
@@ -42,6 +52,18 @@ describe.concurrent("a stub that nothing runs is an error", () => {
     for (const verdict of await sealAndVerify(built))
       expect(verdict).toMatchObject({ exit: 1, codes: ["stub-not-run"] });
     await expectSelfTest("fail", built, built.file);
+  });
+
+  test("also if it was stripped and never sealed", async (context) => {
+    const built = await build(unlisted(linux("thumb")), context);
+    const stripped = await strippedCopy(built, built.file);
+    await expectSelfTest("fail", built, stripped);
+    expect(await report("verify", stripped)).toMatchObject({
+      problems: ["error stub-not-run"],
+      results: [{ status: "unsealed" }],
+    });
+    expect((await report("embed", "--force", stripped)).status).toBe(0);
+    await expectSelfTest("pass", built, stripped);
   });
 });
 
@@ -81,6 +103,7 @@ describe.concurrent("a constructor that enters FIPS mode", () => {
       "Mach-O": first(apple("arm64")),
       "a merged .CRT": first(microsoft("x86_64", { ldflags: [MERGED_CRT] })),
       "MinGW, which runs the last first": mingw("x86_64", { ldflags: [source(EARLY)] }),
+      "32-bit MinGW, in our own loader": mingw("i686", { ldflags: [source(EARLY), ...MINGW_FIXED] }),
     }),
   )("is named if it runs before the stub: %s", async ([, recipe], context) => {
     const built = await build(recipe, context);
