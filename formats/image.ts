@@ -46,6 +46,8 @@ export interface SymbolTable {
   /** The symbols with these names, without decoding the rest. */
   find(names: readonly string[]): ImageSymbol[];
   all(): Iterable<ImageSymbol>;
+  /** The exported names that are no plain address in this image, such as those passed on to another file. */
+  others?(): readonly string[];
 }
 
 /** What the loader looks up to fill a word. */

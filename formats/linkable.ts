@@ -6,13 +6,23 @@ import type { Span } from "./image.ts";
  * What a linker does with a section, beyond moving it:
  * - `literals`: it keeps one copy of each.
  * - `constructors`: it adds the pointers to the image's list.
+ * - `destructors`: likewise, in ELF.
  * - `start-up`: it joins the code to the image's own `_init`.
  * - `frames`: it takes the records of `.eh_frame` apart.
  * - `function-table`: it sorts the entries of `.ARM.exidx` or `.pdata`.
  * - `rebuilt`: it writes something of its own in the section's place.
  */
 export type Role =
-  "code" | "constants" | "data" | "literals" | "constructors" | "start-up" | "frames" | "function-table" | "rebuilt";
+  | "code"
+  | "constants"
+  | "data"
+  | "literals"
+  | "constructors"
+  | "destructors"
+  | "start-up"
+  | "frames"
+  | "function-table"
+  | "rebuilt";
 
 export interface InputSection {
   readonly name: string;
@@ -23,6 +33,8 @@ export interface InputSection {
   readonly bytes: Buffer | undefined;
   /** The linker may take another object's section of the same name in its place. */
   readonly isReplaceable: boolean;
+  /** No linker drops it, though nothing leads to it. */
+  readonly isKept: boolean;
   /** The offsets at which the linker may cut it, in no order. */
   readonly cuts: number[];
   readonly fixups: Fixup[];
@@ -38,6 +50,8 @@ export interface InputSymbol {
   readonly offset: number;
   readonly isGlobal: boolean;
   readonly isFunction: boolean;
+  /** If no file defines it, the linker makes it zero. */
+  readonly isWeak?: boolean;
   /** It stands for the start of its section, so a fixup's addend says what is meant. */
   readonly isSection?: boolean;
 }
@@ -67,15 +81,27 @@ export interface Linkable {
   readonly symbols: readonly InputSymbol[];
 }
 
+/** What other files get by a name. The address is undefined if it is no plain place in this image. */
+export interface Offer {
+  readonly name: string;
+  readonly address: bigint | undefined;
+}
+
 /** Where a linker has gathered, in a linked image, what it does not simply move. */
 export interface Linkage {
   readonly startUp?: Span | undefined;
+  readonly destructors?: readonly Span[];
   readonly frames?: Span | undefined;
   readonly functionTable?: Span | undefined;
-  /** ELF's `DT_PLTGOT`, and the GOT entry that the loader fills when it is asked for entry `index` of `DT_JMPREL`. */
+  /**
+   * ELF's `DT_PLTGOT`, or the word that holds Mach-O's `dyld_stub_binder`. And the word that the loader fills when it
+   * is asked for entry `index` of `DT_JMPREL`, or for the lazy binding at that offset.
+   */
   readonly lazy?: { readonly table: bigint; slotOf(index: number): bigint | undefined } | undefined;
   /** The names that it wants from other files, where that is quicker to tell than from its relocations. */
   imports?(): ReadonlySet<string>;
+  /** Its exports as the loader reads them, where the symbol tables may tell another story. */
+  offers?(): Iterable<Offer>;
   /** The function that chooses which code an indirect function's name stands for, if a symbol says. */
   resolverOf?(name: string): bigint | undefined;
 }
@@ -83,7 +109,7 @@ export interface Linkage {
 type Described = Pick<InputSection, "name" | "role" | "size" | "alignment" | "bytes"> & Partial<InputSection>;
 
 export function inputSection(described: Described): InputSection {
-  return { isReplaceable: false, cuts: [], fixups: [], hints: [], ...described };
+  return { isReplaceable: false, isKept: false, cuts: [], fixups: [], hints: [], ...described };
 }
 
 /** A common symbol is zero fill that the linker finds a place for. */

@@ -3,6 +3,7 @@ import { readElfLinkable, readElfLinkage } from "./elf/linking.ts";
 import type { Image } from "./image.ts";
 import type { Linkable, Linkage } from "./linkable.ts";
 import { readMachOLinkable } from "./macho/linking.ts";
+import { readMachOLinkage } from "./macho/linking-lazy.ts";
 import { readCoffLinkable, readPeLinkage } from "./pe/linking.ts";
 
 export function readLinkable(object: Image): Linkable {
@@ -12,5 +13,5 @@ export function readLinkable(object: Image): Linkable {
 
 export function readLinkage(image: Image): Linkage {
   if (image.format === "elf") return readElfLinkage(image);
-  return image.format === "pe" ? readPeLinkage(image) : {};
+  return image.format === "pe" ? readPeLinkage(image) : readMachOLinkage(image);
 }

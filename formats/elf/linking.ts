@@ -14,6 +14,7 @@ import {
   inputSection,
   type Linkable,
   type Linkage,
+  type Offer,
   type Role,
   stringCuts,
   symbolAt,
@@ -23,14 +24,16 @@ import { nameIn } from "../symbols.ts";
 import { DT, type Dynamic, readDynamic } from "./dynamic.ts";
 import { type Elf, hasFlag, readElf, type SectionHeader, SHF, SHN, SHT, sectionContents } from "./header.ts";
 import { readRel, relSize } from "./relocation-encodings.ts";
-import { importedNames, symLayout } from "./symbols.ts";
+import { countFromGnuHash, countFromHash, importedNames, pointerOf, symLayout } from "./symbols.ts";
 
 const SHT_NOTE = 7;
 const SHF_MERGE = 0x10;
 const SHF_STRINGS = 0x20;
 const SHF_GROUP = 0x200;
+const SHF_GNU_RETAIN = 0x200000;
 const SHN_COMMON = 0xfff2;
 const STB_LOCAL = 0;
+const STB_WEAK = 2;
 const STT_FUNC = 2;
 const STT_SECTION = 3;
 const STT_GNU_IFUNC = 10;
@@ -89,13 +92,15 @@ function readSection(elf: Elf, header: SectionHeader, index: number, name: strin
     alignment: header.addralign || 1,
     bytes,
     isReplaceable: hasFlag(header, SHF_GROUP) || name.startsWith(".gnu.linkonce."),
+    isKept: name === ".fini" || hasFlag(header, SHF_GNU_RETAIN),
     cuts: bytes ? cutsOf(elf, header, role, bytes) : [],
   });
 }
 
 function roleOf(header: SectionHeader, name: string): Role {
   if (header.type === SHT_NOTE) return "rebuilt";
-  if (header.type === SHT.INIT_ARRAY || /^\.(ctors|init_array)\b/.test(name)) return "constructors";
+  if (header.type === SHT.INIT_ARRAY || /^\.(ctors|init_array|preinit_array)\b/.test(name)) return "constructors";
+  if (/^\.(dtors|fini_array)\b/.test(name)) return "destructors";
   if (name === ".init") return "start-up";
   if (name === ".eh_frame") return "frames";
   if (name.startsWith(".ARM.exidx")) return "function-table";
@@ -105,7 +110,7 @@ function roleOf(header: SectionHeader, name: string): Role {
 }
 
 function cutsOf(elf: Elf, header: SectionHeader, role: Role, bytes: Buffer): number[] {
-  if (role === "constructors") return cutsEvery(elf.pointerSize, bytes.length);
+  if (role === "constructors" || role === "destructors") return cutsEvery(elf.pointerSize, bytes.length);
   if (role === "function-table") return cutsEvery(EXIDX_ENTRY_SIZE, bytes.length);
   if (role === "frames") return frameCuts(bytes);
   if (role !== "literals") return [];
@@ -131,6 +136,7 @@ function readSymbols(
       const symbol = {
         name,
         isGlobal: info >> 4 !== STB_LOCAL,
+        isWeak: info >> 4 === STB_WEAK,
         isFunction: type === STT_FUNC,
         isSection: type === STT_SECTION,
       };
@@ -154,14 +160,33 @@ export function readElfLinkage(image: Image): Linkage {
   const resolvers = lazy(() => readResolvers(elf));
   const init = dynamic.value("INIT");
   const exidx = elf.programHeaders.find(({ type }) => type === PT_ARM_EXIDX);
+  const fini = dynamic.value("FINI_ARRAY");
+  const finiSize = Number(dynamic.value("FINI_ARRAYSZ") ?? 0n);
+  const finiArray = fini === undefined ? section(".fini_array") : spanOf({ address: fini, size: finiSize });
   return {
+    destructors: [finiArray, section(".dtors")].filter((span) => span !== undefined),
     startUp: init === undefined ? section(".init") : spanOf({ address: init & ~1n, size: LONGEST_INIT }),
     frames: section(".eh_frame") ?? framesByHeader(elf, image),
     functionTable: exidx ? spanOf({ address: exidx.vaddr, size: exidx.filesz }) : section(".ARM.exidx"),
     lazy: lazyBinding(elf, dynamic),
     imports: () => importedNames(elf, dynamic),
+    offers: () => readOffers(elf, dynamic),
     resolverOf: (name) => resolvers().get(name),
   };
+}
+
+/** The loader goes by either hash table, and never by a section header. */
+function* readOffers(elf: Elf, dynamic: Dynamic): Generator<Offer> {
+  const entries = dynamic.table("SYMTAB");
+  const strings = dynamic.table("STRTAB", "STRSZ");
+  if (!entries || !strings) return;
+  const [hash, gnuHash] = [dynamic.table("HASH"), dynamic.table("GNU_HASH")];
+  const count = Math.max(hash ? countFromHash(elf, hash) : 0, gnuHash ? countFromGnuHash(elf, gnuHash) : 0);
+  const sym = symLayout(elf);
+  for (const entry of sym.each(entries.slice(0, count * sym.size, "DT_SYMTAB"))) {
+    if (entry.info >> 4 === STB_LOCAL) continue;
+    yield { name: strings.string(entry.name), address: entry.shndx === SHN.ABS ? undefined : pointerOf(elf, entry) };
+  }
 }
 
 function readResolvers(elf: Elf): Map<string, bigint> {

@@ -29,7 +29,7 @@ export function symLayout(elf: Elf): Layout<typeof SYM_64 | typeof SYM_32> {
 }
 
 /** The pointer that C code would get, if the symbol is plain code or data defined in this file. */
-function pointerOf(elf: Elf, sym: Sym): bigint | undefined {
+export function pointerOf(elf: Elf, sym: Sym): bigint | undefined {
   const type = sym.info & ST_TYPE_MASK;
   const { machine } = elf.header;
   if (sym.shndx === SHN.UNDEF) return undefined;
@@ -143,7 +143,7 @@ function countDynamicSymbols(elf: Elf, dynamic: Dynamic): number {
 }
 
 /** The table begins with nbucket and nchain, and there is a chain entry for each symbol. */
-function countFromHash(elf: Elf, table: ByteSource): number {
+export function countFromHash(elf: Elf, table: ByteSource): number {
   const { machine } = elf.header;
   const hasWideEntries = elf.pointerSize === 8 && (machine === EM.S390 || machine === EM.ALPHA);
   const width = hasWideEntries ? 8 : 4;
@@ -152,7 +152,7 @@ function countFromHash(elf: Elf, table: ByteSource): number {
 }
 
 /** The header is followed by a Bloom filter, the buckets and the chains. The last chain ends at the last symbol. */
-function countFromGnuHash(elf: Elf, table: ByteSource): number {
+export function countFromGnuHash(elf: Elf, table: ByteSource): number {
   const what = "DT_GNU_HASH";
   const header = layout(GNU_HASH, elf);
   const word = layout({ value: 4 }, elf);

@@ -8,8 +8,8 @@ import { addNamedBind, addRebase, type Bound, type FixupContext } from "./fixups
 import { followThread, type Thread } from "./fixups-threaded.ts";
 import { dyldInfo, MH, type SegmentCommand } from "./header.ts";
 
-const OPCODE_MASK = 0xf0;
-const IMMEDIATE_MASK = 0x0f;
+export const OPCODE_MASK = 0xf0;
+export const IMMEDIATE_MASK = 0x0f;
 const TYPE_POINTER = 1;
 /** BIND_SPECIAL_DYLIB_MAIN_EXECUTABLE, which is -1, as an opcode holds it. */
 const MAIN_EXECUTABLE = 0xf;
@@ -24,7 +24,7 @@ const REBASE = {
   DO_REBASE_ADD_ADDR_ULEB: 0x70,
   DO_REBASE_ULEB_TIMES_SKIPPING_ULEB: 0x80,
 } as const;
-const BIND = {
+export const BIND = {
   DONE: 0x00,
   SET_DYLIB_ORDINAL_IMM: 0x10,
   SET_DYLIB_ORDINAL_ULEB: 0x20,

@@ -26,7 +26,13 @@ import { NLIST, SYMTAB } from "./symbols.ts";
 
 const MH_SUBSECTIONS_VIA_SYMBOLS = 0x2000;
 const LC_LINKER_OPTIMIZATION_HINT = 0x2e;
-const S = { ZEROFILL: 1, CSTRING_LITERALS: 2, MOD_INIT_FUNC_POINTERS: 9, THREAD_LOCAL_ZEROFILL: 0x12 } as const;
+const S = {
+  ZEROFILL: 1,
+  CSTRING_LITERALS: 2,
+  MOD_INIT_FUNC_POINTERS: 9,
+  MOD_TERM_FUNC_POINTERS: 10,
+  THREAD_LOCAL_ZEROFILL: 0x12,
+} as const;
 /** The width of each literal, by the section's type. */
 const LITERAL_SIZES: Readonly<Record<number, number>> = { 3: 4, 4: 8, 14: 16 };
 const S_ATTR_DEBUG = 0x02000000;
@@ -91,6 +97,7 @@ function readSection(macho: MachO, header: SectionHeader): InputSection {
     size,
     alignment: 2 ** Math.min(align, 30),
     bytes,
+    isKept: type === S.MOD_TERM_FUNC_POINTERS,
     cuts: bytes && type === S.CSTRING_LITERALS ? stringCuts(bytes, 1) : evenCuts,
   });
 }

@@ -50,6 +50,11 @@ export function readExports(macho: MachO, base: bigint): SymbolTable | undefined
       return passed.filter(({ name }) => names.includes(name));
     },
     all: () => walkTrie(trie, base, () => true),
+    others() {
+      const names: string[] = [];
+      Array.from(walkTrie(trie, base, () => true, names));
+      return names;
+    },
   };
 }
 
@@ -57,7 +62,12 @@ export function readExports(macho: MachO, base: bigint): SymbolTable | undefined
  * A node is the size of its symbol's data (zero if it has none), that data (flags, then an offset from the base), a
  * count of edges, and for each edge more letters of the name and the offset of the node that it leads to.
  */
-function* walkTrie(trie: ByteSource, base: bigint, follow: (start: string) => boolean): Generator<ImageSymbol> {
+function* walkTrie(
+  trie: ByteSource,
+  base: bigint,
+  follow: (start: string) => boolean,
+  others?: string[],
+): Generator<ImageSymbol> {
   const cursor = new Cursor(trie, "the export trie");
   const pending = [{ offset: 0, name: "" }];
   // Nodes never overlap, so a walk that reads more than the trie holds is going round in circles.
@@ -71,7 +81,7 @@ function* walkTrie(trie: ByteSource, base: bigint, follow: (start: string) => bo
       if (!(flags & EXPORT_NOT_PLAIN)) {
         const address = base + cursor.unsigned();
         yield { name: withoutPrefix(node.name, "_"), address, size: 0, origin: "export" };
-      }
+      } else others?.push(withoutPrefix(node.name, "_"));
     }
     cursor.position = children;
     for (let count = cursor.byte(); count > 0; count--) {

@@ -98,6 +98,7 @@ function readSection(pe: Pe, header: SectionHeader): InputSection {
     alignment: align === 0 ? USUAL_ALIGNMENT : 2 ** (align - 1),
     bytes,
     isReplaceable: (characteristics & IMAGE_SCN.LNK_COMDAT) !== 0 && !name.includes("$"),
+    isKept: /^\.(dtors|CRT\$)/.test(name),
     cuts: bytes ? cutsOf(pe, role, bytes) : [],
   });
 }

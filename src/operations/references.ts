@@ -30,20 +30,11 @@ interface Found extends Omit<Reference, "file"> {
 const LARGEST_ARCHIVE = 256 * 1024 * 1024;
 
 /** Anything that cannot be read is an error, since to pass over it might be to accuse a good file. */
-export async function readReferences(
-  inputs: readonly Input[],
-  options: Pick<Options, "scheme" | "hash">,
-): Promise<Reference[]> {
-  const references: Reference[] = [];
-  for (const input of inputs) {
-    const found = await referencesIn(input, options);
-    if (found.length === 0) {
-      const remedy = "give --trust a canister such as fipscanister.o, or a linked binary that holds the module";
-      throw new IncoreError("usage", `${nameOf(input)} holds no FIPS module to trust; ${remedy}`);
-    }
-    references.push(...found);
-  }
-  return references;
+export async function readReferences(input: Input, options: Pick<Options, "scheme" | "hash">): Promise<Reference[]> {
+  const references = await referencesIn(input, options);
+  if (references.length > 0) return references;
+  const remedy = "give --trust a canister such as fipscanister.o, or a linked binary that holds the module";
+  throw new IncoreError("usage", `${nameOf(input)} holds no FIPS module to trust; ${remedy}`);
 }
 
 export async function referencesIn(

@@ -1,14 +1,16 @@
-// Atoms that the linker gathers into lists of its own: constructors and start-up code.
+// Atoms that the linker gathers into lists of its own: constructors, destructors and start-up code.
 // Nothing in the module leads to these, so each is looked up in its list.
 import { hex } from "../../formats/format-error.ts";
 import type { Span } from "../../formats/image.ts";
+import { readPointers } from "../../formats/loaded-memory.ts";
 import { sizeOf, spanOf } from "../../formats/memory.ts";
 import { type Atom, type Spot, startOfAtom } from "./atoms.ts";
 import { intentOf } from "./intent.ts";
 import { type Objections, wrongWay } from "./objections.ts";
 import type { Placement } from "./placement.ts";
+import { placeIfExact } from "./unreferenced.ts";
 
-const CONSTRUCTOR_LISTS = /^(\.init_array|\.ctors|\.CRT|__mod_init_func)$/;
+const CONSTRUCTOR_LISTS = /^(\.preinit_array|\.init_array|\.ctors|\.CRT|__mod_init_func)$/;
 const MOST_TRIED = 4096;
 
 /** What the atom's first field leads to. For an entry of a list, that is the function which it is about. */
@@ -24,18 +26,22 @@ function* stepsThrough(span: Span, step: number): Generator<bigint> {
     yield span.start + BigInt(offset);
 }
 
-/** Whether the image runs this constructor. Its function is placed first, if nothing else has led to it. */
+/** Places a listed function at the pointer where it fits best, if nothing else has led to it. */
+function placeAmong(placement: Placement, subject: Spot | undefined, pointers: readonly bigint[]): void {
+  if (!subject || placement.placed.has(subject.atom)) return;
+  const starts = pointers.slice(0, MOST_TRIED).map((pointer) => pointer - BigInt(subject.offset));
+  const best = placement.bestOf(subject.atom, starts, 1);
+  if (best && best.misfit <= subject.atom.size / 2) placement.place(best.overlay);
+  placement.follow();
+}
+
+/** Whether the image runs this constructor. */
 export function checkConstructor(placement: Placement, atom: Atom, { discrepancies, doubts }: Objections): boolean {
   const { canister, linked } = placement.sides;
   const { image } = linked;
   const { pointers, complete } = image.constructors();
   const subject = subjectOf(placement, atom);
-  if (subject && !placement.placed.has(subject.atom)) {
-    const starts = pointers.slice(0, MOST_TRIED).map((pointer) => pointer - BigInt(subject.offset));
-    const best = placement.bestOf(subject.atom, starts, 1);
-    if (best && best.misfit <= subject.atom.size / 2) placement.place(best.overlay);
-    placement.follow();
-  }
+  placeAmong(placement, subject, pointers);
   const pointer = subject && placement.addressOf(subject);
   if (pointer === undefined || !pointers.includes(pointer)) {
     const at = startOfAtom(atom);
@@ -54,6 +60,24 @@ export function checkConstructor(placement: Placement, atom: Atom, { discrepanci
     break;
   }
   return true;
+}
+
+/** The entry must be in the image's list. */
+export function placeDestructor(placement: Placement, atom: Atom, { discrepancies, doubts }: Objections): void {
+  const { image, linkage } = placement.sides.linked;
+  const lists = linkage.destructors ?? [];
+  const pointers = lists.flatMap((list) => readPointers(image, list.start, sizeOf(list)));
+  placeAmong(placement, subjectOf(placement, atom), pointers);
+  const entries = lists.flatMap((list) => [...stepsThrough(list, atom.size)]);
+  const best = placement.bestOf(
+    atom,
+    entries.filter((address) => placement.isFree(address, atom.size)),
+    1,
+  );
+  const at = startOfAtom(atom);
+  if (best?.misfit === 0) placeIfExact(placement, best);
+  else if (lists.length > 0) discrepancies.push(wrongWay(at, atom.size, "a destructor", "none"));
+  else doubts.push({ at, what: "is a destructor, and the file's list of them cannot be found" });
 }
 
 /** The canister's part of `_init`, which no linker drops. */

@@ -76,22 +76,26 @@ function isNameFor(placement: Placement, name: string, use: Use, expected: bigin
 }
 
 /** Code outside the module that soon jumps to the right place, or to one that is not known, may be a linker's. */
-function mayBeStub(placement: Placement, use: Use, last: Hop | undefined, expected: bigint): boolean {
+export function mayBeStub(placement: Placement, use: Use, last: Hop | undefined, expected: bigint): boolean {
   if (!use.mayUseStubs || last?.address === undefined || placement.spotAt(last.address)) return false;
   return jumpsAway(new Code(placement.sides.linked.image).program, last.address, expected);
 }
 
 /** What other files reach by the module's names must be the module's own. */
-export function judgeExports(placement: Placement, { discrepancies }: Objections): void {
+export function judgeExports(placement: Placement, { discrepancies, doubts }: Objections): void {
   const { canister, linked } = placement.sides;
-  for (const { atom, address } of placement.placed.values()) {
+  for (const atom of canister.atoms.filter((each) => each.bytes || placement.placed.has(each))) {
     for (const symbol of atom.symbols.filter((each) => each.isGlobal && canister.definitionOf(each) === each)) {
-      const offset = symbol.offset - atom.start;
-      for (const exported of linked.exportsNamed(symbol.name)) {
-        if (exported.address === address + BigInt(offset)) continue;
-        const last = upToModule(placement, placement.routeFrom(exported.address)).at(-1);
-        if (last?.address === address + BigInt(offset)) continue;
-        discrepancies.push(wrongWay({ atom, offset }, 0, `the export of ${symbol.name}`, describeEnd(placement, last)));
+      const at = { atom, offset: symbol.offset - atom.start };
+      const expected = placement.addressOf(at);
+      for (const { address } of linked.exportsNamed(symbol.name)) {
+        if (address === undefined) doubts.push({ at, what: "is exported, but not as a plain address in this file" });
+        else if (expected === undefined) doubts.push({ at, what: "is exported, but cannot be found" });
+        else if (address !== expected) {
+          const last = upToModule(placement, placement.routeFrom(address)).at(-1);
+          if (last?.address === expected) continue;
+          discrepancies.push(wrongWay(at, 0, `the export of ${symbol.name}`, describeEnd(placement, last)));
+        }
       }
     }
   }

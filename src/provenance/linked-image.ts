@@ -3,7 +3,7 @@
 import { isLabel } from "../../formats/address-names.ts";
 import type { Image, ImageSymbol, Relocation, Span, SymbolTable } from "../../formats/image.ts";
 import { lazy } from "../../formats/lazy.ts";
-import type { Linkage } from "../../formats/linkable.ts";
+import type { Linkage, Offer } from "../../formats/linkable.ts";
 import { readLinkage } from "../../formats/linking.ts";
 import { readLoaded } from "../../formats/loaded-memory.ts";
 import { offsetOf, spanOf } from "../../formats/memory.ts";
@@ -20,10 +20,12 @@ export class LinkedImage implements LinkedMemory {
   readonly linkage: Linkage;
   /** Stubs and patches, which the linker made and the proof has followed. */
   readonly explained: Span[] = [];
+  /** The words whose one relocation the proof has read. */
+  readonly reliedOn = new Set<bigint>();
   readonly #lines = new Map<bigint, Buffer | undefined>();
   readonly #symbols = lazy(() => indexSymbols(this.image.symbolTables));
   readonly imports = lazy(() => this.linkage.imports?.() ?? boundNames(this.image));
-  readonly #exports = lazy(() => indexSymbols(this.image.symbolTables.filter(listsExports)));
+  readonly #exports = lazy(() => indexOffers(this.linkage.offers?.() ?? offersIn(this.image)));
 
   constructor(image: Image, cpu: Cpu) {
     this.image = image;
@@ -58,7 +60,10 @@ export class LinkedImage implements LinkedMemory {
   }
 
   relocationsOver(address: bigint, size: number): Relocation[] {
-    return this.image.relocations.within(spanOf({ address, size }));
+    const found = this.image.relocations.within(spanOf({ address, size }));
+    // Outside ELF, a word that is bound by name may well be moved first.
+    for (const each of found) if (this.image.format === "elf" || each.cause === "move") this.reliedOn.add(each.address);
+    return found;
   }
 
   symbolsNamed(name: string): readonly ImageSymbol[] {
@@ -66,8 +71,8 @@ export class LinkedImage implements LinkedMemory {
   }
 
   /** Those that other files can reach. */
-  exportsNamed(name: string): readonly ImageSymbol[] {
-    return this.#exports().byName.get(name) ?? [];
+  exportsNamed(name: string): readonly Offer[] {
+    return this.#exports().get(name) ?? [];
   }
 
   nameAt(pointer: bigint): string | undefined {
@@ -82,9 +87,18 @@ function boundNames({ segments, relocations }: Image): Set<string> {
   return new Set(inData.flatMap((relocation) => relocation.binding?.()?.name ?? []));
 }
 
-function listsExports(table: SymbolTable): boolean {
-  const [first] = table.all();
-  return first?.origin === "dynamic-symbol" || first?.origin === "export";
+function* offersIn({ symbolTables }: Image): Generator<Offer> {
+  for (const table of symbolTables) {
+    if (!table.others) continue;
+    yield* table.all();
+    for (const name of table.others()) yield { name, address: undefined };
+  }
+}
+
+function indexOffers(offers: Iterable<Offer>): Map<string, Offer[]> {
+  const byName = new Map<string, Offer[]>();
+  for (const offer of offers) entryOf(byName, offer.name, () => []).push(offer);
+  return byName;
 }
 
 function indexSymbols(symbolTables: readonly SymbolTable[]) {

@@ -4,9 +4,9 @@ import type { Role } from "../../formats/linkable.ts";
 import { contains } from "../../formats/memory.ts";
 import { fillGaps } from "./accounting.ts";
 import { type Atom, startOfAtom } from "./atoms.ts";
-import { checkConstructor, placeStartUp } from "./gathered.ts";
+import { checkConstructor, placeDestructor, placeStartUp } from "./gathered.ts";
 import type { Objections } from "./objections.ts";
-import type { Placement } from "./placement.ts";
+import type { Placement, Trial } from "./placement.ts";
 import {
   describeTrial,
   isClose,
@@ -47,6 +47,7 @@ export function locateAtoms(
   placeLandmarks(placement, landmarks);
   const constructors = withRole("constructors").filter((atom) => checkConstructor(placement, atom, objections));
   for (const atom of withRole("start-up")) placeStartUp(placement, atom, objections);
+  for (const atom of withRole("destructors")) placeDestructor(placement, atom, objections);
   for (const atom of open()) {
     if (isOpen(atom)) placeNamed(placement, atom);
   }
@@ -67,6 +68,9 @@ export function locateAtoms(
   searchForRest(placement, toSearch, isOpen, objections);
   if (placement.placed.size > placedSoFar) placeUnwinding();
   placeWanted(placement);
+  for (const atom of open().filter(({ section }) => section.isKept)) {
+    objections.doubts.push({ at: startOfAtom(atom), what: "cannot be found, though linkers do not drop it" });
+  }
   return [...constructors, ...merged];
 }
 
@@ -141,7 +145,9 @@ function searchForRest(
   }
   placeInOrder(placement, placement.sides.canister.atoms, isOpen);
 
-  const missing = [...searches].filter(([atom]) => isOpen(atom) && !isNamedAsDropped(placement, atom));
+  const missing = [...searches].filter(
+    ([atom, { best }]) => isOpen(atom) && (!isNamedAsDropped(placement, atom) || isNamelessLikeness(placement, best)),
+  );
   const dropsSections = placement.sides.canister.atoms.some((atom) => {
     const search = searches.get(atom);
     if (!isOpen(atom) || atom.section.role === "literals" || placement.wanted.has(atom)) return false;
@@ -162,6 +168,13 @@ function searchForRest(
       });
     }
   }
+}
+
+/** In a file with names, a look-alike of the application's has one. A forger may have taken this one's away. */
+function isNamelessLikeness({ sides: { linked } }: Placement, trial: Trial | undefined): boolean {
+  if (!trial || !isClose(trial)) return false;
+  const { atom, address } = trial.overlay;
+  return atom.symbols.every(({ offset }) => linked.nameAt(address + BigInt(offset - atom.start)) === undefined);
 }
 
 /** The file has kept every name of its kind that belongs to a placed atom, and has none of this one's. */

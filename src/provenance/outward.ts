@@ -6,7 +6,7 @@ import { lazy } from "../../formats/lazy.ts";
 import { segmentAt } from "../../formats/memory.ts";
 import type { OutsideReference } from "../api/result.ts";
 import { isCode } from "./atoms.ts";
-import { describeEnd } from "./inward.ts";
+import { describeEnd, mayBeStub } from "./inward.ts";
 import { type Objections, wrongWay } from "./objections.ts";
 import type { Use } from "./overlay.ts";
 import { GOT_SYMBOL, type Placement } from "./placement.ts";
@@ -15,8 +15,15 @@ import { knownFunctions } from "./unwinding.ts";
 import { entryOf, Votes } from "./votes.ts";
 
 /** `named` if the file bears the name out, `unnamed` if it is silent, and else what is wrong. */
-type Standing = "named" | "unnamed" | "misnamed" | { readonly doubt: string };
+type Standing = "named" | "unnamed" | "misnamed" | Doubtful;
 
+interface Doubtful {
+  readonly doubt: string;
+  /** It need not end where the name's other uses do. */
+  readonly standsApart?: boolean;
+}
+
+const NOTHING = "nothing";
 const STUB_SECTION = /plt|stub/;
 
 interface Followed {
@@ -29,9 +36,10 @@ export function judgeOutward(placement: Placement, uses: readonly Use[], objecti
   const byName = new Map<string, Followed[]>();
   for (const use of uses) {
     const route = routeToSymbol(placement, use);
-    if (route)
-      entryOf(byName, use.symbol.name, () => []).push({ use, route, end: describeEnd(placement, route.at(-1)) });
-    else
+    if (route) {
+      const end = leadsNowhere(placement, use, route) ? NOTHING : describeEnd(placement, route.at(-1));
+      entryOf(byName, use.symbol.name, () => []).push({ use, route, end });
+    } else
       objections.doubts.push({
         at: spotOf(use),
         what: `leads to ${use.symbol.name} in a way that cannot be followed (${use.rule.name})`,
@@ -45,6 +53,16 @@ export function judgeOutward(placement: Placement, uses: readonly Use[], objecti
 }
 
 const spotOf = ({ atom, fixup }: Use) => ({ atom, offset: fixup.offset });
+
+/** For a weak name that no file defines, a linker writes zero, and makes a call go on to the next instruction. */
+function leadsNowhere(placement: Placement, use: Use, route: Route): boolean {
+  if (!use.symbol.isWeak || route.some(({ name, doubt }) => name !== undefined || doubt)) return false;
+  const [first] = route;
+  const next = placement.addressOf({ atom: use.atom, offset: use.fixup.offset + use.rule.size });
+  const goesOn =
+    use.rule.branch && first?.address !== undefined && placement.sides.linked.codeAddress(first.address) === next;
+  return goesOn || route.at(-1)?.address === 0n;
+}
 
 function routeToSymbol(placement: Placement, use: Use): Route | undefined {
   const { linked } = placement.sides;
@@ -72,12 +90,12 @@ function judgeName(
   const votes = new Votes<string>();
   for (const { use, route, end } of followed) {
     const standing = entryOf(standings, end, () => standingOf(placement, name, use, route, startsFunction));
-    if (standing !== "misnamed") votes.add(end);
+    if (standing !== "misnamed" && !standsApart(standing)) votes.add(end);
   }
   const leadsTo = votes.winner ?? name;
   for (const { use, end } of followed) {
     const standing = standings.get(end);
-    if (standing === "misnamed" || end !== leadsTo) {
+    if (standing === "misnamed" || (end !== leadsTo && !standsApart(standing))) {
       const expected = leadsTo === name ? name : `${name}, which its other uses take to be ${leadsTo}`;
       discrepancies.push(wrongWay(spotOf(use), use.rule.size, expected, end));
     } else if (typeof standing === "object") {
@@ -85,6 +103,10 @@ function judgeName(
     }
   }
   return { name, leadsTo, uses: followed.length, named: standings.get(leadsTo) === "named" };
+}
+
+function standsApart(standing: Standing | undefined): boolean {
+  return typeof standing === "object" && standing.standsApart === true;
 }
 
 function standingOf(
@@ -106,7 +128,13 @@ function standingOf(
   const resolver = route.at(-1)?.resolver;
   if (resolver !== undefined) return byResolver(linked.linkage.resolverOf?.(name), resolver);
   const isImported = [...linked.imports()].some((imported) => isSameImport(placement, name, imported));
-  if (definitions.length > 0 || isImported || entersModule(placement, route[0])) return "misnamed";
+  if (leadsNowhere(placement, use, route) && definitions.length === 0) return absence(placement, isImported);
+  if (entersModule(placement, route[0])) return "misnamed";
+  if (definitions.length > 0 || isImported) {
+    const last = route.at(-1);
+    if (bound !== undefined || !mayBeStub(placement, use, last, definitions[0] ?? 0n)) return "misnamed";
+    return { doubt: `the code at ${hex(last?.address ?? 0n)} is no known stub`, standsApart: true };
+  }
 
   // The file does not know the name, so it is a function or a variable of the program's own.
   const [first] = addresses;
@@ -124,6 +152,13 @@ function standingOf(
   if (!segmentAt(linked.image, last)?.executable) return "misnamed";
   const entry = linked.codeAddress(bound === undefined ? last : first);
   return startsFunction(entry) ? "unnamed" : { doubt: `no function starts at ${hex(entry)}` };
+}
+
+/** In a program at a fixed address, a linker may settle on zero for some uses and leave the others to the loader. */
+function absence({ sides: { linked } }: Placement, isImported: boolean): Standing {
+  if (!isImported) return "named";
+  if (linked.image.placement === "anywhere") return "misnamed";
+  return { doubt: "it leads to nothing, though the file imports that name", standsApart: true };
 }
 
 function byResolver(named: bigint | undefined, actual: bigint): Standing {

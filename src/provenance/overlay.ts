@@ -112,6 +112,13 @@ function readField(
     return;
   }
   if (rule.size === 0) return;
+  if (isSkippedCall(sides, code, fixup, rule)) {
+    const toNext: Rule = { ...rule, branch: (_, place) => place + BigInt(rule.size) };
+    const intent = intentOf(sides.canister, atom, fixup, rule);
+    result.uses.push({ ...useOf(sides, result, code, fixup, toNext), ...intent });
+    settle(code, offset, offset + rule.size);
+    return;
+  }
   if (!keepsInstruction(code, fixup, rule)) {
     if (rule.rewritable === undefined) return;
     const [from, to] = [Math.max(offset - rule.rewritable, 0), offset + rule.size];
@@ -128,6 +135,11 @@ function readField(
   const use = useOf(sides, result, code, fixup, rule, fills ? relocation : undefined);
   result.uses.push(use);
   settle(code, offset, offset + rule.size);
+}
+
+function isSkippedCall({ canister, linked }: Sides, code: LinkedCode, fixup: Fixup, rule: Rule): boolean {
+  if (!rule.branch || !fixup.symbol.isWeak || canister.definitionOf(fixup.symbol).section) return false;
+  return linked.cpu.skippedCalls?.includes(fieldIn(code.linked, fixup.offset, rule)) ?? false;
 }
 
 function keepsInstruction({ original, linked }: LinkedCode, fixup: Fixup, rule: Rule): boolean {

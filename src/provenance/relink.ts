@@ -10,6 +10,7 @@ import { type Atom, type Canister, startOfAtom } from "./atoms.ts";
 import type { Cpu } from "./cpus/cpu.ts";
 import { judgeExports, judgeLandmarks, judgeOverlaps, judgeUse } from "./inward.ts";
 import { LinkedImage } from "./linked-image.ts";
+import { loaderDoubts } from "./loader.ts";
 import { isFiller, locateAtoms } from "./locate.ts";
 import { type Discrepancy, type Doubt, noObjections } from "./objections.ts";
 import { judgeOutward } from "./outward.ts";
@@ -42,7 +43,7 @@ export function relink(canister: Canister, cpu: Cpu, shipped: Shipped): Proof {
   const doubts = [
     ...[...overlays, objections].flatMap((each) => each.doubts),
     ...foreignBytes(placement, hashed),
-    ...image.relocations.problems().map((problem) => ({ what: `a relocation table cannot be decoded: ${problem}` })),
+    ...loaderDoubts(placement.sides.linked),
   ];
 
   const isCompared = (atom: Atom) => placement.placed.has(atom) || borneOut.has(atom);

@@ -20,7 +20,7 @@ export type Route = readonly Hop[];
 
 const MOST_HOPS = 6;
 const GOT_SECTION = /got|nl_symbol_ptr/;
-const PLT_SLOT = /JUMP_SLOT$/;
+const PLT_SLOT = /JUMP_SLOT$|^lazy bind$/;
 
 export class Router {
   readonly #linked: LinkedImage;

@@ -52,8 +52,10 @@ export const BOUND_HEADINGS = ["", "address", "offset", "bytes", "found by"];
 /** Named values that go with a result, wherever it is shown. */
 export function factsOf(result: Result): [name: string, value: string][] {
   const { version, details, coverage, process } = result;
+  // The version is a string that the self-test may not hash, so only a canister bears it out.
+  const isProved = result.provenance?.status === "proved" && result.provenance.reference?.kind === "canister";
   const facts: [string, string | null | undefined][] = [
-    ["version", version && (result.provenance?.status === "proved" ? version : `${version} (as the file claims)`)],
+    ["version", version && (isProved ? version : `${version} (as the file claims)`)],
     ...Object.entries(details),
     ["coverage", coverage && coveredShare(coverage)],
     ["process", process && `${process.pid}, loaded at ${process.loadAddress}`],

@@ -139,6 +139,19 @@ describe("references", () => {
     ]);
   });
 
+  test("a file does not prove itself by lying in the trusted folder", async () => {
+    const folder = scratch();
+    const path = save(await forged(LIBRARY), "shipped.so", folder);
+    expect((await only(path, { trust: `${folder}/.` })).provenance.status).toBe("no-reference");
+    save(canister, "fipscanister.o", folder);
+    expect((await only(path, { trust: folder })).provenance.status).toBe("differs");
+  });
+
+  test("a file that is named as its own reference says so, and its version stays a claim", async () => {
+    const path = save(await sealedBytes(LIBRARY));
+    expect((await incore("verify", path, "--trust", path)).stdout).toMatch(/as the file claims.*only with itself/s);
+  });
+
   const line = `HMAC-SHA1(fipscanister.o)= ${hmacOf(canister)}\n`;
   const library = ar([
     ["notes.txt", Buffer.from("no object")],

@@ -61,6 +61,8 @@ export interface Cpu {
   stubAt(memory: LinkedMemory, address: bigint, got: bigint | undefined): Stub | undefined;
   /** Whether `first`, which a lazy GOT entry holds until its first use, asks the loader to fill that very entry. */
   asksLoader?(memory: LinkedMemory, first: bigint, slot: bigint, lazy: NonNullable<Linkage["lazy"]>): boolean;
+  /** What linkers write in place of a call of a weak name that no file defines. */
+  readonly skippedCalls?: readonly bigint[];
   /** The bytes of which linkers make padding. */
   readonly padding: readonly number[];
 }

@@ -149,6 +149,7 @@ const JMP_THROUGH_MEMORY = /^(?:f30f1ef[ab])?(?:f2)?ff25.{8}/;
 const JMP_THROUGH_EBX = /^(?:f30f1efb)?ffa3.{8}/;
 const JMP_DIRECT = /^e9.{8}/;
 const PUSH_AND_JMP = /^(?:f30f1ef[ab])?68(.{8})(?:f2)?e9.{8}/;
+const PUSH_R11 = /^4c8d1d.{8}4153/;
 const PUSH_MEMORY = /^ff(?:35|b3).{8}/;
 /** The longest stub, and the others that may end a segment. */
 const STUB_SIZES = [16, 11, 10, 7, 6, 5];
@@ -188,10 +189,21 @@ function lazyEntry(pltEntry: Cpu["stubAt"], pointerSize: bigint, entrySize: numb
     const entry = match(memory, first, PUSH_AND_JMP);
     const header = entry && match(memory, entry.end + entry.operand, PUSH_MEMORY);
     if (!entry || !header) return false;
-    const pushed = Buffer.from(entry.found[1] ?? "", "hex").readUInt32LE();
     const resolver = pltEntry(memory, header.end, lazy.table);
-    return lazy.slotOf(pushed / entrySize) === slot && resolver?.to === lazy.table + 2n * pointerSize;
+    return lazy.slotOf(pushedBy(entry.found) / entrySize) === slot && resolver?.to === lazy.table + 2n * pointerSize;
   };
+}
+
+/** It pushes the offset of its binding, and jumps to the first helper, which jumps to dyld. */
+function stubHelper(memory: LinkedMemory, first: bigint, slot: bigint, lazy: NonNullable<Linkage["lazy"]>): boolean {
+  const entry = match(memory, first, PUSH_AND_JMP);
+  const header = entry && match(memory, entry.end + entry.operand, PUSH_R11);
+  if (!entry || !header) return false;
+  return lazy.slotOf(pushedBy(entry.found)) === slot && pltEntry64(memory, header.end)?.to === lazy.table;
+}
+
+function pushedBy([, operand = ""]: RegExpExecArray): number {
+  return Buffer.from(operand, "hex").readUInt32LE();
 }
 
 /** Zeros, INT3, and the bytes of the NOPs that assemblers and linkers use. */
@@ -217,6 +229,7 @@ export const machOX64: Cpu = {
   ruleFor: (fixup) => (fixup.type === 0 ? machOUnsigned(fixup) : MACHO[fixup.type]),
   undoRewrites: (code) => undoRelaxations(code, true),
   stubAt: pltEntry64,
+  asksLoader: stubHelper,
   padding,
 };
 

@@ -1,9 +1,9 @@
 // AArch64, in ELF and Mach-O. Names are those of the ELF ABI for the architecture, and of <mach-o/arm64/reloc.h>.
 import { bitsOf, type Cpu, machOUnsigned, plain, type Rule } from "../cpu.ts";
 import { undoErrata } from "./errata.ts";
-import { adrOffset, FIELD, imm12, offset14, offset19, offset26, PAGE_BITS, scaleOf } from "./instructions.ts";
+import { adrOffset, FIELD, imm12, NOP, offset14, offset19, offset26, PAGE_BITS, scaleOf } from "./instructions.ts";
 import { undoHints, undoPairs } from "./relaxations.ts";
-import { asksLoader, stubAt } from "./stubs.ts";
+import { asksDyld, asksLoader, stubAt } from "./stubs.ts";
 
 const VIA_GOT = { slot: "sum" } as const;
 
@@ -87,6 +87,7 @@ export const elfAArch64: Cpu = {
   },
   stubAt,
   asksLoader,
+  skippedCalls: [NOP],
   padding,
 };
 
@@ -94,5 +95,6 @@ export const machOArm64: Cpu = {
   ruleFor: (fixup) => (fixup.type === 0 ? machOUnsigned(fixup) : MACHO[fixup.type]),
   undoRewrites: undoHints,
   stubAt,
+  asksLoader: asksDyld,
   padding,
 };

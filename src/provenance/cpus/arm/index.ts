@@ -83,6 +83,8 @@ export const elfArm: Cpu = {
   undoRewrites: undoErratum,
   stubAt,
   asksLoader,
+  // ARM's NOP and MOV r0, r0; Thumb's NOP.W, and its branch over a NOP.
+  skippedCalls: [0xe320f000n, 0xe1a00000n, 0x8000f3afn, 0xbf00e000n],
   // Zeros, lld's trap, and the NOPs of both instruction sets.
   padding: [0x00, 0xd4, 0xbf, 0xc0, 0x46, 0xf0, 0x20, 0xe3, 0xa0, 0xe1],
 };
