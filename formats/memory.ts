@@ -69,6 +69,8 @@ export function offsetOf(memory: Memory, address: bigint, size = 1): number | un
 export function memorySource(memory: Memory, span: Span): ByteSource | undefined {
   const pieces = piecesOf(memory, span);
   if (!pieces) return undefined;
+  const [first] = pieces;
+  if (pieces.length === 1 && first?.offset !== undefined) return memory.source.slice(first.offset, first.size);
   const sources = pieces.map(({ offset, size }) => (offset === undefined ? size : memory.source.slice(offset, size)));
   return ByteSource.join(sources);
 }

@@ -7,6 +7,9 @@ const CHUNK_SIZE = 256 * 1024;
 const MATCH_SIZE = 128;
 export const LONGEST_NAME = 1024;
 
+/** A page runs on into the next, so that any read of up to a name's length lies in one. */
+const PAGES = { size: 4096, overlap: LONGEST_NAME, mostKept: 256 } as const;
+
 /** Buffers that `chunks` has finished with. A walk over many files would otherwise allocate one for each pass. */
 const spare: Buffer[] = [];
 
@@ -116,6 +119,20 @@ export class ByteSource {
         }
       }
     }
+  }
+
+  /** For a file that is only read. Thousands of words and names lie in a few pages, which are then read once. */
+  keepingPages(): ByteSource {
+    const pages = new Map<number, Buffer>();
+    return new ByteSource(this.size, (target, position) => {
+      if (target.length > PAGES.overlap) return this.#fill(target, this.origin + position);
+      const into = position % PAGES.size;
+      const start = position - into;
+      const page = pages.get(start) ?? this.peek(start, PAGES.size + PAGES.overlap);
+      if (pages.size === PAGES.mostKept) pages.clear();
+      pages.set(start, page);
+      page.copy(target, 0, into, into + target.length);
+    });
   }
 
   /** Whether `edit` is written already. */

@@ -2,6 +2,7 @@
 
 import { attempt, FormatError } from "../format-error.ts";
 import type { Binding, Memory, Relocation } from "../image.ts";
+import { lazy } from "../lazy.ts";
 import { readStoredWord, segmentAt } from "../memory.ts";
 import { opaqueRelocation, type RelocationDecoder, type RelocationSink, wordRelocation } from "../relocations.ts";
 import { DT, type Dynamic, type Tag } from "./dynamic.ts";
@@ -98,7 +99,7 @@ function toRelocation(context: Context, rel: Rel): Relocation {
   const address = base + BigInt(rel.place);
   const type = relocationType(elf, rel.type);
   const formula = formulaOf(context, type.formula, rel, address);
-  const binding = () => bindingOf(context, rel, address, type.name, formula);
+  const binding = lazy(() => bindingOf(context, rel, address, type.name, formula));
   const fields = { address, size: type.size, type: type.name, cause: causeOf(formula), binding };
   if (formula === "?" || formula === "copy") return opaqueRelocation(fields);
   return wordRelocation(memory, fields, (bias, stored) => {

@@ -24,8 +24,15 @@ const STO_MIPS_COMPRESSED = 0x80;
 
 type Sym = Struct<typeof SYM_64>;
 
-export function symLayout(elf: Elf): Layout<typeof SYM_64 | typeof SYM_32> {
-  return layout(elf.pointerSize === 8 ? SYM_64 : SYM_32, elf);
+type SymLayout = Layout<typeof SYM_64 | typeof SYM_32>;
+
+/** Each relocation asks for it. */
+const symLayouts = new WeakMap<Elf, SymLayout>();
+
+export function symLayout(elf: Elf): SymLayout {
+  const known = symLayouts.get(elf) ?? layout(elf.pointerSize === 8 ? SYM_64 : SYM_32, elf);
+  symLayouts.set(elf, known);
+  return known;
 }
 
 /** The pointer that C code would get, if the symbol is plain code or data defined in this file. */

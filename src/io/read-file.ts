@@ -13,7 +13,8 @@ export interface OpenFile {
 export function openFile(path: string | Buffer): OpenFile {
   const descriptor = reading(String(path), () => openSync(path, constants.O_RDONLY | constants.O_NONBLOCK));
   const stats = fstatSync(descriptor);
-  if (stats.isFile()) return { source: fileSource(descriptor, stats.size), stats, close: () => closeSync(descriptor) };
+  const source = fileSource(descriptor, stats.size).keepingPages();
+  if (stats.isFile()) return { source, stats, close: () => closeSync(descriptor) };
   closeSync(descriptor);
   const kind = stats.isDirectory() ? "a folder" : "a pipe or a device";
   throw new IncoreError("unreadable", `cannot read ${path}: it is ${kind}; name a regular file`);

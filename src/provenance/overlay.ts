@@ -62,7 +62,7 @@ export function overlay(sides: Sides, atom: Atom, address: bigint, window = { fr
     settle(code, 0, window.from);
     settle(code, window.to, atom.size);
     for (const [fixup, rule] of code.rules) readField(sides, result, code, { fixup, rule }, relocations);
-    compareBytes(result, bytesSource(atom.bytes), bytesSource(code.linked));
+    if (!code.linked.equals(atom.bytes)) compareBytes(result, bytesSource(atom.bytes), bytesSource(code.linked));
   } else compareBytes(result, ByteSource.join([atom.size]), memory);
 
   for (const [offset, { size, type }] of relocations) {

@@ -102,7 +102,7 @@ export async function spool(chunks: Chunks): Promise<Unpacked> {
     file?.close();
     throw error;
   }
-  if (file) return { source: fileSource(file.descriptor, size), close: file.close };
+  if (file) return { source: fileSource(file.descriptor, size).keepingPages(), close: file.close };
   return alreadyUnpacked(bytesSource(Buffer.concat(kept)));
 }
 

@@ -124,9 +124,11 @@ export class Inputs {
   /** A stripped library, and the canister that it was linked from. Its functions are global, as the real module's are. */
   withCanister(megabytes) {
     const part = (prefix, share) =>
-      this.assembled(`exported_${prefix}${megabytes}`, () =>
-        functions(prefix, share * megabytes * MEGABYTE).replace(/^\.type (\w+),/gm, ".globl $1\n$&"),
-      );
+      this.assembled(`exported_${prefix}${megabytes}`, () => {
+        const exported = functions(prefix, share * megabytes * MEGABYTE).replace(/^\.type (\w+),/gm, ".globl $1\n$&");
+        // As in the real module, code leads to the table of functions.
+        return `.section .data.rel.ro\ntable:\n.text\nlea table(%rip),%rax\nret\n${exported}`;
+      });
     const canister = this.made(`canister-${megabytes}.o`, (path) => {
       const [first, last] = [["start.c", "hmac.c", "fingerprint.c", "signature.c"], ["end.c"]].map((names) =>
         names.map(moduleFile),
