@@ -77,7 +77,7 @@ export interface TrustedFile {
   readonly sha256: string;
   /** Its whole-file HMAC-SHA1, as a `.sha1` file records it. */
   readonly hmac: string;
-  /** The `.sha1` file beside it. */
+  /** The `.sha1` file beside it. It also matches if it records the plain SHA-1. */
   readonly record: { readonly path: string; readonly hmac: string; readonly matches: boolean } | null;
 }
 

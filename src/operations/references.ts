@@ -25,6 +25,8 @@ interface Found extends Omit<Reference, "file"> {
   readonly file: Omit<TrustedFile, "record">;
   /** Where a `.sha1` file for it may be. */
   readonly records: readonly string[];
+  /** `sha1sum` and Maven write this into a file of the same name. */
+  readonly sha1: string;
 }
 
 const LARGEST_ARCHIVE = 256 * 1024 * 1024;
@@ -59,10 +61,18 @@ export async function referencesIn(
   return references;
 }
 
-function describeFile(path: string, source: ByteSource, kind: TrustedFile["kind"]): Pick<Found, "file" | "records"> {
+function describeFile(
+  path: string,
+  source: ByteSource,
+  kind: TrustedFile["kind"],
+): Pick<Found, "file" | "records" | "sha1"> {
   const sha256 = hashSource(source, "sha256").toString("hex");
   const hmac = hashSource(source, "sha1", HMAC_KEY).toString("hex");
-  return { file: { path, kind, sha256, hmac }, records: [path + DIGEST_SUFFIX] };
+  return {
+    file: { path, kind, sha256, hmac },
+    sha1: hashSource(source, "sha1").toString("hex"),
+    records: [path + DIGEST_SUFFIX],
+  };
 }
 
 /** An object with both ends of a module is a canister. If it has only the first, its whole archive is. */
@@ -72,11 +82,11 @@ function canistersIn(item: Binary, object: Image, context: Context): Found[] {
     if ((context.scheme ?? name) !== name || !holdsEnd(object, scheme, "first")) return [];
     const common = { scheme: name, target: targetOf(object) };
     if (!holdsEnd(object, scheme, "last")) return [{ ...common, ...wholeArchive(item, object, scheme) }];
-    const { file, records } = describeFile(item.path, item.file, "canister");
+    const { file, records, sha1 } = describeFile(item.path, item.file, "canister");
     const besideArchive = item.archive
       ? [siblingOf(item.archive.path, item.path.slice(item.archive.path.length + 1))]
       : [];
-    return [{ ...common, file, records: [...records, ...besideArchive], prove: canisterProver([object]) }];
+    return [{ ...common, file, sha1, records: [...records, ...besideArchive], prove: canisterProver([object]) }];
   });
 }
 
@@ -88,7 +98,7 @@ function wholeArchive(
   { path, archive }: Binary,
   first: Image,
   scheme: Scheme,
-): Pick<Found, "file" | "records" | "prove"> {
+): Pick<Found, "file" | "records" | "sha1" | "prove"> {
   if (archive && archive.file.size > LARGEST_ARCHIVE) {
     throw new IncoreError(
       "over-limit",
@@ -124,11 +134,11 @@ function binariesIn({ path, file }: Binary, image: Image, context: Context): Fou
   });
 }
 
-async function withRecord({ records, file, ...reference }: Found, hasPath: boolean): Promise<Reference> {
+async function withRecord({ records, file, sha1, ...reference }: Found, hasPath: boolean): Promise<Reference> {
   for (const path of hasPath ? records : []) {
     const hmac = await recordAt(path, file.path);
     if (hmac === undefined) continue;
-    const matches = hmac === file.hmac;
+    const matches = hmac === file.hmac || hmac === sha1;
     const flaw = matches ? reference.flaw : `${file.path} is not the file that ${path} records`;
     return { ...reference, file: { ...file, record: { path, hmac, matches } }, flaw };
   }

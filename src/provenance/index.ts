@@ -27,6 +27,12 @@ export interface Reference {
   readonly flaw?: string | undefined;
 }
 
+interface Attempt {
+  readonly provenance: Provenance;
+  /** Lower is better. */
+  readonly rank: number;
+}
+
 const RANK = { provedByCanister: 0, ownCanister: 1, provedByBinary: 2, other: 3, notCompared: 4 } as const;
 const FORMATS = { elf: "ELF", macho: "Mach-O", pe: "PE" } as const;
 
@@ -81,36 +87,31 @@ export function provenanceOf(
   const fitting = references.filter((reference) => reference.scheme === scheme && reference.target === targetOf(image));
   const [best] = fitting.map((reference) => tryReference(reference, shipped)).sort(byFit);
   const why = `nothing that is trusted holds this kind of module (${scheme}) for ${targetOf(image)}`;
-  return best ?? { ...unproved("no-reference", why), reference: null };
+  return best?.provenance ?? { ...unproved("no-reference", why), reference: null };
 }
 
-function tryReference({ file, prove, flaw }: Reference, shipped: Shipped | undefined): Provenance {
+function tryReference({ file, prove, flaw }: Reference, shipped: Shipped | undefined): Attempt {
   const proof = shipped ? prove(shipped) : unproved("undetermined", "what the module hashes cannot be established");
-  const { status, ...rest } = proof;
-  if (flaw === undefined) return { status, reference: file, ...rest };
-  return {
-    status: status === "proved" ? "undetermined" : status,
+  const { status, isOwnCanister = false, ...rest } = proof;
+  const provenance: Provenance = {
+    status: flaw !== undefined && status === "proved" ? "undetermined" : status,
     reference: file,
     ...rest,
-    doubts: [flaw, ...proof.doubts],
+    doubts: flaw === undefined ? proof.doubts : [flaw, ...proof.doubts],
   };
+  return { provenance, rank: rankOf(provenance, isOwnCanister) };
 }
 
-function byFit(a: Provenance, b: Provenance): number {
+function byFit({ provenance: a, rank: rankA }: Attempt, { provenance: b, rank: rankB }: Attempt): number {
   const uncompared = ({ totalBytes, comparedBytes }: Provenance) => totalBytes - comparedBytes;
-  return rankOf(a) - rankOf(b) || a.differenceCount - b.differenceCount || uncompared(a) - uncompared(b);
+  return rankA - rankB || a.differenceCount - b.differenceCount || uncompared(a) - uncompared(b);
 }
 
-/**
- * Lower is better. A canister that agrees in all the hashed bytes is this module's own, so what it finds wrong
- * elsewhere counts, even if a linked binary has the same hashed bytes.
- */
-function rankOf({ status, reference, differences, differenceCount, comparedBytes }: Provenance): number {
-  const isCanister = reference?.kind === "canister";
-  if (status === "proved") return isCanister ? RANK.provedByCanister : RANK.provedByBinary;
+/** What the module's own canister finds wrong counts, even if a linked binary has the same hashed bytes. */
+function rankOf({ status, reference, comparedBytes }: Provenance, isOwnCanister: boolean): number {
+  if (status === "proved") return reference?.kind === "canister" ? RANK.provedByCanister : RANK.provedByBinary;
   if (comparedBytes === 0) return RANK.notCompared;
-  const isOwn = differenceCount === differences.length && !differences.some(({ hashed }) => hashed);
-  return isCanister && isOwn && differenceCount > 0 ? RANK.ownCanister : RANK.other;
+  return isOwnCanister && status === "differs" ? RANK.ownCanister : RANK.other;
 }
 
 export function provenanceFindings({ status, reference, differenceCount, doubts }: Provenance): Finding[] {

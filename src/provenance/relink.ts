@@ -1,12 +1,13 @@
 // Redoes the link in reverse: places the canister's atoms in the image, and judges every byte and every field.
 // docs/provenance.md describes the method and its limits.
 import { hex } from "../../formats/format-error.ts";
-import { offsetOf } from "../../formats/memory.ts";
+import type { Span } from "../../formats/image.ts";
+import { contains, offsetOf } from "../../formats/memory.ts";
 import { plural } from "../api/findings.ts";
 import type { NotCompared, ProvenanceDifference } from "../api/result.ts";
 import { hashedSpans } from "../schemes/module.ts";
 import { foreignBytes } from "./accounting.ts";
-import { type Atom, type Canister, startOfAtom } from "./atoms.ts";
+import { type Atom, type Canister, isCode, startOfAtom } from "./atoms.ts";
 import type { Cpu } from "./cpus/cpu.ts";
 import { judgeExports, judgeLandmarks, judgeOverlaps, judgeUse } from "./inward.ts";
 import { LinkedImage } from "./linked-image.ts";
@@ -40,9 +41,10 @@ export function relink(canister: Canister, cpu: Cpu, shipped: Shipped): Proof {
   judgeExports(placement, objections);
   judgeOverlaps(placement, objections);
   const discrepancies = [...overlays, objections].flatMap((each) => each.discrepancies);
+  const foreign = foreignBytes(placement, hashed);
   const doubts = [
     ...[...overlays, objections].flatMap((each) => each.doubts),
-    ...foreignBytes(placement, hashed),
+    ...foreign,
     ...loaderDoubts(placement.sides.linked),
   ];
 
@@ -51,7 +53,10 @@ export function relink(canister: Canister, cpu: Cpu, shipped: Shipped): Proof {
   const sizeOf = (atoms: readonly Atom[]) => atoms.reduce((sum, { size }) => sum + size, 0);
   const order = new Map(canister.atoms.map((atom, index) => [atom, index]));
   discrepancies.sort((a, b) => (order.get(a.atom) ?? 0) - (order.get(b.atom) ?? 0) || a.offset - b.offset);
+  const changesHashed = (each: Discrepancy) => each.kind === "bytes" && isInside(hashed, placement.addressOf(each));
+  const absent = counted.filter((atom) => !isCompared(atom));
   return {
+    isOwnCanister: foreign.length === 0 && !discrepancies.some(changesHashed),
     status: statusOf(discrepancies.length, doubts.length),
     comparedBytes: sizeOf(counted.filter(isCompared)),
     totalBytes: sizeOf(counted),
@@ -61,11 +66,8 @@ export function relink(canister: Canister, cpu: Cpu, shipped: Shipped): Proof {
       .map((discrepancy) => toDifference(placement, shipped, discrepancy)),
     doubts: [...new Set(doubts.map((doubt) => inWords(canister, doubt)))].slice(0, MOST_LISTED),
     outside,
-    notCompared: notCompared(
-      placement,
-      counted.filter((atom) => !isCompared(atom)),
-    ),
-    assumptions: assumptionsOf(outside.length, bound.size),
+    notCompared: notCompared(placement, absent),
+    assumptions: assumptionsOf(outside.length, bound.size, absent.some(isCode)),
   };
 }
 
@@ -76,8 +78,6 @@ function toDifference(
 ): ProvenanceDifference {
   const { kind, size, expected, actual, atom } = discrepancy;
   const address = placement.addressOf(discrepancy);
-  const isHashed =
-    address !== undefined && hashedSpans(recipe).some(({ start, end }) => address >= start && address < end);
   const offset = address === undefined ? undefined : offsetOf(image, address);
   return {
     ...placement.sides.canister.labelOf(discrepancy),
@@ -85,11 +85,15 @@ function toDifference(
     address: address === undefined ? null : hex(address),
     fileOffset: offset ?? null,
     size,
-    hashed: isHashed,
+    hashed: isInside(hashedSpans(recipe), address),
     kind,
     expected,
     actual,
   };
+}
+
+function isInside(spans: readonly Span[], address: bigint | undefined): boolean {
+  return address !== undefined && spans.some((span) => contains(span, address));
 }
 
 function inWords(canister: Canister, { at, what }: Doubt): string {
@@ -108,7 +112,7 @@ function notCompared({ sides: { canister }, wanted }: Placement, atoms: readonly
   return [...groups.values()].sort((a, b) => b.size - a.size);
 }
 
-function assumptionsOf(outside: number, bound: number): string[] {
+function assumptionsOf(outside: number, bound: number, lacksCode: boolean): string[] {
   const assumptions = ["the program around the module calls it, and does not change it in memory"];
   if (outside > 0)
     assumptions.push(`what the module uses from outside, ${plural(outside, "name")}, does what it should`);
@@ -116,5 +120,6 @@ function assumptionsOf(outside: number, bound: number): string[] {
     assumptions.push(
       `no file loaded earlier takes over one of the ${bound} names by which the module reaches its own parts`,
     );
+  if (lacksCode) assumptions.push("code of which there is no trace was dropped, and is not there in another shape");
   return assumptions;
 }

@@ -12,7 +12,10 @@ export interface Shipped {
   readonly embedded: Buffer | undefined;
 }
 
-export type Proof = Omit<Provenance, "reference">;
+export interface Proof extends Omit<Provenance, "reference"> {
+  /** The hashed bytes are this canister's, wherever their fields may lead. */
+  readonly isOwnCanister?: boolean;
+}
 
 export const MOST_LISTED = 100;
 

@@ -22,12 +22,17 @@ export function headline({ status, reference, comparedBytes, totalBytes }: Prove
 }
 
 export function referenceFacts({ sha256, hmac, record }: TrustedFile): [name: string, value: string][] {
-  const recorded =
-    record && (record.matches ? `as ${record.path} records` : `but ${record.path} records ${record.hmac}`);
   return [
     ["its sha256", sha256],
-    ["its HMAC", recorded ? `${hmac}, ${recorded}` : `${hmac} (no .sha1 file is beside it)`],
+    ["its HMAC", hmacText(hmac, record)],
   ];
+}
+
+function hmacText(hmac: string, record: TrustedFile["record"]): string {
+  if (!record) return `${hmac} (no .sha1 file is beside it)`;
+  if (!record.matches) return `${hmac}, but ${record.path} records ${record.hmac}`;
+  if (record.hmac === hmac) return `${hmac}, as ${record.path} records`;
+  return `${hmac} (${record.path} agrees, but records only its plain SHA-1)`;
 }
 
 export function differenceCells({

@@ -118,6 +118,13 @@ describe("a linked binary", () => {
     });
   });
 
+  test("does not excuse a call that is led astray outside the hashed bytes", async () => {
+    const good = await sealedBytes(LIBRARY);
+    const bad = Buffer.from(good);
+    bad.write("exil", bad.indexOf("exit\0"));
+    expect((await only(bad, { trust: [good, canister] })).provenance.status).toBe("differs");
+  });
+
   test("proves nothing if it fails its own self-test", async () => {
     const trust = await tamperedBytes("thumb.so");
     const { provenance } = await only(await resealed(trust), { trust });
@@ -180,6 +187,19 @@ describe("references", () => {
     expect(provenance).toMatchObject({
       status: "proved",
       reference: { record: { hmac: hmacOf(canister), matches: true } },
+    });
+  });
+
+  test("a .sha1 file may hold the plain SHA-1, as sha1sum writes it", async () => {
+    const trust = save(canister, "fipscanister.o");
+    save(
+      `${createHash("sha1").update(canister).digest("hex")}  fipscanister.o\n`,
+      "fipscanister.o.sha1",
+      join(trust, ".."),
+    );
+    expect(await incore("verify", save(await sealedBytes(LIBRARY)), "--trust", trust)).toMatchObject({
+      status: 0,
+      stdout: expect.stringContaining("records only its plain SHA-1"),
     });
   });
 

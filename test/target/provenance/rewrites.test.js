@@ -54,10 +54,11 @@ test.concurrent.for(Object.entries(DROPPING))("what %s drops is listed", async (
   const built = await build(recipe, context);
   const sealed = await expectGoodBuild(built);
   for (const path of [sealed, await strippedCopy(built, sealed)]) {
-    const [{ notCompared, comparedBytes, totalBytes }] = await expectProvenance("proved", built, path);
+    const [{ notCompared, comparedBytes, totalBytes, assumptions }] = await expectProvenance("proved", built, path);
     expect(notCompared).toContainEqual(
       expect.objectContaining({ name: "sample_only_for_applications", reason: "dropped" }),
     );
+    expect(assumptions).toContainEqual(expect.stringContaining("dropped"));
     expect(notCompared.reduce((sum, { size }) => sum + size, comparedBytes)).toBe(totalBytes);
   }
 });
