@@ -1,5 +1,6 @@
 // Running other programs. A program that is missing is an error, so that nothing is ever skipped in silence.
 import { execFile } from "node:child_process";
+import { readFile, writeFile } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { fileURLToPath } from "node:url";
 
@@ -29,6 +30,23 @@ export async function step(command, options) {
 export const objectOf = (name) => basename(name).replace(/\.c$/, ".o");
 
 /** Compiles the files at `paths` into `dir`, and resolves with the objects' names. */
+/** The bytes of each object, by command and source. Many builds differ only in how they are linked. */
+const compiled = new Map();
+
+/** Compiles the files at `paths` into `dir`, and resolves with the objects' names. */
+export async function compile(compiler, paths, dir) {
+  const keyOf = (path) => JSON.stringify([compiler, path]);
+  const objectIn = (path) => join(dir, objectOf(path));
+  const known = paths.filter((path) => compiled.has(keyOf(path)));
+  const fresh = new Set(paths.filter((path) => !known.includes(path)));
+  for (const path of known) await writeFile(objectIn(path), compiled.get(keyOf(path)));
+  if (fresh.size > 0) await step([...compiler, "-c", ...fresh], { cwd: dir });
+  for (const path of fresh) {
+    // A test may write its own source again.
+    if (path.startsWith(inSamples(""))) compiled.set(keyOf(path), await readFile(objectIn(path)));
+  }
+  return paths.map(objectOf);
+}
 export async function compile(compiler, paths, dir) {
   await step([...compiler, "-c", ...new Set(paths)], { cwd: dir });
   return paths.map(objectOf);
