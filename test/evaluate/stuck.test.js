@@ -153,11 +153,11 @@ describe("a trace", () => {
   });
 });
 
-test("Thumb's sub.w from the program counter is known only where that is aligned, and subw aligns it", () => {
+test("Thumb's sub.w reads the program counter as it is, and subw aligns it", () => {
   const [subDotW, subw, nop, back] = ["aff10800", "aff20800", "00bf", "7047"];
   const run = (hex) => evaluate(load(little("arm", 4), hex + back), BASE + 1n);
   expect(run(subDotW)).toEqual({ kind: "returned", value: BASE - 4n });
-  expect(run(nop + subDotW)).toMatchObject({ kind: "stuck", address: BASE + 3n, bytes: bytesOf(subDotW) });
+  expect(run(nop + subDotW)).toEqual({ kind: "returned", value: BASE - 2n });
   expect(run(nop + subw)).toEqual({ kind: "returned", value: BASE - 4n });
 });
 

@@ -67,15 +67,12 @@ function test<Letters extends string>(operator: Operator, form: Form<Letters>) {
 }
 
 /**
- * clang assembles the canister's `sub rX, pc, #8` like this, though the manual calls it unpredictable. A core may or may
- * not align the program counter first, so the result is known only where that makes no difference.
+ * clang assembles the canister's `sub rX, pc, #8` like this, though the manual calls it unpredictable. We follow qemu,
+ * which reads the program counter as any other operand does, without aligning it.
  */
 function fromPc(operator: Operator) {
-  return (m: Machine, fields: Fields<"i" | "d">) => {
-    const pc = readWithPc(m, PC);
-    if (pc === readBase(m, PC)) write(m, fields.d, calculate(m, operator, false, pc, expanded(m, fields)));
-    else m.unknownInstruction(fields.d);
-  };
+  return (m: Machine, fields: Fields<"i" | "d">) =>
+    write(m, fields.d, calculate(m, operator, false, readWithPc(m, PC), expanded(m, fields)));
 }
 
 function plain(operation: Operation) {
