@@ -29,7 +29,6 @@ export async function step(command, options) {
 
 export const objectOf = (name) => basename(name).replace(/\.c$/, ".o");
 
-/** Compiles the files at `paths` into `dir`, and resolves with the objects' names. */
 /** The bytes of each object, by command and source. Many builds differ only in how they are linked. */
 const compiled = new Map();
 
@@ -45,9 +44,5 @@ export async function compile(compiler, paths, dir) {
     // A test may write its own source again.
     if (path.startsWith(inSamples(""))) compiled.set(keyOf(path), await readFile(objectIn(path)));
   }
-  return paths.map(objectOf);
-}
-export async function compile(compiler, paths, dir) {
-  await step([...compiler, "-c", ...new Set(paths)], { cwd: dir });
   return paths.map(objectOf);
 }
