@@ -212,7 +212,8 @@ export const FINDINGS = {
   "not-proved": {
     severity: "error",
     effect: "it may or may not be the trusted module",
-    remedy: "see what is in doubt; the file as it was before stripping, or a linked binary to trust, may settle it",
+    remedy:
+      "see what is in doubt; another copy of the reference, the file before stripping, or a linked binary to trust may settle it",
   },
   "no-reference": {
     severity: "error",

@@ -22,13 +22,23 @@ const SHOWN_BYTES = 16;
 const NOWHERE = -1n;
 
 export async function diffInputs(a: Input, b: Input, options: DiffOptions): Promise<Comparison[]> {
-  if (!(await isObject(a)) || (await isObject(b))) return diffHashed(a, b, options);
+  const [isFirstObject, isSecondObject] = [await isObject(a), await isObject(b)];
+  if (isSecondObject && !isFirstObject) return diffHashed(a, b, options).catch(adviseSwap);
+  if (isFirstObject === isSecondObject) return diffHashed(a, b, options);
   // Only some objects have a digest of their own.
   const hashed = await diffHashed(a, b, options).catch((error) =>
     error instanceof IncoreError ? [] : Promise.reject(error),
   );
   const { diffCanister } = await import("./diff-canister.ts");
   return diffCanister(a, b, options, hashed);
+}
+
+function adviseSwap(error: unknown): never {
+  if (!(error instanceof IncoreError)) throw error;
+  throw new IncoreError(
+    error.code,
+    `${error.message}. To compare a canister with a linked file, name the canister first`,
+  );
 }
 
 /** Whether the input is an object file, or a static library. */

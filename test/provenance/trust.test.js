@@ -259,6 +259,7 @@ describe("the commands", () => {
       stdout: expect.stringMatching(/\.rodata\.str\S* +0x\w+ +1 +no +74 +75/),
     });
     await expect(diff(trusted, sampleBytes("ppc.so"))).rejects.toThrow(/is no canister for/);
+    await expect(diff(good, trusted)).rejects.toThrow(/not linked.*name the canister first/);
   });
 
   test("--canister warns whenever the bytes differ, and keeps its exit code", async () => {
