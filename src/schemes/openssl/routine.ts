@@ -5,14 +5,16 @@
 // following the calling function. Every step has a budget, so a hostile file cannot stall the search.
 
 import { startOf } from "../../../formats/address-names.ts";
+import { attempt } from "../../../formats/format-error.ts";
 import type { Span } from "../../../formats/image.ts";
 import type { Trace } from "../code.ts";
+import { storedPointers } from "../function-walk.ts";
 import { likelyPairs } from "./call-pairs.ts";
 import type { Markers } from "./markers.ts";
 
 export interface Routine {
   readonly trace: Trace;
-  /** The entries of the start and end accessors, if it calls them directly. */
+  /** The entries of the start and end accessors, if its calls can be followed. */
   readonly accessors: { readonly textStart: bigint; readonly textEnd: bigint } | undefined;
 }
 
@@ -21,6 +23,8 @@ const ACCESSOR_REACH = 0x1000n;
 /** How far before its use of the end marker the function is looked for, in turn. */
 const ROUTINE_REACHES = [0x100n, 0x1000n];
 const MOST_CONFIRMATIONS = 8;
+const MOST_POINTERS = 20_000;
+const FUNCTIONS_AFTER_START = 32;
 /** An accessor takes a few dozen steps, with every kind of hardening. */
 const ACCESSOR_STEPS = 250;
 
@@ -29,8 +33,11 @@ export function findRoutine(markers: Markers): Routine | undefined {
   if (!code.supported) return undefined;
   const named = markers.symbol("routine");
   const fromSymbol = named && follow(markers, code.entry(named.address));
-  if (fromSymbol) return fromSymbol;
+  return fromSymbol ?? byDirectCalls(markers) ?? byPointers(markers);
+}
 
+function byDirectCalls(markers: Markers): Routine | undefined {
+  const code = markers.code();
   let confirmations = MOST_CONFIRMATIONS;
   for (const window of windows(markers)) {
     for (const pair of likelyPairs(code, window)) {
@@ -42,6 +49,27 @@ export function findRoutine(markers: Markers): Routine | undefined {
       confirmations--;
       if (confirmations === 0) return undefined;
     }
+  }
+  return undefined;
+}
+
+/**
+ * With -fno-plt or -mlong-calls no call is direct. But then a word of the image points to each function that is called,
+ * and the hashing function is among the first after the start accessor.
+ */
+function byPointers(markers: Markers): Routine | undefined {
+  const code = markers.code();
+  const pointers = attempt(() => storedPointers(markers.image)) ?? [];
+  const entries = [...pointers].filter((pointer) => code.isCode(pointer)).sort((a, b) => Number(a - b));
+  let confirmations = MOST_CONFIRMATIONS;
+  for (const [index, accessor] of entries.slice(0, MOST_POINTERS).entries()) {
+    if (!isAccessor(markers, accessor)) continue;
+    for (const entry of entries.slice(index + 1, index + 1 + FUNCTIONS_AFTER_START)) {
+      const routine = follow(markers, entry);
+      if (routine?.accessors?.textStart === accessor) return routine;
+    }
+    confirmations--;
+    if (confirmations === 0) return undefined;
   }
   return undefined;
 }

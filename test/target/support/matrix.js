@@ -137,6 +137,15 @@ export const MATRIX = [
     { system: "linux", cpu: "mips", output: "pie", cc: "clang", linker: "lld" },
     { system: "linux", cpu: "mips64el", output: "static", opt: "-O0" },
   ]),
+  ...variantsOf({ "calls through pointers": { cflags: ["-fPIC", "-fno-plt"] } }, [
+    { system: "linux", cpu: "i686", output: "pie", linker: "lld", opt: "-O0" },
+    { system: "linux", cpu: "aarch64", output: "pie" },
+    { system: "linux", cpu: "aarch64", output: "static", accessor: "pc" },
+  ]),
+  ...variantsOf({ "long calls": { cflags: ["-mlong-calls"] } }, [
+    { system: "linux", cpu: "thumb", output: "exe", opt: "-Os" },
+    { system: "linux", cpu: "arm", output: "pie" },
+  ]),
   ...variantsOf({ "text slot": {}, ...VARIANTS }, [
     { system: "apple", cpu: "x86_64+arm64", output: "exe" },
     { system: "apple", cpu: "x86_64+arm64", output: "dylib" },
