@@ -75,7 +75,7 @@ export function readWord(bytes: Buffer, at: number, width: number, encoding: Enc
 }
 
 export function wordBytes(value: bigint, width: number, encoding: Encoding): Buffer {
-  const bytes = Buffer.alloc(8);
+  const bytes = Buffer.allocUnsafe(8);
   bytes.writeBigUInt64LE(BigInt.asUintN(64, value));
   const word = bytes.subarray(0, width);
   return encoding.littleEndian ? word : word.reverse();

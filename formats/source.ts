@@ -6,6 +6,7 @@ const CHUNK_SIZE = 256 * 1024;
 /** How much `search` shows of each match, and so the longest needle. */
 const MATCH_SIZE = 128;
 export const LONGEST_NAME = 1024;
+const USUAL_NAME = 64;
 
 /** A page runs on into the next, so that any read of up to a name's length lies in one. */
 const PAGES = { size: 4096, overlap: LONGEST_NAME, mostKept: 256 } as const;
@@ -78,7 +79,8 @@ export class ByteSource {
 
   /** The string at `offset`, up to its NUL. */
   string(offset: number): string {
-    const bytes = this.peek(offset, LONGEST_NAME);
+    const first = this.peek(offset, USUAL_NAME);
+    const bytes = first.includes(0) ? first : this.peek(offset, LONGEST_NAME);
     const end = bytes.indexOf(0);
     return bytes.toString("utf8", 0, end < 0 ? bytes.length : end);
   }

@@ -4,8 +4,18 @@ import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join, sep } from "node:path";
 import { build } from "rolldown";
 
-/** Each CPU, each format but ELF, and the proof against a canister are files that are read only when needed. */
+/** What the commonest seal, of an OpenSSL module that has its symbols, does not call. */
+const RARELY_SEALING = [
+  /formats.(ar|linker-map|linker-map-fit|filled-words)\.ts$/,
+  /evaluate.(trace|rehearse|arguments)\.ts$/,
+  /checks.(coverage|canister-parts)\.ts$/,
+  /schemes.(function-walk\.ts|go.build-info\.ts|boringssl.(?!index|constants))/,
+  /openssl.(bounds-by-digest|call-pairs|routine|early-constructors|stub-constructor|mistakes)\.ts$/,
+];
+
+/** These, each CPU, each format but ELF, and the proof against a canister are read only when they are needed. */
 function onDemandName(path) {
+  if (RARELY_SEALING.some((pattern) => pattern.test(path))) return "on-demand-rare";
   if (/src.provenance.|formats.*link(ing|able)\.ts$/.test(path)) return "on-demand-provenance";
   const folder = /(?:src.evaluate|formats)[\\/](\w+)[\\/][^\\/]+\.ts$/.exec(path)?.[1];
   if (path.includes("pe-library")) return "on-demand-pe";
