@@ -3,9 +3,9 @@
 import { countUpTo } from "./areas.ts";
 import { attempt, FormatError } from "./format-error.ts";
 import type { Memory, Relocation, Relocations, Span } from "./image.ts";
-import { readWord, wordBytes } from "./layout.ts";
+import { wordBytes } from "./layout.ts";
 import { lazy } from "./lazy.ts";
-import { byAddress, overlaps, readMemory, spanOf } from "./memory.ts";
+import { byAddress, overlaps, readStoredWord, spanOf } from "./memory.ts";
 
 export interface RelocationSink {
   /** `place` counts from the image's base. */
@@ -154,11 +154,12 @@ export function wordRelocation(
   fields: Omit<Relocation, "apply">,
   value: (bias: bigint, stored: bigint) => bigint | undefined,
 ): Relocation {
+  let stored: bigint | undefined;
   return {
     ...fields,
     apply(bias) {
-      const stored = readMemory(memory, fields.address, fields.size);
-      const word = stored && value(bias, readWord(stored, 0, fields.size, memory));
+      stored ??= readStoredWord(memory, fields.address, fields.size);
+      const word = stored === undefined ? undefined : value(bias, stored);
       return word === undefined ? undefined : wordBytes(word, fields.size, memory);
     },
   };

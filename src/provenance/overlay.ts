@@ -156,8 +156,9 @@ function fillsField(relocation: Relocation, rule: Rule): boolean {
   if (relocation.size !== rule.size || rule.bits !== undefined || relocation.cause === "copy") return false;
   if (relocation.binding?.()?.isRelative) return rule.from === "place";
   if (rule.from !== "zero") return false;
+  if (relocation.binding?.()) return true;
   const [here, moved] = [relocation.apply(0n), relocation.apply(TRIAL_BIAS)];
-  return here && moved ? !here.equals(moved) : relocation.binding?.() !== undefined;
+  return here !== undefined && moved !== undefined && !here.equals(moved);
 }
 
 function useOf(

@@ -33,7 +33,7 @@ export class Placement {
 
   constructor(sides: Sides) {
     this.sides = sides;
-    this.#router = new Router(sides.linked);
+    this.#router = new Router(sides.linked, (address) => this.spotAt(address) !== undefined);
   }
 
   place(found: Overlay): void {

@@ -24,12 +24,14 @@ const PLT_SLOT = /JUMP_SLOT$|^lazy bind$/;
 
 export class Router {
   readonly #linked: LinkedImage;
+  readonly #isModule: (address: bigint) => boolean;
   readonly #throughStubs = new Map<bigint, Route>();
   readonly #gotEntries = new Map<bigint, Hop>();
   #got: bigint | undefined;
 
-  constructor(linked: LinkedImage) {
+  constructor(linked: LinkedImage, isModule: (address: bigint) => boolean) {
     this.#linked = linked;
+    this.#isModule = isModule;
   }
 
   /** `first`, and each place that stubs lead on to. What looks like a stub may be the destination, so all count. */
@@ -46,7 +48,8 @@ export class Router {
     const linked = this.#linked;
     const hops: Hop[] = [];
     let address: bigint | undefined = start;
-    while (address !== undefined && hops.length < MOST_HOPS && segmentAt(linked.image, address)?.executable) {
+    while (address !== undefined && hops.length < MOST_HOPS) {
+      if (this.#isModule(address) || !segmentAt(linked.image, address)?.executable) break;
       const stub = linked.cpu.stubAt(linked, address, this.#got);
       if (!stub) break;
       linked.explain(linked.codeAddress(address), stub.size);
