@@ -10,6 +10,8 @@ const USUAL_NAME = 64;
 
 /** A page runs on into the next, so that any read of up to a name's length lies in one. */
 const PAGES = { size: 4096, overlap: LONGEST_NAME, mostKept: 256 } as const;
+/** Most files of a walk are done with after fewer reads than this, and pages would only cost them time. */
+const READS_WITHOUT_PAGES = 64;
 
 /** Buffers that `chunks` has finished with. A walk over many files would otherwise allocate one for each pass. */
 const spare: Buffer[] = [];
@@ -126,8 +128,11 @@ export class ByteSource {
   /** For a file that is only read. Thousands of words and names lie in a few pages, which are then read once. */
   keepingPages(): ByteSource {
     const pages = new Map<number, Buffer>();
+    let reads = 0;
     return new ByteSource(this.size, (target, position) => {
-      if (target.length > PAGES.overlap) return this.#fill(target, this.origin + position);
+      reads++;
+      const isDirect = reads <= READS_WITHOUT_PAGES || target.length > PAGES.overlap;
+      if (isDirect) return this.#fill(target, this.origin + position);
       const into = position % PAGES.size;
       const start = position - into;
       const page = pages.get(start) ?? this.peek(start, PAGES.size + PAGES.overlap);

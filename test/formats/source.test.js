@@ -17,9 +17,9 @@ test("kept pages give the source's own bytes, at any place and length", () => {
   );
 });
 
-test("the words of one page cost one read", () => {
+test("once a source has been read often, the words of one page cost one read", () => {
   const reads = [];
   const kept = new ByteSource(BYTES.length, (_, position) => reads.push(position)).keepingPages();
-  for (let offset = 4096; offset < 8192; offset += 4) kept.read(offset, 8);
-  expect(reads).toEqual([4096]);
+  for (let offset = 0; offset < 8192; offset += 4) kept.read(offset, 8);
+  expect(reads.filter((position) => position >= 4096)).toEqual([4096]);
 });
