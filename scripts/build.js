@@ -45,7 +45,9 @@ const requireOnDemand = {
   generateBundle(_, files) {
     for (const file of Object.values(files)) {
       for (const [line, variable, call] of file.code.matchAll(/^const (\w+) = (require\("\.\/on-demand-.*"\));\n/gm)) {
-        file.code = file.code.replace(line, "").replaceAll(`${variable}.`, `${call}.`);
+        // Without the brackets, `new` would take require itself for the class.
+        const moved = file.code.replace(line, "").replaceAll(`new ${variable}.`, `new (${call}).`);
+        file.code = moved.replaceAll(`${variable}.`, `${call}.`);
       }
     }
   },
