@@ -24,8 +24,9 @@ export interface ChainedImport extends Binding {
   readonly mayBeHere: boolean;
 }
 
-/** `raw` is a dyld_chained_ptr_64_bind: 24 bits of index, and 8 of addend. */
+/** `raw` is a dyld_chained_ptr_64_bind: 24 bits of index, 8 of addend, and 19 that must be zero. */
 export function chainedImport(data: ByteSource, raw: bigint): ChainedImport | undefined {
+  if (BigInt.asUintN(19, raw >> 32n) !== 0n) return undefined;
   const index = Number(BigInt.asUintN(24, raw));
   const found = attempt(() => readImport(data, index));
   return found && { ...found, addend: found.addend + BigInt.asUintN(8, raw >> 24n) };

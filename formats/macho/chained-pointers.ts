@@ -7,7 +7,7 @@ export interface PointerFormat {
   /** Bytes to the next pointer. Zero ends the chain. */
   next(top: number): number;
   isBind(top: number): boolean;
-  /** Where a rebase points, as linked. Undefined for a word that is no pointer. */
+  /** Where a rebase points, as linked. Undefined for a word that is no pointer, or that has a reserved bit set. */
   target(raw: bigint, base: bigint, maxValid: number): bigint | undefined;
 }
 
@@ -21,6 +21,7 @@ const PTR_64 = {
   stride: 4,
   target: { low: 0, count: 36 },
   high8: { low: 36, count: 8 },
+  reserved: { low: 44, count: 7 },
   next: { low: 51, count: 12 },
   bind: { low: 63, count: 1 },
 } as const;
@@ -63,6 +64,7 @@ function wide(fields: typeof PTR_64 | typeof PTR_ARM64E, kind: TargetKind): Poin
     target(raw, base) {
       // A signed pointer's signature is made at run time. Its address is kept, since calls through it go there.
       if ("auth" in fields && fieldOf(raw, fields.auth) === 1n) return base + fieldOf(raw, fields.authTarget);
+      if ("reserved" in fields && fieldOf(raw, fields.reserved) !== 0n) return undefined;
       const origin = kind === "offset" ? base : 0n;
       const address = origin + fieldOf(raw, fields.target);
       return address | (fieldOf(raw, fields.high8) << TOP_BYTE_SHIFT);

@@ -1,4 +1,5 @@
 // What makes the loader's result other than the image that the proof has read. No linker writes these.
+import { locate } from "../../formats/areas.ts";
 import { hex } from "../../formats/format-error.ts";
 import type { Image, Segment } from "../../formats/image.ts";
 import { byAddress, overlaps, spanOf } from "../../formats/memory.ts";
@@ -10,6 +11,7 @@ export function loaderDoubts(linked: LinkedImage): Doubt[] {
     ...linked.image.relocations.problems().map((problem) => `a relocation table cannot be decoded: ${problem}`),
     ...repeatedRelocations(linked).map((address) => `the loader rewrites the word at ${hex(address)} more than once`),
     ...remappedPages(linked.image),
+    ...strayFixups(linked.image),
   ];
   return problems.map((what) => ({ what }));
 }
@@ -22,6 +24,17 @@ function repeatedRelocations({ image, reliedOn }: LinkedImage): bigint[] {
     if (count !== undefined) counts.set(place, count + 1);
   });
   return [...counts].filter(([, count]) => count > 1).map(([place]) => image.base + BigInt(place));
+}
+
+/** A chained pointer holds the way to the next, so a changed one may lead the loader on into padding. */
+function strayFixups({ format, base, sections, relocations }: Image): string[] {
+  if (format !== "macho") return [];
+  let stray: bigint | undefined;
+  relocations.eachPlace((place) => {
+    const address = base + BigInt(place);
+    if (!locate(sections, address).area) stray ??= address;
+  });
+  return stray === undefined ? [] : [`the loader rewrites the word at ${hex(stray)}, which is in no section`];
 }
 
 /** Whole pages are mapped, so a segment of one byte replaces all that shares its page. */

@@ -81,6 +81,24 @@ const BUILDS = {
 
 const build = useBuilder();
 
+test("a chained pointer is not proved with a reserved bit, or if it leads the loader into padding", async (context) => {
+  const recipe = BUILDS["macOS arm64 library"];
+  const ldflags = [...recipe.ldflags, ...mapFlags(recipe)];
+  const built = await build({ ...recipe, inside: ["variety.c"], ldflags }, context);
+  const bytes = readFileSync(await expectGoodBuild(built));
+  const places = bytesFromCanister(join(built.dir, recipe.cpu, MAP), bytes, (await verify(bytes)).results[0].ranges[0]);
+  const lastOfChain = places.filter(({ name }) => name.startsWith("_sample_names+")).slice(-8);
+  const proved = [];
+  for (let bit = 0; bit < 64; bit++) {
+    const forged = Buffer.from(bytes);
+    forged[lastOfChain[bit >> 3].offset] ^= 1 << (bit & 7);
+    const [result] = (await verify(forged, { trust: canistersOf(built) })).results;
+    if (result.provenance.status === "proved") proved.push(bit);
+  }
+  // This bit leads the chain on to the application's next word, as it would if that were a pointer.
+  expect(proved).toEqual([52]);
+});
+
 test.for(Object.entries(BUILDS))("%s", async ([name, recipe], context) => {
   const ldflags = [...(recipe.ldflags ?? []), ...mapFlags(recipe)];
   const built = await build({ ...recipe, inside: ["variety.c"], ldflags }, context);
