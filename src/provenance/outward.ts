@@ -128,6 +128,8 @@ function standingOf(
   const resolver = route.at(-1)?.resolver;
   if (resolver !== undefined) return byResolver(linked.linkage.resolverOf?.(name), resolver);
   const isImported = [...linked.imports()].some((imported) => isSameImport(placement, name, imported));
+  const isOrdinal = linked.image.format === "pe" && bound?.startsWith("#");
+  if (isOrdinal && !isImported && definitions.length === 0) return { doubt: `it is imported by the ordinal ${bound}` };
   if (leadsNowhere(placement, use, route) && definitions.length === 0) return absence(placement, isImported);
   if (entersModule(placement, route[0])) return "misnamed";
   if (definitions.length > 0 || isImported) {

@@ -2,6 +2,8 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { readContents } from "../../../formats/index.ts";
+import { bytesSource } from "../../../formats/source.ts";
 import {
   apple,
   CHAINED,
@@ -97,6 +99,22 @@ test("a chained pointer is not proved with a reserved bit, or if it leads the lo
   }
   // This bit leads the chain on to the application's next word, as it would if that were a pointer.
   expect(proved).toEqual([52]);
+});
+
+test("an import by ordinal is in doubt, and is not said to differ", async (context) => {
+  const built = await build({ ...BUILDS["MinGW x64 DLL"], inside: ["variety.c"] }, context);
+  const bytes = readFileSync(await strippedCopy(built, await expectGoodBuild(built)));
+  const [{ segments, base }] = readContents(bytesSource(bytes)).images;
+  const imports = segments.find(({ name }) => name === ".idata");
+  const hintAndName = bytes.indexOf("puts\0", imports.offset) - 2;
+  const entry = Buffer.alloc(8);
+  entry.writeBigUInt64LE(imports.address - base + BigInt(hintAndName - imports.offset));
+  for (let at = bytes.indexOf(entry); at >= 0; at = bytes.indexOf(entry)) bytes.writeBigUInt64LE((1n << 63n) | 7n, at);
+  const [{ provenance }] = (await verify(bytes, { trust: canistersOf(built) })).results;
+  expect(provenance).toMatchObject({
+    status: "undetermined",
+    doubts: expect.arrayContaining([expect.stringMatching(/puts, but it is imported by the ordinal #7/)]),
+  });
 });
 
 test.for(Object.entries(BUILDS))("%s", async ([name, recipe], context) => {
