@@ -9,7 +9,7 @@ const RARELY_SEALING = [
   /formats.(ar|linker-map|linker-map-fit|filled-words)\.ts$/,
   /evaluate.(trace|rehearse|arguments)\.ts$/,
   /checks.(coverage|canister-parts)\.ts$/,
-  /schemes.(function-walk\.ts|go.build-info\.ts|boringssl.(?!index|constants))/,
+  /schemes.function-walk\.ts$/,
   /openssl.(bounds-by-digest|call-pairs|routine|early-constructors|stub-constructor|mistakes)\.ts$/,
 ];
 
@@ -17,6 +17,9 @@ const RARELY_SEALING = [
 function onDemandName(path) {
   if (RARELY_SEALING.some((pattern) => pattern.test(path))) return "on-demand-rare";
   if (/src.provenance.|formats.*link(ing|able)\.ts$/.test(path)) return "on-demand-provenance";
+  // A scheme's index.ts and constants.ts only tell whether it is there.
+  const scheme = /src.schemes.([\w-]+)[\\/](?!index\.ts|constants\.ts)/.exec(path)?.[1];
+  if (scheme && scheme !== "openssl") return `on-demand-${scheme}`;
   const folder = /(?:src.evaluate|formats)[\\/](\w+)[\\/][^\\/]+\.ts$/.exec(path)?.[1];
   if (path.includes("pe-library")) return "on-demand-pe";
   return folder && folder !== "elf" ? `on-demand-${folder}` : null;

@@ -5,7 +5,17 @@ export type Status = "match" | "mismatch" | "unsealed" | "undetermined" | "no-mo
 
 export type Severity = "error" | "warning" | "note";
 
-export type SchemeName = "openssl-fips" | "boringssl" | "go";
+export type SchemeName =
+  | "openssl-fips"
+  | "boringssl"
+  | "go"
+  | "wolfcrypt"
+  | "openssl-provider"
+  | "libgcrypt"
+  | "hmac-file"
+  | "symcrypt"
+  | "ciscossl"
+  | "samsung-boringssl";
 
 export interface Finding {
   /** Stable. See docs/troubleshooting.md. */
@@ -138,7 +148,7 @@ export type Outcome = "sealed" | "unchanged" | "planned" | "refused" | "absent";
 export interface Result {
   /** As given. A member is `app.apk!lib/arm64-v8a/libcrypto.so`. */
   readonly path: string;
-  readonly format: "elf" | "macho" | "pe";
+  readonly format: "elf" | "macho" | "pe" | "ti-coff" | "raw" | "ihex";
   readonly arch: string;
   /** Apple's finer name for the CPU, such as `armv7s`. Null for other formats. */
   readonly slice: string | null;

@@ -1,9 +1,12 @@
 // The middle of the one way through: an image, to its modules, to their digests and findings.
 import type { Image } from "../../formats/image.ts";
+import { lazy } from "../../formats/lazy.ts";
 import { offsetOf, readMemory } from "../../formats/memory.ts";
+import { NeedleSet } from "../../formats/needle-set.ts";
 import { digestOf, fromFile, loadedAt } from "../schemes/digest.ts";
 import { SCHEMES } from "../schemes/index.ts";
 import { type Module, undetermined } from "../schemes/module.ts";
+import { sightingsIn } from "../schemes/sightings.ts";
 import { measureCoverage } from "./checks/coverage.ts";
 import { CHECKS } from "./checks/index.ts";
 import type { Context } from "./context.ts";
@@ -11,6 +14,8 @@ import { type Examination, shippedOf, statusOf } from "./examination.ts";
 
 /** With one of these, the file's bytes are not those that the module would hash. */
 const VOIDS_DIGEST = new Set(["encrypted-range", "not-linked", "bad-base"]);
+
+const allSigns = lazy(() => new NeedleSet(SCHEMES.flatMap(({ signs }) => signs)));
 
 /** One examination for each module in the image, or one that says that there is none. */
 export function examine(plainImage: Image, context: Context): Examination[] {
@@ -20,10 +25,11 @@ export function examine(plainImage: Image, context: Context): Examination[] {
   const schemes = image.kind === "debug" ? [] : SCHEMES;
   // A base that the image cannot have is left to the checks.
   const possibleBias = image.placement === "fixed" ? undefined : bias;
+  const sightings = sightingsIn(image, allSigns);
   for (const scheme of schemes) {
     if (context.scheme !== undefined && scheme.name !== context.scheme) continue;
     const scan = context.thorough || found.length === 0;
-    const module = scheme.find(image, { scan, bias: possibleBias ?? 0n, hash: context.hash });
+    const module = scheme.find(image, { scan, sightings, bias: possibleBias ?? 0n, hash: context.hash });
     if (!module) continue;
     const examination = { scheme: scheme.name, ...examineModule(image, module, bias) };
     found.push(context.canister ? withCoverage(examination, context.canister, bias) : examination);

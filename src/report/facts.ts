@@ -12,7 +12,14 @@ export function sizeText(size: number): string {
   return `${(size / KIB ** power).toFixed(1)} ${UNITS[power]}`;
 }
 
-const FORMATS = { elf: "ELF", macho: "Mach-O", pe: "PE" } as const;
+const FORMATS = {
+  elf: "ELF",
+  macho: "Mach-O",
+  pe: "PE",
+  "ti-coff": "TI-COFF",
+  raw: "raw image",
+  ihex: "Intel HEX",
+} as const;
 const SIGNING = {
   none: "not signed",
   "ad-hoc": "ad-hoc signature",

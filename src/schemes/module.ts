@@ -2,6 +2,7 @@
 import type { Image, ImageSymbol, Span, SymbolOrigin } from "../../formats/image.ts";
 import { wordBytes } from "../../formats/layout.ts";
 import type { Finding, SchemeName } from "../api/result.ts";
+import type { Sightings } from "./sightings.ts";
 
 /** The bytes of the length that some modules hash before each range. */
 export const LENGTH_SIZE = 8;
@@ -31,7 +32,7 @@ export interface Emptiness {
   readonly remedy?: string;
 }
 
-export type Algorithm = "sha1" | "sha256" | "sha512";
+export type Algorithm = "sha1" | "sha256" | "sha384" | "sha512";
 
 /** An HMAC over literal bytes and spans of memory, in order. */
 export interface Recipe {
@@ -106,6 +107,7 @@ export interface Module {
 export interface FindOptions {
   /** Whether to search all of the image's memory when no symbol names the module. */
   readonly scan: boolean;
+  readonly sightings: Sightings;
   /** How far above its base the image is loaded. */
   readonly bias: bigint;
   /** The user's word on the hash function, for a module that does not show it. */
@@ -118,6 +120,8 @@ export interface Scheme {
   readonly canister?: { readonly first: string; readonly last: string; readonly slot: string };
   /** The name of its stub, by which a file without the module may call it. */
   readonly stub?: string;
+  /** Bytes by which the module is known without its symbols, of at least 7 each. All schemes' are found in one pass. */
+  readonly signs: readonly Buffer[];
   find(image: Image, options: FindOptions): Module | undefined;
 }
 

@@ -15,6 +15,9 @@ export const COMPLAINTS = {
   inside: "FIPS module spans unexpected symbol",
 } as const;
 
+/** Only the test prints these. They lie in the hashed bytes, so the second must do when the first was changed. */
+export const MESSAGES = ["FIPS integrity test\0", COMPLAINTS.outside].map((text) => Buffer.from(text));
+
 export const DIGEST_SIZES = { sha256: 32, sha512: 64 } as const;
 export type Hash = keyof typeof DIGEST_SIZES;
 export const HASHES: readonly Hash[] = ["sha256", "sha512"];

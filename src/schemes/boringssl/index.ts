@@ -21,7 +21,7 @@ import { findVersion, occursIn } from "../search.ts";
 import { findHash } from "./algorithm.ts";
 import { checkAssertions } from "./assertions.ts";
 import { rangesFromCode } from "./bounds.ts";
-import { DIGEST_SIZES, type Hash, NAMES, PLACEHOLDER } from "./constants.ts";
+import { DIGEST_SIZES, type Hash, MESSAGES, NAMES, PLACEHOLDER } from "./constants.ts";
 import { findIntegrityTests, findMessages, type IntegrityTest, type Messages, testEndings } from "./integrity-test.ts";
 import { rangesFromSections } from "./marked-sections.ts";
 import { withTraits } from "./range-traits.ts";
@@ -44,6 +44,7 @@ const DATA = [NAMES.dataStart, NAMES.dataEnd];
 export const boringssl: Scheme = {
   name: "boringssl",
   canister: { first: NAMES.textStart, last: NAMES.textEnd, slot: NAMES.slot },
+  signs: MESSAGES,
   find,
 };
 
@@ -52,7 +53,8 @@ function find(image: Image, options: FindOptions): Module | undefined {
   const symbol = (name: string) => symbols.get(name)?.[0];
   const isNamed = [...TEXT, ...DATA].some(symbol);
   if (!isNamed && !options.scan) return undefined;
-  const messages = lazy(() => findMessages(image));
+  if (!isNamed && MESSAGES.every((message) => options.sightings(message).length === 0)) return undefined;
+  const messages = lazy(() => findMessages(image, options.sightings));
   const tests = lazy(() => findIntegrityTests(image, messages(), symbol(NAMES.test)?.address));
   if (!isNamed && (messages().length === 0 || !looksLikeModule(image, tests()))) return undefined;
 

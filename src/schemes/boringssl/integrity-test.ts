@@ -3,10 +3,11 @@
 
 import { isLabel } from "../../../formats/address-names.ts";
 import type { Image, Span } from "../../../formats/image.ts";
-import { contains, searchMemory } from "../../../formats/memory.ts";
+import { contains, segmentAt } from "../../../formats/memory.ts";
 import { Code } from "../code.ts";
 import { firstFew } from "../search.ts";
-import { COMPLAINTS } from "./constants.ts";
+import type { Sightings } from "../sightings.ts";
+import { MESSAGES } from "./constants.ts";
 import { callees, joined, passedSpans, type Survey, surveyor } from "./survey.ts";
 
 export interface IntegrityTest extends Survey {
@@ -14,9 +15,6 @@ export interface IntegrityTest extends Survey {
   readonly message: bigint;
 }
 
-/** They lie in the hashed bytes themselves, so the second must do when the first was changed. */
-const MESSAGES = ["FIPS integrity test\0", COMPLAINTS.outside].map((text) => Buffer.from(text));
-const MESSAGE_START = Buffer.from("FIPS ");
 const MOST_MESSAGES = 8;
 const MOST_SITES = 4;
 const MOST_CONSTRUCTORS = 64;
@@ -33,15 +31,10 @@ type Surveyor = (entry: bigint) => Survey;
 /** For each kind of message that the image holds, where it is: once for each module. */
 export type Messages = readonly (readonly bigint[])[];
 
-export function findMessages(image: Image): Messages {
-  const kinds = MESSAGES.map((text) => ({ text, addresses: [] as bigint[] }));
-  for (const { address, bytes } of searchMemory(image, [MESSAGE_START], ({ writable }) => !writable)) {
-    const kind = kinds.find(({ text }) => text.equals(bytes.subarray(0, text.length)));
-    if (!kind) continue;
-    kind.addresses.push(address);
-    if (kind.addresses.length === MOST_MESSAGES) break;
-  }
-  return kinds.map(({ addresses }) => addresses).filter((addresses) => addresses.length > 0);
+export function findMessages(image: Image, sightings: Sightings): Messages {
+  const isConstant = (address: bigint) => !segmentAt(image, address)?.writable;
+  const kinds = MESSAGES.map((text) => sightings(text).filter(isConstant).slice(0, MOST_MESSAGES));
+  return kinds.filter((addresses) => addresses.length > 0);
 }
 
 /** The functions that use the first kind of message that any does. `exported` is the test's pointer, if a symbol gives it. */

@@ -1,12 +1,13 @@
 // Go 1.24 and later. One record in the program holds the sum and the bounds, so no symbols are needed.
 // docs/other-modules.md describes it.
 
-import type { Image, Section, Segment } from "../../../formats/image.ts";
+import type { Image, Section } from "../../../formats/image.ts";
 import { readPointer } from "../../../formats/loaded-memory.ts";
-import { searchMemory, sizeOf, spanOf } from "../../../formats/memory.ts";
+import { searchMemory, segmentAt, sizeOf, spanOf } from "../../../formats/memory.ts";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import {
+  type FindOptions,
   lengthPrefixed,
   type Module,
   type Place,
@@ -18,6 +19,7 @@ import {
 } from "../module.ts";
 import { duplicateMarker } from "../obstacles.ts";
 import { firstFew } from "../search.ts";
+import type { Sightings } from "../sightings.ts";
 import { isSwitchedOn, readBuildInfo } from "./build-info.ts";
 
 const RECORD = "go:fipsinfo";
@@ -38,13 +40,13 @@ const MOST_RECORDS = 8;
 /** Without cryptography the text is one byte, padded to a function's alignment. No module fits in so little. */
 const MOST_PADDING = 128;
 
-export const go: Scheme = { name: "go", find };
+export const go: Scheme = { name: "go", signs: [MAGIC], find };
 
-function find(image: Image): Module | undefined {
+function find(image: Image, { sightings }: FindOptions): Module | undefined {
   const section = image.sections.find(({ name }) => SECTIONS.includes(name));
   // A section header settles it either way. PE has none for this, and an ELF file may have lost its own.
   if (!section && image.format !== "pe" && image.sections.length > 0) return undefined;
-  const [record, ...others] = findRecords(image, section);
+  const [record, ...others] = findRecords(image, section, sightings);
   if (!section && record === undefined) return undefined;
 
   const build = readBuildInfo(image);
@@ -71,10 +73,10 @@ function find(image: Image): Module | undefined {
 }
 
 /** The magic bytes may be data too, as in Go's own linker. A record points to itself. */
-function findRecords(image: Image, section: Section | undefined): bigint[] {
-  const mayHoldRecord = (segment: Segment) => segment.writable || section !== undefined;
-  const matches = searchMemory(image, [MAGIC], mayHoldRecord, section && spanOf(section));
-  const candidates = firstFew(matches, MOST_RECORDS).map(({ address }) => address);
+function findRecords(image: Image, section: Section | undefined, sightings: Sightings): bigint[] {
+  const candidates = section
+    ? firstFew(searchMemory(image, [MAGIC], undefined, spanOf(section)), MOST_RECORDS).map(({ address }) => address)
+    : sightings(MAGIC).filter((address) => segmentAt(image, address)?.writable);
   return candidates.filter((address) => pointerIn(image, address, POINTER.self) === address);
 }
 

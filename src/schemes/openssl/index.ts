@@ -24,6 +24,7 @@ import { type Clues, gatherClues } from "./clues.ts";
 import { HMAC_KEY, NAMES, PLACEHOLDER } from "./constants.ts";
 import { earlyConstructors } from "./early-constructors.ts";
 import { findKey } from "./key.ts";
+import { MARKER_SIGNS } from "./markers.ts";
 import { stockMistakes } from "./mistakes.ts";
 import { changedKey, findOtherRule, otherLayout } from "./other-rule.ts";
 import { mergeRanges, recipeFor } from "./recipe.ts";
@@ -35,11 +36,12 @@ export const openssl: Scheme = {
   name: "openssl-fips",
   canister: { first: NAMES.dataStart, last: NAMES.dataEnd, slot: NAMES.signature },
   stub: NAMES.stub,
+  signs: MARKER_SIGNS,
   find,
 };
 
 function find(image: Image, options: FindOptions): Module | undefined {
-  const clues = gatherClues(image);
+  const clues = gatherClues(image, options.sightings);
   if (!isPresent(clues, options.scan)) return strayStub(clues);
   const giveUp = (findings: readonly Finding[]) => undetermined(findings, () => describe(image));
   if (image.kind === "object") {
