@@ -9,9 +9,10 @@ import { readError } from "../io/causes.ts";
 import { openFile, possibleContainers } from "../io/read-file.ts";
 import { alreadyUnpacked, type Entry, HEAD_SIZE, type Unpacked } from "./container.ts";
 import { listFolder } from "./folders.ts";
-import { containerKind, isUnopened, type Kind, ZIP } from "./kinds.ts";
+import { containerKind, type Kind, ZIP } from "./kinds.ts";
 import { Budget, BudgetSpent, LIMITS, tooDeep } from "./limits.ts";
 import { isWithin } from "./located.ts";
+import { type Unopened, unopenedFormat } from "./unopened.ts";
 import { SHORTEST_TAIL, zipWithin } from "./zip-end.ts";
 
 /** A binary can be read until the next item is asked for. */
@@ -25,7 +26,8 @@ export type Item = { readonly path: string } & (
       readonly archive?: Archive | undefined;
     }
   /** `file` is there for a member that was asked for by name, and for a file on disk. */
-  | { readonly kind: "other" | "unopened" | "skipped"; readonly file?: ByteSource }
+  | { readonly kind: "other" | "skipped"; readonly file?: ByteSource }
+  | { readonly kind: "unopened"; readonly unopened: Unopened; readonly file?: undefined }
   | { readonly kind: "problem"; readonly error: IncoreError }
   /** A universal static library, after all its members. */
   | { readonly kind: "universal"; readonly slices: readonly Slice[]; readonly outer: ByteSource }
@@ -110,7 +112,8 @@ function isWanted(head: Buffer, size: number): boolean {
 
 async function* walkSource(path: string, file: ByteSource, descent: Descent, depth: number): AsyncGenerator<Item> {
   const head = file.peek(0, HEAD_SIZE);
-  if (isUnopened(head)) return yield { kind: "unopened", path };
+  const unopened = unopenedFormat(bytesSource(head), path);
+  if (unopened) return yield { kind: "unopened", path, unopened };
   const known = containerKind(head);
   const contents = !known && mayHaveContents(head, file.size) ? readContents(file) : undefined;
   const isBinary = contents?.kind === "images";
@@ -153,13 +156,13 @@ async function* walkEntry(parent: string, entry: Entry, descent: Descent, depth:
   if (only !== undefined && !isWithin(only, path) && !isWithin(path, only)) return;
   let unpacked: Unpacked | undefined;
   try {
-    let kind: "other" | "unopened" = "other";
+    let unopened: Unopened | undefined;
     unpacked = await entry.unpack((head, size) => {
-      if (isUnopened(head)) kind = "unopened";
-      return isWanted(head, size) || (path === only && kind === "other");
+      unopened = unopenedFormat(bytesSource(head), path);
+      return !unopened && (isWanted(head, size) || path === only);
     });
     if (unpacked) yield* walkSource(path, unpacked.source, descent, depth);
-    else yield { kind, path };
+    else yield unopened ? { kind: "unopened", path, unopened } : { kind: "other", path };
   } catch (error) {
     if (error instanceof BudgetSpent) throw error;
     yield { kind: "problem", path, error: readError(path, error) };
