@@ -6,29 +6,35 @@ import type { Comparison, Extract, Report, Result, Sealing } from "./api/result.
 import { diffInputs } from "./operations/diff.ts";
 import { withHashedBytes } from "./operations/extract.ts";
 import { sealBytes, sealFile } from "./operations/seal/index.ts";
+import { unopenedError } from "./operations/unopened.ts";
 import { asList, verifyInputs } from "./operations/verify.ts";
 import { verifyPid } from "./operations/verify-process.ts";
 import { nameOf } from "./walk/index.ts";
 
 export { IncoreError } from "./api/errors.ts";
 export type { Input, ReadOptions, SealOptions, VerifyOptions } from "./api/options.ts";
-export type { Comparison, Finding, Provenance, Report, Result, Sealing, Status } from "./api/result.ts";
+export type { Comparison, Finding, Provenance, Report, Result, Sealing, Status, Unopened } from "./api/result.ts";
 
 /**
  * Examines binaries, folders and containers, and never writes. A file that cannot be read is listed in the report's
  * `problems`, and the rest go on.
  */
 export async function verify(inputs: Input | readonly Input[], options: VerifyOptions = {}): Promise<Report> {
-  return verifyInputs(asList(inputs), { ...readOptions(options), trust: options.trust });
+  return verifyInputs(asList(inputs), { ...readOptions(options), trust: options.trust, strict: options.strict });
 }
 
-/** The results for one input, each with its `layout`. Rejects with an `IncoreError` if it cannot be read. */
+/**
+ * The results for one input, each with its `layout`. Rejects with an `IncoreError` if it cannot be read, or with
+ * `strict`, if a part of it is not opened.
+ */
 export async function inspect(input: Input, options: VerifyOptions = {}): Promise<readonly Result[]> {
   const onProblem = (_: string, error: IncoreError) => {
     throw error;
   };
-  return (await verifyInputs([input], { ...readOptions(options), trust: options.trust, withLayout: true, onProblem }))
-    .results;
+  const known = { ...readOptions(options), trust: options.trust, withLayout: true, onProblem };
+  const { results, unopened } = await verifyInputs([input], known);
+  if (options.strict && unopened[0]) throw unopenedError(unopened[0]);
+  return results;
 }
 
 /** Reads the modules in a running process's memory. Linux only. */

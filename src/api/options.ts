@@ -26,6 +26,8 @@ export interface VerifyOptions extends ReadOptions {
    * containers of them. A module that is not proved does not pass.
    */
   readonly trust?: Input | readonly Input[] | undefined;
+  /** A package or an image that is not opened fails the verification, since it may hold a module. */
+  readonly strict?: boolean | undefined;
 }
 
 export interface SealOptions extends Options {

@@ -5,6 +5,7 @@ export type Status = "match" | "mismatch" | "unsealed" | "undetermined" | "no-mo
 
 export type Severity = "error" | "warning" | "note";
 
+/** An open list. */
 export type SchemeName =
   | "openssl-fips"
   | "boringssl"
@@ -148,6 +149,7 @@ export type Outcome = "sealed" | "unchanged" | "planned" | "refused" | "absent";
 export interface Result {
   /** As given. A member is `app.apk!lib/arm64-v8a/libcrypto.so`. */
   readonly path: string;
+  /** An open list. */
   readonly format: "elf" | "macho" | "pe" | "ti-coff" | "raw" | "ihex";
   readonly arch: string;
   /** Apple's finer name for the CPU, such as `armv7s`. Null for other formats. */
@@ -193,12 +195,23 @@ export interface Problem {
   readonly message: string;
 }
 
+/** A package or an image in a format that is not read. It may hold a module. */
+export interface Unopened {
+  readonly path: string;
+  /** Such as `MSI`. An open list. */
+  readonly format: string;
+  /** A command that unpacks it, with the path quoted for this host's shell. */
+  readonly command: string;
+  /** The command has the word FILE for the path, since it is inside another file, or its name cannot be typed. */
+  readonly needsFile: boolean;
+}
+
 export interface Summary {
   /** Files and members that were looked at. */
   readonly files: number;
   readonly notBinaries: number;
   readonly withoutModule: number;
-  /** Archives of a kind that is not read, such as xz. They may hold a module. */
+  /** How many are in the report's `unopened`. */
   readonly unopened: number;
   /** Links, pipes and devices in a folder. */
   readonly skipped: number;
@@ -211,10 +224,11 @@ export interface Summary {
 export interface Report {
   readonly schemaVersion: 1;
   readonly tool: { readonly name: string; readonly version: string };
-  /** At least one module was found, every module passed, and every file could be read. */
+  /** At least one module was found, every module passed, and every file could be read (with `strict`, opened too). */
   readonly ok: boolean;
   readonly results: readonly Result[];
   readonly problems: readonly Problem[];
+  readonly unopened: readonly Unopened[];
   readonly summary: Summary;
 }
 

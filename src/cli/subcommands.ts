@@ -59,6 +59,7 @@ const SHARED_OPTIONS = {
   canister: () => new Option("--canister <file>", "list what of this fipscanister.o lies outside the hashed ranges"),
   base: () => new Option("--base <address>", "compute the digest as loaded at this address").argParser(parseAddress),
   arch: () => new Option("--arch <name>", "choose one slice of a universal file"),
+  strict: () => new Option("--strict", "fail if a package or an image is not opened"),
   json: () => new Option("--json", "print JSON"),
 };
 
@@ -92,14 +93,18 @@ function addEmbed(program: Command, finish: Finish): void {
 
 function addVerify(program: Command, finish: Finish): void {
   const jsonl = new Option("--jsonl", "print a line of JSON for each result, as it is found");
+  const jsonlAll = new Option("--jsonl-all", "the same, with lines for problems, unopened files and the summary");
+  const quiet = new Option("-q, --quiet", "print only what fails");
   const pid = new Option("--pid <number>", "read a running process's memory (Linux)").argParser(parsePid);
   const command = program
     .command("verify [path...]")
     .description("give a verdict for each module in files, folders and containers")
     .option("--html <file>", "also write a self-contained report page")
+    .addOption(quiet.conflicts("json"))
     .addOption(jsonl.conflicts("json"))
+    .addOption(jsonlAll.conflicts("json"))
     .addOption(pid.conflicts(["base", "map"]));
-  addSharedOptions(command, ["trust", "base", "canister", "map", "scheme", "hash", "json"]);
+  addSharedOptions(command, ["trust", "strict", "base", "canister", "map", "scheme", "hash", "json"]);
   addExamples(command, ["verify libcrypto.so", "verify app.apk firmware/ --html report.html", "verify --pid 1234"]);
   command.action(async (paths, options) => {
     const { verify } = await import("./commands/verify-command.ts");
@@ -109,7 +114,7 @@ function addVerify(program: Command, finish: Finish): void {
 
 function addInspect(program: Command, finish: Finish): void {
   const command = program.command("inspect <file>").description("show everything about a module, with a map of it");
-  addSharedOptions(command, ["trust", "base", "canister", "map", "scheme", "hash", "json"]);
+  addSharedOptions(command, ["trust", "strict", "base", "canister", "map", "scheme", "hash", "json"]);
   addExamples(command, ["inspect libcrypto.so", "inspect libeay32.dll --base 0x10000000"]);
   command.action(async (file, options) => {
     const { inspect } = await import("./commands/inspect-command.ts");

@@ -1,6 +1,6 @@
 import type { IncoreError } from "../api/errors.ts";
 import { hasErrors } from "../api/findings.ts";
-import type { Finding, Problem, Report, Result, Summary } from "../api/result.ts";
+import type { Finding, Problem, Report, Result, Summary, Unopened } from "../api/result.ts";
 import { TOOL } from "../api/version.ts";
 
 export function passes(result: Result): boolean {
@@ -9,7 +9,9 @@ export function passes(result: Result): boolean {
 
 /** Told of each thing as it is found. */
 export interface Listener {
-  onResult?(result: Result): void;
+  /** `replaced` is the same module's result as it was told before, if later files have added to it. */
+  onResult?(result: Result, replaced?: Result): void;
+  onUnopened?(unopened: Unopened): void;
   onProblem?(path: string, error: IncoreError): void;
   onProgress?(path: string, summary: Summary): void;
   /** The listener takes the results, and the report need not hold them all. */
@@ -21,6 +23,7 @@ export class Tally {
   readonly #listener: Listener;
   readonly #results: Result[] = [];
   readonly #problems: Problem[] = [];
+  readonly #unopened: Unopened[] = [];
   readonly #modulePaths: string[] = [];
   readonly #summary = {
     files: 0,
@@ -69,7 +72,7 @@ export class Tally {
     if (passes(result) && !passes(amended)) this.#summary.passed--;
     const index = this.#results.indexOf(result);
     if (index >= 0) this.#results[index] = amended;
-    this.#listener.onResult?.(amended);
+    this.#listener.onResult?.(amended, result);
   }
 
   addProblem(path: string, error: IncoreError): void {
@@ -78,9 +81,18 @@ export class Tally {
     this.#listener.onProblem?.(path, error);
   }
 
-  report(): Report {
+  addUnopened(unopened: Unopened): void {
+    this.addFile(unopened.path, "unopened");
+    this.#unopened.push(unopened);
+    this.#listener.onUnopened?.(unopened);
+  }
+
+  /** If `strict`, a file that was not opened fails it. */
+  report(strict = false): Report {
     const summary = { ...this.#summary };
-    const ok = summary.modules > 0 && summary.passed === summary.modules && summary.problems === 0;
-    return { schemaVersion: 1, tool: TOOL, ok, results: this.#results, problems: this.#problems, summary };
+    const isWhole = summary.problems === 0 && !(strict && summary.unopened > 0);
+    const ok = summary.modules > 0 && summary.passed === summary.modules && isWhole;
+    const lists = { results: this.#results, problems: this.#problems, unopened: this.#unopened };
+    return { schemaVersion: 1, tool: TOOL, ok, ...lists, summary };
   }
 }

@@ -14,6 +14,7 @@ import { bareSliceResult, bareSlices } from "./bare-slices.ts";
 import { type LinkedFile, linkedFile } from "./binding/linked-file.ts";
 import { type Listener, Tally } from "./tally.ts";
 import type { Trust } from "./trust.ts";
+import { describeUnopened, unopenedError } from "./unopened.ts";
 
 export interface Verification extends VerifyOptions, Listener {
   readonly withLayout?: boolean;
@@ -81,7 +82,7 @@ export async function verifyInputs(inputs: readonly Input[], options: Verificati
   // Among binaries, as with `verify *`, other files are only counted. With nothing else, they are a mistake.
   const allAreForeign = foreign.length === inputs.length;
   for (const item of foreign) addPassedOver(tally, allAreForeign ? asProblem(item) : item);
-  return tally.report();
+  return tally.report(options.strict);
 }
 
 function addBareSlices(tally: Tally, { path, slices, outer }: Universal): void {
@@ -92,15 +93,17 @@ function addBareSlices(tally: Tally, { path, slices, outer }: Universal): void {
   }
 }
 
-function asProblem({ kind, path }: PassedOver): PassedOver {
-  const unopened = new IncoreError("unknown-format", `${path} is a kind of archive that is not read; unpack it first`);
-  return { kind: "problem", path, error: kind === "unopened" ? unopened : unknownFormat(path) };
+function asProblem(item: PassedOver): PassedOver {
+  const { path } = item;
+  const error = item.kind === "unopened" ? unopenedError(describeUnopened(item)) : unknownFormat(path);
+  return { kind: "problem", path, error };
 }
 
-const COUNTED_AS = { other: "notBinaries", unopened: "unopened", skipped: "skipped", problem: undefined } as const;
+const COUNTED_AS = { other: "notBinaries", skipped: "skipped", problem: undefined } as const;
 
 function addPassedOver(tally: Tally, item: PassedOver): void {
-  tally.addFile(item.path, COUNTED_AS[item.kind]);
+  if (item.kind === "unopened") tally.addUnopened(describeUnopened(item));
+  else tally.addFile(item.path, COUNTED_AS[item.kind]);
   if (item.kind === "problem") tally.addProblem(item.path, item.error);
 }
 

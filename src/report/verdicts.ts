@@ -10,7 +10,7 @@ import { provenanceLines } from "./provenance-text.ts";
 import { lines, type Style } from "./style.ts";
 
 const STATUS_WIDTH = "undetermined".length;
-const INDENT = " ".repeat(STATUS_WIDTH + 1);
+export const INDENT = " ".repeat(STATUS_WIDTH + 1);
 const NAME_WIDTH = "computed".length;
 
 export function renderVerdict(result: Result, style: Style): string {
@@ -47,7 +47,7 @@ export function summaryText({ summary }: Report, withTrust: boolean): string {
   const counted = [
     [withoutModule, "without a module"],
     [notBinaries, notBinaries === 1 ? "not a binary" : "not binaries"],
-    [unopened, "not opened (archives such as xz: unpack them first)"],
+    [unopened, "not opened (unpack them first)"],
     [skipped, "not followed (links, pipes, devices)"],
     [problems, "could not be examined"],
   ] as const;

@@ -120,3 +120,6 @@ export const holds = (path, bytes) => readFileSync(path).equals(bytes);
 
 /** The result for a file with one module. */
 export const only = async (bytes, options) => (await verify(bytes, options)).results[0];
+
+/** The start of a Microsoft cabinet, which is recognised and not opened. */
+export const CAB = Buffer.from("MSCF".padEnd(64, "\0"));

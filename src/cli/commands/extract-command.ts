@@ -1,4 +1,5 @@
 import type { SelectOptions } from "../../api/options.ts";
+import { shellWord } from "../../io/shell-word.ts";
 import { checkNotInput, replaceFile } from "../../io/write-file.ts";
 import { withHashedBytes } from "../../operations/extract.ts";
 import { printable } from "../../report/escape.ts";
@@ -16,22 +17,9 @@ export function extract(path: string, options: SelectOptions & { readonly output
     stdout.write(
       lines([
         `wrote ${bytes.size} bytes to ${printable(output)}, whose HMAC is ${digest}`,
-        `check it with: openssl dgst -${hash} ${keyOption} ${printable(shellWord(output))}`,
+        `check it with: openssl dgst -${hash} ${keyOption} ${shellWord(output)}`,
       ]),
     );
     return EXIT.ok;
   });
-}
-
-/** So that the line is safe to paste. */
-function shellWord(path: string): string {
-  const word = path.startsWith("-") ? `./${path}` : path;
-  if (process.platform === "win32") return windowsWord(word);
-  return /^[\w./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
-}
-
-/** cmd and PowerShell share only double quotes, in which each still acts on some letters. */
-function windowsWord(word: string): string {
-  if (/^[\w.:/\\-]+$/.test(word)) return word;
-  return /["%!$`\u201c-\u201e]/.test(word) ? "FILE" : `"${word}"`;
 }

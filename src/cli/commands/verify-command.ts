@@ -3,21 +3,14 @@ import { bytesSource } from "../../../formats/source.ts";
 import { IncoreError } from "../../api/errors.ts";
 import type { VerifyOptions } from "../../api/options.ts";
 import type { Report } from "../../api/result.ts";
-import { TOOL } from "../../api/version.ts";
 import { withFile } from "../../io/read-file.ts";
 import { checkNotInput, replaceFile } from "../../io/write-file.ts";
-import type { Listener } from "../../operations/tally.ts";
 import { type Verification, verifyInputs } from "../../operations/verify.ts";
-import { jsonDocument, jsonLine } from "../../report/escape.ts";
-import { endingText, renderVerdict } from "../../report/verdicts.ts";
-import { complain, EXIT } from "../exit.ts";
-import { Progress } from "../progress.ts";
-import { stderr, stdout } from "../stdio.ts";
+import { EXIT } from "../exit.ts";
+import { type PrintOptions, printerFor } from "./verify-printer.ts";
 
-interface Options extends VerifyOptions {
+interface Options extends VerifyOptions, PrintOptions {
   readonly trust?: readonly string[];
-  readonly json?: boolean;
-  readonly jsonl?: boolean;
   readonly html?: string;
   readonly pid?: number;
 }
@@ -34,17 +27,15 @@ export async function verify(paths: readonly string[], options: Options): Promis
   const wantsPage = html !== undefined;
   if (wantsPage) checkPagePath(html, [...paths, ...(options.trust ?? [])]);
 
-  const progress = new Progress();
+  const printer = printerFor(options);
   const verification: Verification = {
     ...options,
-    ...printingListener(options, progress),
+    ...printer.listener,
     withLayout: wantsPage,
     streaming: !options.json && !wantsPage,
   };
   const report = hasPid ? await verifyRunning(pid, verification) : await verifyInputs(paths, verification);
-  progress.clear();
-
-  printEnding(report, options);
+  printer.finish(report);
   if (wantsPage) await writePage(html, report, hasPid ? [`process ${pid}`] : paths);
   return exitCodeOf(report);
 }
@@ -52,30 +43,6 @@ export async function verify(paths: readonly string[], options: Options): Promis
 async function verifyRunning(pid: number, options: Verification): Promise<Report> {
   const { verifyPid } = await import("../../operations/verify-process.ts");
   return verifyPid(pid, options);
-}
-
-function printingListener({ json, jsonl }: Options, progress: Progress): Listener {
-  const style = stdout.style();
-  return {
-    onProgress: (path, summary) => progress.update(path, summary),
-    onProblem(_, error) {
-      progress.clear();
-      complain("incore", error.message);
-    },
-    onResult(result) {
-      progress.clear();
-      if (json) return;
-      // One write a result, so that the lines of runs in parallel do not mix.
-      stdout.write(jsonl ? jsonLine({ schemaVersion: 1, tool: TOOL, ...result }) : renderVerdict(result, style));
-    },
-  };
-}
-
-function printEnding(report: Report, { json, jsonl, trust }: Options): void {
-  const ending = endingText(report, trust !== undefined);
-  if (json) stdout.write(jsonDocument(report));
-  else if (jsonl) stderr.write(ending);
-  else stdout.write(ending);
 }
 
 async function writePage(path: string, report: Report, inputs: readonly string[]): Promise<void> {

@@ -1,0 +1,34 @@
+// What a report says of a package or an image that the walk does not open.
+import { IncoreError } from "../api/errors.ts";
+import type { Unopened } from "../api/result.ts";
+import { withFile } from "../io/read-file.ts";
+import { SOME_FILE, shellWord } from "../io/shell-word.ts";
+import { HEAD_SIZE } from "../walk/container.ts";
+import type { Item } from "../walk/index.ts";
+import { containerKind } from "../walk/kinds.ts";
+
+export function describeUnopened({ path, unopened }: Item & { kind: "unopened" }): Unopened {
+  const word = isOnDisk(path) ? shellWord(path) : SOME_FILE;
+  const command = unopened.command.replace(new RegExp(`\\b${SOME_FILE}\\b`, "g"), () => word);
+  return { path, format: unopened.format, command, needsFile: word === SOME_FILE };
+}
+
+/** A member is not. Nor is what a compressed file holds, though it goes by that file's path. */
+function isOnDisk(path: string): boolean {
+  try {
+    return withFile(path, (file) => containerKind(file.peek(0, HEAD_SIZE)) === undefined);
+  } catch (error) {
+    if (error instanceof IncoreError) return false;
+    throw error;
+  }
+}
+
+export function unpackingAdvice({ command, needsFile }: Unopened): string {
+  const first = needsFile ? `, save it by itself as ${SOME_FILE}, and` : ",";
+  return `to unpack it first${first} run: ${command}`;
+}
+
+export function unopenedError(unopened: Unopened): IncoreError {
+  const cause = `${unopened.path} was not examined: its format, ${unopened.format}, is not read`;
+  return new IncoreError("unknown-format", `${cause}; ${unpackingAdvice(unopened)}`);
+}
