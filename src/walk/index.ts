@@ -8,7 +8,7 @@ import type { Input } from "../api/options.ts";
 import { readError } from "../io/causes.ts";
 import { openFile, possibleContainers } from "../io/read-file.ts";
 import { alreadyUnpacked, type Entry, HEAD_SIZE, type Unpacked } from "./container.ts";
-import { listFolder } from "./folders.ts";
+import { type Listed, listFolder } from "./folders.ts";
 import { containerKind, type Kind, ZIP } from "./kinds.ts";
 import { Budget, BudgetSpent, LIMITS, tooDeep } from "./limits.ts";
 import { isWithin } from "./located.ts";
@@ -38,32 +38,47 @@ export interface Archive {
   readonly file: ByteSource;
 }
 
-interface Descent {
+/** Takes members by their names, whatever they hold, from each container that the walk enters. */
+export interface Keeper {
+  wants(path: string): boolean;
+  keep(path: string, file: ByteSource): void;
+}
+
+export interface Route {
+  /** The paths of the members to go to, if not all are wanted. */
+  readonly only?: readonly string[] | undefined;
+  readonly keeper?: Keeper | undefined;
+}
+
+interface Descent extends Route {
   readonly archive?: Archive | undefined;
   readonly outer: ByteSource;
   readonly budget: Budget;
-  /** The path of the one member to go to, if not all are wanted. */
-  readonly only: string | undefined;
 }
 
 export function nameOf(input: Input): string {
   return typeof input === "string" ? input : "(bytes)";
 }
 
-export async function* walk(input: Input): AsyncGenerator<Item> {
-  if (typeof input !== "string") return yield* walkFile(nameOf(input), () => alreadyUnpacked(bytesSource(input)));
-  const outer = outerFileOf(input);
-  if (outer !== undefined) return yield* walkMember(outer, input);
-  if (!isFolder(input)) return yield* walkFile(input, () => openFile(input));
-  for (const listed of listFolder(Buffer.from(input))) {
-    const path = String(listed.path);
-    if (listed.kind === "file") yield* walkFile(path, () => openFile(listed.path));
-    else if (listed.kind === "problem") yield { ...listed, path };
-    else yield { kind: "skipped", path };
+export async function* walk(input: Input, route: Route = {}): AsyncGenerator<Item> {
+  if (typeof input !== "string") {
+    return yield* walkFile(nameOf(input), () => alreadyUnpacked(bytesSource(input)), route);
   }
+  const outer = outerFileOf(input);
+  if (outer !== undefined) return yield* walkMember(outer, input, route);
+  if (!isFolder(input)) return yield* walkFile(input, () => openFile(input), route);
+  for (const listed of listFolder(Buffer.from(input))) yield* walkListed(listed, route);
 }
 
-function isFolder(path: string): boolean {
+/** One line of a folder's listing. */
+export async function* walkListed(listed: Listed, route: Route): AsyncGenerator<Item> {
+  const path = String(listed.path);
+  if (listed.kind === "file") yield* walkFile(path, () => openFile(listed.path), route);
+  else if (listed.kind === "problem") yield { ...listed, path };
+  else yield { kind: "skipped", path };
+}
+
+export function isFolder(path: string): boolean {
   return existsSync(path) && statSync(path).isDirectory();
 }
 
@@ -72,9 +87,9 @@ function outerFileOf(path: string): string | undefined {
   return possibleContainers(path).find((outer) => existsSync(outer) && !isFolder(outer));
 }
 
-async function* walkMember(outer: string, path: string): AsyncGenerator<Item> {
+async function* walkMember(outer: string, path: string, route: Route): AsyncGenerator<Item> {
   let found = false;
-  for await (const item of walkFile(outer, () => openFile(outer), path)) {
+  for await (const item of walkFile(outer, () => openFile(outer), { only: [path], ...route })) {
     const isOnTheWay = item.kind !== "problem" && item.path.length < path.length;
     if (isOnTheWay) continue;
     found = true;
@@ -88,11 +103,11 @@ async function* walkMember(outer: string, path: string): AsyncGenerator<Item> {
   };
 }
 
-async function* walkFile(path: string, open: () => Unpacked, only?: string): AsyncGenerator<Item> {
+async function* walkFile(path: string, open: () => Unpacked, route: Route): AsyncGenerator<Item> {
   let file: Unpacked | undefined;
   try {
     file = open();
-    const descent = { outer: file.source, budget: new Budget(path, file.source.size), only };
+    const descent = { ...route, outer: file.source, budget: new Budget(path, file.source.size) };
     yield* walkSource(path, file.source, descent, 0);
   } catch (error) {
     yield { kind: "problem", path, error: readError(path, error) };
@@ -152,15 +167,19 @@ async function containerEntries(
 
 async function* walkEntry(parent: string, entry: Entry, descent: Descent, depth: number): AsyncGenerator<Item> {
   const path = entry.name === undefined ? parent : `${parent}!${entry.name.slice(0, LIMITS.name)}`;
-  const { only } = descent;
-  if (only !== undefined && !isWithin(only, path) && !isWithin(path, only)) return;
+  const { only, keeper } = descent;
+  const isOnRoute = only?.some((goal) => isWithin(goal, path) || isWithin(path, goal)) ?? true;
+  const isKept = keeper?.wants(path) ?? false;
+  if (!isOnRoute && !isKept) return;
   let unpacked: Unpacked | undefined;
   try {
     let unopened: Unopened | undefined;
     unpacked = await entry.unpack((head, size) => {
       unopened = unopenedFormat(bytesSource(head), path);
-      return !unopened && (isWanted(head, size) || path === only);
+      return !unopened && (isKept || isWanted(head, size) || only?.includes(path) === true);
     });
+    if (unpacked && isKept) keeper?.keep(path, unpacked.source);
+    if (!isOnRoute) return;
     if (unpacked) yield* walkSource(path, unpacked.source, descent, depth);
     else yield unopened ? { kind: "unopened", path, unopened } : { kind: "other", path };
   } catch (error) {
