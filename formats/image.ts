@@ -146,6 +146,8 @@ export interface Image extends Memory {
   linkage(): Linkage | undefined;
   /** Where functions start, if the file records it apart from symbols. */
   functionStarts(): Iterable<bigint>;
+  /** Only ELF has notes that are not loaded. */
+  unloadedNotes?(): readonly { readonly offset: number; readonly size: number }[];
   signing(): Signing;
   /**
    * The edits that keep a checksum or an ad-hoc signature true once `edits` are written.

@@ -1,7 +1,15 @@
 // The public library. Everything here is a promise to its users, so it exports little.
 
 import { IncoreError } from "./api/errors.ts";
-import type { DiffOptions, Input, ReadOptions, SealOptions, SelectOptions, VerifyOptions } from "./api/options.ts";
+import type {
+  DiffOptions,
+  FileSealOptions,
+  Input,
+  ReadOptions,
+  SealOptions,
+  SelectOptions,
+  VerifyOptions,
+} from "./api/options.ts";
 import type { Comparison, Extract, Report, Result, Sealing } from "./api/result.ts";
 import { diffInputs } from "./operations/diff.ts";
 import { withHashedBytes } from "./operations/extract.ts";
@@ -50,21 +58,20 @@ export async function verifyProcess(
  * Seals a file in place, or a copy of it at `output`. A refusal is the outcome `refused`, with the findings that
  * explain it, and writes nothing. Rejects with an `IncoreError` if the file cannot be read or written.
  */
-export function embed(path: string, options?: SealOptions & { readonly output?: string | undefined }): Promise<Sealing>;
+export function embed(path: string, options?: FileSealOptions): Promise<Sealing>;
 /** Seals a copy of `bytes`, and returns it. After a refusal or a dry run, the copy is unchanged. */
 export function embed(bytes: Uint8Array, options?: SealOptions): Promise<Sealing & { readonly bytes: Uint8Array }>;
-export async function embed(
-  input: Input,
-  options: SealOptions & { readonly output?: string | undefined } = {},
-): Promise<Sealing> {
+export async function embed(input: Input, options: FileSealOptions = {}): Promise<Sealing> {
   const { dryRun, force, ifPresent, output } = options;
   const known = { ...readOptions(options), base: undefined, dryRun, force, ifPresent, output };
-  return typeof input === "string" ? sealFile(input, known) : sealBytes(nameOf(input), input, known);
+  return typeof input === "string"
+    ? sealFile(input, known)
+    : sealBytes(nameOf(input), input, { ...known, config: undefined });
 }
 
 /** Compares each module of one binary with its like in the other. */
 export async function diff(a: Input, b: Input, options: DiffOptions = {}): Promise<readonly Comparison[]> {
-  return diffInputs(a, b, { scheme: options.scheme, arch: options.arch, hash: options.hash });
+  return diffInputs(a, b, { scheme: options.scheme, arch: options.arch, hash: options.hash, key: options.key });
 }
 
 /** Exactly the bytes that the module hashes, with what is needed to hash them again. */
@@ -76,6 +83,6 @@ export async function extract(
 }
 
 /** Only the documented options get through, so that none of the inner ones becomes public by accident. */
-function readOptions({ scheme, map, canister, hash, base }: ReadOptions): ReadOptions {
-  return { scheme, map, canister, hash, base };
+function readOptions({ scheme, map, canister, hash, base, key, config }: ReadOptions): ReadOptions {
+  return { scheme, map, canister, hash, base, key, config };
 }

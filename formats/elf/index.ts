@@ -45,6 +45,7 @@ export function readElfImage(source: ByteSource): Image {
     entryPoint: () => elf.header.entry || undefined,
     linkage: () => linkage(elf, dynamic),
     functionStarts: () => [],
+    unloadedNotes: () => elf.sectionHeaders.filter(({ type, flags }) => type === SHT.NOTE && flags === 0n),
     signing: () => "none",
     upkeep(edits) {
       guardOverwrite(edits, memory, tablesOf(elf));

@@ -161,6 +161,36 @@ export const FINDINGS = {
     remedy:
       "say which one the module uses, with --hash sha256 or --hash sha512; a sealed file is intact if either matches",
   },
+  "unknown-key": {
+    severity: "error",
+    effect: UNKNOWN,
+    remedy: "give the key that the module was built with, with --key; if it is not your build, ask the vendor for it",
+  },
+  "unused-key": {
+    severity: "warning",
+    effect: "the usual key was used, as the module uses it",
+    remedy: "leave out --key, or check that this is the build that you meant",
+  },
+  "no-companion": {
+    severity: "error",
+    effect: "whether its self-test passes cannot be told",
+    remedy: "verify the whole tree or package, with the file that holds its value",
+  },
+  "odd-config": {
+    severity: "warning",
+    effect: "OpenSSL does not read it in that form, so the provider does not load",
+    remedy: "save it as UTF-8 with LF or CRLF, and set its value with `incore embed --config`",
+  },
+  "config-not-installed": {
+    severity: "warning",
+    effect: "the provider loads, but its Security Policy may require `openssl fipsinstall` on each machine",
+    remedy: "see what the Security Policy says; seal again after stripping or signing the provider",
+  },
+  "verify-only": {
+    severity: "error",
+    effect: "this tool verifies it, and does not seal it",
+    remedy: "seal it with its own tool, or use `incore embed --if-present` to pass over such files",
+  },
   "slot-in-range": {
     severity: "error",
     effect: "writing the fingerprint changes it, so the self-test can never pass",

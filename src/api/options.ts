@@ -13,11 +13,15 @@ export interface Options {
   readonly canister?: string | undefined;
   /** The hash function of an unsealed BoringSSL module whose code does not show it. */
   readonly hash?: "sha256" | "sha512" | undefined;
+  /** The key of a custom build of a module that hashes its file: hex digits, or `text:` and the key itself. */
+  readonly key?: string | undefined;
 }
 
 export interface ReadOptions extends Options {
   /** Give the digest that the module computes when the image is loaded at this address. */
   readonly base?: bigint | undefined;
+  /** The path of an OpenSSL 3 provider's `fipsmodule.cnf`, in the place of one that is found near it. */
+  readonly config?: string | undefined;
 }
 
 export interface VerifyOptions extends ReadOptions {
@@ -39,9 +43,16 @@ export interface SealOptions extends Options {
   readonly ifPresent?: boolean | undefined;
 }
 
-export interface SelectOptions extends Omit<ReadOptions, "canister"> {
+export interface FileSealOptions extends SealOptions {
+  /** Write a sealed copy there, and leave the file alone. */
+  readonly output?: string | undefined;
+  /** For an OpenSSL 3 provider: the `fipsmodule.cnf` to write its value to. It is made if there is none. */
+  readonly config?: string | undefined;
+}
+
+export interface SelectOptions extends Omit<ReadOptions, "canister" | "config"> {
   /** One slice of a universal file: `aarch64`, or Apple's name, such as `arm64e`. */
   readonly arch?: string | undefined;
 }
 
-export type DiffOptions = Pick<SelectOptions, "scheme" | "arch" | "hash">;
+export type DiffOptions = Pick<SelectOptions, "scheme" | "arch" | "hash" | "key">;

@@ -183,7 +183,13 @@ export interface Result {
   /** From `embed`: what was done to the file, and the bytes that were (or would be) written for this module. */
   readonly seal?: {
     readonly outcome: Outcome;
-    readonly edits: readonly { readonly what: string; readonly fileOffset: number; readonly size: number }[];
+    readonly edits: readonly {
+      readonly what: string;
+      readonly fileOffset: number;
+      readonly size: number;
+      /** If the bytes are those of a companion, and not of the binary. */
+      readonly path?: string;
+    }[];
   };
 }
 

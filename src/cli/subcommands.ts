@@ -50,6 +50,8 @@ const SHARED_OPTIONS = {
   scheme: () => choice("--scheme <name>", "look for this kind of module only", SCHEME_NAMES),
   hash: () =>
     choice("--hash <name>", "for an unsealed BoringSSL module whose code does not show it", ["sha256", "sha512"]),
+  key: () => new Option("--key <key>", "of a custom build that hashes its file: hex digits, or text:WORDS"),
+  config: () => new Option("--config <file>", "the fipsmodule.cnf of an OpenSSL 3 provider"),
   map: () => new Option("--map <file>", "take symbols from this linker map"),
   trust: () =>
     new Option(
@@ -83,7 +85,7 @@ function addEmbed(program: Command, finish: Finish): void {
     .option("--dry-run", "say what would be written")
     .option("--force", "seal in spite of errors, and break a signature")
     .option("--if-present", "leave a file without a module alone");
-  addSharedOptions(command, ["canister", "map", "scheme", "hash", "json"]);
+  addSharedOptions(command, ["config", "canister", "map", "scheme", "hash", "key", "json"]);
   addExamples(command, ["embed libcrypto.so", "embed app -o app.sealed", "embed --if-present build/*.so"]);
   command.action(async (files, options) => {
     const { embed } = await import("./commands/embed-command.ts");
@@ -104,7 +106,7 @@ function addVerify(program: Command, finish: Finish): void {
     .addOption(jsonl.conflicts("json"))
     .addOption(jsonlAll.conflicts("json"))
     .addOption(pid.conflicts(["base", "map"]));
-  addSharedOptions(command, ["trust", "strict", "base", "canister", "map", "scheme", "hash", "json"]);
+  addSharedOptions(command, ["trust", "strict", "base", "config", "canister", "map", "scheme", "hash", "key", "json"]);
   addExamples(command, ["verify libcrypto.so", "verify app.apk firmware/ --html report.html", "verify --pid 1234"]);
   command.action(async (paths, options) => {
     const { verify } = await import("./commands/verify-command.ts");
@@ -114,7 +116,7 @@ function addVerify(program: Command, finish: Finish): void {
 
 function addInspect(program: Command, finish: Finish): void {
   const command = program.command("inspect <file>").description("show everything about a module, with a map of it");
-  addSharedOptions(command, ["trust", "strict", "base", "canister", "map", "scheme", "hash", "json"]);
+  addSharedOptions(command, ["trust", "strict", "base", "config", "canister", "map", "scheme", "hash", "key", "json"]);
   addExamples(command, ["inspect libcrypto.so", "inspect libeay32.dll --base 0x10000000"]);
   command.action(async (file, options) => {
     const { inspect } = await import("./commands/inspect-command.ts");
@@ -126,7 +128,7 @@ function addDiff(program: Command, finish: Finish): void {
   const command = program
     .command("diff <a> <b>")
     .description("show where two modules differ, or where a module differs from a canister");
-  addSharedOptions(command, ["arch", "scheme", "hash", "json"]);
+  addSharedOptions(command, ["arch", "scheme", "hash", "key", "json"]);
   addExamples(command, ["diff libcrypto.so 'app.apk!lib/x86/libcrypto.so'"]);
   command.action(async (a, b, options) => {
     const { diff } = await import("./commands/diff-command.ts");
@@ -139,7 +141,7 @@ function addExtract(program: Command, finish: Finish): void {
     .command("extract <file>")
     .description("write exactly the bytes that the module hashes")
     .requiredOption("-o, --output <file>", "where to write them");
-  addSharedOptions(command, ["arch", "base", "map", "scheme", "hash"]);
+  addSharedOptions(command, ["arch", "base", "map", "scheme", "hash", "key"]);
   addExamples(command, ["extract libcrypto.so -o hashed.bin"]);
   command.action(async (file, options) => {
     const { extract } = await import("./commands/extract-command.ts");

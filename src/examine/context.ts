@@ -9,11 +9,14 @@ import { decodeText } from "../io/decode-text.ts";
 import { reading, withFile } from "../io/read-file.ts";
 import { SCHEMES } from "../schemes/index.ts";
 import { imagesIn } from "../walk/located.ts";
+import type { Neighbour } from "../walk/neighbours.ts";
 
 export interface Context extends Pick<ReadOptions, "scheme" | "hash" | "base"> {
   /** Search for stripped modules even in an image in which another was found. */
   readonly thorough: boolean;
   readonly canister: readonly Image[] | undefined;
+  readonly key: Buffer | undefined;
+  readonly config: Neighbour | undefined;
   withMap(image: Image): Image;
   /** Fails if the map fitted none of the images that were offered to `withMap`. */
   checkMapUsed(path: string): void;
@@ -23,6 +26,7 @@ type MapUse = Pick<Context, "withMap" | "checkMapUsed">;
 
 const NO_MAP: MapUse = { withMap: (image) => image, checkMapUsed() {} };
 const LARGEST_MAP = 400 * 1024 * 1024;
+const LARGEST_CONFIG = 1024 * 1024;
 const LARGEST_CANISTER = 256 * 1024 * 1024;
 
 export function contextFor(options: ReadOptions, thorough: boolean): Context {
@@ -30,7 +34,22 @@ export function contextFor(options: ReadOptions, thorough: boolean): Context {
   if (scheme !== undefined) checkScheme(scheme);
   const canister = options.canister === undefined ? undefined : readCanister(options.canister);
   const map = options.map === undefined ? NO_MAP : readMap(options.map);
-  return { scheme, hash, base, thorough, canister, ...map };
+  const key = options.key === undefined ? undefined : parseKey(options.key);
+  const config = options.config === undefined ? undefined : readConfig(options.config);
+  return { scheme, hash, base, thorough, canister, key, config, ...map };
+}
+
+function parseKey(text: string): Buffer {
+  const [, words] = /^text:(.+)$/is.exec(text) ?? [];
+  if (words !== undefined) return Buffer.from(words);
+  const digits = text.replace(/0x|[\s:,]/gi, "");
+  if (/^([0-9a-f]{2})+$/i.test(digits)) return Buffer.from(digits, "hex");
+  throw new IncoreError("usage", "the key must be pairs of hex digits, or `text:` and then the key itself");
+}
+
+export function readConfig(path: string): Neighbour {
+  const bytes = readWhole(path, LARGEST_CONFIG);
+  return { path, read: () => bytes };
 }
 
 function checkScheme(scheme: string): void {

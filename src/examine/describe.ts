@@ -24,6 +24,9 @@ const evidence = ({ method, detail }: Place) => ({ method, detail });
 /** `brief` leaves out the version, which can take a search. */
 export function toResult(located: Located, examination: Examination, more: readonly Finding[], brief = false): Result {
   const { image, module, coverage } = examination;
+  // For a module that hashes its file, the examination has a view of the file.
+  const examined = { ...located, image };
+  const companion = typeof module?.companion === "object" && { companion: module.companion.path };
   const description = brief ? undefined : module?.describe();
   const slot = typeof module?.slot === "object" ? module.slot : undefined;
   return {
@@ -37,14 +40,14 @@ export function toResult(located: Located, examination: Examination, more: reado
     computed: examination.computed?.toString("hex") ?? null,
     embedded: examination.embedded?.toString("hex") ?? null,
     version: description?.version ?? null,
-    details: description?.details ?? {},
+    details: { ...description?.details, ...companion },
     ranges: (module?.ranges ?? []).map((range) => ({
       name: range.name,
-      ...areaOf(located, range.start.address, Math.max(sizeOf(rangeSpan(range)), 0)),
+      ...areaOf(examined, range.start.address, Math.max(sizeOf(rangeSpan(range)), 0)),
       end: hex(range.end.address),
       foundBy: { start: evidence(range.start), end: evidence(range.end) },
     })),
-    slot: slot ? { kind: slot.kind, ...areaOf(located, slot.address, slot.size), foundBy: evidence(slot) } : null,
+    slot: slot ? { kind: slot.kind, ...areaOf(examined, slot.address, slot.size), foundBy: evidence(slot) } : null,
     findings: [...examination.findings, ...more],
     ...(coverage && { coverage }),
   };

@@ -1,12 +1,16 @@
 // The middle of the one way through: an image, to its modules, to their digests and findings.
+import { fileView } from "../../formats/file-view.ts";
 import type { Image } from "../../formats/image.ts";
 import { lazy } from "../../formats/lazy.ts";
 import { offsetOf, readMemory } from "../../formats/memory.ts";
 import { NeedleSet } from "../../formats/needle-set.ts";
+import type { SchemeName } from "../api/result.ts";
 import { digestOf, fromFile, loadedAt } from "../schemes/digest.ts";
 import { SCHEMES } from "../schemes/index.ts";
 import { type Module, undetermined } from "../schemes/module.ts";
 import { sightingsIn } from "../schemes/sightings.ts";
+import type { Located } from "../walk/located.ts";
+import type { Neighbour } from "../walk/neighbours.ts";
 import { measureCoverage } from "./checks/coverage.ts";
 import { CHECKS } from "./checks/index.ts";
 import type { Context } from "./context.ts";
@@ -15,31 +19,51 @@ import { type Examination, shippedOf, statusOf } from "./examination.ts";
 /** With one of these, the file's bytes are not those that the module would hash. */
 const VOIDS_DIGEST = new Set(["encrypted-range", "not-linked", "bad-base"]);
 
-const allSigns = lazy(() => new NeedleSet(SCHEMES.flatMap(({ signs }) => signs)));
+const allSigns = lazy(() => new NeedleSet([...new Set(SCHEMES.flatMap(({ signs }) => signs))]));
 
 /** One examination for each module in the image, or one that says that there is none. */
-export function examine(plainImage: Image, context: Context): Examination[] {
-  const image = context.withMap(plainImage);
+export function examine(located: Located, context: Context, neighbours: readonly Neighbour[] = []): Examination[] {
+  const { path, file } = located;
+  const { hash, key, config } = context;
+  const image = context.withMap(located.image);
   const bias = context.base === undefined ? undefined : context.base - image.base;
-  const found: Examination[] = [];
-  const schemes = image.kind === "debug" ? [] : SCHEMES;
   // A base that the image cannot have is left to the checks.
-  const possibleBias = image.placement === "fixed" ? undefined : bias;
-  const sightings = sightingsIn(image, allSigns);
-  for (const scheme of schemes) {
+  const possibleBias = image.placement === "fixed" ? 0n : (bias ?? 0n);
+  const options = {
+    sightings: sightingsIn(image, allSigns),
+    bias: possibleBias,
+    hash,
+    key,
+    file,
+    path,
+    neighbours,
+    config,
+  };
+
+  const found: Examination[] = [];
+  const superseded = new Set<SchemeName | undefined>();
+  for (const scheme of image.kind === "debug" ? [] : SCHEMES) {
     if (context.scheme !== undefined && scheme.name !== context.scheme) continue;
-    const scan = context.thorough || found.length === 0;
-    const module = scheme.find(image, { scan, sightings, bias: possibleBias ?? 0n, hash: context.hash });
+    const module = scheme.find(image, { ...options, scan: context.thorough || found.length === 0 });
     if (!module) continue;
+    superseded.add(scheme.supersedes);
+    if (module.hashes === "file") {
+      found.push({ scheme: scheme.name, ...examineModule(fileView(image, file), module, undefined) });
+      continue;
+    }
     const examination = { scheme: scheme.name, ...examineModule(image, module, bias) };
     found.push(context.canister ? withCoverage(examination, context.canister, bias) : examination);
   }
-  return found.length > 0 ? found : [{ image, status: "no-module", findings: [] }];
+  if (found.length === 0) return [{ image, status: "no-module", findings: [] }];
+  return found.filter(({ scheme }) => !superseded.has(scheme));
 }
 
 function examineModule(image: Image, module: Module, bias: bigint | undefined): Examination {
   const { recipe } = module;
-  if (!recipe) return { image, module, status: "undetermined", findings: module.findings };
+  if (!recipe) {
+    const isUnsealed = module.findings.some(({ code }) => code === "never-sealed");
+    return { image, module, status: isUnsealed ? "unsealed" : "undetermined", findings: module.findings };
+  }
   const subject = { image, module, recipe, bias };
   const findings = [...CHECKS.flatMap((check) => check(subject)), ...module.findings];
   if (findings.some(({ code }) => VOIDS_DIGEST.has(code))) return { image, module, status: "undetermined", findings };
@@ -49,7 +73,8 @@ function examineModule(image: Image, module: Module, bias: bigint | undefined): 
   const embedded = embeddedValue(image, module);
   const otherRule = computed && module.otherRule?.(computed, embedded);
   if (otherRule) {
-    return { image, module: undetermined([otherRule], module.describe), status: "undetermined", findings: [otherRule] };
+    const unknown = { ...undetermined([otherRule], module.describe), verifyOnly: module.verifyOnly };
+    return { image, module: unknown, status: "undetermined", findings: [otherRule] };
   }
   const status = statusOf(module, computed, embedded);
   return { image, module, status, computed, embedded, findings };
@@ -63,7 +88,8 @@ function withCoverage(examination: Examination, canister: readonly Image[], bias
   return { ...examination, coverage, findings: [...examination.findings, ...findings] };
 }
 
-function embeddedValue(image: Image, { slot }: Module): Buffer | undefined {
+function embeddedValue(image: Image, { slot, companion }: Module): Buffer | undefined {
+  if (typeof companion === "object") return companion.embedded;
   if (slot === "none" || slot === "unknown") return undefined;
   if (offsetOf(image, slot.address, slot.size) === undefined) return undefined;
   return slot.read((address, size) => readMemory(image, address, size));

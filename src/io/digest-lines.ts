@@ -2,6 +2,7 @@
 import { dirname, resolve } from "node:path";
 import { IncoreError } from "../api/errors.ts";
 import { decodeText } from "./decode-text.ts";
+import { nameIn } from "./paths.ts";
 
 export interface DigestLine {
   /** Empty if the line holds only a digest. */
@@ -40,15 +41,10 @@ export function digestLines(digestFile: string, bytes: Buffer | undefined): Dige
 export function recordedDigest(path: string, digestFile: string, entries: readonly DigestLine[]): string {
   const samePath = ({ name }: DigestLine) =>
     [".", dirname(digestFile)].some((from) => resolve(from, name) === resolve(path));
-  const sameName = ({ name }: DigestLine) => lastName(name).toLowerCase() === lastName(path).toLowerCase();
+  const sameName = ({ name }: DigestLine) => nameIn(name).toLowerCase() === nameIn(path).toLowerCase();
   const closest = [entries.filter(samePath), entries.filter(sameName)].find(({ length }) => length > 0) ?? entries;
   const [digest, ...others] = new Set(closest.map((entry) => entry.digest));
   if (digest !== undefined && others.length === 0) return digest;
-  const cause = `it holds ${others.length + 1} digests that could be meant for ${lastName(path)}`;
+  const cause = `it holds ${others.length + 1} digests that could be meant for ${nameIn(path)}`;
   throw new IncoreError("malformed", `${digestFile}: ${cause}; keep only the right line`);
-}
-
-/** Of a path from any system, or of a member's. */
-function lastName(path: string): string {
-  return path.split(/[/\\!]/).at(-1) ?? path;
 }

@@ -7,9 +7,8 @@ import type { Input, Options } from "../api/options.ts";
 import type { TrustedFile } from "../api/result.ts";
 import { type Context, contextFor } from "../examine/context.ts";
 import { shippedOf } from "../examine/examination.ts";
-import { examine } from "../examine/index.ts";
-import { readError } from "../io/causes.ts";
 import { DIGEST_SUFFIX, digestLines, LARGEST_DIGEST_FILE, recordedDigest } from "../io/digest-lines.ts";
+import { reading } from "../io/read-file.ts";
 import { binaryProver, canisterProver, holdsEnd, type Reference, targetOf } from "../provenance/index.ts";
 import { hashSource } from "../schemes/digest.ts";
 import { SCHEMES } from "../schemes/index.ts";
@@ -17,6 +16,8 @@ import type { Scheme } from "../schemes/module.ts";
 import { HMAC_KEY } from "../schemes/openssl/constants.ts";
 import { type Item, nameOf, walk } from "../walk/index.ts";
 import { imagesIn } from "../walk/located.ts";
+import { type ExaminedBinary, examinedItems } from "./survey/examined-items.ts";
+import { tasksOf } from "./survey/tasks.ts";
 
 type Binary = Item & { kind: "binary" };
 
@@ -32,7 +33,10 @@ interface Found extends Omit<Reference, "file"> {
 const LARGEST_ARCHIVE = 256 * 1024 * 1024;
 
 /** Anything that cannot be read is an error, since to pass over it might be to accuse a good file. */
-export async function readReferences(input: Input, options: Pick<Options, "scheme" | "hash">): Promise<Reference[]> {
+export async function readReferences(
+  input: Input,
+  options: Pick<Options, "scheme" | "hash" | "key">,
+): Promise<Reference[]> {
   const references = await referencesIn(input, options);
   if (references.length > 0) return references;
   const remedy = "give --trust a canister such as fipscanister.o, or a linked binary that holds the module";
@@ -41,19 +45,17 @@ export async function readReferences(input: Input, options: Pick<Options, "schem
 
 export async function referencesIn(
   input: Input,
-  { scheme, hash }: Pick<Options, "scheme" | "hash">,
+  { scheme, hash, key }: Pick<Options, "scheme" | "hash" | "key">,
 ): Promise<Reference[]> {
-  const context = contextFor({ scheme, hash }, true);
+  const context = contextFor({ scheme, hash, key }, true);
   const found: Found[] = [];
-  for await (const item of walk(input)) {
-    if (item.kind === "problem") throw item.error;
-    if (item.kind !== "binary") continue;
-    try {
-      for (const image of item.images) {
-        found.push(...(image.kind === "object" ? canistersIn(item, image, context) : binariesIn(item, image, context)));
-      }
-    } catch (error) {
-      throw readError(item.path, error);
+  for (const task of tasksOf([input])) {
+    for await (const item of examinedItems(task, context)) {
+      if (item.kind === "problem") throw item.error;
+      if (item.kind !== "binary") continue;
+      const objects = item.images.filter(({ kind }) => kind === "object");
+      const canisters = () => objects.flatMap((object) => canistersIn(item, object, context));
+      found.push(...reading(item.path, () => [...canisters(), ...binariesIn(item)]));
     }
   }
   const references = [];
@@ -115,10 +117,10 @@ function wholeArchive(
   return { ...describeFile(archive.path, archive.file, "canister"), prove: canisterProver(objects) };
 }
 
-function binariesIn({ path, file }: Binary, image: Image, context: Context): Found[] {
-  return examine(image, context).flatMap((examination): Found[] => {
-    const { scheme, status, findings } = examination;
-    if (!scheme) return [];
+function binariesIn({ path, file, examinations }: ExaminedBinary): Found[] {
+  return examinations.flatMap((examination): Found[] => {
+    const { image, scheme, status, findings } = examination;
+    if (!scheme || image.kind === "object") return [];
     const shipped = shippedOf(examination);
     if (!shipped) {
       const why = findings.map(({ code, message }) => `${message} [${code}]`).join("; ");

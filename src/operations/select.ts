@@ -44,7 +44,7 @@ export async function withModules<T>(
     if (item.kind !== "binary") throw unknownFormat(name);
     try {
       const images = item.images.filter((image) => isChosen(image, options.arch));
-      const examinations = images.flatMap((image) => examine(image, context));
+      const examinations = images.flatMap((image) => examine({ path: name, file: item.file, image }, context));
       context.checkMapUsed(name);
       const modules = examinations.flatMap((examination) =>
         select({ path: name, file: item.file, image: examination.image }, examination),

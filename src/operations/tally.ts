@@ -24,7 +24,6 @@ export class Tally {
   readonly #results: Result[] = [];
   readonly #problems: Problem[] = [];
   readonly #unopened: Unopened[] = [];
-  readonly #modulePaths: string[] = [];
   readonly #summary = {
     files: 0,
     notBinaries: 0,
@@ -51,12 +50,12 @@ export class Tally {
     const hasModule = results.some(({ scheme }) => scheme !== null);
     this.addFile(path, hasModule ? undefined : "withoutModule");
     for (const result of results) this.addResult(result);
-    if (hasModule) this.#modulePaths.push(path);
   }
 
-  /** Of the binaries that hold a module, and of the files that could not be examined. */
-  paths(): { readonly modules: readonly string[]; readonly unread: readonly string[] } {
-    return { modules: this.#modulePaths, unread: this.#problems.map(({ path }) => path) };
+  /** More modules of a binary that was added before. */
+  addLater(results: readonly Result[], hadModule: boolean): void {
+    if (!hadModule) this.#summary.withoutModule--;
+    for (const result of results) this.addResult(result);
   }
 
   addResult(result: Result): void {

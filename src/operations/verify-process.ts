@@ -21,8 +21,9 @@ import { type OpenFile, openFile } from "../io/read-file.ts";
 import { digestOf } from "../schemes/digest.ts";
 import { hashedSpans, type Recipe, rangeSpan } from "../schemes/module.ts";
 import { type Core, startedState } from "./binding/in-core.ts";
+import { sha256Of, type Work, workFor } from "./survey/entries.ts";
 import { Tally } from "./tally.ts";
-import { sha256Of, type Verification, type Work, workFor } from "./verify.ts";
+import type { Verification } from "./verify.ts";
 
 /** Memory that comes from a file. */
 interface Mapping extends Span {
@@ -118,7 +119,7 @@ function modulesIn(pid: number, code: readonly Mapping[], context: Context): Ret
     try {
       file = openMapped(pid, mapping);
       const image = elfImageOf(file.source);
-      const examinations = image ? examine(image, context) : [];
+      const examinations = image ? examine({ path, file: file.source, image }, context) : [];
       return examinations.filter(({ module }) => module).map(({ embedded }) => ({ path, embedded }));
     } catch (error) {
       // A file that cannot be read is reported when its own turn comes. This throws any other error again.
@@ -138,7 +139,7 @@ function mappedFileResults(target: Target, mappings: readonly Mapping[], { conte
     const image = elfImageOf(file);
     if (!image) return [];
     const located = { path: first.path, file, image };
-    const examinations = examine(image, context).filter(({ module }) => module);
+    const examinations = examine(located, context).filter(({ module }) => module);
     return biasesOf(image, mappings).flatMap((bias) =>
       examinations.map((onDisk) => {
         const inCore = examineInCore(target, first.path, onDisk, bias);
@@ -150,7 +151,7 @@ function mappedFileResults(target: Target, mappings: readonly Mapping[], { conte
             loadAddress: hex(image.base + bias),
             fileDigest: onDisk.computed?.toString("hex") ?? null,
           },
-          ...(options.withLayout && { layout: layoutOf(located) }),
+          ...(options.withLayout && { layout: layoutOf({ ...located, image: inCore.image }) }),
         };
       }),
     );
@@ -196,7 +197,7 @@ function coreOf(target: Target, path: string, bias: bigint): Core {
 
 function examineInCore(target: Target, path: string, onDisk: Examination, bias: bigint): Examination {
   const { image, module } = onDisk;
-  if (!module?.recipe || !onDisk.computed) return onDisk;
+  if (!module?.recipe || !onDisk.computed || module.hashes === "file") return onDisk;
   const live = module.ranges.filter(({ allows }) => allows === "writable");
   // Writable data has changed since the module hashed it at start-up, so the file stands in for it.
   const isLive = (span: Span) => live.some((range) => overlaps(rangeSpan(range), span));

@@ -68,14 +68,18 @@ export function renderSealing(result: Result, output: string | undefined, style:
     return `${style("no-module", "no module")} in ${subjectOf(result)}: left alone${copied}\n`;
   }
   if (isRefused) return "";
+  if (seal.outcome === "absent")
+    return `${style("no-module", "left alone")} ${subjectOf(result)}${copy && `, and copied${copy}`}: it is sealed by other means\n`;
   const isPlanned = seal.outcome === "planned";
   const sealed = isPlanned ? "would seal" : "sealed";
   const wrote = isPlanned ? "would write" : "wrote";
   const verb = seal.edits.length === 0 ? "already sealed" : sealed;
   return lines([
     `${style("match", verb)} ${subjectOf(result)}${copy}: ${computed}`,
-    ...seal.edits.map(
-      ({ what, fileOffset, size }) => `  ${wrote} the ${what}: ${size} bytes at file offset ${hex(fileOffset)}`,
+    ...seal.edits.map(({ what, fileOffset, size, path }) =>
+      path === undefined
+        ? `  ${wrote} the ${what}: ${size} bytes at file offset ${hex(fileOffset)}`
+        : `  ${wrote} the ${what} to ${printable(path)}`,
     ),
     ...(coverage ? [`  ${coveredShare(coverage)}`] : []),
   ]);

@@ -1,13 +1,15 @@
 // What a scheme tells the rest of the tool. Nothing outside schemes/ knows one kind of module from another.
 import type { Image, ImageSymbol, Span, SymbolOrigin } from "../../formats/image.ts";
 import { wordBytes } from "../../formats/layout.ts";
+import type { ByteSource } from "../../formats/source.ts";
 import type { Finding, SchemeName } from "../api/result.ts";
+import type { Neighbour } from "../walk/neighbours.ts";
 import type { Sightings } from "./sightings.ts";
 
 /** The bytes of the length that some modules hash before each range. */
 export const LENGTH_SIZE = 8;
 
-export type Method = SymbolOrigin | "accessor" | "pattern" | "section" | "code" | "digest" | "record";
+export type Method = SymbolOrigin | "accessor" | "pattern" | "section" | "code" | "digest" | "record" | "file";
 
 /** An address, and how it was found. */
 export interface Place {
@@ -63,6 +65,15 @@ export interface Slot extends Place {
   write(digest: Buffer): readonly MemoryWrite[];
 }
 
+/** A slot that lies in another file. */
+export interface Companion {
+  readonly path: string;
+  /** Undefined if it was never sealed. */
+  readonly embedded: Buffer | undefined;
+  /** For one that can be sealed: its bytes once it holds `digest`, and what the user must know of that. */
+  readonly writer?: { rewrite(digest: Buffer): Buffer; readonly caveat: Finding };
+}
+
 export interface Description {
   readonly version: string | undefined;
   readonly details?: Readonly<Record<string, string>>;
@@ -89,10 +100,16 @@ export interface Startup {
 }
 
 export interface Module {
+  /** It reads its own file, and not its memory. The addresses of its ranges, recipe and slot are then file offsets. */
+  readonly hashes?: "file";
   readonly ranges: readonly Range[];
   /** Undefined if the bounds cannot be established. A finding then says why. */
   readonly recipe: Recipe | undefined;
   readonly slot: Slot | "none" | "unknown";
+  /** If it keeps its value in another file. `slot` is then `none`, or `unknown` while that file is missing. */
+  readonly companion?: Companion | "missing";
+  /** Why it is not for this tool to seal, whatever state it is in. */
+  readonly verifyOnly?: Finding | undefined;
   readonly findings: readonly Finding[];
   /** Where some of the module's symbols are, even if their names were stripped. */
   readonly landmarks?: ReadonlyMap<string, bigint>;
@@ -112,6 +129,24 @@ export interface FindOptions {
   readonly bias: bigint;
   /** The user's word on the hash function, for a module that does not show it. */
   readonly hash: "sha256" | "sha512" | undefined;
+  /** The user's word on the key, for a module whose build may choose it. */
+  readonly key: Buffer | undefined;
+  /** All of the file or member, of which the image may be a slice. */
+  readonly file: ByteSource;
+  readonly path: string;
+  /** The files around it that have the name of some scheme's companions. */
+  readonly neighbours: readonly Neighbour[];
+  /** The companion that the user named. */
+  readonly config: Neighbour | undefined;
+}
+
+/** How a scheme's companions are found. */
+export interface CompanionRule {
+  isNamed(name: string): boolean;
+  /** Beside a binary, the folders to look in. */
+  readonly folders?: readonly string[];
+  /** Whether they make a module of a binary that shows none. */
+  claim?(path: string, soname: string | undefined, neighbours: readonly Neighbour[]): boolean;
 }
 
 export interface Scheme {
@@ -122,6 +157,9 @@ export interface Scheme {
   readonly stub?: string;
   /** Bytes by which the module is known without its symbols, of at least 7 each. All schemes' are found in one pass. */
   readonly signs: readonly Buffer[];
+  readonly companions?: CompanionRule;
+  /** Another scheme that takes this module for its own. */
+  readonly supersedes?: SchemeName;
   find(image: Image, options: FindOptions): Module | undefined;
 }
 

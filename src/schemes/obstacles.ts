@@ -3,6 +3,7 @@ import { hex } from "../../formats/format-error.ts";
 import type { ImageSymbol } from "../../formats/image.ts";
 import { finding } from "../api/findings.ts";
 import type { Finding } from "../api/result.ts";
+import type { Module } from "./module.ts";
 
 const MOST_LISTED = 8;
 
@@ -18,6 +19,17 @@ export function duplicateSymbols(symbols: ReadonlyMap<string, readonly ImageSymb
     if (addresses.length > 1) return [duplicateMarker(name, addresses)];
   }
   return [];
+}
+
+/** For a rule that is known of one version. In another, a match proves itself, and a difference proves nothing. */
+export function otherVersion(version: () => string | undefined, known: RegExp): NonNullable<Module["otherRule"]> {
+  return (computed, embedded) => {
+    if (embedded?.equals(computed)) return undefined;
+    const name = version();
+    return name === undefined || known.test(name)
+      ? undefined
+      : finding("unknown-rule", `the rule of ${name} is not known`);
+  };
 }
 
 export function missingMarker(...names: readonly string[]): Finding {

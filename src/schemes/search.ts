@@ -1,11 +1,13 @@
 // Recognises things by their bytes alone, which is all that a stripped file allows.
 import type { Image, Segment, Span } from "../../formats/image.ts";
 import { paddedString } from "../../formats/layout.ts";
-import { searchMemory } from "../../formats/memory.ts";
+import { readMemory, searchMemory } from "../../formats/memory.ts";
 
 const MOST_TRIES = 10_000;
 const LEAST_SHARE_OF_DIFFERENT_BYTES = 0.7;
 const LAST_ASCII = 0x7f;
+const LONGEST_LINE = 100;
+const PRINTABLE = /[ -~]/;
 
 /** The first string in read-only memory that begins with `start` and fits `pattern`. One inside `home` wins. */
 export function findVersion(image: Image, start: string, pattern: RegExp, home?: Span): string | undefined {
@@ -23,6 +25,34 @@ function firstString(image: Image, start: string, pattern: RegExp, window?: Span
     if (tries > MOST_TRIES) break;
   }
   return undefined;
+}
+
+/** The longest whole string in read-only memory that has one of the `starts` and fits `pattern`. */
+export function wholeString(image: Image, starts: readonly string[], pattern: RegExp): string | undefined {
+  const needles = starts.map((start) => Buffer.from(`\0${start}`));
+  let longest = "";
+  let tries = 0;
+  for (const { bytes } of searchMemory(image, needles, ({ writable }) => !writable)) {
+    const text = paddedString(bytes.subarray(1));
+    if (pattern.test(text) && text.length > longest.length) longest = text;
+    tries++;
+    if (tries > MOST_TRIES) break;
+  }
+  return longest || undefined;
+}
+
+/** The line of printable text that `address` lies in. */
+export function stringAround(image: Image, address: bigint): string {
+  const from = (step: bigint) => {
+    const letters = [];
+    for (let at = step < 0n ? address - 1n : address; letters.length < LONGEST_LINE; at += step) {
+      const letter = readMemory(image, at, 1)?.toString("latin1") ?? "";
+      if (!PRINTABLE.test(letter)) break;
+      letters.push(letter);
+    }
+    return letters;
+  };
+  return [...from(-1n).reverse(), ...from(1n)].join("");
 }
 
 export function occursIn(image: Image, needles: readonly Buffer[]): boolean {

@@ -11,6 +11,7 @@ import { showFindings } from "../stock.ts";
 
 interface Options extends SealOptions {
   readonly output?: string;
+  readonly config?: string;
   readonly json?: boolean;
 }
 
@@ -18,6 +19,7 @@ interface Options extends SealOptions {
 export function embed(paths: readonly string[], options: Options): number {
   if (options.output !== undefined) checkOneFile("-o", paths);
   if (options.map !== undefined) checkOneFile("--map", paths);
+  if (options.config !== undefined) checkOneFile("--config", paths);
   const tally = new Tally();
   let exitCode: number = EXIT.ok;
   for (const path of paths) {

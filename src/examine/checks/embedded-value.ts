@@ -4,9 +4,9 @@ import { attempt } from "../../../formats/format-error.ts";
 import type { Image } from "../../../formats/image.ts";
 import { offsetOf } from "../../../formats/memory.ts";
 import { finding, isIdleStub } from "../../api/findings.ts";
-import type { Finding } from "../../api/result.ts";
+import type { Finding, Status } from "../../api/result.ts";
 import { digestOf, fromFile } from "../../schemes/digest.ts";
-import type { Module, Slot } from "../../schemes/module.ts";
+import type { Companion, Module, Slot } from "../../schemes/module.ts";
 import type { Examination } from "../examination.ts";
 
 export function verdictFindings(examination: Examination): Finding[] {
@@ -15,6 +15,7 @@ export function verdictFindings(examination: Examination): Finding[] {
 }
 
 function valueFindings({ image, module, status, embedded, findings, isRunning }: Examination): Finding[] {
+  if (typeof module?.companion === "object") return companionFindings(module.companion, status);
   if (typeof module?.slot !== "object") return [];
   const { slot } = module;
   if (status === "unsealed") return [slot.doubt ?? neverSealed(slot, !isRunning && !findings.some(isIdleStub))];
@@ -22,6 +23,15 @@ function valueFindings({ image, module, status, embedded, findings, isRunning }:
   // In a process, a signature that the stub did not fill is no sign of tampering.
   const isExplained = isRunning && findings.some(({ code }) => code === "stub-not-run" || code === "foreign-binding");
   return status === "mismatch" && embedded && !isExplained ? [mismatch(image, module, embedded)] : [];
+}
+
+function companionFindings({ path, writer }: Companion, status: Status): Finding[] {
+  const reseal = writer ? "`incore embed --config`" : "the packager's tool";
+  if (status === "unsealed")
+    return [finding("never-sealed", `${path} holds no value`, { remedy: `seal it with ${reseal}` })];
+  if (status !== "mismatch") return [];
+  const remedy = `find what changed the file, as stripping and signing do; only if that was meant, seal it again with ${reseal}`;
+  return [finding("fingerprint-mismatch", `the value in ${path} is not the file's`, { remedy })];
 }
 
 function neverSealed({ whileUnsealed }: Slot, willRunStub: boolean): Finding {

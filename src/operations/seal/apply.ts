@@ -1,6 +1,6 @@
 // The only code that changes a binary.
-import { closeSync, fstatSync, fsyncSync, openSync, type Stats } from "node:fs";
-import { type ByteSource, type Edit, fileSource } from "../../../formats/source.ts";
+import { closeSync, fstatSync, fsyncSync, openSync, type Stats, statSync } from "node:fs";
+import { type ByteSource, bytesSource, type Edit, fileSource } from "../../../formats/source.ts";
 import { IncoreError } from "../../api/errors.ts";
 import { systemCause, systemCode } from "../../io/causes.ts";
 import { type Access, replaceFile, writeAll } from "../../io/write-file.ts";
@@ -37,6 +37,13 @@ export function writeAnew(path: string, source: ByteSource, planned: Stats, edit
   closeSync(descriptor);
   checkSameFile(path, planned, stats);
   writeCopy(path, source, { mode: stats.mode, owner: stats }, edits);
+}
+
+/** A companion's length may change, so it is written whole. */
+export function writeCompanion(path: string, bytes: Buffer): void {
+  const stats = statSync(path, { throwIfNoEntry: false });
+  if (stats) writeAnew(path, bytesSource(bytes), stats, []);
+  else replaceFile(path, bytesSource(bytes));
 }
 
 function checkSameFile(path: string, planned: Stats, found: Stats): void {

@@ -2,9 +2,9 @@ import { attempt } from "../../../formats/format-error.ts";
 import { type ByteSource, bytesSource } from "../../../formats/source.ts";
 import type { Sealing } from "../../api/result.ts";
 import { reading, withFile } from "../../io/read-file.ts";
-import { isSameFile } from "../../io/write-file.ts";
+import { checkNotInput, isSameFile } from "../../io/write-file.ts";
 import { imagesIn } from "../../walk/located.ts";
-import { writeAnew, writeCopy, writeInPlace } from "./apply.ts";
+import { writeAnew, writeCompanion, writeCopy, writeInPlace } from "./apply.ts";
 import { type PlanOptions, planSeal } from "./plan.ts";
 
 /** The stock forms and the wrappers have no option for it. */
@@ -14,13 +14,15 @@ export function isForced(): boolean {
 
 export function sealFile(path: string, options: PlanOptions & { readonly output?: string | undefined } = {}): Sealing {
   return withFile(path, (source, stats) => {
-    const { edits, ...sealing } = planSeal(path, source, options);
-    const { output } = options;
+    const { output, config } = options;
+    if (config !== undefined) checkNotInput(config, [path, output ?? path]);
+    const { edits, companion, ...sealing } = planSeal(path, source, options);
     if (options.dryRun || sealing.outcome === "refused") return sealing;
     const wantsCopy = output !== undefined && !isSameFile(path, output);
     if (wantsCopy) writeCopy(output, source, { mode: stats.mode }, edits);
-    else if (edits.length === 0) return sealing;
-    else if (hasCachedSignature(path, source)) writeAnew(path, source, stats, edits);
+    if (companion && config !== undefined) writeCompanion(config, companion);
+    if (wantsCopy || edits.length === 0) return sealing;
+    if (hasCachedSignature(path, source)) writeAnew(path, source, stats, edits);
     else writeInPlace(path, stats, edits);
     return sealing;
   });
@@ -38,7 +40,7 @@ export function sealBytes(
   bytes: Uint8Array,
   options: PlanOptions,
 ): Sealing & { readonly bytes: Uint8Array } {
-  const { edits, ...sealing } = reading(name, () => planSeal(name, bytesSource(bytes), options));
+  const { edits, companion: _, ...sealing } = reading(name, () => planSeal(name, bytesSource(bytes), options));
   const copy = Uint8Array.from(bytes);
   for (const edit of edits) copy.set(edit.bytes, edit.offset);
   return { ...sealing, bytes: copy };

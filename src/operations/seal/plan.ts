@@ -13,10 +13,13 @@ import { examine } from "../../examine/index.ts";
 import { digestOf, fromFile } from "../../schemes/digest.ts";
 import { imagesIn, type Located, offsetIn } from "../../walk/located.ts";
 import { bareSliceResult, bareSlices } from "../bare-slices.ts";
+import { type CompanionChange, checkCompanionWanted, companionToSeal, planCompanion } from "./companion.ts";
 
 export interface PlanOptions extends SealOptions {
   /** Break a real signature with a warning, as the stock forms do. */
   readonly breakSignature?: boolean | undefined;
+  /** The path of the companion to seal. */
+  readonly config?: string | undefined;
   /** The results will not be shown in full. */
   readonly brief?: boolean | undefined;
 }
@@ -24,6 +27,8 @@ export interface PlanOptions extends SealOptions {
 export interface Plan extends Sealing {
   /** Offsets count from the start of the file. Empty unless the outcome is `sealed`. */
   readonly edits: readonly Edit[];
+  /** The new bytes of the file at `config`, if the outcome is `sealed` and they change. */
+  readonly companion?: Buffer | undefined;
 }
 
 interface Step {
@@ -32,24 +37,34 @@ interface Step {
   /** Undefined if this module cannot be sealed. Offsets count from the start of its image. */
   readonly edits: readonly Edit[] | undefined;
   readonly findings: readonly Finding[];
+  readonly companion?: CompanionChange | undefined;
 }
 
 export function planSeal(path: string, source: ByteSource, options: PlanOptions): Plan {
-  const context = contextFor(options, false);
+  const context = { ...contextFor({ ...options, config: undefined }, false), config: companionToSeal(options.config) };
   const steps = [...imagesIn(path, source)].flatMap((located) => planImage(located, context, options));
   context.checkMapUsed(path);
-  const modules = steps.filter(({ examination }) => examination.module);
-  if (modules.length === 0) return withoutModule(path, steps, options);
+  const modules = steps.filter(({ examination }) => examination.module && !examination.module.verifyOnly);
+  const verifyOnly = steps.filter(({ examination }) => examination.module?.verifyOnly);
+  if (modules.length === 0)
+    return verifyOnly.length > 0 ? leftAlone(verifyOnly, options) : withoutModule(path, steps, options);
+  checkCompanionWanted(
+    path,
+    modules.map(({ examination }) => examination),
+    options,
+  );
+  const companion = modules.find((step) => step.companion)?.companion?.bytes;
 
   const edits = modules.flatMap(({ located, edits = [] }) =>
     edits.map((edit) => ({ ...edit, offset: offsetIn(source, located.image, edit.offset) })),
   );
-  const outcome = outcomeOf(modules, edits, options);
+  const outcome = outcomeOf(modules, edits.length > 0 || companion !== undefined, options);
   // A slice without the module is worth a line. A library's other members are not.
-  const shown = steps.filter(({ located, examination }) => examination.module || located.path === path);
+  const shown = steps.filter((step) => (step.examination.module ? modules.includes(step) : step.located.path === path));
   return {
     outcome,
     edits: outcome === "sealed" ? edits : [],
+    companion: outcome === "sealed" ? companion : undefined,
     results: [...shown.map((step) => resultOf(step, outcome, options)), ...bareResults(path, source, modules, outcome)],
   };
 }
@@ -62,24 +77,26 @@ function bareResults(path: string, source: ByteSource, modules: readonly Step[],
   return bare.map((slice) => ({ ...bareSliceResult(path, slice), seal: { outcome, edits: [] } }));
 }
 
-function outcomeOf(modules: readonly Step[], edits: readonly Edit[], { force, dryRun }: PlanOptions): Outcome {
+function outcomeOf(modules: readonly Step[], changes: boolean, { force, dryRun }: PlanOptions): Outcome {
   if (modules.some((step) => step.edits === undefined)) return "refused";
   const findings = modules.flatMap((step) => [...step.examination.findings, ...step.findings]);
   if (hasErrors(findings) && !force) return "refused";
-  if (edits.length === 0) return "unchanged";
+  if (!changes) return "unchanged";
   return dryRun ? "planned" : "sealed";
 }
 
 function planImage(located: Located, context: Context, options: PlanOptions): Step[] {
   const { image } = located;
   const differs = (edit: Edit) => !image.source.has(edit);
-  const examinations = examine(image, context);
+  const examinations = examine(located, context);
   const slotEdits = examinations.map(slotEditsFor);
   // Done even if the slots are right, since an earlier run may have stopped between its writes.
   const written = slotEdits.flatMap((edits) => edits ?? []);
   const upkeep = written.length > 0 ? image.upkeep(written).filter(differs) : [];
 
   return examinations.map((examination, index) => {
+    const elsewhere = planCompanion(located, examination, context);
+    if (elsewhere) return { located, examination, edits: [], ...elsewhere };
     const edits = slotEdits[index]?.filter(differs);
     if (!edits) return { located, examination, edits, findings: [] };
     const findings = edits.length > 0 ? findingsOfWriting(located, examination, options) : [];
@@ -96,7 +113,7 @@ function findingsOfWriting(located: Located, { module }: Examination, options: P
 }
 
 function slotEditsFor({ image, module, computed, status }: Examination): Edit[] | undefined {
-  if (!computed || typeof module?.slot !== "object") return undefined;
+  if (!computed || typeof module?.slot !== "object" || module.verifyOnly) return undefined;
   const edits = [];
   for (const { what, address, bytes } of module.slot.write(computed)) {
     const offset = offsetOf(image, address, bytes.length);
@@ -117,7 +134,7 @@ function signatureFinding({ image }: Located, { force, breakSignature }: PlanOpt
 }
 
 function resultOf(
-  { located, examination, edits = [], findings }: Step,
+  { located, examination, edits = [], findings, companion }: Step,
   outcome: Outcome,
   options: PlanOptions,
 ): Result {
@@ -127,20 +144,31 @@ function resultOf(
     fileOffset: offsetIn(located.file, located.image, offset),
     size: bytes.length,
   }));
-  const seal = { outcome, edits: listed };
+  const seal = { outcome, edits: companion && outcome !== "refused" ? [companion.edit] : listed };
   const isSealed = outcome === "sealed" && examination.module !== undefined;
-  const after = isSealed ? afterSealing(located, examination, edits) : examination;
+  const after = isSealed ? (companion?.after ?? afterSealing(examination, edits)) : examination;
   return { ...toResult(located, after, findings, options.brief), seal };
 }
 
 /** A slot inside a range changes the digest that was just written to it. */
-function afterSealing({ image }: Located, examination: Examination, edits: readonly Edit[]): Examination {
-  const { module, computed: embedded } = examination;
+function afterSealing(examination: Examination, edits: readonly Edit[]): Examination {
+  const { image, module, computed: embedded } = examination;
   const recipe = module?.recipe;
   const isSlotHashed = examination.findings.some(({ code }) => code === "slot-in-range");
   if (!isSlotHashed || !recipe) return { ...examination, embedded, status: "match" };
   const sealedImage = { ...image, source: image.source.edited(edits) };
   return { ...examination, computed: digestOf(recipe, fromFile(sealedImage)), embedded, status: "mismatch" };
+}
+
+/** What is wrong with such a module is for `verify` to say. */
+function leftAlone(steps: readonly Step[], options: PlanOptions): Plan {
+  const outcome = options.ifPresent ? "absent" : "refused";
+  const results = steps.map(({ located, examination }) => {
+    const why = options.ifPresent ? undefined : examination.module?.verifyOnly;
+    const step = { located, examination: { ...examination, findings: [] }, edits: [], findings: why ? [why] : [] };
+    return resultOf(step, outcome, options);
+  });
+  return { outcome, edits: [], results };
 }
 
 function withoutModule(path: string, steps: readonly Step[], options: PlanOptions): Plan {

@@ -1,0 +1,31 @@
+// A file seen as memory, so that code which works on addresses works on file offsets too.
+import type { Image, ImageSymbol } from "./image.ts";
+import { offsetOf } from "./memory.ts";
+import { RelocationIndex } from "./relocations.ts";
+import type { ByteSource } from "./source.ts";
+import { listedSymbolTable } from "./symbols.ts";
+
+/** One read-only segment that nothing relocates. `file` is all of the file, of which `image` may be a slice. */
+export function fileView(image: Image, file: ByteSource): Image {
+  const { size } = file;
+  const permissions = { readable: true, writable: false, executable: false };
+  return {
+    ...image,
+    source: file,
+    base: 0n,
+    placement: "fixed",
+    segments: [{ name: "file", address: 0n, size, offset: 0, fileSize: size, ...permissions }],
+    slack: [],
+    sections: [],
+    symbolTables: [listedSymbolTable(() => symbolsAtOffsets(image, image.source.origin - file.origin))],
+    relocations: new RelocationIndex(0n, () => []),
+    encrypted: [],
+  };
+}
+
+function* symbolsAtOffsets(image: Image, start: number): Generator<ImageSymbol> {
+  for (const { name, address, size, origin } of image.symbolTables[0]?.all() ?? []) {
+    const offset = offsetOf(image, address);
+    if (offset !== undefined) yield { name, address: BigInt(start + offset), size, origin };
+  }
+}

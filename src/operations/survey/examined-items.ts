@@ -1,0 +1,117 @@
+// Walks one task and examines its binaries, each with its companions. A container is read in order, and a companion may
+// come after its binary, so the few members that have one are examined in a second walk.
+import { attempt } from "../../../formats/format-error.ts";
+import { type ErrorCode, IncoreError } from "../../api/errors.ts";
+import type { Context } from "../../examine/context.ts";
+import type { Examination } from "../../examine/examination.ts";
+import { examine } from "../../examine/index.ts";
+import { readError } from "../../io/causes.ts";
+import { SCHEMES } from "../../schemes/index.ts";
+import { type Item, nameOf, type Route, walk, walkListed } from "../../walk/index.ts";
+import { KeptNeighbours, type Neighbour, neighbourOnDisk } from "../../walk/neighbours.ts";
+import { isCompanionName, type Task } from "./tasks.ts";
+
+type Binary = Item & { kind: "binary" };
+
+export type ExaminedBinary = Binary & {
+  readonly examinations: readonly Examination[];
+  /** If it was given before, and these are the modules that only its companions showed. */
+  readonly before?: "with a module" | "without a module";
+};
+
+export type ExaminedItem = ExaminedBinary | Exclude<Item, Binary>;
+
+interface Member {
+  readonly path: string;
+  readonly soname: string | undefined;
+  /** Undefined if it was held back. */
+  readonly before: ExaminedBinary["before"];
+}
+
+const onDisk = new WeakMap<Task["neighbours"], Neighbour[]>();
+
+export function isNamedBy(task: Task, path: string): boolean {
+  return task.kind === "named" && path === nameOf(task.input);
+}
+
+export async function* examinedItems(task: Task, context: Context): AsyncGenerator<ExaminedItem> {
+  const keeper = new KeptNeighbours(isCompanionName);
+  const members: Member[] = [];
+  for await (const item of walkTask(task, { keeper })) {
+    if (item.kind !== "binary") {
+      yield item;
+      continue;
+    }
+    const isMember = item.outer !== item.file;
+    const examined = examineBinary(item, context, isMember ? [] : neighboursOf(task));
+    const member = isMember && examined.kind === "binary" ? memberOf(examined, task) : undefined;
+    if (member) members.push(member);
+    if (!member || member.before) yield examined;
+  }
+  const isClaimed = ({ path, soname }: Member) =>
+    keeper.all.length > 0 && SCHEMES.some(({ companions }) => companions?.claim?.(path, soname, keeper.all));
+  const goals = new Set(members.filter((member) => !member.before || isClaimed(member)).map(({ path }) => path));
+  // Two members can have one name.
+  const awaited = members.filter(({ path }) => goals.has(path));
+  if (awaited.length > 0) yield* secondWalk(task, awaited, keeper.all, context);
+}
+
+function walkTask(task: Task, route: Route): AsyncIterable<Item> | Item[] {
+  if (task.kind === "named") return walk(task.input, route);
+  if (task.kind !== "problem") return walkListed({ kind: task.kind, path: Buffer.from(task.path) }, route);
+  const { path, code, message } = task.problem;
+  return [{ kind: "problem", path, error: new IncoreError(code as ErrorCode, message) }];
+}
+
+function neighboursOf({ neighbours: paths }: Task): Neighbour[] {
+  const neighbours = onDisk.get(paths) ?? paths.map((path) => neighbourOnDisk(Buffer.from(path)));
+  onDisk.set(paths, neighbours);
+  return neighbours;
+}
+
+/** A failure to read a binary is its own problem. */
+function examineBinary(item: Binary, context: Context, neighbours: readonly Neighbour[]): ExaminedItem {
+  const { path, file, images } = item;
+  try {
+    return { ...item, examinations: images.flatMap((image) => examine({ path, file, image }, context, neighbours)) };
+  } catch (error) {
+    return { kind: "problem", path, error: readError(path, error) };
+  }
+}
+
+function hasCompanion({ module }: Examination): boolean {
+  return module?.companion !== undefined;
+}
+
+function memberOf({ path, images, examinations }: ExaminedBinary, task: Task): Member {
+  const soname = attempt(() => images[0]?.linkage()?.soname());
+  const hasModule = examinations.some(({ module }) => module);
+  // One that is named gets a result even without a module, and a companion could prove that wrong.
+  const isHeldBack = examinations.some(hasCompanion) || (!hasModule && isNamedBy(task, path));
+  if (isHeldBack) return { path, soname, before: undefined };
+  return { path, soname, before: hasModule ? "with a module" : "without a module" };
+}
+
+async function* secondWalk(
+  task: Task,
+  members: readonly Member[],
+  neighbours: readonly Neighbour[],
+  context: Context,
+): AsyncGenerator<ExaminedItem> {
+  const awaited = [...members];
+  // What else it meets was given in the first walk, problems too.
+  for await (const item of walkTask(task, { only: members.map(({ path }) => path) })) {
+    if (item.kind !== "binary" || item.path !== awaited[0]?.path) continue;
+    const examined = examineBinary(item, context, neighbours);
+    if (examined.kind !== "binary") continue;
+    const before = awaited.shift()?.before;
+    const later = examined.examinations.filter(hasCompanion);
+    if (!before) yield examined;
+    else if (later.length > 0) yield { ...examined, examinations: later, before };
+    if (awaited.length === 0) return;
+  }
+  for (const { path } of awaited) {
+    const error = new IncoreError("unreadable", `cannot read ${path}: the file changed while it was read; run again`);
+    yield { kind: "problem", path, error };
+  }
+}

@@ -1,0 +1,2 @@
+export const NAME = Buffer.from("CiscoSSL FOM");
+export const SLOT_SECTION = "fsig";

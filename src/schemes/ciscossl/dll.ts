@@ -1,0 +1,43 @@
+import type { Image } from "../../../formats/image.ts";
+import { lazy } from "../../../formats/lazy.ts";
+import { peHeaderOffset, readPe } from "../../../formats/pe/header.ts";
+import { finding } from "../../api/findings.ts";
+import { fileRange, sectionSlot } from "../file-recipe.ts";
+import { type Module, rangeSpan, undetermined } from "../module.ts";
+import { otherVersion } from "../obstacles.ts";
+import { DIGEST_SIZE, HMAC_KEY } from "../openssl/constants.ts";
+import { findVersion } from "../search.ts";
+import { NAME, SLOT_SECTION } from "./constants.ts";
+
+const HASHED_SECTIONS = [".text", ".rdata"];
+const VERSION = /^CiscoSSL FOM \d/;
+const KNOWN_VERSION = /^CiscoSSL FOM 7\.2(?!\d)/;
+
+export function ciscoModule(image: Image): Module {
+  const version = lazy(() => findVersion(image, `${NAME} `, VERSION));
+  const describe = () => ({ version: version() ?? `${NAME}` });
+  const verifyOnly = finding("verify-only", "it is CiscoSSL's module, which only its vendor seals");
+
+  // It takes each section's bytes as the file has them, with their padding.
+  const { sections } = readPe(image.source, peHeaderOffset(image.source) ?? 0);
+  const sectionNamed = (wanted: string) => sections.find(({ name }) => name === wanted);
+  const ranges = HASHED_SECTIONS.flatMap((name) => {
+    const section = sectionNamed(name);
+    return section ? fileRange(name, section.pointerToRawData, section.sizeOfRawData, "section", name) : [];
+  });
+  const slot = sectionNamed(SLOT_SECTION);
+  if (ranges.length < HASHED_SECTIONS.length || !slot || slot.sizeOfRawData < DIGEST_SIZE) {
+    const otherLayout = finding("unknown-rule", "its sections are not those of CiscoSSL FOM 7.2");
+    return { ...undetermined([otherLayout], describe), verifyOnly };
+  }
+  return {
+    hashes: "file",
+    ranges,
+    recipe: { algorithm: "sha1", key: HMAC_KEY, parts: ranges.map(rangeSpan) },
+    slot: sectionSlot(SLOT_SECTION, slot.pointerToRawData, DIGEST_SIZE),
+    findings: [],
+    otherRule: otherVersion(version, KNOWN_VERSION),
+    verifyOnly,
+    describe,
+  };
+}

@@ -1,0 +1,56 @@
+import { attempt } from "../../../formats/format-error.ts";
+import type { Image } from "../../../formats/image.ts";
+import { lazy } from "../../../formats/lazy.ts";
+import { finding } from "../../api/findings.ts";
+import type { Finding } from "../../api/result.ts";
+import { hashSource } from "../digest.ts";
+import { SHA256_SIZE, wholeFile } from "../file-recipe.ts";
+import { holdsKeyString, STRING_KEYS } from "../keys.ts";
+import { type FindOptions, type Module, type Recipe, rangeSpan, undetermined } from "../module.ts";
+import { findVersion, occursIn } from "../search.ts";
+import { SUFFIX } from "./constants.ts";
+import { type HmacRecord, recordsOf } from "./records.ts";
+
+const GNUTLS = { start: "GnuTLS 3", pattern: /^GnuTLS [\d.]+ logging/ } as const;
+
+export function hmacModule(image: Image, options: FindOptions): Module | undefined {
+  const { path, neighbours, file, key: given } = options;
+  const soname = attempt(() => image.linkage()?.soname());
+  const records = recordsOf(path, soname, neighbours);
+  const known = given ? [given, ...STRING_KEYS] : STRING_KEYS;
+  const held = lazy(() => known.filter((key) => holdsKeyString(image, options, key)));
+  const checksItself = lazy(() => occursIn(image, [Buffer.from(`${SUFFIX}\0`)]));
+  const holdsUsualKey = STRING_KEYS.some((key) => holdsKeyString(image, options, key));
+  if (records.length === 0 && !(holdsUsualKey && checksItself())) return undefined;
+
+  const verifyOnly = finding("verify-only", `its value is in a ${SUFFIX} file, which its packager makes`);
+  const describe = () => ({ version: findVersion(image, GNUTLS.start, GNUTLS.pattern)?.replace(/ logging.*/s, "") });
+  const giveUp = (why: Finding): Module => ({ ...undetermined([why], describe), companion: "missing", verifyOnly });
+  const unreadable = records.find(({ value }) => value?.length !== SHA256_SIZE);
+  if (unreadable) return giveUp(otherForm(unreadable));
+
+  // A file that holds no key is checked by another. A key that gives the value proves itself.
+  const keys = held().length > 0 ? held() : known;
+  const digests = keys.map((key) => lazy(() => hashSource(file, "sha256", key)));
+  const fitting = digests.findIndex((digest) => records.some(({ value }) => value?.equals(digest())));
+  if (fitting < 0 && held().length === 0 && checksItself()) {
+    return giveUp(finding("unknown-key", "it checks itself, holds no known key, and none gives its value"));
+  }
+  const index = Math.max(fitting, 0);
+  const range = wholeFile(file);
+  const recipe: Recipe = { algorithm: "sha256", key: keys[index] ?? Buffer.alloc(0), parts: [rangeSpan(range)] };
+  const hashed = { hashes: "file", ranges: [range], recipe, verifyOnly, describe } as const;
+
+  // Different programs read different records, so each must be right.
+  const record = records.find(({ value }) => !value?.equals(digests[index]?.() ?? Buffer.alloc(0))) ?? records[0];
+  if (record)
+    return { ...hashed, slot: "none", companion: { path: record.path, embedded: record.value }, findings: [] };
+  const lacking = finding("no-companion", `it checks itself against a ${SUFFIX} file, and none goes with it`);
+  return { ...hashed, slot: "unknown", companion: "missing", findings: [lacking] };
+}
+
+function otherForm({ path, value }: HmacRecord): Finding {
+  if (!value)
+    return finding("no-companion", `${path} holds no digest for it`, { remedy: "restore it from the package" });
+  return finding("unknown-rule", `${path} holds a digest of ${value.length} bytes, which is no HMAC-SHA256`);
+}

@@ -1,0 +1,48 @@
+// Which `.hmac` files speak of a binary, and what they say.
+import { decodeText } from "../../io/decode-text.ts";
+import { foldersOf, nameIn } from "../../io/paths.ts";
+import type { Neighbour } from "../../walk/neighbours.ts";
+import { FOLDER, SUFFIX } from "./constants.ts";
+
+export interface HmacRecord {
+  readonly path: string;
+  /** Undefined if the file holds no digest. */
+  readonly value: Buffer | undefined;
+}
+
+/** Only GnuTLS's files list several libraries. */
+const LISTING = /^\.(gnutls|libgnutls\.so[\d.]*)\.hmac$/;
+const INI_SECTION = /^[ \t]*\[[ \t]*([^\]\n]*?)[ \t]*\]([^[]*)/gm;
+const INI_VALUE = /^[ \t]*hmac[ \t]*[=:](.*)$/im;
+/** A name may follow, as `sha256sum` writes it. */
+const DIGEST = /^((?:[0-9a-f]{2}){16,})(\s|$)/i;
+
+/** The loader opens a library by its soname, so a record may go by that name. */
+export function recordsOf(path: string, soname: string | undefined, neighbours: readonly Neighbour[]): HmacRecord[] {
+  const names = soname === undefined ? [nameIn(path)] : [nameIn(path), soname];
+  const own = foldersOf(path).join("/");
+  const near = [own, [...foldersOf(path), FOLDER].join("/")];
+  return neighbours.flatMap((neighbour) => {
+    const name = nameIn(neighbour.path);
+    const isOwn = names.some((each) => name === `.${each}${SUFFIX}` || name === each + SUFFIX);
+    if (!isOwn && !LISTING.test(name)) return [];
+    if (!near.includes(foldersOf(neighbour.path).join("/"))) return [];
+    const text = decodeText(neighbour.read() ?? Buffer.alloc(0));
+    const sections = [...text.matchAll(INI_SECTION)];
+    if (sections.length === 0) return isOwn ? [{ path: neighbour.path, value: digestIn(text) }] : [];
+    const listed = sections.filter(([, section = ""]) => names.some((each) => isSameName(each, section)));
+    return listed.map(([, , body = ""]) => ({
+      path: neighbour.path,
+      value: digestIn(INI_VALUE.exec(body)?.[1] ?? ""),
+    }));
+  });
+}
+
+function isSameName(a: string, b: string): boolean {
+  return a.toLowerCase() === b.toLowerCase();
+}
+
+function digestIn(text: string): Buffer | undefined {
+  const digits = DIGEST.exec(text.trim())?.[1];
+  return digits === undefined ? undefined : Buffer.from(digits, "hex");
+}

@@ -1,0 +1,52 @@
+// Which config is the provider's. The program's own settings decide that, so in a tree the nearest one stands in.
+import { finding } from "../../api/findings.ts";
+import type { Finding } from "../../api/result.ts";
+import { nameIn, sharedFolders } from "../../io/paths.ts";
+import type { Neighbour } from "../../walk/neighbours.ts";
+import { hashSource } from "../digest.ts";
+import type { FindOptions, Module } from "../module.ts";
+import { readConfig } from "./config.ts";
+import { CONFIG_NAME, PROVIDER_NAME } from "./constants.ts";
+
+type Found = Pick<Module, "slot" | "companion" | "findings">;
+
+const NAME_IT = "name the config that goes with it: --config fipsmodule.cnf";
+
+export function configOf(options: FindOptions, key: Buffer): Found {
+  const { config, path, neighbours, file } = options;
+  if (config) return fromConfig(config);
+
+  const configs = neighbours.filter((neighbour) => CONFIG_NAME.test(nameIn(neighbour.path)));
+  const nearness = Math.max(...configs.map((each) => sharedFolders(each.path, path)));
+  const nearest = configs.filter((each) => sharedFolders(each.path, path) === nearness);
+  const [first, ...others] = nearest.map(fromConfig);
+  if (!first) return missing("no fipsmodule.cnf goes with it", []);
+  const valueIn = ({ companion }: Found) =>
+    companion === "missing" ? undefined : companion?.embedded?.toString("hex");
+  const places = nearest.map((each) => each.path);
+  if (others.some((other) => valueIn(other) !== valueIn(first))) {
+    return missing("several configs are as near to it, and their values differ", places);
+  }
+
+  // A config that fits is this provider's. One that does not may be another's.
+  const isRival = (other: Neighbour) =>
+    other.path !== path &&
+    PROVIDER_NAME.test(nameIn(other.path)) &&
+    places.every((place) => sharedFolders(other.path, place) >= nearness);
+  const rival = neighbours.find(isRival);
+  if (!rival || valueIn(first) === hashSource(file, "sha256", key).toString("hex")) return first;
+  return missing(`the nearest config has another value, but may be that of ${rival.path}`, places);
+}
+
+function missing(message: string, places: readonly string[]): Found {
+  return lacking(finding("no-companion", message, { places, remedy: NAME_IT }));
+}
+
+function lacking(why: Finding): Found {
+  return { slot: "unknown", companion: "missing", findings: [why] };
+}
+
+function fromConfig(neighbour: Neighbour): Found {
+  const config = readConfig(neighbour);
+  return "code" in config ? lacking(config) : { slot: "none", ...config };
+}
