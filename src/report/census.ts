@@ -1,4 +1,5 @@
 // The counts that the page begins with and the terminal ends with: by status, and by module and version.
+import { hasErrors } from "../api/findings.ts";
 import type { Result, SchemeName, Status } from "../api/result.ts";
 import { passes } from "../operations/tally.ts";
 
@@ -6,7 +7,7 @@ import { passes } from "../operations/tally.ts";
 export type Standing = Status | "match-with-errors";
 
 /** Worst first. */
-export const STANDINGS: readonly Standing[] = [
+const STANDINGS: readonly Standing[] = [
   "mismatch",
   "match-with-errors",
   "undetermined",
@@ -25,8 +26,7 @@ export function standingText(standing: Standing): string {
 
 /** A binary without a module does not fail for that alone. */
 export function fails(result: Result): boolean {
-  if (result.scheme !== null) return !passes(result);
-  return result.findings.some(({ severity, code }) => severity === "error" && code !== "no-module");
+  return result.scheme === null ? hasErrors(result.findings) : !passes(result);
 }
 
 const SCHEME_TITLES: Readonly<Record<SchemeName, string>> = {
@@ -47,8 +47,8 @@ export function moduleText({ scheme }: Result): string {
 }
 
 /** The module's own version, or else that of the library around it. */
-export function versionText({ version, details }: Result): string {
-  return version ?? (details.library === undefined ? "not stated" : `in ${details.library}`);
+function versionText({ version, details }: Result): string {
+  return version ?? (details.library === undefined ? "no version stated" : `in ${details.library}`);
 }
 
 export type Counts = Readonly<Partial<Record<Standing, number>>>;
@@ -88,11 +88,11 @@ export class Census {
     return STANDINGS.filter((standing) => this.#totals[standing]);
   }
 
-  /** Those with a failure first, and then by name. */
+  /** By the worst that is in each, and then by name. */
   rows(): CensusRow[] {
-    const allPass = ({ counts }: CensusRow) => Number(sumOf(counts) === counts.match);
+    const worst = ({ counts }: CensusRow) => STANDINGS.findIndex((standing) => counts[standing]);
     const byName = (a: CensusRow, b: CensusRow) => Number(nameOf(a) > nameOf(b)) - Number(nameOf(a) < nameOf(b));
-    return [...this.#rows.values()].sort((a, b) => allPass(a) - allPass(b) || byName(a, b));
+    return [...this.#rows.values()].sort((a, b) => worst(a) - worst(b) || byName(a, b));
   }
 }
 

@@ -36,21 +36,29 @@ export function signingText({ layout }: Result): string | undefined {
   return layout && SIGNING[layout.signing];
 }
 
+/** Its ranges and its slot lie in the file, and their addresses are none in memory. */
+export function hashesFile({ ranges }: Result): boolean {
+  return ranges.some(({ name, foundBy }) => name === "file" || foundBy.start.method === "file");
+}
+
 /** A row for each bound and for the slot: its name, address, file offset, size, and how it was found. */
-export function boundRows({ ranges, slot, layout }: Result): string[][] {
+export function boundRows(result: Result): string[][] {
+  const { ranges, slot, layout } = result;
   const offset = ({ fileOffset }: Area) => (fileOffset === null ? "-" : hex(fileOffset));
-  const endOffset = ({ end }: HashedRange) => {
-    const into = ({ address }: Area) => Number(BigInt(end) - BigInt(address));
+  const endOffset = (range: HashedRange) => {
+    if (hashesFile(result)) return hex((range.fileOffset ?? 0) + range.size);
+    const into = ({ address }: Area) => Number(BigInt(range.end) - BigInt(address));
     const segment = layout?.segments.findLast((each) => into(each) > 0 && into(each) <= each.size);
     return segment && segment.fileOffset !== null ? hex(segment.fileOffset + into(segment)) : "-";
   };
   const how = ({ method, detail }: Evidence) => `${method}: ${detail}`;
+  const address = (bound: string) => (hashesFile(result) ? "-" : bound);
   return [
     ...ranges.flatMap((range) => [
-      [`${range.name} start`, range.address, offset(range), `${range.size}`, how(range.foundBy.start)],
-      [`${range.name} end`, range.end, endOffset(range), "", how(range.foundBy.end)],
+      [`${range.name} start`, address(range.address), offset(range), `${range.size}`, how(range.foundBy.start)],
+      [`${range.name} end`, address(range.end), endOffset(range), "", how(range.foundBy.end)],
     ]),
-    ...(slot ? [[`${slot.kind} slot`, slot.address, offset(slot), `${slot.size}`, how(slot.foundBy)]] : []),
+    ...(slot ? [[`${slot.kind} slot`, address(slot.address), offset(slot), `${slot.size}`, how(slot.foundBy)]] : []),
   ];
 }
 

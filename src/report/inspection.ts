@@ -1,5 +1,6 @@
 // One screen about one module.
 import type { MappedSegment, Result } from "../api/result.ts";
+import { moduleText } from "./census.ts";
 import { printable } from "./escape.ts";
 import { BOUND_HEADINGS, boundRows, factsOf, formatText, signingText, sizeText } from "./facts.ts";
 import { findingLines } from "./finding-lines.ts";
@@ -28,7 +29,7 @@ function factLines(result: Result, style: Style): string[] {
     ["format", formatText(result)],
     ["signing", signingText(result)],
     ["sha256", result.sha256],
-    ["module", scheme && moduleName],
+    ["module", scheme && `${moduleName} (${moduleText(result)})`],
     ...factsOf(result),
     ["computed", scheme && (result.computed ?? "unknown")],
     ["embedded", scheme && (result.embedded ?? noValue)],

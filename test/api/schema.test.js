@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import Ajv from "ajv/dist/2020.js";
 import { expect, test } from "vitest";
-import { copyOf, incore, root, sampleBytes, save, tamperedBytes } from "../support/commands.js";
+import { CAB, copyOf, incore, root, sampleBytes, save, tamperedBytes } from "../support/commands.js";
 import { zip } from "../support/containers.js";
 import { samplePath } from "../support/samples.js";
 
@@ -20,6 +20,7 @@ test("every kind of report fits the schema", async () => {
   const broken = save(
     zip([
       ["lib.so", sampleBytes("thumb.so")],
+      ["a.cab", CAB],
       ["cut.so", sampleBytes("thumb.so").subarray(0, 99)],
     ]),
   );
@@ -58,6 +59,23 @@ test("so do a line of --jsonl and a diff", async () => {
     "closed#/$defs/diff",
     JSON.parse((await incore("diff", "--json", samplePath("thumb.so"), save(await tamperedBytes("thumb.so")))).stdout),
   );
+});
+
+test("so does each line of --jsonl-all, by its type", async () => {
+  const path = save(
+    zip([
+      ["lib.so", sampleBytes("thumb.so")],
+      ["a.cab", CAB],
+    ]),
+  );
+  const { stdout } = await incore("verify", "--jsonl-all", path, `${path}-missing`);
+  const lines = stdout
+    .trimEnd()
+    .split("\n")
+    .map((line) => JSON.parse(line));
+  expect(lines.map(({ type }) => type)).toEqual(["result", "unopened", "problem", "summary"]);
+  for (const line of lines) expectValid("published#/$defs/typedLine", line);
+  expect(ajv.validate("published#/$defs/typedLine", { ...lines[1], type: "problem" })).toBe(false);
 });
 
 test("the schema rejects a status that does not exist", async () => {

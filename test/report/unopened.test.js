@@ -4,7 +4,7 @@ import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { inspect, verify } from "../../src/index.ts";
 import { shellWord } from "../../src/io/shell-word.ts";
-import { CAB, call, incore, incoreJson, save, scratch, sealedBytes } from "../support/commands.js";
+import { CAB, call, folderOf, incore, incoreJson, save, sealedBytes } from "../support/commands.js";
 import { zip } from "../support/containers.js";
 
 const good = await sealedBytes("thumb.so");
@@ -15,11 +15,7 @@ const jsonLines = (text) =>
     .map((line) => JSON.parse(line));
 
 /** Runs the command in a folder that has these files. */
-function among(files, ...args) {
-  const cwd = scratch();
-  for (const [name, bytes] of Object.entries(files)) save(bytes, name, cwd);
-  return call("incore", args, { cwd });
-}
+const among = (files, ...args) => call("incore", args, { cwd: folderOf(files) });
 
 const BOTH = { "lib.so": good, "a.cab": CAB };
 

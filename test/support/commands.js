@@ -91,6 +91,13 @@ export function save(bytes, name = "subject", folder = scratch()) {
   return path;
 }
 
+/** A scratch folder that has these files, by name. */
+export function folderOf(files) {
+  const folder = scratch();
+  for (const [name, bytes] of Object.entries(files)) save(bytes, name, folder);
+  return folder;
+}
+
 export const sampleBytes = (file) => readFileSync(samplePath(file));
 
 export const copyOf = (file) => save(sampleBytes(file), file);

@@ -1,6 +1,6 @@
 // The part of the page that says whether a module is a trusted one.
-import type { Provenance } from "../api/result.ts";
-import { html, type Markup } from "./markup.ts";
+import type { Provenance } from "../../api/result.ts";
+import { html, type Markup } from "../markup.ts";
 import {
   DIFFERENCE_HEADINGS,
   differenceCells,
@@ -9,7 +9,7 @@ import {
   OUTSIDE_HEADINGS,
   outsideCells,
   referenceFacts,
-} from "./provenance-text.ts";
+} from "../provenance-text.ts";
 
 export function provenanceBadge({ status }: Provenance): Markup {
   return html`<span class="status ${status}">${status}</span>`;
@@ -38,6 +38,7 @@ function grid(headings: readonly string[], rows: readonly (readonly string[])[])
   const row = (cells: readonly string[]) =>
     html`<tr>${cells.map((cell) => html`<td class="digest">${cell}</td>`)}</tr>`;
   return (
-    rows.length > 0 && html`<table><tr>${headings.map((name) => html`<th>${name}</th>`)}</tr>${rows.map(row)}</table>`
+    rows.length > 0 &&
+    html`<div class="wide"><table><tr>${headings.map((name) => html`<th>${name}</th>`)}</tr>${rows.map(row)}</table></div>`
   );
 }
