@@ -102,12 +102,18 @@ function addVerify(program: Command, finish: Finish): void {
     .command("verify [path...]")
     .description("give a verdict for each module in files, folders and containers")
     .option("--html <file>", "also write a self-contained report page")
+    .option("--sarif <file>", "also write SARIF 2.1.0, for code scanning")
     .addOption(quiet.conflicts("json"))
     .addOption(jsonl.conflicts("json"))
     .addOption(jsonlAll.conflicts("json"))
     .addOption(pid.conflicts(["base", "map"]));
   addSharedOptions(command, ["trust", "strict", "base", "config", "canister", "map", "scheme", "hash", "key", "json"]);
-  addExamples(command, ["verify libcrypto.so", "verify app.apk firmware/ --html report.html", "verify --pid 1234"]);
+  addExamples(command, [
+    "verify libcrypto.so",
+    "verify app.apk firmware/ --html report.html",
+    "verify dist/ --strict --quiet --sarif incore.sarif",
+    "verify --pid 1234",
+  ]);
   command.action(async (paths, options) => {
     const { verify } = await import("./commands/verify-command.ts");
     finish(await verify(paths, options));

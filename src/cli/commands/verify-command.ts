@@ -1,43 +1,74 @@
-import { existsSync } from "node:fs";
-import { bytesSource } from "../../../formats/source.ts";
 import { IncoreError } from "../../api/errors.ts";
 import type { VerifyOptions } from "../../api/options.ts";
 import type { Report } from "../../api/result.ts";
-import { withFile } from "../../io/read-file.ts";
-import { checkNotInput, replaceFile } from "../../io/write-file.ts";
 import { type Verification, verifyInputs } from "../../operations/verify.ts";
-import { EXIT } from "../exit.ts";
+import { EXIT, explain } from "../exit.ts";
+import { checkApart, checkReportPath, startOf, writeReport } from "./report-file.ts";
 import { type PrintOptions, printerFor } from "./verify-printer.ts";
 
 interface Options extends VerifyOptions, PrintOptions {
   readonly trust?: readonly string[];
   readonly html?: string;
+  readonly sarif?: string;
   readonly pid?: number;
 }
 
-/** Text has no zero byte in this much of its start. */
-const TEXT_PROBE_SIZE = 512;
-
 export async function verify(paths: readonly string[], options: Options): Promise<number> {
-  const { html, pid } = options;
+  const { html, sarif, pid, strict } = options;
+  if (sarif === undefined) return exitCodeOf(await verifyAndShow(paths, options));
+  checkReportPath(sarif, inputsOf(paths, options));
+  if (html !== undefined) checkApart(html, sarif);
+
+  const { SARIF_SCHEMA, renderFailedSarif, renderSarif } = await import("../../report/sarif.ts");
+  const input = paths[0] ?? (pid === undefined ? "." : `/proc/${pid}`);
+  const failure = (cause: string) => renderFailedSarif(cause, { input, exitCode: EXIT.unusable });
+  // An earlier run's log must not stand for this one, even if this one is killed.
+  if (startOf(sarif).includes(SARIF_SCHEMA)) writeReport(sarif, failure("the run did not finish"));
+  let report: Report;
+  try {
+    report = await verifyAndShow(paths, options);
+  } catch (error) {
+    tryWriting(sarif, failure(error instanceof IncoreError ? error.message : `internal error: ${error}`));
+    throw error;
+  }
+  const exitCode = exitCodeOf(report);
+  writeReport(sarif, renderSarif(report, { input, exitCode, strict }), report);
+  return exitCode;
+}
+
+/** Its own failure must not hide the one that it records. */
+function tryWriting(path: string, text: string): void {
+  try {
+    writeReport(path, text);
+  } catch (error) {
+    explain("incore", error);
+  }
+}
+
+function inputsOf(paths: readonly string[], { trust = [], map, canister, config }: Options): string[] {
+  return [...paths, ...trust, map, canister, config].filter((path) => path !== undefined);
+}
+
+async function verifyAndShow(paths: readonly string[], options: Options): Promise<Report> {
+  const { html, sarif, json, pid } = options;
   const hasPaths = paths.length > 0;
   const hasPid = pid !== undefined;
   if (hasPaths === hasPid)
     throw new IncoreError("usage", "verify takes either paths or --pid; see incore verify --help");
   const wantsPage = html !== undefined;
-  if (wantsPage) checkPagePath(html, [...paths, ...(options.trust ?? [])]);
+  if (wantsPage) checkReportPath(html, inputsOf(paths, options));
 
   const printer = printerFor(options);
   const verification: Verification = {
     ...options,
     ...printer.listener,
     withLayout: wantsPage,
-    streaming: !options.json && !wantsPage,
+    streaming: !json && !wantsPage && sarif === undefined,
   };
   const report = hasPid ? await verifyRunning(pid, verification) : await verifyInputs(paths, verification);
   printer.finish(report);
   if (wantsPage) await writePage(html, report, hasPid ? [`process ${pid}`] : paths);
-  return exitCodeOf(report);
+  return report;
 }
 
 async function verifyRunning(pid: number, options: Verification): Promise<Report> {
@@ -47,16 +78,7 @@ async function verifyRunning(pid: number, options: Verification): Promise<Report
 
 async function writePage(path: string, report: Report, inputs: readonly string[]): Promise<void> {
   const { renderPage } = await import("../../report/page.ts");
-  const page = renderPage(report, inputs, new Date());
-  replaceFile(path, bytesSource(Buffer.from(page)));
-}
-
-/** A file in a folder that is walked is an input too, so only text is ever replaced. */
-function checkPagePath(path: string, inputs: readonly string[]): void {
-  checkNotInput(path, inputs);
-  const isBinary = existsSync(path) && withFile(path, (file) => file.peek(0, TEXT_PROBE_SIZE).includes(0));
-  if (!isBinary) return;
-  throw new IncoreError("usage", `${path} is a binary file, and is not replaced by the page; write elsewhere`);
+  writeReport(path, renderPage(report, inputs, new Date()), report);
 }
 
 export function exitCodeOf({ ok, problems }: Report): number {

@@ -1,0 +1,44 @@
+// The files that `verify` writes its reports to. None may take the place of what is examined.
+import { existsSync, realpathSync } from "node:fs";
+import { basename, dirname, resolve } from "node:path";
+import { bytesSource } from "../../../formats/source.ts";
+import { IncoreError } from "../../api/errors.ts";
+import type { Report } from "../../api/result.ts";
+import { withFile } from "../../io/read-file.ts";
+import { checkNotInput, isSameFile, replaceFile } from "../../io/write-file.ts";
+
+/** Text has no zero byte in this much of its start. */
+const TEXT_PROBE_SIZE = 512;
+
+/** Empty if there is no such file. */
+export function startOf(path: string): string {
+  return existsSync(path) ? withFile(path, (file) => file.peek(0, TEXT_PROBE_SIZE).toString("latin1")) : "";
+}
+
+/** A file in a folder that is walked is an input too, so only text is ever replaced. */
+export function checkReportPath(path: string, inputs: readonly string[]): void {
+  checkNotInput(path, inputs);
+  if (!startOf(path).includes("\0")) return;
+  throw new IncoreError("usage", `${path} is a binary file, and is not replaced by a report; write elsewhere`);
+}
+
+export function checkApart(page: string, sarif: string): void {
+  const real = (path: string) =>
+    existsSync(dirname(path)) ? resolve(realpathSync(dirname(path)), basename(path)) : resolve(path);
+  if (real(page) !== real(sarif) && !isSameFile(page, sarif)) return;
+  throw new IncoreError("usage", `--html and --sarif both name ${sarif}; give each a file of its own`);
+}
+
+/** Some text turns out to be an input: Intel HEX, a module's companion file, or a canister's `.sha1`. */
+function filesBehind({ results, problems, unopened }: Report): string[] {
+  const beside = results.flatMap(({ details, provenance }) => [
+    ...Object.values(details),
+    provenance?.reference?.record?.path ?? "",
+  ]);
+  return [...[...results, ...problems, ...unopened].map(({ path }) => path), ...beside];
+}
+
+export function writeReport(path: string, text: string, report?: Report): void {
+  if (report && existsSync(path)) checkNotInput(path, [...new Set(filesBehind(report))]);
+  replaceFile(path, bytesSource(Buffer.from(text)));
+}

@@ -1,0 +1,35 @@
+// A path as SARIF wants it: the URI of a file on disk, and apart from that, the member in it.
+import { existsSync, statSync } from "node:fs";
+import hostPaths, { type PlatformPath } from "node:path";
+import type { ArtifactLocation } from "sarif";
+import { possibleContainers } from "../../io/read-file.ts";
+
+/** Readers of SARIF take this for the root of the checkout. */
+const SOURCE_ROOT = "%SRCROOT%";
+const WINDOWS_LONG_PATH = /^\\\\\?\\(UNC\\)?/i;
+
+/** A name on disk may have a `!` in it too. */
+export function splitMember(path: string): { readonly file: string; readonly member?: string } {
+  const isFile = (name: string) => existsSync(name) && statSync(name).isFile();
+  const file = existsSync(path) ? undefined : possibleContainers(path).find(isFile);
+  return file === undefined ? { file: path } : { file, member: path.slice(file.length + 1) };
+}
+
+/** Relative for a file within `folder`, so that it is the same in every checkout. */
+export function artifactLocation(file: string, folder: string, paths: PlatformPath = hostPaths): ArtifactLocation {
+  const isWindows = paths.sep === "\\";
+  const plain = isWindows ? file.replace(WINDOWS_LONG_PATH, (_, isShare) => (isShare ? "\\\\" : "")) : file;
+  const absolute = paths.resolve(folder, plain);
+  const relative = paths.relative(folder, absolute);
+  const encoded = (path: string) => path.split(paths.sep).map(encodeName).join("/");
+  const isWithin = !paths.isAbsolute(relative) && relative.split(paths.sep)[0] !== "..";
+  if (isWithin) return { uri: encoded(relative || "."), uriBaseId: SOURCE_ROOT };
+  if (!isWindows) return { uri: `file://${encoded(absolute)}` };
+  const drive = /^[a-z]:/i.exec(absolute)?.[0];
+  return { uri: drive ? `file:///${drive}${encoded(absolute.slice(drive.length))}` : `file:${encoded(absolute)}` };
+}
+
+/** Going through UTF-8 mends half of a surrogate pair, which Windows allows in a name. */
+function encodeName(name: string): string {
+  return encodeURIComponent(Buffer.from(name).toString());
+}
