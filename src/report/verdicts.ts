@@ -11,13 +11,13 @@ import { lines, type Style } from "./style.ts";
 
 const STATUS_WIDTH = "undetermined".length;
 export const INDENT = " ".repeat(STATUS_WIDTH + 1);
-const NAME_WIDTH = "computed".length;
 
 export function renderVerdict(result: Result, style: Style): string {
   const { status, provenance } = result;
   const trusted = provenance ? provenanceLines(provenance, style, "brief") : [];
+  const nameWidth = (result.details.companion ? "companion" : "computed").length;
   const values = valuesOf(result).flatMap(([name, value]) =>
-    value ? `${style("faint", printable(name).padEnd(NAME_WIDTH))} ${printable(value)}` : [],
+    value ? `${style("faint", printable(name).padEnd(nameWidth))} ${printable(value)}` : [],
   );
   const findings = result.findings.flatMap((finding) => findingLines(finding, undefined, style));
   return lines([

@@ -40,7 +40,12 @@ function applyFilter() {
     const isChosen = (!status || entry.status === status) && (!module || entry.element.dataset.module === module);
     entry.element.hidden = !(isChosen && words.every((word) => entry.text.includes(word)));
   }
-  for (const group of all(".group")) group.hidden = !group.querySelector(".entry:not([hidden])");
+  for (const group of all(".group")) {
+    const own = entries.filter(({ status }) => status === group.id);
+    const shown = own.filter(({ element }) => !element.hidden);
+    group.hidden = shown.length === 0;
+    group.querySelector(".shown").textContent = shown.length < own.length ? countOf(shown) + " of " : "";
+  }
   document.getElementById("filtered").textContent = filterText(words);
 }
 

@@ -69,7 +69,7 @@ export function groupsOf({ results, problems, unopened }: Report): Group[] {
 export function groupBlock({ kind, title, count, entries }: Group): Markup {
   const folding = count > entries.length && ` Copies are folded together, which leaves ${entries.length}.`;
   return html`<section class="group" id="${kind}">
-<h2><span class="${kind}">${count} ${title}</span> <span class="meaning">${KINDS[kind][1]}${folding}</span></h2>
+<h2><span class="${kind}"><span class="shown"></span>${count} ${title}</span> <span class="meaning">${KINDS[kind][1]}${folding}</span></h2>
 ${entries}</section>\n`;
 }
 

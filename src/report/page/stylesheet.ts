@@ -106,13 +106,17 @@ svg { display: block; width: 100%; height: 18px; background: var(--line); print-
   dl { display: block; }
   dt { font-size: 13px; margin-top: .3rem; }
 }
+@page { margin: 14mm; }
 @media print {
   body { font-size: 11px; margin: 0; max-width: none; }
   code, .digest, th, footer, .meaning, .chip, .legend, .tile span, .entry > summary .faint { font-size: 10px; }
   #filter, .entry > summary::before { display: none; }
   details::details-content { content-visibility: visible; }
-  .tiles { grid-template-columns: repeat(auto-fill, minmax(5.5rem, 1fr)); }
+  .tiles { grid-template-columns: repeat(auto-fill, minmax(5.4rem, 1fr)); gap: .2rem; }
+  .tile { padding-inline: .3rem; }
   .census .count { width: 4.8rem; }
+  .entry > summary { grid-template-columns: 5.5rem minmax(0, 2fr) 3rem minmax(0, 1fr); }
+  .plain { grid-template-columns: 5.5rem minmax(0, 1fr); }
   .wide { overflow: visible; }
   .path { font-weight: 600; }
 }

@@ -43,6 +43,7 @@ async function writePage() {
     ["lib/cut<i>.so", relocated.subarray(0, 999)],
     ["assets/Copy<i>.so", good],
     ["assets/setup<i>.cab", CAB],
+    ["assets/drivers.cab", CAB],
   ];
   const page = join(scratch(), "report.html");
   expect((await incore("verify", save(zip(members), "app.apk"), "--html", page)).status).toBe(2);
@@ -60,7 +61,7 @@ async function openPage(options) {
   return { page, url, requests, texts, shown: () => texts(".entry .status") };
 }
 
-const ALL = ["mismatch", "unsealed", "malformed", "CAB", "match"];
+const ALL = ["mismatch", "unsealed", "malformed", "CAB", "CAB", "match"];
 
 test("the page leads with counts, puts failures first, folds copies, loads nothing, and keeps names as text", async () => {
   const { page, url, requests, texts, shown } = await openPage();
@@ -69,7 +70,7 @@ test("the page leads with counts, puts failures first, folds copies, loads nothi
     "1 mismatch",
     "1 unsealed",
     "1 could not be read",
-    "1 not examined",
+    "2 not examined",
     "2 match",
   ]);
   expect(await texts(".census tbody tr")).toEqual([
@@ -77,7 +78,7 @@ test("the page leads with counts, puts failures first, folds copies, loads nothi
     expect.stringMatching(/FIPS 2.0.9 .* 1$/),
   ]);
   expect(await shown()).toEqual(ALL);
-  expect(await texts(".command")).toEqual(["cabextract FILE"]);
+  expect(await texts(".command")).toEqual(["cabextract FILE", "cabextract FILE"]);
   expect(await texts(".body")).toEqual([]);
 
   await page.getByText("Unfold all").click();
@@ -111,8 +112,11 @@ test("it is filtered by words, status and module", async () => {
     ["", ALL],
   ]) {
     await page.getByRole("searchbox").fill(words);
-    expect([words, await shown(), (await texts("h2")).length]).toEqual([words, left, left.length]);
+    expect([words, await shown(), (await texts("h2")).length]).toEqual([words, left, new Set(left).size]);
   }
+  await page.getByRole("searchbox").fill("setup<");
+  expect(await texts("h2")).toEqual([expect.stringMatching(/^1 of 2 not examined/)]);
+  await page.getByText("Clear").click();
   await page.getByLabel("Module and version").selectOption({ index: 2 });
   expect(await shown()).toEqual(["unsealed"]);
   await page.getByLabel("Status", { exact: true }).selectOption("match");
@@ -141,7 +145,7 @@ test("it works by keyboard, and print shows what is folded and says what a filte
   await page.emulateMedia({ media: "print" });
   expect([await shown(), await texts("#filter"), await background()]).toEqual([["match"], [], "rgb(255, 255, 255)"]);
   expect(await texts("#filtered")).toEqual([
-    "Filtered by “armeabi”: 2 of 6 shown. Left out: 1 mismatch, 1 unsealed, 1 could not be read, 1 not examined.",
+    "Filtered by “armeabi”: 2 of 7 shown. Left out: 1 mismatch, 1 unsealed, 1 could not be read, 2 not examined.",
   ]);
 });
 
