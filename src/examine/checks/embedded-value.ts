@@ -18,6 +18,9 @@ function valueFindings({ image, module, status, embedded, findings, isRunning }:
   if (typeof module?.companion === "object") return companionFindings(module.companion, status);
   if (typeof module?.slot !== "object") return [];
   const { slot } = module;
+  const { verifyOnly } = module;
+  if (verifyOnly && status === "match") return [];
+  if (verifyOnly && status === "unsealed") return [{ ...neverSealed(slot, false), remedy: verifyOnly.remedy }];
   if (status === "unsealed") return [slot.doubt ?? neverSealed(slot, !isRunning && !findings.some(isIdleStub))];
   if (status === "match") return staleUpkeep(image, slot);
   // In a process, a signature that the stub did not fill is no sign of tampering.

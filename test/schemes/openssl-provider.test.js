@@ -1,0 +1,245 @@
+import { chmodSync, existsSync, readdirSync, readFileSync, statSync, symlinkSync } from "node:fs";
+import { join } from "node:path";
+import { gzipSync } from "node:zlib";
+import { describe, expect, test } from "vitest";
+import { OWN_KEY } from "../../samples/file-modules/catalogue.js";
+import { embed, verify } from "../../src/index.ts";
+import { codesOf, holds, incore, incoreJson, save, scratch } from "../support/commands.js";
+import { tar, zip } from "../support/containers.js";
+import { bytesOf, fingerprintOf, respelt, samplePath, tampered, treeOf } from "../support/file-modules.js";
+
+const PROVIDER = bytesOf("provider.so");
+const VALUE = fingerprintOf("provider.so");
+const STALE = "00".repeat(31).concat("01");
+const pairs = (digits) => digits.toUpperCase().match(/../g).join(":");
+const configWith = (digits) => `[fips_sect]\nactivate = 1\nmodule-mac = ${pairs(digits)}\n`;
+const utf16 = (text) => Buffer.from(`\ufeff${text}`, "utf16le");
+const onPosix = process.platform !== "win32";
+
+const withConfig = async (contents) =>
+  (await verify(samplePath("provider.so"), { config: save(contents, "any name") })).results[0];
+
+describe("finding the config", () => {
+  const files = [
+    ["usr/lib/ossl-modules/fips.so", PROVIDER],
+    ["usr/ssl/fipsmodule.cnf", configWith(VALUE)],
+    ["etc/fipsmodule.cnf", configWith(STALE)],
+  ];
+  const members = files.map(([name, contents]) => [name, Buffer.from(contents)]);
+
+  test("with none, it gives the computed value and is undetermined", async () => {
+    const { exit, results } = await incoreJson("verify", samplePath("provider.so"));
+    expect([exit, codesOf(results[0])]).toEqual([1, ["no-companion"]]);
+    expect(results).toMatchObject([{ scheme: "openssl-provider", status: "undetermined", computed: VALUE }]);
+    expect(results[0].version).toBe("Sample FIPS Provider 3.0.99");
+  });
+
+  test.each([
+    ["a folder", () => treeOf(files)],
+    ["a zip file", () => save(zip(members))],
+    ["a tar file, after the provider", async () => save(gzipSync(await tar(members)))],
+    ["a tar file, before it", async () => save(await tar(members.toReversed()))],
+  ])("the nearest one counts, in %s", async (_, make) => {
+    const { ok, results, summary } = await verify(await make());
+    expect(results).toMatchObject([{ status: "match", embedded: VALUE, findings: [] }]);
+    expect(results[0].details.companion).toMatch(/usr.ssl.fipsmodule\.cnf$/);
+    expect({ ok, ...summary }).toMatchObject({ ok: true, files: 3, modules: 1, notBinaries: 2, withoutModule: 0 });
+  });
+
+  test("a member that is named finds its container's config, and so do bytes", async () => {
+    const archive = await tar(members);
+    expect((await verify(`${save(archive)}!${files[0][0]}`)).results).toMatchObject([{ status: "match" }]);
+    expect((await verify(archive)).results).toMatchObject([{ status: "match" }]);
+  });
+
+  test("a file that is named looks beside itself and among the other paths, and never above", async () => {
+    const tree = treeOf([...files, ["usr/lib/fipsmodule.cnf", configWith(VALUE)], ["usr/ssl/fips.so", PROVIDER]]);
+    const statusOf = async (...paths) => (await verify(paths.map((path) => join(tree, path)))).results[0].status;
+    expect(await statusOf("usr/ssl/fips.so")).toBe("match");
+    expect(await statusOf(files[0][0])).toBe("undetermined");
+    expect(await statusOf("usr/lib/ossl-modules")).toBe("undetermined");
+    expect(await statusOf(files[0][0], files[1][0])).toBe("match");
+  });
+
+  test.runIf(onPosix)("a link out of the tree is not followed", async () => {
+    const tree = treeOf([["fips.so", PROVIDER]]);
+    symlinkSync(save(configWith(VALUE)), join(tree, "fipsmodule.cnf"));
+    const { results } = await verify([tree, join(tree, "fips.so")]);
+    expect(results.map(({ status }) => status)).toEqual(["undetermined", "undetermined"]);
+  });
+
+  test("a changed provider is a mismatch, unless the config may be another's", async () => {
+    const { bytes, fingerprint } = tampered("provider.so");
+    const alone = [
+      ["opt/fips.so", bytes],
+      ["etc/fipsmodule.cnf", configWith(VALUE)],
+    ];
+    const { results } = await verify(treeOf(alone));
+    expect(results).toMatchObject([{ status: "mismatch", computed: fingerprint, embedded: VALUE }]);
+    expect(codesOf(results[0])).toEqual(["fingerprint-mismatch"]);
+    const both = await verify(treeOf([...alone, ["usr/fips.so", PROVIDER]]));
+    expect(both.results.map(({ status }) => status)).toEqual(["undetermined", "match"]);
+  });
+
+  test("two configs that are as near and disagree settle nothing", async () => {
+    const [result] = (await verify(treeOf([["lib/fips.so", PROVIDER], ...files.slice(1)]))).results;
+    expect(result).toMatchObject({ status: "undetermined", findings: [{ code: "no-companion" }] });
+    expect(result.findings[0].places).toHaveLength(2);
+  });
+
+  test("a config that is named and missing is an error", async () => {
+    const { status, stderr } = await incore("verify", samplePath("provider.so"), "--config", join(scratch(), "none"));
+    expect([status, stderr]).toEqual([2, expect.stringMatching(/cannot read .*none/)]);
+  });
+});
+
+describe("reading it", () => {
+  const line = `module-mac = ${pairs(VALUE)}`;
+
+  test.each([
+    ["plain lower case", `module-mac=${VALUE}`],
+    ["CRLF and a mark", `\ufeff[fips_sect]\r\n${line}\r\n`],
+    ["a comment in another code page", Buffer.from(`# r\xe9vis\xe9\n\t${line}  # yes\n`, "latin1")],
+    ["an old value in a comment", `#module-mac = ${STALE}\n${line}\n# module-mac = ${STALE}\n`],
+    ["a later line that overrides", `[fips_sect]\nmodule-mac = ${STALE}\nfips_sect::${line}\n`],
+    ["quotes", `module-mac = "${pairs(VALUE)}"`],
+    ["a joined line", `module-mac = ${VALUE.slice(0, 20)}\\\n${VALUE.slice(20)}\n`],
+    ["a longer name", `${line}\nold-module-mac = ${STALE}\nmodule-mac2 = ${STALE}`],
+  ])("%s", async (_, contents) => {
+    expect(await withConfig(contents)).toMatchObject({ status: "match", findings: [] });
+  });
+
+  test.each([
+    ["UTF-16", utf16(configWith(VALUE))],
+    ["UTF-16, big-endian", utf16(configWith(VALUE)).swap16()],
+    ["capitals", configWith(VALUE).toUpperCase()],
+    ["CR alone", configWith(VALUE).replaceAll("\n", "\r")],
+  ])("%s reads the same, with a warning that OpenSSL does not", async (_, contents) => {
+    expect(await withConfig(contents)).toMatchObject({ status: "match", findings: [{ code: "odd-config" }] });
+  });
+
+  test.each([
+    ["no value", "[fips_sect]\nactivate = 1\n", "unsealed", ["never-sealed"]],
+    ["words for a value", "module-mac = to do\n", "unsealed", ["odd-config", "never-sealed"]],
+    ["a short value", `module-mac = ${VALUE.slice(2)}`, "mismatch", ["fingerprint-mismatch"]],
+    ["a variable", "module-mac = $ENV::MAC\n", "undetermined", ["no-companion"]],
+    ["an include", "[fips_sect]\n.include fipsmodule.cnf\n", "undetermined", ["no-companion"]],
+    ["two providers", `[a]\n${line}\n[b]\nmodule-mac = ${STALE}\n`, "undetermined", ["no-companion"]],
+  ])("one with %s does not pass", async (_, contents, status, codes) => {
+    const result = await withConfig(contents);
+    expect([result.status, codesOf(result)]).toEqual([status, codes]);
+  });
+});
+
+describe("sealing", () => {
+  const seal = (config, ...flags) => incore("embed", save(PROVIDER), "--config", config, ...flags);
+
+  test("it makes a minimal config, warns, and leaves the provider and its folder alone", async () => {
+    const tree = treeOf([
+      ["fips.so", PROVIDER],
+      ["fipsmodule.cnf", configWith(STALE)],
+    ]);
+    const config = join(scratch(), "new.cnf");
+    const { status, stdout, stderr } = await incore("embed", join(tree, "fips.so"), "--config", config);
+    expect([status, stdout]).toEqual([0, expect.stringContaining(`wrote the fingerprint to ${config}`)]);
+    expect(stderr).toMatch(/warning\[config-not-installed\][\s\S]*Security Policy may require `openssl fipsinstall`/);
+    expect(readFileSync(config, "utf8")).toBe(
+      `[fips_sect]\nactivate = 1\ninstall-version = 1\nmodule-mac = ${pairs(VALUE)}\n`,
+    );
+    expect(readdirSync(tree).map((name) => readFileSync(join(tree, name)))).toEqual([
+      PROVIDER,
+      Buffer.from(configWith(STALE)),
+    ]);
+  });
+
+  const kept = (value) => `# r\xe9vis\xe9\r\n[fips_sect]\r\n  module-mac\t=${value} # ours\r\ninstall-mac = 41:9C\r\n`;
+  test.each([
+    ["a code page and CRLF", (value) => Buffer.from(kept(value), "latin1")],
+    ["UTF-8 with a mark", (value) => Buffer.from(`\ufeff${kept(value)}`)],
+    ["UTF-16", (value) => utf16(kept(value))],
+  ])("only the value changes, in %s", async (_, encoded) => {
+    const config = save(encoded("stale"));
+    chmodSync(config, 0o640);
+    const { mode } = statSync(config);
+    const { outcome, results } = await embed(save(PROVIDER), { config });
+    expect(readFileSync(config)).toEqual(encoded(pairs(VALUE)));
+    expect([outcome, statSync(config).mode]).toEqual(["sealed", mode]);
+    expect(results).toMatchObject([{ status: "match", seal: { edits: [{ path: config }] } }]);
+    expect((await embed(save(PROVIDER), { config })).outcome).toBe("unchanged");
+  });
+
+  test("a section without the value gets it, and a claim that self-tests ran is pointed out", async () => {
+    const config = save("[other]\n[fips_sect]\ninstall-status = INSTALL_SELF_TEST_KATS_RUN\n");
+    expect((await seal(config)).stderr).toMatch(/skips its self-tests/);
+    expect(readFileSync(config, "utf8")).toBe(
+      `[other]\n[fips_sect]\nmodule-mac = ${pairs(VALUE)}\ninstall-status = INSTALL_SELF_TEST_KATS_RUN\n`,
+    );
+  });
+
+  test.each([
+    ["some other text", Buffer.from("int main(void) {}\n")],
+    ["a binary", bytesOf("symcrypt.so")],
+    ["a config that includes another", Buffer.from("[fips_sect]\n.include other.cnf\n")],
+  ])("%s is refused, even by force, and stays as it was", async (_, bytes) => {
+    const config = save(bytes);
+    expect([(await seal(config, "--force")).status, holds(config, bytes)]).toEqual([1, true]);
+  });
+
+  test("a dry run writes nothing, and the provider is never its own config", async () => {
+    const [config, path] = [join(scratch(), "new.cnf"), save(PROVIDER)];
+    expect([(await seal(config, "--dry-run")).status, existsSync(config)]).toEqual([0, false]);
+    expect([(await incore("embed", path, "--config", path)).status, holds(path, PROVIDER)]).toEqual([2, true]);
+  });
+
+  test("without --config it is refused with the way out, or left alone", async () => {
+    const path = save(PROVIDER);
+    expect(await incore("embed", path)).toMatchObject({ status: 1, stderr: expect.stringMatching(/fix: .*--config/) });
+    const passed = await incore("embed", "--if-present", path);
+    expect(passed).toEqual({ status: 0, stdout: expect.stringMatching(/^left alone /), stderr: "" });
+    expect(holds(path, PROVIDER)).toBe(true);
+  });
+
+  test("one that keeps its value in itself takes no config", async () => {
+    const [config, path] = [join(scratch(), "new.cnf"), save(bytesOf("provider-section.so"))];
+    expect((await incore("embed", path, "--config", config)).status).toBe(2);
+    expect([existsSync(config), holds(path, bytesOf("provider-section.so"))]).toEqual([false, true]);
+  });
+});
+
+describe("a key of its own", () => {
+  const path = samplePath("provider-own-key.so");
+
+  test("the usual key is not taken for it, though the file holds that for a test", async () => {
+    const config = join(scratch(), "new.cnf");
+    const { outcome, results } = await embed(path, { config, force: true });
+    expect([outcome, codesOf(results[0]), existsSync(config)]).toEqual(["refused", ["unknown-key"], false]);
+  });
+
+  test.each([OWN_KEY.toString("hex"), pairs(OWN_KEY.toString("hex")), `text:${OWN_KEY}`])("--key %s", async (key) => {
+    const { results } = await incoreJson("verify", path, "--key", key);
+    expect(results[0].computed).toBe(fingerprintOf("provider-own-key.so"));
+  });
+
+  test("a key that the file does not hold is never used", async () => {
+    const key = "ab".repeat(32);
+    expect((await verify(path, { key })).results).toMatchObject([{ computed: null }]);
+    const [usual] = (await verify(PROVIDER, { key })).results;
+    expect([usual.computed, codesOf(usual)]).toEqual([VALUE, ["no-companion", "unused-key"]]);
+  });
+
+  test.each(["abc", "secret", ""])("--key %j is bad usage", async (key) => {
+    expect(await incore("verify", path, "--key", key)).toMatchObject({
+      status: 2,
+      stderr: expect.stringMatching(/hex digits/),
+    });
+  });
+});
+
+test("a provider without the test is undetermined, and the strings alone make none", async () => {
+  const withoutTest = respelt(respelt(PROVIDER, "Module_Integrity", "x"), "module-mac", "x");
+  expect((await verify(withoutTest)).results).toMatchObject([
+    { status: "undetermined", version: "Sample FIPS Provider 3.0.99", findings: [{ code: "unknown-rule" }] },
+  ]);
+  const noEntry = Buffer.from(PROVIDER.toString("latin1").replaceAll("OSSL_provider_", "none_provider_"), "latin1");
+  expect((await verify(respelt(noEntry, "FIPS Provider", "x"))).results).toMatchObject([{ status: "no-module" }]);
+});
