@@ -33,6 +33,8 @@ const SYSTEM_V_LONG_NAME = /^\/\d+$/;
 const BSD_LONG_NAME = /^#1\/(\d+)$/;
 /** The members that index the symbols. */
 const INDEX_NAME = /^(\/|\/SYM64\/|\/<\w+>\/|__\.SYMDEF.*)$/;
+const APPLE_ALIGNMENT = 8;
+const MACH_O_MAGICS = ["cefaedfe", "cffaedfe", "feedface", "feedfacf"];
 
 export function isArchive(head: Buffer): boolean {
   return [MAGIC, THIN_MAGIC].includes(head.toString("latin1", 0, MAGIC.length));
@@ -40,8 +42,19 @@ export function isArchive(head: Buffer): boolean {
 
 export function* archiveMembers(source: ByteSource): Generator<Member> {
   for (const entry of archiveEntries(source)) {
-    if (entry.name !== LONG_NAMES && !INDEX_NAME.test(entry.name)) yield { name: entry.name, source: entry.source };
+    if (entry.name !== LONG_NAMES && !INDEX_NAME.test(entry.name)) {
+      yield { name: entry.name, source: withoutApplePadding(entry.source) };
+    }
   }
+}
+
+/** Apple's tools pad a member with line feeds, and count those in its size. An object itself ends in a name's NUL. */
+function withoutApplePadding(member: ByteSource): ByteSource {
+  if (member.size < APPLE_ALIGNMENT || member.size % APPLE_ALIGNMENT !== 0) return member;
+  const tail = member.read(member.size - APPLE_ALIGNMENT, APPLE_ALIGNMENT).toString("latin1");
+  const padding = /\0(\n+)$/.exec(tail)?.[1];
+  const isPadded = padding && MACH_O_MAGICS.includes(member.read(0, 4).toString("hex"));
+  return isPadded ? member.slice(0, member.size - padding.length) : member;
 }
 
 /** A thin archive only names files that lie elsewhere, so it has no entries. */

@@ -1,6 +1,6 @@
 // The commands become CommonJS, which starts fastest, in a few readable files. The library is ES modules with types.
 import { execFileSync } from "node:child_process";
-import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join, sep } from "node:path";
 import { build } from "rolldown";
 
@@ -31,6 +31,9 @@ function onDemandName(path) {
  */
 const GROUPS = [
   { name: onDemandName, debugName: "on demand", includeDependenciesRecursively: false },
+  // Each of these holds WebAssembly, and is kept apart from the code that can be read.
+  { name: "xz-decompress", test: /node_modules.xz-decompress/, includeDependenciesRecursively: false },
+  { name: "zstddec", test: /node_modules.zstddec/, includeDependenciesRecursively: false },
   // What every command reads: the table of commands, the streams, and reading files.
   { name: "cli", test: /src.(cli.index|io.decode-text|link.(paths|failures))\.ts$/ },
   // Passing a compile through fipsld.
@@ -70,7 +73,8 @@ async function bundleCommands() {
   const { output } = await build({
     input: { cli: "src/cli/index.ts", core: "src/cli/stock.ts", standalone: "src/cli/standalone.ts" },
     platform: "node",
-    transform: { target: "node20" },
+    // Where there is a fetch(), zstddec loads all of it only to decode a data: URL.
+    transform: { target: "node20", define: { "typeof fetch": '"undefined"' } },
     plugins: [requireOnDemand, showControlCharacters],
     // Lets each entry and the group of its name be one file. An entry exports plain values, not slower getters.
     preserveEntrySignatures: "allow-extension",
@@ -93,14 +97,20 @@ async function bundleCommands() {
   return output.flatMap(({ moduleIds }) => moduleIds);
 }
 
+/** A package that ships no licence file has its notice in scripts/notices. */
+function licenceOf(name, folder) {
+  const file = readdirSync(folder).find((each) => /^licen[cs]e/i.test(each));
+  const path = file ? join(folder, file) : `scripts/notices/${name}.txt`;
+  if (!existsSync(path)) throw new Error(`${name} is bundled, but has no licence file`);
+  return readFileSync(path, "utf8");
+}
+
 function writeNotices(inputs) {
   const paths = inputs.map((path) => path.replaceAll(sep, "/"));
   const folders = new Set(paths.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []));
   const notices = [...folders].sort().map((folder) => {
     const { name, version } = JSON.parse(readFileSync(join(folder, "package.json"), "utf8"));
-    const licence = readdirSync(folder).find((file) => /^licen[cs]e/i.test(file));
-    if (!licence) throw new Error(`${name} is bundled, but has no licence file`);
-    return `${name} ${version}\n\n${readFileSync(join(folder, licence), "utf8").trim()}\n`;
+    return `${name} ${version}\n\n${licenceOf(name, folder).trim()}\n`;
   });
   writeFileSync("dist/THIRD-PARTY-NOTICES.txt", notices.join(`\n${"=".repeat(79)}\n\n`));
 }

@@ -1,5 +1,5 @@
 // The file header and the two tables that it points to. Names are those of the gABI, less e_, p_ and sh_.
-import { FormatError, hex } from "../format-error.ts";
+import { attempt, FormatError, hex } from "../format-error.ts";
 import { checkCount } from "../header-counts.ts";
 import { type Encoding, layout, type Struct } from "../layout.ts";
 import type { FilePart } from "../overwrite-guard.ts";
@@ -75,29 +75,51 @@ export function isElf(head: Buffer): boolean {
 }
 
 export function readElf(source: ByteSource): Elf {
-  const encoding = readIdent(source.read(0, EI.NIDENT, "the ELF identification"));
-  const header = layout(EHDR, encoding).read(source, EI.NIDENT, "the ELF header");
+  const { encoding, header } = readFileHeader(source);
   const shdr = layout(SHDR, encoding);
-  const phdr = layout(encoding.pointerSize === 8 ? PHDR_64 : PHDR_32, encoding);
-  const table = (what: string, offset: number, count: number, entsize: number, wanted: number) => {
-    if (count > 0 && entsize < wanted) throw new FormatError(`entries of ${what} are ${entsize} bytes, not ${wanted}`);
-    return source.slice(count > 0 ? offset : 0, count * entsize, what);
-  };
-
-  const first = header.shoff === 0 ? undefined : shdr.read(source, header.shoff, "the section header table");
+  const hasSections = header.shoff !== 0 && !lacksOnlySections(source, header);
+  const first = hasSections ? shdr.read(source, header.shoff, "the section header table") : undefined;
   const { shnum, phnum, shstrndx } = realCounts(header, first);
-  const sections = table("the section header table", header.shoff, shnum, header.shentsize, shdr.size);
-  const segments = table("the program header table", header.phoff, phnum, header.phentsize, phdr.size);
+  const sections = tableAt(source, "the section header table", [header.shoff, shnum, header.shentsize], shdr.size);
   checkCount(shnum, "sections");
-  checkCount(phnum, "program headers");
   return {
     ...encoding,
     source,
     header,
-    programHeaders: [...phdr.each(segments, header.phentsize || 1)],
+    programHeaders: readProgramHeaders(source, phnum),
     sectionHeaders: [...shdr.each(sections, header.shentsize || 1)],
     shstrndx,
   };
+}
+
+function readFileHeader(source: ByteSource): { encoding: Encoding; header: Elf["header"] } {
+  const encoding = readIdent(source.read(0, EI.NIDENT, "the ELF identification"));
+  return { encoding, header: layout(EHDR, encoding).read(source, EI.NIDENT, "the ELF header") };
+}
+
+/** `count` is for a number that the file header cannot hold. */
+export function readProgramHeaders(source: ByteSource, count?: number): ProgramHeader[] {
+  const { encoding, header } = readFileHeader(source);
+  const phdr = layout(encoding.pointerSize === 8 ? PHDR_64 : PHDR_32, encoding);
+  const phnum = count ?? header.phnum;
+  const table = tableAt(source, "the program header table", [header.phoff, phnum, header.phentsize], phdr.size);
+  checkCount(phnum, "program headers");
+  return [...phdr.each(table, header.phentsize || 1)];
+}
+
+type Extent = [offset: number, count: number, entsize: number];
+
+function tableAt(source: ByteSource, what: string, [offset, count, entsize]: Extent, wanted: number): ByteSource {
+  if (count > 0 && entsize < wanted) throw new FormatError(`entries of ${what} are ${entsize} bytes, not ${wanted}`);
+  return source.slice(count > 0 ? offset : 0, count * entsize, what);
+}
+
+/** Firmware is often cut off after its last segment to save room. No loader misses the section headers. */
+function lacksOnlySections(source: ByteSource, { type, shoff, shnum, shentsize }: Elf["header"]): boolean {
+  if (type === ET.REL || source.holds(shoff, Math.max(shnum, 1) * shentsize)) return false;
+  const segments = (attempt(() => readProgramHeaders(source)) ?? []).filter(({ filesz }) => filesz > 0);
+  const areWhole = segments.every(({ offset, filesz }) => source.holds(offset, filesz));
+  return areWhole && segments.some((segment) => segment.type === PT.LOAD);
 }
 
 /** Numbers that do not fit the file header are kept in section 0. */

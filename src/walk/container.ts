@@ -1,6 +1,8 @@
 // What a kind of container provides. Members are read in order, each before the next is asked for.
+import { Unsupported } from "../../formats/format-error.ts";
 import type { ByteSource } from "../../formats/source.ts";
 import type { Budget } from "./limits.ts";
+import type { Unopened } from "./unopened.ts";
 
 /** A member's bytes, for as long as it is open. */
 export interface Unpacked {
@@ -9,19 +11,42 @@ export interface Unpacked {
 }
 
 export interface Entry {
-  /** Undefined for the one file inside a gzip stream. It is only ever shown, never used as a path. */
+  /** Undefined for the one file inside a compressed stream. It is only ever shown, never used as a path. */
   readonly name: string | undefined;
   /** Undefined if its first bytes show that it is not worth unpacking. */
   unpack(isWanted: Filter): Promise<Unpacked | undefined>;
 }
 
+/** `head` has `headSize(size)` bytes. `size` is Infinity if it is not known yet. */
 export type Filter = (head: Buffer, size: number) => boolean;
 
 export type ReadContainer = (source: ByteSource, budget: Budget) => AsyncIterable<Entry>;
 
-/** Enough of a file to tell what it is. */
-export const HEAD_SIZE = 512;
+/** Enough of a file to tell what it is, unless it is the image of a disk. */
+export const HEAD_SIZE = 2048;
+const DISK_HEAD_SIZE = 66 * 1024;
+const SECTOR_SIZE = 512;
+
+/** The magic of some file systems lies far in. Their images are whole sectors, as few other files are. */
+export function headSize(size: number): number {
+  const mayBeDisk = size === Infinity || size % SECTOR_SIZE === 0;
+  return Math.min(size, mayBeDisk ? DISK_HEAD_SIZE : HEAD_SIZE);
+}
+
+export function headOf(source: ByteSource): Buffer {
+  return source.peek(0, headSize(source.size));
+}
 
 export function alreadyUnpacked(source: ByteSource): Unpacked {
   return { source, close() {} };
+}
+
+/** A sound container in a variant that we do not read. The walk names it as not examined. */
+export class NotOpened extends Unsupported {
+  readonly unopened: Unopened;
+
+  constructor(unopened: Unopened) {
+    super(`${unopened.format} is not supported`);
+    this.unopened = unopened;
+  }
 }

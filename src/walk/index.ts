@@ -1,19 +1,18 @@
 // From what the user named to the binaries in it: through folders and containers, nested too.
 import { existsSync, statSync } from "node:fs";
 import type { Image } from "../../formats/image.ts";
-import { mayHaveContents, readContents, type Slice } from "../../formats/index.ts";
+import type { Slice } from "../../formats/index.ts";
 import { type ByteSource, bytesSource } from "../../formats/source.ts";
 import { IncoreError } from "../api/errors.ts";
 import type { Input } from "../api/options.ts";
 import { readError } from "../io/causes.ts";
 import { openFile, possibleContainers } from "../io/read-file.ts";
-import { alreadyUnpacked, type Entry, HEAD_SIZE, type Unpacked } from "./container.ts";
+import { alreadyUnpacked, type Entry, NotOpened, type Unpacked } from "./container.ts";
 import { type Listed, listFolder } from "./folders.ts";
-import { containerKind, type Kind, ZIP } from "./kinds.ts";
-import { Budget, BudgetSpent, LIMITS, tooDeep } from "./limits.ts";
+import { glance, identify } from "./identify.ts";
+import { Budget, BudgetSpent, LIMITS, tooDeep, WindowTooLarge } from "./limits.ts";
 import { isWithin } from "./located.ts";
-import { type Unopened, unopenedFormat } from "./unopened.ts";
-import { SHORTEST_TAIL, zipWithin } from "./zip-end.ts";
+import type { Unopened } from "./unopened.ts";
 
 /** A binary can be read until the next item is asked for. */
 export type Item = { readonly path: string } & (
@@ -110,34 +109,27 @@ async function* walkFile(path: string, open: () => Unpacked, route: Route): Asyn
     const descent = { ...route, outer: file.source, budget: new Budget(path, file.source.size) };
     yield* walkSource(path, file.source, descent, 0);
   } catch (error) {
-    yield { kind: "problem", path, error: readError(path, error) };
+    yield failed(path, error);
   } finally {
     file?.close();
   }
 }
 
-/** A Java module, or a script that may have a jar after it. */
-function startsWithLauncher(head: Buffer): boolean {
-  return /^(JM|#!)/.test(head.toString("latin1", 0, 2));
-}
-
-function isWanted(head: Buffer, size: number): boolean {
-  return mayHaveContents(head, size) || containerKind(head) !== undefined || startsWithLauncher(head);
+function failed(path: string, error: unknown): Item {
+  if (error instanceof NotOpened) return { kind: "unopened", path, unopened: error.unopened };
+  return { kind: "problem", path, error: error instanceof WindowTooLarge ? error.at(path) : readError(path, error) };
 }
 
 async function* walkSource(path: string, file: ByteSource, descent: Descent, depth: number): AsyncGenerator<Item> {
-  const head = file.peek(0, HEAD_SIZE);
-  const unopened = unopenedFormat(bytesSource(head), path);
+  const { contents, container, unopened } = identify(file, path);
   if (unopened) return yield { kind: "unopened", path, unopened };
-  const known = containerKind(head);
-  const contents = !known && mayHaveContents(head, file.size) ? readContents(file) : undefined;
   const isBinary = contents?.kind === "images";
   if (isBinary)
     yield { kind: "binary", path, file, images: contents.images, outer: descent.outer, archive: descent.archive };
   const entries =
     contents?.kind === "archive"
       ? archiveEntries(contents.members, descent.budget)
-      : await containerEntries(known ?? appendedZip(file), file, descent.budget);
+      : (await container?.load())?.(file, descent.budget);
   if (!entries) {
     if (!isBinary) yield { kind: "other", path, file };
     return;
@@ -150,21 +142,6 @@ async function* walkSource(path: string, file: ByteSource, descent: Descent, dep
   }
 }
 
-/** Any file, even a binary, may have a zip file after it. */
-function appendedZip(file: ByteSource): Kind | undefined {
-  return zipWithin(file, SHORTEST_TAIL) ? ZIP : undefined;
-}
-
-async function containerEntries(
-  kind: Kind | undefined,
-  file: ByteSource,
-  budget: Budget,
-): Promise<AsyncIterable<Entry> | undefined> {
-  if (!kind) return undefined;
-  const read = await kind.load();
-  return read(file, budget);
-}
-
 async function* walkEntry(parent: string, entry: Entry, descent: Descent, depth: number): AsyncGenerator<Item> {
   const path = entry.name === undefined ? parent : `${parent}!${entry.name.slice(0, LIMITS.name)}`;
   const { only, keeper } = descent;
@@ -175,8 +152,9 @@ async function* walkEntry(parent: string, entry: Entry, descent: Descent, depth:
   try {
     let unopened: Unopened | undefined;
     unpacked = await entry.unpack((head, size) => {
-      unopened = unopenedFormat(bytesSource(head), path);
-      return !unopened && (isKept || isWanted(head, size) || only?.includes(path) === true);
+      const seen = glance(head, size, path);
+      unopened = seen.unopened;
+      return !unopened && (isKept || seen.isWanted || only?.includes(path) === true);
     });
     if (unpacked && isKept) keeper?.keep(path, unpacked.source);
     if (!isOnRoute) return;
@@ -184,7 +162,7 @@ async function* walkEntry(parent: string, entry: Entry, descent: Descent, depth:
     else yield unopened ? { kind: "unopened", path, unopened } : { kind: "other", path };
   } catch (error) {
     if (error instanceof BudgetSpent) throw error;
-    yield { kind: "problem", path, error: readError(path, error) };
+    yield failed(path, error);
   } finally {
     unpacked?.close();
   }

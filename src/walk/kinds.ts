@@ -1,5 +1,7 @@
 // Containers are known by their first bytes. Each reader loads only when one of its kind turns up.
+import { compressionOf } from "./compression/index.ts";
 import type { ReadContainer } from "./container.ts";
+import { isCpio } from "./cpio-header.ts";
 import { isTar } from "./tar-header.ts";
 
 export interface Kind {
@@ -7,24 +9,33 @@ export interface Kind {
   load(): Promise<ReadContainer>;
 }
 
-const startsWith = (head: Buffer, magic: string) => head.toString("latin1", 0, magic.length) === magic;
+const holds = (head: Buffer, magic: string, at = 0) => head.toString("latin1", at, at + magic.length) === magic;
 
 export const ZIP: Kind = {
-  recognises: (head) => startsWith(head, "PK\x03\x04") || startsWith(head, "PK\x05\x06"),
+  recognises: (head) => holds(head, "PK\x03\x04") || holds(head, "PK\x05\x06"),
   load: async () => (await import("./zip.ts")).readZip,
 };
 
-const TAR: Kind = {
-  recognises: isTar,
-  load: async () => (await import("./tar.ts")).readTar,
+const SEQUENCE: Kind = {
+  recognises: (head) => isTar(head) || isCpio(head) || compressionOf(head) !== undefined,
+  load: async () => (await import("./sequence.ts")).readSequence,
 };
 
-const GZIP: Kind = {
-  recognises: (head) => startsWith(head, "\x1f\x8b\x08"),
-  load: async () => (await import("./gzip.ts")).readGzip,
+const RPM: Kind = {
+  recognises: (head) => holds(head, "\xed\xab\xee\xdb"),
+  load: async () => (await import("./rpm.ts")).readRpm,
 };
 
-const KINDS: readonly Kind[] = [TAR, ZIP, GZIP];
+/** Version 4, with gzip, xz or zstd. */
+const SQUASHFS: Kind = {
+  recognises: (head) =>
+    holds(head, "hsqs") &&
+    holds(head, "\x04\0", 28) &&
+    ["\x01\0", "\x04\0", "\x06\0"].some((id) => holds(head, id, 20)),
+  load: async () => (await import("./squashfs/index.ts")).readSquashfs,
+};
+
+const KINDS: readonly Kind[] = [SEQUENCE, ZIP, RPM, SQUASHFS];
 
 export function containerKind(head: Buffer): Kind | undefined {
   return KINDS.find((kind) => kind.recognises(head));

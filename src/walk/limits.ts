@@ -4,13 +4,15 @@ import { IncoreError } from "../api/errors.ts";
 const GIB = 1024 ** 3;
 export const LIMITS = {
   depth: 8,
+  /** Members: this many, or for a large file one for each `bytesPerMember` of its size. */
   members: 500_000,
+  bytesPerMember: 128,
   /** A member's name is cut to this length, since the path of everything inside it repeats it. */
   name: 1024,
   /** Expanded bytes: this many times the file's own size, but within the least and the most. */
   ratio: 100,
   leastBytes: GIB,
-  mostBytes: 32 * GIB,
+  mostBytes: 256 * GIB,
 } as const;
 
 const WAY_OUT = "if you trust it, unpack it and verify the folder";
@@ -21,17 +23,24 @@ export class BudgetSpent extends IncoreError {}
 export class Budget {
   readonly #path: string;
   readonly #mostBytes: number;
+  readonly #mostMembers: number;
   #members = 0;
   #bytes = 0;
 
   constructor(path: string, size: number) {
     this.#path = path;
+    this.#mostMembers = Math.max(Math.floor(size / LIMITS.bytesPerMember), LIMITS.members);
     this.#mostBytes = Math.min(Math.max(size * LIMITS.ratio, LIMITS.leastBytes), LIMITS.mostBytes);
   }
 
+  /** Fails if `count` more members would be too many. */
+  expectMembers(count: number): void {
+    if (this.#members + count > this.#mostMembers) throw this.#spent(`has more than ${this.#mostMembers} members`);
+  }
+
   addMembers(count: number): void {
+    this.expectMembers(count);
     this.#members += count;
-    if (this.#members > LIMITS.members) throw this.#spent(`has more than ${LIMITS.members} members`);
   }
 
   /** Fails if `count` more bytes would be too many. */
@@ -47,6 +56,17 @@ export class Budget {
 
   #spent(what: string): BudgetSpent {
     return new BudgetSpent("over-limit", `${this.#path} ${what}, which is the limit; ${WAY_OUT}`);
+  }
+}
+
+/** A decompressor would have to keep more of its output in memory than it may. */
+export class WindowTooLarge extends Error {
+  constructor(what: string, mostMib: number) {
+    super(`needs ${what} of more than ${mostMib} MiB`);
+  }
+
+  at(path: string): IncoreError {
+    return new IncoreError("over-limit", `${path} ${this.message}, which is the limit; ${WAY_OUT}`);
   }
 }
 

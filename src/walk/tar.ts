@@ -1,63 +1,99 @@
-import type { Duplex } from "node:stream";
-import { extract } from "tar-stream";
-import { FormatError, Unsupported } from "../../formats/format-error.ts";
-import type { ByteSource } from "../../formats/source.ts";
+// Tar: the oldest form, ustar, pax and GNU's. Libraries for it lose their place at a sparse member of GNU's form.
+import { FormatError, hex, Unsupported } from "../../formats/format-error.ts";
+import { paddedString, roundUp } from "../../formats/layout.ts";
 import type { Entry } from "./container.ts";
 import type { Budget } from "./limits.ts";
-import { asFormatError, type Chunks, chunksOf, feed, spool, withHead } from "./streams.ts";
+import { entryAt, isZeros, readBytes, type Stream, skipTo } from "./stream.ts";
+import { checkedSize, isTar, TAR_BLOCK, type TarHeader, tarHeader } from "./tar-header.ts";
+import { gnuSparseMap, type PaxRecords, paxSparseMap, sparseEntry } from "./tar-sparse.ts";
 
-const WHAT = "the tar file";
-/** Reads the oldest form too. The library's types leave this option out. */
-const OPTIONS: object = { allowUnknownFormat: true };
-const WITHOUT_CONTENTS = new Set(["link", "symlink", "character-device", "block-device", "fifo"]);
+const TYPE = { PAX: "x", SOLARIS_PAX: "X", LONG_NAME: "L", SPARSE: "S", CONTINUED: "M" } as const;
+/** Links, devices, folders and pipes. No bytes follow them, whatever size they state. */
+const WITHOUT_CONTENTS = /[1-6]/;
+/** Global pax records, a link's long target, a folder's list of names, a volume's label, and Solaris' access lists. */
+const NO_FILE = /[gKDVA]/;
+const LONGEST_RECORDS = 8 * 1024 * 1024;
+const NEWLINE = 0x0a;
 
-export function readTar(source: ByteSource, budget: Budget): AsyncIterable<Entry> {
-  return readTarStream(chunksOf(source), budget);
-}
-
-export async function* readTarStream(chunks: Chunks, budget: Budget): AsyncIterable<Entry> {
-  const reader = extract(OPTIONS);
-  const feeding = feed(chunks, reader as unknown as Duplex);
-  try {
-    for await (const member of reader) {
-      const { name, type, size = 0 } = member.header;
-      budget.addMembers(1);
-      // The library never ends the stream of a folder that states a size, or of a member whose size is no number.
-      if (type === "directory") continue;
-      if (!Number.isInteger(size)) throw new FormatError("a member of the tar file has a size that is no number");
-      budget.expectBytes(size);
-      const { head, all } = await withHead(contentsOf(member));
-      const isPlain = (type === "file" || type === "contiguous-file") && !name.includes("GNUSparseFile.");
-      // The library has no name for a volume label, which is empty, or for a folder in an incremental dump.
-      const isNoFile = type ? WITHOUT_CONTENTS.has(type) : size === 0 || name.endsWith("/");
-      if (!isNoFile) {
-        yield {
-          name,
-          async unpack(isWanted) {
-            if (!isPlain) throw new Unsupported("it is stored sparse, or in another form that is not supported");
-            return isWanted(head, size) ? spool(all) : undefined;
-          },
-        };
-      }
-      await skipRest(all);
+/** Leaves the stream at the zeros that end the archive. */
+export async function* readTar(stream: Stream, budget: Budget): AsyncGenerator<Entry> {
+  // What the headers before a member's own have said of it.
+  let records: PaxRecords = [];
+  while (!(await isAtEnd(stream))) {
+    const block = await readHeader(stream);
+    const header = tarHeader(block);
+    budget.addMembers(1);
+    if (header.typeflag === TYPE.PAX || header.typeflag === TYPE.SOLARIS_PAX) {
+      records = paxRecords(await readRecords(stream, header.size));
+    } else if (header.typeflag === TYPE.LONG_NAME) {
+      records = [["path", paddedString(await readRecords(stream, header.size))]];
+    } else if (NO_FILE.test(header.typeflag)) {
+      await skipTo(stream, stream.position + roundUp(header.size, TAR_BLOCK), "a header of the tar file");
+      if (header.typeflag === "D") records = [];
+    } else {
+      if (!WITHOUT_CONTENTS.test(header.typeflag)) yield* readMember(stream, { block, header, records }, budget);
+      records = [];
     }
-  } catch (error) {
-    throw asFormatError(error, WHAT);
-  } finally {
-    reader.destroy();
-    await feeding;
   }
 }
 
-/** The next member comes only after this one has been read to its end. */
-async function skipRest(chunks: Chunks): Promise<void> {
-  for await (const _ of chunks);
+/** Two blocks of zeros end an archive, but not every program writes them. One within it is a lost header. */
+async function isAtEnd(stream: Stream): Promise<boolean> {
+  const next = await stream.peek(2 * TAR_BLOCK);
+  return isZeros(next) || (isZeros(next.subarray(0, TAR_BLOCK)) && isTar(next.subarray(TAR_BLOCK)));
 }
 
-async function* contentsOf(member: AsyncIterable<unknown>): Chunks {
-  try {
-    yield* member as Chunks;
-  } catch (error) {
-    throw asFormatError(error, WHAT);
+async function readHeader(stream: Stream): Promise<Buffer> {
+  const block = await readBytes(stream, TAR_BLOCK, "a header of the tar file");
+  if (isTar(block)) return block;
+  throw new FormatError(`the tar header at offset ${hex(stream.position - TAR_BLOCK)} has a wrong checksum`);
+}
+
+async function readRecords(stream: Stream, size: number): Promise<Buffer> {
+  if (size > LONGEST_RECORDS) throw new FormatError(`an extended header of the tar file has ${size} bytes`);
+  const padded = await readBytes(stream, roundUp(size, TAR_BLOCK), "an extended header of the tar file");
+  return padded.subarray(0, size);
+}
+
+/** Each is `LENGTH KEY=VALUE` and a line feed, and the length counts all of that. */
+function paxRecords(bytes: Buffer): PaxRecords {
+  const records: [string, string][] = [];
+  for (let at = 0; at < bytes.length && bytes[at] !== 0; ) {
+    const space = bytes.indexOf(" ", at);
+    const equals = bytes.indexOf("=", at);
+    const end = at + Number(bytes.toString("latin1", at, space));
+    const isInOrder = at < space && space < equals && equals < end;
+    if (!isInOrder || bytes[end - 1] !== NEWLINE) throw new FormatError("a pax record of the tar file is damaged");
+    records.push([bytes.toString("utf8", space + 1, equals), bytes.toString("utf8", equals + 1, end - 1)]);
+    at = end;
   }
+  return records;
+}
+
+interface Member {
+  readonly block: Buffer;
+  readonly header: TarHeader;
+  readonly records: PaxRecords;
+}
+
+async function* readMember(stream: Stream, { block, header, records }: Member, budget: Budget): AsyncGenerator<Entry> {
+  const stated = new Map(records);
+  const name = stated.get("GNU.sparse.name") || stated.get("path") || header.name;
+  const size = checkedSize(Number(stated.get("size") || header.size));
+  const gnuMap = header.typeflag === TYPE.SPARSE ? await gnuSparseMap(stream, block) : undefined;
+  stream.expect(size);
+  const end = stream.position + size;
+  const map = gnuMap ?? (await paxSparseMap(stream, records));
+  // The oldest form has no type for a folder.
+  const isFolder = name.endsWith("/") && size === 0;
+  if (map) yield sparseEntry(stream, { name, map, storedSize: end - stream.position }, budget);
+  else if (header.typeflag === TYPE.CONTINUED) yield { name, unpack: refuseContinued };
+  else if (!isFolder) yield entryAt(stream, name, size);
+  await skipTo(stream, end, "a member of the tar file");
+  // Some layers of container images lack the last member's padding.
+  await stream.skip(roundUp(size, TAR_BLOCK) - size);
+}
+
+async function refuseContinued(): Promise<never> {
+  throw new Unsupported("its start is in another volume");
 }

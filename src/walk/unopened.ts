@@ -1,5 +1,4 @@
 // Packages, archives and images that are recognised but not read. A report names each, with a command that unpacks it.
-import type { ByteSource } from "../../formats/source.ts";
 
 export interface Unopened {
   /** A short name, such as `CAB`. */
@@ -15,6 +14,7 @@ interface Row extends Unopened {
 }
 
 const SEVEN_ZIP = "7z x FILE";
+const UNSQUASH = "unsquashfs FILE";
 const TO_RAW_DISK = "qemu-img convert -O raw FILE disk.img";
 const LONGEST_PATTERN = 96;
 
@@ -36,12 +36,10 @@ const ROWS: readonly Row[] = [
   row("RAR",                  0,       "Rar!\x1a\x07",                                 "unrar x FILE"),
   row("thin ar",              0,       "!<thin>\n",                                    "ar t FILE | xargs ar rc whole.a"),
   row("AIX ar",               0,       "<bigaf>\n[0-9]",                               "llvm-ar x FILE"),
-  row("xz",                   0,       "\xfd7zXZ\0",                                   "xz -dc FILE > unpacked"),
-  row("zstd",                 0,       "\\x28\xb5\x2f\xfd",                            "zstd -dc FILE > unpacked"),
-  row("bzip2",                0,       "BZh[1-9]1AY&SY",                               "bzip2 -dc FILE > unpacked"),
-  row("cpio",                 0,       "07070[12][0-9A-Fa-f]{64}",                     "cpio -id < FILE"),
-  row("RPM",                  0,       "\xed\xab\xee\xdb",                             "rpm2cpio FILE | cpio -id"),
-  row("SquashFS",             0,       "hsqs.{24}[\x01-\x04]\0|sqsh.{24}\0[\x01-\x04]", "unsquashfs FILE"),
+  row("SquashFS with LZMA",   0,       "hsqs.{16}\x02\0.{6}\x04\0|(shsq|qshs).{24}(\0[\x02-\x04]|[\x02-\x04]\0)", UNSQUASH),
+  row("SquashFS with LZO",    0,       "hsqs.{16}\x03\0.{6}\x04\0",                    UNSQUASH),
+  row("SquashFS with LZ4",    0,       "hsqs.{16}\x05\0.{6}\x04\0",                    UNSQUASH),
+  row("SquashFS",             0,       "hsqs.{24}[\x01-\x04]\0|sqsh.{24}\0[\x01-\x04]", UNSQUASH),
   row("lz4",                  0,       "\x04\x22\x4d\x18|\x02\x21\x4c\x18",            "lz4 -dc FILE > unpacked"),
   row("lzip",                 0,       "LZIP[\0\x01]",                                 "lzip -dc FILE > unpacked"),
   row("lzma",                 0,       "\\x5d\0\0[^\0]\0(\xff{8}|.{5}\0{3})\0|\\x5d\0\0\0[\x01-\x10](\xff{8}|.{5}\0{3})\0", "xz --format=lzma -dc FILE > unpacked"),
@@ -78,11 +76,14 @@ const ROWS: readonly Row[] = [
   row("disk image",           446,     "[\0\x80]...[^\0]...(?!\0{4}).{8}([\0\x80].{15}){3}\x55\xaa", SEVEN_ZIP),
 ];
 
-export function unopenedFormat(source: ByteSource, name: string): Unopened | undefined {
-  const start = source.peek(0, 2048).toString("latin1");
-  if (start.startsWith("\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1") && /\.ms[imp]$/i.test(name)) {
-    return { format: "MSI", command: "msiextract FILE" };
-  }
-  const found = ROWS.find(({ offset, pattern }) => pattern.test(start.slice(offset, offset + LONGEST_PATTERN)));
+/** Most files fit no row, and one pattern for all those at the start tells that sooner. */
+const AT_START = ROWS.filter(({ offset }) => offset === 0);
+const ANY_AT_START = new RegExp(AT_START.map(({ pattern }) => pattern.source).join("|"), "s");
+const FURTHER_IN = ROWS.filter(({ offset }) => offset > 0);
+
+export function unopenedByHead(head: Buffer): Unopened | undefined {
+  const textAt = (offset: number) => head.toString("latin1", offset, offset + LONGEST_PATTERN);
+  const rows = ANY_AT_START.test(textAt(0)) ? ROWS : FURTHER_IN;
+  const found = rows.find(({ offset, pattern }) => offset < head.length && pattern.test(textAt(offset)));
   return found && { format: found.format, command: found.command };
 }

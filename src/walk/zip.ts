@@ -1,17 +1,22 @@
 // Zip files, and so APK, AAB, AAR, IPA, JAR and wheels. yauzl reads the directory. Inflating is done here, so that
 // a member that is no binary costs only its first bytes, and so that CRCs are checked.
-import { constants, crc32, createInflateRaw, inflateRawSync } from "node:zlib";
+import { constants, crc32, inflateRawSync } from "node:zlib";
 import yauzl from "yauzl";
 import { FormatError, Unsupported } from "../../formats/format-error.ts";
 import { type ByteSource, bytesSource } from "../../formats/source.ts";
-import { systemCode } from "../io/causes.ts";
-import { alreadyUnpacked, type Entry, type Filter, HEAD_SIZE, type Unpacked } from "./container.ts";
-import type { Budget } from "./limits.ts";
-import { asFormatError, type Chunks, decompress, MOST_IN_MEMORY, spool, ZLIB_OPTIONS } from "./streams.ts";
+import { IncoreError } from "../api/errors.ts";
+import { systemCause, systemCode } from "../io/causes.ts";
+import { inflate } from "./compression/gzip.ts";
+import { BZIP2, type Compression, XZ, ZSTD } from "./compression/index.ts";
+import { alreadyUnpacked, type Entry, type Filter, headOf, headSize, type Unpacked } from "./container.ts";
+import { type Budget, WindowTooLarge } from "./limits.ts";
+import { type Chunks, MOST_IN_MEMORY, spool } from "./spool.ts";
 import { hasEntryAt, LONGEST_TAIL, zipWithin } from "./zip-end.ts";
 
 const METHOD = { STORED: 0, DEFLATED: 8 } as const;
-const PEEK_SIZE = 1024;
+const OTHER_METHODS: Readonly<Record<number, Compression>> = { 12: BZIP2, 93: ZSTD, 95: XZ };
+/** Deflated data is never much longer than its contents. */
+const DEFLATE_OVERHEAD = 512;
 
 class SourceReader extends yauzl.RandomAccessReader {
   readonly #source: ByteSource;
@@ -83,15 +88,17 @@ async function unpackEntry(
 ): Promise<Unpacked | undefined> {
   const { compressionMethod: method, uncompressedSize: size } = entry;
   if (entry.isEncrypted()) throw new Unsupported("it is encrypted");
-  if (method !== METHOD.STORED && method !== METHOD.DEFLATED)
+  const other = OTHER_METHODS[method];
+  if (method !== METHOD.STORED && method !== METHOD.DEFLATED && !other)
     throw new Unsupported(`its compression method, ${method}, is not supported`);
   const { fileDataStart } = await zip.readLocalFileHeaderPromise(entry, { minimal: true });
   const stored = source.slice(fileDataStart, entry.compressedSize, "the member");
-  const head = method === METHOD.STORED ? stored.peek(0, HEAD_SIZE) : inflateHead(stored, size);
-  const isWholeHead = head.length >= Math.min(size, HEAD_SIZE);
-  if (isWholeHead && !isWanted(head, size)) return undefined;
+  let unpacked: Unpacked | undefined;
+  if (other) unpacked = await spool(atMost(size, (await other.load()).decompress(stored)));
+  else if (method === METHOD.DEFLATED) unpacked = await inflateIfWanted(stored, size, isWanted);
+  else if (isWanted(headOf(stored), size)) unpacked = alreadyUnpacked(stored);
+  if (!unpacked) return undefined;
 
-  const unpacked = method === METHOD.STORED ? alreadyUnpacked(stored) : await inflate(stored, size);
   let crc = 0;
   for (const { bytes } of unpacked.source.chunks()) crc = crc32(bytes, crc);
   if (crc === entry.crc32 && unpacked.source.size === size) return unpacked;
@@ -99,31 +106,45 @@ async function unpackEntry(
   throw new FormatError("its CRC or its size is not the one in the zip directory");
 }
 
-/** As much as the first few compressed bytes give, which may be nothing. */
-function inflateHead(stored: ByteSource, size: number): Buffer {
-  return inflateRawSync(stored.peek(0, PEEK_SIZE), {
-    finishFlush: constants.Z_SYNC_FLUSH,
-    maxOutputLength: Math.min(size + 1, MOST_IN_MEMORY),
-  });
+/** Undefined if the first compressed bytes give too little, or far too much. */
+function inflateHead(stored: ByteSource, size: number): Buffer | undefined {
+  const length = headSize(size);
+  const options = { finishFlush: constants.Z_SYNC_FLUSH, maxOutputLength: Math.min(size + 1, MOST_IN_MEMORY) };
+  // Few bytes are tried first, since they may inflate to a thousand times as many.
+  for (let count = DEFLATE_OVERHEAD * 2; count < 4 * (length + DEFLATE_OVERHEAD); count *= 4) {
+    try {
+      const bytes = inflateRawSync(stored.peek(0, count), options);
+      if (bytes.length >= length) return bytes.subarray(0, length);
+    } catch (error) {
+      if (systemCode(error) === "ERR_BUFFER_TOO_LARGE") return undefined;
+      throw error;
+    }
+  }
+  return undefined;
 }
 
-async function inflate(stored: ByteSource, size: number): Promise<Unpacked> {
-  if (Math.max(size, stored.size) > MOST_IN_MEMORY) {
-    const chunks = decompress(stored, createInflateRaw(ZLIB_OPTIONS));
-    return spool(atMost(size, chunks));
-  }
+async function inflateIfWanted(stored: ByteSource, size: number, isWanted: Filter): Promise<Unpacked | undefined> {
+  const head = inflateHead(stored, size);
+  if (head && !isWanted(head, size)) return undefined;
+  if (Math.max(size, stored.size) > MOST_IN_MEMORY) return spool(atMost(size, inflate(stored)));
   const options = { maxOutputLength: size + 1, chunkSize: Math.max(size + 1, constants.Z_MIN_CHUNK) };
   const bytes = inflateRawSync(stored.read(0, stored.size), options);
   return alreadyUnpacked(bytesSource(bytes));
 }
 
-async function* atMost(size: number, chunks: Chunks): Chunks {
+async function* atMost(size: number, chunks: Chunks): AsyncGenerator<Buffer> {
   let left = size;
   for await (const chunk of chunks) {
     left -= chunk.length;
     if (left < 0) throw tooLarge(size);
     yield chunk;
   }
+}
+
+/** A library's complaint about its input is a fault of the file. */
+function asFormatError(error: unknown, what: string): unknown {
+  const isOurs = [FormatError, IncoreError, WindowTooLarge].some((type) => error instanceof type) || systemCause(error);
+  return isOurs || !(error instanceof Error) ? error : new FormatError(`${what} cannot be read (${error.message})`);
 }
 
 function tooLarge(size: number): FormatError {

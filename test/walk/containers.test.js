@@ -104,7 +104,7 @@ test.each([
   [{ crc: 1 }, /CRC/],
   [{ size: 600 }, /cannot be read|size/],
   [{ flags: 1 }, /encrypted/],
-  [{ method: 12 }, /method, 12/],
+  [{ method: 14 }, /method, 14/],
 ])("a zip member with %j is reported, and the next is read", async (claims, message) => {
   const report = await verify(
     zip([
@@ -136,21 +136,6 @@ test("a zip file cannot hide a member behind its count, or behind another's name
     ok: false,
     problems: [{ message: expect.stringContaining("more than the 1 entries") }],
   });
-});
-
-test("an archive of another kind is counted apart", async () => {
-  const xz = Buffer.from("\xfd7zXZ\0 and so on", "latin1");
-  expect(
-    (
-      await verify(
-        zip([
-          ["data.tar.xz", xz],
-          ["good.so", good],
-        ]),
-      )
-    ).summary,
-  ).toMatchObject({ unopened: 1, notBinaries: 0 });
-  expect((await verify(xz)).problems[0].message).toContain("unpack it first");
 });
 
 test("a canister in a static library is present and unlinked", async () => {

@@ -1,0 +1,82 @@
+// Node's zlib inflates. The header and the trailer are read here, since its gunzip takes data after them for damage.
+import { crc32, createInflateRaw } from "node:zlib";
+import { Cursor } from "../../../formats/cursor.ts";
+import { FormatError } from "../../../formats/format-error.ts";
+import { LITTLE_ENDIAN_32, layout } from "../../../formats/layout.ts";
+import type { ByteSource } from "../../../formats/source.ts";
+import { systemCode } from "../../io/causes.ts";
+import { type Decompressor, PIECE_SIZE, piecesOf } from "./decompressor.ts";
+
+// Names are those of RFC 1952.
+const HEADER = layout({ ID: 2, CM: 1, FLG: 1, MTIME: 4, XFL: 1, OS: 1 }, LITTLE_ENDIAN_32);
+const TRAILER = layout({ CRC32: 4, ISIZE: 4 }, LITTLE_ENDIAN_32);
+const FLAG = { FHCRC: 2, FEXTRA: 4, FNAME: 8, FCOMMENT: 16 } as const;
+
+export const gzip: Decompressor = {
+  async *decompress(source) {
+    const start = headerSize(source);
+    let crc = 0;
+    let size = 0;
+    const inflating = inflate(source.slice(start, source.size - start, "the gzip header"));
+    for await (const chunk of inflating) {
+      crc = crc32(chunk, crc);
+      size += chunk.length;
+      yield chunk;
+    }
+    const end = start + inflating.length();
+    const { CRC32, ISIZE } = TRAILER.read(source, end, "the end of the gzip data");
+    if (CRC32 !== crc || ISIZE !== size % 2 ** 32) throw new FormatError("the gzip data has a wrong CRC or size");
+    return end + TRAILER.size;
+  },
+};
+
+function headerSize(source: ByteSource): number {
+  const { FLG } = HEADER.read(source, 0, "the gzip header");
+  const cursor = new Cursor(source, "the gzip header");
+  cursor.position = HEADER.size;
+  if (FLG & FLAG.FEXTRA) {
+    const XLEN = cursor.byte() + 256 * cursor.byte();
+    cursor.position += XLEN;
+  }
+  if (FLG & FLAG.FNAME) cursor.string();
+  if (FLG & FLAG.FCOMMENT) cursor.string();
+  return cursor.position + (FLG & FLAG.FHCRC ? 2 : 0);
+}
+
+/** The deflated data at the start of `source`, and afterwards its length. Node inflates on another thread. */
+export function inflate(source: ByteSource): AsyncIterable<Buffer> & { length(): number } {
+  const inflater = createInflateRaw({ chunkSize: PIECE_SIZE });
+  const pieces = piecesOf(source);
+  let given = 0;
+  const feed = (failure?: Error | null) => {
+    // It leaves input over once it has come to the end of the data.
+    if (failure || inflater.destroyed || inflater.bytesWritten < given) return;
+    try {
+      const piece = pieces.next().value;
+      given += piece?.length ?? 0;
+      if (piece) inflater.write(piece, feed);
+      else inflater.end();
+    } catch (error) {
+      inflater.destroy(error as Error);
+    }
+  };
+  return {
+    length: () => inflater.bytesWritten,
+    async *[Symbol.asyncIterator]() {
+      feed();
+      try {
+        yield* inflater;
+      } catch (error) {
+        throw asFormatError(error);
+      } finally {
+        inflater.destroy();
+      }
+    },
+  };
+}
+
+/** zlib's complaint about its input is a fault of the file. */
+export function asFormatError(error: unknown): unknown {
+  if (!systemCode(error)?.startsWith("Z_")) return error;
+  return new FormatError(`the compressed data cannot be read (${(error as Error).message})`);
+}

@@ -1,0 +1,102 @@
+// Tar and cpio archives, compressed or not, and one after another as in an initramfs or in joined tar files.
+import type { ByteSource } from "../../formats/source.ts";
+import { type Compression, compressionOf } from "./compression/index.ts";
+import { alreadyUnpacked, type Entry, HEAD_SIZE, headSize } from "./container.ts";
+import { readCpio } from "./cpio.ts";
+import { isCpio } from "./cpio-header.ts";
+import type { Budget } from "./limits.ts";
+import { ChunkStream, entryAt, SourceStream, type Stream, skipZeros } from "./stream.ts";
+import { readTar } from "./tar.ts";
+import { isTar } from "./tar-header.ts";
+
+/** The name of what follows a container's end, such as a signature or a zip file. */
+const TRAILING = "(trailing data)";
+
+export async function* readSequence(source: ByteSource, budget: Budget): AsyncGenerator<Entry> {
+  const stream = new SourceStream(source);
+  for (;;) {
+    yield* readArchives(stream, budget);
+    const rest = source.slice(stream.position, source.size - stream.position);
+    if (rest.size === 0) return;
+    const compression = compressionOf(rest.peek(0, HEAD_SIZE));
+    if (!compression) return yield { name: TRAILING, unpack: async () => alreadyUnpacked(rest) };
+    const name = stream.position === 0 ? undefined : TRAILING;
+    const length = yield* readCompressed(await decompressed(rest, compression, budget), name, budget);
+    if (length === undefined) return;
+    await stream.skip(length);
+    await skipZeros(stream);
+  }
+}
+
+/** Reads archives for as long as one follows. Returns whether there was any. */
+async function* readArchives(stream: Stream, budget: Budget): AsyncGenerator<Entry, boolean> {
+  for (let isAny = false; ; isAny = true) {
+    const head = await stream.peek(HEAD_SIZE);
+    if (isTar(head)) yield* readTar(stream, budget);
+    else if (isCpio(head)) yield* readCpio(stream, budget);
+    else return isAny;
+    await skipZeros(stream);
+  }
+}
+
+/** The members of the archives, or else the one file, as `name`. Returns the compressed length, if all was read. */
+async function* readCompressed(
+  data: Decompressed,
+  name: string | undefined,
+  budget: Budget,
+): AsyncGenerator<Entry, number | undefined> {
+  const { stream } = data;
+  try {
+    if (yield* readArchives(stream, budget)) {
+      if ((await stream.peek(1)).length > 0) yield entryAt(stream, TRAILING, Infinity);
+      // The check of the data is at its end.
+      await stream.skip(Infinity);
+    } else {
+      const head = await stream.peek(headSize(Infinity));
+      const take = () => {
+        stream.expect(data.leastSize());
+        return stream.take(Infinity);
+      };
+      yield { name, unpack: async (isWanted) => (isWanted(head, Infinity) ? take() : undefined) };
+    }
+    return data.length();
+  } finally {
+    await data.close();
+  }
+}
+
+export interface Decompressed {
+  readonly stream: Stream;
+  /** How many bytes the headers say are to come. */
+  leastSize(): number;
+  /** How many bytes of the source were compressed data, once its end has been reached. */
+  length(): number | undefined;
+  close(): Promise<unknown>;
+}
+
+export async function decompressed(
+  source: ByteSource,
+  compression: Compression,
+  budget: Budget,
+): Promise<Decompressed> {
+  const decompressor = await compression.load();
+  let length: number | undefined;
+  // Streams of one compression that follow each other make one file.
+  async function* joined(): AsyncGenerator<Buffer> {
+    const input = new SourceStream(source);
+    do {
+      budget.addMembers(1);
+      const rest = source.slice(input.position, source.size - input.position);
+      await input.skip(yield* decompressor.decompress(rest));
+      await skipZeros(input);
+    } while (compression.recognises(await input.peek(HEAD_SIZE)));
+    length = input.position;
+  }
+  const chunks = joined();
+  return {
+    stream: new ChunkStream(chunks, budget),
+    leastSize: () => decompressor.leastSize?.(source) ?? 0,
+    length: () => length,
+    close: () => chunks.return(undefined),
+  };
+}

@@ -1,0 +1,65 @@
+// Keeps a member's bytes so that they can be read in any order: a small one in memory, a large one in a file.
+import { randomUUID } from "node:crypto";
+import { closeSync, openSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { bytesSource, fileSource } from "../../formats/source.ts";
+import { IncoreError } from "../api/errors.ts";
+import { systemCause } from "../io/causes.ts";
+import { OWNER_ONLY, writeAll } from "../io/write-file.ts";
+import { alreadyUnpacked, type Unpacked } from "./container.ts";
+
+export const MOST_IN_MEMORY = 4 * 1024 * 1024;
+
+export type Chunks = AsyncIterable<Buffer> | Iterable<Buffer>;
+
+export async function spool(chunks: Chunks): Promise<Unpacked> {
+  const kept: Buffer[] = [];
+  let file: TemporaryFile | undefined;
+  let size = 0;
+  try {
+    for await (const chunk of chunks) {
+      kept.push(chunk);
+      size += chunk.length;
+      if (size <= MOST_IN_MEMORY) continue;
+      file ??= temporaryFile();
+      for (const waiting of kept.splice(0)) file.append(waiting);
+    }
+  } catch (error) {
+    file?.close();
+    throw error;
+  }
+  if (file) return { source: fileSource(file.descriptor, size).keepingPages(), close: file.close };
+  return alreadyUnpacked(bytesSource(kept.length === 1 ? (kept[0] as Buffer) : Buffer.concat(kept)));
+}
+
+interface TemporaryFile {
+  readonly descriptor: number;
+  append(bytes: Buffer): void;
+  close(): void;
+}
+
+function temporaryFile(): TemporaryFile {
+  const path = join(tmpdir(), `incore-${randomUUID()}`);
+  const guarded = <T>(work: () => T): T => {
+    try {
+      return work();
+    } catch (error) {
+      throw new IncoreError(
+        "unwritable",
+        `cannot unpack a large member in ${tmpdir()}: ${systemCause(error)}, or set TMPDIR`,
+      );
+    }
+  };
+  const descriptor = guarded(() => openSync(path, "wx+", OWNER_ONLY));
+  rmSync(path);
+  let size = 0;
+  return {
+    descriptor,
+    append(bytes) {
+      guarded(() => writeAll(descriptor, bytes, size));
+      size += bytes.length;
+    },
+    close: () => closeSync(descriptor),
+  };
+}
