@@ -152,9 +152,10 @@ export function sectionContents(elf: Elf, index: number): ByteSource {
   return elf.source.slice(section.offset, section.size, `section ${index}`);
 }
 
-/** The parts of the file that describe the rest. */
+/** The parts of the file that describe the rest. A file that has lost one may be read, but is not to be changed. */
 export function tablesOf(elf: Elf): FilePart[] {
   const { header, programHeaders, sectionHeaders } = elf;
+  if (header.shoff !== 0) elf.source.check(header.shoff, header.shnum * header.shentsize, "the section header table");
   const types: number[] = [SHT.SYMTAB, SHT.STRTAB, SHT.RELA, SHT.DYNAMIC, SHT.REL, SHT.DYNSYM];
   return [
     { offset: 0, size: EI.NIDENT + layout(EHDR, elf).size },
