@@ -7,6 +7,8 @@ import { isMachO, isUniversal, readMachOImage, universalSlices } from "./macho/i
 import type { Slice } from "./macho/universal.ts";
 import { isCoffObject, peHeaderOffset, readPeImage, startsLikePe } from "./pe/index.ts";
 import type { ByteSource } from "./source.ts";
+import { tiCoffEncoding } from "./ti-coff-signs.ts";
+import { readTiCoffImage } from "./ticoff/index.ts";
 
 export type { Slice };
 
@@ -25,6 +27,8 @@ export function readContents(source: ByteSource): Contents {
   if (isMachO(head)) return one(readMachOImage(source));
   if (isArchive(head)) return { kind: "archive", members: archiveMembers(source) };
   if (isUniversal(head)) return universalContents(source);
+  const tiCoff = tiCoffEncoding(head);
+  if (tiCoff) return one(readTiCoffImage(source, tiCoff));
   if (startsLikePe(head)) {
     const headerOffset = peHeaderOffset(source);
     return headerOffset === undefined ? { kind: "unknown" } : one(readPeImage(source, headerOffset));
@@ -48,6 +52,7 @@ export function mayHaveContents(head: Buffer, size: number): boolean {
     isMachO(head) ||
     isArchive(head) ||
     isUniversal(head) ||
+    tiCoffEncoding(head) !== undefined ||
     startsLikePe(head) ||
     isCoffObject(head, size)
   );

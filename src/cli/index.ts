@@ -10,6 +10,7 @@ interface Program {
 const PROGRAMS = {
   incore: () => import("./main/incore.ts"),
   msincore: () => import("./main/msincore.ts"),
+  incore6x: () => import("./main/incore6x.ts"),
   incore_macho: () => import("./main/incore_macho.ts"),
   fipsld: () => import("./main/fipsld.ts"),
   fipslink: () => import("./main/fipslink.ts"),

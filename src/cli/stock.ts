@@ -1,11 +1,11 @@
-// The calls that the stock incore and msincore scripts take. Build scripts rely on their output and exit codes.
+// The calls that the stock incore, msincore and incore6x scripts take. Build scripts rely on their output and exit codes.
 import { existsSync } from "node:fs";
 import { IncoreError } from "../api/errors.ts";
 import { hasErrors } from "../api/findings.ts";
 import type { Result, Sealing } from "../api/result.ts";
 import { isForced, sealFile } from "../operations/seal/index.ts";
 import { renderFindings } from "../report/finding-lines.ts";
-import { complain, EXIT } from "./exit.ts";
+import { complain, EXIT, usage } from "./exit.ts";
 import { stderr, stdout } from "./stdio.ts";
 
 /** After these, running the program and linking it again can still work. */
@@ -62,6 +62,14 @@ export function runStockForm(command: string, args: readonly string[]): number {
     "usage",
     "this form takes exactly one file and no options; for more, see `incore embed --help`",
   );
+}
+
+/** The `main` of a command that has these forms and no other. */
+export function stockProgram(command: string): (args: readonly string[]) => number {
+  const text = `usage: ${command} FILE             seal in place, silently
+       ${command} -dso|-exe FILE   print the fingerprint, and write nothing
+`;
+  return (args) => (isStockForm(args) ? runStockForm(command, args) : usage(text, args));
 }
 
 function seal(path: string): number {

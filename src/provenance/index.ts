@@ -34,13 +34,13 @@ interface Attempt {
 }
 
 const RANK = { provedByCanister: 0, ownCanister: 1, provedByBinary: 2, other: 3, notCompared: 4 } as const;
-const FORMATS = { elf: "ELF", macho: "Mach-O", pe: "PE" } as const;
+const FORMATS: Partial<Record<Image["format"], string>> = { elf: "ELF", macho: "Mach-O", pe: "PE" };
 
 export function targetOf({ format, arch, slice, littleEndian }: Image): string {
   // Apple's linker joins the code of neighbouring 32-bit CPUs.
   const cpu = arch === "arm" ? arch : (slice ?? arch);
   const order = arch.startsWith("x86") || littleEndian ? "" : "big-endian ";
-  return `${FORMATS[format]} on ${order}${cpu}`;
+  return `${FORMATS[format] ?? format} on ${order}${cpu}`;
 }
 
 /** Reads the objects at once, so a damaged one throws here. */

@@ -32,7 +32,7 @@ const MOST_ENTRIES = 4;
 /** A function's callers are looked for this near first, and only then in all of the code. */
 const CALLER_REACH = 0x4000n;
 
-const SYSTEMS = { elf: undefined, macho: "apple", pe: "windows" } as const;
+const SYSTEMS: Partial<Record<Image["format"], Program["system"]>> = { macho: "apple", pe: "windows" };
 
 function nearestBefore(site: bigint, entries: Iterable<bigint>): bigint[] {
   const near = new Set<bigint>();

@@ -86,7 +86,7 @@ test("nothing opaque ships: every file is plain text, and the code is readable a
 
 test("it installs from the tarball, with every command, and with types that need nothing else", () => {
   const folder = installed("from-tarball", join(work, packed.filename));
-  for (const name of ["incore", "msincore", "incore_macho", "fips_standalone_sha1"])
+  for (const name of ["incore", "msincore", "incore6x", "incore_macho", "fips_standalone_sha1"])
     expect(run(folder, `node_modules/.bin/${name}`, "--help")).toContain(name);
   expect(readFileSync(run(folder, "node_modules/.bin/incore", "cmake-path").trim(), "utf8")).toContain(
     "fips_incore_seal",

@@ -23,7 +23,7 @@ export function ciscoModule(image: Image): Module {
   const sectionNamed = (wanted: string) => sections.find(({ name }) => name === wanted);
   const ranges = HASHED_SECTIONS.flatMap((name) => {
     const section = sectionNamed(name);
-    return section ? fileRange(name, section.pointerToRawData, section.sizeOfRawData, "section", name) : [];
+    return section ? fileRange(name, section.pointerToRawData, section.sizeOfRawData, "file", `section ${name}`) : [];
   });
   const slot = sectionNamed(SLOT_SECTION);
   if (ranges.length < HASHED_SECTIONS.length || !slot || slot.sizeOfRawData < DIGEST_SIZE) {

@@ -1,0 +1,3 @@
+import { stockProgram } from "../stock.ts";
+
+export const main = stockProgram("incore6x");
