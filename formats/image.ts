@@ -113,6 +113,8 @@ export interface Linkage {
   /** Whether it may import or export this name. */
   mentions(name: string): boolean;
   exports(names: readonly string[]): Map<string, Export>;
+  /** The imported functions whose address, for the whole process, is that of a jump in this program's PLT. */
+  standsInFor(names: readonly string[]): string[];
 }
 
 export type Signing = "none" | "ad-hoc" | "certificate";
@@ -129,6 +131,12 @@ export interface Image extends Memory {
   readonly base: bigint;
   /** Whether the loader puts it always at `base`, there if it can, or anywhere. */
   readonly placement: "fixed" | "preferred" | "anywhere";
+  /** It is written to flash and runs there, with no loader and no pages. */
+  readonly isFirmware?: boolean;
+  /** `source` holds what the file's text stands for, so its offsets are not the file's, and it cannot be edited. */
+  readonly isDecoded?: boolean;
+  /** Only where the file does not record its address, and `base` is a guess: the same image at another one. */
+  at?(base: bigint): Image;
   readonly sections: readonly Section[];
   /** In order of trust. */
   readonly symbolTables: readonly SymbolTable[];

@@ -2,6 +2,8 @@
 
 import { archiveMembers, isArchive, type Member } from "./ar.ts";
 import { isElf, readElfImage } from "./elf/index.ts";
+import { readFlashImage } from "./flash/index.ts";
+import { FLASH_HEAD_SIZE, mayBeFlashImage } from "./flash-signs.ts";
 import type { Image } from "./image.ts";
 import { isMachO, isUniversal, readMachOImage, universalSlices } from "./macho/index.ts";
 import type { Slice } from "./macho/universal.ts";
@@ -34,7 +36,8 @@ export function readContents(source: ByteSource): Contents {
     return headerOffset === undefined ? { kind: "unknown" } : one(readPeImage(source, headerOffset));
   }
   if (isCoffObject(head, source.size)) return one(readPeImage(source, 0));
-  return { kind: "unknown" };
+  const firmware = mayBeFlashImage(source.peek(0, FLASH_HEAD_SIZE), source.size) && readFlashImage(source);
+  return firmware ? one(firmware) : { kind: "unknown" };
 }
 
 /** A universal file holds either images or static libraries. */
@@ -54,6 +57,7 @@ export function mayHaveContents(head: Buffer, size: number): boolean {
     isUniversal(head) ||
     tiCoffEncoding(head) !== undefined ||
     startsLikePe(head) ||
-    isCoffObject(head, size)
+    isCoffObject(head, size) ||
+    mayBeFlashImage(head, size)
   );
 }

@@ -1,2 +1,2 @@
 /** The sample modules, each by its folder. README.md says what a folder holds. */
-export const MODULES = ["openssl", "boringssl", "file-modules"];
+export const MODULES = ["openssl", "boringssl", "wolfcrypt", "file-modules"];

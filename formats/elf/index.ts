@@ -12,7 +12,7 @@ import { type Elf, ET, hasFlag, PT, readElf, SHF, SHT, tablesOf } from "./header
 import { linkage } from "./linkage.ts";
 import { archOf, EM } from "./machines.ts";
 import { relocationDecoders } from "./relocations.ts";
-import { lowestPage, readMemoryMap, readSections } from "./segments.ts";
+import { isFirmware, lowestPage, readMemoryMap, readSections } from "./segments.ts";
 import { readSymbolTables } from "./symbols.ts";
 
 export { isElf } from "./header.ts";
@@ -35,6 +35,7 @@ export function readElfImage(source: ByteSource): Image {
     kind: debug ? "debug" : kindOf(elf, dynamic),
     base,
     placement: elf.header.type === ET.EXEC ? "fixed" : "anywhere",
+    isFirmware: isFirmware(elf),
     sections: readSections(elf),
     symbolTables: readSymbolTables(elf, dynamic),
     relocations: new RelocationIndex(base, () => relocationDecoders({ elf, memory, dynamic, base })),

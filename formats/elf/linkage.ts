@@ -31,6 +31,10 @@ export function linkage(elf: Elf, dynamic: Dynamic): Linkage | undefined {
       return first !== undefined;
     },
     exports: (names) => exportsNamed(elf, dynamic, names, isSymbolic),
+    standsInFor: (names) =>
+      [...dynamicSymbolsNamed(elf, dynamic, names)]
+        .filter(({ sym }) => sym.shndx === SHN.UNDEF && sym.value !== 0n)
+        .map(({ name }) => name),
   };
 }
 

@@ -1,4 +1,5 @@
 // The loader reads program headers alone. Sections only lend their names, except in an object file.
+import { isVectorTable, VECTOR_TABLE_SIZE } from "../flash-signs.ts";
 import { attempt, FormatError, hex } from "../format-error.ts";
 import { checkCount } from "../header-counts.ts";
 import type { Memory, Section, Segment } from "../image.ts";
@@ -47,8 +48,35 @@ export function readMemoryMap(elf: Elf): Memory {
   for (const { name, offset, fileSize } of segments) {
     if (fileSize > 0) source.check(offset, fileSize, `segment ${name}`);
   }
+  if (isFirmware(elf)) return { source, littleEndian, pointerSize, segments: segments.map(inFlash(elf)), slack: [] };
   const slack = linked ? segments.flatMap((segment) => pagesAround(segment, source.size, smallestPage(elf))) : [];
   return { source, littleEndian, pointerSize, segments, slack };
+}
+
+/** A program for no operating system: its data is copied from beside its code, or it starts with a vector table. */
+export function isFirmware(elf: Elf): boolean {
+  const { header, programHeaders, sectionHeaders, source } = elf;
+  if (header.type !== ET.EXEC || programHeaders.some(({ type }) => type === PT.INTERP || type === PT.DYNAMIC))
+    return false;
+  const loads = programHeaders.filter(({ type, filesz }) => type === PT.LOAD && filesz > 0);
+  const inPlace = loads.filter(runsInPlace);
+  if (inPlace.length < loads.length) return inPlace.some(({ flags }) => flags & PF.X);
+  if (header.machine !== EM.ARM) return false;
+  const first = sectionHeaders.find((section) => hasFlag(section, SHF.ALLOC)) ?? loads[0];
+  return first !== undefined && isVectorTable(source.peek(first.offset, VECTOR_TABLE_SIZE), source.size);
+}
+
+function runsInPlace({ vaddr, paddr }: Elf["programHeaders"][number]): boolean {
+  return Number(vaddr) === paddr;
+}
+
+/** Linkers flag flash as writable for the sake of .init_array, but nothing can write there. */
+function inFlash({ programHeaders }: Elf): (segment: Segment) => Segment {
+  const inPlace = programHeaders.filter((header) => header.type === PT.LOAD && runsInPlace(header));
+  return (segment) => {
+    const isInPlace = inPlace.some(({ vaddr }) => vaddr === segment.address);
+    return isInPlace && segment.executable ? { ...segment, writable: false } : segment;
+  };
 }
 
 function loadSegments(elf: Elf): Segment[] {

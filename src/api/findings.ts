@@ -51,6 +51,13 @@ export const FINDINGS = {
       "build the module as its own build system does, without -ffunction-sections, -fdata-sections or LTO; " +
       "for gcc's cold sections add -fno-reorder-functions, if the module's Security Policy allows that",
   },
+  "range-too-large": {
+    severity: "error",
+    effect: FAILS,
+    remedy:
+      "link nothing but the module between its first and last objects; " +
+      `if it is that large itself, raise MAX_FIPS_CODE_SZ or MAX_FIPS_DATA_SZ (${POLICY})`,
+  },
   "unknown-instruction": {
     severity: "error",
     effect: UNKNOWN,
@@ -190,6 +197,18 @@ export const FINDINGS = {
     severity: "error",
     effect: "this tool verifies it, and does not seal it",
     remedy: "seal it with its own tool, or use `incore embed --if-present` to pass over such files",
+  },
+  "wrong-slot-size": {
+    severity: "error",
+    effect: FAILS,
+    remedy:
+      "build with WOLFCRYPT_FIPS_CORE_HASH_VALUE set to as many zeros as the digest has hex digits " +
+      "(64 for SHA-256, 96 for SHA-384, 128 for SHA-512), and seal that",
+  },
+  "hex-file": {
+    severity: "error",
+    effect: "it can be verified, but not sealed",
+    remedy: "seal the ELF file that it was made from, and convert that again",
   },
   "slot-in-range": {
     severity: "error",

@@ -6,6 +6,7 @@ import { add, known } from "./value.ts";
 /** By position, each as wide as a pointer. Undefined where only a run would show it. */
 export type Arguments = readonly (bigint | undefined)[];
 
+const INT_SIZE = 4;
 const NONE: Convention = { registers: [] };
 
 function conventionOf({ instructionSet, program }: Machine): Convention {
@@ -25,7 +26,10 @@ function stackArguments(machine: Machine, count: number): Arguments {
   const reader = machine.clone();
   const first = add(reader.get(instructionSet.stackPointer), stackOffset, pointerBits);
   const place = (index: number) => add(first, index * program.pointerSize, pointerBits);
-  return Array.from({ length: count }, (_, index) => known(reader.load(place(index), program.pointerSize)));
+  const load = (index: number, size: number) => known(reader.load(place(index), size));
+  // An int fills only half of a wider place.
+  const half = (index: number) => (program.littleEndian ? load(index, INT_SIZE) : undefined);
+  return Array.from({ length: count }, (_, index) => load(index, program.pointerSize) ?? half(index));
 }
 
 export function firstArguments(machine: Machine, count: number): Arguments {

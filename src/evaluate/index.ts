@@ -8,6 +8,7 @@ import { CALLER } from "./machine.ts";
 import { mips } from "./mips/index.ts";
 import { powerpc } from "./powerpc/index.ts";
 import type { Program } from "./program.ts";
+import { type Goal, reach } from "./reach.ts";
 import { type DecidedCall, rehearse } from "./rehearse.ts";
 import { riscv } from "./riscv/index.ts";
 import { s390x } from "./s390x/index.ts";
@@ -79,10 +80,16 @@ export function jumpsAway(program: Program, entry: bigint, goal: bigint): boolea
 }
 
 /** Walks both sides of every branch of the function at `entry`. Any address will do: garbage gives garbage. */
-export function trace(program: Program, entry: bigint, stepLimit = TRACE_STEP_LIMIT): Trace {
+export function trace(program: Program, entry: bigint, stepLimit = TRACE_STEP_LIMIT, argumentCount?: number): Trace {
   const instructionSet = instructionSetOf(program);
   if (!instructionSet) return { addresses: new Set(), reads: [], writes: [], calls: [], jumps: new Set() };
-  return walk(enter(program, instructionSet, entry), stepLimit);
+  return walk(enter(program, instructionSet, entry), stepLimit, argumentCount);
+}
+
+/** Whether any run of the function at `entry` can get to the goal. Undefined if that cannot be told. */
+export function reaches(program: Program, entry: bigint, goal: Goal): boolean | undefined {
+  const instructionSet = instructionSetOf(program);
+  return instructionSet && reach(enter(program, instructionSet, entry), goal);
 }
 
 /** The calls that the function at `entry` is bound to make, because known values decide its branches. */

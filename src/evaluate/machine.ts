@@ -4,7 +4,7 @@ import { unsignedAt } from "./bits.ts";
 import { ALWAYS, assuming, type Flags, flagsOf, holds } from "./flags.ts";
 import type { Program } from "./program.ts";
 import type { CallVisitor } from "./scan.ts";
-import { type Cell, recall, remember } from "./stores.ts";
+import { type Cell, forget, recall, remember } from "./stores.ts";
 import { isKnown, truncate, unknown, type Value } from "./value.ts";
 
 /** Thrown to end a path. It is no Error, because a stack trace would cost more than the evaluation. */
@@ -190,6 +190,16 @@ export class Machine {
   private keep(address: Value, size: number, value: Value): void {
     if (++this.cells > MAX_CELLS) throw new Stuck(`the function makes more than ${MAX_CELLS} stores`);
     this.memory = remember(this.memory, address, size, value);
+  }
+
+  /** If so, a path ended for want of room, and a run would have gone on. */
+  get isFull(): boolean {
+    return this.cells > MAX_CELLS;
+  }
+
+  /** Makes the stored numbers unknown, but for those that `lasts` picks. */
+  forgetStores(lasts: (value: bigint) => boolean): void {
+    this.memory = forget(this.memory, lasts);
   }
 
   private isWritable(address: Value): boolean {

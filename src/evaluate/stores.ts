@@ -17,6 +17,16 @@ export function remember(older: Cell | undefined, address: Value, size: number, 
   return { base: baseOf(address), start, end: start + BigInt(size), value: truncate(value, size * 8), older };
 }
 
+export function forget(newest: Cell | undefined, lasts: (value: bigint) => boolean): Cell | undefined {
+  const cells: Cell[] = [];
+  for (let cell = newest; cell; cell = cell.older) cells.push(cell);
+  return cells.reduceRight<Cell | undefined>((older, cell) => {
+    const isLost = isKnown(cell.value) && !lasts(cell.value);
+    const bits = Math.min(8 * Number(cell.end - cell.start), 64);
+    return { ...cell, value: isLost ? unknown(bits) : cell.value, older };
+  }, undefined);
+}
+
 /** Undefined where neither a store nor the program gives any of it: the caller names it, and remembers the name. */
 export function recall(program: Program, newest: Cell | undefined, address: Value, size: number): Value | undefined {
   const base = baseOf(address);

@@ -1,5 +1,5 @@
 // A tolerant walk of one function, to learn which addresses it handles. It gives leads, never proof.
-import { type Arguments, registerArguments } from "./arguments.ts";
+import { type Arguments, firstArguments, registerArguments } from "./arguments.ts";
 import { type Machine, type Observer, SPENT_LINK, type Transfer } from "./machine.ts";
 import { pointerIn, reasonOf, runUntil } from "./strict.ts";
 import { isKnown, known, unknown } from "./value.ts";
@@ -14,7 +14,7 @@ export interface Call {
   readonly target: bigint | undefined;
   /** The result register, if the callee could be evaluated strictly and left it known. */
   readonly returned: bigint | undefined;
-  /** The first four arguments, where the CPU's convention is known and has them in registers. */
+  /** The first four arguments, as far as they are in registers, or as many as were asked for, from the stack too. */
   readonly args: Arguments;
 }
 
@@ -51,10 +51,12 @@ class Walk implements Observer {
   private readonly start: Machine;
   /** Where the function has read a word. Such a place is no instruction, though it may follow a call. */
   readonly literals: Set<bigint>;
+  private readonly argumentCount: number | undefined;
   private stepsLeft: number;
   private calleeStepsLeft: number;
 
-  constructor(start: Machine, stepLimit: number, literals = new Set<bigint>()) {
+  constructor(start: Machine, stepLimit: number, argumentCount?: number, literals = new Set<bigint>()) {
+    this.argumentCount = argumentCount;
     this.start = start;
     this.literals = literals;
     this.stepsLeft = stepLimit;
@@ -111,7 +113,7 @@ class Walk implements Observer {
 
   private followCall(path: Machine, target: bigint | undefined, call: Required<Transfer>["call"]): Machine | undefined {
     const { result } = path.instructionSet;
-    const args = registerArguments(path, ARGUMENT_COUNT);
+    const args = this.argumentsAt(path);
     const after = target === undefined ? undefined : this.tryCallee(path, target, call.returnAddress);
     if (this.calls.get(call.site)?.target === undefined) {
       this.calls.set(call.site, { site: call.site, target, returned: after && pointerIn(after, result), args });
@@ -120,6 +122,11 @@ class Walk implements Observer {
     skipCall(path, call.returnAddress);
     this.afterCalls.push(path);
     return undefined;
+  }
+
+  private argumentsAt(path: Machine): Arguments {
+    if (this.argumentCount === undefined) return registerArguments(path, ARGUMENT_COUNT);
+    return firstArguments(Object.assign(path.clone(), { observer: undefined }), this.argumentCount);
   }
 
   private tryCallee(path: Machine, target: bigint, returnAddress: bigint): Machine | undefined {
@@ -149,11 +156,11 @@ export function skipCall(path: Machine, returnAddress: bigint): void {
   instructionSet.skipCall?.(path);
 }
 
-export function walk(start: Machine, stepLimit: number): Trace {
-  let state = new Walk(start.clone(), stepLimit);
+export function walk(start: Machine, stepLimit: number, argumentCount?: number): Trace {
+  let state = new Walk(start.clone(), stepLimit, argumentCount);
   state.run();
   if (state.ranIntoLiteral()) {
-    state = new Walk(start, stepLimit, state.literals);
+    state = new Walk(start, stepLimit, argumentCount, state.literals);
     state.run();
   }
   const { addresses, reads, writes, calls, jumps } = state;

@@ -14,7 +14,7 @@ function areaOf({ file, image }: Located, address: bigint, size: number): Area {
   const offset = offsetOf(image, address);
   return {
     address: hex(address),
-    fileOffset: offset === undefined ? null : offsetIn(file, image, offset),
+    fileOffset: offset === undefined || image.isDecoded ? null : offsetIn(file, image, offset),
     size,
   };
 }

@@ -8,7 +8,7 @@ import type { SchemeName } from "../api/result.ts";
 import { digestOf, fromFile, loadedAt } from "../schemes/digest.ts";
 import { SCHEMES } from "../schemes/index.ts";
 import { type Module, undetermined } from "../schemes/module.ts";
-import { sightingsIn } from "../schemes/sightings.ts";
+import { type Sightings, sightingsIn } from "../schemes/sightings.ts";
 import type { Located } from "../walk/located.ts";
 import type { Neighbour } from "../walk/neighbours.ts";
 import { measureCoverage } from "./checks/coverage.ts";
@@ -25,20 +25,12 @@ const allSigns = lazy(() => new NeedleSet([...new Set(SCHEMES.flatMap(({ signs }
 export function examine(located: Located, context: Context, neighbours: readonly Neighbour[] = []): Examination[] {
   const { path, file } = located;
   const { hash, key, config } = context;
-  const image = context.withMap(located.image);
+  const { image: placed, sightings } = place(located.image, context);
+  const image = context.withMap(placed);
   const bias = context.base === undefined ? undefined : context.base - image.base;
   // A base that the image cannot have is left to the checks.
   const possibleBias = image.placement === "fixed" ? 0n : (bias ?? 0n);
-  const options = {
-    sightings: sightingsIn(image, allSigns),
-    bias: possibleBias,
-    hash,
-    key,
-    file,
-    path,
-    neighbours,
-    config,
-  };
+  const options = { sightings, bias: possibleBias, hash, key, file, path, neighbours, config };
 
   const found: Examination[] = [];
   const superseded = new Set<SchemeName | undefined>();
@@ -58,6 +50,14 @@ export function examine(located: Located, context: Context, neighbours: readonly
   return found.filter(({ scheme }) => !superseded.has(scheme));
 }
 
+/** An image that does not record its address goes where the user says, or else where a module in it shows. */
+function place(image: Image, { base: stated }: Context): { image: Image; sightings: Sightings } {
+  const sightings = sightingsIn(image, allSigns);
+  if (!image.at) return { image, sightings };
+  const base = stated ?? SCHEMES.flatMap((scheme) => scheme.baseOf?.(image, sightings) ?? [])[0] ?? image.base;
+  return { image: image.at(base), sightings: (sign) => sightings(sign).map((address) => address + base - image.base) };
+}
+
 function examineModule(image: Image, module: Module, bias: bigint | undefined): Examination {
   const { recipe } = module;
   if (!recipe) {
@@ -65,7 +65,11 @@ function examineModule(image: Image, module: Module, bias: bigint | undefined): 
     return { image, module, status: isUnsealed ? "unsealed" : "undetermined", findings: module.findings };
   }
   const subject = { image, module, recipe, bias };
-  const findings = [...CHECKS.flatMap((check) => check(subject)), ...module.findings];
+  const shared = CHECKS.flatMap((check) => check(subject)).map((found) => ({
+    ...found,
+    ...module.advice?.[found.code],
+  }));
+  const findings = [...shared, ...module.findings];
   if (findings.some(({ code }) => VOIDS_DIGEST.has(code))) return { image, module, status: "undetermined", findings };
 
   const memory = bias === undefined ? fromFile(image) : loadedAt(image, bias);

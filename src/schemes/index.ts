@@ -9,11 +9,13 @@ import { openssl } from "./openssl/index.ts";
 import { opensslProvider } from "./openssl-provider/index.ts";
 import { samsung } from "./samsung/index.ts";
 import { symcrypt } from "./symcrypt/index.ts";
+import { wolfcrypt } from "./wolfcrypt/index.ts";
 
 export const SCHEMES: readonly Scheme[] = [
   openssl,
   boringssl,
   go,
+  wolfcrypt,
   opensslProvider,
   libgcrypt,
   symcrypt,

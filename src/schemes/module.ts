@@ -111,6 +111,8 @@ export interface Module {
   /** Why it is not for this tool to seal, whatever state it is in. */
   readonly verifyOnly?: Finding | undefined;
   readonly findings: readonly Finding[];
+  /** What to say in place of a shared finding's own effect or remedy, where that does not fit this module. */
+  readonly advice?: Readonly<Record<string, Partial<Pick<Finding, "effect" | "remedy">>>>;
   /** Where some of the module's symbols are, even if their names were stripped. */
   readonly landmarks?: ReadonlyMap<string, bigint>;
   /** A finding, if the module visibly does not check itself by `recipe`. No verdict then holds. */
@@ -161,6 +163,8 @@ export interface Scheme {
   /** Another scheme that takes this module for its own. */
   readonly supersedes?: SchemeName;
   find(image: Image, options: FindOptions): Module | undefined;
+  /** The address of an image that does not record its own, if the module in it shows that. */
+  baseOf?(image: Image, sightings: Sightings): bigint | undefined;
 }
 
 export function rangeSpan(range: Range): Span {

@@ -1,6 +1,6 @@
 // MIPS, 32 and 64 bit.
 import { field, signedField } from "../bits.ts";
-import type { InstructionSet, Machine } from "../machine.ts";
+import type { Convention, InstructionSet, Machine } from "../machine.ts";
 import type { Program } from "../program.ts";
 import { type CallVisitor, scanWords, viewOf } from "../scan.ts";
 import { Table } from "../table.ts";
@@ -31,11 +31,15 @@ const JALR_T9 = [0xffff_ffff, 0x0320_f809] as const;
 /** Bytes from the load of an address to the call: a prologue may be scheduled between them. */
 const LOAD_REACH = 64;
 
+const O32: Convention = { registers: [4, 5, 6, 7], stackOffset: 16 };
+const N64: Convention = { registers: [4, 5, 6, 7, 8, 9, 10, 11] };
+
 export const mips: InstructionSet = {
   stackPointer: SP,
   result: V0,
   link: RA,
   zero: ZERO,
+  convention: ({ pointerSize }) => (pointerSize === 8 ? N64 : O32),
   enter(m) {
     m.set(T9, extend(m.pc, m.pointerBits));
     if (m.program.globalPointer !== undefined) m.set(GP, extend(m.program.globalPointer, m.pointerBits));

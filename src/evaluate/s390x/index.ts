@@ -32,7 +32,14 @@ const RELATIVE_IMMEDIATE = 0xa7;
 /** By the first hex digit: SI and SS have no R1, and RRE has it in its last byte. */
 const [SI_GROUP, RRE_GROUP, SS_GROUP] = [0x9, 0xb, 0xd];
 
-export const s390x: InstructionSet = { stackPointer: SP, result: R2, link: LINK, execute, findCalls };
+export const s390x: InstructionSet = {
+  stackPointer: SP,
+  result: R2,
+  link: LINK,
+  convention: () => ({ registers: [2, 3, 4, 5, 6], stackOffset: 160 }),
+  execute,
+  findCalls,
+};
 
 function halfwordsOf(lengthCode: number): number {
   if (lengthCode === 0b00) return 1;

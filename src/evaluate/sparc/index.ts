@@ -20,6 +20,7 @@ export const sparc: InstructionSet = {
   result: O0,
   link: O7,
   zero: G0,
+  convention: () => ({ registers: [8, 9, 10, 11, 12, 13] }),
   // The link register holds the address of the call, not the one to return to.
   enter: (m) => m.set(O7, add(m.get(O7), -CALL_SIZE, m.pointerBits)),
   execute,

@@ -1,5 +1,5 @@
 // Every check of a module whose bounds are known, in the order in which their findings are reported.
-import { checkEncryption, checkPadding, checkPermissions, checkRanges } from "./ranges.ts";
+import { checkEncryption, checkFlashGaps, checkPadding, checkPermissions, checkRanges } from "./ranges.ts";
 import { checkBase, checkRelocations } from "./relocated-bytes.ts";
 import { checkSlot } from "./slot-placement.ts";
 import type { Check } from "./subject.ts";
@@ -7,6 +7,7 @@ import type { Check } from "./subject.ts";
 export const CHECKS: readonly Check[] = [
   checkRanges,
   checkPadding,
+  checkFlashGaps,
   checkPermissions,
   checkEncryption,
   checkRelocations,

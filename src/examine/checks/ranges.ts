@@ -1,4 +1,5 @@
 // Whether the module can read its ranges, and will find there what the file holds.
+import { locate } from "../../../formats/areas.ts";
 import { hex } from "../../../formats/format-error.ts";
 import { overlaps, piecesOf, readMemory } from "../../../formats/memory.ts";
 import { finding } from "../../api/findings.ts";
@@ -58,6 +59,25 @@ export function checkPadding({ image, module }: Subject): Finding[] {
     if (!filled) return [];
     const bytes = `${filled.size} bytes at ${hex(filled.address)}`;
     return finding("padding-in-range", `the hashed ${range.name} takes in ${bytes} that belong to no segment there`);
+  });
+}
+
+/** The linker's padding between two sections is zero in the ELF file, and in flash whatever the programmer leaves. */
+export function checkFlashGaps({ image, module }: Subject): Finding[] {
+  if (!image.isFirmware || image.sections.length === 0) return [];
+  return module.ranges.flatMap((range) => {
+    const { start, end } = rangeSpan(range);
+    let address = start;
+    while (address < end) {
+      const { area, until = end } = locate(image.sections, address);
+      if (!area) break;
+      address = until;
+    }
+    if (address >= end || !piecesOf(image, { start, end })) return [];
+    return finding("padding-in-range", `the hashed ${range.name} takes in a gap between sections, at ${hex(address)}`, {
+      effect: "the self-test fails if the gap is left erased, as it is by a HEX file or a debugger",
+      remedy: "keep each range within one output section, or write a raw image to flash",
+    });
   });
 }
 

@@ -99,6 +99,9 @@ function planImage(located: Located, context: Context, options: PlanOptions): St
     if (elsewhere) return { located, examination, edits: [], ...elsewhere };
     const edits = slotEdits[index]?.filter(differs);
     if (!edits) return { located, examination, edits, findings: [] };
+    if (image.isDecoded && edits.length > 0) {
+      return { located, examination, edits: undefined, findings: [finding("hex-file", "it is an Intel HEX file")] };
+    }
     const findings = edits.length > 0 ? findingsOfWriting(located, examination, options) : [];
     // The upkeep covers all the image's slots, so it follows the last of them.
     const isLast = index === examinations.length - 1;

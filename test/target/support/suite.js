@@ -8,7 +8,7 @@ import { closeWorkFolder, openWorkFolder } from "../../../samples/toolchain/work
 import { call, launcher } from "../../support/commands.js";
 
 /** Returns `(recipe, testContext) => built`. A build is deleted if its test passes, and named and kept if not. */
-export function useBuilder() {
+export function useBuilder(buildSample = build) {
   let root;
   let keep = false;
   beforeAll(async () => {
@@ -19,7 +19,7 @@ export function useBuilder() {
   });
 
   return async (recipe, { onTestFinished }) => {
-    const built = await build(recipe, root);
+    const built = await buildSample(recipe, root);
     onTestFinished(async ({ task }) => {
       if (task.result.state !== "fail") return rm(built.dir, { recursive: true });
       keep = true;
@@ -43,9 +43,14 @@ function inProcess(args) {
 }
 
 /** Runs a command with --json. Its `problems` are the errors and warnings, as "severity code". */
-export async function report(...args) {
+export function report(...args) {
   // Sealing starts the built command, so that the bundle too is proved on every build.
-  const start = args[0] === "embed" ? incore : inProcess;
+  return reportBy(args[0] === "embed" ? incore : inProcess, args);
+}
+
+export const reportInProcess = (...args) => reportBy(inProcess, args);
+
+async function reportBy(start, args) {
   const { status, stdout, stderr } = await start([...args, "--json"]);
   expect(stdout, `incore ${args.join(" ")} ended with ${status}: ${stderr}`).toMatch(/^\{/);
   const { results } = JSON.parse(stdout);

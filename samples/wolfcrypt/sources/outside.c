@@ -1,0 +1,2 @@
+#define OUTSIDE
+#include "probes.c"

@@ -1,0 +1,24 @@
+// The module's names and values.
+
+export const NAMES = {
+  textStart: "wolfCrypt_FIPS_first",
+  textEnd: "wolfCrypt_FIPS_last",
+  dataStart: "wolfCrypt_FIPS_ro_start",
+  dataEnd: "wolfCrypt_FIPS_ro_end",
+  status: "wolfCrypt_GetStatus_fips",
+} as const;
+
+export const TEXT_NAMES = [NAMES.textStart, NAMES.textEnd];
+
+/** Two words each, in the target's byte order. */
+export const MARKERS = {
+  little: { start: Buffer.from("4d3c2b1a01000000", "hex"), end: Buffer.from("4d3c2b1affffffff", "hex") },
+  big: { start: Buffer.from("1a2b3c4d00000001", "hex"), end: Buffer.from("1a2b3c4dffffffff", "hex") },
+} as const;
+
+/** As the file holds it: in hex digits. */
+export const USUAL_KEY = Buffer.from("EAD92D38850B03D7160EA4F5C90EDD49C0B6933FAA4833213ED6F0F1596E356B");
+
+export function markersOf({ littleEndian }: { readonly littleEndian: boolean }) {
+  return littleEndian ? MARKERS.little : MARKERS.big;
+}

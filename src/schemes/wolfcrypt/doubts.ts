@@ -1,0 +1,51 @@
+// Signs that the module does not compute what the recipe says, though all its parts were found.
+import { hex } from "../../../formats/format-error.ts";
+import { wordBytes } from "../../../formats/layout.ts";
+import { finding } from "../../api/findings.ts";
+import type { Finding } from "../../api/result.ts";
+import { occursIn } from "../search.ts";
+import { LOCAL_NAMES } from "./clues.ts";
+import type { Bounded, SlotAndKey } from "./slot-and-key.ts";
+
+/** A known-answer test beside the check may hash a message of up to this size. */
+const LONGEST_MESSAGE = 256n;
+/** The first round constants of SHA-256, and the first of SHA-384 and SHA-512. */
+const SHA256_ROUNDS = [0x428a2f98n, 0x71374491n];
+const SHA512_ROUND = 0x428a2f98d728ae22n;
+const DIGEST_SIZES = { sha256: 32n, sha384: 48n } as const;
+
+/** Whether the function that is given the text is given anything but the data, whole or either side of the slot. */
+export function hashesMore({ check, text, data }: Bounded, { site }: SlotAndKey): Finding | undefined {
+  if (!check) return undefined;
+  const roles = check.hashings.map(({ role }) => role);
+  const isCopy = !check.formed.has(site.place.address) && !check.read.has(site.place.address);
+  const afterSlot = site.place.address + BigInt(site.digitCount + 1);
+  const stray = check.passed.find(({ role, start, end }) => {
+    if (!roles.includes(role) || end === undefined || start === text.start) return false;
+    if (start === data.start) return end !== data.end && end !== site.place.address && !isCopy;
+    return end === data.end ? start !== afterSlot : end - start > LONGEST_MESSAGE;
+  });
+  if (!stray) return undefined;
+  const span = `${hex(stray.start)} to ${hex(stray.end ?? 0n)}`;
+  return finding("unknown-rule", `this wolfCrypt module hashes ${span}, as no known release does`);
+}
+
+export function assumedKey(): Finding {
+  const message = `${LOCAL_NAMES.key} is not in the file as a string, and the usual key does not give the embedded value`;
+  return finding("unknown-key", message, {
+    remedy: "if the module has the usual key, seal it with --force and run its self-test once; or give --map",
+  });
+}
+
+/** A build without SHA-256 uses SHA-384, but its source still comes with a value of 64 digits. */
+export function shortSlot({ image, check }: Bounded, { site }: SlotAndKey): Finding | undefined {
+  const handles = (size: bigint) => check?.numbers.has(size);
+  const isShort = BigInt(site.digitCount) === 2n * DIGEST_SIZES.sha256;
+  if (!isShort || !handles(DIGEST_SIZES.sha384) || handles(DIGEST_SIZES.sha256)) return undefined;
+  const sha256 = Buffer.concat(SHA256_ROUNDS.map((word) => wordBytes(word, 4, image)));
+  if (occursIn(image, [sha256]) || !occursIn(image, [wordBytes(SHA512_ROUND, 8, image)])) return undefined;
+  return finding(
+    "wrong-slot-size",
+    `${LOCAL_NAMES.slot} has 64 digits, but the module has no SHA-256, and uses SHA-384`,
+  );
+}
