@@ -71,7 +71,12 @@ const showControlCharacters = {
 /** Cuts the code into files at each `import()`, with what they share in files of its own. Returns the sources' paths. */
 async function bundleCommands() {
   const { output } = await build({
-    input: { cli: "src/cli/index.ts", core: "src/cli/stock.ts", standalone: "src/cli/standalone.ts" },
+    input: {
+      cli: "src/cli/index.ts",
+      core: "src/cli/stock.ts",
+      standalone: "src/cli/standalone.ts",
+      worker: "src/operations/survey/pool.ts",
+    },
     platform: "node",
     // Where there is a fetch(), zstddec loads all of it only to decode a data: URL.
     transform: { target: "node20", define: { "typeof fetch": '"undefined"' } },

@@ -38,16 +38,18 @@ export async function assemble(output, { node = process.execPath, run = runHere 
   }
 }
 
-/** main.js, and as its assets each file of dist/bin, their bytecode, and the CMake module. */
+/** main.js, and as its assets each file of dist/bin, their bytecode, thread.js and the CMake module. */
 async function makeContents(work, runNode) {
-  const main = { file: join(work, CONFIG.main), format: "cjs", comments: false };
-  await build({ cwd: inProject(""), input: "scripts/standalone/main.js", platform: "node", output: main });
+  for (const name of ["main", "thread"]) {
+    const output = { file: join(work, `${name}.cjs`), format: "cjs", comments: false };
+    await build({ cwd: inProject(""), input: `scripts/standalone/${name}.js`, platform: "node", output });
+  }
   await cp(inProject("dist/bin"), work, { recursive: true });
   await copyFile(inProject(`cmake/${CMAKE_MODULE}`), join(work, CMAKE_MODULE));
   await runNode(inProject("scripts/standalone/compile.js"));
 
   const files = await readdir(inProject("dist/bin"));
-  const names = [...files, ...files.map((name) => `${name}.compiled`), CMAKE_MODULE];
+  const names = [...files, ...files.map((name) => `${name}.compiled`), "thread.cjs", CMAKE_MODULE];
   const assets = Object.fromEntries(names.map((name) => [name, name]));
   await writeFile(join(work, "config.json"), JSON.stringify({ ...CONFIG, assets }));
   await runNode("--experimental-sea-config", "config.json");

@@ -23,6 +23,8 @@ Exit codes:
   2   bad usage, or an unreadable or malformed file
   42  stock forms only: unknown format, or bounds that cannot be determined`;
 
+const MOST_JOBS = 256;
+
 function parseAddress(text: string): bigint {
   // Debuggers group digits with _ or `.
   const ungrouped = text.trim().replace(/[_`]/g, "");
@@ -34,6 +36,12 @@ function parseAddress(text: string): bigint {
 function parsePid(text: string): number {
   if (!/^[1-9]\d{0,9}$/.test(text.trim())) throw new InvalidArgumentError("Give the number of a process.");
   return Number(text);
+}
+
+function parseJobs(text: string): number {
+  const jobs = /^\d+$/.test(text.trim()) ? Number(text) : 0;
+  if (jobs < 1 || jobs > MOST_JOBS) throw new InvalidArgumentError(`Give a number from 1 to ${MOST_JOBS}.`);
+  return jobs;
 }
 
 function choice(flags: string, description: string, choices: readonly string[]): Option {
@@ -103,6 +111,7 @@ function addVerify(program: Command, finish: Finish): void {
     .description("give a verdict for each module in files, folders and containers")
     .option("--html <file>", "also write a self-contained report page")
     .option("--sarif <file>", "also write SARIF 2.1.0, for code scanning")
+    .option("-j, --jobs <number>", "examine this many files at once (default: one for each core)", parseJobs)
     .addOption(quiet.conflicts("json"))
     .addOption(jsonl.conflicts("json"))
     .addOption(jsonlAll.conflicts("json"))

@@ -4,12 +4,13 @@ import type { Input } from "../api/options.ts";
 import type { Report } from "../api/result.ts";
 import { unknownFormat } from "../io/causes.ts";
 import type { LinkedFile } from "./binding/linked-file.ts";
-import { type Entry, entriesOf, type SurveyOptions, type Work, workFor } from "./survey/entries.ts";
+import { type Entry, type SurveyOptions, workFor } from "./survey/entries.ts";
+import { entriesOfAll, type Sharing } from "./survey/sharing.ts";
 import { tasksOf } from "./survey/tasks.ts";
 import { type Listener, Tally } from "./tally.ts";
 import { unopenedError } from "./unopened.ts";
 
-export interface Verification extends SurveyOptions, Listener {}
+export interface Verification extends SurveyOptions, Sharing, Listener {}
 
 export function asList(inputs: Input | readonly Input[]): readonly Input[] {
   return typeof inputs === "string" || inputs instanceof Uint8Array ? [inputs] : inputs;
@@ -17,11 +18,13 @@ export function asList(inputs: Input | readonly Input[]): readonly Input[] {
 
 export async function verifyInputs(inputs: readonly Input[], options: Verification): Promise<Report> {
   const isAlone = inputs.length === 1;
-  const work = await workFor({ ...options, isAlone });
+  // Only data can go to another thread.
+  const { scheme, map, canister, hash, key, base, config, trust, withLayout } = options;
+  const work = await workFor({ scheme, map, canister, hash, key, base, config, trust, withLayout, isAlone });
   const tally = new Tally(options);
   const foreign: Entry[] = [];
   const linked: LinkedFile[] = [];
-  for await (const entry of entriesIn(inputs, work)) {
+  for await (const entry of entriesOfAll(tasksOf(inputs), work, options)) {
     if (options.map !== undefined && entry.kind !== "slices" && !(entry.isNamed && isAlone)) {
       throw new IncoreError("usage", "a linker map describes one binary; name that binary alone");
     }
@@ -40,10 +43,6 @@ export async function verifyInputs(inputs: readonly Input[], options: Verificati
     else addEntry(tally, entry);
   }
   return tally.report(options.strict);
-}
-
-async function* entriesIn(inputs: readonly Input[], work: Work): AsyncGenerator<Entry> {
-  for (const task of tasksOf(inputs)) yield* entriesOf(task, work);
 }
 
 function foreignError(entry: Entry): IncoreError {

@@ -3,6 +3,7 @@ import type { VerifyOptions } from "../../api/options.ts";
 import type { Report } from "../../api/result.ts";
 import { type Verification, verifyInputs } from "../../operations/verify.ts";
 import { EXIT, explain } from "../exit.ts";
+import { workerScript } from "../worker-script.ts";
 import { checkApart, checkReportPath, startOf, writeReport } from "./report-file.ts";
 import { type PrintOptions, printerFor } from "./verify-printer.ts";
 
@@ -11,6 +12,7 @@ interface Options extends VerifyOptions, PrintOptions {
   readonly html?: string;
   readonly sarif?: string;
   readonly pid?: number;
+  readonly jobs?: number;
 }
 
 export async function verify(paths: readonly string[], options: Options): Promise<number> {
@@ -62,6 +64,7 @@ async function verifyAndShow(paths: readonly string[], options: Options): Promis
   const verification: Verification = {
     ...options,
     ...printer.listener,
+    workerScript,
     withLayout: wantsPage,
     streaming: !json && !wantsPage && sarif === undefined,
   };

@@ -6,6 +6,7 @@ import { findSymbols } from "../../../formats/symbols.ts";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import { digestOf, fromFile } from "../digest.ts";
+import { AWS_LC_SIGNS, libraryDetails } from "../library-version.ts";
 import {
   type FindOptions,
   type Module,
@@ -44,7 +45,7 @@ const DATA = [NAMES.dataStart, NAMES.dataEnd];
 export const boringssl: Scheme = {
   name: "boringssl",
   canister: { first: NAMES.textStart, last: NAMES.textEnd, slot: NAMES.slot },
-  signs: MESSAGES,
+  signs: [...MESSAGES, ...AWS_LC_SIGNS],
   find,
 };
 
@@ -58,7 +59,10 @@ function find(image: Image, options: FindOptions): Module | undefined {
   const tests = lazy(() => findIntegrityTests(image, messages(), symbol(NAMES.test)?.address));
   if (!isNamed && (messages().length === 0 || !looksLikeModule(image, tests()))) return undefined;
 
-  const describe = () => ({ version: findVersion(image, "AWS-LC FIPS ", VERSION) });
+  const describe = () => ({
+    version: findVersion(image, "AWS-LC FIPS ", VERSION),
+    details: libraryDetails(image, options.sightings, AWS_LC_SIGNS),
+  });
   const duplicates = duplicateSymbols(symbols);
   if (duplicates.length > 0) return undetermined(duplicates, describe);
 

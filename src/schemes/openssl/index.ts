@@ -6,6 +6,7 @@ import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import { Code } from "../code.ts";
 import { digestOf, fromFile, hashSource } from "../digest.ts";
+import { libraryDetails, OPENSSL_SIGNS } from "../library-version.ts";
 import {
   type Description,
   type FindOptions,
@@ -36,14 +37,14 @@ export const openssl: Scheme = {
   name: "openssl-fips",
   canister: { first: NAMES.dataStart, last: NAMES.dataEnd, slot: NAMES.signature },
   stub: NAMES.stub,
-  signs: MARKER_SIGNS,
+  signs: [...MARKER_SIGNS, ...OPENSSL_SIGNS],
   find,
 };
 
 function find(image: Image, options: FindOptions): Module | undefined {
   const clues = gatherClues(image, options.sightings);
   if (!isPresent(clues, options.scan)) return strayStub(clues);
-  const giveUp = (findings: readonly Finding[]) => undetermined(findings, () => describe(image));
+  const giveUp = (findings: readonly Finding[]) => undetermined(findings, () => describe(clues));
   if (image.kind === "object") {
     return giveUp([finding("not-linked", "the module is present, in an object file that is not linked")]);
   }
@@ -148,12 +149,12 @@ function locatedModule(clues: Clues, text: Range, data: Range): Module {
       notes: () => (stub ? earlyConstructors(clues, stub, rangeSpan(text), rangeSpan(data)) : []),
     },
     mistakes: () => stockMistakes(clues, text, data, signature),
-    describe: () => describe(image, rangeSpan(data)),
+    describe: () => describe(clues, rangeSpan(data)),
   };
 }
 
-function describe(image: Image, data?: Span): Description {
+function describe({ image, sightings }: Clues, data?: Span): Description {
   const version = findVersion(image, "FIPS ", VERSION, data);
-  if (image.kind !== "object") return { version };
+  if (image.kind !== "object") return { version, details: libraryDetails(image, sightings, OPENSSL_SIGNS) };
   return { version, details: { fileHmac: hashSource(image.source, "sha1", HMAC_KEY).toString("hex") } };
 }

@@ -9,6 +9,7 @@ import { type Marker, NAMES, type Name, PATTERNS } from "./constants.ts";
 
 export interface Markers {
   readonly image: Image;
+  readonly sightings: Sightings;
   readonly symbols: ReadonlyMap<string, readonly ImageSymbol[]>;
   symbol(name: Name): ImageSymbol | undefined;
   /** Where a marker's bytes occur. */
@@ -38,6 +39,7 @@ export function findMarkers(image: Image, sightings: Sightings): Markers {
   const symbols = findSymbols(image, Object.values(NAMES));
   return {
     image,
+    sightings,
     symbols,
     symbol: (name) => symbols.get(NAMES[name])?.[0],
     patterns: (marker) => findPattern(image, sightings, marker),
