@@ -92,7 +92,7 @@ export function readElf(source: ByteSource): Elf {
   };
 }
 
-function readFileHeader(source: ByteSource): { encoding: Encoding; header: Elf["header"] } {
+export function readFileHeader(source: ByteSource): { encoding: Encoding; header: Elf["header"] } {
   const encoding = readIdent(source.read(0, EI.NIDENT, "the ELF identification"));
   return { encoding, header: layout(EHDR, encoding).read(source, EI.NIDENT, "the ELF header") };
 }

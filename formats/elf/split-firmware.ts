@@ -1,24 +1,27 @@
-// Qualcomm splits a signed ELF image into NAME.b00, NAME.b01 and so on, one for each segment. The first segment is
-// the headers, and NAME.mdt is those and then the segment of hashes. Both look like an ELF file that was cut short.
+// Qualcomm splits an ELF image into NAME.b00, NAME.b01 and so on, one for each segment. NAME.mdt has the headers, and
+// for a signed image the segment of hashes. The first segment of a signed image is the headers again. Both files look
+// like an ELF file that was cut short.
 import { attempt } from "../format-error.ts";
 import { bitField } from "../layout.ts";
 import type { ByteSource } from "../source.ts";
-import { isElf, type ProgramHeader, readProgramHeaders } from "./header.ts";
+import { isElf, type ProgramHeader, readFileHeader, readProgramHeaders } from "./header.ts";
 
 /** Bits 24 to 26 of a segment's flags say what it is. */
 const SEGMENT_TYPE = { HASHES: 2, HEADERS: 7 } as const;
 const LARGEST_PART = 1024 * 1024;
 
-/** Only a file that ends just where such a part does is one. Cut anywhere else, an image is cut short. */
-export function splitFirmwarePart(file: ByteSource, head: Buffer): "headers" | "headers and hashes" | undefined {
-  if (file.size > LARGEST_PART || !isElf(head)) return undefined;
+const typeOf = ({ flags }: ProgramHeader) => bitField(flags, 24, 3);
+
+/** Two of three must agree: Qualcomm's flags, an end just where such a part's is, and the name. */
+export function isSplitFirmware(file: ByteSource, head: Buffer, name: string): boolean {
+  if (file.size > LARGEST_PART || !isElf(head)) return false;
   const segments = attempt(() => readProgramHeaders(file)) ?? [];
-  const typeOf = ({ flags }: ProgramHeader) => bitField(flags, 24, 3);
-  const [headers] = segments;
+  if (segments.every(({ offset, filesz }) => filesz === 0 || file.holds(offset, filesz))) return false;
+  const { phoff, phnum, phentsize } = readFileHeader(file).header;
+  const headersSize = segments.find((segment) => typeOf(segment) === SEGMENT_TYPE.HEADERS)?.filesz;
   const hashes = segments.find((segment) => typeOf(segment) === SEGMENT_TYPE.HASHES);
-  if (!headers || !hashes || typeOf(headers) !== SEGMENT_TYPE.HEADERS) return undefined;
-  if (segments.every(({ offset, filesz }) => filesz === 0 || file.holds(offset, filesz))) return undefined;
-  if (file.size === headers.filesz) return "headers";
-  const ends = [headers.filesz + hashes.filesz, hashes.offset + hashes.filesz];
-  return ends.includes(file.size) ? "headers and hashes" : undefined;
+  const headersEnd = headersSize ?? phoff + phnum * phentsize;
+  const ends = hashes ? [headersEnd, headersEnd + hashes.filesz, hashes.offset + hashes.filesz] : [headersEnd];
+  const signs = [hashes !== undefined, ends.includes(file.size), /\.(mdt|b00)$/i.test(name)];
+  return signs.filter(Boolean).length >= 2;
 }

@@ -22,6 +22,11 @@ export type Filter = (head: Buffer, size: number) => boolean;
 
 export type ReadContainer = (source: ByteSource, budget: Budget) => AsyncIterable<Entry>;
 
+export type LoadReader = () => Promise<ReadContainer>;
+
+/** The name of what follows the end of a container or a program, such as a signature or another container. */
+export const TRAILING = "(trailing data)";
+
 /** Enough of a file to tell what it is, unless it is the image of a disk. */
 export const HEAD_SIZE = 2048;
 const DISK_HEAD_SIZE = 66 * 1024;

@@ -1,18 +1,20 @@
 // What the walk does with a file, judged by its bytes. A name only settles what those leave open.
-import { splitFirmwarePart } from "../../formats/elf/split-firmware.ts";
+import { isSplitFirmware } from "../../formats/elf/split-firmware.ts";
+import type { Image } from "../../formats/image.ts";
 import { type Contents, mayHaveContents, readContents } from "../../formats/index.ts";
 import type { ByteSource } from "../../formats/source.ts";
+import { payloadOfProgram, payloadOfScript } from "./appended.ts";
 import { compressionOf } from "./compression/index.ts";
-import { headOf } from "./container.ts";
-import { containerKind, type Kind, ZIP } from "./kinds.ts";
+import { headOf, type LoadReader } from "./container.ts";
+import { containerKind, ZIP } from "./kinds.ts";
 import { type Unopened, unopenedByHead } from "./unopened.ts";
-import { DMG, isDmg, isMsi, MSI, mayBeDmgOrMsi, SPLIT_FIRMWARE } from "./unopened-whole.ts";
+import { DMG, dmgOrMsi, isDmg, mayBeDmgOrMsi, SPLIT_FIRMWARE } from "./unopened-whole.ts";
 import { LONGEST_TAIL, SHORT_TAIL, zipWithin } from "./zip-end.ts";
 
 /** With nothing set, it is some other file. A binary may be a container too. */
 export interface Identity {
   readonly contents?: Contents | undefined;
-  readonly container?: Kind | undefined;
+  readonly container?: LoadReader | undefined;
   readonly unopened?: Unopened | undefined;
 }
 
@@ -34,21 +36,26 @@ export function glance(
 
 export function identify(file: ByteSource, name: string): Identity {
   const head = headOf(file);
-  const container = containerKind(head);
+  const kind = containerKind(head);
   // A DMG may start with a compressed block.
-  if (container) return compressionOf(head) && isDmg(file) ? { unopened: DMG } : { container };
-  const part = splitFirmwarePart(file, head);
-  if (part) return { unopened: part === "headers" && /\.b00$/i.test(name) ? undefined : SPLIT_FIRMWARE };
+  if (kind) return compressionOf(head) && isDmg(file) ? { unopened: DMG } : { container: kind.load };
+  // One line for each image is enough.
+  if (isSplitFirmware(file, head, name)) return /\.b00$/i.test(name) ? {} : { unopened: SPLIT_FIRMWARE };
   const contents = mayHaveContents(head, file.size) ? readContents(file) : undefined;
   if (contents?.kind === "archive") return { contents };
-  if (contents?.kind === "images") return { contents, container: appendedZip(file, LONGEST_TAIL) };
-  const unopened =
-    unopenedByHead(head) ?? (isMsi(file, head, name) ? MSI : undefined) ?? (isDmg(file) ? DMG : undefined);
+  if (contents?.kind === "images") return { contents, container: afterBinary(file, contents.images[0]) };
+  const unopened = unopenedByHead(head) ?? dmgOrMsi(file, head, name);
   if (unopened) return { unopened };
-  return { container: appendedZip(file, contents || startsWithLauncher(head) ? LONGEST_TAIL : SHORT_TAIL) };
+  if (startsWithLauncher(head)) return { container: payloadOfScript(file) ?? appendedZip(file, LONGEST_TAIL) };
+  return { container: appendedZip(file, SHORT_TAIL) };
+}
+
+function afterBinary(file: ByteSource, image: Image | undefined): LoadReader | undefined {
+  if (!image || image.kind === "object") return appendedZip(file, SHORT_TAIL);
+  return payloadOfProgram(file, image) ?? appendedZip(file, LONGEST_TAIL);
 }
 
 /** Any file, even a binary, may have a zip file after it. */
-function appendedZip(file: ByteSource, tail: number): Kind | undefined {
-  return zipWithin(file, tail) ? ZIP : undefined;
+function appendedZip(file: ByteSource, tail: number): LoadReader | undefined {
+  return zipWithin(file, tail) ? ZIP.load : undefined;
 }

@@ -129,7 +129,7 @@ async function* walkSource(path: string, file: ByteSource, descent: Descent, dep
   const entries =
     contents?.kind === "archive"
       ? archiveEntries(contents.members, descent.budget)
-      : (await container?.load())?.(file, descent.budget);
+      : (await container?.())?.(file, descent.budget);
   if (!entries) {
     if (!isBinary) yield { kind: "other", path, file };
     return;

@@ -1,12 +1,12 @@
 // Containers are known by their first bytes. Each reader loads only when one of its kind turns up.
 import { compressionOf } from "./compression/index.ts";
-import type { ReadContainer } from "./container.ts";
+import type { LoadReader } from "./container.ts";
 import { isCpio } from "./cpio-header.ts";
 import { isTar } from "./tar-header.ts";
 
 export interface Kind {
   recognises(head: Buffer): boolean;
-  load(): Promise<ReadContainer>;
+  readonly load: LoadReader;
 }
 
 const holds = (head: Buffer, magic: string, at = 0) => head.toString("latin1", at, at + magic.length) === magic;

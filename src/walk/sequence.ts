@@ -1,16 +1,13 @@
 // Tar and cpio archives, compressed or not, and one after another as in an initramfs or in joined tar files.
 import type { ByteSource } from "../../formats/source.ts";
 import { type Compression, compressionOf } from "./compression/index.ts";
-import { alreadyUnpacked, type Entry, HEAD_SIZE, headSize } from "./container.ts";
+import { alreadyUnpacked, type Entry, HEAD_SIZE, headSize, TRAILING } from "./container.ts";
 import { readCpio } from "./cpio.ts";
 import { isCpio } from "./cpio-header.ts";
 import type { Budget } from "./limits.ts";
 import { ChunkStream, entryAt, SourceStream, type Stream, skipZeros } from "./stream.ts";
 import { readTar } from "./tar.ts";
 import { isTar } from "./tar-header.ts";
-
-/** The name of what follows a container's end, such as a signature or a zip file. */
-const TRAILING = "(trailing data)";
 
 export async function* readSequence(source: ByteSource, budget: Budget): AsyncGenerator<Entry> {
   const stream = new SourceStream(source);

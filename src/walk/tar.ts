@@ -13,6 +13,7 @@ const WITHOUT_CONTENTS = /[1-6]/;
 /** Global pax records, a link's long target, a folder's list of names, a volume's label, and Solaris' access lists. */
 const NO_FILE = /[gKDVA]/;
 const LONGEST_RECORDS = 8 * 1024 * 1024;
+const RECORD_SIZE = 20 * TAR_BLOCK;
 const NEWLINE = 0x0a;
 
 /** Leaves the stream at the zeros that end the archive. */
@@ -37,10 +38,11 @@ export async function* readTar(stream: Stream, budget: Budget): AsyncGenerator<E
   }
 }
 
-/** Two blocks of zeros end an archive, but not every program writes them. One within it is a lost header. */
+/** Two blocks of zeros end an archive, but not every program writes both. One with much after it is a lost header. */
 async function isAtEnd(stream: Stream): Promise<boolean> {
-  const next = await stream.peek(2 * TAR_BLOCK);
-  return isZeros(next) || (isZeros(next.subarray(0, TAR_BLOCK)) && isTar(next.subarray(TAR_BLOCK)));
+  if (!isZeros(await stream.peek(TAR_BLOCK))) return false;
+  const after = (await stream.peek(RECORD_SIZE)).subarray(TAR_BLOCK);
+  return after.length < RECORD_SIZE - TAR_BLOCK || isZeros(after.subarray(0, TAR_BLOCK)) || isTar(after);
 }
 
 async function readHeader(stream: Stream): Promise<Buffer> {

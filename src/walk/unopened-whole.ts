@@ -4,7 +4,7 @@ import type { ByteSource } from "../../formats/source.ts";
 import type { Unopened } from "./unopened.ts";
 
 export const DMG: Unopened = { format: "DMG", command: "7z x FILE" };
-export const MSI: Unopened = { format: "MSI", command: "msiextract FILE" };
+const MSI: Unopened = { format: "MSI", command: "msiextract FILE" };
 export const SPLIT_FIRMWARE: Unopened = { format: "Qualcomm split firmware", command: "pil-squasher whole.mbn FILE" };
 
 /** A DMG ends in this block: the magic, version 4, and its own size. */
@@ -25,11 +25,16 @@ export function mayBeDmgOrMsi(head: Buffer, name: string): boolean {
   return isCompound(head) || DMG_STARTS.includes(head.toString("latin1", 0, 2)) || /\.dmg$/i.test(name);
 }
 
+export function dmgOrMsi(file: ByteSource, head: Buffer, name: string): Unopened | undefined {
+  if (isMsi(file, head, name)) return MSI;
+  return isDmg(file) ? DMG : undefined;
+}
+
 export function isDmg(file: ByteSource): boolean {
   return file.size >= KOLY.size && file.read(file.size - KOLY.size, KOLY.start.length).equals(KOLY.start);
 }
 
-export function isMsi(file: ByteSource, head: Buffer, name: string): boolean {
+function isMsi(file: ByteSource, head: Buffer, name: string): boolean {
   if (!isCompound(head)) return false;
   if (/\.ms[imp]$/i.test(name)) return true;
   const sectorSize = 2 ** head.readUInt16LE(COMPOUND.sectorShift);

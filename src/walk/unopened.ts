@@ -16,7 +16,11 @@ interface Row extends Unopened {
 const SEVEN_ZIP = "7z x FILE";
 const UNSQUASH = "unsquashfs FILE";
 const TO_RAW_DISK = "qemu-img convert -O raw FILE disk.img";
-const LONGEST_PATTERN = 96;
+/** The old .lzma form has no magic, only fields that take few values. */
+const LZMA_DICTIONARY =
+  "\0([\x10\x20\x40\x80]\0\0|\0[\x01-\x04\x06\x08\x0c\x10\x18\x20\x30\x40\x60\x80\xc0]\0|\0\0[\x01-\x04\x08])";
+const LZMA_SIZE = "(\xff{8}|(?!.\0{3}).{4}\0{4})";
+const LONGEST_PATTERN = 384;
 
 /** Each character of `pattern` is a byte, but for the signs of a regular expression. */
 function row(format: string, offset: number, pattern: string, command: string): Row {
@@ -34,6 +38,7 @@ const ROWS: readonly Row[] = [
   row("asar",                 0,       '\x04\0\0\0.{12}[{]"files":',                   "asar extract FILE unpacked"),
   row("7z",                   0,       "7z\xbc\xaf\x27\x1c",                           SEVEN_ZIP),
   row("RAR",                  0,       "Rar!\x1a\x07",                                 "unrar x FILE"),
+  row("LHA",                  0,       "..-lh[0-7d]-.{12}[\0-\x20][\0-\x03]",             SEVEN_ZIP),
   row("thin ar",              0,       "!<thin>\n",                                    "ar t FILE | xargs ar rc whole.a"),
   row("AIX ar",               0,       "<bigaf>\n[0-9]",                               "llvm-ar x FILE"),
   row("SquashFS with LZMA",   0,       "hsqs.{16}\x02\0.{6}\x04\0|(shsq|qshs).{24}(\0[\x02-\x04]|[\x02-\x04]\0)", UNSQUASH),
@@ -42,7 +47,7 @@ const ROWS: readonly Row[] = [
   row("SquashFS",             0,       "hsqs.{24}[\x01-\x04]\0|sqsh.{24}\0[\x01-\x04]", UNSQUASH),
   row("lz4",                  0,       "\x04\x22\x4d\x18|\x02\x21\x4c\x18",            "lz4 -dc FILE > unpacked"),
   row("lzip",                 0,       "LZIP[\0\x01]",                                 "lzip -dc FILE > unpacked"),
-  row("lzma",                 0,       "\\x5d\0\0[^\0]\0(\xff{8}|.{5}\0{3})\0|\\x5d\0\0\0[\x01-\x10](\xff{8}|.{5}\0{3})\0", "xz --format=lzma -dc FILE > unpacked"),
+  row("lzma",                 0,       `[\\x5d\\x5e\x6d]${LZMA_DICTIONARY}${LZMA_SIZE}\0(?!\0{4})`, "xz --format=lzma -dc FILE > unpacked"),
   row("lzop",                 0,       "\x89LZO\0\r\n\x1a\n",                          "lzop -dc FILE > unpacked"),
   row("compress",             0,       "\x1f\x9d[\x8c-\x90]",                          "gzip -dc FILE > unpacked"),
   row("Android sparse image", 0,       "\x3a\xff\x26\xed\x01\0",                       "simg2img FILE raw.img"),
@@ -50,6 +55,7 @@ const ROWS: readonly Row[] = [
   row("Android OTA payload",  0,       "CrAU\0{7}[\x01\x02]",                          "payload-dumper-go FILE"),
   row("Android super image",  4096,    "gDla\x34\0\0\0",                               "lpunpack FILE"),
   row("uImage",               0,       "\x27\x05\x19\x56",                             "dumpimage -o unpacked FILE"),
+  row("FIT image",            0,       "\xd0\x0d\xfe\xed.*\0\0\0\x01images\0",              "dumpimage -T flat_dt -p 0 -o unpacked FILE"),
   row("TRX",                  0,       "HDR0.{10}[\x01\x02]\0",                        "binwalk -e FILE"),
   row("UBI",                  0,       "UBI#\x01\0\0\0",                               "ubireader_extract_files FILE"),
   row("UBIFS",                0,       "\x31\x18\x10\x06.{16}\x06",                    "ubireader_extract_files FILE"),

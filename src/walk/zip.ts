@@ -144,7 +144,10 @@ async function* atMost(size: number, chunks: Chunks): AsyncGenerator<Buffer> {
 /** A library's complaint about its input is a fault of the file. */
 function asFormatError(error: unknown, what: string): unknown {
   const isOurs = [FormatError, IncoreError, WindowTooLarge].some((type) => error instanceof type) || systemCause(error);
-  return isOurs || !(error instanceof Error) ? error : new FormatError(`${what} cannot be read (${error.message})`);
+  if (isOurs || !(error instanceof Error)) return error;
+  // Strong encryption, or an archive in several parts.
+  if (error.message.includes("not supported")) return new Unsupported(error.message);
+  return new FormatError(`${what} cannot be read (${error.message})`);
 }
 
 function tooLarge(size: number): FormatError {

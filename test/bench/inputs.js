@@ -1,7 +1,19 @@
 // Builds the benchmark's inputs with gcc: the sample module, among generated functions that call each other.
 import { execFileSync } from "node:child_process";
 import { createCipheriv } from "node:crypto";
-import { copyFileSync, existsSync, linkSync, mkdirSync, readFileSync, truncateSync, writeFileSync } from "node:fs";
+import {
+  copyFileSync,
+  cpSync,
+  existsSync,
+  linkSync,
+  lstatSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  truncateSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 
@@ -9,6 +21,7 @@ const root = fileURLToPath(new URL("../..", import.meta.url));
 const moduleFile = (name) => join(root, "samples/openssl/sources", name);
 const MEGABYTE = 1_000_000;
 const FUNCTION_SIZE = 400;
+const ROOT_PART_SIZE = 50 * MEGABYTE;
 /** With marker symbols, so that the stock script can seal it too. */
 const LIBRARY = ["-shared", "-DSAMPLE_ACCESSOR_MARKER"];
 
@@ -66,6 +79,18 @@ function functions(prefix, size, cpu = "x86-64") {
     ];
     return `${lines.join("\n")}\n`;
   }).join("");
+}
+
+/** Copies files of up to 4 MB, in the order of their names, until they come to ROOT_PART_SIZE. */
+function copySome(from, to, pattern) {
+  let size = 0;
+  for (const name of readdirSync(from, { recursive: true }).sort()) {
+    const stats = lstatSync(join(from, name));
+    if (!stats.isFile() || !pattern.test(name) || stats.size > 4 * MEGABYTE) continue;
+    cpSync(join(from, name), join(to, name));
+    size += stats.size;
+    if (size >= ROOT_PART_SIZE) return;
+  }
 }
 
 export class Inputs {
@@ -198,5 +223,31 @@ export class Inputs {
     });
     const apk = this.made(`app-${megabytes}.apk`, (path) => execFileSync("zip", ["-qr", path, "."], { cwd: unpacked }));
     return { apk, unpacked };
+  }
+
+  /** A root file system with this machine's own libraries and headers, half of each, and one program with the module. */
+  rootFiles(megabytes) {
+    return this.made(`root-${megabytes}`, (path) => {
+      const part = this.made("root-part", (folder) => {
+        copySome("/usr/lib/x86_64-linux-gnu", join(folder, "lib"), /\.so\.[\d.]+$/);
+        copySome("/usr/include", join(folder, "include"), /./);
+      });
+      mkdirSync(join(path, "usr"), { recursive: true });
+      for (let index = 0; index < (megabytes * MEGABYTE) / (2 * ROOT_PART_SIZE); index++) {
+        this.run("cp", "-r", part, join(path, `usr/part-${index}`));
+      }
+      copyFileSync(this.library(2), join(path, "usr/module.so"));
+    });
+  }
+
+  /** `script` packs the folder $ROOT into $OUT. */
+  packed(name, megabytes, script) {
+    return this.made(`packed-${megabytes}.${name}`, (path) => {
+      const work = `${path}.work`;
+      mkdirSync(work, { recursive: true });
+      const env = { ...process.env, ROOT: this.rootFiles(megabytes), OUT: path };
+      execFileSync("bash", ["-eo", "pipefail", "-c", script], { cwd: work, env, stdio: "pipe" });
+      rmSync(work, { recursive: true });
+    });
   }
 }

@@ -1,0 +1,66 @@
+// What a program or a script carries after its own end: self-extracting archives, installers and AppImages.
+import { readFileHeader } from "../../formats/elf/header.ts";
+import type { Image } from "../../formats/image.ts";
+import type { ByteSource } from "../../formats/source.ts";
+import { alreadyUnpacked, HEAD_SIZE, type LoadReader, NotOpened, TRAILING } from "./container.ts";
+import { containerKind, ZIP } from "./kinds.ts";
+import { type Unopened, unopenedByHead } from "./unopened.ts";
+
+/** These are known only where they follow a program. Each command takes the whole program. */
+const INSTALLERS: readonly (Unopened & { readonly sign: string })[] = [
+  { format: "NSIS installer", sign: "\xef\xbe\xad\xdeNullsoftInst", command: "7z x FILE" },
+  { format: "Inno Setup installer", sign: "zlb\x1a", command: "innoextract FILE" },
+  { format: "Inno Setup installer", sign: "Inno Setup Setup Data", command: "innoextract FILE" },
+  { format: "InstallShield installer", sign: "ISSetupStream\0", command: "ISx FILE" },
+  { format: "InstallShield installer", sign: "InstallShield\0", command: "ISx FILE" },
+  { format: "7z", sign: ";!@Install@!UTF-8!", command: "7z x FILE" },
+];
+const INSTALLER_SIGN_WITHIN = 64;
+const LONGEST_SCRIPT = 256 * 1024;
+/** A payload has a NUL within this many bytes of its start. A script has none. */
+const NUL_WITHIN = 256;
+
+export function payloadOfProgram(file: ByteSource, image: Image): LoadReader | undefined {
+  const end = endOf(image);
+  if (end === undefined || end >= file.size) return undefined;
+  const head = file.peek(end, HEAD_SIZE);
+  if (isPayload(head)) return payloadAt(end);
+  const start = head.toString("latin1", 0, INSTALLER_SIGN_WITHIN);
+  const installer = INSTALLERS.find(({ sign }) => start.includes(sign));
+  return installer && payloadAt(end, { format: installer.format, command: installer.command });
+}
+
+function endOf({ format, segments, source }: Image): number | undefined {
+  if (format === "macho" || segments.length === 0) return undefined;
+  const end = Math.max(...segments.map(({ offset, fileSize }) => offset + fileSize));
+  if (format !== "elf") return end;
+  const { shoff, shnum, shentsize } = readFileHeader(source).header;
+  return Math.max(end, shoff + shnum * shentsize);
+}
+
+/** As makeself writes one, it starts a line. */
+export function payloadOfScript(file: ByteSource): LoadReader | undefined {
+  const text = file.peek(0, LONGEST_SCRIPT);
+  const nul = text.indexOf(0);
+  for (let at = Math.max(nul - NUL_WITHIN, 1); at <= nul; at++) {
+    if (text[at - 1] === 0x0a && isPayload(file.peek(at, HEAD_SIZE))) return payloadAt(at);
+  }
+  return undefined;
+}
+
+/** A zip file is found from its end, since its offsets may count from the start of the program. */
+function isPayload(head: Buffer): boolean {
+  const kind = containerKind(head);
+  return kind ? kind !== ZIP : unopenedByHead(head) !== undefined;
+}
+
+function payloadAt(offset: number, unopened?: Unopened): LoadReader {
+  return async () =>
+    async function* (file) {
+      const unpack = async () => {
+        if (unopened) throw new NotOpened(unopened);
+        return alreadyUnpacked(file.slice(offset, file.size - offset));
+      };
+      yield { name: TRAILING, unpack };
+    };
+}
