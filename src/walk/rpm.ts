@@ -49,6 +49,7 @@ export async function* readRpm(source: ByteSource, budget: Budget): AsyncGenerat
   try {
     const stream = data?.stream ?? new SourceStream(payload);
     checkPayload(await stream.peek(HEAD_SIZE));
+    data?.expectAll();
     const files = lazy(() => filesOf(header, budget));
     yield* readCpio(stream, budget, async () => (await readStripped(stream, files)) ?? readCpioHeader(stream));
     // The check of the compressed data is at its end.

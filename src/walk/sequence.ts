@@ -25,13 +25,13 @@ export async function* readSequence(source: ByteSource, budget: Budget): AsyncGe
   }
 }
 
-/** Reads archives for as long as one follows. Returns whether there was any. */
-async function* readArchives(stream: Stream, budget: Budget): AsyncGenerator<Entry, boolean> {
-  for (let isAny = false; ; isAny = true) {
+/** Reads archives for as long as one follows. */
+async function* readArchives(stream: Stream, budget: Budget): AsyncGenerator<Entry> {
+  for (;;) {
     const head = await stream.peek(HEAD_SIZE);
     if (isTar(head)) yield* readTar(stream, budget);
     else if (isCpio(head)) yield* readCpio(stream, budget);
-    else return isAny;
+    else return;
     await skipZeros(stream);
   }
 }
@@ -44,14 +44,16 @@ async function* readCompressed(
 ): AsyncGenerator<Entry, number | undefined> {
   const { stream } = data;
   try {
-    if (yield* readArchives(stream, budget)) {
+    const head = await stream.peek(headSize(Infinity));
+    if (isTar(head) || isCpio(head)) {
+      data.expectAll();
+      yield* readArchives(stream, budget);
       if ((await stream.peek(1)).length > 0) yield entryAt(stream, TRAILING, Infinity);
       // The check of the data is at its end.
       await stream.skip(Infinity);
     } else {
-      const head = await stream.peek(headSize(Infinity));
       const take = () => {
-        stream.expect(data.leastSize());
+        data.expectAll();
         return stream.take(Infinity);
       };
       yield { name, unpack: async (isWanted) => (isWanted(head, Infinity) ? take() : undefined) };
@@ -64,8 +66,8 @@ async function* readCompressed(
 
 export interface Decompressed {
   readonly stream: Stream;
-  /** How many bytes the headers say are to come. */
-  leastSize(): number;
+  /** Before any is taken: fails if the headers show that more bytes are to come than may. */
+  expectAll(): void;
   /** How many bytes of the source were compressed data, once its end has been reached. */
   length(): number | undefined;
   close(): Promise<unknown>;
@@ -90,9 +92,10 @@ export async function decompressed(
     length = input.position;
   }
   const chunks = joined();
+  const stream = new ChunkStream(chunks, budget);
   return {
-    stream: new ChunkStream(chunks, budget),
-    leastSize: () => decompressor.leastSize?.(source) ?? 0,
+    stream,
+    expectAll: () => stream.expect(decompressor.leastSize?.(source) ?? 0),
     length: () => length,
     close: () => chunks.return(undefined),
   };

@@ -1,6 +1,6 @@
 // Keeps a member's bytes so that they can be read in any order: a small one in memory, a large one in a file.
 import { randomUUID } from "node:crypto";
-import { closeSync, openSync, rmSync } from "node:fs";
+import { closeSync, ftruncateSync, openSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { bytesSource, fileSource } from "../../formats/source.ts";
@@ -12,6 +12,16 @@ import { alreadyUnpacked, type Unpacked } from "./container.ts";
 export const MOST_IN_MEMORY = 4 * 1024 * 1024;
 
 export type Chunks = AsyncIterable<Buffer> | Iterable<Buffer>;
+
+const ZEROS = Buffer.alloc(64 * 1024);
+
+export function isZeros(bytes: Buffer): boolean {
+  for (let at = 0; at < bytes.length; at += ZEROS.length) {
+    const length = Math.min(ZEROS.length, bytes.length - at);
+    if (ZEROS.compare(bytes, at, at + length, 0, length) !== 0) return false;
+  }
+  return true;
+}
 
 export async function spool(chunks: Chunks): Promise<Unpacked> {
   const kept: Buffer[] = [];
@@ -57,7 +67,9 @@ function temporaryFile(): TemporaryFile {
   return {
     descriptor,
     append(bytes) {
-      guarded(() => writeAll(descriptor, bytes, size));
+      // Zeros are left as a hole, so that the usual bomb takes no room.
+      if (isZeros(bytes)) guarded(() => ftruncateSync(descriptor, size + bytes.length));
+      else guarded(() => writeAll(descriptor, bytes, size));
       size += bytes.length;
     },
     close: () => closeSync(descriptor),

@@ -3,7 +3,7 @@ import { FormatError, hex } from "../../formats/format-error.ts";
 import type { ByteSource } from "../../formats/source.ts";
 import { alreadyUnpacked, type Entry, headSize, type Unpacked } from "./container.ts";
 import type { Budget } from "./limits.ts";
-import { spool } from "./spool.ts";
+import { isZeros, spool } from "./spool.ts";
 
 export interface Stream {
   readonly position: number;
@@ -17,8 +17,7 @@ export interface Stream {
   expect(size: number): void;
 }
 
-const ZEROS = Buffer.alloc(64 * 1024);
-const USUAL_PADDING = 1024;
+const PADDING = { usual: 1024, step: 64 * 1024 } as const;
 
 export function cutShort(stream: Stream, what: string): FormatError {
   return new FormatError(`the data ends at ${hex(stream.position)}, within ${what}`);
@@ -137,12 +136,8 @@ export async function skipTo(stream: Stream, position: number, what: string): Pr
   if (stream.position < position) throw cutShort(stream, what);
 }
 
-export function isZeros(bytes: Buffer): boolean {
-  return bytes.equals(ZEROS.subarray(0, bytes.length));
-}
-
 export async function skipZeros(stream: Stream): Promise<void> {
-  for (let length = USUAL_PADDING; ; length = ZEROS.length) {
+  for (let length: number = PADDING.usual; ; length = PADDING.step) {
     const bytes = await stream.peek(length);
     if (!isZeros(bytes)) return stream.skip(bytes.findIndex((byte) => byte !== 0));
     if (bytes.length === 0) return;

@@ -3,7 +3,8 @@ import { FormatError, hex, Unsupported } from "../../formats/format-error.ts";
 import { paddedString, roundUp } from "../../formats/layout.ts";
 import type { Entry } from "./container.ts";
 import type { Budget } from "./limits.ts";
-import { entryAt, isZeros, readBytes, type Stream, skipTo } from "./stream.ts";
+import { isZeros } from "./spool.ts";
+import { entryAt, readBytes, type Stream, skipTo } from "./stream.ts";
 import { checkedSize, isTar, TAR_BLOCK, type TarHeader, tarHeader } from "./tar-header.ts";
 import { gnuSparseMap, type PaxRecords, paxSparseMap, sparseEntry } from "./tar-sparse.ts";
 

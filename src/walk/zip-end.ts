@@ -37,13 +37,15 @@ export function zipWithin(source: ByteSource, tail: number): ByteSource | undefi
 
 function zipEndingAt(source: ByteSource, at: number): ByteSource | undefined {
   const record = END.read(source, at, "the end of the zip file");
-  const end = at + END.size + record.commentLength;
-  if (end > source.size) return undefined;
+  if (!source.holds(at + END.size, record.commentLength)) return undefined;
   const at64 = at - LOCATOR_SIZE - END_64.size;
   const record64 = at64 >= 0 ? END_64.read(source, at64, "the end of the zip file") : undefined;
   const [{ size, offset }, directoryEnd] = record64?.signature === END_64_SIGNATURE ? [record64, at64] : [record, at];
   // Offsets count from the end of whatever was put before the zip file, or else from the start of the file.
   const prefixSize = directoryEnd - size - offset;
   const start = [prefixSize, 0].find((shift) => shift >= 0 && hasEntryAt(source, shift + offset));
-  return start === undefined ? undefined : source.slice(start, end - start);
+  if (start === undefined) return undefined;
+  // The comment is left off, so that the reader of the directory comes to the same end record.
+  const noComment = { what: "the comment's length", offset: at + END.offsets.commentLength, bytes: Buffer.alloc(2) };
+  return source.edited([noComment]).slice(start, at + END.size - start);
 }

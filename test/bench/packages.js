@@ -27,5 +27,5 @@ export const PACKAGES = {
       skopeo --insecure-policy copy -q oci:image:a "oci-archive:$OUT"`,
     unpack: `tar -xOf "$1" "$(tar -tvf "$1" | sort -nk3 | awk 'END { print $NF }')" | gzip -dc | cat`,
   },
-  SquashFS: { pack: 'mksquashfs "$ROOT" "$OUT" -quiet', unpack: 'sqfscat "$1" usr/module.so "usr/part-*/*"' },
+  SquashFS: { pack: 'mksquashfs "$ROOT" "$OUT" -quiet', unpack: 'unsquashfs -q -n -f -pf /dev/stdout "$1" | cat' },
 };

@@ -6,6 +6,7 @@ import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
 import { Inputs } from "./inputs.js";
+import { PACKAGES } from "./packages.js";
 
 const { values: options } = parseArgs({
   options: {
@@ -64,6 +65,12 @@ function standalone(...args) {
 const apk = ({ apk, unpacked }) => verify(apk, sha256sum(unpacked));
 const tree = (path) => verify(path, sha256sum(path));
 
+function packaged(name, megabytes) {
+  const { pack, unpack } = PACKAGES[name];
+  const path = inputs.packed(name, megabytes, pack);
+  return { ...verify(path, ["bash", "-o", "pipefail", "-c", unpack, "bash", path]), baselineName: "its own tool" };
+}
+
 const proving = ({ library, canister }) => ({ command: ours("incore", "verify", library, "--trust", canister) });
 
 const WORK = {
@@ -81,12 +88,14 @@ const WORK = {
   "prove 8 MB against a canister": () => proving(inputs.withCanister(8)),
   "walk 10,000 files": () => tree(inputs.tree(10_000)),
   "walk a 200 MB APK": () => apk(inputs.apk(200)),
+  ...Object.fromEntries(Object.keys(PACKAGES).map((name) => [`open 100 MB in ${name}`, () => packaged(name, 100)])),
   "fipsld -c": () => ({ command: ours("fipsld", "-c", "app.c") }),
   "ten times: print, 80 MB": () => stock("-dso", inputs.library(80)),
   "ten times: verify stripped, 80 MB": () => verify(inputs.stripped(80)),
   "ten times: prove 80 MB against a canister": () => proving(inputs.withCanister(80)),
   "ten times: walk 100,000 files": () => tree(inputs.tree(100_000)),
   "ten times: walk a 2 GB APK": () => apk(inputs.apk(2000)),
+  "ten times: open 1 GB in tar.zst": () => packaged("tar.zst", 1000),
 };
 
 function milliseconds([program, ...args], prepare) {
@@ -105,7 +114,7 @@ function peakMiB(command, prepare) {
 
 const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
 
-function measure({ command, baseline = NODE, peer, prepare }) {
+function measure({ command, baseline = NODE, baselineName = "sha256sum", peer, prepare }) {
   const commands = [baseline, command, ...(peer ? [peer] : [])];
   const firstRound = commands.reduce((sum, each) => sum + milliseconds(each, prepare), 0);
   const count = firstRound > 2000 ? 3 : Number(options.rounds);
@@ -114,7 +123,7 @@ function measure({ command, baseline = NODE, peer, prepare }) {
   const ratio = (index) => Number(median(rounds.map((round) => round[index] / round[0])).toFixed(2));
   return {
     ms: time(1),
-    baseline: `${baseline === NODE ? "node -e 0" : "sha256sum"}, ${time(0)} ms`,
+    baseline: `${baseline === NODE ? "node -e 0" : baselineName}, ${time(0)} ms`,
     ratio: ratio(1),
     MiB: peakMiB(command, prepare),
     ...(peer && { "peer ratio": ratio(2), "peer MiB": peakMiB(peer, prepare) }),

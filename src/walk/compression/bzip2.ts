@@ -1,5 +1,5 @@
 // unbzip2-stream's decoder, a block at a time. Its own stream has no back pressure, and takes trailing data for damage.
-import decoder from "unbzip2-stream/lib/bzip2.js";
+import library from "unbzip2-stream/lib/bzip2.js";
 import { FormatError, hex } from "../../../formats/format-error.ts";
 import { lazy } from "../../../formats/lazy.ts";
 import type { ByteSource } from "../../../formats/source.ts";
@@ -9,6 +9,8 @@ const BLOCK_UNIT = 100_000;
 const LARGEST_BLOCK = 9 * BLOCK_UNIT;
 /** Nothing in it lasts beyond a block, so all streams share it. */
 const work = lazy(() => new Int32Array(LARGEST_BLOCK));
+/** Its table as 32-bit numbers makes the loop that gives each byte much faster. */
+const decoder = { ...library, crcTable: Int32Array.from(library.crcTable) };
 
 export const bzip2: Decompressor = {
   async *decompress(source) {

@@ -4,6 +4,7 @@ declare module "unbzip2-stream/lib/bzip2.js" {
   type Bits = (count: number | null) => number;
   const bzip2: {
     readonly Bzip2Error: new () => Error;
+    readonly crcTable: ArrayLike<number>;
     /** Returns the size of a block, in 100,000s of bytes. */
     header(bits: Bits): number;
     /** One block. Returns the stream's CRC so far, or null at its end. */

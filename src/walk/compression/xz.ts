@@ -17,6 +17,7 @@ const CRC_SIZE = 4;
 const STREAM_HEADER = { flags: 6, size: 12 } as const;
 const STREAM_FOOTER = { backwardSize: 4, flags: 8, magic: 10, size: 12 } as const;
 const BLOCK_FLAG = { FILTERS: 0x03, COMPRESSED_SIZE: 0x40, UNCOMPRESSED_SIZE: 0x80 } as const;
+const SMALLEST_BLOCK = 16;
 const INDEX_INDICATOR = 0;
 const LZMA2 = 0x21;
 /** The first byte of an LZMA2 chunk. One below `LZMA` is of a stored chunk. */
@@ -30,36 +31,48 @@ interface Filter {
 export const xz: Decompressor = {
   async *decompress(source) {
     const { flags, newCheck } = readStreamHeader(source);
-    const cursor = new Cursor(source, WHAT);
     const records: number[] = [];
     let at: number = STREAM_HEADER.size;
-    while (source.read(at, 1, WHAT)[0] !== INDEX_INDICATOR) {
+    while (!isAtIndex(source, at)) {
       const { unpaddedSize, size } = yield* readBlock(source, at, newCheck());
       records.push(unpaddedSize, size);
       at += roundUp(unpaddedSize, ALIGNMENT);
     }
-    cursor.position = at + 1;
-    if ([records.length / 2, ...records].some((number) => cursor.count() !== number)) {
-      throw cursor.fail("has an index that does not fit its blocks");
-    }
-    const index = checked(source, at, roundUp(cursor.position - at, ALIGNMENT) + CRC_SIZE);
-    checkFooter(source.read(at + index.length, STREAM_FOOTER.size, WHAT), flags, index.length);
-    return at + index.length + STREAM_FOOTER.size;
+    const index = readIndex(source, at);
+    if (index.records.join() !== records.join()) throw new FormatError(`${WHAT} has an index that does not fit it`);
+    checkFooter(source.read(at + index.size, STREAM_FOOTER.size, WHAT), flags, index.size);
+    return at + index.size + STREAM_FOOTER.size;
   },
 
   leastSize(source) {
     let size = 0;
+    // It goes from stream to stream, until what follows is none.
     attempt(() => {
-      const checkSize = readStreamHeader(source).newCheck().size;
-      for (let at: number = STREAM_HEADER.size; source.read(at, 1)[0] !== INDEX_INDICATOR; ) {
-        at += readBlockHeader(source, at).size;
-        for (const chunk of chunksAt(source, at)) [size, at] = [size + chunk.size, chunk.end];
-        at = roundUp(at, ALIGNMENT) + checkSize;
+      for (let at = 0; ; at += readIndex(source, at).size + STREAM_FOOTER.size) {
+        const checkSize = readStreamHeader(source.slice(at, STREAM_HEADER.size)).newCheck().size;
+        for (at += STREAM_HEADER.size; !isAtIndex(source, at); at = roundUp(at, ALIGNMENT) + checkSize) {
+          at += readBlockHeader(source, at).size;
+          for (const chunk of chunksAt(source, at)) [size, at] = [size + chunk.size, chunk.end];
+        }
       }
     });
     return size;
   },
 };
+
+function isAtIndex(source: ByteSource, offset: number): boolean {
+  return source.read(offset, 1, WHAT)[0] === INDEX_INDICATOR;
+}
+
+/** It has two numbers for each block. */
+function readIndex(source: ByteSource, offset: number): { records: number[]; size: number } {
+  const cursor = new Cursor(source, WHAT);
+  cursor.position = offset + 1;
+  const count = cursor.count();
+  if (count > offset / SMALLEST_BLOCK) throw cursor.fail(`has an index of ${count} blocks`);
+  const records = Array.from({ length: 2 * count }, () => cursor.count());
+  return { records, size: checked(source, offset, roundUp(cursor.position - offset, ALIGNMENT) + CRC_SIZE).length };
+}
 
 /** A part that ends in its own CRC. */
 function checked(source: ByteSource, offset: number, length: number): Buffer {
