@@ -62,6 +62,16 @@ describe("on Linux", () => {
     expect(await must(["incore", "verify", save(zip([["a.so", sealed]]))])).toContain(fingerprintOf("ppc.so"));
   });
 
+  test("it shares a walk among threads", async () => {
+    const paths = [save(await sealedBytes("ppc.so")), save(await sealedBytes("thumb.so"))];
+    expect(await must(["incore", "verify", "-j", "2", ...paths])).toMatch(/^2 of 2 modules passed/m);
+  });
+
+  test("the strings that it holds of modules that hash their file do not make it one", async () => {
+    const { results } = JSON.parse((await run(["incore", "verify", "--json", executable])).stdout);
+    expect(results.filter(({ scheme }) => scheme !== null && scheme !== "boringssl")).toEqual([]);
+  });
+
   test("it keeps nothing of the machine that built it", async () => {
     const bytes = readFileSync(executable);
     expect([root, work, "built-in-cc"].filter((text) => bytes.includes(text))).toEqual([]);

@@ -9,6 +9,8 @@ KEPT char key[] = KEY;
 KEPT char name[] = "\nThis is Libgcrypt 1.10.99 - a sample\n";
 KEPT char complaint[] = "Libgcrypt error: integrity check failed: %s";
 
+void gcry_check_version(void) {}
+
 #ifdef IN_SECTION
 __attribute__((section(".rodata1"))) static const uint8_t slot[DIGEST_SIZE] = {0};
 

@@ -21,7 +21,9 @@ export function hmacModule(image: Image, options: FindOptions): Module | undefin
   const held = lazy(() => known.filter((key) => holdsKeyString(image, options, key)));
   const checksItself = lazy(() => occursIn(image, [Buffer.from(`${SUFFIX}\0`)]));
   const holdsUsualKey = STRING_KEYS.some((key) => holdsKeyString(image, options, key));
-  if (records.length === 0 && !(holdsUsualKey && checksItself())) return undefined;
+  // A program with these strings may be one that checks other files.
+  const needsRecord = image.kind === "library" && holdsUsualKey && checksItself();
+  if (records.length === 0 && !needsRecord) return undefined;
 
   const verifyOnly = finding("verify-only", `its value is in a ${SUFFIX} file, which its packager makes`);
   const describe = () => ({ version: findVersion(image, GNUTLS.start, GNUTLS.pattern)?.replace(/ logging.*/s, "") });

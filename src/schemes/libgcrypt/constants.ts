@@ -1,3 +1,5 @@
+export const ENTRY = "gcry_check_version";
+
 /** Every libgcrypt has the first. Only one that keeps its digest in itself has the second. */
 export const SIGNS = {
   name: Buffer.from("This is Libgcrypt "),

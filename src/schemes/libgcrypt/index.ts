@@ -1,8 +1,9 @@
 // libgcrypt 1.10 and later, if built with its check. docs/file-modules.md describes what it computes.
 import type { Image } from "../../../formats/image.ts";
+import { findSymbols } from "../../../formats/symbols.ts";
 import { digestSection, KEY_STRINGS } from "../linux-packages.ts";
 import type { FindOptions, Module, Scheme } from "../module.ts";
-import { NOTE, SIGNS } from "./constants.ts";
+import { ENTRY, NOTE, SIGNS } from "./constants.ts";
 import { libgcryptModule } from "./library.ts";
 
 export const libgcrypt: Scheme = {
@@ -21,5 +22,6 @@ function find(image: Image, options: FindOptions): Module | undefined {
     );
   // Other libraries have a section of that name too.
   const hasSection = digestSection(image) !== undefined && [SIGNS.name, ...KEY_STRINGS].some(isSeen);
-  return note || hasSection || isSeen(SIGNS.test) ? libgcryptModule(image, options, note?.offset) : undefined;
+  const hasTest = isSeen(SIGNS.test) && findSymbols(image, [ENTRY]).has(ENTRY);
+  return note || hasSection || hasTest ? libgcryptModule(image, options, note?.offset) : undefined;
 }

@@ -7,9 +7,8 @@ import { digestSection } from "../linux-packages.ts";
 import { type Description, type FindOptions, type Module, type Recipe, rangeSpan, undetermined } from "../module.ts";
 import { firstFew, occursIn, stringAround, wholeString } from "../search.ts";
 import { configOf } from "./choose-config.ts";
-import { SIGNS } from "./constants.ts";
+import { SIGNS, USUAL_KEY } from "./constants.ts";
 
-const USUAL_KEY = Buffer.from("f4556650ac31d35461610bac4ed81b1a181b2d8a43ea2854cbae22ca74560813", "hex");
 /** Later releases test their HMAC on this message, with a copy of the usual key, whatever their own key is. */
 const TEST_MESSAGE = Buffer.from("dd0c303335f9e42ec2efccbf0795eea2", "hex");
 const VERSION_STARTS = ["3.", "4."];

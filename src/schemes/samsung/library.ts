@@ -15,9 +15,9 @@ const KNOWN_VERSION = / v1\.1(?!\d)/;
 
 export function samsungModule(image: Image, { sightings }: FindOptions): Module | undefined {
   const symbols = findSymbols(image, Object.values(NAMES));
-  // A program that only calls the library has its names, and defines none.
-  if (symbols.size === 0 && sightings(KEY).length === 0) return undefined;
   const version = lazy(() => findVersion(image, `${SIGNS.version}`, VERSION));
+  // A program that only calls the library has its names, and defines none.
+  if (symbols.size === 0 && !(sightings(KEY).length > 0 && version())) return undefined;
   const describe = () => ({ version: version() ?? "Samsung BoringSSL" });
   const verifyOnly = finding("verify-only", "it is Samsung's module, which only its vendor seals");
 
