@@ -86,16 +86,28 @@ function addExamples(command: Command, examples: readonly string[]): void {
 type Finish = (exitCode: number) => void;
 
 function addEmbed(program: Command, finish: Finish): void {
+  const print = new Option("--print", "write nothing, and print the value as WOLFCRYPT_FIPS_CORE_HASH_VALUE takes it");
   const command = program
     .command("embed <file...>")
     .description("seal files, and say what was written where")
     .option("-o, --output <file>", "write a sealed copy, and leave the file alone")
     .option("--dry-run", "say what would be written")
+    .addOption(print.conflicts(["output", "config", "ifPresent", "json"]))
     .option("--force", "seal in spite of errors, and break a signature")
     .option("--if-present", "leave a file without a module alone");
   addSharedOptions(command, ["config", "canister", "map", "scheme", "hash", "key", "json"]);
-  addExamples(command, ["embed libcrypto.so", "embed app -o app.sealed", "embed --if-present build/*.so"]);
+  addExamples(command, [
+    "embed libcrypto.so",
+    "embed app -o app.sealed",
+    "embed --if-present build/*.so",
+    "embed fips.so --config fipsmodule.cnf",
+    "embed --print firmware.elf",
+  ]);
   command.action(async (files, options) => {
+    if (options.print) {
+      const { printValue } = await import("./commands/print-value-command.ts");
+      return finish(await printValue(files, options));
+    }
     const { embed } = await import("./commands/embed-command.ts");
     finish(embed(files, options));
   });
