@@ -40,6 +40,10 @@ export function isArchive(head: Buffer): boolean {
   return [MAGIC, THIN_MAGIC].includes(head.toString("latin1", 0, MAGIC.length));
 }
 
+export function isThinArchive(head: Buffer): boolean {
+  return head.toString("latin1", 0, THIN_MAGIC.length) === THIN_MAGIC;
+}
+
 export function* archiveMembers(source: ByteSource): Generator<Member> {
   for (const entry of archiveEntries(source)) {
     if (entry.name !== LONG_NAMES && !INDEX_NAME.test(entry.name)) {
@@ -59,7 +63,7 @@ function withoutApplePadding(member: ByteSource): ByteSource {
 
 /** A thin archive only names files that lie elsewhere, so it has no entries. */
 export function* archiveEntries(source: ByteSource): Generator<Entry> {
-  if (source.read(0, MAGIC.length).toString("latin1") === THIN_MAGIC) return;
+  if (isThinArchive(source.read(0, MAGIC.length))) return;
   let longNames: ByteSource | undefined;
   for (let start = MAGIC.length; start < source.size; ) {
     const { name, size } = readHeader(source, start);

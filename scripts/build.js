@@ -44,16 +44,17 @@ const GROUPS = [
 
 /**
  * The library examines a file without awaiting, so it cannot import() a CPU or a format. Here their require() moves
- * from the top of a file to where it is used: `require_on_demand_arm.arm` becomes `require("./on-demand-arm.cjs").arm`.
+ * from the top of a file to where it is used: `require_on_demand_arm.arm` becomes
+ * `(require_on_demand_arm ??= require("./on-demand-arm.cjs")).arm`. A walk would pay for a require() at each file.
  */
 const requireOnDemand = {
   name: "require-on-demand",
   generateBundle(_, files) {
     for (const file of Object.values(files)) {
       for (const [line, variable, call] of file.code.matchAll(/^const (\w+) = (require\("\.\/on-demand-.*"\));\n/gm)) {
-        // Without the brackets, `new` would take require itself for the class.
-        const moved = file.code.replace(line, "").replaceAll(`new ${variable}.`, `new (${call}).`);
-        file.code = moved.replaceAll(`${variable}.`, `${call}.`);
+        file.code = file.code
+          .replace(line, `var ${variable};\n`)
+          .replaceAll(`${variable}.`, `(${variable} ??= ${call}).`);
       }
     }
   },

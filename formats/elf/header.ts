@@ -70,13 +70,28 @@ export interface Elf extends Encoding {
   readonly shstrndx: number;
 }
 
+const layoutsFor = (encoding: Encoding) => ({
+  ehdr: layout(EHDR, encoding),
+  phdr: layout(encoding.pointerSize === 8 ? PHDR_64 : PHDR_32, encoding),
+  shdr: layout(SHDR, encoding),
+});
+const knownLayouts = new Map<string, ReturnType<typeof layoutsFor>>();
+
+/** Made once for each encoding, since a walk reads the headers of very many files. */
+function layouts(encoding: Encoding): ReturnType<typeof layoutsFor> {
+  const key = `${encoding.pointerSize} ${encoding.littleEndian}`;
+  const known = knownLayouts.get(key) ?? layoutsFor(encoding);
+  knownLayouts.set(key, known);
+  return known;
+}
+
 export function isElf(head: Buffer): boolean {
   return head.toString("latin1", 0, ELFMAG.length) === ELFMAG;
 }
 
 export function readElf(source: ByteSource): Elf {
   const { encoding, header } = readFileHeader(source);
-  const shdr = layout(SHDR, encoding);
+  const { shdr } = layouts(encoding);
   const hasSections = header.shoff !== 0 && !lacksOnlySections(source, header);
   const first = hasSections ? shdr.read(source, header.shoff, "the section header table") : undefined;
   const { shnum, phnum, shstrndx } = realCounts(header, first);
@@ -94,13 +109,13 @@ export function readElf(source: ByteSource): Elf {
 
 export function readFileHeader(source: ByteSource): { encoding: Encoding; header: Elf["header"] } {
   const encoding = readIdent(source.read(0, EI.NIDENT, "the ELF identification"));
-  return { encoding, header: layout(EHDR, encoding).read(source, EI.NIDENT, "the ELF header") };
+  return { encoding, header: layouts(encoding).ehdr.read(source, EI.NIDENT, "the ELF header") };
 }
 
 /** `count` is for a number that the file header cannot hold. */
 export function readProgramHeaders(source: ByteSource, count?: number): ProgramHeader[] {
   const { encoding, header } = readFileHeader(source);
-  const phdr = layout(encoding.pointerSize === 8 ? PHDR_64 : PHDR_32, encoding);
+  const { phdr } = layouts(encoding);
   const phnum = count ?? header.phnum;
   const table = tableAt(source, "the program header table", [header.phoff, phnum, header.phentsize], phdr.size);
   checkCount(phnum, "program headers");
@@ -158,7 +173,7 @@ export function tablesOf(elf: Elf): FilePart[] {
   if (header.shoff !== 0) elf.source.check(header.shoff, header.shnum * header.shentsize, "the section header table");
   const types: number[] = [SHT.SYMTAB, SHT.STRTAB, SHT.RELA, SHT.DYNAMIC, SHT.REL, SHT.DYNSYM];
   return [
-    { offset: 0, size: EI.NIDENT + layout(EHDR, elf).size },
+    { offset: 0, size: EI.NIDENT + layouts(elf).ehdr.size },
     { offset: header.phoff, size: programHeaders.length * header.phentsize },
     { offset: header.shoff, size: sectionHeaders.length * header.shentsize },
     ...sectionHeaders.filter(({ type }) => types.includes(type)),

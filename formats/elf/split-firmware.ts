@@ -15,9 +15,12 @@ const typeOf = ({ flags }: ProgramHeader) => bitField(flags, 24, 3);
 /** Two of three must agree: Qualcomm's flags, an end just where such a part's is, and the name. */
 export function isSplitFirmware(file: ByteSource, head: Buffer, name: string): boolean {
   if (file.size > LARGEST_PART || !isElf(head)) return false;
+  const header = attempt(() => readFileHeader(file).header);
+  const isWhole = header && header.shnum > 0 && file.holds(header.shoff, header.shnum * header.shentsize);
+  if (!header || isWhole) return false;
   const segments = attempt(() => readProgramHeaders(file)) ?? [];
   if (segments.every(({ offset, filesz }) => filesz === 0 || file.holds(offset, filesz))) return false;
-  const { phoff, phnum, phentsize } = readFileHeader(file).header;
+  const { phoff, phnum, phentsize } = header;
   const headersSize = segments.find((segment) => typeOf(segment) === SEGMENT_TYPE.HEADERS)?.filesz;
   const hashes = segments.find((segment) => typeOf(segment) === SEGMENT_TYPE.HASHES);
   const headersEnd = headersSize ?? phoff + phnum * phentsize;

@@ -6,7 +6,7 @@ import { alreadyUnpacked, HEAD_SIZE, type LoadReader, NotOpened, TRAILING } from
 import { containerKind, ZIP } from "./kinds.ts";
 import { type Unopened, unopenedByHead } from "./unopened.ts";
 
-/** These are known only where they follow a program. Each command takes the whole program. */
+/** These are known only where they follow a program. */
 const INSTALLERS: readonly (Unopened & { readonly sign: string })[] = [
   { format: "NSIS installer", sign: "\xef\xbe\xad\xdeNullsoftInst", command: "7z x FILE" },
   { format: "Inno Setup installer", sign: "zlb\x1a", command: "innoextract FILE" },
@@ -27,7 +27,7 @@ export function payloadOfProgram(file: ByteSource, image: Image): LoadReader | u
   if (isPayload(head)) return payloadAt(end);
   const start = head.toString("latin1", 0, INSTALLER_SIGN_WITHIN);
   const installer = INSTALLERS.find(({ sign }) => start.includes(sign));
-  return installer && payloadAt(end, { format: installer.format, command: installer.command });
+  return installer && payloadAt(end, { format: installer.format, command: installer.command, takesProgram: true });
 }
 
 function endOf({ format, segments, source }: Image): number | undefined {

@@ -1,4 +1,5 @@
 // What the walk does with a file, judged by its bytes. A name only settles what those leave open.
+import { isThinArchive } from "../../formats/ar.ts";
 import { isSplitFirmware } from "../../formats/elf/split-firmware.ts";
 import type { Image } from "../../formats/image.ts";
 import { type Contents, mayHaveContents, readContents } from "../../formats/index.ts";
@@ -8,7 +9,7 @@ import { compressionOf } from "./compression/index.ts";
 import { headOf, type LoadReader } from "./container.ts";
 import { containerKind, ZIP } from "./kinds.ts";
 import { type Unopened, unopenedByHead } from "./unopened.ts";
-import { DMG, dmgOrMsi, isDmg, mayBeDmgOrMsi, SPLIT_FIRMWARE } from "./unopened-whole.ts";
+import { DMG, dmgOrMsi, isDmg, mayBeDmgOrMsi, SPLIT_FIRMWARE, THIN_ARCHIVE } from "./unopened-whole.ts";
 import { LONGEST_TAIL, SHORT_TAIL, zipWithin } from "./zip-end.ts";
 
 /** With nothing set, it is some other file. A binary may be a container too. */
@@ -42,7 +43,7 @@ export function identify(file: ByteSource, name: string): Identity {
   // One line for each image is enough.
   if (isSplitFirmware(file, head, name)) return /\.b00$/i.test(name) ? {} : { unopened: SPLIT_FIRMWARE };
   const contents = mayHaveContents(head, file.size) ? readContents(file) : undefined;
-  if (contents?.kind === "archive") return { contents };
+  if (contents?.kind === "archive") return isThinArchive(head) ? { unopened: THIN_ARCHIVE } : { contents };
   if (contents?.kind === "images") return { contents, container: afterBinary(file, contents.images[0]) };
   const unopened = unopenedByHead(head) ?? dmgOrMsi(file, head, name);
   if (unopened) return { unopened };

@@ -3,13 +3,14 @@ import { randomUUID } from "node:crypto";
 import { closeSync, ftruncateSync, openSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { bytesSource, fileSource } from "../../formats/source.ts";
+import { ByteSource, bytesSource, fileSource, overlay } from "../../formats/source.ts";
 import { IncoreError } from "../api/errors.ts";
 import { systemCause } from "../io/causes.ts";
 import { OWNER_ONLY, writeAll } from "../io/write-file.ts";
 import { alreadyUnpacked, type Unpacked } from "./container.ts";
 
 export const MOST_IN_MEMORY = 4 * 1024 * 1024;
+const MOST_PIECES = 70;
 
 export type Chunks = AsyncIterable<Buffer> | Iterable<Buffer>;
 
@@ -40,7 +41,19 @@ export async function spool(chunks: Chunks): Promise<Unpacked> {
     throw error;
   }
   if (file) return { source: fileSource(file.descriptor, size).keepingPages(), close: file.close };
-  return alreadyUnpacked(bytesSource(kept.length === 1 ? (kept[0] as Buffer) : Buffer.concat(kept)));
+  return alreadyUnpacked(sourceOf(kept, size));
+}
+
+/** A few large pieces are read where they lie. To join them would cost about as much as to examine them. */
+function sourceOf(pieces: readonly Buffer[], size: number): ByteSource {
+  if (pieces.length > MOST_PIECES) return bytesSource(Buffer.concat(pieces));
+  return new ByteSource(size, (target, position) => {
+    let start = -position;
+    for (const piece of pieces) {
+      overlay(target, piece, start);
+      start += piece.length;
+    }
+  });
 }
 
 interface TemporaryFile {

@@ -41,7 +41,11 @@ export function isTar(head: Buffer): boolean {
 }
 
 export function tarHeader(block: Buffer): TarHeader {
-  const text = (field: keyof typeof FIELDS) => paddedString(block.subarray(...FIELDS[field]));
+  const text = (field: keyof typeof FIELDS) => {
+    const [start, end] = FIELDS[field];
+    const nul = block.indexOf(0, start);
+    return block.toString("utf8", start, nul < 0 ? end : Math.min(nul, end));
+  };
   const prefix = text("magic") === POSIX_MAGIC ? text("prefix") : "";
   return {
     name: prefix ? `${prefix}/${text("name")}` : text("name"),

@@ -9,7 +9,7 @@ import { checkedSize, isTar, TAR_BLOCK, type TarHeader, tarHeader } from "./tar-
 import { gnuSparseMap, type PaxRecords, paxSparseMap, sparseEntry } from "./tar-sparse.ts";
 
 const TYPE = { PAX: "x", SOLARIS_PAX: "X", LONG_NAME: "L", SPARSE: "S", CONTINUED: "M" } as const;
-/** Links, devices, folders and pipes. No bytes follow them, whatever size they state. */
+/** Links, devices, folders and pipes. */
 const WITHOUT_CONTENTS = /[1-6]/;
 /** Global pax records, a link's long target, a folder's list of names, a volume's label, and Solaris' access lists. */
 const NO_FILE = /[gKDVA]/;
@@ -24,7 +24,6 @@ export async function* readTar(stream: Stream, budget: Budget): AsyncGenerator<E
   while (!(await isAtEnd(stream))) {
     const block = await readHeader(stream);
     const header = tarHeader(block);
-    budget.addMembers(1);
     if (header.typeflag === TYPE.PAX || header.typeflag === TYPE.SOLARIS_PAX) {
       records = paxRecords(await readRecords(stream, header.size));
     } else if (header.typeflag === TYPE.LONG_NAME) {
@@ -33,7 +32,9 @@ export async function* readTar(stream: Stream, budget: Budget): AsyncGenerator<E
       await skipTo(stream, stream.position + roundUp(header.size, TAR_BLOCK), "a header of the tar file");
       if (header.typeflag === "D") records = [];
     } else {
-      if (!WITHOUT_CONTENTS.test(header.typeflag)) yield* readMember(stream, { block, header, records }, budget);
+      budget.addMembers(1);
+      if (WITHOUT_CONTENTS.test(header.typeflag)) await skipStatedSize(stream, header.size);
+      else yield* readMember(stream, { block, header, records }, budget);
       records = [];
     }
   }
@@ -50,6 +51,12 @@ async function readHeader(stream: Stream): Promise<Buffer> {
   const block = await readBytes(stream, TAR_BLOCK, "a header of the tar file");
   if (isTar(block)) return block;
   throw new FormatError(`the tar header at offset ${hex(stream.position - TAR_BLOCK)} has a wrong checksum`);
+}
+
+/** Some programs state the size of a link's target, and a few store that many bytes as well. */
+async function skipStatedSize(stream: Stream, size: number): Promise<void> {
+  if (size === 0 || isTar(await stream.peek(TAR_BLOCK)) || (await isAtEnd(stream))) return;
+  await skipTo(stream, stream.position + roundUp(size, TAR_BLOCK), "a member of the tar file");
 }
 
 async function readRecords(stream: Stream, size: number): Promise<Buffer> {

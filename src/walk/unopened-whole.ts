@@ -1,4 +1,4 @@
-// The formats that are not read, and that their first bytes do not show.
+// The formats that are not read, and that a pattern of their first bytes does not tell from those that are.
 import { LITTLE_ENDIAN_32, layout } from "../../formats/layout.ts";
 import type { ByteSource } from "../../formats/source.ts";
 import type { Unopened } from "./unopened.ts";
@@ -6,6 +6,7 @@ import type { Unopened } from "./unopened.ts";
 export const DMG: Unopened = { format: "DMG", command: "7z x FILE" };
 const MSI: Unopened = { format: "MSI", command: "msiextract FILE" };
 export const SPLIT_FIRMWARE: Unopened = { format: "Qualcomm split firmware", command: "pil-squasher whole.mbn FILE" };
+export const THIN_ARCHIVE: Unopened = { format: "thin ar", command: "ar t FILE | xargs ar rc whole.a" };
 
 /** A DMG ends in this block: the magic, version 4, and its own size. */
 const KOLY = { size: 512, start: Buffer.from("koly\0\0\0\x04\0\0\x02\0", "latin1") } as const;

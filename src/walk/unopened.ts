@@ -5,6 +5,8 @@ export interface Unopened {
   readonly format: string;
   /** A command that unpacks it, in which the word FILE stands for the file. */
   readonly command: string;
+  /** FILE is the program that this follows, and not the data by itself. */
+  readonly takesProgram?: boolean;
 }
 
 interface Row extends Unopened {
@@ -39,7 +41,6 @@ const ROWS: readonly Row[] = [
   row("7z",                   0,       "7z\xbc\xaf\x27\x1c",                           SEVEN_ZIP),
   row("RAR",                  0,       "Rar!\x1a\x07",                                 "unrar x FILE"),
   row("LHA",                  0,       "..-lh[0-7d]-.{12}[\0-\x20][\0-\x03]",             SEVEN_ZIP),
-  row("thin ar",              0,       "!<thin>\n",                                    "ar t FILE | xargs ar rc whole.a"),
   row("AIX ar",               0,       "<bigaf>\n[0-9]",                               "llvm-ar x FILE"),
   row("SquashFS with LZMA",   0,       "hsqs.{16}\x02\0.{6}\x04\0|(shsq|qshs).{24}(\0[\x02-\x04]|[\x02-\x04]\0)", UNSQUASH),
   row("SquashFS with LZO",    0,       "hsqs.{16}\x03\0.{6}\x04\0",                    UNSQUASH),
@@ -54,7 +55,7 @@ const ROWS: readonly Row[] = [
   row("Android boot image",   0,       "ANDROID!.{32}[\0-\x09]|VNDRBOOT.\0\0\0",       "unpack_bootimg --boot_img FILE"),
   row("Android OTA payload",  0,       "CrAU\0{7}[\x01\x02]",                          "payload-dumper-go FILE"),
   row("Android super image",  4096,    "gDla\x34\0\0\0",                               "lpunpack FILE"),
-  row("uImage",               0,       "\x27\x05\x19\x56",                             "dumpimage -o unpacked FILE"),
+  row("uImage",               0,       "\x27\x05\x19\x56",                             "dumpimage -T kernel -p 0 -o unpacked FILE"),
   row("FIT image",            0,       "\xd0\x0d\xfe\xed.*\0\0\0\x01images\0",              "dumpimage -T flat_dt -p 0 -o unpacked FILE"),
   row("TRX",                  0,       "HDR0.{10}[\x01\x02]\0",                        "binwalk -e FILE"),
   row("UBI",                  0,       "UBI#\x01\0\0\0",                               "ubireader_extract_files FILE"),

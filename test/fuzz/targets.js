@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { buffer } from "node:stream/consumers";
 import { gzipSync } from "node:zlib";
 import { lazy } from "../../formats/lazy.ts";
 import { mapSymbols, parseLinkerMap } from "../../formats/linker-map.ts";
@@ -12,17 +13,22 @@ import { decodeText } from "../../src/io/decode-text.ts";
 import { CheckFailure } from "../../src/link/failures.ts";
 import { checkFile } from "../../src/link/sha1-files.ts";
 import { quoteGnu, splitGnu, splitWindows } from "../../src/link/words.ts";
+import { FILTERS, unfiltered } from "../../src/walk/compression/xz-filters.ts";
+import { LIMITS } from "../../src/walk/limits.ts";
 import { programOf } from "../evaluate/program.js";
 import { bsdArchive, gnuArchive, tarOf, withTarChecksum } from "../formats/containers.js";
 import { contentsOf } from "../formats/read.js";
 import { zip } from "../support/containers.js";
+import { unpackAll } from "../support/members.js";
 import { samplePath, samples } from "../support/samples.js";
+import { CPIOS, fixture, SPARSE_TARS, SQUASHFS_IMAGES, strippedRpm } from "../walk/fixtures.js";
 import { checkSealing, examineEveryWay, readEverything } from "./exercise.js";
 
 const LARGEST_SEED = 70_000;
 const CODE_ADDRESS = 0x10000n;
 const CODE_SEED_SIZE = 96;
 const TRACE_STEPS = 300;
+const MOST_EXPANDED = 32 * 1024 * 1024;
 
 const read = (file) => readFileSync(samplePath(file));
 const imagesOf = (bytes) => contentsOf(bytes).images;
@@ -52,7 +58,32 @@ const tars = () => [
   tarOf(members()),
   tarOf([["pax", Buffer.from("12 path=a/b\n10 size=3\n"), "x"], ["long", Buffer.from("name"), "L"], members()[1]]),
 ];
+
 const container = (seeds, prepare = (bytes) => bytes) => ({ seeds, run: (bytes) => verify(prepare(bytes)) });
+
+/** Every member is unpacked and none examined, which leaves the time to the reader. */
+const unpacked = (seeds, prepare = (bytes) => bytes) => ({
+  seeds,
+  async run(bytes) {
+    // The real limit lets a forged size cost some seconds, which would be taken for a stall.
+    const { leastBytes } = LIMITS;
+    LIMITS.leastBytes = MOST_EXPANDED;
+    await unpackAll(prepare(bytes)).finally(() => Object.assign(LIMITS, { leastBytes }));
+  },
+});
+
+const filterSeed = (id) => Buffer.concat([Buffer.of(id, 7), fixture("good").subarray(2000, 2400)]);
+
+/** The first byte chooses the filter, and the second the size of the pieces, which must make no difference. */
+async function runFilter(bytes) {
+  const [filter, step, data] = [FILTERS[bytes[0]], bytes[1] + 1, bytes.subarray(2)];
+  if (!filter || data.length === 0) return;
+  const restored = (pieces) => buffer(unfiltered(pieces, filter, Buffer.alloc(0)));
+  const pieces = Array.from({ length: Math.ceil(data.length / step) }, (_, at) =>
+    data.subarray(at * step, (at + 1) * step),
+  );
+  assert.deepEqual(await restored(pieces), await restored([data]));
+}
 
 /** A mutation would hardly ever get past a header's checksum. */
 function withTarChecksums(bytes) {
@@ -152,7 +183,20 @@ export const TARGETS = {
   ar: container(() => [gnuArchive(members()), bsdArchive(members())]),
   zip: container(() => [zip(members()), zip(members().map((member) => [...member, { method: 0 }]))]),
   tar: container(tars, withTarChecksums),
+  sparse: unpacked(() => SPARSE_TARS.map(fixture), withTarChecksums),
   gzip: container(() => [...tars(), members()[0][1]].map((bytes) => gzipSync(bytes, { level: 0 }))),
+  xz: unpacked(() => ["good.xz", "filtered.xz", "xz.deb"].map(fixture)),
+  "xz-filters": { longest: 4096, seeds: () => Object.keys(FILTERS).map(filterSeed), run: runFilter },
+  zstd: unpacked(() => [fixture("good.zst")]),
+  bzip2: unpacked(() => [fixture("good.bz2")]),
+  cpio: unpacked(() => [...CPIOS.map(fixture), Buffer.concat([fixture("newc.cpio"), gzipSync(fixture("odc.cpio"))])]),
+  rpm: unpacked(() => [fixture("plain.rpm"), fixture("zstd.rpm"), strippedRpm()]),
+  squashfs: unpacked(() => SQUASHFS_IMAGES.map(fixture)),
+  appended: unpacked(() =>
+    [Buffer.from("#!/bin/sh\n"), fixture("good"), reference()].flatMap((start) =>
+      [fixture("good.gz"), zip(members())].map((payload) => Buffer.concat([start, payload])),
+    ),
+  ),
   map: {
     seeds: () => [
       read("msvc-x64.map"),

@@ -3,7 +3,7 @@ import { describe, expect, onTestFinished, test } from "vitest";
 import { verify } from "../../src/index.ts";
 import { Budget, LIMITS } from "../../src/walk/limits.ts";
 import { tarHeader, tarOf } from "../formats/containers.js";
-import { command, flipped, save } from "../support/commands.js";
+import { command, flipped, save, scratch } from "../support/commands.js";
 import { zip } from "../support/containers.js";
 import { sha256, unpackAll } from "../support/members.js";
 import { fixture } from "./fixtures.js";
@@ -75,9 +75,10 @@ test("several files can be read at once", async () => {
   expect(reports.map(({ ok }) => ok)).toEqual(names.map(() => true));
 });
 
-test("the built command has each library", () => {
-  const path = save(tarOf(["xz", "zst", "bz2"].map((suffix) => [suffix, fixture(`good.${suffix}`)])));
-  const { stdout, stderr } = command("incore", ["verify", "--json", path]);
+test.each(["1", "2"])("the built command has each library, with --jobs %s", (jobs) => {
+  const folder = scratch();
+  for (const suffix of ["xz", "zst", "bz2"]) save(fixture(`good.${suffix}`), suffix, folder);
+  const { stdout, stderr } = command("incore", ["verify", "--json", "--jobs", jobs, folder]);
   expect([JSON.parse(stdout).summary.passed, stderr]).toEqual([3, ""]);
 });
 

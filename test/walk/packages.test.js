@@ -133,3 +133,11 @@ test("tar takes a name and a size from pax records, and a large number in base 2
   header.writeUInt32BE(good.length, 132);
   expect(passing(await verify(join(withTarChecksum(header), good)))).toEqual(["match !a"]);
 });
+
+test("a link in a tar file may state a size, with or without the bytes", async () => {
+  const rest = tarOf([
+    ["with", noise(600), "1"],
+    ["a", good],
+  ]);
+  expect(passing(await verify(join(tarHeader("without", 600, "1"), rest)))).toEqual(["match !a"]);
+});

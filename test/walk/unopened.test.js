@@ -42,6 +42,7 @@ test.each([
   ["pkg (xar)", file(99, { 0: "xar!\0\x1c\0\x01" })],
   ["DMG", Buffer.concat([deflateSync(noise(5000)), koly])],
   ["DMG", Buffer.concat([fixture("good.bz2"), koly])],
+  ["thin ar", Buffer.from("!<thin>\n")],
   ["ISO", file(0x10000, { 32768: "\x01CD001\x01" })],
   ["EROFS", file(4096, { 1024: "\xe2\xe1\xf5\xe0" })],
   ["Btrfs", file(0x20000, { 65600: "_BHRfS_M" })],

@@ -1,23 +1,28 @@
 // Node's zlib inflates. The header and the trailer are read here, since its gunzip takes data after them for damage.
-import { crc32, createInflateRaw } from "node:zlib";
+import { constants, crc32, createInflateRaw, type InflateRaw, inflateRawSync } from "node:zlib";
 import { Cursor } from "../../../formats/cursor.ts";
 import { FormatError } from "../../../formats/format-error.ts";
 import { LITTLE_ENDIAN_32, layout } from "../../../formats/layout.ts";
 import type { ByteSource } from "../../../formats/source.ts";
 import { systemCode } from "../../io/causes.ts";
-import { type Decompressor, PIECE_SIZE, piecesOf } from "./decompressor.ts";
+import type { Chunks } from "../spool.ts";
+import { type Decompressor, piecesOf } from "./decompressor.ts";
 
 // Names are those of RFC 1952.
 const HEADER = layout({ ID: 2, CM: 1, FLG: 1, MTIME: 4, XFL: 1, OS: 1 }, LITTLE_ENDIAN_32);
 const TRAILER = layout({ CRC32: 4, ISIZE: 4 }, LITTLE_ENDIAN_32);
 const FLAG = { FHCRC: 2, FEXTRA: 4, FNAME: 8, FCOMMENT: 16 } as const;
+/** zlib works one chunk ahead of us. */
+const LARGEST_CHUNK = 1024 * 1024;
+const SMALL_FILE = 32 * 1024;
 
 export const gzip: Decompressor = {
   async *decompress(source) {
     const start = headerSize(source);
     let crc = 0;
     let size = 0;
-    const inflating = inflate(source.slice(start, source.size - start, "the gzip header"));
+    const deflated = source.slice(start, source.size - start, "the gzip header");
+    const inflating = inflatedAtOnce(deflated) ?? inflate(deflated);
     for await (const chunk of inflating) {
       crc = crc32(chunk, crc);
       size += chunk.length;
@@ -43,9 +48,28 @@ function headerSize(source: ByteSource): number {
   return cursor.position + (FLG & FLAG.FHCRC ? 2 : 0);
 }
 
-/** The deflated data at the start of `source`, and afterwards its length. Node inflates on another thread. */
-export function inflate(source: ByteSource): AsyncIterable<Buffer> & { length(): number } {
-  const inflater = createInflateRaw({ chunkSize: PIECE_SIZE });
+/** What the deflated data at the start of a source holds, and afterwards how long it was. */
+type Inflating = Chunks & { length(): number };
+
+/** A root file system has thousands of small gzip files, for which a stream costs more than the work. */
+function inflatedAtOnce(source: ByteSource): Inflating | undefined {
+  if (source.size > SMALL_FILE) return undefined;
+  const bytes = source.read(0, source.size);
+  try {
+    const result = inflateRawSync(bytes, { info: true, maxOutputLength: LARGEST_CHUNK });
+    const { buffer, engine } = result as unknown as { buffer: Buffer; engine: InflateRaw };
+    return { length: () => engine.bytesWritten, [Symbol.iterator]: () => [buffer].values() };
+  } catch {
+    // The stream gives what comes before a fault, and does not hold a large result.
+    return undefined;
+  }
+}
+
+/** Node does this on another thread. */
+export function inflate(source: ByteSource): Inflating {
+  const inflater = createInflateRaw({
+    chunkSize: Math.min(Math.max(4 * source.size, constants.Z_DEFAULT_CHUNK), LARGEST_CHUNK),
+  });
   const pieces = piecesOf(source);
   let given = 0;
   const feed = (failure?: Error | null) => {

@@ -1,6 +1,6 @@
 // The libraries keep one instance of their WebAssembly for the whole process, but containers nest. So each stream
 // that is open has an instance to itself, which then serves the next.
-import { IncoreError } from "../../api/errors.ts";
+import { Unsupported } from "../../../formats/format-error.ts";
 
 export interface Memory {
   readonly buffer: ArrayBuffer;
@@ -23,8 +23,8 @@ export class Instances<Exports> {
       return this.#idle.pop() ?? (await this.#create());
     } catch (error) {
       // An instance reserves gigabytes of addresses, though it uses few of them.
-      const cause = `cannot start the WebAssembly that reads ${this.#name} (${(error as Error).message})`;
-      throw new IncoreError("unreadable", `${cause}; lift any \`ulimit -v\`, or unpack the file with another tool`);
+      const cause = `${this.#name} needs WebAssembly, which does not start (${(error as Error).message})`;
+      throw new Unsupported(`${cause}; under \`ulimit -v\`, set NODE_OPTIONS=--disable-wasm-trap-handler`);
     }
   }
 

@@ -174,6 +174,18 @@ describe("zip", () => {
   });
 });
 
+test("xz within xz, and zstd within zstd", async () => {
+  const run = workshop();
+  const pack = (tool) => `${tool} -c root/usr/lib/good.so >a; tar -c a -C root usr/share/noise usr/bin | ${tool}`;
+  const path = run(`(${pack("xz -0")}; ${pack("zstd")}) >out`);
+  expect(verdicts(await verify(path), path)).toEqual([
+    "match !a",
+    "mismatch !usr/bin/bad",
+    "match !a",
+    "mismatch !usr/bin/bad",
+  ]);
+});
+
 describe("a compressed file", () => {
   // Real code, and then bytes in which every filter finds calls, near and overlapping.
   const CALL_BYTES = Buffer.from("e8e900ff00ffebf0f8484001947f90c0", "hex");
