@@ -102,7 +102,7 @@ function runsOf({ realSize, numbers }: SparseMap, storedSize: number): Run[] {
     storedAt += length;
     end = offset + length;
   }
-  if (storedAt !== storedSize || end > realSize) throw damaged();
+  if (storedAt > storedSize || end > realSize) throw damaged();
   return runs;
 }
 
