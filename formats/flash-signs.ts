@@ -39,12 +39,15 @@ export function isVectorTable(head: Buffer, size: number): boolean {
   const [stack, reset] = [head.readUInt32LE(0), head.readUInt32LE(4)];
   const holdsStack = ({ start, end }: typeof ANY_RAM) => stack > start && stack <= end;
   if (stack % 4 !== 0 || reset % 2 !== 1 || !holdsStack(ANY_RAM)) return false;
-  // The least table has only these two words.
-  if (USUAL_RAM.some(holdsStack) && USUAL_FLASH.includes(reset >>> 24) && reset > VECTOR_TABLE_SIZE / 2) return true;
+  const others = [head.readUInt32LE(8), head.readUInt32LE(12)];
+  // The least table has only those two words. Code follows it, and not a list of offsets.
+  const isList = others.every((word) => word > 0 && word <= 0xffff && word % 2 === 0);
+  const isUsual = USUAL_RAM.some(holdsStack) && USUAL_FLASH.includes(reset >>> 24) && reset > VECTOR_TABLE_SIZE / 2;
+  if (isUsual && !isList) return true;
   const isHandler = (pointer: number) => pointer % 2 === 1 && Math.abs(pointer - reset) < size;
   const isText = head.subarray(0, VECTOR_TABLE_SIZE).every((byte) => byte >= TAB);
   const isApart = Math.abs(stack - reset) >= size;
-  return isHandler(head.readUInt32LE(8)) && isHandler(head.readUInt32LE(12)) && isApart && !isText;
+  return others.every(isHandler) && isApart && !isText;
 }
 
 export function hasBootHeader(head: Buffer): boolean {

@@ -87,6 +87,7 @@ describe("raw images", () => {
     const noise = Array.from({ length: 5000 }, (_, seed) => createHash("sha512").update(`${seed}`).digest());
     const files = [
       ...texts.flatMap((text) => [Buffer.from(text), utf16(text), utf16(text).swap16(), utf32(text)]),
+      Buffer.from("1c1103200d0000003c00000068000000".padEnd(256, "0"), "hex"),
       ...noise,
     ];
     expect(files.filter(imageOf).map((bytes) => bytes.toString("hex", 0, 16))).toEqual([]);

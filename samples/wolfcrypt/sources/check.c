@@ -64,6 +64,12 @@ int self_test(uint8_t *digest) {
   }
   mac_end(&mac, digest);
 
+#ifdef UNROLLED
+#pragma GCC unroll 128
+  for (unsigned i = 0; i < 2 * DIGEST_SIZE; i++)
+    if ((verifyCore[i] & 15) + 9 * (verifyCore[i] >> 6) != (digest[i / 2] >> (i % 2 ? 0 : 4) & 15)) return 1;
+  return 0;
+#endif
   if (decode(verifyCore, bytes, sizeof bytes) != DIGEST_SIZE) return 1;
   for (unsigned i = 0; i < DIGEST_SIZE; i++)
     if (bytes[i] != digest[i]) return 1;

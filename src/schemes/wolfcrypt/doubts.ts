@@ -1,14 +1,18 @@
 // Signs that the module does not compute what the recipe says, though all its parts were found.
 import { hex } from "../../../formats/format-error.ts";
 import { wordBytes } from "../../../formats/layout.ts";
-import { finding } from "../../api/findings.ts";
+import { segmentAt } from "../../../formats/memory.ts";
+import { finding, POLICY } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import { occursIn } from "../search.ts";
 import { LOCAL_NAMES } from "./clues.ts";
+import { glances } from "./functions.ts";
 import type { Bounded, SlotAndKey } from "./slot-and-key.ts";
+import type { Survey } from "./survey.ts";
 
 /** A known-answer test beside the check may hash a message of up to this size. */
 const LONGEST_MESSAGE = 256n;
+const MOST_STEPS = 200_000;
 /** The first round constants of SHA-256, and the first of SHA-384 and SHA-512. */
 const SHA256_ROUNDS = [0x428a2f98n, 0x71374491n];
 const SHA512_ROUND = 0x428a2f98d728ae22n;
@@ -34,6 +38,37 @@ export function assumedKey(): Finding {
   const message = `${LOCAL_NAMES.key} is not in the file as a string, and the usual key does not give the embedded value`;
   return finding("unknown-key", message, {
     remedy: "if the module has the usual key, seal it with --force and run its self-test once; or give --map",
+  });
+}
+
+/** A compiler that sees the slot's value may put it into the code, where no seal reaches it. */
+export function foldedSlot(module: Bounded, { site }: SlotAndKey): Finding | undefined {
+  const { image, surveyor, check, data } = module;
+  const { address } = site.place;
+  if (!check || segmentAt(image, address)?.writable || !check.formed.has(address)) return undefined;
+  // The address stays in some register from its comparison with the bounds, and then looks like an argument.
+  const hashers = check.hashings.map(({ callee }) => callee).filter((callee) => callee !== undefined);
+  const leftOver = check.passed.filter(
+    ({ start, callee }) => start === address && hashers.some((one) => one === callee),
+  );
+  const usesSlot = ({ read, passed }: Survey) =>
+    read.has(address) ||
+    passed.some(({ start, index }) => start === address && !leftOver.some((old) => old.index === index));
+  if (usesSlot(check)) return undefined;
+
+  const leads = {
+    entries: check.callees,
+    targets: [address],
+    sites: [check.entry],
+    constants: data,
+    steps: MOST_STEPS,
+  };
+  for (const { entry, formed, read } of glances(surveyor, leads)) {
+    if ((formed.has(address) || read.has(address)) && usesSlot(surveyor.survey(entry))) return undefined;
+  }
+  const message = `nothing is seen to read ${LOCAL_NAMES.slot} from its start, so its value may be in the hashed code`;
+  return finding("slot-in-range", message, {
+    remedy: `declare ${LOCAL_NAMES.slot} volatile, as later releases do, or build without LTO (${POLICY}); to try it as it is, use --force`,
   });
 }
 

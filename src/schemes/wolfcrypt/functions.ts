@@ -5,6 +5,7 @@ import { wordBytes } from "../../../formats/layout.ts";
 import { contains, searchMemory } from "../../../formats/memory.ts";
 import { calledEntries, isExported, namedEntries } from "../function-walk.ts";
 import { firstFew } from "../search.ts";
+import { isKeyText, stringAt } from "./digits.ts";
 import type { Survey, Surveyor } from "./survey.ts";
 
 export interface Leads {
@@ -21,7 +22,8 @@ export interface Leads {
 
 const MOST_SITES = 8;
 /** On x86 and Thumb, much that looks like a call is none, so the nearest entry need not be the true one. */
-const NEIGHBOURS = 12;
+const NEIGHBOURS = { before: 12, after: 48 } as const;
+const MESSAGE = /^[\s!-~]*$/;
 
 /** A glance at each function, until the steps are spent. */
 export function* glances(surveyor: Surveyor, leads: Leads): Generator<Survey> {
@@ -50,13 +52,20 @@ export function* glances(surveyor: Surveyor, leads: Leads): Generator<Survey> {
     const survey = surveyor.survey(entry, "glance");
     yield survey;
     later.push(...survey.callees);
-    const { constants } = leads;
-    if (constants && [...survey.formed].some((address) => contains(constants, address))) {
-      // The check is in the module's last file, so later functions go first.
-      const { before, after } = neighbours(known, entry);
-      urgent.push(...before, ...after);
-    }
+    if (!usesOwnConstant(surveyor, survey, leads.constants)) continue;
+    // The check is in the module's last file, so later functions go first.
+    const { before, after } = neighbours(known, entry);
+    urgent.push(...before, ...after);
   }
+}
+
+/** The linker may merge the whole program's messages in among the module's constants. */
+function usesOwnConstant({ image }: Surveyor, { formed }: Survey, constants: Span | undefined): boolean {
+  const isOwn = (address: bigint) => {
+    const text = stringAt(image, address);
+    return isKeyText(text) || !MESSAGE.test(text);
+  };
+  return constants !== undefined && [...formed].some((address) => contains(constants, address) && isOwn(address));
 }
 
 function* drained(stack: bigint[]): Generator<bigint> {
@@ -89,8 +98,8 @@ function* sitesOf({ code, image }: Surveyor, { sites, targets }: Leads): Generat
 function neighbours(sorted: readonly bigint[], address: bigint): { before: bigint[]; after: bigint[] } {
   const index = countUpTo(sorted, address, (entry) => entry);
   return {
-    before: sorted.slice(Math.max(index - NEIGHBOURS, 0), index),
-    after: sorted.slice(index, index + NEIGHBOURS),
+    before: sorted.slice(Math.max(index - NEIGHBOURS.before, 0), index),
+    after: sorted.slice(index, index + NEIGHBOURS.after),
   };
 }
 

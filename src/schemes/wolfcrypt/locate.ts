@@ -10,7 +10,7 @@ import type { Sightings } from "../sightings.ts";
 import { type Clues, gatherClues } from "./clues.ts";
 import { NAMES } from "./constants.ts";
 import { type CoreCheck, findCoreChecks, pointerTo, sole } from "./core-check.ts";
-import { assumedKey, hashesMore, shortSlot } from "./doubts.ts";
+import { assumedKey, foldedSlot, hashesMore, shortSlot } from "./doubts.ts";
 import { guardFindings, LINK_IN_ORDER } from "./guards.ts";
 import { firstObstacle, kernelModule, lostBounds } from "./obstacles.ts";
 import { recipeFor, textSlot } from "./slot.ts";
@@ -61,7 +61,8 @@ function boundedModule(module: Bounded, ranges: readonly Range[]): Module {
   const found = findSlotAndKey(module);
   if ("code" in found) return { ...undetermined([found, ...findings], describe), ranges };
 
-  const doubt = found.isKeyAssumed ? assumedKey() : undefined;
+  const keyDoubt = found.isKeyAssumed ? assumedKey() : undefined;
+  const doubt = keyDoubt ?? foldedSlot(module, found);
   return {
     ranges,
     recipe: recipeFor(text, data, found.site, found.keyText),
@@ -70,7 +71,7 @@ function boundedModule(module: Bounded, ranges: readonly Range[]): Module {
     advice: ADVICE,
     otherRule(computed, embedded) {
       if (embedded?.equals(computed)) return undefined;
-      return shortSlot(module, found) ?? hashesMore(module, found) ?? (embedded && doubt);
+      return shortSlot(module, found) ?? hashesMore(module, found) ?? (embedded && keyDoubt);
     },
     describe,
   };

@@ -10,6 +10,8 @@ export interface Passed {
   readonly site: bigint;
   /** The callee and the place among its arguments. The same role means the same use. */
   readonly role: string;
+  readonly callee: bigint | undefined;
+  readonly index: number;
   readonly start: bigint;
   /** Where the bytes end, if the next argument is their length. */
   readonly end: bigint | undefined;
@@ -117,7 +119,17 @@ export class Surveyor {
       if (start === undefined) return [];
       const after = args[index + 1];
       const end = after === undefined ? undefined : start + BigInt.asIntN(LENGTH_BITS, after);
-      return [{ site: site - this.#bias, role: `${target} ${index}`, start, end, next: this.#linked(after) }];
+      return [
+        {
+          site: site - this.#bias,
+          role: `${target} ${index}`,
+          callee: target,
+          index,
+          start,
+          end,
+          next: this.#linked(after),
+        },
+      ];
     });
   }
 }

@@ -95,6 +95,17 @@ describe.concurrent("the value in the source", () => {
     await expectAgreement(second, second.file, "match");
   });
 
+  test("a value that the compiler puts into the code is refused, until the slot is volatile", async (context) => {
+    const recipe = { cpu: "x86_64", macros: ["UNROLLED"] };
+    const first = await build(recipe, context);
+    context.expect((await report("embed", first.file)).problems).toEqual(["error slot-in-range"]);
+    const second = await build({ ...recipe, value: (await run(first, first.file)).fingerprint }, context);
+    context.expect((await run(second, second.file)).passed).toBe(false);
+    context.expect((await report("verify", second.file)).status).toBe(1);
+    const mended = await build({ ...recipe, late: true }, context);
+    await expectSealed(mended, mended.file);
+  });
+
   test("a value of another length moves what is hashed, and is refused", async (context) => {
     const built = await build({ cpu: "x86_64", value: "0" }, context);
     const { status, problems, results } = await report("embed", built.file);
