@@ -27,6 +27,12 @@ const char verifyCore[] = STRING(WOLFCRYPT_FIPS_CORE_HASH_VALUE);
 #ifdef INLINE_HASHING
 #define HASH(mac, from, to) \
   for (uintptr_t at = (from); at != (to); at++) mac_byte(mac, *(const uint8_t *)at)
+#elif defined(GATHERED)
+struct span {
+  uintptr_t start, size;
+};
+APART void add_span(struct mac *mac, const volatile struct span *span) { mac_add(mac, (const void *)span->start, span->size); }
+#define HASH(mac, from, to) add_span(mac, &(struct span){from, (to) - (from)})
 #else
 #define HASH(mac, from, to) mac_add(mac, (const void *)(from), (uint32_t)((to) - (from)))
 #endif
@@ -73,9 +79,7 @@ int self_test(uint8_t *digest) {
   if (decode(verifyCore, bytes, sizeof bytes) != DIGEST_SIZE) return 1;
   for (unsigned i = 0; i < DIGEST_SIZE; i++)
     if (bytes[i] != digest[i]) return 1;
-#ifndef INLINE_HASHING
   if (!decode(decoys[0], bytes, sizeof bytes) || !decode(decoys[1], bytes, sizeof bytes)) return 1;
-#endif
   return 0;
 }
 

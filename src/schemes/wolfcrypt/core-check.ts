@@ -16,26 +16,18 @@ export interface CoreCheck extends Survey {
 const MOST_STEPS = 1_500_000;
 /** With all four names the search starts at the module's end, and the check is not far from there. */
 const MOST_STEPS_WITH_NAMES = 200_000;
-const MOST_MODULES = 4;
 /** What the first and the last function return. */
 const RESULTS = { first: 0n, last: 1n } as const;
-
-/** One for each module. */
-export function findCoreChecks(clues: Clues): CoreCheck[] {
-  if (!clues.surveyor.code.supported) return [];
-  const starts = placesOf(clues, "start").slice(0, MOST_MODULES);
-  const checks = starts.length > 1 ? starts.map((start) => findCheck(clues, [start])) : [findCheck(clues, starts)];
-  return checks.filter((check) => check !== undefined);
-}
 
 function placesOf({ symbol, sighted }: Clues, side: "start" | "end"): readonly bigint[] {
   const named = symbol(side === "start" ? NAMES.dataStart : NAMES.dataEnd);
   return named ? [named.address] : sighted(side);
 }
 
-function findCheck(clues: Clues, starts: readonly bigint[]): CoreCheck | undefined {
+export function findCoreCheck(clues: Clues): CoreCheck | undefined {
   const { surveyor, symbol } = clues;
-  const ends = placesOf(clues, "end");
+  if (!surveyor.code.supported) return undefined;
+  const [starts, ends] = [placesOf(clues, "start"), placesOf(clues, "end")];
   const markers = [...starts, ...ends];
   const entriesOf = (names: readonly string[]) =>
     names.flatMap((name) => symbol(name) ?? []).map(({ address }) => surveyor.code.entry(address));
@@ -84,8 +76,12 @@ function isChanged({ image }: Clues, address: bigint, marker: Buffer): boolean {
 function withText(clues: Clues, survey: Survey, data: Span): CoreCheck | undefined {
   const text = hashedText(clues, survey, data) ?? namedText(clues, survey) ?? returningText(clues, survey);
   if (!text) return undefined;
-  const hashings = survey.passed.filter(({ start, end }) => start === text.start && end === text.end);
-  return { ...survey, text, data, hashings };
+  const givenText = survey.passed.filter(({ start, end }) => start === text.start && end === text.end);
+  // What is left on the stack or in a register looks like an argument of other calls too.
+  const getsData = ({ role }: Passed) =>
+    survey.passed.some((other) => other.role === role && other.start === data.start);
+  const hashing = givenText.find(getsData) ?? givenText[0];
+  return { ...survey, text, data, hashings: givenText.filter(({ role }) => role === hashing?.role) };
 }
 
 /** A changed byte spoils one bound's function at most, and instrumented ones are still hashed as the data is. */
@@ -116,14 +112,15 @@ function namedText({ image, symbol }: Clues, { formed }: Survey): Span | undefin
   return start === undefined || end === undefined ? undefined : { start, end };
 }
 
-/** The functions of the placement checks return 0 too, but are neither read nor passed along with the last. */
-function returningText({ surveyor }: Clues, { formed, read, passed }: Survey): Span | undefined {
+/** The functions of the placement checks return 0 too, but are not measured from, read, or passed along with the last. */
+function returningText({ surveyor }: Clues, { formed, read, passed, numbers }: Survey): Span | undefined {
   const returning = (value: bigint) => [...formed].filter((pointer) => surveyor.returns(pointer, value));
   const end = sole(returning(RESULTS.last));
   if (end === undefined) return undefined;
   const firsts = returning(RESULTS.first);
   const start =
     sole(firsts) ??
+    sole(firsts.filter((first) => numbers.has(end - first))) ??
     sole(firsts.filter((first) => passed.some(({ start, next }) => start === first && next === end))) ??
     sole(firsts.filter((first) => read.has(first)));
   return start === undefined ? undefined : { start, end };

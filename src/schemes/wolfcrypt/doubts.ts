@@ -1,13 +1,15 @@
 // Signs that the module does not compute what the recipe says, though all its parts were found.
+
 import { hex } from "../../../formats/format-error.ts";
 import { wordBytes } from "../../../formats/layout.ts";
 import { segmentAt } from "../../../formats/memory.ts";
 import { finding, POLICY } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import { occursIn } from "../search.ts";
+import type { Bounded } from "./bounded.ts";
 import { LOCAL_NAMES } from "./clues.ts";
 import { glances } from "./functions.ts";
-import type { Bounded, SlotAndKey } from "./slot-and-key.ts";
+import type { SlotAndKey } from "./slot-and-key.ts";
 import type { Survey } from "./survey.ts";
 
 /** A known-answer test beside the check may hash a message of up to this size. */

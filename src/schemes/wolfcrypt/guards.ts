@@ -1,4 +1,5 @@
 // The check gives up before it hashes anything if a range is too large, or a part of the module lies outside one.
+
 import { placeNames } from "../../../formats/address-names.ts";
 import { hex } from "../../../formats/format-error.ts";
 import type { Span } from "../../../formats/image.ts";
@@ -6,9 +7,9 @@ import { readMemory, sizeOf } from "../../../formats/memory.ts";
 import { findSymbols } from "../../../formats/symbols.ts";
 import { finding, POLICY } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
+import type { Bounded } from "./bounded.ts";
 import { markersOf } from "./constants.ts";
 import { pointerTo } from "./core-check.ts";
-import type { Bounded } from "./slot-and-key.ts";
 
 /** The limits in bytes, before the placement checks came and since. The later ones can be set at build time. */
 const LIMITS = { early: { text: 1_000_000, data: 100_000 }, late: { text: 10_000_000, data: 10_000_000 } } as const;

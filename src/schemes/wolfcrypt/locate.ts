@@ -1,20 +1,21 @@
 // Puts the module together from its names, its markers and its check.
+
 import { startOf } from "../../../formats/address-names.ts";
 import type { Image, Span } from "../../../formats/image.ts";
 import { contains } from "../../../formats/memory.ts";
 import { finding, POLICY } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import { type Module, type Place, type Range, rangeSpan, symbolPlace, undetermined } from "../module.ts";
-import { duplicateMarker } from "../obstacles.ts";
 import type { Sightings } from "../sightings.ts";
+import type { Bounded } from "./bounded.ts";
 import { type Clues, gatherClues } from "./clues.ts";
 import { NAMES } from "./constants.ts";
-import { type CoreCheck, findCoreChecks, pointerTo, sole } from "./core-check.ts";
+import { type CoreCheck, findCoreCheck, pointerTo, sole } from "./core-check.ts";
 import { assumedKey, foldedSlot, hashesMore, shortSlot } from "./doubts.ts";
 import { guardFindings, LINK_IN_ORDER } from "./guards.ts";
 import { firstObstacle, kernelModule, lostBounds } from "./obstacles.ts";
 import { recipeFor, textSlot } from "./slot.ts";
-import { type Bounded, findSlotAndKey } from "./slot-and-key.ts";
+import { findSlotAndKey } from "./slot-and-key.ts";
 import { versionOf } from "./version.ts";
 
 const FAILS = "the self-test fails at run time, whatever is embedded";
@@ -39,15 +40,7 @@ export function locateModule(image: Image, sightings: Sightings): Module {
   const obstacle = firstObstacle(clues);
   if (obstacle) return without(obstacle);
 
-  const checks = findCoreChecks(clues);
-  if (checks.length > 1)
-    return without(
-      duplicateMarker(
-        NAMES.dataStart,
-        checks.map(({ data }) => data.start),
-      ),
-    );
-  const [check] = checks;
+  const check = findCoreCheck(clues);
   const text = rangeOf("text", [textBound(clues, "first", check), textBound(clues, "last", check)]);
   const data = rangeOf("data", [dataBound(clues, "start", check), dataBound(clues, "end", check)]);
   if (!text || !data) return without(lostBounds(clues));

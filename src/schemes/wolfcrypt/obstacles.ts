@@ -32,7 +32,12 @@ export function firstObstacle(clues: Clues): Finding | undefined {
   const [duplicate] = duplicateSymbols(
     new Map([...symbols].filter(([name]) => BOUNDS.some((bound) => bound === name))),
   );
-  return duplicate ?? copiedMarkers(clues) ?? borrowedBounds(clues);
+  return duplicate ?? duplicateMarkers(clues) ?? copiedMarkers(clues) ?? borrowedBounds(clues);
+}
+
+function duplicateMarkers({ symbol, sighted }: Clues): Finding | undefined {
+  const isTwice = sighted("start").length > 1 && sighted("end").length > 1;
+  return isTwice && !symbol(NAMES.dataStart) ? duplicateMarker(NAMES.dataStart, sighted("start")) : undefined;
 }
 
 function borrowedBounds({ image }: Clues): Finding | undefined {
@@ -61,8 +66,6 @@ function copiedMarkers({ image, symbol }: Clues): Finding | undefined {
 
 /** Why the bounds were not found. */
 export function lostBounds({ image, surveyor, symbol, sighted }: Clues): Finding {
-  if (sighted("start").length > 1 && sighted("end").length > 1)
-    return duplicateMarker(NAMES.dataStart, sighted("start"));
   const marked: string[] = [];
   if (sighted("start").length > 0) marked.push(NAMES.dataStart);
   if (sighted("end").length > 0) marked.push(NAMES.dataEnd);

@@ -1,23 +1,16 @@
 // Which string is the slot, and which the key. A name or the code says so, or else the digest proves it.
 import { hex } from "../../../formats/format-error.ts";
-import type { ImageSymbol, Span } from "../../../formats/image.ts";
-import { offsetOf, segmentAt } from "../../../formats/memory.ts";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import { digestOf, fromFile } from "../digest.ts";
-import { type Place, symbolPlace } from "../module.ts";
-import { type Clues, LOCAL_NAMES } from "./clues.ts";
+import type { Place } from "../module.ts";
+import { type Bounded, ownSymbol } from "./bounded.ts";
+import { LOCAL_NAMES } from "./clues.ts";
 import { USUAL_KEY } from "./constants.ts";
-import { type CoreCheck, sole } from "./core-check.ts";
-import { ALGORITHMS, type Digits, digitCountAt, digitsUsedBy, isKeyText, possibleSlots, stringAt } from "./digits.ts";
-import { loadAddressOf } from "./flash.ts";
+import { sole } from "./core-check.ts";
+import { type Digits, digitsUsedBy, isKeyText, stringAt } from "./digits.ts";
 import { isPlaceholder, recipeFor, type SlotSite } from "./slot.ts";
-
-export interface Bounded extends Clues {
-  readonly text: Span;
-  readonly data: Span;
-  readonly check: CoreCheck | undefined;
-}
+import { type Candidates, formsEnd, slotCandidates } from "./slot-candidates.ts";
 
 export interface SlotAndKey {
   readonly site: SlotSite;
@@ -26,15 +19,8 @@ export interface SlotAndKey {
   readonly isKeyAssumed: boolean;
 }
 
-/** Where the slot may be. Unless `areUsed`, nothing shows that the module reads any of them. */
-interface Candidates {
-  readonly sites: readonly SlotSite[];
-  readonly areUsed: boolean;
-}
-
 const USUAL_KEY_TEXT = USUAL_KEY.toString();
 const MOST_HASHED_BYTES = 512 * 1024 * 1024;
-const LENGTH_BITS = 32;
 
 /** A finding, if either cannot be established. */
 export function findSlotAndKey(module: Bounded): SlotAndKey | Finding {
@@ -60,12 +46,6 @@ export function findSlotAndKey(module: Bounded): SlotAndKey | Finding {
     effect: "the self-test fails at run time, whatever is embedded",
     remedy: "build it again; a file that once verified has been tampered with",
   });
-}
-
-/** The one definition of a name, or the one that the check uses. */
-function ownSymbol({ symbols, check }: Bounded, name: string): ImageSymbol | undefined {
-  const all = symbols.get(name) ?? [];
-  return all.find(({ address }) => check?.formed.has(address) || check?.read.has(address)) ?? sole(all);
 }
 
 function possibleKeys(module: Bounded, used: readonly Digits[]): readonly Digits[] {
@@ -104,51 +84,6 @@ function keyAmong({ check }: Bounded, keys: readonly Digits[], { place, digitCou
   );
 }
 
-function slotCandidates(module: Bounded, used: readonly Digits[]): Candidates | Finding {
-  const { image } = module;
-  const symbol = ownSymbol(module, LOCAL_NAMES.slot);
-  const known = symbol ? symbolPlace(symbol) : steppedOver(module);
-  const isCopy = image.isFirmware && known && offsetOf(image, known.address) === undefined;
-  if (known && !isCopy) return slotAt(module, known, symbol?.size ?? 0);
-
-  const sitesAt = (addresses: readonly bigint[], detail: string) =>
-    addresses.flatMap((address): SlotSite[] => {
-      const digitCount = digitCountAt(image, address);
-      return digitCount ? [{ place: { address, method: "code", detail }, digitCount }] : [];
-    });
-  const inRam = [...(module.check?.numbers ?? [])].filter((number) => image.isFirmware && !segmentAt(image, number));
-  const copied = (known ? [known.address] : inRam).flatMap((address) => loadAddressOf(module, address) ?? []);
-  const sites = [
-    ...sitesAt(copied, "the reset handler copies it to where the check reads it"),
-    ...sitesAt(known ? [] : used.map(({ address }) => address), "the check uses it"),
-  ];
-  const hasRival = sites.some(({ place }) => stringAt(image, place.address) !== USUAL_KEY_TEXT);
-  return hasRival ? { sites, areUsed: true } : { sites: sitesAt(possibleSlots(image), ""), areUsed: false };
-}
-
-/** The check has a path that hashes the data up to the slot, whether or not the slot lies there. */
-function steppedOver({ check, data }: Bounded): Place | undefined {
-  if (!check) return undefined;
-  const roles = check.hashings.map(({ role }) => role);
-  const ends = check.passed
-    .filter(({ start, role }) => start === data.start && roles.includes(role))
-    .flatMap(({ end }) => (end === undefined || end === data.end ? [] : [end]));
-  const address = sole([...new Set(ends)]);
-  if (address === undefined) return undefined;
-  const detail = "the check's hash steps over it";
-  if (check.formed.has(address)) return { address, method: "code", detail };
-  const inRam = BigInt.asUintN(LENGTH_BITS, address);
-  return check.numbers.has(inRam) ? { address: inRam, method: "code", detail } : undefined;
-}
-
-function slotAt({ image }: Bounded, place: Place, symbolSize: number): Candidates | Finding {
-  const stated = ALGORITHMS.has(symbolSize - 1) ? symbolSize - 1 : undefined;
-  const digitCount = stated ?? digitCountAt(image, place.address) ?? stringAt(image, place.address).length;
-  if (ALGORITHMS.has(digitCount)) return { sites: [{ place, digitCount }], areUsed: true };
-  const message = `${LOCAL_NAMES.slot}, at ${hex(place.address)}, holds ${digitCount} characters, which is no digest's length`;
-  return finding("wrong-slot-size", message);
-}
-
 function provedPair(module: Bounded, sites: readonly SlotSite[], keys: readonly string[]): SlotAndKey | undefined {
   const { image, text, data } = module;
   let budget = MOST_HASHED_BYTES;
@@ -165,13 +100,12 @@ function provedPair(module: Bounded, sites: readonly SlotSite[], keys: readonly 
   return undefined;
 }
 
-function likelySlot({ image }: Bounded, { sites, areUsed }: Candidates, key: Digits | undefined): SlotSite | undefined {
+function likelySlot(module: Bounded, { sites, areUsed }: Candidates, key: Digits | undefined): SlotSite | undefined {
+  const { image } = module;
   const others = sites.filter(({ place }) => place.address !== key?.address);
   if (areUsed && others.length === 1) return others[0];
   const unsealed = sole(others.filter(({ place }) => isPlaceholder(stringAt(image, place.address))));
   if (unsealed)
     return { ...unsealed, place: { ...unsealed.place, method: "pattern", detail: "it holds a placeholder" } };
-  const follows = (site: SlotSite, other: SlotSite) =>
-    site.place.address === other.place.address + BigInt(other.digitCount + 1);
-  return areUsed ? sole(others.filter((site) => !others.some((other) => follows(site, other)))) : undefined;
+  return areUsed ? sole(others.filter((site) => formsEnd(module, site))) : undefined;
 }

@@ -121,6 +121,18 @@ describe.concurrent("firmware's linker script", () => {
   });
 });
 
+test.concurrent("of two modules in one program, neither is taken for the one that runs", async (context) => {
+  const built = await build(x64(), context);
+  const objects = ["first.o", "mac.o", "spare.o", "check.o", "last.o"];
+  await step(["ld", "-r", "-o", "second.o", ...objects], { cwd: built.dir });
+  await step(["objcopy", "--keep-global-symbol=none", "second.o"], { cwd: built.dir });
+  await step(["gcc", "-o", "both", ...objects, "second.o", "main.o"], { cwd: built.dir });
+  const path = join(built.dir, "both");
+  for (const file of [path, await strippedCopy(built, path)]) {
+    expect((await report("embed", file)).problems).toEqual(["error duplicate-marker"]);
+  }
+});
+
 test.concurrent("the kernel's module is named, and left alone", async (context) => {
   const built = await build(x64({ late: true }), context);
   await writeFile(join(built.dir, "info.s"), '.section .modinfo, "a"\n.asciz "license=GPL"\n');

@@ -24,6 +24,7 @@ const HOSTED = [
   { cpu: "thumb", output: "shared", late: true, key: OWN_KEY },
   { cpu: "thumb", cc: "clang", output: "exe", ...INLINED },
   { cpu: "aarch64", output: "shared", hash: "sha384" },
+  { cpu: "aarch64", cc: "clang", late: true, macros: ["GATHERED"] },
   { cpu: "ppc", late: true },
   { cpu: "ppc64le", output: "shared", late: true, hash: "sha512" },
   { cpu: "mips", opt: "-O0", late: true },
