@@ -120,7 +120,7 @@ export interface Linkage {
 export type Signing = "none" | "ad-hoc" | "certificate";
 
 export interface Image extends Memory {
-  readonly format: "elf" | "macho" | "pe" | "ti-coff";
+  readonly format: "elf" | "macho" | "pe" | "ti-coff" | "raw" | "ihex";
   readonly arch: string;
   /** Apple's finer name for the CPU, such as `armv7s`, which tells the slices of a universal file apart. */
   readonly slice?: string;

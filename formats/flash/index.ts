@@ -109,7 +109,7 @@ function imageAt(flash: Flash, base: number): Image {
     pointerSize: 4,
     segments,
     slack: [],
-    format: format as Image["format"],
+    format,
     arch: table ? "arm" : "unknown",
     codeLittleEndian: true,
     kind: "executable",

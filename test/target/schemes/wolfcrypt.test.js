@@ -3,7 +3,7 @@ import { readFile } from "node:fs/promises";
 import { describe, test } from "vitest";
 import { editedCopy, strippedCopy, tamperedCopy } from "../../../samples/toolchain/copies.js";
 import { converted, run, SPARE } from "../../../samples/wolfcrypt/recipes/build.js";
-import { report } from "../support/suite.js";
+import { incore, report } from "../support/suite.js";
 import { expectAgreement, expectSealed, useWolfcrypt } from "../support/wolfcrypt.js";
 
 const build = useWolfcrypt();
@@ -89,10 +89,11 @@ describe.concurrent("the value in the source", () => {
       FIRMWARE[2],
       { cpu: "x86_64", format: "pe" },
     ]),
-  )("a second build passes with the first one's digest, in upper case and bare: %s", async ([, recipe], context) => {
+  )("a second build passes with what --print gives for the first: %s", async ([, recipe], context) => {
     const first = await build(recipe, context);
-    const [{ computed }] = (await report("verify", first.file)).results;
-    const second = await build({ ...recipe, value: computed.toUpperCase() }, context);
+    const { stdout } = await incore(["embed", "--print", first.file]);
+    context.expect(stdout).toBe(`${(await run(first, first.file)).fingerprint.toUpperCase()}\n`);
+    const second = await build({ ...recipe, value: stdout.trim() }, context);
     await expectAgreement(second, second.file, "match");
   });
 
