@@ -7,7 +7,7 @@ import { build } from "rolldown";
 /** What the commonest seal, of an OpenSSL module that has its symbols, does not call. */
 const RARELY_SEALING = [
   /formats.(ar|file-view|elf.file-parts|linker-map|linker-map-fit|filled-words)\.ts$/,
-  /evaluate.(trace|rehearse|arguments)\.ts$/,
+  /evaluate.(trace|rehearse|reach|arguments)\.ts$/,
   /checks.(coverage|canister-parts)\.ts$/,
   /schemes.(function-walk|file-recipe|keys)\.ts$/,
   /openssl.(bounds-by-digest|call-pairs|routine|early-constructors|stub-constructor|mistakes)\.ts$/,

@@ -195,7 +195,7 @@ function printableLines(message: string): string {
 function newProgram(): Command {
   return new Command("incore")
     .description(
-      "Seal and verify the in-core fingerprint of a FIPS module in ELF, Mach-O and PE files, without running them.",
+      "Seal and verify the in-core fingerprint of a FIPS module in programs, libraries and firmware, without running them.",
     )
     .version(TOOL.version)
     .exitOverride()

@@ -45,6 +45,6 @@ export function readError(path: string, error: unknown): IncoreError {
 export function unknownFormat(path: string): IncoreError {
   return new IncoreError(
     "unknown-format",
-    `${path} is not an ELF, Mach-O or PE file; name a linked program or library`,
+    `${path} is not an ELF, Mach-O or PE file, nor TI-COFF or a Cortex-M image; name a linked program or library`,
   );
 }

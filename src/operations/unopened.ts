@@ -8,7 +8,8 @@ import type { Item } from "../walk/index.ts";
 import { containerKind } from "../walk/kinds.ts";
 
 export function describeUnopened({ path, unopened }: Item & { kind: "unopened" }): Unopened {
-  const word = isOnDisk(path) ? shellWord(path) : SOME_FILE;
+  const subject = unopened.takesProgram ? path.slice(0, path.lastIndexOf("!")) : path;
+  const word = isOnDisk(subject) ? shellWord(subject) : SOME_FILE;
   const command = unopened.command.replace(new RegExp(`\\b${SOME_FILE}\\b`, "g"), () => word);
   return { path, format: unopened.format, command, needsFile: word === SOME_FILE };
 }

@@ -34,28 +34,26 @@ interface Attempt {
 }
 
 const RANK = { provedByCanister: 0, ownCanister: 1, provedByBinary: 2, other: 3, notCompared: 4 } as const;
-const FORMATS: Partial<Record<Image["format"], string>> = { elf: "ELF", macho: "Mach-O", pe: "PE" };
+/** Firmware is made of an ELF file, and so fits one. */
+const FORMATS = { elf: "ELF", raw: "ELF", ihex: "ELF", macho: "Mach-O", pe: "PE", "ti-coff": "TI-COFF" } as const;
 
 export function targetOf({ format, arch, slice, littleEndian }: Image): string {
   // Apple's linker joins the code of neighbouring 32-bit CPUs.
   const cpu = arch === "arm" ? arch : (slice ?? arch);
   const order = arch.startsWith("x86") || littleEndian ? "" : "big-endian ";
-  return `${FORMATS[format] ?? format} on ${order}${cpu}`;
+  return `${FORMATS[format]} on ${order}${cpu}`;
 }
 
 /** Reads the objects at once, so a damaged one throws here. */
 export function canisterProver(objects: readonly Image[]): Prover {
   const [first] = objects;
   const cpu = first && cpuOf(first);
-  if (!first || !cpu) {
-    return ({ image }) =>
-      unproved(
-        "undetermined",
-        `a proof against a canister does not cover ${targetOf(image)}; trust a linked binary instead`,
-      );
-  }
+  const notCovered = (what: string) =>
+    unproved("undetermined", `a proof against a canister does not cover ${what}; trust a linked binary instead`);
+  if (!first || !cpu) return ({ image }) => notCovered(targetOf(image));
   const canister = new Canister(objects.map(readLinkable), first.arch === "arm");
-  return (shipped) => relink(canister, cpu, shipped);
+  return (shipped) =>
+    shipped.image.format === first.format ? relink(canister, cpu, shipped) : notCovered("a raw or HEX image");
 }
 
 /** Where a module is not what these objects give. Empty too where that cannot be told. */

@@ -1,9 +1,10 @@
 // Most tests call the source. The commands are that source cut into files, some of them read only on demand.
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { MODULES } from "../../samples/modules.js";
 import { call, command, root } from "../support/commands.js";
 
-const BUILT = ["openssl", "boringssl"].map((module) => join(root, "samples", module, "built"));
+const BUILT = MODULES.map((module) => join(root, "samples", module, "built"));
 const CANISTER = join(BUILT[0], "variety-thumb-fipscanister.o");
 
 test("the built command says of every sample what the source does", async () => {

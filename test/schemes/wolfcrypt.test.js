@@ -1,6 +1,8 @@
 // The built samples of wolfCrypt's stand-in. Every expected digest is what that file printed when it was run.
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
+import { PT, readElf } from "../../formats/elf/header.ts";
+import { bytesSource } from "../../formats/source.ts";
 import { diff, embed, verify } from "../../src/index.ts";
 import { codesOf, flipped, holds, incore, only, save } from "../support/commands.js";
 import { zip } from "../support/containers.js";
@@ -175,4 +177,21 @@ describe("firmware", () => {
     const withCopy = Buffer.concat([bytesOf(file), Buffer.from(`\0${fingerprint}\0`)]);
     expect((await only(withCopy)).status).toBe("unsealed");
   });
+});
+
+test("extract spells its key in hex for the openssl command", async () => {
+  const { stdout } = await incore("extract", samplePath("x86_64"), "-o", save(""));
+  expect(stdout).toContain(`-mac HMAC -macopt hexkey:${KEY.toLowerCase()} `);
+});
+
+test("an image is proved against the ELF file that it was made of", async () => {
+  const trust = withSlot("cortex-m3.elf");
+  const loaded = readElf(bytesSource(trust)).programHeaders.filter(
+    ({ type, filesz }) => type === PT.LOAD && filesz > 0,
+  );
+  const flash = Buffer.alloc(trust.length);
+  for (const { paddr, offset, filesz } of loaded) trust.copy(flash, paddr - loaded[0].paddr, offset, offset + filesz);
+  const changed = flipped(flash, factsOf("cortex-m3.elf").tampered.data.offset - loaded[0].offset);
+  expect(await only(flash, { trust })).toMatchObject({ format: "raw", provenance: { status: "proved" } });
+  expect(await only(changed, { trust })).toMatchObject({ provenance: { status: "differs" } });
 });

@@ -12,7 +12,10 @@ const TEXT_FILE = /^LICENSE$|\.(c?js|d\.ts|json|md|txt|cmake)$/;
 const INVISIBLE = /(?![\t\n])[\p{Cc}\p{Cf}]/u;
 /** What a minifier or an embedded blob leaves. */
 const ENDLESS_LINE = /^.{2000}/m;
-const RUNS_OTHER_CODE = /"(node:)?(vm|v8)"|cachedData|CompileCache|WebAssembly|\beval\(|\bFunction\(|dlopen/;
+const RUNS_OTHER_CODE = /"(node:)?(vm|v8)"|cachedData|CompileCache|\beval\(|\bFunction\(|dlopen/;
+/** Each is one package as it is published, with its WebAssembly. */
+const DECOMPRESSORS = ["dist/bin/xz-decompress.cjs", "dist/bin/zstddec.cjs"];
+const CALLS_DECOMPRESSOR = /^dist\/(bin\/(instances|zstd)\.cjs$|lib\/src\/walk\/compression\/)/;
 
 const manifest = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
 const work = mkdtempSync(join(tmpdir(), "incore-package-"));
@@ -69,7 +72,7 @@ test("the tarball holds what users need and no more, with the notices of what is
   expect(paths.filter((path) => readFileSync(join(clone, path), "latin1").includes(work))).toEqual([]);
 });
 
-test("nothing opaque ships: every file is plain text, and the code is readable and runs as it is written", () => {
+test("nothing opaque ships but two decompressors: every file is plain text, and the code is readable and runs as it is written", () => {
   const files = packed.files.map(({ path }) => ({ path, bytes: readFileSync(join(clone, path)) }));
   const pathsWith = (some, pattern) => some.filter(({ bytes }) => pattern.test(bytes)).map(({ path }) => path);
   expect(files.filter(({ path }) => !TEXT_FILE.test(path)).map(({ path }) => path)).toEqual([]);
@@ -77,7 +80,9 @@ test("nothing opaque ships: every file is plain text, and the code is readable a
   expect(pathsWith(files, INVISIBLE)).toEqual([]);
 
   const code = files.filter(({ path }) => /\.c?js$/.test(path));
-  expect(pathsWith(code, ENDLESS_LINE)).toEqual([]);
+  expect(pathsWith(code, ENDLESS_LINE).sort()).toEqual(DECOMPRESSORS);
+  const runningWasm = pathsWith(code, /WebAssembly/).filter((path) => !DECOMPRESSORS.includes(path));
+  expect(runningWasm.filter((path) => !CALLS_DECOMPRESSOR.test(path))).toEqual([]);
   expect(pathsWith(code, RUNS_OTHER_CODE)).toEqual([]);
   // The code that seals keeps its name, and the commands have one copy of it to audit.
   const commands = code.filter(({ path }) => path.startsWith("dist/bin/"));
@@ -91,6 +96,10 @@ test("it installs from the tarball, with every command, and with types that need
   expect(readFileSync(run(folder, "node_modules/.bin/incore", "cmake-path").trim(), "utf8")).toContain(
     "fips_incore_seal",
   );
+
+  const packages = ["xz.deb", "zstd.rpm", "good.bz2"].map((name) => join(root, "test/walk/fixtures", name));
+  const opening = `import("fips-incore").then(async ({ verify }) => console.log(String((await verify(process.argv.slice(1))).summary.passed)))`;
+  expect(run(folder, process.execPath, "-e", opening, ...packages)).toBe("3\n");
 
   const program = `
     import { embed, IncoreError, type Report, type Status, verify } from "fips-incore";

@@ -12,14 +12,19 @@ export function extract(path: string, options: SelectOptions & { readonly output
   checkNotInput(output, [path]);
   return withHashedBytes(path, options, (bytes, { hash, key, digest }) => {
     replaceFile(output, bytes);
-    // HMAC pads its key with zeros, so one zero byte stands for any number.
-    const keyOption = key.some((byte) => byte !== 0) ? `-hmac ${Buffer.from(key)}` : "-mac HMAC -macopt hexkey:00";
     stdout.write(
       lines([
         `wrote ${bytes.size} bytes to ${printable(output)}, whose HMAC is ${digest}`,
-        `check it with: openssl dgst -${hash} ${keyOption} ${shellWord(output)}`,
+        `check it with: openssl dgst -${hash} ${keyOption(Buffer.from(key))} ${shellWord(output)}`,
       ]),
     );
     return EXIT.ok;
   });
+}
+
+/** A key comes from the file, so only plain letters are shown as they are. */
+function keyOption(key: Buffer): string {
+  if (/^\w+$/.test(key.toString("latin1"))) return `-hmac ${key}`;
+  // HMAC pads its key with zeros, so one zero byte stands for any number.
+  return `-mac HMAC -macopt hexkey:${key.some((byte) => byte !== 0) ? key.toString("hex") : "00"}`;
 }
