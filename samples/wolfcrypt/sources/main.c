@@ -20,7 +20,12 @@ void format(char *text, size_t room, const char *pattern, ...) {
 int main(void) {
   static uint8_t digest[DIGEST_SIZE];
   static volatile char line[2 * DIGEST_SIZE + 1];
+#ifdef BY_POINTER
+  static int (*volatile test)(uint8_t *) = self_test;
+  int status = test(digest);
+#else
   int status = self_test(digest);
+#endif
   for (unsigned i = 0; i < 2 * DIGEST_SIZE; i++) line[i] = "0123456789abcdef"[digest[i / 2] >> (i % 2 ? 0 : 4) & 15];
   puts(wolfCrypt_GetVersion_fips());
   if (status != 2) puts((const char *)line);

@@ -3,7 +3,7 @@ import { countUpTo } from "../../../formats/areas.ts";
 import type { Span } from "../../../formats/image.ts";
 import { wordBytes } from "../../../formats/layout.ts";
 import { contains, searchMemory } from "../../../formats/memory.ts";
-import { calledEntries, isExported, namedEntries } from "../function-walk.ts";
+import { calledEntries, isExported, namedEntries, storedPointers } from "../function-walk.ts";
 import { firstFew } from "../search.ts";
 import { isKeyText, stringAt } from "./digits.ts";
 import type { Survey, Surveyor } from "./survey.ts";
@@ -43,6 +43,9 @@ export function* glances(surveyor: Surveyor, leads: Leads): Generator<Survey> {
     }
     yield* drained(urgent);
     yield* drained(later);
+    // A function that is only reached through a pointer, or by a jump from such a one, is no call's target.
+    for (const pointer of storedPointers(surveyor.image)) later.push(surveyor.code.entry(pointer));
+    yield* drained(later);
   }
 
   for (const entry of candidates()) {
@@ -51,7 +54,7 @@ export function* glances(surveyor: Surveyor, leads: Leads): Generator<Survey> {
     seen.add(entry);
     const survey = surveyor.survey(entry, "glance");
     yield survey;
-    later.push(...survey.callees);
+    later.push(...Array.from(survey.formed, (pointer) => surveyor.code.entry(pointer)), ...survey.callees);
     if (!usesOwnConstant(surveyor, survey, leads.constants)) continue;
     // The check is in the module's last file, so later functions go first.
     const { before, after } = neighbours(known, entry);

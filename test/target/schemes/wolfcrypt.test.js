@@ -25,6 +25,8 @@ const HOSTED = [
   { cpu: "thumb", cc: "clang", output: "exe", ...INLINED },
   { cpu: "aarch64", output: "shared", hash: "sha384" },
   { cpu: "aarch64", cc: "clang", late: true, macros: ["GATHERED"] },
+  { cpu: "aarch64", macros: ["BY_POINTER"] },
+  { cpu: "thumb", output: "exe", macros: ["BY_POINTER"] },
   { cpu: "ppc", late: true },
   { cpu: "ppc64le", output: "shared", late: true, hash: "sha512" },
   { cpu: "mips", opt: "-O0", late: true },
