@@ -13,7 +13,7 @@ import {
   statSync,
   writeSync,
 } from "node:fs";
-import { basename, dirname, join } from "node:path";
+import { basename, dirname, join, resolve } from "node:path";
 import { type ByteSource, fileSource } from "../../formats/source.ts";
 import { IncoreError } from "../api/errors.ts";
 import { systemCause } from "./causes.ts";
@@ -50,6 +50,13 @@ export function isSameFile(a: string, b: string): boolean {
   } catch {
     return false;
   }
+}
+
+/** Whether two files that are to be written, and may not be there yet, are one. */
+export function isSameOutput(a: string, b: string): boolean {
+  const real = (path: string) =>
+    existsSync(dirname(path)) ? resolve(realpathSync(dirname(path)), basename(path)) : resolve(path);
+  return real(a) === real(b) || isSameFile(a, b);
 }
 
 function temporaryBeside(path: string): string {

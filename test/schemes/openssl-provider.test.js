@@ -191,6 +191,11 @@ describe("sealing", () => {
     expect([(await incore("embed", path, "--config", path)).status, holds(path, PROVIDER)]).toEqual([2, true]);
   });
 
+  test("the copy and the config are never one new file", async () => {
+    const config = join(scratch(), "new");
+    expect([(await seal(config, "-o", config)).status, existsSync(config)]).toEqual([2, false]);
+  });
+
   test("without --config it is refused with the way out, or left alone", async () => {
     const path = save(PROVIDER);
     expect(await incore("embed", path)).toMatchObject({ status: 1, stderr: expect.stringMatching(/fix: .*--config/) });

@@ -1,11 +1,10 @@
 // The files that `verify` writes its reports to. None may take the place of what is examined.
-import { existsSync, realpathSync } from "node:fs";
-import { basename, dirname, resolve } from "node:path";
+import { existsSync } from "node:fs";
 import { bytesSource } from "../../../formats/source.ts";
 import { IncoreError } from "../../api/errors.ts";
 import type { Report } from "../../api/result.ts";
 import { withFile } from "../../io/read-file.ts";
-import { checkNotInput, isSameFile, replaceFile } from "../../io/write-file.ts";
+import { checkNotInput, isSameOutput, replaceFile } from "../../io/write-file.ts";
 
 /** Text has no zero byte in this much of its start. */
 const TEXT_PROBE_SIZE = 512;
@@ -23,9 +22,7 @@ export function checkReportPath(path: string, inputs: readonly string[]): void {
 }
 
 export function checkApart(page: string, sarif: string): void {
-  const real = (path: string) =>
-    existsSync(dirname(path)) ? resolve(realpathSync(dirname(path)), basename(path)) : resolve(path);
-  if (real(page) !== real(sarif) && !isSameFile(page, sarif)) return;
+  if (!isSameOutput(page, sarif)) return;
   throw new IncoreError("usage", `--html and --sarif both name ${sarif}; give each a file of its own`);
 }
 

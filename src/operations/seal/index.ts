@@ -1,8 +1,9 @@
 import { attempt } from "../../../formats/format-error.ts";
 import { type ByteSource, bytesSource } from "../../../formats/source.ts";
+import { IncoreError } from "../../api/errors.ts";
 import type { Sealing } from "../../api/result.ts";
 import { reading, withFile } from "../../io/read-file.ts";
-import { checkNotInput, isSameFile } from "../../io/write-file.ts";
+import { checkNotInput, isSameFile, isSameOutput } from "../../io/write-file.ts";
 import { imagesIn } from "../../walk/located.ts";
 import { writeAnew, writeCompanion, writeCopy, writeInPlace } from "./apply.ts";
 import { type PlanOptions, planSeal } from "./plan.ts";
@@ -15,7 +16,7 @@ export function isForced(): boolean {
 export function sealFile(path: string, options: PlanOptions & { readonly output?: string | undefined } = {}): Sealing {
   return withFile(path, (source, stats) => {
     const { output, config } = options;
-    if (config !== undefined) checkNotInput(config, [path, output ?? path]);
+    if (config !== undefined) checkConfigPath(config, path, output);
     const { edits, companion, ...sealing } = planSeal(path, source, options);
     if (options.dryRun || sealing.outcome === "refused") return sealing;
     const wantsCopy = output !== undefined && !isSameFile(path, output);
@@ -26,6 +27,12 @@ export function sealFile(path: string, options: PlanOptions & { readonly output?
     else writeInPlace(path, stats, edits);
     return sealing;
   });
+}
+
+function checkConfigPath(config: string, path: string, output: string | undefined): void {
+  checkNotInput(config, [path]);
+  if (output === undefined || !isSameOutput(config, output)) return;
+  throw new IncoreError("usage", `-o and --config both name ${config}; give each a file of its own`);
 }
 
 /** Once a file has run, macOS keeps its signature for as long as the file lives, and kills it if a page differs. */
