@@ -6,8 +6,10 @@ import type { Context } from "../../examine/context.ts";
 import type { Examination } from "../../examine/examination.ts";
 import { examine } from "../../examine/index.ts";
 import { readError } from "../../io/causes.ts";
+import { foldersOf, layerOf, nameIn } from "../../io/paths.ts";
 import { SCHEMES } from "../../schemes/index.ts";
 import { type Item, nameOf, type Route, walk, walkListed } from "../../walk/index.ts";
+import { isWithin } from "../../walk/located.ts";
 import { KeptNeighbours, type Neighbour, neighbourOnDisk } from "../../walk/neighbours.ts";
 import { isCompanionName, type Task } from "./tasks.ts";
 
@@ -53,14 +55,23 @@ export async function* examinedItems(task: Task, context: Context): AsyncGenerat
   const goals = new Set(members.filter((member) => !member.before || isClaimed(member)).map(({ path }) => path));
   // Two members can have one name.
   const awaited = members.filter(({ path }) => goals.has(path));
-  if (awaited.length > 0) yield* secondWalk(task, awaited, keeper.all, context);
+  if (awaited.length > 0)
+    yield* secondWalk(task, awaited, (item) => withCompanions(item, members, keeper.all, context));
 }
 
 function walkTask(task: Task, route: Route): AsyncIterable<Item> | Item[] {
   if (task.kind === "named") return walk(task.input, route);
+  if (task.kind === "layers") return walkLayers(task.paths, route);
   if (task.kind !== "problem") return walkListed({ kind: task.kind, path: Buffer.from(task.path) }, route);
   const { path, code, message } = task.problem;
   return [{ kind: "problem", path, error: new IncoreError(code as ErrorCode, message) }];
+}
+
+async function* walkLayers(paths: readonly Uint8Array[], route: Route): AsyncGenerator<Item> {
+  for (const path of paths.map((bytes) => Buffer.from(bytes))) {
+    const isOnRoute = route.only?.some((goal) => isWithin(goal, String(path))) ?? true;
+    if (isOnRoute) yield* walkListed({ kind: "file", path }, route);
+  }
 }
 
 function neighboursOf({ neighbours: paths }: Task): Neighbour[] {
@@ -92,17 +103,43 @@ function memberOf({ path, images, examinations }: ExaminedBinary, task: Task): M
   return { path, soname, before: hasModule ? "with a module" : "without a module" };
 }
 
+/** In an image, the companions of a layer that has its own copy of the binary count only if there are no others. */
+function withCompanions(
+  item: Binary,
+  members: readonly Member[],
+  all: readonly Neighbour[],
+  context: Context,
+): ExaminedItem {
+  const theirs = layersWithCopy(item.path, members);
+  const ours = all.filter(({ path }) => !theirs.has(layerOf(path)));
+  const examined = examineBinary(item, context, ours);
+  if (ours.length === all.length || examined.kind !== "binary") return examined;
+  const isSettled = examined.examinations.some(({ module }) => typeof module?.companion === "object");
+  return isSettled ? examined : examineBinary(item, context, all);
+}
+
+/** The other layers in which that folder has a binary of the same name or soname. */
+function layersWithCopy(path: string, members: readonly Member[]): Set<string | undefined> {
+  const layer = layerOf(path);
+  if (layer === undefined) return new Set();
+  const soname = members.find((member) => member.path === path)?.soname;
+  const layers = members
+    .filter((other) => nameIn(other.path) === nameIn(path) || (soname !== undefined && other.soname === soname))
+    .filter((other) => foldersOf(other.path).join("/") === foldersOf(path).join("/"))
+    .map((other) => layerOf(other.path));
+  return new Set(layers.filter((other) => other !== layer));
+}
+
 async function* secondWalk(
   task: Task,
   members: readonly Member[],
-  neighbours: readonly Neighbour[],
-  context: Context,
+  examineMember: (item: Binary) => ExaminedItem,
 ): AsyncGenerator<ExaminedItem> {
   const awaited = [...members];
   // What else it meets was given in the first walk, problems too.
   for await (const item of walkTask(task, { only: members.map(({ path }) => path) })) {
     if (item.kind !== "binary" || item.path !== awaited[0]?.path) continue;
-    const examined = examineBinary(item, context, neighbours);
+    const examined = examineMember(item);
     if (examined.kind !== "binary") continue;
     const before = awaited.shift()?.before;
     const later = examined.examinations.filter(hasCompanion);

@@ -51,6 +51,7 @@ function totalSize(tasks: readonly Task[]): number {
 function sizeOf(task: Task): number {
   try {
     if (task.kind === "file") return statSync(Buffer.from(task.path)).size;
+    if (task.kind === "layers") return task.paths.reduce((sum, path) => sum + statSync(Buffer.from(path)).size, 0);
     return task.kind === "named" && typeof task.input === "string" ? statSync(task.input).size : 0;
   } catch {
     return 0;

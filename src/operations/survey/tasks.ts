@@ -1,5 +1,6 @@
 // Cuts the inputs into tasks, one for each file on disk. A task is plain data, so that any thread can do it.
-import { dirname } from "node:path";
+import { existsSync } from "node:fs";
+import { dirname, join } from "node:path";
 import type { Input } from "../../api/options.ts";
 import type { Problem } from "../../api/result.ts";
 import { nameIn } from "../../io/paths.ts";
@@ -12,8 +13,12 @@ export type Task = { readonly neighbours: readonly Uint8Array[] } & (
   | { readonly kind: "named"; readonly input: Input }
   /** Of a folder. Paths are bytes, as in its listing. */
   | { readonly kind: "file" | "skipped"; readonly path: Uint8Array }
+  /** The blobs of an image that is a folder. A binary's companion may be in another. */
+  | { readonly kind: "layers"; readonly paths: readonly Uint8Array[] }
   | { readonly kind: "problem"; readonly problem: Problem }
 );
+
+const BLOB = /blobs[/\\]sha\d+[/\\][0-9a-f]+$/;
 
 export function isCompanionName(name: string): boolean {
   return SCHEMES.some(({ companions }) => companions?.isNamed(name));
@@ -28,8 +33,7 @@ export function* tasksOf(inputs: readonly Input[]): Generator<Task> {
     if (typeof input !== "string") {
       yield { kind: "named", input, neighbours: named };
     } else if (isFolder(input)) {
-      const neighbours = [...companionsBelow(input), ...named];
-      for (const listed of listFolder(Buffer.from(input))) yield taskOf(listed, neighbours);
+      yield* tasksBelow(input, [...companionsBelow(input), ...named]);
     } else {
       const folder = dirname(input);
       const neighbours = byFolder.get(folder) ?? [...companionsIn(folder), ...named];
@@ -37,6 +41,26 @@ export function* tasksOf(inputs: readonly Input[]): Generator<Task> {
       yield { kind: "named", input, neighbours };
     }
   }
+}
+
+function* tasksBelow(folder: string, neighbours: readonly Buffer[]): Generator<Task> {
+  const blobs: Buffer[] = [];
+  let image: string | undefined;
+  for (const listed of listFolder(Buffer.from(folder))) {
+    const ownImage = listed.kind === "file" ? imageOf(String(listed.path)) : undefined;
+    if (image !== undefined && ownImage !== image) yield { kind: "layers", paths: blobs.splice(0), neighbours };
+    image = ownImage;
+    if (image === undefined) yield taskOf(listed, neighbours);
+    else blobs.push(listed.path);
+  }
+  if (image !== undefined) yield { kind: "layers", paths: blobs, neighbours };
+}
+
+/** The OCI image of which a file is a blob. */
+function imageOf(path: string): string | undefined {
+  if (!BLOB.test(path)) return undefined;
+  const folder = dirname(dirname(dirname(path)));
+  return existsSync(join(folder, "oci-layout")) ? folder : undefined;
 }
 
 function* companionsBelow(folder: string): Generator<Buffer> {

@@ -3,6 +3,7 @@ import type { Image } from "../../../formats/image.ts";
 import { lazy } from "../../../formats/lazy.ts";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
+import { layerOf } from "../../io/paths.ts";
 import { hashSource } from "../digest.ts";
 import { SHA256_SIZE, wholeFile } from "../file-recipe.ts";
 import { holdsKeyString, STRING_KEYS } from "../keys.ts";
@@ -44,11 +45,27 @@ export function hmacModule(image: Image, options: FindOptions): Module | undefin
   const hashed = { hashes: "file", ranges: [range], recipe, verifyOnly, describe } as const;
 
   // Different programs read different records, so each must be right.
-  const record = records.find(({ value }) => !value?.equals(digests[index]?.() ?? Buffer.alloc(0))) ?? records[0];
+  const wrong = records.find(({ value }) => !value?.equals(digests[index]?.() ?? Buffer.alloc(0)));
+  if (wrong && records.some((each) => layerOf(each.path) !== layerOf(path))) {
+    return { ...hashed, slot: "unknown", companion: "missing", findings: [acrossLayers(records)] };
+  }
+  const record = wrong ?? records[0];
   if (record)
     return { ...hashed, slot: "none", companion: { path: record.path, embedded: record.value }, findings: [] };
   const lacking = finding("no-companion", `it checks itself against a ${SUFFIX} file, and none goes with it`);
   return { ...hashed, slot: "unknown", companion: "missing", findings: [lacking] };
+}
+
+/** Which layer lies over which is not read. */
+function acrossLayers(records: readonly HmacRecord[]): Finding {
+  return finding(
+    "no-companion",
+    `a ${SUFFIX} file has another value, but a layer may have replaced it, or the binary`,
+    {
+      places: records.map(({ path }) => path),
+      remedy: "flatten the image, as `umoci unpack` and `docker export` do, and verify that",
+    },
+  );
 }
 
 function otherForm({ path, value }: HmacRecord): Finding {
