@@ -10,7 +10,7 @@ const RARELY_SEALING = [
   /evaluate.(trace|rehearse|reach|arguments)\.ts$/,
   /checks.(coverage|canister-parts)\.ts$/,
   /schemes.(function-walk|file-recipe|keys)\.ts$/,
-  /openssl.(bounds-by-digest|call-pairs|routine|early-constructors|stub-constructor|mistakes)\.ts$/,
+  /openssl.(bounds-by-digest|call-pairs|key-uses|routine|early-constructors|stub-constructor|mistakes)\.ts$/,
 ];
 
 /** These, each CPU, each format but ELF, and the proof against a canister are read only when they are needed. */
@@ -40,6 +40,10 @@ const GROUPS = [
   { name: "wrapper", test: /src.(cli.wrapper|link.compiler)\.ts$/ },
   // Reading, examining and sealing a binary.
   { name: "core", test: /src.cli.stock\.ts$/ },
+  // Counting and printing results.
+  { name: "results", test: /src.cli.commands.embed-command\.ts$/ },
+  // Walking.
+  { name: "verifying", test: /src.cli.commands.verify-command\.ts$/ },
 ];
 
 /**
@@ -57,6 +61,16 @@ const requireOnDemand = {
           .replaceAll(`${variable}.`, `(${variable} ??= ${call}).`);
       }
     }
+  },
+};
+
+/** Commander loads child_process, and with it Node's sockets, for a kind of subcommand that we do not have. */
+const spawnOnDemand = {
+  name: "spawn-on-demand",
+  transform(code, path) {
+    if (!/commander.lib.command\.js$/.test(path)) return null;
+    const [line, call] = /^const childProcess = (require\(.*\));\n/m.exec(code);
+    return code.replace(line, "").replaceAll("childProcess.", `${call}.`);
   },
 };
 
@@ -81,7 +95,7 @@ async function bundleCommands() {
     platform: "node",
     // Where there is a fetch(), zstddec loads all of it only to decode a data: URL.
     transform: { target: "node20", define: { "typeof fetch": '"undefined"' } },
-    plugins: [requireOnDemand, showControlCharacters],
+    plugins: [requireOnDemand, spawnOnDemand, showControlCharacters],
     // Lets each entry and the group of its name be one file. An entry exports plain values, not slower getters.
     preserveEntrySignatures: "allow-extension",
     // pe-library does not say that its files only define classes, most of which are not used here.

@@ -103,7 +103,10 @@ export function findCalls(program: Program, code: Buffer, address: bigint, visit
   instructionSetOf(program)?.findCalls(program, code, address, visit);
 }
 
-/** Roughly where instructions in `code` form the address `target`. Only on x86-64 and AArch64. */
-export function findReferences(program: Program, code: Buffer, address: bigint, target: bigint): bigint[] {
-  return instructionSetOf(program)?.findReferences?.(code, address, target) ?? [];
+/**
+ * Roughly where instructions in `code` form the address `target`. Only on x86-64 and AArch64. There a compiler may form the
+ * start of an object's constants instead, so an address up to `reach` before it counts too.
+ */
+export function findReferences(program: Program, code: Buffer, address: bigint, target: bigint, reach = 0n): bigint[] {
+  return instructionSetOf(program)?.findReferences?.(code, address, target, reach) ?? [];
 }

@@ -42,7 +42,7 @@ export interface InstructionSet {
   /** Makes it look as though a callee that could not be followed has returned. */
   skipCall?(machine: Machine): void;
   findCalls(program: Program, code: Buffer, address: bigint, visit: CallVisitor): void;
-  findReferences?(code: Buffer, address: bigint, target: bigint): bigint[];
+  findReferences?(code: Buffer, address: bigint, target: bigint, reach: bigint): bigint[];
 }
 
 export interface Observer {

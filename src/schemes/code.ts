@@ -145,8 +145,8 @@ export class Code {
   }
 
   /** Roughly where code forms `target`, on the CPUs where a scan can tell. */
-  *referencesTo(target: bigint): Generator<bigint, undefined> {
-    for (const { bytes, address } of this.#chunks()) yield* findReferences(this.program, bytes, address, target);
+  *referencesTo(target: bigint, reach = 0n): Generator<bigint, undefined> {
+    for (const { bytes, address } of this.#chunks()) yield* findReferences(this.program, bytes, address, target, reach);
   }
 
   /** Visits what may be a direct call, with its site and target as distances from the image's base. */

@@ -1,5 +1,5 @@
-// Sealing follows every link, so the stock forms and an `embed` without options are read by hand. Loading commander,
-// which reads every other call, would take them past their goal in docs/speed.md.
+// The stock forms, and `embed` and `verify` without options, are read by hand. Loading commander, which reads every other
+// call, would take them past their goals in docs/speed.md.
 import { isStockForm, runStockForm } from "../stock.ts";
 
 /** A file with one of these names is sealed as ./NAME. */
@@ -11,6 +11,10 @@ export async function main(args: readonly string[]): Promise<number> {
   if (first === "embed" && areOnlyPaths(rest)) {
     const { embed } = await import("../commands/embed-command.ts");
     return embed(rest, {});
+  }
+  if (first === "verify" && areOnlyPaths(rest)) {
+    const { verify } = await import("../commands/verify-command.ts");
+    return verify(rest, {});
   }
   const { runSubcommand } = await import("../subcommands.ts");
   return runSubcommand(args);

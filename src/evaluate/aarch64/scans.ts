@@ -16,7 +16,7 @@ export function findCalls(_program: Program, code: Buffer, address: bigint, visi
   scanWords(code, address, true, BL, (site, word) => visit(site, site + 4 * signedField(word, 0, 26)));
 }
 
-export function findReferences(code: Buffer, address: bigint, target: bigint): bigint[] {
+export function findReferences(code: Buffer, address: bigint, target: bigint, reach: bigint): bigint[] {
   const found: bigint[] = [];
   const offsetInPage = Number(BigInt.asUintN(PAGE_BITS, address));
   const targetOffset = Number(target - address);
@@ -27,7 +27,7 @@ export function findReferences(code: Buffer, address: bigint, target: bigint): b
     const isAdrp = word < 0;
     const page = (site + offsetInPage) >> PAGE_BITS;
     const isFormed = isAdrp
-      ? page + distance === targetPage && isCompleted(code, site, remainder)
+      ? page + distance === targetPage && isCompleted(code, site, remainder, reach)
       : site + distance === targetOffset;
     if (isFormed) found.push(address + BigInt(site));
   });
@@ -35,14 +35,15 @@ export function findReferences(code: Buffer, address: bigint, target: bigint): b
 }
 
 /** Whether an ADD takes the page from the ADRP at `site`, and adds the rest of the address. */
-function isCompleted(code: Buffer, site: number, remainder: bigint): boolean {
+function isCompleted(code: Buffer, site: number, remainder: bigint, reach: bigint): boolean {
   const rd = field(code.readInt32LE(site), 0, 5);
   const last = Math.min(code.length - 4, site + MAX_PAIR_DISTANCE * 4);
   for (let offset = site + 4; offset <= last; offset += 4) {
     const word = code.readInt32LE(offset);
     if ((word & ADD_IMMEDIATE_MASK) !== ADD_IMMEDIATE) continue;
     const [rn, imm12, sh] = [field(word, 5, 5), field(word, 10, 12), field(word, 22, 1)];
-    if (rn === rd && addend(imm12, sh) === remainder) return true;
+    const short = remainder - addend(imm12, sh);
+    if (rn === rd && short >= 0n && short <= reach) return true;
   }
   return remainder === 0n;
 }

@@ -1,6 +1,7 @@
 // Ranks pairs of neighbouring calls by how much they look like the calls to the two accessors. A large program has a
 // hundred thousand such pairs, and only a few thousand can be evaluated, so this works on plain numbers.
 import type { Span } from "../../../formats/image.ts";
+import { sizeOf } from "../../../formats/memory.ts";
 import type { Code } from "../code.ts";
 
 export interface CallPair {
@@ -53,8 +54,8 @@ function collectCalls(code: Code, window: Span | undefined): Calls {
   const ends = executables.map(({ address, size }) => Number(address - base) + size);
   const end = Math.min(Math.max(0, ...ends), PLACE_LIMIT);
   // At most one call starts at each byte. Room beyond that would only keep the garbage collector busy.
-  const codeSize = executables.reduce((sum, { fileSize }) => sum + fileSize, 0);
-  const room = Math.min(codeSize, MOST_CALLS);
+  const codeSize = window ? sizeOf(window) + CALL_GAP : executables.reduce((sum, { fileSize }) => sum + fileSize, 0);
+  const room = Math.min(Math.max(codeSize, 0), MOST_CALLS);
   const sites = new Int32Array(room);
   const targets = new Int32Array(room);
   const timesCalled = new Uint8ClampedArray(Math.min(end, COUNTERS));

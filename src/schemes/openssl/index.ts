@@ -37,7 +37,7 @@ export const openssl: Scheme = {
   name: "openssl-fips",
   canister: { first: NAMES.dataStart, last: NAMES.dataEnd, slot: NAMES.signature },
   stub: NAMES.stub,
-  signs: [...MARKER_SIGNS, ...OPENSSL_SIGNS],
+  signs: [...MARKER_SIGNS, HMAC_KEY, ...OPENSSL_SIGNS],
   find,
 };
 

@@ -10,6 +10,8 @@ import type { Span } from "../../../formats/image.ts";
 import type { Trace } from "../code.ts";
 import { storedPointers } from "../function-walk.ts";
 import { likelyPairs } from "./call-pairs.ts";
+import { HMAC_KEY } from "./constants.ts";
+import { usesOfKey } from "./key-uses.ts";
 import type { Markers } from "./markers.ts";
 
 export interface Routine {
@@ -22,6 +24,8 @@ export interface Routine {
 const ACCESSOR_REACH = 0x1000n;
 /** How far before its use of the end marker the function is looked for, in turn. */
 const ROUTINE_REACHES = [0x100n, 0x1000n];
+const USUAL_ROUTINE = 0x180n;
+const MOST_KEY_USES = 16;
 const MOST_CONFIRMATIONS = 8;
 const MOST_POINTERS = 20_000;
 const FUNCTIONS_AFTER_START = 32;
@@ -83,6 +87,14 @@ function* windows(markers: Markers): Generator<Span | undefined> {
     return;
   }
   const code = markers.code();
+  // Code may reach a marker through the GOT, which no scan follows. The key is always its own.
+  const [key] = markers.sightings(HMAC_KEY);
+  let left = MOST_KEY_USES;
+  for (const site of key === undefined ? [] : usesOfKey(code, key)) {
+    yield { start: site - USUAL_ROUTINE, end: site };
+    left--;
+    if (left === 0) break;
+  }
   const marker = markers.symbol("dataEnd")?.address ?? markers.patterns("dataEnd")[0];
   const site = marker === undefined ? undefined : code.referencesTo(marker).next().value;
   if (site !== undefined) {
