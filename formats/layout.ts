@@ -65,13 +65,17 @@ export function layout<const L extends Fields>(fields: L, encoding: Encoding): L
 
 /** A size beyond 2^53 loses precision, and then fails its bounds check all the same. */
 export function readNumber(bytes: Buffer, at: number, width: number, encoding: Encoding): number {
+  if (width === 4) return encoding.littleEndian ? bytes.readUInt32LE(at) : bytes.readUInt32BE(at);
   if (width === 8) return Number(readWord(bytes, at, width, encoding));
   return encoding.littleEndian ? bytes.readUIntLE(at, width) : bytes.readUIntBE(at, width);
 }
 
 export function readWord(bytes: Buffer, at: number, width: number, encoding: Encoding): bigint {
   if (width !== 8) return BigInt(readNumber(bytes, at, width, encoding));
-  return encoding.littleEndian ? bytes.readBigUInt64LE(at) : bytes.readBigUInt64BE(at);
+  const high = readNumber(bytes, encoding.littleEndian ? at + 4 : at, 4, encoding);
+  const low = readNumber(bytes, encoding.littleEndian ? at : at + 4, 4, encoding);
+  // Most words are small, and each step with a bigint makes a new one.
+  return high === 0 ? BigInt(low) : (BigInt(high) << 32n) | BigInt(low);
 }
 
 export function wordBytes(value: bigint, width: number, encoding: Encoding): Buffer {

@@ -61,8 +61,18 @@ export function piecesOf(memory: Memory, span: Span): Piece[] | undefined {
 
 /** Undefined unless all `size` bytes lie together in the file. */
 export function offsetOf(memory: Memory, address: bigint, size = 1): number | undefined {
+  const offset = offsetInSegment(memory, address, size);
+  if (offset !== undefined) return offset;
   const pieces = piecesOf(memory, spanOf({ address, size }));
   return pieces?.length === 1 ? pieces[0]?.offset : undefined;
+}
+
+/** The usual case, in which there is no need to build pieces: the bytes are among one segment's in the file. */
+function offsetInSegment(memory: Memory, address: bigint, size: number): number | undefined {
+  const { area, until } = locate(memory.segments, address);
+  if (!area || until === undefined || size <= 0) return undefined;
+  const into = Number(address - area.address);
+  return into + size <= area.fileSize && size <= Number(until - address) ? area.offset + into : undefined;
 }
 
 /** A span of memory before relocation, to be read in parts. */
@@ -77,6 +87,8 @@ export function memorySource(memory: Memory, span: Span): ByteSource | undefined
 
 /** Memory before relocation. */
 export function readMemory(memory: Memory, address: bigint, size: number): Buffer | undefined {
+  const offset = offsetInSegment(memory, address, size);
+  if (offset !== undefined) return memory.source.read(offset, size);
   return memorySource(memory, spanOf({ address, size }))?.read(0, size);
 }
 

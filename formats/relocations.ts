@@ -5,7 +5,7 @@ import { attempt, FormatError } from "./format-error.ts";
 import type { Memory, Relocation, Relocations, Span } from "./image.ts";
 import { wordBytes } from "./layout.ts";
 import { lazy } from "./lazy.ts";
-import { byAddress, overlaps, readStoredWord, spanOf } from "./memory.ts";
+import { byAddress, readStoredWord } from "./memory.ts";
 
 export interface RelocationSink {
   /** `place` counts from the image's base. */
@@ -138,9 +138,17 @@ function withoutRepeats(relocations: Relocation[]): Relocation[] {
 
 function overlapping(sorted: readonly Relocation[], span: Span): Relocation[] {
   if (sorted.length === 0) return [];
-  const upTo = (limit: bigint) => countUpTo(sorted, limit, ({ address }) => address);
-  const near = sorted.slice(upTo(span.start - BigInt(WIDEST)), upTo(span.end));
-  return near.filter((relocation) => overlaps(spanOf(relocation), span));
+  const found = [];
+  for (let index = countUpTo(sorted, span.start - BigInt(WIDEST), addressOf); index < sorted.length; index++) {
+    const relocation = sorted[index] as Relocation;
+    if (relocation.address >= span.end) break;
+    if (relocation.address + BigInt(relocation.size) > span.start) found.push(relocation);
+  }
+  return found;
+}
+
+function addressOf({ address }: Relocation): bigint {
+  return address;
 }
 
 /** A relocation whose bytes cannot be known from this file. */

@@ -129,7 +129,7 @@ export function indexedSymbolTable(table: IndexedSymbols): SymbolTable {
 }
 
 /** A caller that wants one name often wants them all, so a string table is read whole unless it is huge. */
-function nameReader(strings: ByteSource): (offset: number) => string {
+export function nameReader(strings: ByteSource): (offset: number) => string {
   if (strings.size > LARGEST_KEPT_STRINGS) return (offset) => strings.string(offset);
   const whole = strings.read(0, strings.size);
   return (offset) => nameIn(whole, offset);

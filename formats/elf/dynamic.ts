@@ -82,17 +82,24 @@ function readValues(elf: Elf, memory: Memory): { values: Map<number, bigint>; ne
 export function readDynamic(elf: Elf, memory: Memory): Dynamic {
   const { values, needed } = readValues(elf, memory);
   const value = (tag: Tag) => values.get(DT[tag]);
+  function findTable(tag: Tag, sizeTag: Tag | undefined): ByteSource | undefined {
+    const address = value(tag);
+    const size = sizeTag && value(sizeTag);
+    if (address === undefined || size === 0n) return undefined;
+    const rest = restOfSegment(memory, address);
+    if (!rest) throw new FormatError(`DT_${tag} is ${hex(address)}, which is not in the file`);
+    if (sizeTag && size === undefined) throw new FormatError(`DT_${tag} has no DT_${sizeTag}`);
+    return size === undefined ? rest : rest.slice(0, Number(size), `DT_${tag}`);
+  }
+  // Each relocation that has a symbol asks for two tables. A size's tag belongs to one table.
+  const tables = new Map<Tag, ByteSource | undefined>();
   return {
     needed,
     value,
     table(tag, sizeTag) {
-      const address = value(tag);
-      const size = sizeTag && value(sizeTag);
-      if (address === undefined || size === 0n) return undefined;
-      const rest = restOfSegment(memory, address);
-      if (!rest) throw new FormatError(`DT_${tag} is ${hex(address)}, which is not in the file`);
-      if (sizeTag && size === undefined) throw new FormatError(`DT_${tag} has no DT_${sizeTag}`);
-      return size === undefined ? rest : rest.slice(0, Number(size), `DT_${tag}`);
+      const key = sizeTag ?? tag;
+      if (!tables.has(key)) tables.set(key, findTable(tag, sizeTag));
+      return tables.get(key);
     },
   };
 }

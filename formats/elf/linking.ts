@@ -20,7 +20,7 @@ import {
   symbolAt,
 } from "../linkable.ts";
 import { readMemory, restOfSegment, spanOf } from "../memory.ts";
-import { nameIn } from "../symbols.ts";
+import { nameIn, nameReader } from "../symbols.ts";
 import { DT, type Dynamic, readDynamic } from "./dynamic.ts";
 import { type Elf, hasFlag, readElf, type SectionHeader, SHF, SHN, SHT, sectionContents } from "./header.ts";
 import { readRel, relSize } from "./relocation-encodings.ts";
@@ -183,9 +183,10 @@ function* readOffers(elf: Elf, dynamic: Dynamic): Generator<Offer> {
   const [hash, gnuHash] = [dynamic.table("HASH"), dynamic.table("GNU_HASH")];
   const count = Math.max(hash ? countFromHash(elf, hash) : 0, gnuHash ? countFromGnuHash(elf, gnuHash) : 0);
   const sym = symLayout(elf);
+  const nameAt = nameReader(strings);
   for (const entry of sym.each(entries.slice(0, count * sym.size, "DT_SYMTAB"))) {
     if (entry.info >> 4 === STB_LOCAL) continue;
-    yield { name: strings.string(entry.name), address: entry.shndx === SHN.ABS ? undefined : pointerOf(elf, entry) };
+    yield { name: nameAt(entry.name), address: entry.shndx === SHN.ABS ? undefined : pointerOf(elf, entry) };
   }
 }
 

@@ -40,16 +40,22 @@ function placeReader(elf: Elf, origin: bigint): (view: DataView, at: number) => 
   };
 }
 
-/** ELF32_R_TYPE and ELF32_R_SYM of r_info, or their 64-bit forms. */
-function splitInfo(elf: Elf, info: bigint): { type: number; symbol: number } {
-  if (elf.pointerSize === 4) return { type: Number(info & 0xffn), symbol: Number(info >> 8n) };
-  const high = Number(info >> 32n);
-  const low = Number(info & 0xffffffffn);
+/** ELF32_R_TYPE and ELF32_R_SYM of r_info, or their 64-bit forms, from its two halves. */
+function splitInfo(elf: Elf, high: number, low: number): Pick<Rel, "type" | "symbol"> {
+  if (elf.pointerSize === 4) return { type: low & 0xff, symbol: low >>> 8 };
   const { machine } = elf.header;
   // MIPS64 keeps the symbol first and the type last in either byte order. SPARC keeps data above the type.
   if (machine === EM.MIPS && elf.littleEndian) return { type: high >>> 24, symbol: low };
   if (machine === EM.MIPS || machine === EM.SPARCV9) return { type: low & 0xff, symbol: high };
   return { type: low, symbol: high };
+}
+
+function infoAt(elf: Elf, view: DataView, at: number): Pick<Rel, "type" | "symbol"> {
+  const { pointerSize, littleEndian } = elf;
+  const first = view.getUint32(at, littleEndian);
+  if (pointerSize === 4) return splitInfo(elf, 0, first);
+  const second = view.getUint32(at + 4, littleEndian);
+  return littleEndian ? splitInfo(elf, second, first) : splitInfo(elf, first, second);
 }
 
 /** An entry is r_offset and r_info, and in RELA also r_addend. Each is as wide as a pointer. */
@@ -113,7 +119,7 @@ export function readRel(elf: Elf, table: ByteSource, withAddend: boolean, reader
       for (let at = start; at < end; at += entrySize) {
         const place = placeAt(view, at);
         if (!reader.wants(place)) continue;
-        const { type, symbol } = splitInfo(elf, readWord(bytes, at + word, word, elf));
+        const { type, symbol } = infoAt(elf, view, at + word);
         const addend = withAddend ? readWord(bytes, at + 2 * word, word, elf) : undefined;
         if (type !== R_NONE) reader.add({ place, type, symbol, addend });
       }
@@ -185,7 +191,11 @@ export function readPacked(elf: Elf, table: ByteSource, withAddend: boolean, rea
       if (hasAddend && !sharesAddend) addend += cursor.signed();
       const place = Number(offset - reader.origin);
       if (!reader.wants(place)) continue;
-      const { type, symbol } = splitInfo(elf, BigInt.asUintN(bits, info));
+      const { type, symbol } = splitInfo(
+        elf,
+        Number(BigInt.asUintN(32, info >> 32n)),
+        Number(BigInt.asUintN(32, info)),
+      );
       if (type !== R_NONE) reader.add({ place, type, symbol, addend: withAddend ? addend : undefined });
     }
     left -= count;

@@ -183,10 +183,8 @@ export function countFromGnuHash(elf: Elf, table: ByteSource): number {
 
 /** The address of dynamic symbol `index` once the image is moved by `bias`, unless another file supplies it. */
 export function dynamicSymbolAddress(elf: Elf, dynamic: Dynamic, index: number, bias: bigint): bigint | undefined {
-  const sym = symLayout(elf);
-  const entries = dynamic.table("SYMTAB");
-  if (!entries?.holds(index * sym.size, sym.size)) return undefined;
-  const entry = sym.read(entries, index * sym.size, "a dynamic symbol");
+  const entry = dynamicSymbol(elf, dynamic, index);
+  if (!entry) return undefined;
   // By the gABI an absolute symbol stays where it is, but glibc moved it until 2.28.
   if (entry.shndx === SHN.ABS && bias !== 0n) return undefined;
   const pointer = pointerOf(elf, entry);
@@ -203,9 +201,22 @@ export function objectSymbolAddress(elf: Elf, table: number, index: number): big
 }
 
 export function dynamicSymbolName(elf: Elf, dynamic: Dynamic, index: number): string | undefined {
+  const entry = dynamicSymbol(elf, dynamic, index);
+  return (entry && dynamic.table("STRTAB", "STRSZ")?.string(entry.name)) || undefined;
+}
+
+/** A symbol is often asked for several times: for its name and its address, and by several relocations. */
+const dynamicSymbols = new WeakMap<Dynamic, Map<number, Sym>>();
+const MOST_KEPT_SYMBOLS = 50_000;
+
+function dynamicSymbol(elf: Elf, dynamic: Dynamic, index: number): Sym | undefined {
+  const kept = dynamicSymbols.get(dynamic) ?? new Map<number, Sym>();
+  const known = kept.get(index);
+  if (known) return known;
   const sym = symLayout(elf);
   const entries = dynamic.table("SYMTAB");
   if (!entries?.holds(index * sym.size, sym.size)) return undefined;
-  const { name } = sym.read(entries, index * sym.size, "a dynamic symbol");
-  return dynamic.table("STRTAB", "STRSZ")?.string(name) || undefined;
+  const entry = sym.read(entries, index * sym.size, "a dynamic symbol");
+  if (kept.size < MOST_KEPT_SYMBOLS) dynamicSymbols.set(dynamic, kept.set(index, entry));
+  return entry;
 }

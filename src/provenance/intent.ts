@@ -24,7 +24,7 @@ export function fieldIn(bytes: Buffer, offset: number, { size }: Rule): bigint {
 
 export function intentOf(canister: Canister, atom: Atom, fixup: Fixup, rule: Rule): Intent {
   const symbol = canister.definitionOf(fixup.symbol);
-  const word = fieldIn(atom.bytes ?? NO_BYTES, fixup.offset, rule);
+  const word = fixup.addend === undefined ? fieldIn(atom.bytes ?? NO_BYTES, fixup.offset, rule) : 0n;
   const isCallable = symbol.isFunction || !symbol.section;
   if (rule.branch) {
     const stored = fixup.addend === undefined ? (rule.addend?.(word) ?? rule.branch(word, 0n)) : undefined;

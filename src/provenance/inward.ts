@@ -1,5 +1,6 @@
 // Judges the ways into the module's own atoms: its fields, the image's exports, and the markers.
 import { hex } from "../../formats/format-error.ts";
+import type { InputSymbol } from "../../formats/linkable.ts";
 import { jumpsAway } from "../evaluate/index.ts";
 import { Code } from "../schemes/code.ts";
 import { type Spot, startOfAtom } from "./atoms.ts";
@@ -21,13 +22,33 @@ export function describeEnd(placement: Placement, hop: Hop | undefined): string 
   return hop ? describeHop(hop, linked) : "nothing";
 }
 
-/** A field must lead to just the place that the canister meant. Returns the names that the loader binds on the way. */
-export function judgeUse(
-  placement: Placement,
-  use: Use,
-  target: Spot,
-  { discrepancies, doubts }: Objections,
-): string[] {
+/** Each field must lead to just the place that the canister meant. Returns the names that the loader binds on the way. */
+export function judgeUses(placement: Placement, uses: readonly Use[], objections: Objections): Set<string> {
+  const bound = new Set<string>();
+  const objectionCount = () => objections.discrepancies.length + objections.doubts.length;
+  // Most functions are called from many places, and the way from one address need be followed only once.
+  const lastRight = new Map<InputSymbol, Use>();
+  for (const use of uses) {
+    if (!use.target || goesSameWay(lastRight.get(use.symbol), use)) continue;
+    const before = objectionCount();
+    for (const name of judgeUse(placement, use, use.target, objections)) bound.add(name);
+    if (objectionCount() === before && isPlain(use)) lastRight.set(use.symbol, use);
+  }
+  return bound;
+}
+
+/** Its way follows from its own number alone. */
+function isPlain({ number, binding, rule, fixup }: Use): boolean {
+  return number !== undefined && !binding && rule.part === undefined && !fixup.minus;
+}
+
+/** For two uses of one symbol, of which the first is plain. */
+function goesSameWay(known: Use | undefined, use: Use): boolean {
+  if (known?.rule !== use.rule || known.offset !== use.offset || !isPlain(use)) return false;
+  return (known.number ?? 0n) + known.rest === (use.number ?? 0n) + use.rest;
+}
+
+function judgeUse(placement: Placement, use: Use, target: Spot, { discrepancies, doubts }: Objections): string[] {
   const { canister } = placement.sides;
   const at = { atom: use.atom, offset: use.fixup.offset };
   const expected = placement.addressOf(target);
@@ -59,7 +80,7 @@ export function judgeUse(
   }
   for (const { doubt } of route)
     if (doubt) doubts.push({ at, what: `leads to ${canister.nameOf(target)}, but ${doubt}` });
-  const names = route.flatMap(({ name }) => name ?? []);
+  const names = route.map(({ name }) => name).filter((name) => name !== undefined);
   // Another file could take the place of a name that is not the module's own.
   const alien = names.find((name) => !isNameFor(placement, name, use, expected));
   return alien === undefined ? names : disagree(`whatever the loader finds as ${alien}`);

@@ -61,7 +61,7 @@ export function overlay(sides: Sides, atom: Atom, address: bigint, window = { fr
     const code = undoRewrites(sides, atom, address, atom.bytes, memory.read(0, atom.size));
     settle(code, 0, window.from);
     settle(code, window.to, atom.size);
-    for (const [fixup, rule] of code.rules) readField(sides, result, code, { fixup, rule }, relocations);
+    for (const fixup of atom.fixups) readField(sides, result, code, fixup, relocations);
     if (!code.linked.equals(atom.bytes)) compareBytes(result, bytesSource(atom.bytes), bytesSource(code.linked));
   } else compareBytes(result, ByteSource.join([atom.size]), memory);
 
@@ -79,7 +79,8 @@ function undoRewrites(
   original: Buffer,
   bytes: Buffer,
 ): LinkedCode {
-  const rules = new Map(atom.fixups.map((fixup) => [fixup, linked.cpu.ruleFor(fixup)]));
+  const rules = new Map<Fixup, Rule | undefined>();
+  for (const fixup of atom.fixups) rules.set(fixup, linked.cpu.ruleFor(fixup));
   const hints = atom.hints.filter(({ offsets }) => offsets.every((offset) => offset >= 0 && offset + 4 <= atom.size));
   const code = { address, original, linked: bytes, rules, hints, memory: linked };
   if (isCode(atom)) linked.cpu.undoRewrites?.(code);
@@ -99,11 +100,12 @@ function readField(
   sides: Sides,
   result: Overlay,
   code: LinkedCode,
-  { fixup, rule }: { fixup: Fixup; rule: Rule | undefined },
+  fixup: Fixup,
   relocations: Map<number, Relocation>,
 ): void {
   const { atom } = result;
   const { offset } = fixup;
+  const rule = code.rules.get(fixup);
   const relocation = relocations.get(offset);
   if (!rule || offset + rule.size > atom.size) {
     result.doubts.push({ at: { atom, offset }, what: `has a relocation of type ${fixup.type}, which is not known` });

@@ -9,7 +9,7 @@ import { hashedSpans } from "../schemes/module.ts";
 import { foreignBytes } from "./accounting.ts";
 import { type Atom, type Canister, isCode, startOfAtom } from "./atoms.ts";
 import type { Cpu } from "./cpus/cpu.ts";
-import { judgeExports, judgeLandmarks, judgeOverlaps, judgeUse } from "./inward.ts";
+import { judgeExports, judgeLandmarks, judgeOverlaps, judgeUses } from "./inward.ts";
 import { LinkedImage } from "./linked-image.ts";
 import { loaderDoubts } from "./loader.ts";
 import { isFiller, locateAtoms } from "./locate.ts";
@@ -31,7 +31,7 @@ export function relink(canister: Canister, cpu: Cpu, shipped: Shipped): Proof {
 
   const overlays = [...placement.placed.values()];
   const uses = overlays.flatMap((overlay) => overlay.uses);
-  const bound = new Set(uses.flatMap((use) => (use.target ? judgeUse(placement, use, use.target, objections) : [])));
+  const bound = judgeUses(placement, uses, objections);
   const outside = judgeOutward(
     placement,
     uses.filter(({ target }) => !target),

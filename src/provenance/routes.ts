@@ -75,21 +75,21 @@ export class Router {
     const { image } = this.#linked;
     const [relocation, other] = this.#linked.relocationsOver(slot, image.pointerSize);
     const stored = readStoredWord(image, slot, image.pointerSize);
-    const noPointer = { address: undefined, name: `the word at ${hex(slot)}, which is no pointer` };
+    const noPointer = () => ({ address: undefined, name: `the word at ${hex(slot)}, which is no pointer` });
     if (!relocation)
       return stored === undefined || (image.placement === "anywhere" && stored !== 0n)
-        ? noPointer
+        ? noPointer()
         : { address: stored };
-    if (other || relocation.address !== slot || relocation.size !== image.pointerSize) return noPointer;
+    if (other || relocation.address !== slot || relocation.size !== image.pointerSize) return noPointer();
 
     const binding = relocation.binding?.();
     const loaded = relocation.apply(0n);
     if (binding?.isIndirect) return { address: undefined, resolver: binding.addend };
-    if (binding?.isRelative || (!loaded && !binding)) return noPointer;
+    if (binding?.isRelative || (!loaded && !binding)) return noPointer();
     const address = loaded && readWord(loaded, 0, image.pointerSize, image);
     const name = binding && binding.addend !== 0n && !loaded ? `${binding.name}+${hex(binding.addend)}` : binding?.name;
     if (!PLT_SLOT.test(relocation.type)) return { address, name };
-    if (!isCalled) return noPointer;
+    if (!isCalled) return noPointer();
     const doubt = this.#isLazy(slot, stored)
       ? undefined
       : `the first call through ${hex(slot)} does not go to the loader`;

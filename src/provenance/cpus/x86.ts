@@ -89,7 +89,8 @@ const REX = { R: 4, B: 1 } as const;
 
 /** A load from the GOT may become an instruction that has the address itself. */
 function undoRelaxations(code: LinkedCode, is64: boolean): void {
-  for (const [fixup, rule] of code.rules) {
+  for (const fixup of code.rules.keys()) {
+    const rule = code.rules.get(fixup);
     const { offset } = fixup;
     if (!rule?.rewritable || offset < 2 || offset + 4 > code.original.length) continue;
     const modRm = code.original.readUInt8(offset - 1);
@@ -157,8 +158,8 @@ const REL_ENTRY_SIZE = 8;
 
 /** The instructions at `address` if they fit `form`: where they end, and the number in their last four bytes. */
 function match(memory: LinkedMemory, address: bigint, form: RegExp) {
-  const size = STUB_SIZES.find((candidate) => memory.read(address, candidate));
-  const bytes = size === undefined ? undefined : memory.read(address, size);
+  let bytes: Buffer | undefined;
+  for (const size of STUB_SIZES) bytes ??= memory.read(address, size);
   const found = bytes && form.exec(bytes.toString("hex"));
   if (!bytes || !found) return undefined;
   const length = found[0].length / 2;
