@@ -27,7 +27,9 @@ const FIRST_RECORD = /^(?:\s|(?:[;#]|\/\/).*[\r\n])*:[0-9a-f]{6}0[0-5][0-9a-f]{2
 /** What such a text can begin with: those characters, half of a wide one, or a byte-order mark. */
 const FIRST_BYTES = Buffer.from(":;#/ \t\r\n\0\xef\xfe\xff", "latin1");
 
+/** `size` is Infinity if it is not known yet. */
 export function mayBeFlashImage(head: Buffer, size: number): boolean {
+  if (size === Infinity) return mayBeFlashImage(head, LARGEST_IMAGE);
   if (size < SMALLEST_IMAGE) return false;
   if (size <= LARGEST_IMAGE && (isVectorTable(head, size) || hasBootHeader(head))) return true;
   return size <= LARGEST_TEXT && isIntelHex(head);

@@ -13,6 +13,8 @@ export interface Unpacked {
 export interface Entry {
   /** Undefined for the one file inside a compressed stream. It is only ever shown, never used as a path. */
   readonly name: string | undefined;
+  /** Its bytes are the path that it leads to. */
+  readonly isLink?: boolean;
   /** Undefined if its first bytes show that it is not worth unpacking. */
   unpack(isWanted: Filter): Promise<Unpacked | undefined>;
 }

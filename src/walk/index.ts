@@ -146,7 +146,7 @@ async function* walkEntry(parent: string, entry: Entry, descent: Descent, depth:
   const path = entry.name === undefined ? parent : `${parent}!${entry.name.slice(0, LIMITS.name)}`;
   const { only, keeper } = descent;
   const isOnRoute = only?.some((goal) => isWithin(goal, path) || isWithin(path, goal)) ?? true;
-  const isKept = keeper?.wants(path) ?? false;
+  const isKept = !entry.isLink && (keeper?.wants(path) ?? false);
   if (!isOnRoute && !isKept) return;
   let unpacked: Unpacked | undefined;
   try {

@@ -15,6 +15,8 @@ import { hasEntryAt, LONGEST_TAIL, zipWithin } from "./zip-end.ts";
 
 const METHOD = { STORED: 0, DEFLATED: 8 } as const;
 const OTHER_METHODS: Readonly<Record<number, Compression>> = { 12: BZIP2, 93: ZSTD, 95: XZ };
+/** A Unix mode is the high half of the external attributes. */
+const MODE = { shift: 16, type: 0o170000, link: 0o120000 } as const;
 /** Deflated data is never much longer than its contents. */
 const DEFLATE_OVERHEAD = 512;
 
@@ -73,11 +75,15 @@ export async function* readZip(file: ByteSource, budget: Budget): AsyncIterable<
           throw asFormatError(error, "the member");
         }
       };
-      yield { name, unpack };
+      yield { name, isLink: isLink(entry), unpack };
     }
   } catch (error) {
     throw asFormatError(error, "the zip directory");
   }
+}
+
+function isLink({ externalFileAttributes }: yauzl.Entry): boolean {
+  return ((externalFileAttributes >>> MODE.shift) & MODE.type) === MODE.link;
 }
 
 async function unpackEntry(

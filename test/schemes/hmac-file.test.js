@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { verify } from "../../src/index.ts";
 import { codesOf, flipped, sampleBytes, save, sealedBytes } from "../support/commands.js";
-import { tar } from "../support/containers.js";
+import { tar, zip } from "../support/containers.js";
 import { bytesOf, fingerprintOf, respelt, tampered, treeOf } from "../support/file-modules.js";
 
 const LIBRARY = bytesOf("hmac-file.so");
@@ -36,6 +36,16 @@ test.each([
 test("the record of another file or folder is not its own, so it is undetermined", async () => {
   const result = await resultWith(LIBRARY, ["lib/.libother.so.hmac", VALUE], [".libsample.so.1.hmac", VALUE]);
   expect([result.status, result.computed, codesOf(result)]).toEqual(["undetermined", VALUE, ["no-companion"]]);
+});
+
+test("a link in a zip file is no record, but a binary that claims to be a link is still examined", async () => {
+  const asLink = { mode: 0o120777 };
+  const archive = zip([
+    [NAME, LIBRARY, asLink],
+    ["lib/.libsample.so.1.2.hmac", Buffer.from(VALUE), { mode: 0o100644 }],
+    ["lib/.libsample.so.1.hmac", Buffer.from(".libsample.so.1.2.hmac"), asLink],
+  ]);
+  expect((await verify(archive)).results).toMatchObject([{ status: "match", findings: [] }]);
 });
 
 test("every record must be right", async () => {

@@ -12,12 +12,14 @@ const words = (...fields) =>
     }),
   );
 
+const UNIX = 3;
+
 /** A member's third item may override what the headers say of it. */
 export function zip(members) {
   const [locals, directory] = [[], []];
   let offset = 0;
   for (const [text, bytes, claims = {}] of members) {
-    const { method = 8, flags = 0x800, crc = crc32(bytes), size = bytes.length } = claims;
+    const { method = 8, flags = 0x800, crc = crc32(bytes), size = bytes.length, mode } = claims;
     const [name, stored] = [Buffer.from(text), method === 8 ? deflateRawSync(bytes) : bytes];
     const common = words(
       [2, 20],
@@ -31,7 +33,8 @@ export function zip(members) {
       [2, 0],
     );
     locals.push(Buffer.concat([words([4, 0x04034b50]), common, name, stored]));
-    directory.push(Buffer.concat([words([4, 0x02014b50], [2, 20]), common, words([6, 0], [4, 0], [4, offset]), name]));
+    const madeBy = words([4, 0x02014b50], [1, 20], [1, mode === undefined ? 0 : UNIX]);
+    directory.push(Buffer.concat([madeBy, common, words([6, 0], [2, 0], [2, mode ?? 0], [4, offset]), name]));
     offset += locals.at(-1).length;
   }
   const table = Buffer.concat(directory);
