@@ -28,6 +28,7 @@ const MOST_JOBS = 256;
 function parseAddress(text: string): bigint {
   // Debuggers group digits with _ or `.
   const ungrouped = text.trim().replace(/[_`]/g, "");
+  if (ungrouped === "0") return 0n;
   const digits = /^0x([0-9a-f]{1,16})$/i.exec(ungrouped)?.[1];
   if (digits === undefined) throw new InvalidArgumentError("Give it in hex, after 0x, such as 0x10000000.");
   return BigInt(`0x${digits}`);

@@ -1,5 +1,6 @@
 // The built samples of wolfCrypt's stand-in. Every expected digest is what that file printed when it was run.
 import { readFileSync } from "node:fs";
+import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { PT, readElf } from "../../formats/elf/header.ts";
 import { bytesSource } from "../../formats/source.ts";
@@ -153,6 +154,16 @@ describe("firmware", () => {
     ]);
   });
 
+  test("is found when it is compressed by itself, so that its size is not known", async () => {
+    const { results } = await verify([withSlot(file), asHex(withSlot(file))].map((bytes) => gzipSync(bytes)));
+    expect(results.map(({ format, status }) => `${format} ${status}`)).toEqual(["raw match", "ihex match"]);
+  });
+
+  test("takes a base of 0 without 0x", async () => {
+    const { stdout } = await incore("verify", "--base", "0", save(withSlot(file)));
+    expect(stdout).toContain("with the image at 0x0");
+  });
+
   test("is not sealed as HEX, even by force", async () => {
     const path = save(asHex(bytesOf(file)));
     const { status, stdout, stderr } = await incore("embed", "--force", path);
@@ -194,4 +205,9 @@ test("an image is proved against the ELF file that it was made of", async () => 
   const changed = flipped(flash, factsOf("cortex-m3.elf").tampered.data.offset - loaded[0].offset);
   expect(await only(flash, { trust })).toMatchObject({ format: "raw", provenance: { status: "proved" } });
   expect(await only(changed, { trust })).toMatchObject({ provenance: { status: "differs" } });
+});
+
+test("a stock form says that it looks for the OpenSSL module alone, and which command seals the others", async () => {
+  const { status, stderr } = await incore(save(bytesOf("x86_64")));
+  expect([status, stderr]).toEqual([1, expect.stringMatching(/of the kind openssl-fips.*fix: .*`incore embed`/s)]);
 });

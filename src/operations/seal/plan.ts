@@ -185,10 +185,17 @@ function withoutModule(path: string, steps: readonly Step[], options: PlanOption
     );
   }
   const reason = isLinked
-    ? finding("no-module", "it holds no FIPS module")
+    ? noModule(options.scheme)
     : finding("not-linked", "it is an object file or an archive that is not linked");
   // An archive gets one result, under its own name and not its first member's.
   const shown = isLinked ? steps : steps.slice(0, 1).map((step) => ({ ...step, located: { ...step.located, path } }));
   const findings = options.ifPresent ? [] : [reason];
   return { outcome, edits: [], results: shown.map((step) => resultOf({ ...step, findings }, outcome, options)) };
+}
+
+function noModule(scheme: string | undefined): Finding {
+  if (scheme === undefined) return finding("no-module", "it holds no FIPS module");
+  return finding("no-module", `it holds no FIPS module of the kind ${scheme}`, {
+    remedy: "link the module into it; for another kind, use `incore embed` without --scheme",
+  });
 }
