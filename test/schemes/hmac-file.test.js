@@ -65,6 +65,13 @@ test.each([
 describe("the key", () => {
   const statusWith = async (bytes, value) => (await resultWith(bytes, ["lib/.libsample.so.1.hmac", value])).status;
 
+  test("a mismatch of a library that holds none says that the key may be another", async () => {
+    const remedyFor = async (bytes) =>
+      (await resultWith(bytes, ["lib/.libsample.so.1.hmac", hmacOf(bytes, "vendor")])).findings[0].remedy;
+    expect(await remedyFor(PASSIVE)).toContain("--key");
+    expect(await remedyFor(LIBRARY)).not.toContain("--key");
+  });
+
   test("a library that holds one takes no other", async () => {
     expect(await statusWith(LIBRARY, hmacOf(LIBRARY, "ppaksykemnsecgtsttplmamstKMEs"))).toBe("mismatch");
   });

@@ -15,7 +15,9 @@ export function verdictFindings(examination: Examination): Finding[] {
 }
 
 function valueFindings({ image, module, status, embedded, findings, isRunning }: Examination): Finding[] {
-  if (typeof module?.companion === "object") return companionFindings(module.companion, status);
+  if (typeof module?.companion === "object") {
+    return companionFindings(module.companion, status).map((found) => ({ ...found, ...module.advice?.[found.code] }));
+  }
   if (typeof module?.slot !== "object") return [];
   const { slot } = module;
   const { verifyOnly } = module;

@@ -13,6 +13,13 @@ import { SUFFIX } from "./constants.ts";
 import { type HmacRecord, recordsOf } from "./records.ts";
 
 const GNUTLS = { start: "GnuTLS 3", pattern: /^GnuTLS [\d.]+ logging/ } as const;
+const KEY_MAY_DIFFER = {
+  "fingerprint-mismatch": {
+    effect: "the check fails at run time, unless its key is none of those that were tried",
+    remedy:
+      "the file holds no key, so if its vendor has its own, give that with --key; else find what changed the file",
+  },
+} as const;
 
 export function hmacModule(image: Image, options: FindOptions): Module | undefined {
   const { path, neighbours, file, key: given } = options;
@@ -42,7 +49,8 @@ export function hmacModule(image: Image, options: FindOptions): Module | undefin
   const index = Math.max(fitting, 0);
   const range = wholeFile(file);
   const recipe: Recipe = { algorithm: "sha256", key: keys[index] ?? Buffer.alloc(0), parts: [rangeSpan(range)] };
-  const hashed = { hashes: "file", ranges: [range], recipe, verifyOnly, describe } as const;
+  const advice = fitting < 0 && held().length === 0 ? KEY_MAY_DIFFER : {};
+  const hashed = { hashes: "file", ranges: [range], recipe, advice, verifyOnly, describe } as const;
 
   // Different programs read different records, so each must be right.
   const wrong = records.find(({ value }) => !value?.equals(digests[index]?.() ?? Buffer.alloc(0)));
