@@ -45,7 +45,7 @@ export function isThinArchive(head: Buffer): boolean {
 }
 
 export function* archiveMembers(source: ByteSource): Generator<Member> {
-  for (const entry of archiveEntries(source)) {
+  for (const entry of archiveEntries(source.readingAhead())) {
     if (entry.name !== LONG_NAMES && !INDEX_NAME.test(entry.name)) {
       yield { name: entry.name, source: withoutApplePadding(entry.source) };
     }
@@ -72,7 +72,7 @@ export function* archiveEntries(source: ByteSource): Generator<Entry> {
     const end = Math.min(start + HEADER_SIZE + size + padding, source.size);
     if (name === LONG_NAMES) longNames = contents;
     const member = name === LONG_NAMES ? { name, source: contents } : named(name, contents, longNames);
-    yield { ...member, start, end };
+    yield { start, end, ...member };
     start = end;
   }
 }

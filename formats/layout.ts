@@ -63,6 +63,17 @@ export function layout<const L extends Fields>(fields: L, encoding: Encoding): L
   };
 }
 
+/** Makes a thing once for each encoding, since a walk reads the headers of very many files. */
+export function perEncoding<T>(make: (encoding: Encoding) => T): (encoding: Encoding) => T {
+  const made = new Map<number, T>();
+  return ({ pointerSize, littleEndian }) => {
+    const key = littleEndian ? pointerSize : -pointerSize;
+    const known = made.get(key) ?? make({ pointerSize, littleEndian });
+    made.set(key, known);
+    return known;
+  };
+}
+
 /** A size beyond 2^53 loses precision, and then fails its bounds check all the same. */
 export function readNumber(bytes: Buffer, at: number, width: number, encoding: Encoding): number {
   if (width === 4) return encoding.littleEndian ? bytes.readUInt32LE(at) : bytes.readUInt32BE(at);

@@ -153,7 +153,7 @@ function addressOf({ address }: Relocation): bigint {
 
 /** A relocation whose bytes cannot be known from this file. */
 export function opaqueRelocation(fields: Omit<Relocation, "apply">): Relocation {
-  return { ...fields, apply: () => undefined };
+  return { apply: () => undefined, ...fields };
 }
 
 /** A relocation that writes one word. `value` is given the bias and the word that the file holds. */
@@ -164,11 +164,11 @@ export function wordRelocation(
 ): Relocation {
   let stored: bigint | undefined;
   return {
-    ...fields,
     apply(bias) {
       stored ??= readStoredWord(memory, fields.address, fields.size);
       const word = stored === undefined ? undefined : value(bias, stored);
       return word === undefined ? undefined : wordBytes(word, fields.size, memory);
     },
+    ...fields,
   };
 }

@@ -13,6 +13,8 @@ const PAGES = { size: 4096, overlap: LONGEST_NAME, mostKept: 256 } as const;
 /** Most files of a walk are done with after fewer reads than this, and pages would only cost them time. */
 const READS_WITHOUT_PAGES = 64;
 
+const AHEAD_SIZE = 256 * 1024;
+
 /** Buffers that `chunks` has finished with. A walk over many files would otherwise allocate one for each pass. */
 const spare: Buffer[] = [];
 
@@ -140,6 +142,26 @@ export class ByteSource {
       pages.set(start, page);
       page.copy(target, 0, into, into + target.length);
     });
+  }
+
+  /** For a source whose many small parts are read one after another, each in any order. */
+  readingAhead(): ByteSource {
+    const window = Buffer.allocUnsafeSlow(Math.min(AHEAD_SIZE, this.size));
+    let start = 0;
+    let end = 0;
+    const fill: Fill = (target, absolute) => {
+      const position = absolute - this.origin;
+      if (position < start || 2 * target.length > AHEAD_SIZE) return this.#fill(target, absolute);
+      if (position + target.length > end) {
+        // It is empty until the read has succeeded.
+        [start, end] = [position, position];
+        const length = Math.min(window.length, this.size - start);
+        this.#fill(window.subarray(0, length), absolute);
+        end = start + length;
+      }
+      window.copy(target, 0, position - start, position - start + target.length);
+    };
+    return new ByteSource(this.size, fill, this.origin);
   }
 
   /** Whether `edit` is written already. */

@@ -4,8 +4,9 @@ import { viewOf, wordsOf } from "./layout.ts";
 import { lazy } from "./lazy.ts";
 import { type ByteSource, LONGEST_NAME } from "./source.ts";
 
-/** What link-time optimisation and symbol versions add to a name. */
 const LARGEST_KEPT_STRINGS = 16 * 1024 * 1024;
+const SHORT_STRINGS = 8 * 1024;
+/** What link-time optimisation and symbol versions add to a name. */
 const DECORATION = /(\.lto_priv\.\d+|\.llvm\.\d+|\.\d+|@.*)$/s;
 /** Names that start alike for this long share one search. */
 const SHARED_START = 5;
@@ -98,8 +99,14 @@ function sift(words: Uint32Array, first: number, stride: number, sieve: Uint8Arr
 /** A table of fixed-size entries whose names are in a string table, as ELF, Mach-O and COFF all have. */
 export function indexedSymbolTable(table: IndexedSymbols): SymbolTable {
   const { entries, entrySize, strings, nameField, littleEndian, prefix } = table;
+  // A walk meets objects by the hundred thousand, and each scheme asks each of them for its names.
+  const shortText = lazy(() =>
+    strings.size <= SHORT_STRINGS ? strings.read(0, strings.size).toString("latin1") : undefined,
+  );
   return {
     find(names) {
+      const text = shortText();
+      if (text !== undefined && !names.some((name) => text.includes(name))) return [];
       const wanted = findNames(strings, names, prefix);
       if (wanted.size === 0) return [];
       const found: ImageSymbol[] = [];
@@ -108,7 +115,7 @@ export function indexedSymbolTable(table: IndexedSymbols): SymbolTable {
         for (const at of entriesNamed(bytes, table, wanted)) {
           const name = wanted.get(view.getUint32(at + nameField, littleEndian));
           const symbol = name && table.decode(bytes, at, (offset + at) / entrySize);
-          if (symbol) found.push({ ...symbol, name });
+          if (symbol) found.push({ name, ...symbol });
         }
       }
       return found;

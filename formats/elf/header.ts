@@ -1,7 +1,7 @@
 // The file header and the two tables that it points to. Names are those of the gABI, less e_, p_ and sh_.
 import { attempt, FormatError, hex } from "../format-error.ts";
 import { checkCount } from "../header-counts.ts";
-import { type Encoding, layout, type Struct } from "../layout.ts";
+import { type Encoding, layout, perEncoding, type Struct } from "../layout.ts";
 import type { FilePart } from "../overwrite-guard.ts";
 import type { ByteSource } from "../source.ts";
 
@@ -70,20 +70,11 @@ export interface Elf extends Encoding {
   readonly shstrndx: number;
 }
 
-const layoutsFor = (encoding: Encoding) => ({
+const layouts = perEncoding((encoding) => ({
   ehdr: layout(EHDR, encoding),
   phdr: layout(encoding.pointerSize === 8 ? PHDR_64 : PHDR_32, encoding),
   shdr: layout(SHDR, encoding),
-});
-const knownLayouts = new Map<string, ReturnType<typeof layoutsFor>>();
-
-/** Made once for each encoding, since a walk reads the headers of very many files. */
-function layouts(encoding: Encoding): ReturnType<typeof layoutsFor> {
-  const key = `${encoding.pointerSize} ${encoding.littleEndian}`;
-  const known = knownLayouts.get(key) ?? layoutsFor(encoding);
-  knownLayouts.set(key, known);
-  return known;
-}
+}));
 
 export function isElf(head: Buffer): boolean {
   return head.toString("latin1", 0, ELFMAG.length) === ELFMAG;
@@ -98,12 +89,12 @@ export function readElf(source: ByteSource): Elf {
   const sections = tableAt(source, "the section header table", [header.shoff, shnum, header.shentsize], shdr.size);
   checkCount(shnum, "sections");
   return {
-    ...encoding,
     source,
     header,
     programHeaders: readProgramHeaders(source, phnum),
     sectionHeaders: [...shdr.each(sections, header.shentsize || 1)],
     shstrndx,
+    ...encoding,
   };
 }
 

@@ -28,7 +28,6 @@ export function readElfImage(source: ByteSource): Image {
   const dynamic = readDynamic(elf, memory);
   const base = lowestPage(memory.segments);
   const image: Image = {
-    ...memory,
     format: "elf",
     arch: archOf(elf),
     codeLittleEndian: isCodeLittleEndian(elf),
@@ -52,6 +51,7 @@ export function readElfImage(source: ByteSource): Image {
       guardOverwrite(edits, memory, tablesOf(elf));
       return [];
     },
+    ...memory,
   };
   return image;
 }

@@ -141,10 +141,10 @@ function readSymbols(
         isSection: type === STT_SECTION,
       };
       if (shndx === SHN.XINDEX) throw new FormatError("it has more sections than can be read");
-      if (shndx !== SHN_COMMON) return { ...symbol, section: sections[shndx], offset: Number(value) };
+      if (shndx !== SHN_COMMON) return { section: sections[shndx], offset: Number(value), ...symbol };
       const section = commonSection(name, size, Number(value) || 1);
       commons.push(section);
-      return { ...symbol, section, offset: 0 };
+      return { section, offset: 0, ...symbol };
     },
   );
 }

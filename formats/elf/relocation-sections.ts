@@ -41,7 +41,13 @@ export function staticDecoders(elf: Elf, memory: Memory, base: bigint): Relocati
   };
   const tables = findTables(elf, (table) => table);
   return tables.map((table): RelocationDecoder => {
-    return (sink) => table.read({ ...sink, origin: base, add: (rel) => sink.add(toRelocation(rel)) });
+    return (sink) =>
+      table.read({
+        origin: base,
+        add: (rel) => sink.add(toRelocation(rel)),
+        wants: sink.wants,
+        wantsAny: sink.wantsAny,
+      });
   });
 }
 

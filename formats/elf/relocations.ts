@@ -49,7 +49,12 @@ export function relocationDecoders(context: Context): RelocationDecoder[] {
 }
 
 function dynamicReader(context: Context, sink: RelocationSink): RelReader {
-  return { ...sink, origin: context.base, add: (rel) => sink.add(toRelocation(context, rel)) };
+  return {
+    origin: context.base,
+    add: (rel) => sink.add(toRelocation(context, rel)),
+    wants: sink.wants,
+    wantsAny: sink.wantsAny,
+  };
 }
 
 /** One decoder for each piece. Tables are mostly in order, so a question about one page seldom needs more than one. */

@@ -3,7 +3,7 @@
 import { FormatError } from "../format-error.ts";
 import type { SymbolOrigin, SymbolTable } from "../image.ts";
 import { THUMB_BIT } from "../image.ts";
-import { type Layout, layout, readNumber, type Struct } from "../layout.ts";
+import { type Layout, layout, perEncoding, readNumber, type Struct } from "../layout.ts";
 import type { ByteSource } from "../source.ts";
 import { entriesNamed, findNames, indexedSymbolTable } from "../symbols.ts";
 import type { Dynamic } from "./dynamic.ts";
@@ -26,14 +26,9 @@ type Sym = Struct<typeof SYM_64>;
 
 type SymLayout = Layout<typeof SYM_64 | typeof SYM_32>;
 
-/** Each relocation asks for it. */
-const symLayouts = new WeakMap<Elf, SymLayout>();
-
-export function symLayout(elf: Elf): SymLayout {
-  const known = symLayouts.get(elf) ?? layout(elf.pointerSize === 8 ? SYM_64 : SYM_32, elf);
-  symLayouts.set(elf, known);
-  return known;
-}
+export const symLayout: (elf: Elf) => SymLayout = perEncoding((encoding) =>
+  layout(encoding.pointerSize === 8 ? SYM_64 : SYM_32, encoding),
+);
 
 /** The pointer that C code would get, if the symbol is plain code or data defined in this file. */
 export function pointerOf(elf: Elf, sym: Sym): bigint | undefined {

@@ -61,7 +61,7 @@ export function addNamedBind(
   bound: Bound | undefined,
 ): void {
   const binding = () => bound && { name: withoutPrefix(bound.symbol, "_"), addend: bound.addend };
-  addBind(context, sink, { ...fixup, binding }, () => {
+  addBind(context, sink, { binding, ...fixup }, () => {
     if (!bound?.isKnowable) return undefined;
     const address = context.resolve(withoutPrefix(bound.symbol, "_"));
     return address === undefined ? undefined : address + bound.addend;

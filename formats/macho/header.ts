@@ -101,7 +101,7 @@ export function readMachO(source: ByteSource): MachO {
     const sectionTable = body.slice(segmentLayout.size, segment.nsects * sectionSize, what);
     for (const section of sectionLayout.each(sectionTable, sectionSize)) sections.push(section);
   }
-  return { ...encoding, source, header, commands, segments, sections };
+  return { source, header, commands, segments, sections, ...encoding };
 }
 
 /** mach_header_64 ends in a reserved word. */

@@ -42,7 +42,6 @@ export function readMachOImage(source: ByteSource): Image {
   const exported = lazy(() => exports && attempt(() => addressesByName(exports)));
   const context = { macho, memory, base, resolve: (name: string) => exported()?.get(name) };
   const image: Image = {
-    ...memory,
     format: "macho",
     arch: archOf(macho.header),
     slice: appleName(macho.header),
@@ -65,6 +64,7 @@ export function readMachOImage(source: ByteSource): Image {
       guardOverwrite(edits, memory, tablesOf(macho));
       return pageHashEdits(macho, edits);
     },
+    ...memory,
   };
   return image;
 }

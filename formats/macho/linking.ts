@@ -126,14 +126,14 @@ function readSymbols(macho: MachO, parts: readonly Part[], commons: InputSection
     if ((type & N.TYPE) === N.UNDF && value > 0n) {
       const section = commonSection(named.name, Number(value), 1);
       commons.push(section);
-      return { ...named, section, offset: 0, isFunction: false };
+      return { section, offset: 0, isFunction: false, ...named };
     }
     const part = (type & N.TYPE) === N.SECT ? parts[sect - 1] : undefined;
-    if (!part) return { ...named, section: undefined, offset: 0, isFunction: false };
+    if (!part) return { section: undefined, offset: 0, isFunction: false, ...named };
     const { section, header } = part;
     const offset = Number(value - header.addr);
     if (cutsAtSymbols && section.role !== "literals" && !(desc & N.ALT_ENTRY)) section.cuts.push(offset);
-    return { ...named, section, offset, isFunction: section.role === "code" };
+    return { section, offset, isFunction: section.role === "code", ...named };
   };
   return Array.from(nlist.each(macho.source.slice(symoff, nsyms * nlist.size, "the symbol table")), toSymbol);
 }
@@ -181,12 +181,12 @@ function readFixups(
     const fixup = { offset, type, size, ...(extra.minus && { minus: extra.minus }) };
     extra = {};
     if (extern) {
-      addFixup(section, { ...fixup, symbol: symbolAt(symbols, symbolnum), addend: stored - fieldEnd });
+      addFixup(section, { symbol: symbolAt(symbols, symbolnum), addend: stored - fieldEnd, ...fixup });
       continue;
     }
     const instructionEnd = fieldEnd + (X86_64_TRAILING[type] ?? 0n);
     const from = pcrel ? header.addr + BigInt(offset) + instructionEnd : 0n;
-    addFixup(section, { ...fixup, symbol: placeAt(parts[symbolnum - 1], from + stored), addend: -instructionEnd });
+    addFixup(section, { symbol: placeAt(parts[symbolnum - 1], from + stored), addend: -instructionEnd, ...fixup });
   }
 }
 

@@ -95,7 +95,7 @@ function baseRelocation(image: Image, place: number, type: number): Relocation {
   const address = image.base + BigInt(place);
   const fields = { address, type: typeName(type), cause: "move" } as const;
   const word = (size: number, shift = 0n) =>
-    wordRelocation(image, { ...fields, size }, (bias, stored) => stored + (bias >> shift));
+    wordRelocation(image, { size, ...fields }, (bias, stored) => stored + (bias >> shift));
   if (type === BASED.HIGHLOW) return word(4);
   if (type === BASED.DIR64) return word(8);
   if (type === BASED.LOW) return word(2);

@@ -27,7 +27,6 @@ export function readPeImage(source: ByteSource, headerOffset: number): Image {
   const certificate = directoryOf(pe, DIRECTORY.CERTIFICATE);
   if (certificate) source.check(certificate.virtualAddress, certificate.size, "the certificate table");
   const image: Image = {
-    ...memory,
     format: "pe",
     arch: pe.arch,
     codeLittleEndian: true,
@@ -49,6 +48,7 @@ export function readPeImage(source: ByteSource, headerOffset: number): Image {
       guardOverwrite(edits, memory, pe.tables);
       return checksumEdits(pe, edits);
     },
+    ...memory,
   };
   return image;
 }

@@ -60,7 +60,7 @@ export function readCoffSymbols(pe: Pe): SymbolTable | undefined {
         const found = decode(bytes, at);
         if (!found) continue;
         const name = zeroes === 0 ? strings.string(offset) : paddedString(bytes.subarray(at, at + SHORT_NAME));
-        yield { ...found, name: withoutPrefix(name, prefix) };
+        yield { name: withoutPrefix(name, prefix), ...found };
       }
     }
   });

@@ -36,7 +36,7 @@ export function examine(located: Located, context: Context, neighbours: readonly
   const superseded = new Set<SchemeName | undefined>();
   for (const scheme of image.kind === "debug" ? [] : SCHEMES) {
     if (context.scheme !== undefined && scheme.name !== context.scheme) continue;
-    const module = scheme.find(image, { ...options, scan: context.thorough || found.length === 0 });
+    const module = scheme.find(image, { scan: context.thorough || found.length === 0, ...options });
     if (!module) continue;
     superseded.add(scheme.supersedes);
     if (module.hashes === "file") {

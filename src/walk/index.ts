@@ -106,7 +106,7 @@ async function* walkFile(path: string, open: () => Unpacked, route: Route): Asyn
   let file: Unpacked | undefined;
   try {
     file = open();
-    const descent = { ...route, outer: file.source, budget: new Budget(path, file.source.size) };
+    const descent = { archive: undefined, outer: file.source, budget: new Budget(path, file.source.size), ...route };
     yield* walkSource(path, file.source, descent, 0);
   } catch (error) {
     yield failed(path, error);

@@ -84,7 +84,7 @@ function neighboursOf({ neighbours: paths }: Task): Neighbour[] {
 function examineBinary(item: Binary, context: Context, neighbours: readonly Neighbour[]): ExaminedItem {
   const { path, file, images } = item;
   try {
-    return { ...item, examinations: images.flatMap((image) => examine({ path, file, image }, context, neighbours)) };
+    return { examinations: images.flatMap((image) => examine({ path, file, image }, context, neighbours)), ...item };
   } catch (error) {
     return { kind: "problem", path, error: readError(path, error) };
   }

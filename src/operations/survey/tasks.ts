@@ -76,7 +76,7 @@ function companionsIn(folder: string): Buffer[] {
 }
 
 function taskOf(listed: Listed, neighbours: readonly Buffer[]): Task {
-  if (listed.kind !== "problem") return { ...listed, neighbours };
+  if (listed.kind !== "problem") return { neighbours, ...listed };
   const { code, message } = listed.error;
   return { kind: "problem", problem: { path: String(listed.path), code, message }, neighbours };
 }

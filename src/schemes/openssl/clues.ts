@@ -12,5 +12,5 @@ export interface Clues extends Markers {
 
 export function gatherClues(image: Image, sightings: Sightings): Clues {
   const markers = findMarkers(image, sightings);
-  return { ...markers, routine: lazy(() => findRoutine(markers)) };
+  return { routine: lazy(() => findRoutine(markers)), ...markers };
 }
