@@ -29,7 +29,7 @@ export async function verifyInputs(inputs: readonly Input[], options: Verificati
       throw new IncoreError("usage", "a linker map describes one binary; name that binary alone");
     }
     if (entry.isNamed && (entry.kind === "other" || entry.kind === "unopened")) foreign.push(entry);
-    else addEntry(tally, entry);
+    else for (let left = entry.count ?? 1; left > 0; left--) addEntry(tally, entry);
     if (entry.kind === "binary" && entry.linked) linked.push(entry.linked);
   }
   if (linked.some(({ module }) => module)) {

@@ -14,6 +14,7 @@ const { values: options } = parseArgs({
     peer: { type: "string" },
     only: { type: "string", default: "" },
     rounds: { type: "string", default: "21" },
+    tree: { type: "string", default: "/usr/lib" },
     folder: { type: "string", default: join(tmpdir(), "fips-incore-bench") },
   },
 });
@@ -65,6 +66,8 @@ function standalone(...args) {
 const apk = ({ apk, unpacked }) => verify(apk, sha256sum(unpacked));
 const tree = (path) => verify(path, sha256sum(path));
 
+const anyVerdict = (command) => ["sh", "-c", '"$@" | grep " in [0-9]* files"', "sh", ...command];
+
 function packaged(name, megabytes) {
   const { pack, unpack } = PACKAGES[name];
   const path = inputs.packed(name, megabytes, pack);
@@ -87,6 +90,8 @@ const WORK = {
   "verify stripped, 8 MB of Thumb": () => verify(inputs.stripped(8, "Thumb")),
   "prove 8 MB against a canister": () => proving(inputs.withCanister(8)),
   "walk 10,000 files": () => tree(inputs.tree(10_000)),
+  // It need not hold a module, or only sound files.
+  "walk a real tree": () => ({ ...tree(options.tree), command: anyVerdict(ours("incore", "verify", options.tree)) }),
   "walk a 200 MB APK": () => apk(inputs.apk(200)),
   ...Object.fromEntries(Object.keys(PACKAGES).map((name) => [`open 100 MB in ${name}`, () => packaged(name, 100)])),
   "fipsld -c": () => ({ command: ours("fipsld", "-c", "app.c") }),

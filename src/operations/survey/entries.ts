@@ -27,7 +27,12 @@ export interface Work {
   readonly trust: Trust;
 }
 
-export type Entry = { readonly path: string; readonly isNamed: boolean } & (
+export type Entry = {
+  readonly path: string;
+  readonly isNamed: boolean;
+  /** How many files in a row it stands for, if they are only counted. */
+  count?: number;
+} & (
   | ({ readonly kind: "binary"; readonly results: readonly Result[]; readonly linked: LinkedFile | undefined } & Pick<
       ExaminedBinary,
       "before"

@@ -18,6 +18,8 @@ interface Batch {
 
 /** A batch grows while it is quick, so small files cost few messages, and large ones still go to different threads. */
 const BATCH = { quickMs: 20, mostTasks: 128 } as const;
+/** V8 would let each thread's young objects take 48 MiB. */
+const resourceLimits = { maxYoungGenerationSizeMb: 24 };
 /** A large container's entries are passed on in parts. */
 const MOST_HELD_ENTRIES = 512;
 
@@ -31,7 +33,7 @@ export async function* entriesFromPool(
   const failures: unknown[] = [];
   let wake = () => {};
   const workers = Array.from({ length: count }, () => {
-    const worker = new Worker(script, { eval: typeof script === "string", workerData: options });
+    const worker = new Worker(script, { eval: typeof script === "string", workerData: options, resourceLimits });
     keepBusy(worker, tasks, batches, () => wake());
     return worker.on("error", (error) => {
       failures.push(error);
@@ -72,6 +74,12 @@ function keepBusy(worker: Worker, tasks: Iterator<Task>, batches: Batch[], onAns
   send(1);
 }
 
+/** Nearly all entries are such, and to pass each to the main thread would keep that busy. */
+function isOnlyCounted(entry: Entry): boolean {
+  if (entry.isNamed) return false;
+  return entry.kind === "binary" ? entry.results.length === 0 && !entry.linked : entry.kind === "other";
+}
+
 /** All that a worker does. A failure ends the thread, and is thrown in the main one. */
 export async function serveTasks(): Promise<void> {
   const work = await workFor(workerData);
@@ -80,7 +88,10 @@ export async function serveTasks(): Promise<void> {
     const held: Entry[] = [];
     for (const task of tasks) {
       for await (const entry of entriesOf(task, work)) {
-        held.push(entry);
+        const last = held.at(-1);
+        if (last?.kind === entry.kind && isOnlyCounted(last) && isOnlyCounted(entry))
+          last.count = (last.count ?? 1) + 1;
+        else held.push(entry);
         const hasResults = entry.kind === "binary" && entry.results.length > 0;
         if (hasResults || held.length === MOST_HELD_ENTRIES) answer(held.splice(0), false);
       }
