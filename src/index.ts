@@ -40,7 +40,7 @@ export async function inspect(input: Input, options: VerifyOptions = {}): Promis
     throw error;
   };
   const known = { ...readOptions(options), trust: options.trust, withLayout: true, onProblem };
-  const { results, unopened } = await verifyInputs([input], known);
+  const { results, unopened = [] } = await verifyInputs([input], known);
   if (options.strict && unopened[0]) throw unopenedError(unopened[0]);
   return results;
 }

@@ -27,7 +27,7 @@ async function project() {
 
 describe.skipIf(process.platform === "win32")("examples", () => {
   test.each([
-    ["README.md", ["report.html", "hashed.bin"]],
+    ["README.md", ["report.html"]],
     ["docs/auditing.md", ["report.html"]],
   ])("the commands of %s", async (page, written) => {
     const [cwd, examples] = [await project(), blocks(page, "sh").filter((text) => text.startsWith("incore"))];
@@ -49,15 +49,15 @@ describe.skipIf(process.platform === "win32")("examples", () => {
       expect(stderr).toBe("");
       return { cwd, stdout };
     };
-    expect((await run("README.md")).stdout).toMatch(/^sealed true .*libcrypto.so: match/s);
+    expect((await run("README.md")).stdout).toMatch(/^sealed true 2$/m);
     expect((await incore("verify", join((await run("docs/library.md")).cwd, "libcrypto.sealed.so"))).status).toBe(0);
   });
 
-  test("the README's refusal", () => {
+  test("the refusal that troubleshooting shows", () => {
     const cwd = dirname(save(sampleBytes("reloc-rel.so"), "libcrypto.so"));
     const anyAddress = (text) => text.replace(/0x\w+/, "");
     expect(anyAddress(command("incore", ["libcrypto.so"], { cwd }).stderr)).toBe(
-      anyAddress(blocks("README.md", "text")[0]),
+      anyAddress(blocks("docs/troubleshooting.md", "text")[0]),
     );
   });
 });

@@ -234,7 +234,8 @@ export interface Report {
   readonly ok: boolean;
   readonly results: readonly Result[];
   readonly problems: readonly Problem[];
-  readonly unopened: readonly Unopened[];
+  /** Absent from the reports of version 1.0.0. */
+  readonly unopened?: readonly Unopened[];
   readonly summary: Summary;
 }
 

@@ -20,7 +20,7 @@ export async function inspect(path: string, options: VerifyOptions & { readonly 
 }
 
 function inspectionText(report: Report): string {
-  const { results, problems, unopened } = report;
+  const { results, problems, unopened = [] } = report;
   const style = stdout.style();
   const blocks = results.map((result) => renderInspection(result, style));
   if (unopened.length > 0) blocks.push(unopened.map((file) => renderUnopened(file, style)).join(""));

@@ -27,7 +27,7 @@ export function checkApart(page: string, sarif: string): void {
 }
 
 /** Some text turns out to be an input: Intel HEX, a module's companion file, or a canister's `.sha1`. */
-function filesBehind({ results, problems, unopened }: Report): string[] {
+function filesBehind({ results, problems, unopened = [] }: Report): string[] {
   const beside = results.flatMap(({ details, provenance }) => [
     ...Object.values(details),
     provenance?.reference?.record?.path ?? "",

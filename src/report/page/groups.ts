@@ -53,7 +53,7 @@ function foldCopies(results: readonly Result[]): Folded[] {
   return [...folded.values()];
 }
 
-export function groupsOf({ results, problems, unopened }: Report): Group[] {
+export function groupsOf({ results, problems, unopened = [] }: Report): Group[] {
   const folded = foldCopies(results);
   const contentsOf = (kind: Kind) => {
     if (kind === "problem") return { count: problems.length, entries: problems.map(problemEntry) };

@@ -25,7 +25,7 @@ export function runAlert(rule: RunRule, path: string, text: string, level: Sever
 
 /** Errors first, since a reader may keep only so many. `input` takes the blame where no file does. */
 export function alertsOf(report: Report, input: string, strict: boolean): Alert[] {
-  const { ok, results, problems, unopened } = report;
+  const { ok, results, problems, unopened = [] } = report;
   const alerts = [
     ...results.flatMap(resultAlerts),
     ...problems.map(({ path, message }) => runAlert("not-read", path, message)),
