@@ -1,26 +1,30 @@
 // Each target has `seeds()` to start from, and `run(bytes)`, which throws only if it has found a fault.
 import assert from "node:assert/strict";
-import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { gzipSync } from "node:zlib";
 import { lazy } from "../../formats/lazy.ts";
 import { mapSymbols, parseLinkerMap } from "../../formats/linker-map.ts";
 import { mapMisfit } from "../../formats/linker-map-fit.ts";
+import { MODULES } from "../../samples/modules.js";
 import { evaluate, findCalls, findReferences, trace } from "../../src/evaluate/index.ts";
 import { IncoreError, verify } from "../../src/index.ts";
 import { decodeText } from "../../src/io/decode-text.ts";
 import { CheckFailure } from "../../src/link/failures.ts";
 import { checkFile } from "../../src/link/sha1-files.ts";
 import { quoteGnu, splitGnu, splitWindows } from "../../src/link/words.ts";
+import { readConfig } from "../../src/schemes/openssl-provider/config.ts";
 import { FILTERS, unfiltered } from "../../src/walk/compression/xz-filters.ts";
 import { LIMITS } from "../../src/walk/limits.ts";
 import { programOf } from "../evaluate/program.js";
 import { bsdArchive, gnuArchive, tarOf, withTarChecksum } from "../formats/containers.js";
 import { contentsOf } from "../formats/read.js";
 import { zip } from "../support/containers.js";
+import { hexFile, records } from "../support/intel-hex.js";
 import { unpackAll } from "../support/members.js";
-import { samplePath, samples } from "../support/samples.js";
+import { builtSamples, samplePath, samples } from "../support/samples.js";
+import { tiCoffOf } from "../support/ti-coff.js";
 import { CPIOS, fixture, SPARSE_TARS, SQUASHFS_IMAGES, strippedRpm } from "../walk/fixtures.js";
 import { checkSealing, examineEveryWay, readEverything } from "./exercise.js";
 
@@ -38,12 +42,15 @@ const binaries = (format) =>
     .flatMap(({ file, canister }) => (canister ? [file, canister] : [file]))
     .map(read)
     .filter(({ length }) => length <= LARGEST_SEED);
-const BORINGSSL = "../boringssl/built";
+const builtFiles = (module) => {
+  const built = builtSamples(module);
+  return built.samples.map(({ file }) => readFileSync(built.samplePath(file)));
+};
+const firmware = () => readFileSync(builtSamples("wolfcrypt").samplePath("cortex-m3.bin"));
 const everyModule = () => [
   ...binaries(),
-  ...readdirSync(samplePath(BORINGSSL))
-    .filter((file) => !/\.(json|map)$/.test(file))
-    .map((file) => read(`${BORINGSSL}/${file}`)),
+  ...MODULES.filter((module) => module !== "openssl").flatMap(builtFiles),
+  tiCoffOf("arm-exe"),
 ];
 const reference = lazy(() => read("msvc-x64.exe"));
 
@@ -176,10 +183,20 @@ function runProof(bytes) {
   return verify(bytes, { trust: withCanister().map(({ canister }) => read(canister)) });
 }
 
+/** Whatever config is taken for sealing holds the value afterwards. */
+function runConfig(bytes) {
+  const read = (contents) => readConfig({ path: "config", read: () => contents }).companion;
+  const digest = Buffer.alloc(32, 0xab);
+  const sealed = read(bytes)?.writer.rewrite(digest);
+  if (sealed) assert.deepEqual(read(sealed)?.embedded, digest);
+}
+
 export const TARGETS = {
   elf: reader("elf"),
   macho: reader("macho"),
   pe: reader("pe"),
+  "ti-coff": { seeds: () => [tiCoffOf("arm-exe"), tiCoffOf("ppc.so", { bigHeaders: true })], run: readEverything },
+  firmware: container(() => [firmware(), Buffer.from(hexFile(records(firmware(), 0x0800_4000)))]),
   ar: container(() => [gnuArchive(members()), bsdArchive(members())]),
   zip: container(() => [zip(members()), zip(members().map((member) => [...member, { method: 0 }]))]),
   tar: container(tars, withTarChecksums),
@@ -210,6 +227,7 @@ export const TARGETS = {
   },
   text: { seeds: () => [...texts("caf\u00e9\r"), Buffer.from("a\0\0\0b\0\0\0")], run: decodeText },
   response: { seeds: () => texts(`-o "a b" 'c\\'d' e\\ f /OUT:"x\\\\""y"`), run: runResponse },
+  config: { seeds: () => texts('[fips_sect]\r\nmodule-mac = "0A:\\\n1b" # c\n', "# c\n[a]\n[fips]"), run: runConfig },
   digest: {
     seeds: () => texts(`HMAC-SHA1(fipscanister.o)= ${"a".repeat(40)}\n${"B".repeat(40)} *x/other.o`),
     run: runDigest,

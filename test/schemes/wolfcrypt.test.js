@@ -126,6 +126,13 @@ describe("firmware", () => {
   const { fingerprint, tampered } = factsOf(file);
   const asHex = (bytes, address = base) => hexFile(records(bytes, address));
 
+  test("--if-present leaves a HEX file alone", async () => {
+    const bytes = asHex(bytesOf(file));
+    const path = save(bytes);
+    expect(await incore("embed", "--if-present", path)).toMatchObject({ status: 0, stderr: "" });
+    expect(holds(path, bytes)).toBe(true);
+  });
+
   test("shows its own address, which may also be given", async () => {
     const [text] = (await only(withSlot(file))).ranges;
     expect(Number(text.address) - text.fileOffset).toBe(base);

@@ -1,8 +1,9 @@
 // No compiler for TI's CPUs is at hand. So this puts the memory and the symbols of an ELF sample into a TI-COFF file: at the
 // same addresses they have the fingerprint that the sample printed.
+import { readFileSync } from "node:fs";
 import { readContents } from "../../formats/index.ts";
 import { bytesSource } from "../../formats/source.ts";
-import { sampleBytes } from "./commands.js";
+import { samplePath } from "./samples.js";
 
 const SIZES = { header: 22 + 28, section: 48, symbol: 18 };
 const STYP = { copy: 0x10, text: 0x20, data: 0x40, bss: 0x80 };
@@ -10,7 +11,7 @@ const STATIC = 3;
 
 /** `addresses(run)` gives a section's two address fields. `keeps(name)` chooses symbols. */
 export function tiCoffOf(file, { addresses = (run) => [run, run], keeps = () => true, bigHeaders, isObject } = {}) {
-  const [image] = readContents(bytesSource(sampleBytes(file))).images;
+  const [image] = readContents(bytesSource(readFileSync(samplePath(file)))).images;
   const pack = (...fields) =>
     Buffer.concat(fields.map(([size, value]) => numberBytes(size, Number(value), bigHeaders)));
   let strings = "";

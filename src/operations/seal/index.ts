@@ -6,7 +6,8 @@ import { reading, withFile } from "../../io/read-file.ts";
 import { checkNotInput, isSameFile, isSameOutput } from "../../io/write-file.ts";
 import { imagesIn } from "../../walk/located.ts";
 import { writeAnew, writeCompanion, writeCopy, writeInPlace } from "./apply.ts";
-import { type PlanOptions, planSeal } from "./plan.ts";
+import { planSeal } from "./plan.ts";
+import type { PlanOptions } from "./steps.ts";
 
 /** The stock forms and the wrappers have no option for it. */
 export function isForced(): boolean {

@@ -1,28 +1,17 @@
 // Decides every edit before any is written: a file is sealed whole, or not at all.
 import { readContents } from "../../../formats/index.ts";
-import { offsetOf } from "../../../formats/memory.ts";
 import type { ByteSource, Edit } from "../../../formats/source.ts";
 import { IncoreError } from "../../api/errors.ts";
 import { finding, hasErrors } from "../../api/findings.ts";
-import type { SealOptions } from "../../api/options.ts";
 import type { Finding, Outcome, Result, Sealing } from "../../api/result.ts";
-import { type Context, contextFor } from "../../examine/context.ts";
+import { contextFor } from "../../examine/context.ts";
 import { toResult } from "../../examine/describe.ts";
 import type { Examination } from "../../examine/examination.ts";
-import { examine } from "../../examine/index.ts";
 import { digestOf, fromFile } from "../../schemes/digest.ts";
-import { imagesIn, type Located, offsetIn } from "../../walk/located.ts";
+import { imagesIn, offsetIn } from "../../walk/located.ts";
 import { bareSliceResult, bareSlices } from "../bare-slices.ts";
-import { type CompanionChange, checkCompanionWanted, companionToSeal, planCompanion } from "./companion.ts";
-
-export interface PlanOptions extends SealOptions {
-  /** Break a real signature with a warning, as the stock forms do. */
-  readonly breakSignature?: boolean | undefined;
-  /** The path of the companion to seal. */
-  readonly config?: string | undefined;
-  /** The results will not be shown in full. */
-  readonly brief?: boolean | undefined;
-}
+import { checkCompanionWanted, companionToSeal } from "./companion.ts";
+import { type PlanOptions, planImage, type Step } from "./steps.ts";
 
 export interface Plan extends Sealing {
   /** Offsets count from the start of the file. Empty unless the outcome is `sealed`. */
@@ -31,28 +20,17 @@ export interface Plan extends Sealing {
   readonly companion?: Buffer | undefined;
 }
 
-interface Step {
-  readonly located: Located;
-  readonly examination: Examination;
-  /** Undefined if this module cannot be sealed. Offsets count from the start of its image. */
-  readonly edits: readonly Edit[] | undefined;
-  readonly findings: readonly Finding[];
-  readonly companion?: CompanionChange | undefined;
-}
-
 export function planSeal(path: string, source: ByteSource, options: PlanOptions): Plan {
   const context = { ...contextFor({ ...options, config: undefined }, false), config: companionToSeal(options.config) };
   const steps = [...imagesIn(path, source)].flatMap((located) => planImage(located, context, options));
   context.checkMapUsed(path);
-  const modules = steps.filter(({ examination }) => examination.module && !examination.module.verifyOnly);
-  const verifyOnly = steps.filter(({ examination }) => examination.module?.verifyOnly);
-  if (modules.length === 0)
-    return verifyOnly.length > 0 ? leftAlone(verifyOnly, options) : withoutModule(path, steps, options);
-  checkCompanionWanted(
-    path,
-    modules.map(({ examination }) => examination),
-    options,
-  );
+  const modules = steps.filter(({ examination }) => examination.module && !whyLeftAlone(examination));
+  if (modules.length === 0) {
+    const others = steps.filter(({ examination }) => examination.module);
+    return others.length > 0 ? leftAlone(others, options) : withoutModule(path, steps, options);
+  }
+  const examinations = modules.map(({ examination }) => examination);
+  checkCompanionWanted(path, examinations, options);
   const companion = modules.find((step) => step.companion)?.companion?.bytes;
 
   const edits = modules.flatMap(({ located, edits = [] }) =>
@@ -85,57 +63,6 @@ function outcomeOf(modules: readonly Step[], changes: boolean, { force, dryRun }
   return dryRun ? "planned" : "sealed";
 }
 
-function planImage(located: Located, context: Context, options: PlanOptions): Step[] {
-  const { image } = located;
-  const differs = (edit: Edit) => !image.source.has(edit);
-  const examinations = examine(located, context);
-  const slotEdits = examinations.map(slotEditsFor);
-  // Done even if the slots are right, since an earlier run may have stopped between its writes.
-  const written = slotEdits.flatMap((edits) => edits ?? []);
-  const upkeep = written.length > 0 ? image.upkeep(written).filter(differs) : [];
-
-  return examinations.map((examination, index) => {
-    const elsewhere = planCompanion(located, examination, context);
-    if (elsewhere) return { located, examination, edits: [], ...elsewhere };
-    const edits = slotEdits[index]?.filter(differs);
-    if (!edits) return { located, examination, edits, findings: [] };
-    if (image.isDecoded && edits.length > 0) {
-      return { located, examination, edits: undefined, findings: [finding("hex-file", "it is an Intel HEX file")] };
-    }
-    const findings = edits.length > 0 ? findingsOfWriting(located, examination, options) : [];
-    // The upkeep covers all the image's slots, so it follows the last of them.
-    const isLast = index === examinations.length - 1;
-    return { located, examination, edits: isLast ? [...edits, ...upkeep] : edits, findings };
-  });
-}
-
-/** What matters only when the slot is to be changed. */
-function findingsOfWriting(located: Located, { module }: Examination, options: PlanOptions): Finding[] {
-  if (typeof module?.slot !== "object") return [];
-  return [module.slot.doubt, signatureFinding(located, options)].filter((found) => found !== undefined);
-}
-
-function slotEditsFor({ image, module, computed, status }: Examination): Edit[] | undefined {
-  if (!computed || typeof module?.slot !== "object" || module.verifyOnly) return undefined;
-  const edits = [];
-  for (const { what, address, bytes } of module.slot.write(computed)) {
-    const offset = offsetOf(image, address, bytes.length);
-    if (offset === undefined) return undefined;
-    // Digits in upper case are as good, and stay.
-    edits.push({ what, offset, bytes: status === "match" ? image.source.read(offset, bytes.length) : bytes });
-  }
-  return edits;
-}
-
-function signatureFinding({ image }: Located, { force, breakSignature }: PlanOptions): Finding | undefined {
-  if (image.signing() !== "certificate") return undefined;
-  if (!force && !breakSignature) return finding("signed-file", "it is signed with a certificate");
-  return finding("signed-file", "it is signed with a certificate, and must be signed again once it is sealed", {
-    severity: "warning",
-    remedy: "sign it again; next time, seal before signing",
-  });
-}
-
 function resultOf(
   { located, examination, edits = [], findings, companion }: Step,
   outcome: Outcome,
@@ -163,11 +90,17 @@ function afterSealing(examination: Examination, edits: readonly Edit[]): Examina
   return { ...examination, computed: digestOf(recipe, fromFile(sealedImage)), embedded, status: "mismatch" };
 }
 
+/** For a module that this tool does not seal, by design. */
+function whyLeftAlone({ image, module, status }: Examination): Finding | undefined {
+  if (module?.verifyOnly) return module.verifyOnly;
+  return image.isDecoded && status !== "match" ? finding("hex-file", "it is an Intel HEX file") : undefined;
+}
+
 /** What is wrong with such a module is for `verify` to say. */
 function leftAlone(steps: readonly Step[], options: PlanOptions): Plan {
   const outcome = options.ifPresent ? "absent" : "refused";
   const results = steps.map(({ located, examination }) => {
-    const why = options.ifPresent ? undefined : examination.module?.verifyOnly;
+    const why = options.ifPresent ? undefined : whyLeftAlone(examination);
     const step = { located, examination: { ...examination, findings: [] }, edits: [], findings: why ? [why] : [] };
     return resultOf(step, outcome, options);
   });
