@@ -1,9 +1,11 @@
 // Advice works: each remedy is followed to the letter, with each toolchain that it names.
 // faults.test.js and diagnosis.test.js follow those that name no flag, and only change what is linked.
-import { readdirSync, readFileSync } from "node:fs";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import * as boringssl from "../../../samples/boringssl/recipes/build.js";
+import * as fileModules from "../../../samples/file-modules/recipes/build.js";
+import { sealedByVendor } from "../../../samples/file-modules/recipes/record.js";
 import { run } from "../../../samples/openssl/recipes/build.js";
 import { APP, CANISTER, STUB, source } from "../../../samples/openssl/recipes/canister.js";
 import { FAULTS } from "../../../samples/openssl/recipes/faults.js";
@@ -178,6 +180,65 @@ describe("calling the tool otherwise", () => {
   });
 });
 
+describe("modules that hash their file", () => {
+  const buildModule = useBuilder(fileModules.build);
+  const expectLoads = async (file, config) => expect((await fileModules.loadProvider(file, config)).passed).toBe(true);
+  const OWN_KEY = "thirty-two bytes of a vendor key";
+
+  /** A provider, with a config that holds the value that it prints. */
+  async function provider(context, line = "module-mac") {
+    const built = await buildModule({ module: "provider" }, context);
+    const config = join(built.dir, "elsewhere.txt");
+    writeFileSync(config, `activate = 1\n${line} = ${(await fileModules.run(built, built.file)).fingerprint}\n`);
+    return { file: built.file, config };
+  }
+
+  follow("unknown-key", "--key", "giving it", async ({ flags, expectAdvice, context }) => {
+    const macros = ["IN_SECTION", `KEY_BYTES=${[...Buffer.from(OWN_KEY)]}`];
+    const built = await buildModule({ module: "provider", macros }, context);
+    await expectAdvice("embed", built.file);
+    await expectClean("embed", ...flags, `text:${OWN_KEY}`, built.file);
+    expect((await fileModules.run(built, built.file)).passed).toBe(true);
+  });
+
+  follow("unused-key", "--key", "leaving it out", async ({ flags, expectAdvice, context }) => {
+    const built = await buildModule({ module: "provider", macros: ["IN_SECTION"] }, context);
+    await expectAdvice("embed", ...flags, `text:${OWN_KEY}`, built.file);
+    await expectClean("verify", built.file);
+    expect((await fileModules.run(built, built.file)).passed).toBe(true);
+  });
+
+  follow("no-companion", "--config", "naming the config", async ({ flags, expectAdvice, context }) => {
+    const { file, config } = await provider(context);
+    await expectAdvice("verify", file);
+    await expectClean("verify", ...flags, config, file);
+    await expectLoads(file, config);
+  });
+
+  follow("odd-config", "incore embed --config", "mending the config", async ({ expectAdvice, context }) => {
+    const { file, config } = await provider(context, "MODULE-MAC");
+    await expectAdvice("verify", "--config", config, file);
+    await report("embed", "--config", config, file);
+    await expectClean("verify", "--config", config, file);
+    await expectLoads(file, config);
+  });
+
+  follow("verify-only", "incore embed --config", "a provider", async ({ expectAdvice, context }) => {
+    const { file, dir } = await buildModule({ module: "provider" }, context);
+    await expectAdvice("embed", file);
+    expect((await report("embed", "--config", join(dir, "made.cnf"), file)).status).toBe(0);
+    await expectLoads(file, join(dir, "made.cnf"));
+  });
+
+  follow("verify-only", "--if-present", "a vendor's module", async ({ flags, expectAdvice, context }) => {
+    const built = await buildModule({ module: "samsung", cpu: "aarch64" }, context);
+    const sealed = await sealedByVendor(built);
+    await expectAdvice("embed", sealed);
+    expect((await report("embed", ...flags, sealed)).status).toBe(0);
+    expect((await fileModules.run(built, sealed)).passed).toBe(true);
+  });
+});
+
 describe("every flag in a remedy is followed by a test", () => {
   const read = (path) => readFileSync(join(root, path), "utf8");
   /** The manual also names these, to say what they do and not as a way out. */
@@ -188,6 +249,7 @@ describe("every flag in a remedy is followed by a test", () => {
     "foreign-binding": ["--pid", "-Bsymbolic-functions"],
     "not-trusted": ["--trust"],
     "not-proved": ["--trust"],
+    "config-not-installed": ["--config"],
   };
   /** These faults take more than one sample, and the file that builds them follows their remedies too. */
   const ELSEWHERE = {
@@ -195,6 +257,8 @@ describe("every flag in a remedy is followed by a test", () => {
     "misplaced-symbol": "test/target/schemes/boringssl-verdicts.test.js",
     "stub-preemptible": "test/target/operations/binding.test.js",
     "foreign-binding": "test/target/operations/binding.test.js",
+    "stub-not-run": "test/target/schemes/openssl-stub.test.js",
+    "hex-file": "test/schemes/wolfcrypt.test.js",
     "no-reference": "test/provenance/trust.test.js",
   };
   const unfollowed = (code, text) => {
