@@ -19,7 +19,7 @@ interface Batch {
 /** A batch grows while it is quick, so small files cost few messages, and large ones still go to different threads. */
 const BATCH = { quickMs: 20, mostTasks: 128 } as const;
 /** V8 would let each thread's young objects take 48 MiB. */
-const resourceLimits = { maxYoungGenerationSizeMb: 24 };
+const resourceLimits = { maxYoungGenerationSizeMb: 12 };
 /** A large container's entries are passed on in parts. */
 const MOST_HELD_ENTRIES = 512;
 
