@@ -34,7 +34,7 @@ function valuesOf(result: Result): [name: string, value: string | null | undefin
 }
 
 export const SEAL_ONLY =
-  "Anyone can seal a changed module. To prove which module it is, give its canister with --trust.";
+  "Anyone can seal a changed module. To prove which it is, give --trust its canister or a known-good copy.";
 
 /** The last lines of `verify`. */
 export function endingText(report: Report, withTrust: boolean): string {
