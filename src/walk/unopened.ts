@@ -64,6 +64,8 @@ const ROWS: readonly Row[] = [
   row("UBI",                  0,       "UBI#\x01\0\0\0",                               "ubireader_extract_files FILE"),
   row("UBIFS",                0,       "\x31\x18\x10\x06.{16}\x06",                    "ubireader_extract_files FILE"),
   row("JFFS2",                0,       "\x85\x19(\x03\x20|[\x01\x02]\xe0)..\0\0|\x19\x85(\x20\x03|\xe0[\x01\x02])\0\0", "jefferson -d unpacked FILE"),
+  // It has no magic. An object's header has its type, the root as its parent, an unused checksum, and a name.
+  row("YAFFS",                0,       "([\x01-\x03]\0\0\0\x01\0\0\0|\0\0\0[\x01-\x03]\0\0\0\x01)\xff\xff[ -~]*\0{16}", "unyaffs FILE"),
   row("cramfs",               0,       "(\x45\x3d\xcd\\x28|\\x28\xcd\x3d\x45).{12}Compressed ROMFS", "fsck.cramfs --extract=unpacked FILE"),
   row("romfs",                0,       "-rom1fs-[\0-\x1f]",                            "mount -o loop,ro FILE /mnt"),
   row("XFS",                  0,       "XFSB\0",                                       "mount -o loop,ro FILE /mnt"),

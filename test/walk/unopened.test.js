@@ -51,6 +51,8 @@ test.each([
   ["Android super image", file(8192, { 4096: "gDla\x34" })],
   ["UBI", file(99, { 0: "UBI#\x01" })],
   ["JFFS2", file(99, { 0: "\x85\x19\x03\x20\x0c" })],
+  ["YAFFS", file(2112, { 0: "\x03\0\0\0\x01\0\0\0\xff\xff" })],
+  ["YAFFS", file(2112, { 0: "\0\0\0\x01\0\0\0\x01\xff\xffinit" })],
   ["S-records", Buffer.from("S00A000066772E7372656390\r\nS113000000400020C1040000B5040000B504000055\r\n")],
   ["UF2", file(512, { 0: "UF2\nWQ\x5d\x9e" })],
   ["DfuSe", file(999, { 0: "DfuSe\x01", 11: "Target" })],
