@@ -145,7 +145,8 @@ export const FINDINGS = {
   "stub-runs-late": {
     severity: "note",
     effect: "the self-test fails if one of them enters FIPS mode, since FIPS_signature is still blank",
-    remedy: "put fips_premain.c first in the link (with MinGW, last), or enter FIPS mode from main()",
+    remedy:
+      "put fips_premain.c first in the link (with MinGW, last) and keep it out of LTO, or enter FIPS mode from main()",
   },
   "stub-preemptible": {
     severity: "warning",

@@ -47,7 +47,7 @@ export interface InstructionSet {
 
 export interface Observer {
   value(value: bigint): void;
-  access(kind: "reads" | "writes", address: bigint, size: number): void;
+  access(kind: "reads" | "writes", address: bigint, size: number, site: bigint): void;
   /** Gets the path that takes the other side of a condition. */
   fork(other: Machine, isKnownCondition: boolean): void;
 }
@@ -164,7 +164,7 @@ export class Machine {
 
   load(pointer: Value, size: number): Value {
     const address = truncate(pointer, this.pointerBits);
-    if (isKnown(address)) this.observer?.access("reads", address, size);
+    if (isKnown(address)) this.observer?.access("reads", address, size, this.pc);
     const recalled = recall(this.program, this.memory, address, size);
     if (recalled !== undefined) return size > 8 ? unknown() : recalled;
     const value = unknown(Math.min(size * 8, 64));
@@ -180,7 +180,7 @@ export class Machine {
   /** Stores what is the CPU's business rather than the function's, such as a return address. */
   spill(pointer: Value, size: number, value: Value): void {
     const address = truncate(pointer, this.pointerBits);
-    if (isKnown(address)) this.observer?.access("writes", address, size);
+    if (isKnown(address)) this.observer?.access("writes", address, size, this.pc);
     if (!this.observer && !this.isWritable(address)) {
       throw new Stuck("the instruction writes outside the stack and the program's data");
     }

@@ -7,6 +7,8 @@ import { isKnown, known, unknown } from "./value.ts";
 export interface Access {
   readonly address: bigint;
   readonly size: number;
+  /** The first instruction that was seen to make it. */
+  readonly site: bigint;
 }
 
 export interface Call {
@@ -67,9 +69,10 @@ class Walk implements Observer {
     if (this.start.program.isMapped(value)) this.addresses.add(value);
   }
 
-  access(kind: "reads" | "writes", address: bigint, size: number): void {
+  access(kind: "reads" | "writes", address: bigint, size: number, site: bigint): void {
     if (!this.start.program.isMapped(address)) return;
-    this[kind].set(`${address} ${size}`, { address, size });
+    const key = `${address} ${size}`;
+    if (!this[kind].has(key)) this[kind].set(key, { address, size, site });
     if (kind === "reads" && size >= LITERAL_SIZE) this.literals.add(address);
   }
 

@@ -55,8 +55,8 @@ describe.each(CPUS)("%s", (cpu) => {
 
   test.each(VARIANTS)("a trace of the %s constructor sees both sides of its test", (variant) => {
     const { reads, writes } = trace(program, entryOf(`constructor_${variant}`));
-    expect(reads).toContainEqual({ address: addressOf("slot"), size: 1 });
-    expect(reads).toContainEqual({ address: addressOf("signature"), size: 1 });
+    expect(reads).toContainEqual(expect.objectContaining({ address: addressOf("slot"), size: 1 }));
+    expect(reads).toContainEqual(expect.objectContaining({ address: addressOf("signature"), size: 1 }));
     expect(writes.map(({ address }) => address)).toContain(addressOf("signature"));
   });
 

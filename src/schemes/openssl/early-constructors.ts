@@ -1,5 +1,5 @@
 // The constructors that run while FIPS_signature is still blank. The self-test fails if one of them asks for it.
-import { codeStart, nameAddresses, placeNames } from "../../../formats/address-names.ts";
+import { codeStart, nameAddresses, placeNames, startOf } from "../../../formats/address-names.ts";
 import type { Span } from "../../../formats/image.ts";
 import { contains } from "../../../formats/memory.ts";
 import { findSymbols } from "../../../formats/symbols.ts";
@@ -35,28 +35,34 @@ interface Subject {
 
 export function earlyConstructors(clues: Clues, stub: Stub, text: Span, data: Span): Finding[] {
   const { image } = clues;
-  const startOf = (pointer: bigint) => codeStart(image, pointer);
+  const placeOf = (pointer: bigint) => codeStart(image, pointer);
   const usual = [...findSymbols(image, USUAL_NAMES).values()].flat().map(({ address }) => address);
-  const others = constructorsBefore(clues, stub)
-    .filter((pointer) => !usual.includes(pointer) && !contains(text, startOf(pointer)))
+  const subject = { clues, stub, text, data };
+  const inOrder = constructorsUpToStub(clues, stub);
+  const others = inOrder
+    .slice(0, -1)
+    .filter((pointer) => !usual.includes(pointer) && !contains(text, placeOf(pointer)))
     .slice(0, MOST_CONSTRUCTORS);
-  const names = nameAddresses(image, others.map(startOf));
+  const names = nameAddresses(image, others.map(placeOf));
   const early: bigint[] = [];
+  let starter = inOrder.at(-1);
   for (const [index, pointer] of others.entries()) {
     // A constructor may call the stub ahead of its turn.
-    if (runsStub(clues, stub, pointer)) break;
-    if (isUsers({ clues, stub, text, data }, pointer, names[index])) early.push(pointer);
+    if (runsStub(clues, stub, pointer)) {
+      starter = pointer;
+      break;
+    }
+    if (isUsers(subject, pointer, names[index])) early.push(pointer);
   }
+  if (starter !== undefined && hashesBeforeStub(subject, starter)) early.push(starter);
   if (early.length === 0) return [];
-  const places = placeNames(image, early.slice(0, MOST_LISTED).map(startOf));
+  const places = placeNames(image, early.slice(0, MOST_LISTED).map(placeOf));
   const message = `the stub runs after ${plural(early.length, "other constructor")}`;
   return [finding("stub-runs-late", message, { places })];
 }
 
 function isUsers({ clues, stub, text, data }: Subject, pointer: bigint, name: string | undefined): boolean {
-  // Only the self-test has a use for the data markers.
-  const hashes = ({ addresses }: Trace) => addresses.has(data.start) && addresses.has(data.end);
-  const reachesSelfTest = () => leadsTo(clues, stub, pointer, hashes, STEPS.toSelfTest);
+  const reachesSelfTest = () => leadsTo(clues, stub, pointer, (trace) => hashes(trace, data), STEPS.toSelfTest);
   // Without a name of its own, only what it does tells the user's constructor from the run time's.
   if (name === undefined || name.includes("+0x")) return reachesSelfTest();
   if (NOT_THE_USERS.some((pattern) => pattern.test(name))) return false;
@@ -67,8 +73,33 @@ function isUsers({ clues, stub, text, data }: Subject, pointer: bigint, name: st
   return !leadsTo(clues, stub, pointer, entersModule, STEPS.nearby) || reachesSelfTest();
 }
 
-/** None unless the stub is a constructor, or one is seen to run it. */
-function constructorsBefore(clues: Clues, stub: Stub): readonly bigint[] {
+/** Only the self-test has a use for the data markers. */
+function hashes({ addresses }: Trace, data: Span): boolean {
+  return addresses.has(data.start) && addresses.has(data.end);
+}
+
+/** With LTO, gcc joins the stub and the other constructors into one function. So that is followed as far as the stub. */
+function hashesBeforeStub({ clues, stub, data }: Subject, starter: bigint): boolean {
+  if (starter === clues.symbol("stub")?.address) return false;
+  const code = clues.code();
+  const { reads, calls, jumps } = code.trace(code.entry(starter), STEPS.toSelfTest);
+  const entersStub = entranceOf(code, stub);
+  const callees = [...new Set(calls.flatMap(({ target }) => target ?? []))].slice(0, MOST_CONSTRUCTORS);
+  const toStub = callees.filter((callee) => entersStub(callee) || isReached(clues, callee, stubUseTest(code, stub)));
+  const uses = [
+    ...reads.filter(({ address }) => address === stub.slot.address),
+    ...calls.filter(({ target }) => target !== undefined && toStub.includes(target)),
+  ];
+  // The stub has a use for the self-test too, so it must be clear where the stub begins.
+  if (uses.length === 0 && (starter === stub.pointer || ![...jumps].some(entersStub))) return false;
+  const sites = new Set(uses.map(({ site }) => startOf(clues.image, site)));
+  // In a stripped file the joined function is itself taken for the stub.
+  const avoids = (address: bigint) => sites.has(address) || (starter !== stub.pointer && entersStub(address));
+  return isReached(clues, code.entry(starter), (trace) => hashes(trace, data), STEPS.toSelfTest, avoids);
+}
+
+/** The last is the stub, or the constructor that is seen to run it. None if there is no such one. */
+function constructorsUpToStub(clues: Clues, stub: Stub): readonly bigint[] {
   const sequences = clues.image.constructors().sequences();
   const listed = sequences.flat();
   const starter =
@@ -76,7 +107,7 @@ function constructorsBefore(clues: Clues, stub: Stub): readonly bigint[] {
     listed.slice(0, MOST_CONSTRUCTORS).find((pointer) => runsStub(clues, stub, pointer));
   if (starter === undefined) return [];
   const sequence = sequences.find((candidate) => candidate.includes(starter)) ?? [];
-  return sequence.slice(0, sequence.indexOf(starter));
+  return sequence.slice(0, sequence.indexOf(starter) + 1);
 }
 
 function runsStub(clues: Clues, stub: Stub, pointer: bigint): boolean {
@@ -85,7 +116,17 @@ function runsStub(clues: Clues, stub: Stub, pointer: bigint): boolean {
 
 function leadsTo(clues: Clues, stub: Stub, pointer: bigint, isGoal: (trace: Trace) => boolean, steps: number): boolean {
   const code = clues.code();
-  const walk = new FunctionWalk(code, { steps, followsPointers: false, avoids: entranceOf(code, stub) });
-  for (const { trace } of walk.from([code.entry(pointer)])) if (isGoal(trace)) return true;
+  return isReached(clues, code.entry(pointer), isGoal, steps, entranceOf(code, stub));
+}
+
+function isReached(
+  clues: Clues,
+  entry: bigint,
+  isGoal: (trace: Trace) => boolean,
+  steps: number = STEPS.nearby,
+  avoids?: (address: bigint) => boolean,
+): boolean {
+  const walk = new FunctionWalk(clues.code(), { steps, followsPointers: false, avoids });
+  for (const { trace } of walk.from([entry])) if (isGoal(trace)) return true;
   return false;
 }

@@ -1,7 +1,7 @@
 // Whether and when the stub runs. Each build is run, with its symbols and without, and the verdict must agree.
 import { describe, expect, test } from "vitest";
 import { run } from "../../../samples/openssl/recipes/build.js";
-import { source } from "../../../samples/openssl/recipes/canister.js";
+import { STUB, source } from "../../../samples/openssl/recipes/canister.js";
 import {
   apple,
   FIXED,
@@ -96,6 +96,8 @@ describe.concurrent("a stub that runs in another way gets no finding", () => {
 
 describe.concurrent("a constructor that enters FIPS mode", () => {
   const first = (recipe) => ({ ...recipe, before: [EARLY] });
+  /** gcc makes one constructor of them all, which runs the last first. */
+  const joined = (cpu, level, ...files) => linux(cpu, { stub: false, ldflags: ["-flto", level, ...files.map(source)] });
 
   test.for(
     Object.entries({
@@ -117,7 +119,21 @@ describe.concurrent("a constructor that enters FIPS mode", () => {
 
   test.for(
     Object.entries({
-      "static ELF": linux("x86_64", { output: "static", after: ["fips_premain.c", EARLY], stub: false }),
+      "the stub is called": joined("x86_64", "-O0", STUB, EARLY),
+      "the stub is inlined": joined("thumb", "-O2", STUB, EARLY),
+    }),
+  )("is seen if LTO joins it with the stub: %s", async ([, recipe], context) => {
+    const built = await build(recipe, context);
+    const verdicts = await sealAndVerify(built);
+    expect((await run(built)).status).toBe(3);
+    for (const { codes } of verdicts) expect(codes).toEqual(["stub-runs-late"]);
+  });
+
+  test.for(
+    Object.entries({
+      "static ELF": linux("x86_64", { output: "static", after: [STUB, EARLY], stub: false }),
+      "LTO calls both": joined("thumb", "-O0", EARLY, STUB),
+      "LTO inlines both": joined("x86_64", "-O2", EARLY, STUB),
       MinGW: first(mingw("x86_64")),
     }),
   )("is not if it runs after it: %s", async ([, recipe], context) => {
