@@ -1,7 +1,7 @@
 // Recognises things by their bytes alone, which is all that a stripped file allows.
 import type { Image, Segment, Span } from "../../formats/image.ts";
-import { paddedString } from "../../formats/layout.ts";
-import { readMemory, searchMemory } from "../../formats/memory.ts";
+import { paddedString, readWord } from "../../formats/layout.ts";
+import { readMemory, searchMemory, segmentAt } from "../../formats/memory.ts";
 
 const MOST_TRIES = 10_000;
 const LEAST_SHARE_OF_DIFFERENT_BYTES = 0.7;
@@ -70,6 +70,14 @@ export function onlyPlaceOf(image: Image, needles: readonly Buffer[]): bigint | 
 export function looksRandom(bytes: Buffer): boolean {
   const isVaried = new Set(bytes).size >= LEAST_SHARE_OF_DIFFERENT_BYTES * bytes.length;
   return isVaried && bytes.some((byte) => byte > LAST_ASCII);
+}
+
+/** 32-bit pointers, as in a GOT, can look random. At a fixed address they have no relocations to give them away. */
+export function holdsPointers(image: Image, bytes: Buffer): boolean {
+  const { pointerSize } = image;
+  const count = Math.floor(bytes.length / pointerSize);
+  const words = Array.from({ length: count }, (_, index) => readWord(bytes, index * pointerSize, pointerSize, image));
+  return 2 * words.filter((word) => segmentAt(image, word)).length >= count;
 }
 
 /** The first `count` results of a search, which goes no further. */

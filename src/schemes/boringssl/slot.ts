@@ -2,7 +2,7 @@
 import type { Image, Span } from "../../../formats/image.ts";
 import { contains, readMemory, segmentAt, spanOf } from "../../../formats/memory.ts";
 import type { Place } from "../module.ts";
-import { looksRandom, onlyPlaceOf } from "../search.ts";
+import { holdsPointers, looksRandom, onlyPlaceOf } from "../search.ts";
 import { DIGEST_SIZES, HASHES, type Hash, PLACEHOLDER } from "./constants.ts";
 import type { IntegrityTest } from "./integrity-test.ts";
 
@@ -103,7 +103,7 @@ export function isText(image: Image, address: bigint): boolean {
 export function holdsDigest(image: Image, address: bigint): boolean {
   const size = DIGEST_SIZES.sha256;
   const bytes = readMemory(image, address, size);
-  if (!bytes || !looksRandom(bytes)) return false;
+  if (!bytes || !looksRandom(bytes) || holdsPointers(image, bytes)) return false;
   // The 32-bit pointers of a GOT are varied enough to pass for one.
   return image.relocations.within(spanOf({ address, size })).length === 0;
 }

@@ -2,7 +2,7 @@
 import type { Span } from "../../../formats/image.ts";
 import { contains, offsetOf, readMemory, segmentAt, spanOf } from "../../../formats/memory.ts";
 import type { Place } from "../module.ts";
-import { looksRandom, onlyPlaceOf } from "../search.ts";
+import { holdsPointers, looksRandom, onlyPlaceOf } from "../search.ts";
 import type { Clues } from "./clues.ts";
 import { DIGEST_SIZE, NAMES } from "./constants.ts";
 
@@ -44,8 +44,9 @@ export function inferSignature(clues: Clues, data: Span, digestWith: DigestWith)
 
   // It may hold a wrong digest. To skip the signature, the function also forms the address that follows it.
   const formed = clues.routine()?.trace.addresses;
-  const skipped = varied.filter(({ address }) => formed?.has(address + BigInt(DIGEST_SIZE)));
-  const writable = varied.filter(({ address }) => !contains(data, address));
+  const digests = varied.filter(({ bytes }) => !holdsPointers(image, bytes));
+  const skipped = digests.filter(({ address }) => formed?.has(address + BigInt(DIGEST_SIZE)));
+  const writable = digests.filter(({ address }) => !contains(data, address));
   const likeliest = skipped.length > 0 ? skipped : writable;
   if (likeliest.length > 1) return "unknown";
   if (likeliest[0]) return referredTo(likeliest[0].address);

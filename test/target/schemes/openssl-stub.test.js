@@ -149,3 +149,14 @@ test.for(["marker", "pc"])("the placeholder as a mere string is no stub (%s acce
   expect(await report("embed", built.file)).toMatchObject({ status: 0, problems: [] });
   await expectSelfTest("pass", built, built.file);
 });
+
+test("the words of a static program's GOT are not taken for a signature", async (context) => {
+  const cflags = ["-fPIC", "-DSAMPLE_SIGNATURE_IN_BSS"];
+  const recipe = linux("thumb", { cc: "clang", linker: "lld", opt: "-O0", output: "static", stub: false, cflags });
+  // At this base the pointers' bytes are as varied as a digest's.
+  const built = await build({ ...recipe, ldflags: ["-Wl,--image-base=0x1bff0000"] }, context);
+  const stripped = await strippedCopy(built, built.file);
+  await expectSelfTest("fail", built, stripped);
+  expect((await report("verify", stripped)).problems).toEqual(["error no-slot"]);
+  expect((await report("embed", "--force", stripped)).status).toBe(1);
+});
