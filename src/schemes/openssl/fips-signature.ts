@@ -45,16 +45,21 @@ export function inferSignature(clues: Clues, data: Span, digestWith: DigestWith)
   // It may hold a wrong digest. To skip the signature, the function also forms the address that follows it.
   const formed = clues.routine()?.trace.addresses;
   const digests = varied.filter(({ bytes }) => !holdsPointers(image, bytes));
-  const skipped = digests.filter(({ address }) => formed?.has(address + BigInt(DIGEST_SIZE)));
+  const isSkipped = ({ address }: { address: bigint }) => formed?.has(address + BigInt(DIGEST_SIZE));
+  const skipped = digests.filter(isSkipped);
   const writable = digests.filter(({ address }) => !contains(data, address));
   const likeliest = skipped.length > 0 ? skipped : writable;
   if (likeliest.length > 1) return "unknown";
   if (likeliest[0]) return referredTo(likeliest[0].address);
-  if (candidates.some(({ address }) => offsetOf(image, address) === undefined)) return "none";
+  const inBss = candidates.filter(({ address }) => offsetOf(image, address) === undefined);
+  if (inBss.some(isSkipped)) return "none";
 
+  // Any other address in .bss may be a stack guard's, or only the base from which a table is reached.
   const stored = digestIfOutside && onlyPlaceOf(image, [digestIfOutside]);
-  if (stored === undefined || !segmentAt(image, stored)?.writable) return "unknown";
-  return { address: stored, method: "digest", detail: "the only bytes that equal the digest" };
+  if (stored !== undefined && segmentAt(image, stored)?.writable) {
+    return { address: stored, method: "digest", detail: "the only bytes that equal the digest" };
+  }
+  return inBss.length > 0 ? "none" : "unknown";
 }
 
 function referredTo(address: bigint): Place {

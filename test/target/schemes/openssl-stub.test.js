@@ -160,3 +160,10 @@ test("the words of a static program's GOT are not taken for a signature", async 
   expect((await report("verify", stripped)).problems).toEqual(["error no-slot"]);
   expect((await report("embed", "--force", stripped)).status).toBe(1);
 });
+
+test("nor is any address in .bss that the hashing function forms", async (context) => {
+  const sources = ["start.c", "hmac.c", "faults/counting.c", "signature.c", "end.c"];
+  const built = await build(linux("aarch64", { stub: false, sources }), context);
+  for (const verdict of await sealAndVerify(built)) expect(verdict).toMatchObject({ exit: 0, status: "match" });
+  await expectSelfTest("pass", built, built.file);
+});
