@@ -39,7 +39,9 @@ function placeAmong(placement: Placement, subject: Spot | undefined, pointers: r
 export function checkConstructor(placement: Placement, atom: Atom, { discrepancies, doubts }: Objections): boolean {
   const { canister, linked } = placement.sides;
   const { image } = linked;
-  const { pointers, complete } = image.constructors();
+  const { pointers: listed, complete, sequences } = image.constructors();
+  // Where .CRT is merged into .rdata, its tables are known only by their shape.
+  const pointers = complete ? listed : [...listed, ...sequences().flat()];
   const subject = subjectOf(placement, atom);
   placeAmong(placement, subject, pointers);
   const pointer = subject && placement.addressOf(subject);

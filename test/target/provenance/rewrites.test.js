@@ -1,7 +1,7 @@
 // What linkers do to a module's code, and to what it does not use. Each test shows that the linker has really done it.
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { apple, library, linux } from "../../../samples/openssl/recipes/shorthand.js";
+import { apple, library, linux, microsoft } from "../../../samples/openssl/recipes/shorthand.js";
 import { editedCopy, strippedCopy } from "../../../samples/toolchain/copies.js";
 import { step } from "../../../samples/toolchain/tools.js";
 import { verify } from "../../../src/index.ts";
@@ -61,6 +61,11 @@ test.concurrent.for(Object.entries(DROPPING))("what %s drops is listed", async (
     expect(assumptions).toContainEqual(expect.stringContaining("dropped"));
     expect(notCompared.reduce((sum, { size }) => sum + size, comparedBytes)).toBe(totalBytes);
   }
+});
+
+test.concurrent("a constructor is found where .CRT is merged into .rdata, as Microsoft's run time asks", async (context) => {
+  const built = await build(microsoft("x86_64", { inside: ["variety.c"], ldflags: ["/merge:.CRT=.rdata"] }), context);
+  await expectProvenance("proved", built, await expectGoodBuild(built));
 });
 
 /** The section's place in the file, as readelf lists it. */
