@@ -7,8 +7,9 @@
 import { startOf } from "../../../formats/address-names.ts";
 import { attempt } from "../../../formats/format-error.ts";
 import type { Span } from "../../../formats/image.ts";
+import { lazy } from "../../../formats/lazy.ts";
 import type { Trace } from "../code.ts";
-import { storedPointers } from "../function-walk.ts";
+import { calledEntries, storedPointers } from "../function-walk.ts";
 import { likelyPairs } from "./call-pairs.ts";
 import { HMAC_KEY } from "./constants.ts";
 import { usesOfKey } from "./key-uses.ts";
@@ -58,22 +59,30 @@ function byDirectCalls(markers: Markers): Routine | undefined {
 }
 
 /**
- * With -fno-plt or -mlong-calls no call is direct. But then a word of the image points to each function that is called,
- * and the hashing function is among the first after the start accessor.
+ * With -fno-plt or -mlong-calls the accessors are not called directly. But then a word of the image points to each, and
+ * the hashing function is among the first after the start accessor that a word points to, or that a call leads to.
  */
 function byPointers(markers: Markers): Routine | undefined {
   const code = markers.code();
-  const pointers = attempt(() => storedPointers(markers.image)) ?? [];
-  const entries = [...pointers].filter((pointer) => code.isCode(pointer)).sort((a, b) => Number(a - b));
+  const inOrder = (places: Iterable<bigint>) =>
+    [...places].filter((place) => code.isCode(place)).sort((a, b) => Number(a - b));
+  const pointers = inOrder(attempt(() => storedPointers(markers.image)) ?? []);
+  const called = lazy(() => inOrder(calledEntries(code)));
   let confirmations = MOST_CONFIRMATIONS;
-  for (const [index, accessor] of entries.slice(0, MOST_POINTERS).entries()) {
+  for (const accessor of pointers.slice(0, MOST_POINTERS)) {
     if (!isAccessor(markers, accessor)) continue;
-    for (const entry of entries.slice(index + 1, index + 1 + FUNCTIONS_AFTER_START)) {
-      const routine = follow(markers, entry);
-      if (routine?.accessors?.textStart === accessor) return routine;
-    }
+    const routine = routineAfter(markers, accessor, pointers) ?? routineAfter(markers, accessor, called());
+    if (routine) return routine;
     confirmations--;
     if (confirmations === 0) return undefined;
+  }
+  return undefined;
+}
+
+function routineAfter(markers: Markers, accessor: bigint, entries: readonly bigint[]): Routine | undefined {
+  for (const entry of entries.filter((each) => each > accessor).slice(0, FUNCTIONS_AFTER_START)) {
+    const routine = follow(markers, entry);
+    if (routine?.accessors?.textStart === accessor) return routine;
   }
   return undefined;
 }

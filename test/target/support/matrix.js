@@ -142,6 +142,9 @@ export const MATRIX = [
     { system: "linux", cpu: "aarch64", output: "pie" },
     { system: "linux", cpu: "aarch64", output: "static", accessor: "pc" },
   ]),
+  ...variantsOf({ "only the accessors called through pointers": { stub: false, cflags: ["-fno-plt"] } }, [
+    { system: "linux", cpu: "aarch64", output: "pie", opt: "-O1" },
+  ]),
   ...variantsOf({ "long calls": { cflags: ["-mlong-calls"] } }, [
     { system: "linux", cpu: "thumb", output: "exe", opt: "-Os" },
     { system: "linux", cpu: "arm", output: "pie" },
