@@ -146,7 +146,7 @@ export const FINDINGS = {
     severity: "note",
     effect: "the self-test fails if one of them enters FIPS mode, since FIPS_signature is still blank",
     remedy:
-      "put fips_premain.c first in the link (with MinGW, last) and keep it out of LTO, or enter FIPS mode from main()",
+      "put fips_premain.c first in the link (with MinGW, last), compiled with -fno-lto, or enter FIPS mode from main()",
   },
   "stub-preemptible": {
     severity: "warning",

@@ -75,6 +75,22 @@ describe("building again", () => {
     await expectGoodBuild(await build(plain, context));
   });
 
+  follow("stub-runs-late", "-fno-lto", "gcc, with the stub first", async ({ flags, expectAdvice, context }) => {
+    const built = await build(linux("x86_64"), context);
+    const gcc = (...args) => step(["gcc", "-O2", "-flto", ...args], { cwd: built.dir });
+    async function link(...stubFlags) {
+      await gcc(...stubFlags, "-c", source(STUB), "-o", "stub.o");
+      await gcc("-o", built.file, "stub.o", CANISTER, source("faults/early.c"), source(APP));
+    }
+    await link();
+    await expectClean("embed", built.file);
+    await expectAdvice("verify", built.file);
+    expect((await run(built)).status).toBe(3);
+    await link(...flags);
+    const { results } = await report("verify", await expectGoodBuild(built));
+    expect(results).toMatchObject([{ findings: [] }]);
+  });
+
   follow("unknown-instruction", "-DHMAC_SHA1_SIG", "linking twice", async ({ flags, expectAdvice, context }) => {
     const { recipe } = FAULTS["unknown-instruction"];
     const first = await build(recipe, context);
