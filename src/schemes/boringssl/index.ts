@@ -67,9 +67,9 @@ function find(image: Image, options: FindOptions): Module | undefined {
   if (duplicates.length > 0) return undetermined(duplicates, describe);
 
   const slotSymbol = symbol(NAMES.slot);
-  const isShared = DATA.some(symbol);
+  const isShared = DATA.some(symbol) || hasConstantsApart(symbols, messages);
   const named = locateByNames(symbols, isShared, tests);
-  // Without the slot's symbol the file was stripped, and a shared module may have lost its data's bounds too.
+  // Without the slot's symbol the file was stripped, and the code may still show a range that has lost its names.
   const namesSuffice = named !== undefined && (isShared || slotSymbol !== undefined);
   const inCode = namesSuffice ? [] : locateByCode(image, tests());
   if (inCode.length > 1) {
@@ -88,6 +88,15 @@ function find(image: Image, options: FindOptions): Module | undefined {
   const module = withSlot(image, located, messages, slotSymbol, options.hash);
   const ranges = withTraits(image, located.ranges, located.test);
   return { ...module, ranges, findings: [...module.findings, ...failures], landmarks: landmarksOf(located), describe };
+}
+
+/** A static build has its constants in its text. So this tells a shared one that exports only its text's bounds. */
+function hasConstantsApart(symbols: Symbols, messages: () => Messages): boolean {
+  const text = namedBounds(symbols, NAMES.textStart, NAMES.textEnd);
+  if (!text) return false;
+  const span = { start: text.start.address, end: text.end.address };
+  const addresses = messages().flat();
+  return span.start < span.end && addresses.length > 0 && !addresses.some((address) => contains(span, address));
 }
 
 function landmarksOf({ ranges }: Located): Map<string, bigint> {

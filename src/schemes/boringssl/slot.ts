@@ -17,6 +17,8 @@ export interface Evidence {
 
 /** The size follows one pointer, as in hexdump(digest, size), or two, as in memcmp(a, b, size). */
 const SIZE_POSITIONS = [1, 2];
+/** A loop may start a byte or a word before what it reads. */
+const LOOP_STEPS = [0n, 1n, 4n];
 
 export function findSlot(evidence: Evidence): Place | undefined {
   const byContents = slotByContents(evidence);
@@ -25,7 +27,8 @@ export function findSlot(evidence: Evidence): Place | undefined {
   if (!test || address === undefined) return byContents ?? slotFromEndings(evidence);
   // A copy of the digest that the test never looks at is not the slot.
   if (byContents && (test.formed.has(byContents.address) || test.read.has(byContents.address))) return byContents;
-  return comparedPlace(address);
+  // Where arguments are not followed, the test may well look at that copy unseen.
+  return byContents && !test.argumentsKnown ? undefined : comparedPlace(address);
 }
 
 function comparedPlace(address: bigint): Place {
@@ -77,13 +80,19 @@ export function usedSlot(image: Image, test: IntegrityTest, hashed: readonly Spa
   const isHashed = (address: bigint) => hashed.some((span) => contains(span, address));
   const mayBeSlot = (address: bigint) => !isHashed(address) && holdsDigest(image, address);
   const compared = passedDigests(test).map(({ address }) => address);
-  const used = [...test.read, ...passedWithMessage(test), ...compared].filter(mayBeSlot);
+  const used = [...readConstants(image, test), ...passedWithMessage(test), ...compared].filter(mayBeSlot);
   if (!test.argumentsKnown) used.push(...likelyArguments(image, [...test.formed].filter(mayBeSlot), hashed));
 
   // A digest is read in parts, so the addresses within the length of one are all the same slot.
   const [lowest] = used.sort((a, b) => Number(a - b));
   if (lowest === undefined) return undefined;
   return used.every((address) => address - lowest < DIGEST_SIZES.sha512) ? lowest : undefined;
+}
+
+/** ARM reads its literals by their distance alone, and any other constant through an address that it has formed. */
+function readConstants({ arch }: Image, { read, formed }: IntegrityTest): bigint[] {
+  const isFormed = (address: bigint) => LOOP_STEPS.some((step) => formed.has(address - step));
+  return arch === "arm" ? [...read].filter(isFormed) : [...read];
 }
 
 /** Any address may be an argument. But a range's end is formed for its own sake, and a shared slot is not in code. */

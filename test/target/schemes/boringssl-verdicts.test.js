@@ -153,3 +153,24 @@ describe.concurrent("the shapes of vendors' files", () => {
     await expectVerdicts(path, await observe(built, path));
   });
 });
+
+describe.concurrent("where a stripped library shows little, it gets the right verdict or none", () => {
+  test.each([
+    library("thumb", { exports: "text" }),
+    library("i686", { exports: "text", macros: ["CLONE_COMPARISON"] }),
+    library("aarch64", { exports: "text", opt: "-O0", macros: ["BARE", "INLINE_HASHING"] }),
+  ])("the bounds of its text alone do not make it a static build: $cpu", async (recipe) => {
+    const built = await build(recipe, root);
+    const path = await strippedCopy(built, built.file);
+    expect((await embed(path)).outcome).toBe("refused");
+    const sealed = inject(await readFile(path), (await run(built, path)).fingerprint);
+    expect(["match", "undetermined"]).toContain((await resultOf(sealed)).status);
+  });
+
+  test("ARM's literals are not its slot, though no section tells code from constants", async () => {
+    const recipe = library("thumb", { macros: ["BARE", "CLONE_COMPARISON"], cflags: ["-fstack-protector-all"] });
+    const built = await build(recipe, root);
+    const path = await strippedCopy(built, built.file, "sections");
+    await expectVerdicts(path, await observe(built, path), { mayRefuse: true });
+  });
+});
