@@ -57,6 +57,8 @@ export interface Slot extends Place {
   readonly size: number;
   /** If the slot is only inferred: why it is not written without `force`. */
   readonly doubt?: Finding;
+  /** What is still in doubt when the slot holds the digest. */
+  readonly caveat?: Finding;
   /** What a run does while the slot was never sealed, if the self-test does not simply fail. */
   readonly whileUnsealed?: string;
   /** What the module compares its digest with. Undefined if it was never sealed. `started`: constructors have run. */

@@ -24,7 +24,7 @@ function valueFindings({ image, module, status, embedded, findings, isRunning }:
   if (verifyOnly && status === "match") return [];
   if (verifyOnly && status === "unsealed") return [{ ...neverSealed(slot, false), remedy: verifyOnly.remedy }];
   if (status === "unsealed") return [slot.doubt ?? neverSealed(slot, !isRunning && !findings.some(isIdleStub))];
-  if (status === "match") return staleUpkeep(image, slot);
+  if (status === "match") return [...(slot.caveat ? [slot.caveat] : []), ...staleUpkeep(image, slot)];
   // In a process, a signature that the stub did not fill is no sign of tampering.
   const isExplained = isRunning && findings.some(({ code }) => code === "stub-not-run" || code === "foreign-binding");
   return status === "mismatch" && embedded && !isExplained ? [mismatch(image, module, embedded)] : [];

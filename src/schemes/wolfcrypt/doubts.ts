@@ -74,6 +74,16 @@ export function foldedSlot(module: Bounded, { site }: SlotAndKey): Finding | und
   });
 }
 
+/** Two builds give a match only if the slot is read after all. A forced seal gives one either way. */
+export function foldedCaveat(folded: Finding): Finding {
+  return {
+    ...folded,
+    severity: "warning",
+    effect: "if so, the self-test fails though the slot holds the digest",
+    remedy: "run its self-test on the target once",
+  };
+}
+
 /** A build without SHA-256 uses SHA-384, but its source still comes with a value of 64 digits. */
 export function shortSlot({ image, check }: Bounded, { site }: SlotAndKey): Finding | undefined {
   const handles = (size: bigint) => check?.numbers.has(size);

@@ -37,7 +37,7 @@ export function guardFindings(module: Bounded): Finding[] {
   const sizes = [text, data].map(({ start, end }) => end - start);
   const getsToHash = check && sites.length > 0 ? surveyor.reaches(check.entry, sites, sizes) : undefined;
 
-  const probes = [...namedProbes(module, getsToHash === false), ...markedProbes(module)];
+  const probes = [...namedProbes(module, getsToHash === false), ...markedProbes(module), ...passedProbes(module)];
   const all = getsToHash === false ? [...probes, ...likelyProbes(module)] : probes;
   const strays = all.filter(({ address, range }) => !isWithin(module[range], address));
   const misplacements = strays.length > 0 ? [misplaced(module, strays)] : [];
@@ -77,6 +77,16 @@ function markedProbes({ image, check, data }: Bounded): Probe[] {
     .filter((address) => address !== data.start && address !== data.end)
     .filter((address) => readMemory(image, address, MARKER_WORD)?.equals(word))
     .map((address) => ({ address, range: "data" }));
+}
+
+/** Each function is passed on after the text's two bounds, and only returns 0. */
+function passedProbes({ check, text, surveyor }: Bounded): Probe[] {
+  const passed = check?.passed ?? [];
+  const bounds = passed.filter(({ start, next }) => start === text.start && next === text.end);
+  return passed
+    .filter(({ site, index }) => bounds.some((pair) => pair.site === site && pair.index + 2 === index))
+    .filter(({ start }) => !check?.callees.includes(start) && surveyor.returns(start, 0n))
+    .map(({ start }) => ({ address: start, range: "text" }));
 }
 
 /** Without names, they are the functions whose addresses the check forms, and which only return 0. */

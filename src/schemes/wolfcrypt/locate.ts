@@ -11,7 +11,7 @@ import type { Bounded } from "./bounded.ts";
 import { type Clues, gatherClues } from "./clues.ts";
 import { NAMES } from "./constants.ts";
 import { type CoreCheck, findCoreCheck, pointerTo, sole } from "./core-check.ts";
-import { assumedKey, foldedSlot, hashesMore, shortSlot } from "./doubts.ts";
+import { assumedKey, foldedCaveat, foldedSlot, hashesMore, shortSlot } from "./doubts.ts";
 import { guardFindings, LINK_IN_ORDER } from "./guards.ts";
 import { firstObstacle, kernelModule, lostBounds } from "./obstacles.ts";
 import { recipeFor, textSlot } from "./slot.ts";
@@ -55,11 +55,12 @@ function boundedModule(module: Bounded, ranges: readonly Range[]): Module {
   if ("code" in found) return { ...undetermined([found, ...findings], describe), ranges };
 
   const keyDoubt = found.isKeyAssumed ? assumedKey() : undefined;
-  const doubt = keyDoubt ?? foldedSlot(module, found);
+  const folded = foldedSlot(module, found);
+  const doubt = keyDoubt ?? folded;
   return {
     ranges,
     recipe: recipeFor(text, data, found.site, found.keyText),
-    slot: { ...textSlot(found.site), ...(doubt && { doubt }) },
+    slot: { ...textSlot(found.site), ...(doubt && { doubt }), ...(folded && { caveat: foldedCaveat(folded) }) },
     findings,
     advice: ADVICE,
     otherRule(computed, embedded) {

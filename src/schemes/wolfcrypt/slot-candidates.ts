@@ -20,6 +20,8 @@ export interface Candidates {
 }
 
 const ADDRESS_BITS = 32;
+/** MOVW forms the low half of an address first, which is no address of its own. */
+const LARGEST_HALF = 0xffffn;
 
 export function slotCandidates(module: Bounded, used: readonly Digits[]): Candidates | Finding {
   const { image } = module;
@@ -56,7 +58,9 @@ function slotsInRam({ image, check }: Bounded): bigint[] {
   if (!check || !image.isFirmware) return [];
   const hasEnd = (address: bigint) =>
     [...ALGORITHMS.keys()].some((count) => check.numbers.has(address + BigInt(count + 1)));
-  return [...check.numbers].filter((address) => !segmentAt(image, address) && hasEnd(address));
+  return [...check.numbers].filter(
+    (address) => address > LARGEST_HALF && !segmentAt(image, address) && hasEnd(address),
+  );
 }
 
 /** The check has a path that hashes the data up to the slot, whether or not the slot lies there. */

@@ -37,6 +37,8 @@ describe.concurrent("what is refused, with symbols and without", () => {
     ["a lowered limit", { ...late("aarch64", "MAX_FIPS_CODE_SZ=512"), opt: "-O0" }, "range-too-large", /gives up/],
     ["a function outside", late("thumb", "STRAY_CODE"), "misplaced-symbol", /its text/],
     ["a function outside, in firmware", late("cortex-m3", "STRAY_CODE"), "misplaced-symbol", /its text/],
+    ["a function outside, hashed in no call", late("i686", "STRAY_CODE", "GATHERED"), "misplaced-symbol", /its text/],
+    ["a function outside, by a carry flag", late("s390x", "STRAY_CODE"), "misplaced-symbol", /its text/],
     ["an array outside", late("mips", "STRAY_DATA"), "misplaced-symbol", /its data/],
     ["absolute addresses in a library", { cpu: "i686", format: "pe" }, "relocation-in-range", /ASLR/],
     ["another rule for the slot", x64({ macros: ["SKIPPED=64"] }), "unknown-rule", /as no known release/],

@@ -82,6 +82,13 @@ describe.concurrent("sealing and verifying", () => {
   });
 });
 
+test("the low half of an address, as MOVW forms it, is no slot in RAM", async (context) => {
+  // The module starts 65 bytes into flash, which is as far as a slot's end is from its start.
+  const macros = ["GATHERED", "BY_POINTER"];
+  const built = await build({ cpu: "cortex-m3", cc: "clang", opt: "-O1", late: true, flash: STM32, macros }, context);
+  await expectAgreement(built, await converted(await expectSealed(built, built.file), "bin"), "match");
+});
+
 describe.concurrent("the value in the source", () => {
   test.for(
     named([
@@ -106,6 +113,9 @@ describe.concurrent("the value in the source", () => {
     const second = await build({ ...recipe, value: (await run(first, first.file)).fingerprint }, context);
     context.expect((await run(second, second.file)).passed).toBe(false);
     context.expect((await report("verify", second.file)).status).toBe(1);
+    await report("embed", "--force", first.file);
+    context.expect((await run(first, first.file)).passed).toBe(false);
+    context.expect((await report("verify", first.file)).problems).toEqual(["warning slot-in-range"]);
     const mended = await build({ ...recipe, late: true }, context);
     await expectSealed(mended, mended.file);
   });
