@@ -4,7 +4,7 @@ import { placeNames, startOf } from "../../../formats/address-names.ts";
 import { hex } from "../../../formats/format-error.ts";
 import type { Image, Span } from "../../../formats/image.ts";
 import { paddedString } from "../../../formats/layout.ts";
-import { contains, piecesOf, restOfSegment } from "../../../formats/memory.ts";
+import { contains, piecesOf, restOfSegment, segmentAt } from "../../../formats/memory.ts";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import { Code } from "../code.ts";
@@ -66,7 +66,7 @@ function explain(image: Image, { format, fields }: Complaint, hashed: readonly S
 }
 
 function mayBeBounds(image: Image, span: Span, hashed: readonly Span[]): boolean {
-  if (hashed.length === 0) return piecesOf(image, span) !== undefined;
+  if (hashed.length === 0) return segmentAt(image, span.start) !== undefined && piecesOf(image, span) !== undefined;
   return hashed.some(({ start, end }) => start === span.start && end === span.end);
 }
 

@@ -167,6 +167,15 @@ describe.concurrent("where a stripped library shows little, it gets the right ve
     expect(["match", "undetermined"]).toContain((await resultOf(sealed)).status);
   });
 
+  test("numbers that are left in registers are no failed assertion", async () => {
+    const macros = [...BORINGSSL, "BARE", "INLINE_COMPARISON"];
+    const recipe = library("arm", { opt: "-O3", hash: "sha512", exports: "none", macros, ldflags: ["-Wl,-Bsymbolic"] });
+    const built = await build(recipe, root);
+    const path = await strippedCopy(built, built.file);
+    await observe(built, path);
+    expect(codesOf(await resultOf(path))).toEqual(["missing-marker"]);
+  });
+
   test("ARM's literals are not its slot, though no section tells code from constants", async () => {
     const recipe = library("thumb", { macros: ["BARE", "CLONE_COMPARISON"], cflags: ["-fstack-protector-all"] });
     const built = await build(recipe, root);
