@@ -82,7 +82,7 @@ class Walk implements Observer {
 
   run(): void {
     this.start.observer = this;
-    for (let path: Machine | undefined = this.start; path; path = this.forks.shift() ?? this.afterCalls.shift()) {
+    for (let path: Machine | undefined = this.start; path; path = this.forks.shift() ?? this.nextAfterCall()) {
       try {
         while (path && this.mayVisit(path)) path = this.advance(path);
       } catch (error) {
@@ -94,6 +94,11 @@ class Walk implements Observer {
   /** Whether a path ran into a literal before another path had read it. */
   ranIntoLiteral(): boolean {
     return [...this.visits.keys()].some((pc) => this.literals.has(this.start.placeOf(pc)));
+  }
+
+  /** The one that has come furthest. An early exit knows little, and may run on past a failed stack check. */
+  private nextAfterCall(): Machine | undefined {
+    return this.afterCalls.sort((a, b) => b.steps - a.steps).shift();
   }
 
   private mayVisit(path: Machine): boolean {

@@ -26,6 +26,7 @@ const HOSTED = [
   { cpu: "aarch64", output: "shared", hash: "sha384" },
   { cpu: "aarch64", cc: "clang", late: true, macros: ["GATHERED"] },
   { cpu: "aarch64", macros: ["BY_POINTER"] },
+  { cpu: "aarch64", opt: "-Os", output: "static", cflags: ["-fstack-protector-all"] },
   { cpu: "thumb", output: "exe", macros: ["BY_POINTER"] },
   { cpu: "ppc", late: true },
   { cpu: "ppc64le", output: "shared", late: true, hash: "sha512" },
