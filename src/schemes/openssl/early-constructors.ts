@@ -83,19 +83,24 @@ function hashesBeforeStub({ clues, stub, data }: Subject, starter: bigint): bool
   if (starter === clues.symbol("stub")?.address) return false;
   const code = clues.code();
   const { reads, calls, jumps } = code.trace(code.entry(starter), STEPS.toSelfTest);
+  // In a stripped file the joined function is itself taken for the stub, and then nothing else enters that.
+  const isStub = starter === stub.pointer;
+  const entersStub = isStub ? () => false : entranceOf(code, stub);
+  const slotReads = reads.filter(({ address }) => address === stub.slot.address);
+  const uses = isStub ? slotReads : [...slotReads, ...callsToStub(clues, stub, calls)];
+  // The stub has a use for the self-test too, so it must be clear where the stub begins.
+  if (uses.length === 0 && ![...jumps].some(entersStub)) return false;
+  const sites = new Set(uses.map(({ site }) => startOf(clues.image, site)));
+  const avoids = (address: bigint) => sites.has(address) || entersStub(address);
+  return isReached(clues, code.entry(starter), (trace) => hashes(trace, data), STEPS.toSelfTest, avoids);
+}
+
+function callsToStub(clues: Clues, stub: Stub, calls: Trace["calls"]): Trace["calls"] {
+  const code = clues.code();
   const entersStub = entranceOf(code, stub);
   const callees = [...new Set(calls.flatMap(({ target }) => target ?? []))].slice(0, MOST_CONSTRUCTORS);
   const toStub = callees.filter((callee) => entersStub(callee) || isReached(clues, callee, stubUseTest(code, stub)));
-  const uses = [
-    ...reads.filter(({ address }) => address === stub.slot.address),
-    ...calls.filter(({ target }) => target !== undefined && toStub.includes(target)),
-  ];
-  // The stub has a use for the self-test too, so it must be clear where the stub begins.
-  if (uses.length === 0 && (starter === stub.pointer || ![...jumps].some(entersStub))) return false;
-  const sites = new Set(uses.map(({ site }) => startOf(clues.image, site)));
-  // In a stripped file the joined function is itself taken for the stub.
-  const avoids = (address: bigint) => sites.has(address) || (starter !== stub.pointer && entersStub(address));
-  return isReached(clues, code.entry(starter), (trace) => hashes(trace, data), STEPS.toSelfTest, avoids);
+  return calls.filter(({ target }) => target !== undefined && toStub.includes(target));
 }
 
 /** The last is the stub, or the constructor that is seen to run it. None if there is no such one. */
