@@ -113,6 +113,6 @@ export function holdsDigest(image: Image, address: bigint): boolean {
   const size = DIGEST_SIZES.sha256;
   const bytes = readMemory(image, address, size);
   if (!bytes || !looksRandom(bytes) || holdsPointers(image, bytes)) return false;
-  // The 32-bit pointers of a GOT are varied enough to pass for one.
+  // A table of pointers may hold anything until the loader fills it in.
   return image.relocations.within(spanOf({ address, size })).length === 0;
 }

@@ -2,7 +2,7 @@
 import { readFile } from "node:fs/promises";
 import { afterAll, describe, expect, test } from "vitest";
 import { build, inject, observe, run } from "../../../samples/boringssl/recipes/build.js";
-import { strippedCopy } from "../../../samples/toolchain/copies.js";
+import { editedCopy, strippedCopy } from "../../../samples/toolchain/copies.js";
 import { spawn } from "../../../samples/toolchain/tools.js";
 import { closeWorkFolder, openWorkFolder } from "../../../samples/toolchain/work-folder.js";
 import { embed, verify } from "../../../src/index.ts";
@@ -182,4 +182,17 @@ describe.concurrent("where a stripped library shows little, it gets the right ve
     const path = await strippedCopy(built, built.file, "sections");
     await expectVerdicts(path, await observe(built, path), { mayRefuse: true });
   });
+});
+
+test("on ARM, a copy of the digest beside a wrong slot gives no verdict, since the test may use either", async () => {
+  const built = await build(library("thumb", { macros: ["DECOYS"] }), root);
+  const path = await strippedCopy(built, built.file);
+  const digest = Buffer.from((await run(built, path)).fingerprint, "hex");
+  const sealed = inject(await readFile(path), digest.toString("hex"));
+  const slot = sealed.indexOf(digest);
+  // With DECOYS, the slot's array goes on with zeros that nothing reads.
+  digest.copy(sealed, slot + 2 * digest.length + 8);
+  const changed = await editedCopy(path, `${path}.changed`, (bytes) => flipped(sealed, slot).copy(bytes));
+  expect((await run(built, changed)).passed).toBe(false);
+  expect(await resultOf(changed)).toMatchObject({ status: "undetermined", findings: [{ code: "unknown-slot" }] });
 });
