@@ -31,8 +31,14 @@ const SHORT_PROLOGUE = 0x100n;
 const MOST_ENTRIES = 4;
 /** A function's callers are looked for this near first, and only then in all of the code. */
 const CALLER_REACH = 0x4000n;
+/** An image that may move is followed up here, where no length or counter passes for an address. */
+const FAR_BIAS = 0x4000_0000n;
 
 const SYSTEMS: Partial<Record<Image["format"], Program["system"]>> = { macho: "apple", pe: "windows" };
+
+export function farBias({ placement }: Image): bigint {
+  return placement === "anywhere" ? FAR_BIAS : 0n;
+}
 
 function nearestBefore(site: bigint, entries: Iterable<bigint>): bigint[] {
   const near = new Set<bigint>();

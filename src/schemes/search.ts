@@ -1,6 +1,6 @@
 // Recognises things by their bytes alone, which is all that a stripped file allows.
 import type { Image, Segment, Span } from "../../formats/image.ts";
-import { paddedString, readWord } from "../../formats/layout.ts";
+import { paddedString, readWord, wordBytes } from "../../formats/layout.ts";
 import { readMemory, searchMemory, segmentAt } from "../../formats/memory.ts";
 
 const MOST_TRIES = 10_000;
@@ -8,6 +8,11 @@ const LEAST_SHARE_OF_DIFFERENT_BYTES = 0.7;
 const LAST_ASCII = 0x7f;
 const LONGEST_LINE = 100;
 const PRINTABLE = /[ -~]/;
+/** The first two round constants of SHA-256, and the first of SHA-512, which SHA-384 shares. */
+const ROUNDS = {
+  sha256: { size: 4, words: [0x428a2f98n, 0x71374491n] },
+  sha512: { size: 8, words: [0x428a2f98d728ae22n] },
+} as const;
 
 /** The first string in read-only memory that begins with `start` and fits `pattern`. One inside `home` wins. */
 export function findVersion(image: Image, start: string, pattern: RegExp, home?: Span): string | undefined {
@@ -58,6 +63,11 @@ export function stringAround(image: Image, address: bigint): string {
 export function occursIn(image: Image, needles: readonly Buffer[]): boolean {
   const [first] = searchMemory(image, needles);
   return first !== undefined;
+}
+
+export function holdsRoundConstants(image: Image, hash: keyof typeof ROUNDS): boolean {
+  const { size, words } = ROUNDS[hash];
+  return occursIn(image, [Buffer.concat(words.map((word) => wordBytes(word, size, image)))]);
 }
 
 /** Where one of `needles` is in memory, if there is just one such place. */

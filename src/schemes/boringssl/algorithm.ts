@@ -2,16 +2,12 @@
 // of 64 bytes, and the first AWS-LC gives its 32-byte slot a symbol of size 64.
 
 import type { Image } from "../../../formats/image.ts";
-import { wordBytes } from "../../../formats/layout.ts";
 import { readMemory } from "../../../formats/memory.ts";
-import { occursIn } from "../search.ts";
+import { holdsRoundConstants } from "../search.ts";
 import { DIGEST_SIZES, HASHES, type Hash, PLACEHOLDER } from "./constants.ts";
 import { type Evidence, holdsDigest, passedDigests } from "./slot.ts";
 
 const HALF = DIGEST_SIZES.sha256;
-/** The first two round constants of SHA-256, and the first of SHA-512. */
-const SHA256_ROUNDS = [0x428a2f98n, 0x71374491n];
-const SHA512_ROUND = 0x428a2f98d728ae22n;
 
 /** `symbolSize` is zero if unknown. `stated` is the user's word, which counts only where the file is silent. */
 export function findHash(evidence: Evidence, slot: bigint, symbolSize: number, stated?: Hash): Hash | undefined {
@@ -49,11 +45,7 @@ function mostlyAgree(stored: Buffer | undefined, digest: Buffer | undefined): bo
 
 /** A real module has both, but a module can only use one whose constants it holds. */
 function onlyHashIn(image: Image): Hash | undefined {
-  const tables = {
-    sha256: Buffer.concat(SHA256_ROUNDS.map((word) => wordBytes(word, 4, image))),
-    sha512: wordBytes(SHA512_ROUND, 8, image),
-  };
-  const present = HASHES.filter((hash) => occursIn(image, [tables[hash]]));
+  const present = HASHES.filter((hash) => holdsRoundConstants(image, hash));
   return present.length === 1 ? present[0] : undefined;
 }
 

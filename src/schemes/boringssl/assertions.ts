@@ -7,9 +7,8 @@ import { paddedString } from "../../../formats/layout.ts";
 import { contains, piecesOf, restOfSegment, segmentAt } from "../../../formats/memory.ts";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
-import { Code } from "../code.ts";
+import { Code, farBias } from "../code.ts";
 import { COMPLAINTS } from "./constants.ts";
-import { farBias } from "./survey.ts";
 
 /** The format is the fifth argument of __snprintf_chk, and comes earlier in all its relatives. */
 const FORMAT_POSITIONS = 5;

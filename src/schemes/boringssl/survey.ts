@@ -1,6 +1,6 @@
 // What one function handles: the addresses that it forms and reads, and what it passes to others.
 import type { Image, Span } from "../../../formats/image.ts";
-import { Code } from "../code.ts";
+import { Code, farBias } from "../code.ts";
 
 export interface Call {
   readonly target: bigint | undefined;
@@ -27,12 +27,6 @@ export interface PassedSpan extends Span {
 /** Keys, digests and messages are passed with their lengths too, and are no longer than this. */
 export const LONGEST_CONSTANT = 128n;
 const STEP_LIMIT = 8000;
-/** An image that may move is followed up here, where no length or counter passes for an address. */
-const FAR_BIAS = 0x4000_0000n;
-
-export function farBias({ placement }: Image): bigint {
-  return placement === "anywhere" ? FAR_BIAS : 0n;
-}
 
 /** Addresses that go in and come out are as linked. Each function is surveyed once. */
 export function surveyor(image: Image): (entry: bigint) => Survey {

@@ -1,11 +1,10 @@
 // Signs that the module does not compute what the recipe says, though all its parts were found.
 
 import { hex } from "../../../formats/format-error.ts";
-import { wordBytes } from "../../../formats/layout.ts";
 import { segmentAt } from "../../../formats/memory.ts";
 import { finding, POLICY } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
-import { occursIn } from "../search.ts";
+import { holdsRoundConstants } from "../search.ts";
 import type { Bounded } from "./bounded.ts";
 import { LOCAL_NAMES } from "./clues.ts";
 import { glances } from "./functions.ts";
@@ -15,9 +14,6 @@ import type { Survey } from "./survey.ts";
 /** A known-answer test beside the check may hash a message of up to this size. */
 const LONGEST_MESSAGE = 256n;
 const MOST_STEPS = 200_000;
-/** The first round constants of SHA-256, and the first of SHA-384 and SHA-512. */
-const SHA256_ROUNDS = [0x428a2f98n, 0x71374491n];
-const SHA512_ROUND = 0x428a2f98d728ae22n;
 const DIGEST_SIZES = { sha256: 32n, sha384: 48n } as const;
 
 /** Whether the function that is given the text is given anything but the data, whole or either side of the slot. */
@@ -89,8 +85,7 @@ export function shortSlot({ image, check }: Bounded, { site }: SlotAndKey): Find
   const handles = (size: bigint) => check?.numbers.has(size);
   const isShort = BigInt(site.digitCount) === 2n * DIGEST_SIZES.sha256;
   if (!isShort || !handles(DIGEST_SIZES.sha384) || handles(DIGEST_SIZES.sha256)) return undefined;
-  const sha256 = Buffer.concat(SHA256_ROUNDS.map((word) => wordBytes(word, 4, image)));
-  if (occursIn(image, [sha256]) || !occursIn(image, [wordBytes(SHA512_ROUND, 8, image)])) return undefined;
+  if (holdsRoundConstants(image, "sha256") || !holdsRoundConstants(image, "sha512")) return undefined;
   return finding(
     "wrong-slot-size",
     `${LOCAL_NAMES.slot} has 64 digits, but the module has no SHA-256, and uses SHA-384`,

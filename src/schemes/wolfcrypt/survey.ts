@@ -3,7 +3,7 @@ import type { Image } from "../../../formats/image.ts";
 import { readWord } from "../../../formats/layout.ts";
 import { segmentAt } from "../../../formats/memory.ts";
 import { type Call, reaches, trace } from "../../evaluate/index.ts";
-import { Code } from "../code.ts";
+import { Code, farBias } from "../code.ts";
 
 /** An address in the image, and the argument after it. */
 export interface Passed {
@@ -34,8 +34,6 @@ const STEP_LIMIT = 8000;
 const ARGUMENT_COUNT = 8;
 /** The module gives its lengths this many bits. */
 const LENGTH_BITS = 32;
-/** An image that may move is followed up here, where no length or counter passes for an address. */
-const FAR_BIAS = 0x4000_0000n;
 
 export class Surveyor {
   readonly image: Image;
@@ -46,7 +44,7 @@ export class Surveyor {
 
   constructor(image: Image) {
     this.image = image;
-    this.#bias = image.placement === "anywhere" ? FAR_BIAS : 0n;
+    this.#bias = farBias(image);
     this.code = new Code(image, this.#bias);
   }
 
