@@ -4,7 +4,7 @@ import { attempt, hex } from "../../formats/format-error.ts";
 import type { Image, Segment } from "../../formats/image.ts";
 import { offsetOf, sizeOf } from "../../formats/memory.ts";
 import type { Area, Finding, Layout, Result } from "../api/result.ts";
-import { type Place, rangeSpan } from "../schemes/module.ts";
+import { type Place, rangeSpan, sidecarOf, slotOf } from "../schemes/module.ts";
 import { type Located, offsetIn } from "../walk/located.ts";
 import type { Examination } from "./examination.ts";
 
@@ -26,9 +26,9 @@ export function toResult(located: Located, examination: Examination, more: reado
   const { image, module, coverage } = examination;
   // For a module that hashes its file, the examination has a view of the file.
   const examined = { ...located, image };
-  const companion = typeof module?.companion === "object" && { companion: module.companion.path };
+  const sidecar = sidecarOf(module);
   const description = brief ? undefined : module?.describe();
-  const slot = typeof module?.slot === "object" ? module.slot : undefined;
+  const slot = slotOf(module);
   return {
     path: located.path,
     format: image.format,
@@ -40,7 +40,7 @@ export function toResult(located: Located, examination: Examination, more: reado
     computed: examination.computed?.toString("hex") ?? null,
     embedded: examination.embedded?.toString("hex") ?? null,
     version: description?.version ?? null,
-    details: { ...description?.details, ...companion },
+    details: { ...description?.details, ...(sidecar && { companion: sidecar.path }) },
     ranges: (module?.ranges ?? []).map((range) => ({
       name: range.name,
       ...areaOf(examined, range.start.address, Math.max(sizeOf(rangeSpan(range)), 0)),

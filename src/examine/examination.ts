@@ -22,7 +22,8 @@ export interface Examination {
 }
 
 export function statusOf(module: Module, computed: Buffer | undefined, embedded: Buffer | undefined): Status {
-  if (!computed || module.slot === "unknown") return "undetermined";
+  const { kind } = module.expected;
+  if (!computed || kind === "not-found" || kind === "sidecar-missing") return "undetermined";
   if (!embedded) return "unsealed";
   return computed.equals(embedded) ? "match" : "mismatch";
 }

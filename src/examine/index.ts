@@ -7,7 +7,7 @@ import { NeedleSet } from "../../formats/needle-set.ts";
 import type { SchemeName } from "../api/result.ts";
 import { digestOf, fromFile, loadedAt } from "../schemes/digest.ts";
 import { SCHEMES } from "../schemes/index.ts";
-import { type Module, undetermined } from "../schemes/module.ts";
+import { hashesFile, type Module, sidecarOf, slotOf, undetermined } from "../schemes/module.ts";
 import { type Sightings, sightingsIn } from "../schemes/sightings.ts";
 import type { Located } from "../walk/located.ts";
 import type { Neighbour } from "../walk/neighbours.ts";
@@ -39,7 +39,7 @@ export function examine(located: Located, context: Context, neighbours: readonly
     const module = scheme.find(image, { scan: context.thorough || found.length === 0, ...options });
     if (!module) continue;
     superseded.add(scheme.supersedes);
-    if (module.hashes === "file") {
+    if (hashesFile(module)) {
       found.push({ scheme: scheme.name, ...examineModule(fileView(image, file), module, undefined) });
       continue;
     }
@@ -92,9 +92,9 @@ function withCoverage(examination: Examination, canister: readonly Image[], bias
   return { ...examination, coverage, findings: [...examination.findings, ...findings] };
 }
 
-function embeddedValue(image: Image, { slot, companion }: Module): Buffer | undefined {
-  if (typeof companion === "object") return companion.embedded;
-  if (slot === "none" || slot === "unknown") return undefined;
+function embeddedValue(image: Image, module: Module): Buffer | undefined {
+  const slot = slotOf(module);
+  if (!slot) return sidecarOf(module)?.embedded;
   if (offsetOf(image, slot.address, slot.size) === undefined) return undefined;
   return slot.read((address, size) => readMemory(image, address, size));
 }

@@ -10,7 +10,7 @@ import { ByteSource } from "../../formats/source.ts";
 import { IncoreError } from "../api/errors.ts";
 import type { DiffOptions, Input } from "../api/options.ts";
 import type { Comparison, Difference } from "../api/result.ts";
-import { hashedSpans, rangeSpan } from "../schemes/module.ts";
+import { hashedSpans, rangeSpan, slotOf } from "../schemes/module.ts";
 import { nameOf, walk } from "../walk/index.ts";
 import { offsetIn } from "../walk/located.ts";
 import { kindOf, type Selected, withModules } from "./select.ts";
@@ -183,8 +183,9 @@ function gapsAround(stretches: readonly Stretch[], size: number): Stretch[] {
   return gaps;
 }
 
-function isInSlot({ image, module: { slot } }: Selected, offset: number): boolean {
-  if (typeof slot !== "object") return false;
+function isInSlot({ image, module }: Selected, offset: number): boolean {
+  const slot = slotOf(module);
+  if (!slot) return false;
   const start = offsetOf(image, slot.address);
   return start !== undefined && offset >= start && offset < start + slot.size;
 }

@@ -19,7 +19,7 @@ import { examine } from "../examine/index.ts";
 import { readError, systemCause } from "../io/causes.ts";
 import { type OpenFile, openFile } from "../io/read-file.ts";
 import { digestOf } from "../schemes/digest.ts";
-import { hashedSpans, type Recipe, rangeSpan } from "../schemes/module.ts";
+import { hashedSpans, hashesFile, type Recipe, rangeSpan } from "../schemes/module.ts";
 import { type Core, startedState } from "./binding/in-core.ts";
 import { sha256Of, type Work, workFor } from "./survey/entries.ts";
 import { Tally } from "./tally.ts";
@@ -197,7 +197,7 @@ function coreOf(target: Target, path: string, bias: bigint): Core {
 
 function examineInCore(target: Target, path: string, onDisk: Examination, bias: bigint): Examination {
   const { image, module } = onDisk;
-  if (!module?.recipe || !onDisk.computed || module.hashes === "file") return onDisk;
+  if (!module?.recipe || !onDisk.computed || hashesFile(module)) return onDisk;
   const live = module.ranges.filter(({ allows }) => allows === "writable");
   // Writable data has changed since the module hashed it at start-up, so the file stands in for it.
   const isLive = (span: Span) => live.some((range) => overlaps(rangeSpan(range), span));

@@ -63,10 +63,9 @@ export function sealedInSection(image: Image, section: Section, key: Buffer, des
   const range = wholeFile(image.source);
   const parts = patched(range, [{ offset, bytes: Buffer.alloc(SHA256_SIZE) }]);
   return {
-    hashes: "file",
     ranges: [range],
     recipe: { algorithm: "sha256", key, parts },
-    slot: sectionSlot(section.name, offset, SHA256_SIZE),
+    expected: { kind: "file-slot", slot: sectionSlot(section.name, offset, SHA256_SIZE) },
     findings: [],
     describe,
   };

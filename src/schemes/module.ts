@@ -67,14 +67,30 @@ export interface Slot extends Place {
   write(digest: Buffer): readonly MemoryWrite[];
 }
 
-/** A slot that lies in another file. */
-export interface Companion {
+/** A second file that holds a module's expected value, such as `fipsmodule.cnf` or a `.hmac` file. */
+export interface Sidecar {
   readonly path: string;
   /** Undefined if it was never sealed. */
   readonly embedded: Buffer | undefined;
   /** For one that can be sealed: its bytes once it holds `digest`, and what the user must know of that. */
   readonly writer?: { rewrite(digest: Buffer): Buffer; readonly caveat: Finding };
 }
+
+/**
+ * Where the self-test finds the value that it compares its digest with.
+ *
+ * This also tells what the module hashes. With `file-slot`, `sidecar` and `sidecar-missing` it reads its own file, so the
+ * addresses of its ranges, recipe and slot are file offsets. With the others it reads its memory.
+ */
+export type Expected =
+  | { readonly kind: "memory-slot" | "file-slot"; readonly slot: Slot }
+  | { readonly kind: "sidecar"; readonly sidecar: Sidecar }
+  /** The value belongs in a sidecar file, but there is none that can be used. */
+  | { readonly kind: "sidecar-missing" }
+  /** The file was linked without a slot, so it cannot be sealed. */
+  | { readonly kind: "no-slot" }
+  /** There may be a slot, but it cannot be located. */
+  | { readonly kind: "not-found" };
 
 export interface Description {
   readonly version: string | undefined;
@@ -87,29 +103,11 @@ export interface Mistake {
   readonly finding: Finding;
 }
 
-/** The parts of a module that the loader may look up by name, and so take from another file. */
-export const PARTS = ["stub", "routine", "signature", "textStart", "textEnd", "dataStart", "dataEnd"] as const;
-export type Part = (typeof PARTS)[number];
-
-/** For a module whose `stub` fills the `signature` with which its `routine`'s digest is compared. */
-export interface Startup {
-  readonly names: Readonly<Record<Part, string>>;
-  readonly signature: bigint | undefined;
-  /** Whether the signature is blank until the stub runs. */
-  readonly needsStub: boolean;
-  /** Follows code, so it is called only for verdicts. */
-  notes(): readonly Finding[];
-}
-
 export interface Module {
-  /** It reads its own file, and not its memory. The addresses of its ranges, recipe and slot are then file offsets. */
-  readonly hashes?: "file";
   readonly ranges: readonly Range[];
   /** Undefined if the bounds cannot be established. A finding then says why. */
   readonly recipe: Recipe | undefined;
-  readonly slot: Slot | "none" | "unknown";
-  /** If it keeps its value in another file. `slot` is then `none`, or `unknown` while that file is missing. */
-  readonly companion?: Companion | "missing";
+  readonly expected: Expected;
   /** Why it is not for this tool to seal, whatever state it is in. */
   readonly verifyOnly?: Finding | undefined;
   readonly findings: readonly Finding[];
@@ -119,7 +117,8 @@ export interface Module {
   readonly landmarks?: ReadonlyMap<string, bigint>;
   /** A finding, if the module visibly does not check itself by `recipe`. No verdict then holds. */
   otherRule?(computed: Buffer, embedded: Buffer | undefined): Finding | undefined;
-  readonly startup?: Startup;
+  /** Findings that do not affect sealing. They take a walk of the code, so they are asked for only with a verdict. */
+  notes?(): readonly Finding[];
   mistakes?(): readonly Mistake[];
   /** May search the file, so it is called only for reports. */
   describe(): Description;
@@ -157,8 +156,6 @@ export interface Scheme {
   readonly name: SchemeName;
   /** If the module is built as a canister: a symbol at its start, one at its end, and that of its raw slot. */
   readonly canister?: { readonly first: string; readonly last: string; readonly slot: string };
-  /** The name of its stub, by which a file without the module may call it. */
-  readonly stub?: string;
   /** Bytes by which the module is known without its symbols, of at least 7 each. All schemes' are found in one pass. */
   readonly signs: readonly Buffer[];
   readonly companions?: CompanionRule;
@@ -167,6 +164,22 @@ export interface Scheme {
   find(image: Image, options: FindOptions): Module | undefined;
   /** The address of an image that does not record its own, if the module in it shows that. */
   baseOf?(image: Image, sightings: Sightings): bigint | undefined;
+}
+
+export function hashesFile({ expected: { kind } }: Module): boolean {
+  return kind === "file-slot" || kind === "sidecar" || kind === "sidecar-missing";
+}
+
+export function usesSidecar({ expected: { kind } }: Module): boolean {
+  return kind === "sidecar" || kind === "sidecar-missing";
+}
+
+export function slotOf(module: Module | undefined): Slot | undefined {
+  return module && "slot" in module.expected ? module.expected.slot : undefined;
+}
+
+export function sidecarOf(module: Module | undefined): Sidecar | undefined {
+  return module?.expected.kind === "sidecar" ? module.expected.sidecar : undefined;
 }
 
 export function rangeSpan(range: Range): Span {
@@ -183,7 +196,7 @@ export function symbolPlace(symbol: ImageSymbol): Place {
 
 /** A module that is there, though what it hashes cannot be established. */
 export function undetermined(findings: readonly Finding[], describe: () => Description): Module {
-  return { ranges: [], recipe: undefined, slot: "unknown", findings, describe };
+  return { ranges: [], recipe: undefined, expected: { kind: "not-found" }, findings, describe };
 }
 
 /** A slot that holds the digest's own bytes. */

@@ -4,6 +4,7 @@ import { hasErrors } from "../../api/findings.ts";
 import type { SealOptions } from "../../api/options.ts";
 import { toResult } from "../../examine/describe.ts";
 import { kindOf, type Selected, withModules } from "../../operations/select.ts";
+import { slotOf } from "../../schemes/module.ts";
 import { answer, EXIT } from "../exit.ts";
 import { showFindings } from "../stock.ts";
 
@@ -24,8 +25,9 @@ export function printValue([path = "", ...others]: readonly string[], options: S
 }
 
 /** The digits as sealing would write them into a text slot, whose case differs from module to module. */
-function asWritten({ module: { slot }, examination: { computed = Buffer.alloc(0) } }: Selected): string {
+function asWritten({ module, examination: { computed = Buffer.alloc(0) } }: Selected): string {
   const digits = computed.toString("hex");
-  if (typeof slot !== "object" || slot.kind !== "text") return digits;
+  const slot = slotOf(module);
+  if (slot?.kind !== "text") return digits;
   return slot.write(computed)[0]?.bytes.toString("latin1", 0, digits.length) ?? digits;
 }

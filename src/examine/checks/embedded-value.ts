@@ -6,20 +6,23 @@ import { offsetOf } from "../../../formats/memory.ts";
 import { finding, isIdleStub } from "../../api/findings.ts";
 import type { Finding, Status } from "../../api/result.ts";
 import { digestOf, fromFile } from "../../schemes/digest.ts";
-import type { Companion, Module, Slot } from "../../schemes/module.ts";
+import { type Module, type Sidecar, type Slot, slotOf } from "../../schemes/module.ts";
 import type { Examination } from "../examination.ts";
 
 export function verdictFindings(examination: Examination): Finding[] {
-  const notes = attempt(() => examination.module?.startup?.notes()) ?? [];
+  const notes = attempt(() => examination.module?.notes?.()) ?? [];
   return [...valueFindings(examination), ...notes];
 }
 
 function valueFindings({ image, module, status, embedded, findings, isRunning }: Examination): Finding[] {
-  if (typeof module?.companion === "object") {
-    return companionFindings(module.companion, status).map((found) => ({ ...found, ...module.advice?.[found.code] }));
+  if (module?.expected.kind === "sidecar") {
+    return sidecarFindings(module.expected.sidecar, status).map((found) => ({
+      ...found,
+      ...module.advice?.[found.code],
+    }));
   }
-  if (typeof module?.slot !== "object") return [];
-  const { slot } = module;
+  const slot = slotOf(module);
+  if (!module || !slot) return [];
   const { verifyOnly } = module;
   if (verifyOnly && status === "match") return [];
   if (verifyOnly && status === "unsealed") return [{ ...neverSealed(slot, false), remedy: verifyOnly.remedy }];
@@ -30,7 +33,7 @@ function valueFindings({ image, module, status, embedded, findings, isRunning }:
   return status === "mismatch" && embedded && !isExplained ? [mismatch(image, module, embedded)] : [];
 }
 
-function companionFindings({ path, writer }: Companion, status: Status): Finding[] {
+function sidecarFindings({ path, writer }: Sidecar, status: Status): Finding[] {
   const reseal = writer ? "`incore embed --config`" : "the packager's tool";
   if (status === "unsealed")
     return [finding("never-sealed", `${path} holds no value`, { remedy: `seal it with ${reseal}` })];

@@ -3,11 +3,12 @@ import { hex } from "../../../formats/format-error.ts";
 import { offsetOf, piecesOf } from "../../../formats/memory.ts";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
-import { hashedSpans } from "../../schemes/module.ts";
+import { hashedSpans, slotOf } from "../../schemes/module.ts";
 import type { Subject } from "./subject.ts";
 
-export function checkSlot({ image, module: { slot }, recipe }: Subject): Finding[] {
-  if (typeof slot === "string") return [];
+export function checkSlot({ image, module, recipe }: Subject): Finding[] {
+  const slot = slotOf(module);
+  if (!slot) return [];
   const where = `the ${slot.kind} slot, at ${hex(slot.address)},`;
   const offset = offsetOf(image, slot.address, slot.size);
   if (offset === undefined) return [finding("no-slot", `${where} has no bytes in the file`)];

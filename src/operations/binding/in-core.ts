@@ -6,7 +6,9 @@ import { segmentAt } from "../../../formats/memory.ts";
 import { finding, isIdleStub } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import type { Examination } from "../../examine/examination.ts";
-import { PARTS, type Part, rangeSpan, type Startup } from "../../schemes/module.ts";
+import { rangeSpan, slotOf } from "../../schemes/module.ts";
+import { NAMES } from "../../schemes/openssl/constants.ts";
+import { PARTS, type Part, startupOf } from "../../schemes/openssl/startup.ts";
 
 /** A process, as seen from one image in it. Addresses are as that image was linked, even those of other files. */
 export interface Core {
@@ -31,12 +33,13 @@ const VARIABLES: readonly Part[] = ["signature", "dataStart", "dataEnd"];
 
 export function startedState(onDisk: Examination, core: Core): Started {
   const { image, module, computed } = onDisk;
-  if (typeof module?.slot !== "object") return { embedded: undefined };
-  const { slot, startup } = module;
+  const slot = slotOf(module);
+  if (!slot) return { embedded: undefined };
+  const startup = startupOf(module);
   if (startup?.signature === undefined || !computed) return { embedded: slot.read(core.read, true) };
-  const { foreign, lookedUp } = bindingsOf(image, startup, core);
+  const { foreign, lookedUp } = bindingsOf(image, core);
   // A function that has not been called yet may not be bound yet, but it will go where the markers went.
-  const usesOtherRoutine = foreign.has("routine") || (lookedUp.has(startup.names.routine) && foreign.has("dataStart"));
+  const usesOtherRoutine = foreign.has("routine") || (lookedUp.has(NAMES.routine) && foreign.has("dataStart"));
   // This copy lies unused, and the one that serves in its place has its own result.
   if (usesOtherRoutine && foreign.has("signature")) return { embedded: onDisk.embedded };
 
@@ -47,12 +50,10 @@ export function startedState(onDisk: Examination, core: Core): Started {
   const isAsSealed = value?.equals(onDisk.embedded) === true;
   if (isAsSealed && hashesOwnBytes(onDisk, foreign, core)) return { embedded: value };
 
-  const places = [...foreign].map(
-    ([part, at]) => `${startup.names[part]} binds to ${core.fileAt(at) ?? "another file"}`,
-  );
+  const places = [...foreign].map(([part, at]) => `${NAMES[part]} binds to ${core.fileAt(at) ?? "another file"}`);
   if (!value && startup.needsStub && !foreign.has("stub")) return { embedded: signature, cause: notStarted(onDisk) };
   const filler = isAsSealed ? undefined : core.otherModules().find(({ embedded }) => embedded?.equals(signature));
-  if (filler) places.push(`${startup.names.signature} holds the fingerprint of ${filler.path}`);
+  if (filler) places.push(`${NAMES.signature} holds the fingerprint of ${filler.path}`);
   // A program that refers to the signature may hold the one copy of it, which does no harm.
   const isMixed = filler !== undefined || [...foreign.keys()].some((part) => part !== "signature");
   if (!isMixed) return { embedded: value };
@@ -68,11 +69,11 @@ function notStarted({ findings }: Examination): Finding {
   });
 }
 
-function bindingsOf(image: Image, { names }: Startup, core: Core): { foreign: Foreign; lookedUp: ReadonlySet<string> } {
-  const words = lookups(image, Object.values(names));
+function bindingsOf(image: Image, core: Core): { foreign: Foreign; lookedUp: ReadonlySet<string> } {
+  const words = lookups(image, Object.values(NAMES));
   const foreign = new Map<Part, bigint>();
   for (const part of PARTS) {
-    for (const { address, size } of words.get(names[part]) ?? []) {
+    for (const { address, size } of words.get(NAMES[part]) ?? []) {
       if (size !== image.pointerSize) continue;
       const target = readWord(core.read(address, size), 0, size, image) - core.bias;
       if (segmentAt(image, target)) continue;

@@ -2,7 +2,8 @@
 // definition in the process, so one module may get another's stub, accessors, markers or signature.
 import { finding } from "../../api/findings.ts";
 import type { Finding, Result } from "../../api/result.ts";
-import { PARTS, type Part } from "../../schemes/module.ts";
+import { NAMES } from "../../schemes/openssl/constants.ts";
+import { PARTS, type Part } from "../../schemes/openssl/startup.ts";
 import type { LinkedFile, LinkedModule } from "./linked-file.ts";
 import { dependenciesAmong, loadOrder, startOrder } from "./load-order.ts";
 
@@ -24,9 +25,7 @@ export function bindingFaults(files: readonly LinkedFile[]): Map<Result, Finding
     const loaded = loadOrder(program, dependencies);
     const modules = loaded.flatMap(({ module }) => module ?? []);
     if (modules.length === 0) continue;
-    const mayBeCalled = loaded.some(
-      ({ mentionsStub, module }) => mentionsStub && !module?.exports.has(module.names.stub),
-    );
+    const mayBeCalled = loaded.some(({ mentionsStub, module }) => mentionsStub && !module?.exports.has(NAMES.stub));
     const starting = startOrder(loaded, dependencies)
       .flatMap(({ module }) => module ?? [])
       .filter((module) => module.needsStub && (mayBeCalled || !isLeftToCaller(module)));
@@ -44,7 +43,7 @@ function isLeftToCaller({ result }: LinkedModule): boolean {
 
 /** The module whose `part` the code of `user` gets. A definition without a version serves a request for any. */
 function ownerOf(part: Part, user: LinkedModule, { modules }: Process): LinkedModule {
-  const name = user.names[part];
+  const name = NAMES[part];
   if (!user.lookedUp.has(name)) return user;
   const wanted = user.exports.get(name)?.version;
   const serves = ({ exports }: LinkedModule) => {
@@ -74,9 +73,9 @@ function faultOf(module: LinkedModule, process: Process): Finding | undefined {
   if (!filler && isLeftToCaller(holder)) return finding("stub-not-run", `${where}, no file calls the stub`);
   const places = PARTS.flatMap((part) => {
     const owner = ownerOf(part, module, process);
-    return owner === module ? [] : [`${module.names[part]} binds to ${owner.result.path}`];
+    return owner === module ? [] : [`${NAMES[part]} binds to ${owner.result.path}`];
   });
   if (!filler) return finding("foreign-binding", `${where}, the module's signature is never filled`, { places });
-  if (filler !== module) places.push(`${module.names.signature} gets the fingerprint of ${filler.result.path}`);
+  if (filler !== module) places.push(`${NAMES.signature} gets the fingerprint of ${filler.result.path}`);
   return finding("foreign-binding", `${where}, the self-test mixes the parts of two modules`, { places });
 }

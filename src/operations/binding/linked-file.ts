@@ -6,8 +6,9 @@ import { memorySource } from "../../../formats/memory.ts";
 import type { Result } from "../../api/result.ts";
 import type { Examination } from "../../examine/examination.ts";
 import { hashSource } from "../../schemes/digest.ts";
-import { SCHEMES } from "../../schemes/index.ts";
-import { type Range, rangeSpan, type Startup } from "../../schemes/module.ts";
+import { type Range, rangeSpan } from "../../schemes/module.ts";
+import { NAMES } from "../../schemes/openssl/constants.ts";
+import { type Startup, startupOf } from "../../schemes/openssl/startup.ts";
 
 export interface LinkedFile {
   readonly path: string;
@@ -21,7 +22,7 @@ export interface LinkedFile {
 }
 
 /** A module that exports some of its parts. No other can bind to another file's, or lend its own. */
-export interface LinkedModule extends Pick<Startup, "names" | "needsStub"> {
+export interface LinkedModule extends Pick<Startup, "needsStub"> {
   readonly result: Result;
   readonly exports: ReadonlyMap<string, Export>;
   /** The names for which it takes the first definition in the process. */
@@ -40,7 +41,7 @@ export function linkedFile(
   const image = examinations[0]?.image;
   const linkage = image?.linkage();
   if (!image || !linkage) return undefined;
-  const index = examinations.findIndex(({ module }) => module?.startup);
+  const index = examinations.findIndex(({ module }) => startupOf(module));
   const [examination, result] = [examinations[index], results[index]];
   return attempt(() => ({
     path,
@@ -48,20 +49,20 @@ export function linkedFile(
     isProgram: image.kind === "executable",
     soname: linkage.soname(),
     needed: linkage.needed(),
-    mentionsStub: SCHEMES.some(({ stub }) => stub !== undefined && linkage.mentions(stub)),
+    mentionsStub: linkage.mentions(NAMES.stub),
     module: examination && result && linkedModule(examination, linkage, result),
   }));
 }
 
 function linkedModule({ image, module }: Examination, linkage: Linkage, result: Result): LinkedModule | undefined {
-  if (!module?.startup) return undefined;
-  const { names, needsStub } = module.startup;
-  const exports = linkage.exports(Object.values(names));
+  const startup = startupOf(module);
+  if (!module || !startup) return undefined;
+  const exports = linkage.exports(Object.values(NAMES));
   if (exports.size === 0) return undefined;
   const preemptible = [...exports].filter(([, { isPreemptible }]) => isPreemptible).map(([name]) => name);
   const lookedUp = new Set(preemptible.length > 0 ? lookups(image, preemptible).keys() : []);
   const [text, data] = [hashOf(image, module.ranges[0]), hashOf(image, module.ranges.at(-1))];
-  return { result, names, needsStub, exports, lookedUp, text, data };
+  return { result, needsStub: startup.needsStub, exports, lookedUp, text, data };
 }
 
 function hashOf(image: Image, range: Range | undefined): string | undefined {

@@ -5,6 +5,7 @@ import type { Finding } from "../../api/result.ts";
 import { type Context, readConfig } from "../../examine/context.ts";
 import type { Examination } from "../../examine/examination.ts";
 import { examine } from "../../examine/index.ts";
+import { sidecarOf, usesSidecar } from "../../schemes/module.ts";
 import type { Located } from "../../walk/located.ts";
 import type { Neighbour } from "../../walk/neighbours.ts";
 
@@ -28,8 +29,9 @@ export function planCompanion(
   { module, scheme, computed, status, findings }: Examination,
   context: Context,
 ): { findings: Finding[]; companion?: CompanionChange } | undefined {
-  if (!computed || typeof module?.companion !== "object" || !module.companion.writer) return undefined;
-  const { path, writer } = module.companion;
+  const sidecar = sidecarOf(module);
+  if (!computed || !sidecar?.writer) return undefined;
+  const { path, writer } = sidecar;
   const bytes = writer.rewrite(computed);
   const isRight = (status === "match" && findings.length === 0) || context.config?.read()?.equals(bytes);
   if (isRight) return { findings: [] };
@@ -45,6 +47,6 @@ export function checkCompanionWanted(
   { config, ifPresent }: { readonly config?: string | undefined; readonly ifPresent?: boolean | undefined },
 ): void {
   if (config === undefined || ifPresent) return;
-  if (examinations.some(({ module }) => module?.companion !== undefined || !module?.recipe)) return;
+  if (examinations.some(({ module }) => !module?.recipe || usesSidecar(module))) return;
   throw new IncoreError("usage", `${path} keeps its value in itself, and reads no config; leave out --config`);
 }

@@ -7,6 +7,7 @@ import type { Finding } from "../../api/result.ts";
 import type { Context } from "../../examine/context.ts";
 import type { Examination } from "../../examine/examination.ts";
 import { examine } from "../../examine/index.ts";
+import { slotOf } from "../../schemes/module.ts";
 import type { Located } from "../../walk/located.ts";
 import { type CompanionChange, planCompanion } from "./companion.ts";
 
@@ -51,14 +52,16 @@ export function planImage(located: Located, context: Context, options: PlanOptio
 
 /** What matters only when the slot is to be changed. */
 function findingsOfWriting(located: Located, { module }: Examination, options: PlanOptions): Finding[] {
-  if (typeof module?.slot !== "object") return [];
-  return [module.slot.doubt, signatureFinding(located, options)].filter((found) => found !== undefined);
+  const slot = slotOf(module);
+  if (!slot) return [];
+  return [slot.doubt, signatureFinding(located, options)].filter((found) => found !== undefined);
 }
 
 function slotEditsFor({ image, module, computed, status }: Examination): Edit[] | undefined {
-  if (!computed || typeof module?.slot !== "object" || module.verifyOnly) return undefined;
+  const slot = slotOf(module);
+  if (!computed || !slot || module?.verifyOnly) return undefined;
   const edits = [];
-  for (const { what, address, bytes } of module.slot.write(computed)) {
+  for (const { what, address, bytes } of slot.write(computed)) {
     const offset = offsetOf(image, address, bytes.length);
     if (offset === undefined) return undefined;
     // Digits in upper case are as good, and stay.

@@ -8,6 +8,7 @@ import { examine } from "../../examine/index.ts";
 import { readError } from "../../io/causes.ts";
 import { foldersOf, layerOf, nameIn } from "../../io/paths.ts";
 import { SCHEMES } from "../../schemes/index.ts";
+import { sidecarOf, usesSidecar } from "../../schemes/module.ts";
 import { type Item, nameOf, type Route, walk, walkListed } from "../../walk/index.ts";
 import { isWithin } from "../../walk/located.ts";
 import { KeptNeighbours, type Neighbour, neighbourOnDisk } from "../../walk/neighbours.ts";
@@ -91,7 +92,7 @@ function examineBinary(item: Binary, context: Context, neighbours: readonly Neig
 }
 
 function hasCompanion({ module }: Examination): boolean {
-  return module?.companion !== undefined;
+  return module !== undefined && usesSidecar(module);
 }
 
 function memberOf({ path, images, examinations }: ExaminedBinary, task: Task): Member {
@@ -114,7 +115,7 @@ function withCompanions(
   const ours = all.filter(({ path }) => !theirs.has(layerOf(path)));
   const examined = examineBinary(item, context, ours);
   if (ours.length === all.length || examined.kind !== "binary") return examined;
-  const isSettled = examined.examinations.some(({ module }) => typeof module?.companion === "object");
+  const isSettled = examined.examinations.some(({ module }) => sidecarOf(module));
   return isSettled ? examined : examineBinary(item, context, all);
 }
 

@@ -166,7 +166,12 @@ function withSlot(
   const digests = { sha256: digest("sha256"), sha512: digest("sha512") };
   const spans = ranges.map(rangeSpan);
   const evidence = { image, spans, test, endings: () => testEndings(image, messages(), spans), digests };
-  const without = (why: Finding) => ({ ranges, recipe: undefined, slot: "unknown" as const, findings: [why] });
+  const without = (why: Finding) => ({
+    ranges,
+    recipe: undefined,
+    expected: { kind: "not-found" } as const,
+    findings: [why],
+  });
 
   const place = symbol ? symbolPlace(symbol) : findSlot(evidence);
   if (!place) {
@@ -176,5 +181,6 @@ function withSlot(
   const hash = findHash(evidence, place.address, symbol?.size ?? 0, stated);
   if (!hash) return without(finding("unknown-hash", "the module may use SHA-256 or SHA-512"));
   const isBlank = (bytes: Buffer) => bytes.equals(PLACEHOLDER.subarray(0, bytes.length));
-  return { ranges, recipe: recipeFor(ranges, hash), slot: rawSlot(place, DIGEST_SIZES[hash], isBlank), findings: [] };
+  const slot = rawSlot(place, DIGEST_SIZES[hash], isBlank);
+  return { ranges, recipe: recipeFor(ranges, hash), expected: { kind: "memory-slot", slot }, findings: [] };
 }

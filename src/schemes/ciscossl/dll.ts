@@ -31,10 +31,9 @@ export function ciscoModule(image: Image): Module {
     return { ...undetermined([otherLayout], describe), verifyOnly };
   }
   return {
-    hashes: "file",
     ranges,
     recipe: { algorithm: "sha1", key: HMAC_KEY, parts: ranges.map(rangeSpan) },
-    slot: sectionSlot(SLOT_SECTION, slot.pointerToRawData, DIGEST_SIZE),
+    expected: { kind: "file-slot", slot: sectionSlot(SLOT_SECTION, slot.pointerToRawData, DIGEST_SIZE) },
     findings: [],
     otherRule: otherVersion(version, KNOWN_VERSION),
     verifyOnly,

@@ -66,7 +66,10 @@ function find(image: Image, { sightings }: FindOptions): Module | undefined {
   return {
     ranges,
     recipe: { algorithm: "sha256", key: KEY, parts },
-    slot: { ...slot, whileUnsealed: "the program will panic if it runs with GODEBUG=fips140=on" },
+    expected: {
+      kind: "memory-slot",
+      slot: { ...slot, whileUnsealed: "the program will panic if it runs with GODEBUG=fips140=on" },
+    },
     findings: [caveat(ranges, isSwitchedOn(build))],
     describe,
   };

@@ -35,7 +35,11 @@ export function hmacModule(image: Image, options: FindOptions): Module | undefin
 
   const verifyOnly = finding("verify-only", `its value is in a ${SUFFIX} file, which its packager makes`);
   const describe = () => ({ version: findVersion(image, GNUTLS.start, GNUTLS.pattern)?.replace(/ logging.*/s, "") });
-  const giveUp = (why: Finding): Module => ({ ...undetermined([why], describe), companion: "missing", verifyOnly });
+  const giveUp = (why: Finding): Module => ({
+    ...undetermined([why], describe),
+    expected: { kind: "sidecar-missing" },
+    verifyOnly,
+  });
   const unreadable = records.find(({ value }) => value?.length !== SHA256_SIZE);
   if (unreadable) return giveUp(otherForm(unreadable));
 
@@ -50,18 +54,22 @@ export function hmacModule(image: Image, options: FindOptions): Module | undefin
   const range = wholeFile(file);
   const recipe: Recipe = { algorithm: "sha256", key: keys[index] ?? Buffer.alloc(0), parts: [rangeSpan(range)] };
   const advice = fitting < 0 && held().length === 0 ? KEY_MAY_DIFFER : {};
-  const hashed = { hashes: "file", ranges: [range], recipe, advice, verifyOnly, describe } as const;
+  const hashed = { ranges: [range], recipe, advice, verifyOnly, describe } as const;
 
   // Different programs read different records, so each must be right.
   const wrong = records.find(({ value }) => !value?.equals(digests[index]?.() ?? Buffer.alloc(0)));
   if (wrong && records.some((each) => layerOf(each.path) !== layerOf(path))) {
-    return { ...hashed, slot: "unknown", companion: "missing", findings: [acrossLayers(records)] };
+    return { ...hashed, expected: { kind: "sidecar-missing" }, findings: [acrossLayers(records)] };
   }
   const record = wrong ?? records[0];
   if (record)
-    return { ...hashed, slot: "none", companion: { path: record.path, embedded: record.value }, findings: [] };
+    return {
+      ...hashed,
+      expected: { kind: "sidecar", sidecar: { path: record.path, embedded: record.value } },
+      findings: [],
+    };
   const lacking = finding("no-companion", `it checks itself against a ${SUFFIX} file, and none goes with it`);
-  return { ...hashed, slot: "unknown", companion: "missing", findings: [lacking] };
+  return { ...hashed, expected: { kind: "sidecar-missing" }, findings: [lacking] };
 }
 
 /** Which layer lies over which is not read. */

@@ -30,10 +30,9 @@ function sealedInNote(image: Image, noteOffset: number, key: Buffer, describe: (
   const range = fileRange("file", 0, end, "file", "as far as the program headers reach");
   const zeros = sectionFields.map(({ offset, size }) => ({ offset, bytes: Buffer.alloc(size) }));
   return {
-    hashes: "file",
     ranges: [range],
     recipe: { algorithm: "sha256", key, parts: patched(range, zeros) },
-    slot: sectionSlot(NOTE.name, noteOffset + NOTE.header.length, SHA256_SIZE),
+    expected: { kind: "file-slot", slot: sectionSlot(NOTE.name, noteOffset + NOTE.header.length, SHA256_SIZE) },
     findings: [],
     describe,
   };

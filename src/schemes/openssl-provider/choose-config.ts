@@ -8,7 +8,7 @@ import type { FindOptions, Module } from "../module.ts";
 import { readConfig } from "./config.ts";
 import { CONFIG_NAME, PROVIDER_NAME } from "./constants.ts";
 
-type Found = Pick<Module, "slot" | "companion" | "findings">;
+type Found = Pick<Module, "expected" | "findings">;
 
 const NAME_IT = "name the config that goes with it: --config fipsmodule.cnf";
 
@@ -21,8 +21,8 @@ export function configOf(options: FindOptions, key: Buffer): Found {
   const nearest = configs.filter((each) => sharedFolders(each.path, path) === nearness);
   const [first, ...others] = nearest.map(fromConfig);
   if (!first) return missing("no fipsmodule.cnf goes with it", []);
-  const valueIn = ({ companion }: Found) =>
-    companion === "missing" ? undefined : companion?.embedded?.toString("hex");
+  const valueIn = ({ expected }: Found) =>
+    expected.kind === "sidecar" ? expected.sidecar.embedded?.toString("hex") : undefined;
   const places = nearest.map((each) => each.path);
   if (others.some((other) => valueIn(other) !== valueIn(first))) {
     return missing("several configs are as near to it, and their values differ", places);
@@ -43,10 +43,11 @@ function missing(message: string, places: readonly string[]): Found {
 }
 
 function lacking(why: Finding): Found {
-  return { slot: "unknown", companion: "missing", findings: [why] };
+  return { expected: { kind: "sidecar-missing" }, findings: [why] };
 }
 
 function fromConfig(neighbour: Neighbour): Found {
   const config = readConfig(neighbour);
-  return "code" in config ? lacking(config) : { slot: "none", ...config };
+  if ("code" in config) return lacking(config);
+  return { expected: { kind: "sidecar", sidecar: config.sidecar }, findings: config.findings };
 }

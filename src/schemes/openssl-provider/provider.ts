@@ -39,7 +39,6 @@ export function providerModule(image: Image, options: FindOptions): Module {
   const recipe: Recipe = { algorithm: "sha256", key, parts: [rangeSpan(range)] };
   const found = configOf(options, key);
   return {
-    hashes: "file",
     ranges: [range],
     recipe,
     ...found,

@@ -30,13 +30,13 @@ import { stockMistakes } from "./mistakes.ts";
 import { changedKey, findOtherRule, otherLayout } from "./other-rule.ts";
 import { mergeRanges, recipeFor } from "./recipe.ts";
 import { findSlots } from "./slot.ts";
+import type { OpensslModule } from "./startup.ts";
 
 const VERSION = /^FIPS \d+\.\d+[ -~]* module[ -~]*$/;
 
 export const openssl: Scheme = {
   name: "openssl-fips",
   canister: { first: NAMES.dataStart, last: NAMES.dataEnd, slot: NAMES.signature },
-  stub: NAMES.stub,
   signs: [...MARKER_SIGNS, HMAC_KEY, ...OPENSSL_SIGNS],
   find,
 };
@@ -125,29 +125,26 @@ function copiedMarkers({ image, symbol }: Clues): Finding[] {
   return [finding("copy-relocation", "the loader moves the module's data markers into this program", { places })];
 }
 
-function locatedModule(clues: Clues, text: Range, data: Range): Module {
+function locatedModule(clues: Clues, text: Range, data: Range): OpensslModule {
   const { image } = clues;
   const ranges = mergeRanges(text, data);
   const key = findKey(image, rangeSpan(data));
   const digestWith = (signature: bigint | undefined) =>
     digestOf(recipeFor(ranges, signature, key?.bytes), fromFile(image));
-  const { slot, signature, findings, stub } = findSlots(clues, rangeSpan(data), digestWith);
+  const { expected, signature, findings, stub } = findSlots(clues, rangeSpan(data), digestWith);
   const recipe = recipeFor(ranges, signature, key?.bytes);
-  const isInDoubt = typeof slot === "object" && !recipe.key.equals(HMAC_KEY);
+  const slot = expected.kind === "memory-slot" ? expected.slot : undefined;
+  const isInDoubt = slot !== undefined && !recipe.key.equals(HMAC_KEY);
   return {
     ranges,
     recipe,
-    slot: isInDoubt ? { ...slot, doubt: changedKey() } : slot,
+    expected: isInDoubt ? { kind: "memory-slot", slot: { ...slot, doubt: changedKey() } } : expected,
     findings,
     landmarks: landmarksOf(clues, data),
     otherRule: (computed, embedded) =>
       findOtherRule({ clues, data: rangeSpan(data), key, recipe, slot }, computed, embedded),
-    startup: {
-      names: NAMES,
-      signature,
-      needsStub: stub !== undefined,
-      notes: () => (stub ? earlyConstructors(clues, stub, rangeSpan(text), rangeSpan(data)) : []),
-    },
+    startup: { signature, needsStub: stub !== undefined },
+    notes: () => (stub ? earlyConstructors(clues, stub, rangeSpan(text), rangeSpan(data)) : []),
     mistakes: () => stockMistakes(clues, text, data, signature),
     describe: () => describe(clues, rangeSpan(data)),
   };

@@ -7,7 +7,7 @@ import { contains, readMemory, restOfSegment } from "../../../formats/memory.ts"
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import { fromFile, hashedBytes, hashSource } from "../digest.ts";
-import type { Module, Recipe } from "../module.ts";
+import type { Recipe, Slot } from "../module.ts";
 import { mayUseBounds } from "./bounds-in-use.ts";
 import type { Clues } from "./clues.ts";
 import { DIGEST_SIZE, HMAC_KEY, NAMES } from "./constants.ts";
@@ -19,7 +19,7 @@ export interface Reading {
   readonly data: Span;
   readonly key: Key | undefined;
   readonly recipe: Recipe;
-  readonly slot: Module["slot"];
+  readonly slot: Slot | undefined;
 }
 
 const CISCO_SECTION = "fsig";
@@ -87,7 +87,7 @@ function stringAt(image: Image, address: bigint): string {
 }
 
 function longerSlot({ clues, slot }: Reading): string | undefined {
-  if (typeof slot !== "object" || slot.kind !== "text") return undefined;
+  if (slot?.kind !== "text") return undefined;
   const text = stringAt(clues.image, slot.address);
   const isDigest = /^[0-9a-f]+$/i.test(text) && OTHER_SIZES.includes(text.length / 2);
   return isDigest ? `its slot holds ${text.length} hex digits, and an HMAC-SHA1 has ${2 * DIGEST_SIZE}` : undefined;

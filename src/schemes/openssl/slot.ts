@@ -4,7 +4,7 @@ import type { Span } from "../../../formats/image.ts";
 import { offsetOf, readMemory } from "../../../formats/memory.ts";
 import { FINDINGS, finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
-import { type Module, type Place, rawSlot, type Slot, symbolPlace } from "../module.ts";
+import { type Expected, type Place, rawSlot, type Slot, symbolPlace } from "../module.ts";
 import type { Clues } from "./clues.ts";
 import { DIGEST_SIZE, NAMES } from "./constants.ts";
 import type { DigestWith } from "./fips-signature.ts";
@@ -16,7 +16,7 @@ import { idleStub, preemptibleStub } from "./stub-exports.ts";
 import { textSlot } from "./text-slot.ts";
 
 export interface Slots {
-  readonly slot: Module["slot"];
+  readonly expected: Expected;
   readonly signature: bigint | undefined;
   readonly findings: readonly Finding[];
   /** The stub, if it is what fills the signature. */
@@ -35,38 +35,49 @@ export function findSlots(clues: Clues, data: Span, digestWith: DigestWith): Slo
   const signature = typeof place === "object" ? place.address : undefined;
   const raw = typeof place === "object" ? signatureSlot(clues, place) : undefined;
   const isSealed = raw?.read((address, size) => readMemory(clues.image, address, size)) !== undefined;
-  const refuse = (slot: "none" | "unknown", reason: Finding) => ({ slot, signature, findings: [reason] });
+  const refuse = (kind: "no-slot" | "not-found", reason: Finding) => ({
+    expected: { kind },
+    signature,
+    findings: [reason],
+  });
 
   // A sealed signature is what counts, even beside a stub. A blank one leaves the question to the stub.
   if (typeof stub === "object" && !isSealed) return stubSlots(clues, stub, [idleStub(clues.image)]);
   if (stub === "idle" && !isSealed && place !== "unknown") {
     const idle = finding("stub-not-run", "the stub's placeholder is here, but no constructor or other code reads it");
-    return { slot: raw ?? "none", signature, findings: [idle] };
+    return { expected: raw ? inMemory(raw) : { kind: "no-slot" }, signature, findings: [idle] };
   }
   if (stub !== "none" && !isSealed) {
     const message = "no slot can be found, and it cannot be shown that the stub is missing";
-    return refuse("unknown", finding("unknown-slot", message));
+    return refuse("not-found", finding("unknown-slot", message));
   }
-  if (raw && symbol) return { slot: raw, signature, findings: [] };
+  if (raw && symbol) return { expected: inMemory(raw), signature, findings: [] };
   if (raw) {
     const remedy = `${FINDINGS["no-slot"].remedy}; or give --map, or --force to write where the code points`;
     const doubt = finding("no-slot", `the stub is not linked, and no symbol names ${NAMES.signature}`, { remedy });
-    return { slot: { ...raw, doubt }, signature, findings: [] };
+    return { expected: inMemory({ ...raw, doubt }), signature, findings: [] };
   }
   // In Microsoft's layout the stub is the only way to seal, so its absence settles the matter.
   if (place === "unknown" && microsoftSection(clues) === undefined) {
-    return refuse("unknown", finding("unknown-slot", `the stub is not linked, and ${NAMES.signature} cannot be found`));
+    return refuse(
+      "not-found",
+      finding("unknown-slot", `the stub is not linked, and ${NAMES.signature} cannot be found`),
+    );
   }
   const why = place === "unknown" ? "cannot be found" : "lies in .bss, which has no bytes in the file";
-  return refuse("none", finding("no-slot", `the stub is not linked, and ${NAMES.signature} ${why}`));
+  return refuse("no-slot", finding("no-slot", `the stub is not linked, and ${NAMES.signature} ${why}`));
+}
+
+function inMemory(slot: Slot): Expected {
+  return { kind: "memory-slot", slot };
 }
 
 function stubSlots({ image, symbol }: Clues, stub: Stub, findings: readonly Finding[]): Slots {
   const signature = symbol("signature")?.address ?? stub.signature;
-  const slot = textSlot(image, stub.slot, signature);
+  const expected = inMemory(textSlot(image, stub.slot, signature));
   const bytes = signature === undefined ? undefined : readMemory(image, signature, DIGEST_SIZE);
   const isPreset = bytes !== undefined && !isBlank(bytes);
-  return isPreset ? { slot, signature, findings: [] } : { slot, signature, findings, stub };
+  return isPreset ? { expected, signature, findings: [] } : { expected, signature, findings, stub };
 }
 
 /** Undefined if the signature has no bytes in the file. */

@@ -39,7 +39,7 @@ export function samsungModule(image: Image, { sightings }: FindOptions): Module 
   return {
     ranges,
     recipe: recipeFor(ranges, slot.address, KEY),
-    slot: rawSlot(slot, DIGEST_SIZE, isBlank),
+    expected: { kind: "memory-slot", slot: rawSlot(slot, DIGEST_SIZE, isBlank) },
     findings: [],
     otherRule: otherVersion(version, KNOWN_VERSION),
     verifyOnly,

@@ -63,10 +63,12 @@ function readModule(image: Image, symbols: Symbols): Omit<Module, "describe"> | 
       fileRange(name, offset, fileSize, "file", `a segment, up to ${NAMES.boundary}`),
     );
   return {
-    hashes: "file",
     ranges,
     recipe: { algorithm: "sha256", key, parts: ranges.flatMap((range) => patched(range, patches)) },
-    slot: rawSlot({ ...symbolPlace(digestSymbol), address: BigInt(slotOffset) }, SHA256_SIZE, () => false),
+    expected: {
+      kind: "file-slot",
+      slot: rawSlot({ ...symbolPlace(digestSymbol), address: BigInt(slotOffset) }, SHA256_SIZE, () => false),
+    },
     findings: [],
   };
 }

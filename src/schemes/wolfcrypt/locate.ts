@@ -60,7 +60,10 @@ function boundedModule(module: Bounded, ranges: readonly Range[]): Module {
   return {
     ranges,
     recipe: recipeFor(text, data, found.site, found.keyText),
-    slot: { ...textSlot(found.site), ...(doubt && { doubt }), ...(folded && { caveat: foldedCaveat(folded) }) },
+    expected: {
+      kind: "memory-slot",
+      slot: { ...textSlot(found.site), ...(doubt && { doubt }), ...(folded && { caveat: foldedCaveat(folded) }) },
+    },
     findings,
     advice: ADVICE,
     otherRule(computed, embedded) {
