@@ -1,14 +1,15 @@
 // The public library. Everything here is a promise to its users, so it exports little.
 
 import { IncoreError } from "./api/errors.ts";
-import type {
-  DiffOptions,
-  FileSealOptions,
-  Input,
-  ReadOptions,
-  SealOptions,
-  SelectOptions,
-  VerifyOptions,
+import {
+  type DiffOptions,
+  type FileSealOptions,
+  type Input,
+  OPTION_NAMES,
+  pickOptions,
+  type SealOptions,
+  type SelectOptions,
+  type VerifyOptions,
 } from "./api/options.ts";
 import type { Comparison, Extract, Report, Result, Sealing } from "./api/result.ts";
 import { diffInputs } from "./operations/diff.ts";
@@ -28,7 +29,7 @@ export type { Comparison, Finding, Provenance, Report, Result, Sealing, Status, 
  * `problems`, and the rest go on.
  */
 export async function verify(inputs: Input | readonly Input[], options: VerifyOptions = {}): Promise<Report> {
-  return verifyInputs(asList(inputs), { ...readOptions(options), trust: options.trust, strict: options.strict });
+  return verifyInputs(asList(inputs), pickOptions(options, OPTION_NAMES.verify));
 }
 
 /**
@@ -39,7 +40,7 @@ export async function inspect(input: Input, options: VerifyOptions = {}): Promis
   const onProblem = (_: string, error: IncoreError) => {
     throw error;
   };
-  const known = { ...readOptions(options), trust: options.trust, withLayout: true, onProblem };
+  const known = { ...pickOptions(options, OPTION_NAMES.verify), withLayout: true, onProblem };
   const { results, unopened = [] } = await verifyInputs([input], known);
   if (options.strict && unopened[0]) throw unopenedError(unopened[0]);
   return results;
@@ -62,16 +63,14 @@ export function embed(path: string, options?: FileSealOptions): Promise<Sealing>
 /** Seals a copy of `bytes`, and returns it. After a refusal or a dry run, the copy is unchanged. */
 export function embed(bytes: Uint8Array, options?: SealOptions): Promise<Sealing & { readonly bytes: Uint8Array }>;
 export async function embed(input: Input, options: FileSealOptions = {}): Promise<Sealing> {
-  const { dryRun, force, ifPresent, output } = options;
-  const known = { ...readOptions(options), base: undefined, dryRun, force, ifPresent, output };
   return typeof input === "string"
-    ? sealFile(input, known)
-    : sealBytes(nameOf(input), input, { ...known, config: undefined });
+    ? sealFile(input, pickOptions(options, OPTION_NAMES.sealFile))
+    : sealBytes(nameOf(input), input, pickOptions(options, OPTION_NAMES.seal));
 }
 
 /** Compares each module of one binary with its like in the other. */
 export async function diff(a: Input, b: Input, options: DiffOptions = {}): Promise<readonly Comparison[]> {
-  return diffInputs(a, b, { scheme: options.scheme, arch: options.arch, hash: options.hash, key: options.key });
+  return diffInputs(a, b, pickOptions(options, OPTION_NAMES.diff));
 }
 
 /** Exactly the bytes that the module hashes, with what is needed to hash them again. */
@@ -79,10 +78,6 @@ export async function extract(
   input: Input,
   options: SelectOptions = {},
 ): Promise<Extract & { readonly bytes: Uint8Array }> {
-  return withHashedBytes(input, options, (source, facts) => ({ ...facts, bytes: source.read(0, source.size) }));
-}
-
-/** Only the documented options get through, so that none of the inner ones becomes public by accident. */
-function readOptions({ scheme, map, canister, hash, base, key, config }: ReadOptions): ReadOptions {
-  return { scheme, map, canister, hash, base, key, config };
+  const known = pickOptions(options, OPTION_NAMES.select);
+  return withHashedBytes(input, known, (source, facts) => ({ ...facts, bytes: source.read(0, source.size) }));
 }

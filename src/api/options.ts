@@ -56,3 +56,22 @@ export interface SelectOptions extends Omit<ReadOptions, "canister" | "config"> 
 }
 
 export type DiffOptions = Pick<SelectOptions, "scheme" | "arch" | "hash" | "key">;
+
+const SCHEME_OPTIONS = ["scheme", "hash", "key"] as const;
+const MODULE_OPTIONS = ["canister", "map", ...SCHEME_OPTIONS] as const;
+const SEAL_OPTIONS = ["dryRun", "force", "ifPresent", ...MODULE_OPTIONS] as const;
+
+/** The names of each interface's options. The command line's flags, the library and its threads all go by these lists. */
+export const OPTION_NAMES = {
+  module: MODULE_OPTIONS,
+  verify: ["trust", "strict", "base", "config", ...MODULE_OPTIONS],
+  seal: SEAL_OPTIONS,
+  sealFile: ["output", "config", ...SEAL_OPTIONS],
+  select: ["arch", "base", "map", ...SCHEME_OPTIONS],
+  diff: ["arch", ...SCHEME_OPTIONS],
+} as const;
+
+/** A copy with only the named options, so that no inner option can be set from outside, or is sent to a thread. */
+export function pickOptions<T, Name extends keyof T>(options: T, names: readonly Name[]): Pick<T, Name> {
+  return Object.fromEntries(names.map((name) => [name, options[name]])) as Pick<T, Name>;
+}

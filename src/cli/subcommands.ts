@@ -1,8 +1,10 @@
 // The subcommands of `incore`. Each one's code loads only when it is called.
 import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
+import { OPTION_NAMES } from "../api/options.ts";
 import { TOOL } from "../api/version.ts";
 import { printable } from "../report/escape.ts";
 import { SCHEMES } from "../schemes/index.ts";
+import { REPORT_FORMATS } from "./commands/report-formats.ts";
 import { EXIT } from "./exit.ts";
 import { stderr, stdout } from "./stdio.ts";
 
@@ -96,7 +98,7 @@ function addEmbed(program: Command, finish: Finish): void {
     .addOption(print.conflicts(["output", "config", "ifPresent", "json"]))
     .option("--force", "seal in spite of errors, and break a signature")
     .option("--if-present", "leave a file without a module alone");
-  addSharedOptions(command, ["config", "canister", "map", "scheme", "hash", "key", "json"]);
+  addSharedOptions(command, [...OPTION_NAMES.module, "config", "json"]);
   addExamples(command, [
     "embed libcrypto.so",
     "embed app -o app.sealed",
@@ -121,15 +123,15 @@ function addVerify(program: Command, finish: Finish): void {
   const pid = new Option("--pid <number>", "read a running process's memory (Linux)").argParser(parsePid);
   const command = program
     .command("verify [path...]")
-    .description("give a verdict for each module in files, folders and containers")
-    .option("--html <file>", "also write a self-contained report page")
-    .option("--sarif <file>", "also write SARIF 2.1.0, for code scanning")
+    .description("give a verdict for each module in files, folders and containers");
+  for (const [flag, { help }] of Object.entries(REPORT_FORMATS)) command.option(`--${flag} <file>`, help);
+  command
     .option("-j, --jobs <number>", "examine this many files at once (default: one for each core)", parseJobs)
     .addOption(quiet.conflicts("json"))
     .addOption(jsonl.conflicts("json"))
     .addOption(jsonlAll.conflicts("json"))
     .addOption(pid.conflicts(["base", "map"]));
-  addSharedOptions(command, ["trust", "strict", "base", "config", "canister", "map", "scheme", "hash", "key", "json"]);
+  addSharedOptions(command, [...OPTION_NAMES.verify, "json"]);
   addExamples(command, [
     "verify libcrypto.so",
     "verify app.apk firmware/ --html report.html",
@@ -144,7 +146,7 @@ function addVerify(program: Command, finish: Finish): void {
 
 function addInspect(program: Command, finish: Finish): void {
   const command = program.command("inspect <file>").description("show everything about a module, with a map of it");
-  addSharedOptions(command, ["trust", "strict", "base", "config", "canister", "map", "scheme", "hash", "key", "json"]);
+  addSharedOptions(command, [...OPTION_NAMES.verify, "json"]);
   addExamples(command, ["inspect libcrypto.so", "inspect libeay32.dll --base 0x10000000"]);
   command.action(async (file, options) => {
     const { inspect } = await import("./commands/inspect-command.ts");
@@ -156,7 +158,7 @@ function addDiff(program: Command, finish: Finish): void {
   const command = program
     .command("diff <a> <b>")
     .description("show where two modules differ, or where a module differs from a canister");
-  addSharedOptions(command, ["arch", "scheme", "hash", "key", "json"]);
+  addSharedOptions(command, [...OPTION_NAMES.diff, "json"]);
   addExamples(command, ["diff libcrypto.so 'app.apk!lib/x86/libcrypto.so'"]);
   command.action(async (a, b, options) => {
     const { diff } = await import("./commands/diff-command.ts");
@@ -169,7 +171,7 @@ function addExtract(program: Command, finish: Finish): void {
     .command("extract <file>")
     .description("write exactly the bytes that the module hashes")
     .requiredOption("-o, --output <file>", "where to write them");
-  addSharedOptions(command, ["arch", "base", "map", "scheme", "hash", "key"]);
+  addSharedOptions(command, OPTION_NAMES.select);
   addExamples(command, ["extract libcrypto.so -o hashed.bin"]);
   command.action(async (file, options) => {
     const { extract } = await import("./commands/extract-command.ts");

@@ -1,6 +1,6 @@
 // Examines everything in the inputs. Never writes.
 import { type ErrorCode, IncoreError } from "../api/errors.ts";
-import type { Input } from "../api/options.ts";
+import { type Input, OPTION_NAMES, pickOptions } from "../api/options.ts";
 import type { Report } from "../api/result.ts";
 import { unknownFormat } from "../io/causes.ts";
 import type { LinkedFile } from "./binding/linked-file.ts";
@@ -19,8 +19,7 @@ export function asList(inputs: Input | readonly Input[]): readonly Input[] {
 export async function verifyInputs(inputs: readonly Input[], options: Verification): Promise<Report> {
   const isAlone = inputs.length === 1;
   // Only data can go to another thread.
-  const { scheme, map, canister, hash, key, base, config, trust, withLayout } = options;
-  const work = await workFor({ scheme, map, canister, hash, key, base, config, trust, withLayout, isAlone });
+  const work = await workFor({ ...pickOptions(options, OPTION_NAMES.verify), withLayout: options.withLayout, isAlone });
   const tally = new Tally(options);
   const foreign: Entry[] = [];
   const linked: LinkedFile[] = [];

@@ -5,6 +5,7 @@ import { IncoreError } from "../../api/errors.ts";
 import type { Report } from "../../api/result.ts";
 import { withFile } from "../../io/read-file.ts";
 import { checkNotInput, isSameOutput, replaceFile } from "../../io/write-file.ts";
+import type { ReportFile } from "./report-formats.ts";
 
 /** Text has no zero byte in this much of its start. */
 const TEXT_PROBE_SIZE = 512;
@@ -21,9 +22,12 @@ export function checkReportPath(path: string, inputs: readonly string[]): void {
   throw new IncoreError("usage", `${path} is a binary file, and is not replaced by a report; write elsewhere`);
 }
 
-export function checkApart(page: string, sarif: string): void {
-  if (!isSameOutput(page, sarif)) return;
-  throw new IncoreError("usage", `--html and --sarif both name ${sarif}; give each a file of its own`);
+export function checkDistinctPaths(files: readonly ReportFile[]): void {
+  for (const [index, { flag, path }] of files.entries()) {
+    const earlier = files.slice(0, index).find((other) => isSameOutput(other.path, path));
+    if (!earlier) continue;
+    throw new IncoreError("usage", `--${earlier.flag} and --${flag} both name ${path}; give each a file of its own`);
+  }
 }
 
 /** Some text turns out to be an input: Intel HEX, a module's companion file, or a canister's `.sha1`. */

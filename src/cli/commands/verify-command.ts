@@ -1,49 +1,65 @@
+// `incore verify`: prints the verdicts, and writes the report files that were asked for.
 import { IncoreError } from "../../api/errors.ts";
 import type { VerifyOptions } from "../../api/options.ts";
 import type { Report } from "../../api/result.ts";
 import { type Verification, verifyInputs } from "../../operations/verify.ts";
 import { EXIT, explain } from "../exit.ts";
 import { workerScript } from "../worker-script.ts";
-import { checkApart, checkReportPath, startOf, writeReport } from "./report-file.ts";
+import { checkDistinctPaths, checkReportPath, startOf, writeReport } from "./report-file.ts";
+import { type ReportFile, type ReportOptions, type RunInfo, requestedReports } from "./report-formats.ts";
 import { type PrintOptions, printerFor } from "./verify-printer.ts";
 
-interface Options extends VerifyOptions, PrintOptions {
+interface Options extends VerifyOptions, PrintOptions, ReportOptions {
   readonly trust?: readonly string[];
-  readonly html?: string;
-  readonly sarif?: string;
   readonly pid?: number;
   readonly jobs?: number;
 }
 
 export async function verify(paths: readonly string[], options: Options): Promise<number> {
-  const { html, sarif, pid, strict } = options;
-  if (sarif === undefined) return exitCodeOf(await verifyAndShow(paths, options));
-  checkReportPath(sarif, inputsOf(paths, options));
-  if (html !== undefined) checkApart(html, sarif);
-
-  const { SARIF_SCHEMA, renderFailedSarif, renderSarif } = await import("../../report/sarif.ts");
-  const input = paths[0] ?? (pid === undefined ? "." : `/proc/${pid}`);
-  const failure = (cause: string) => renderFailedSarif(cause, { input, exitCode: EXIT.unusable });
-  // An earlier run's log must not stand for this one, even if this one is killed.
-  if (startOf(sarif).includes(SARIF_SCHEMA)) writeReport(sarif, failure("the run did not finish"));
-  let report: Report;
+  const files = requestedReports(options);
+  const failedRun: RunInfo = { paths, pid: options.pid, strict: options.strict, exitCode: EXIT.unusable };
+  const inputs = inputsOf(paths, options);
+  // A report that records failures is checked first, so that it can record a bad path of another.
+  for (const { path } of files.filter(({ failure }) => failure)) checkReportPath(path, inputs);
+  checkDistinctPaths(files);
+  await invalidateEarlierReports(files, failedRun);
+  const unwritten = [...files];
   try {
-    report = await verifyAndShow(paths, options);
+    for (const { path } of files.filter(({ failure }) => !failure)) checkReportPath(path, inputs);
+    const report = await verifyAndPrint(paths, options, files);
+    const exitCode = exitCodeOf(report);
+    for (const { path, render } of files) {
+      // If writing is refused because the path is an input, the refusal must not be written there either.
+      unwritten.shift();
+      writeReport(path, await render(report, { ...failedRun, exitCode }), report);
+    }
+    return exitCode;
   } catch (error) {
-    tryWriting(sarif, failure(error instanceof IncoreError ? error.message : `internal error: ${error}`));
+    await recordFailure(
+      unwritten,
+      error instanceof IncoreError ? error.message : `internal error: ${error}`,
+      failedRun,
+    );
     throw error;
   }
-  const exitCode = exitCodeOf(report);
-  writeReport(sarif, renderSarif(report, { input, exitCode, strict }), report);
-  return exitCode;
 }
 
-/** Its own failure must not hide the one that it records. */
-function tryWriting(path: string, text: string): void {
-  try {
-    writeReport(path, text);
-  } catch (error) {
-    explain("incore", error);
+/** An earlier run's report must not be taken for this run's, even if this one is killed. */
+async function invalidateEarlierReports(files: readonly ReportFile[], run: RunInfo): Promise<void> {
+  for (const { path, failure } of files) {
+    if (!failure || !(await failure.isEarlierReport(startOf(path)))) continue;
+    writeReport(path, await failure.render("the run did not finish", run));
+  }
+}
+
+async function recordFailure(files: readonly ReportFile[], cause: string, run: RunInfo): Promise<void> {
+  for (const { path, failure } of files) {
+    try {
+      if (failure) writeReport(path, await failure.render(cause, run));
+    } catch (error) {
+      // A failure to write must not hide the one that was to be recorded.
+      explain("incore", error);
+    }
   }
 }
 
@@ -51,37 +67,33 @@ function inputsOf(paths: readonly string[], { trust = [], map, canister, config 
   return [...paths, ...trust, map, canister, config].filter((path) => path !== undefined);
 }
 
-async function verifyAndShow(paths: readonly string[], options: Options): Promise<Report> {
-  const { html, sarif, json, pid } = options;
+async function verifyAndPrint(
+  paths: readonly string[],
+  options: Options,
+  files: readonly ReportFile[],
+): Promise<Report> {
+  const { json, pid } = options;
   const hasPaths = paths.length > 0;
   const hasPid = pid !== undefined;
   if (hasPaths === hasPid)
     throw new IncoreError("usage", "verify takes either paths or --pid; see incore verify --help");
-  const wantsPage = html !== undefined;
-  if (wantsPage) checkReportPath(html, inputsOf(paths, options));
 
   const printer = printerFor(options);
   const verification: Verification = {
     ...options,
     ...printer.listener,
     workerScript,
-    withLayout: wantsPage,
-    streaming: !json && !wantsPage && sarif === undefined,
+    withLayout: files.some(({ needsLayout }) => needsLayout),
+    streaming: !json && files.length === 0,
   };
   const report = hasPid ? await verifyRunning(pid, verification) : await verifyInputs(paths, verification);
   printer.finish(report);
-  if (wantsPage) await writePage(html, report, hasPid ? [`process ${pid}`] : paths);
   return report;
 }
 
 async function verifyRunning(pid: number, options: Verification): Promise<Report> {
   const { verifyPid } = await import("../../operations/verify-process.ts");
   return verifyPid(pid, options);
-}
-
-async function writePage(path: string, report: Report, inputs: readonly string[]): Promise<void> {
-  const { renderPage } = await import("../../report/page.ts");
-  writeReport(path, renderPage(report, inputs, new Date()), report);
 }
 
 export function exitCodeOf({ ok, problems }: Report): number {
