@@ -1,28 +1,75 @@
 // The commands become CommonJS, which starts fastest, in a few readable files. The library is ES modules with types.
 import { execFileSync } from "node:child_process";
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { join, sep } from "node:path";
+import { join, resolve, sep } from "node:path";
 import { build } from "rolldown";
+import { extractWasm, WASM_FOLDER, WASM_SOURCES } from "./extract-wasm.js";
+
+/** Each pattern that picks source files, until it has matched one. A file that is renamed must not slip out unseen. */
+const unmatched = new Set();
+
+/** A test of a module's path against `pattern`, in which folders are separated by `/` on every host. */
+function matching(pattern) {
+  unmatched.add(pattern);
+  return (path) => {
+    const match = pattern.exec(path.replaceAll(sep, "/"));
+    if (match) unmatched.delete(pattern);
+    return match;
+  };
+}
+
+const filesAt = (...paths) => paths.map((path) => matching(new RegExp(`/${path.replaceAll(".", "\\.")}$`)));
 
 /** What the commonest seal, of an OpenSSL module that has its symbols, does not call. */
-const RARELY_SEALING = [
-  /formats.(ar|file-view|elf.file-parts|linker-map|linker-map-fit|filled-words)\.ts$/,
-  /evaluate.(trace|rehearse|reach|arguments)\.ts$/,
-  /checks.(coverage|canister-parts)\.ts$/,
-  /schemes.(function-walk|file-recipe|keys)\.ts$/,
-  /openssl.(bounds-by-digest|call-pairs|key-uses|routine|early-constructors|stub-constructor|mistakes)\.ts$/,
+const RARELY_SEALING = filesAt(
+  "formats/ar.ts",
+  "formats/elf/file-parts.ts",
+  "formats/file-view.ts",
+  "formats/filled-words.ts",
+  "formats/linker-map-fit.ts",
+  "formats/linker-map.ts",
+  "src/evaluate/arguments.ts",
+  "src/evaluate/reach.ts",
+  "src/evaluate/rehearse.ts",
+  "src/evaluate/trace.ts",
+  "src/examine/checks/canister-parts.ts",
+  "src/examine/checks/coverage.ts",
+  "src/schemes/file-recipe.ts",
+  "src/schemes/function-walk.ts",
+  "src/schemes/keys.ts",
+  "src/schemes/openssl/bounds-by-digest.ts",
+  "src/schemes/openssl/call-pairs.ts",
+  "src/schemes/openssl/early-constructors.ts",
+  "src/schemes/openssl/key-uses.ts",
+  "src/schemes/openssl/mistakes.ts",
+  "src/schemes/openssl/routine.ts",
+  "src/schemes/openssl/stub-constructor.ts",
+);
+
+/** A large scheme's index.ts and constants.ts only tell whether its module is there, and are always read. */
+const largeScheme = (name) => [name, [matching(new RegExp(`/src/schemes/${name}/(?!index\\.ts|constants\\.ts)`))]];
+
+/** The code that is read only when it is needed, by the name of its file. The first row that matches counts. */
+const ON_DEMAND = [
+  ["rare", RARELY_SEALING],
+  ["provenance", [matching(/\/src\/provenance\//), matching(/\/formats\/.*link(ing|able)\.ts$/)]],
+  largeScheme("boringssl"),
+  largeScheme("wolfcrypt"),
+  ["pe", [matching(/\/node_modules\/pe-library\//)]],
 ];
 
-/** These, each CPU, each format but ELF, and the proof against a canister are read only when they are needed. */
+/** Each CPU is read on demand too, and so is each format but ELF. */
+const CPU_OR_FORMAT = [matching(/\/src\/evaluate\/(\w+)\/[^/]+\.ts$/), matching(/\/formats\/(?!elf)(\w+)\/[^/]+\.ts$/)];
+
 function onDemandName(path) {
-  if (RARELY_SEALING.some((pattern) => pattern.test(path))) return "on-demand-rare";
-  if (/src.provenance.|formats.*link(ing|able)\.ts$/.test(path)) return "on-demand-provenance";
-  // A scheme's index.ts and constants.ts only tell whether it is there.
-  const scheme = /src.schemes.([\w-]+)[\\/](?!index\.ts|constants\.ts)/.exec(path)?.[1];
-  if (scheme && scheme !== "openssl") return `on-demand-${scheme}`;
-  const folder = /(?:src.evaluate|formats)[\\/](\w+)[\\/][^\\/]+\.ts$/.exec(path)?.[1];
-  if (path.includes("pe-library")) return "on-demand-pe";
-  return folder && folder !== "elf" ? `on-demand-${folder}` : null;
+  const listed = ON_DEMAND.find(([, tests]) => tests.some((test) => test(path)))?.[0];
+  const name = listed ?? CPU_OR_FORMAT.map((test) => test(path)?.[1]).find(Boolean);
+  return name ? `on-demand-${name}` : null;
+}
+
+function group(name, ...paths) {
+  const tests = filesAt(...paths);
+  return { name, test: (path) => tests.some((test) => test(path)) };
 }
 
 /**
@@ -32,18 +79,17 @@ function onDemandName(path) {
 const GROUPS = [
   { name: onDemandName, debugName: "on demand", includeDependenciesRecursively: false },
   // Each of these holds WebAssembly, and is kept apart from the code that can be read.
-  { name: "xz-decompress", test: /node_modules.xz-decompress/, includeDependenciesRecursively: false },
-  { name: "zstddec", test: /node_modules.zstddec/, includeDependenciesRecursively: false },
+  ...Object.keys(WASM_SOURCES).map((name) => group(name, `${WASM_FOLDER}/${name}.ts`)),
   // What every command reads: the table of commands, the streams, and reading files.
-  { name: "cli", test: /src.(cli.index|io.decode-text|link.(paths|failures))\.ts$/ },
+  group("cli", "src/cli/index.ts", "src/io/decode-text.ts", "src/link/paths.ts", "src/link/failures.ts"),
   // Passing a compile through fipsld.
-  { name: "wrapper", test: /src.(cli.wrapper|link.compiler)\.ts$/ },
+  group("wrapper", "src/cli/wrapper.ts", "src/link/compiler.ts"),
   // Reading, examining and sealing a binary.
-  { name: "core", test: /src.cli.stock\.ts$/ },
+  group("core", "src/cli/stock.ts"),
   // Counting and printing results.
-  { name: "results", test: /src.cli.commands.embed-command\.ts$/ },
+  group("results", "src/cli/commands/embed-command.ts"),
   // Walking.
-  { name: "verifying", test: /src.cli.commands.verify-command\.ts$/ },
+  group("verifying", "src/cli/commands/verify-command.ts"),
 ];
 
 /**
@@ -54,23 +100,16 @@ const GROUPS = [
 const requireOnDemand = {
   name: "require-on-demand",
   generateBundle(_, files) {
+    const topLevelRequire = /^const (\w+) = (require\("\.\/on-demand-.*"\));\n/gm;
+    unmatched.add(topLevelRequire);
     for (const file of Object.values(files)) {
-      for (const [line, variable, call] of file.code.matchAll(/^const (\w+) = (require\("\.\/on-demand-.*"\));\n/gm)) {
+      for (const [line, variable, call] of file.code.matchAll(topLevelRequire)) {
+        unmatched.delete(topLevelRequire);
         file.code = file.code
           .replace(line, `var ${variable};\n`)
           .replaceAll(`${variable}.`, `(${variable} ??= ${call}).`);
       }
     }
-  },
-};
-
-/** Commander loads child_process, and with it Node's sockets, for a kind of subcommand that we do not have. */
-const spawnOnDemand = {
-  name: "spawn-on-demand",
-  transform(code, path) {
-    if (!/commander.lib.command\.js$/.test(path)) return null;
-    const [line, call] = /^const childProcess = (require\(.*\));\n/m.exec(code);
-    return code.replace(line, "").replaceAll("childProcess.", `${call}.`);
   },
 };
 
@@ -93,9 +132,8 @@ async function bundleCommands() {
       worker: "src/operations/survey/pool.ts",
     },
     platform: "node",
-    // Where there is a fetch(), zstddec loads all of it only to decode a data: URL.
-    transform: { target: "node20", define: { "typeof fetch": '"undefined"' } },
-    plugins: [requireOnDemand, spawnOnDemand, showControlCharacters],
+    transform: { target: "node20" },
+    plugins: [requireOnDemand, showControlCharacters],
     // Lets each entry and the group of its name be one file. An entry exports plain values, not slower getters.
     preserveEntrySignatures: "allow-extension",
     // pe-library does not say that its files only define classes, most of which are not used here.
@@ -114,6 +152,8 @@ async function bundleCommands() {
       comments: false,
     },
   });
+  if (unmatched.size > 0)
+    throw new Error(`scripts/build.js has patterns that match no file: ${[...unmatched].join(" ")}`);
   return output.flatMap(({ moduleIds }) => moduleIds);
 }
 
@@ -136,5 +176,6 @@ function writeNotices(inputs) {
 }
 
 rmSync("dist", { recursive: true, force: true });
-writeNotices(await bundleCommands());
+extractWasm();
+writeNotices([...(await bundleCommands()), ...Object.values(WASM_SOURCES).map((path) => resolve(path))]);
 execFileSync(process.execPath, ["node_modules/typescript/bin/tsc"], { stdio: "inherit" });

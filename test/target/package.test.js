@@ -13,9 +13,13 @@ const INVISIBLE = /(?![\t\n])[\p{Cc}\p{Cf}]/u;
 /** What a minifier or an embedded blob leaves. */
 const ENDLESS_LINE = /^.{2000}/m;
 const RUNS_OTHER_CODE = /"(node:)?(vm|v8)"|cachedData|CompileCache|\beval\(|\bFunction\(|dlopen/;
-/** Each is one package as it is published, with its WebAssembly. */
-const DECOMPRESSORS = ["dist/bin/xz-decompress.cjs", "dist/bin/zstddec.cjs"];
-const CALLS_DECOMPRESSOR = /^dist\/(bin\/(instances|zstd)\.cjs$|lib\/src\/walk\/compression\/)/;
+/** Each holds nothing but the WebAssembly of one package. */
+const WASM_PACKAGES = ["xz-decompress", "zstddec"];
+const DECOMPRESSORS = [
+  ...WASM_PACKAGES.map((name) => `dist/bin/${name}.cjs`),
+  ...WASM_PACKAGES.map((name) => `dist/lib/src/walk/compression/wasm/${name}.js`),
+];
+const CALLS_DECOMPRESSOR = /^dist\/(bin\/instances\.cjs$|lib\/src\/walk\/compression\/)/;
 
 const manifest = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
 const work = mkdtempSync(join(tmpdir(), "incore-package-"));
@@ -67,7 +71,7 @@ test("the tarball holds what users need and no more, with the notices of what is
     new Set(["LICENSE", "README.md", "package.json", "bin", "cmake", "dist", "docs", "schema"]),
   );
   const notices = readFileSync(join(clone, "dist/THIRD-PARTY-NOTICES.txt"), "utf8");
-  for (const name of ["commander", ...Object.keys(manifest.dependencies)])
+  for (const name of ["commander", ...WASM_PACKAGES, ...Object.keys(manifest.dependencies)])
     expect(notices).toMatch(new RegExp(`^${name} \\d.*\\n\\n[^=]*Copyright`, "m"));
   expect(paths.filter((path) => readFileSync(join(clone, path), "latin1").includes(work))).toEqual([]);
 });

@@ -1,9 +1,10 @@
+import { spawnSync } from "node:child_process";
 import { gzipSync } from "node:zlib";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { verify } from "../../src/index.ts";
 import { Budget, LIMITS } from "../../src/walk/limits.ts";
 import { tarHeader, tarOf } from "../formats/containers.js";
-import { command, flipped, save, scratch } from "../support/commands.js";
+import { command, flipped, root, save, scratch } from "../support/commands.js";
 import { zip } from "../support/containers.js";
 import { sha256, unpackAll } from "../support/members.js";
 import { fixture } from "./fixtures.js";
@@ -80,6 +81,20 @@ test.each(["1", "2"])("the built command has each library, with --jobs %s", (job
   for (const suffix of ["xz", "zst", "bz2"]) save(fixture(`good.${suffix}`), suffix, folder);
   const { stdout, stderr } = command("incore", ["verify", "--json", "--jobs", jobs, folder]);
   expect([JSON.parse(stdout).summary.passed, stderr]).toEqual([3, ""]);
+});
+
+test("a host program may use zstddec itself, before and after", () => {
+  const program = `
+    import { ZSTDDecoder } from "zstddec/stream";
+    import { readFileSync } from "node:fs";
+    import { verify } from "fips-incore";
+    const bytes = readFileSync(process.argv[1]);
+    const decoder = new ZSTDDecoder();
+    await decoder.init();
+    console.log((await verify(bytes)).summary.passed, decoder.decode(bytes).length);`;
+  const args = ["--input-type=module", "-e", program, save(fixture("good.zst"))];
+  const { stdout, stderr } = spawnSync(process.execPath, args, { cwd: root, encoding: "utf8" });
+  expect({ stdout, stderr }).toEqual({ stdout: `1 ${good.length}\n`, stderr: "" });
 });
 
 test("without WebAssembly, the command says so, and reads the rest", () => {

@@ -1,22 +1,16 @@
-// XZ Embedded's decoder, as xz-decompress builds it for WebAssembly. Its exports are called directly, since the
-// package's stream holds a lock while it is open, so that an xz file within another would wait for ever.
+// XZ Embedded's decoder, as the package xz-decompress builds it for WebAssembly (see scripts/extract-wasm.js).
 import { crc32 } from "node:zlib";
-import library from "xz-decompress";
 import { FormatError } from "../../../formats/format-error.ts";
 import { WindowTooLarge } from "../limits.ts";
-import { Instances, type Memory } from "./instances.ts";
+import { InstancePool, type WasmMemory } from "./instances.ts";
+import { WASM_BASE64 } from "./wasm/xz-decompress.ts";
 
 interface Exports {
-  readonly memory: Memory;
+  readonly memory: WasmMemory;
   create_context(): number;
   destroy_context(context: number): void;
   supply_input(context: number, size: number): void;
   get_next_output(context: number): number;
-}
-
-interface Loader {
-  _getModuleInstance(): Promise<void>;
-  readonly _moduleInstance: { readonly exports: Exports };
 }
 
 /** Where the fields of its context lie: the size of each buffer, and then a `struct xz_buf`. */
@@ -25,17 +19,11 @@ const XZ = { OK: 0, MEMLIMIT_ERROR: 4 } as const;
 /** The build's own limit, and the most that any preset of `xz` uses. */
 const LARGEST_DICTIONARY_MIB = 64;
 
-const instances = new Instances("xz", async () => {
-  const loader = library.XzReadableStream as unknown as Loader;
-  // Another call may replace the instance before this one goes on, so they take turns.
-  turn = turn.catch(() => {}).then(() => loader._getModuleInstance().then(() => loader._moduleInstance.exports));
-  return (await turn) as Exports;
-});
-let turn: Promise<unknown> = Promise.resolve();
+const instances = new InstancePool<Exports>("xz", WASM_BASE64);
 
 /** The contents of one block's LZMA2 chunks. `dictionary` is the filter's byte of properties. */
 export async function* decodeLzma2(dictionary: number, chunks: Iterable<Buffer>): AsyncGenerator<Buffer> {
-  const wasm = await instances.take();
+  const wasm = instances.take();
   const context = wasm.create_context();
   try {
     yield* decode(wasm, context, plainHeaders(dictionary));

@@ -1,17 +1,15 @@
-// Zstandard's own decoder, as zstddec builds it for WebAssembly. Its exports are called directly, since zstddec's
-// loop does not look at their errors, and never ends on damaged data. Names are those of zstd.h.
-/// <reference lib="dom" />
-import { ZSTDDecoder } from "zstddec/stream";
+// Zstandard's reference decoder, as the package zstddec builds it for WebAssembly (see scripts/extract-wasm.js).
+// Names are those of zstd.h.
 import { FormatError } from "../../../formats/format-error.ts";
-import { lazy } from "../../../formats/lazy.ts";
 import type { ByteSource } from "../../../formats/source.ts";
 import { NotOpened } from "../container.ts";
 import { WindowTooLarge } from "../limits.ts";
 import { type Decompressor, PIECE_SIZE, piecesOf } from "./decompressor.ts";
-import { Instances, type Memory } from "./instances.ts";
+import { InstancePool, type WasmMemory } from "./instances.ts";
+import { WASM_BASE64 } from "./wasm/zstddec.ts";
 
 interface Exports {
-  readonly memory: Memory;
+  readonly memory: WasmMemory;
   malloc(size: number): number;
   free(pointer: number): void;
   ZSTD_createDCtx(): number;
@@ -26,27 +24,11 @@ const LARGEST_WINDOW_MIB = 128;
 /** Where the fields of ZSTD_inBuffer and ZSTD_outBuffer lie. Here the bytes follow them. */
 const BUFFER = { pointer: 0, size: 4, pos: 8, bytes: 16 } as const;
 
-const compiled = lazy(async () => {
-  let module: WebAssembly.Module | undefined;
-  class Catcher extends ZSTDDecoder {
-    override _init(result: WebAssembly.WebAssemblyInstantiatedSource): void {
-      module = result.module;
-      super._init(result);
-    }
-  }
-  await new Catcher().init();
-  if (!module) throw new Error("other code in this process has started zstddec/stream first");
-  return module;
-});
-
-const instances = new Instances("zstd", async () => {
-  const imports = { env: { emscripten_notify_memory_growth() {} } };
-  return new WebAssembly.Instance(await compiled(), imports).exports as unknown as Exports;
-});
+const instances = new InstancePool<Exports>("zstd", WASM_BASE64, { env: { emscripten_notify_memory_growth() {} } });
 
 export const zstd: Decompressor = {
   async *decompress(source) {
-    const wasm = await instances.take();
+    const wasm = instances.take();
     const context = wasm.ZSTD_createDCtx();
     const [input, output] = [new HeapBuffer(wasm), new HeapBuffer(wasm)];
     try {
@@ -93,7 +75,7 @@ function failure(code: number): Error {
 /** A view of the memory does not outlast its growth, so each use makes its own. */
 class HeapBuffer {
   readonly at: number;
-  readonly #memory: Memory;
+  readonly #memory: WasmMemory;
 
   constructor(wasm: Exports) {
     this.at = wasm.malloc(BUFFER.bytes + PIECE_SIZE);
