@@ -1,4 +1,6 @@
-// From addresses back to the symbols that enclose them.
+// Symbolises addresses for messages, as `symbol+0x1c`. A symbol with a size names the addresses that it covers. Failing
+// that, the nearest earlier symbol without a size is used, if it is in the same section and is not an assembler's
+// label. An address with neither gets no name.
 
 import { locate } from "./areas.ts";
 import { attempt, hex } from "./format-error.ts";
@@ -7,13 +9,16 @@ import { THUMB_BIT } from "./image.ts";
 import { segmentAt } from "./memory.ts";
 
 /** A symbol, and where its bytes start. */
-interface Candidate {
+interface SymbolStart {
   readonly symbol: ImageSymbol;
   readonly start: bigint;
 }
 
 const ARCHS_WITH_MODE_BIT = ["arm", "mips", "mips64"];
-/** Mapping symbols such as `$t`, local labels and sections, Apple's temporaries and headers, and no name at all. */
+/**
+ * ARM mapping symbols such as `$t`, `.L` labels and section names, Apple's `ltmpN` and `_mh_*_header`, and the empty
+ * name.
+ */
 const LABEL = /^([$.]|ltmp\d|_?mh_\w+_header$|$)/;
 
 /** Where a symbol's bytes start: a pointer to Thumb or microMIPS code is one higher. */
@@ -22,14 +27,16 @@ export function startOf(image: Image, pointer: bigint): bigint {
   return segmentAt(image, pointer)?.executable ? pointer - THUMB_BIT : pointer;
 }
 
-/** Looks through a function descriptor to the code that it names. */
+/**
+ * The address of a function's first instruction: follows a PowerPC ELFv1 descriptor in `.opd`, or clears the Thumb bit.
+ */
 export function codeStart(image: Image, pointer: bigint): bigint {
   const isDescriptor = image.arch === "ppc64" && locate(image.sections, pointer).area?.name === ".opd";
   const entry = isDescriptor ? attempt(() => image.entryOf(pointer)) : undefined;
   return entry ?? startOf(image, pointer);
 }
 
-/** The assembler's own labels, and the names of sections. */
+/** Whether the toolchain made up this name, which would mean nothing to a user. */
 export function isLabel(name: string): boolean {
   return LABEL.test(name);
 }
@@ -37,38 +44,43 @@ export function isLabel(name: string): boolean {
 /** Names each address as `symbol+0x1c`, where a symbol encloses it. One pass over the symbols serves them all. */
 export function nameAddresses(image: Image, addresses: readonly bigint[]): (string | undefined)[] {
   if (addresses.length === 0) return [];
-  const best: (Candidate | undefined)[] = addresses.map(() => undefined);
+  const best: (SymbolStart | undefined)[] = addresses.map(() => undefined);
   for (const table of image.symbolTables) {
     for (const symbol of table.all()) {
-      // Without sizes, only a full table can tell that no other symbol starts in between.
+      // A symbol without a size is taken to reach to the next one, which is only sound in a table that lists them all.
       if (symbol.size === 0 && symbol.origin !== "symbol" && symbol.origin !== "map") continue;
       const candidate = { symbol, start: codeStart(image, symbol.address) };
       addresses.forEach((address, index) => {
-        if (namesBetter(image, address, candidate, best[index])) best[index] = candidate;
+        if (isBetterName(image, address, candidate, best[index])) best[index] = candidate;
       });
     }
   }
   return addresses.map((address, index) => {
     const found = best[index];
     if (!found) return undefined;
-    const into = address - found.start;
-    return into > 0n ? `${found.symbol.name}+${hex(into)}` : found.symbol.name;
+    const delta = address - found.start;
+    return delta > 0n ? `${found.symbol.name}+${hex(delta)}` : found.symbol.name;
   });
 }
 
-function namesBetter(image: Image, address: bigint, candidate: Candidate, rival: Candidate | undefined): boolean {
+function isBetterName(
+  image: Image,
+  address: bigint,
+  candidate: SymbolStart,
+  current: SymbolStart | undefined,
+): boolean {
   const { symbol, start } = candidate;
   if (address < start) return false;
-  if (rival && !outranks(candidate, rival)) return false;
+  if (current && !outranks(candidate, current)) return false;
   if (symbol.size > 0) return address - start < symbol.size;
   return sameSection(image, address, start) && !isLabel(symbol.name);
 }
 
-/** A symbol with a size beats one without. Otherwise the later one is the nearer. */
-function outranks(candidate: Candidate, rival: Candidate): boolean {
+/** A symbol with a size beats one without. Between two of a kind, the one that starts later is nearer, and wins. */
+function outranks(candidate: SymbolStart, current: SymbolStart): boolean {
   const isSized = candidate.symbol.size > 0;
-  const isRivalSized = rival.symbol.size > 0;
-  return isSized === isRivalSized ? candidate.start > rival.start : isSized;
+  const isCurrentSized = current.symbol.size > 0;
+  return isSized === isCurrentSized ? candidate.start > current.start : isSized;
 }
 
 function sameSection(image: Image, a: bigint, b: bigint): boolean {

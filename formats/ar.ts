@@ -8,8 +8,8 @@ export interface Member {
   readonly source: ByteSource;
 }
 
-/** A member, a symbol index or the table of long names. `start` and `end` take in its header and padding. */
-export interface Entry extends Member {
+/** A member, a symbol index or the table of long names. `start` and `end` include its header and padding. */
+export interface ArchiveEntry extends Member {
   readonly start: number;
   readonly end: number;
 }
@@ -25,7 +25,7 @@ const HEADER = {
 const HEADER_SIZE = 60;
 /** Without the line feed that follows it. */
 const ARFMAG = "`";
-const LONGEST_NAME = 4096;
+const MAX_NAME_LENGTH = 4096;
 /** System V keeps long names in a member called `//`, and gives a name as `/offset`. */
 const LONG_NAMES = "//";
 const SYSTEM_V_LONG_NAME = /^\/\d+$/;
@@ -52,7 +52,10 @@ export function* archiveMembers(source: ByteSource): Generator<Member> {
   }
 }
 
-/** Apple's tools pad a member with line feeds, and count those in its size. An object itself ends in a name's NUL. */
+/**
+ * Apple's tools pad a Mach-O member to a multiple of 8 bytes with line feeds, and count them in ar_size. The object
+ * itself ends with the NUL of its string table, so line feeds after a NUL are padding.
+ */
 function withoutApplePadding(member: ByteSource): ByteSource {
   if (member.size < APPLE_ALIGNMENT || member.size % APPLE_ALIGNMENT !== 0) return member;
   const tail = member.read(member.size - APPLE_ALIGNMENT, APPLE_ALIGNMENT).toString("latin1");
@@ -62,7 +65,7 @@ function withoutApplePadding(member: ByteSource): ByteSource {
 }
 
 /** A thin archive only names files that lie elsewhere, so it has no entries. */
-export function* archiveEntries(source: ByteSource): Generator<Entry> {
+export function* archiveEntries(source: ByteSource): Generator<ArchiveEntry> {
   if (isThinArchive(source.read(0, MAGIC.length))) return;
   let longNames: ByteSource | undefined;
   for (let start = MAGIC.length; start < source.size; ) {
@@ -71,7 +74,7 @@ export function* archiveEntries(source: ByteSource): Generator<Entry> {
     const padding = size % 2;
     const end = Math.min(start + HEADER_SIZE + size + padding, source.size);
     if (name === LONG_NAMES) longNames = contents;
-    const member = name === LONG_NAMES ? { name, source: contents } : named(name, contents, longNames);
+    const member = name === LONG_NAMES ? { name, source: contents } : resolveName(name, contents, longNames);
     yield { start, end, ...member };
     start = end;
   }
@@ -86,12 +89,13 @@ function readHeader(source: ByteSource, offset: number): { name: string; size: n
   return { name: field("ar_name"), size: Number(field("ar_size")) };
 }
 
-function named(field: string, contents: ByteSource, longNames: ByteSource | undefined): Member {
+/** Resolves the ar_name field, which may refer to a long name that is stored elsewhere. */
+function resolveName(field: string, contents: ByteSource, longNames: ByteSource | undefined): Member {
   const bsd = BSD_LONG_NAME.exec(field);
   if (bsd) {
     const nameLength = Number(bsd[1]);
     const source = contents.slice(nameLength, contents.size - nameLength, "an archive member's name");
-    return { name: paddedString(contents.peek(0, Math.min(nameLength, LONGEST_NAME))), source };
+    return { name: paddedString(contents.peek(0, Math.min(nameLength, MAX_NAME_LENGTH))), source };
   }
   let name = field;
   if (longNames && SYSTEM_V_LONG_NAME.test(field)) {

@@ -1,20 +1,21 @@
-// Which segment or section an address lies in. A forged file has many that overlap, so they are flattened once into
-// runs that do not, and each look-up halves those.
+// Finds the segment or section that contains an address. A forged file can have very many that overlap, which would
+// make a linear search slow. So each list is flattened once into sorted intervals that do not overlap, and a lookup is
+// a binary search of those.
 
 export interface Area {
   readonly address: bigint;
   readonly size: number;
 }
 
-/** Addresses from `start` up to the next run's start. They belong to `area`, or to none. */
-interface Run<A> {
+/** The addresses from `start` up to the next interval's start. They belong to `area`, or to none. */
+interface Interval<A> {
   readonly start: bigint;
   area: A | undefined;
 }
 
-const flattened = new WeakMap<readonly Area[], readonly Run<Area>[]>();
+const flattened = new WeakMap<readonly Area[], readonly Interval<Area>[]>();
 
-/** How many items come before the first whose address is above `address`. */
+/** The number of items whose address is at most `address`, by binary search (C++'s `upper_bound`). */
 export function countUpTo<T>(sorted: readonly T[], address: bigint, addressOf: (item: T) => bigint): number {
   let low = 0;
   let high = sorted.length;
@@ -26,15 +27,16 @@ export function countUpTo<T>(sorted: readonly T[], address: bigint, addressOf: (
   return low;
 }
 
-const startOf = ({ start }: Run<unknown>) => start;
+const startOf = ({ start }: Interval<unknown>) => start;
 
-function flatten<A extends Area>(areas: readonly A[]): Run<A>[] {
+function flatten<A extends Area>(areas: readonly A[]): Interval<A>[] {
   const edges = areas.flatMap(({ address, size }) => [address, address + BigInt(size)]);
   edges.sort((a, b) => Number(a - b));
-  const runs = edges.map((start): Run<A> => ({ start, area: undefined }));
-  const runAt = (address: bigint) => countUpTo(runs, address, startOf) - 1;
-  // Each run points at or before the next one that is still free, so none is walked over again and again.
-  const free = runs.map((_, index) => index);
+  const intervals = edges.map((start): Interval<A> => ({ start, area: undefined }));
+  const intervalAt = (address: bigint) => countUpTo(intervals, address, startOf) - 1;
+  // `free` is a union-find structure with path compression, which leads from an interval to the next one that has no
+  // area yet. Without it, each of many overlapping areas would step through the same intervals.
+  const free = intervals.map((_, index) => index);
   const nextFree = (from: number) => {
     let index = from;
     let next = free[index] ?? index;
@@ -45,17 +47,17 @@ function flatten<A extends Area>(areas: readonly A[]): Run<A>[] {
     }
     return index;
   };
-  // The last area wins, so it chooses first.
+  // Where areas overlap the last one wins, so they claim intervals in reverse order.
   for (const area of areas.toReversed()) {
-    const end = runAt(area.address + BigInt(area.size));
-    for (let index = nextFree(runAt(area.address)); index < end; index = nextFree(index)) {
-      (runs[index] as Run<A>).area = area;
+    const end = intervalAt(area.address + BigInt(area.size));
+    for (let index = nextFree(intervalAt(area.address)); index < end; index = nextFree(index)) {
+      (intervals[index] as Interval<A>).area = area;
       free[index] = index + 1;
     }
   }
-  // Runs of no length go, and neighbours in one area become one.
-  return runs
-    .filter(({ start }, index) => start !== runs[index + 1]?.start)
+  // Drop the empty intervals, and merge adjacent ones that belong to the same area.
+  return intervals
+    .filter(({ start }, index) => start !== intervals[index + 1]?.start)
     .filter(({ area }, index, all) => area !== all[index - 1]?.area);
 }
 
@@ -64,11 +66,11 @@ export function locate<A extends Area>(
   areas: readonly A[],
   address: bigint,
 ): { area: A | undefined; until: bigint | undefined } {
-  let runs = flattened.get(areas) as readonly Run<A>[] | undefined;
-  if (!runs) {
-    runs = flatten(areas);
-    flattened.set(areas, runs);
+  let intervals = flattened.get(areas) as readonly Interval<A>[] | undefined;
+  if (!intervals) {
+    intervals = flatten(areas);
+    flattened.set(areas, intervals);
   }
-  const next = countUpTo(runs, address, startOf);
-  return { area: next > 0 ? runs[next - 1]?.area : undefined, until: runs[next]?.start };
+  const next = countUpTo(intervals, address, startOf);
+  return { area: next > 0 ? intervals[next - 1]?.area : undefined, until: intervals[next]?.start };
 }

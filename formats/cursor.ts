@@ -7,8 +7,8 @@ const WINDOW_SIZE = 16 * 1024;
 const LEB_BITS = 7;
 const LEB_MORE = 0x80;
 const LEB_SIGN = 0x40;
-const LEB_LONGEST = 10;
-export const LONGEST_STRING = 4096;
+const LEB_MAX_BYTES = 10;
+export const MAX_STRING_LENGTH = 4096;
 
 /** Reads a stream of bytes, LEB128 numbers and strings, a window at a time. */
 export class Cursor {
@@ -43,31 +43,33 @@ export class Cursor {
     return value;
   }
 
+  /** A ULEB128 number. */
   unsigned(): bigint {
     return BigInt.asUintN(64, this.#leb(false));
   }
 
+  /** An SLEB128 number. */
   signed(): bigint {
     return BigInt.asIntN(64, this.#leb(true));
   }
 
-  /** An unsigned number that is a count, an index or an offset. */
+  /** A ULEB128 number that is a count, an index or an offset, and so needs no bigint. */
   count(): number {
     return Number(this.unsigned());
   }
 
-  /** The whole string is passed over, but no more than `LONGEST_STRING` bytes of it are kept. */
+  /** A NUL-terminated string. The cursor moves past all of it, but the result is cut at `MAX_STRING_LENGTH` bytes. */
   string(): string {
     const bytes = [];
     for (let byte = this.byte(); byte !== 0; byte = this.byte()) {
-      if (bytes.length < LONGEST_STRING) bytes.push(byte);
+      if (bytes.length < MAX_STRING_LENGTH) bytes.push(byte);
     }
     return Buffer.from(bytes).toString();
   }
 
   #leb(signed: boolean): bigint {
     let value = 0n;
-    for (let index = 0; index < LEB_LONGEST; index++) {
+    for (let index = 0; index < LEB_MAX_BYTES; index++) {
       const byte = this.byte();
       value |= BigInt(byte & ~LEB_MORE) << BigInt(LEB_BITS * index);
       if (byte & LEB_MORE) continue;

@@ -1,13 +1,13 @@
 // Compares two sources in parts, so that neither is ever loaded whole.
 import type { ByteSource } from "./source.ts";
 
-export interface Run {
+export interface DifferingRun {
   readonly offset: number;
   readonly size: number;
 }
 
 /** The runs of bytes that differ, over the length that both have. */
-export function* differingRuns(a: ByteSource, b: ByteSource): Generator<Run> {
+export function* differingRuns(a: ByteSource, b: ByteSource): Generator<DifferingRun> {
   const size = Math.min(a.size, b.size);
   let start: number | undefined;
   for (const { bytes, offset } of a.slice(0, size).chunks()) {

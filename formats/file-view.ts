@@ -1,4 +1,5 @@
-// A file seen as memory, so that code which works on addresses works on file offsets too.
+// Some modules hash their file rather than their memory. This presents the file as an `Image` in which each address is
+// a file offset, so that the code for hashed ranges of memory serves those modules too.
 import type { Image, ImageSymbol } from "./image.ts";
 import { offsetOf } from "./memory.ts";
 import { RelocationIndex } from "./relocations.ts";

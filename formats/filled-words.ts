@@ -1,30 +1,30 @@
-// The words of an image that the loader fills, taken all together.
+// Queries over all the relocations of a large range, such as which GOT entries the loader fills for a given symbol.
 import type { Image, Relocation, Span } from "./image.ts";
 import { spanOf } from "./memory.ts";
 
-/** Few enough words that all their relocations can be held at once. */
-const STRIDE = 0x40000n;
+/** The bytes asked about at a time: few enough that `Relocations.within` stays below its limit on results. */
+const WINDOW_SIZE = 0x40000n;
 
 /** The relocations in a span of any size. */
 export function* relocationsIn(image: Image, span: Span): Generator<Relocation> {
-  for (let start = span.start; start < span.end; start += STRIDE) {
-    const end = start + STRIDE < span.end ? start + STRIDE : span.end;
+  for (let start = span.start; start < span.end; start += WINDOW_SIZE) {
+    const end = start + WINDOW_SIZE < span.end ? start + WINDOW_SIZE : span.end;
     yield* image.relocations.within({ start, end });
   }
 }
 
-/** Those of `names` that the loader looks up for this image, each with the words that get its address. */
+/** For each of `names` that the loader looks up for this image, the relocations in writable memory that refer to it. */
 export function lookups(image: Image, names: readonly string[]): Map<string, Relocation[]> {
   const found = new Map<string, Relocation[]>();
   for (const { address, size, writable } of image.segments) {
     if (!writable) continue;
-    // The GOT and the PLT may lie in zero fill, but no further into it than the file is long.
+    // The GOT and the PLT may lie in zero fill, so search that too. The file's size caps a forged segment size.
     for (const relocation of relocationsIn(image, spanOf({ address, size: Math.min(size, image.source.size) }))) {
       const name = relocation.cause === "symbol" ? relocation.binding?.()?.name : undefined;
       if (name === undefined || !names.includes(name)) continue;
-      const words = found.get(name) ?? [];
-      words.push(relocation);
-      found.set(name, words);
+      const relocationsOfName = found.get(name) ?? [];
+      relocationsOfName.push(relocation);
+      found.set(name, relocationsOfName);
     }
   }
   return found;

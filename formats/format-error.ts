@@ -1,16 +1,16 @@
-// How readers complain. Any exception other than these is a bug.
+// The errors that the readers throw on bad input. Any other exception from a reader is a bug.
 
 /** The bytes break their format's rules. The message gives the field, its value and its offset. */
 export class FormatError extends Error {}
 
-/** The bytes are sound, but in a form that we do not read. */
+/** The file is valid, but uses a feature that this tool does not read. */
 export class Unsupported extends FormatError {}
 
 export function hex(value: bigint | number): string {
   return value < 0 ? `-0x${(-value).toString(16)}` : `0x${value.toString(16)}`;
 }
 
-/** Runs a decoder whose failure must not sink the rest, and hands its complaint to `report`. */
+/** Runs `decode`. If that throws a FormatError, passes the message to `report` and returns undefined. */
 export function attempt<T>(decode: () => T, report: (problem: string) => void = () => {}): T | undefined {
   try {
     return decode();

@@ -1,8 +1,9 @@
-// Each header becomes an object in memory, so a forged count must not stand. Real images have a few dozen.
+// Limits on the number of headers. Each header becomes an object in memory, so a forged count could exhaust it. Real
+// images have a few dozen.
 import { FormatError } from "./format-error.ts";
 
-const MOST = { segments: 1024, sections: 500_000, "program headers": 500_000, "load commands": 65_536 } as const;
+const MAX_COUNTS = { segments: 1024, sections: 500_000, "program headers": 500_000, "load commands": 65_536 } as const;
 
-export function checkCount(count: number, what: keyof typeof MOST): void {
-  if (count > MOST[what]) throw new FormatError(`it has ${count} ${what}, and the limit is ${MOST[what]}`);
+export function checkCount(count: number, what: keyof typeof MAX_COUNTS): void {
+  if (count > MAX_COUNTS[what]) throw new FormatError(`it has ${count} ${what}, and the limit is ${MAX_COUNTS[what]}`);
 }

@@ -1,8 +1,20 @@
-// The one interface that all formats share. Offsets count from the start of the image's own source.
+// `Image` is the one interface through which the rest of the tool sees a binary, whatever its format. Each member names
+// the thing, and then gives each format's own term for it.
+//
+// Three kinds of number recur:
+// - An address is a virtual address as linked, and is a bigint.
+// - An offset counts bytes from the start of the image's own `source`. For a slice of a universal file or a member of
+//   an archive, that is not the start of the file on disk.
+// - The load bias is the address at which the image is loaded, minus the address for which it was linked. Mach-O calls
+//   it the slide, and PE the delta from ImageBase.
 import type { Encoding } from "./layout.ts";
 import type { ByteSource, Edit } from "./source.ts";
 
-/** Memory that the loader sets up: `fileSize` bytes from the file, then zeros up to `size`. */
+/**
+ * A range of memory that the loader maps: `fileSize` bytes from the file at `offset`, then zeros up to `size`.
+ * ELF: a PT_LOAD program header. Mach-O: LC_SEGMENT or LC_SEGMENT_64. PE and TI-COFF: a section.
+ * An ELF or COFF object has no segments, so each of its sections stands in for one.
+ */
 export interface Segment {
   readonly name: string;
   readonly address: bigint;
@@ -14,13 +26,16 @@ export interface Segment {
   readonly executable: boolean;
 }
 
+/** A named part of the image's memory. ELF: a section with SHF_ALLOC. Mach-O, PE and TI-COFF: a section. */
 export interface Section {
   readonly name: string;
   readonly address: bigint;
   readonly size: number;
+  /** Code is recognised by the section's flags, and constants by its name, such as `.rodata`, `__const` or `.rdata`. */
   readonly holds: "code" | "constants" | "other";
 }
 
+/** The addresses from `start` up to, but not including, `end`. */
 export interface Span {
   readonly start: bigint;
   readonly end: bigint;
@@ -29,137 +44,212 @@ export interface Span {
 /** Set in a pointer to Thumb, microMIPS or MIPS16 code. The code itself starts at the even address. */
 export const THUMB_BIT = 1n;
 
+/**
+ * The table that a symbol comes from:
+ * - `symbol`: the full table, which `strip` removes. ELF: `.symtab`. Mach-O: LC_SYMTAB. PE: the COFF symbol table.
+ * - `dynamic-symbol`: ELF's `.dynsym`.
+ * - `export`: Mach-O's export trie, or PE's export table.
+ * - `map`: a linker map that the user supplied.
+ */
 export type SymbolOrigin = "symbol" | "dynamic-symbol" | "export" | "map";
 
 export interface ImageSymbol {
-  /** As C spells it, with no leading underscore added by the format. */
+  /** The name in C source, without the leading underscore that Mach-O, TI-COFF and x86 PE add. */
   readonly name: string;
-  /** As a C pointer holds it: with the Thumb bit, or naming a function descriptor. */
+  /**
+   * The value of a C pointer to it: that includes the Thumb bit, and on PowerPC ELFv1 it is a function descriptor's.
+   */
   readonly address: bigint;
-  /** Zero where the format records none. */
+  /** ELF: st_size. Zero in the other formats, which record no size. */
   readonly size: number;
   readonly origin: SymbolOrigin;
 }
 
-/** Defined symbols only. */
+/** The symbols that one table defines. Undefined (imported) symbols are left out. */
 export interface SymbolTable {
   /** The symbols with these names, without decoding the rest. */
   find(names: readonly string[]): ImageSymbol[];
   all(): Iterable<ImageSymbol>;
-  /** The exported names that are no plain address in this image, such as those passed on to another file. */
+  /**
+   * The exported names that have no ordinary address in this image, and which `all` therefore omits.
+   * Mach-O: re-exported, thread-local, absolute and resolver symbols. PE: forwarders.
+   */
   others?(): readonly string[];
 }
 
-/** What the loader looks up to fill a word. */
+/**
+ * The symbol that the loader looks up to apply a relocation.
+ * ELF: the symbol and addend of a dynamic relocation. Mach-O: a bind. PE: an entry of the import lookup table.
+ */
 export interface Binding {
-  /** As C spells it. Empty for an indirect function, whose resolver's address is the addend. */
+  /** The name in C source, or `#N` for a PE import by ordinal. Empty for an IFUNC. */
   readonly name: string;
   readonly addend: bigint;
-  /** The word gets the distance from itself. */
+  /** The loader stores the target's distance from the relocated address (S + A - P), as for R_386_PC32. */
   readonly isRelative?: boolean;
+  /** ELF's R_*_IRELATIVE: the loader calls the IFUNC resolver at `addend`, and stores what it returns. */
   readonly isIndirect?: boolean;
 }
 
+/**
+ * Bytes that the loader overwrites or, in an object file, that the linker will.
+ * ELF: a relocation. Mach-O: a rebase, a bind or a chained fixup. PE: a base relocation or an import address table
+ * entry.
+ */
 export interface Relocation {
   readonly address: bigint;
   readonly size: number;
-  /** The specification's name for it. */
+  /** The specification's name, such as `R_X86_64_RELATIVE`, or a description, such as `lazy bind`. */
   readonly type: string;
-  /** `move`: only if the image is loaded away from its base. `link`: the linker writes it, in an object. */
+  /**
+   * Why the bytes change:
+   * - `move`: the load bias is added, so they change only if the image is loaded away from its base. ELF: R_*_RELATIVE
+   *   and RELR. Mach-O: a rebase. PE: a base relocation.
+   * - `symbol`: they are written wherever the image is loaded, usually with a symbol's address. Mach-O's chained
+   *   rebases count here too, because the file holds an encoded form of the pointer.
+   * - `copy`: ELF's R_*_COPY, which copies a library's variable into the program.
+   * - `link`: the file is an object, and the linker has yet to write them.
+   */
   readonly cause: "move" | "symbol" | "copy" | "link";
-  /** The bytes once the image is loaded `bias` above its base, unless they depend on another file. */
-  apply(bias: bigint): Buffer | undefined;
+  /** The relocated bytes, given the load bias. Undefined if this file alone does not determine them. */
+  apply(loadBias: bigint): Buffer | undefined;
   binding?(): Binding | undefined;
 }
 
 export interface Relocations {
-  /** Those that change any byte of `span`, in address order. */
+  /** The relocations that change any byte of `span`, in address order. */
   within(span: Span): Relocation[];
-  /** Why a table could not be decoded to its end. */
+  /** A message for each relocation table that could not be decoded to its end. */
   problems(): string[];
-  /** Visits every relocation's distance from the base, in no order. */
+  /** Visits the place of every relocation, in no order. A place is the relocated address minus the image's base. */
   eachPlace(visit: (place: number) => void): void;
 }
 
+/** The mapping from addresses to the file's bytes. The functions of memory.ts read through it. */
 export interface Memory extends Encoding {
   readonly source: ByteSource;
   readonly segments: readonly Segment[];
-  /** The rest of the segments' first and last pages. It is mapped too, but a segment's own bytes come first. */
+  /**
+   * ELF only: each segment widened to page boundaries. The loader maps whole pages, so the file's bytes just before and
+   * after a segment are readable too. Where an address lies in both lists, `segments` takes precedence.
+   */
   readonly slack: readonly Segment[];
 }
 
-/** Function pointers that run before `main`. */
+/**
+ * The functions that run at load time, before `main`.
+ * ELF: DT_INIT, `.preinit_array`, `.init_array` and `.ctors`. Mach-O: LC_ROUTINES, `__mod_init_func` and
+ * `__init_offsets`. PE: the `.CRT` section and MinGW's `__CTOR_LIST__`.
+ */
 export interface Constructors {
   readonly pointers: readonly bigint[];
-  /** If not, there may be others, and these may be too many. */
+  /** False if the lists could not be located for certain. `pointers` may then miss some, and hold false ones. */
   readonly complete: boolean;
-  /** Lists whose functions run one after another, in that order. Unless `complete`, a list may be some other table. */
+  /** Each list of constructors, in the order in which it runs. Unless `complete`, a list may be an unrelated table. */
   sequences(): readonly (readonly bigint[])[];
 }
 
+/** A symbol that an ELF file defines and makes visible to other files. */
 export interface Export {
+  /** The name of its symbol version, from DT_VERSYM and DT_VERDEF. */
   readonly version: string | undefined;
-  /** Where this file has the loader look the name up, an earlier file's definition comes before its own. */
+  /**
+   * Whether a definition earlier in the lookup order would override this one, even for this file's own lookups. True
+   * for STV_DEFAULT visibility, unless the file is linked with -Bsymbolic.
+   */
   readonly isPreemptible: boolean;
 }
 
-/** How a file takes part in a process whose files all share one space of names. */
+/** What ELF's dynamic linker uses to resolve symbols between a program and its libraries. */
 export interface Linkage {
+  /** DT_SONAME. */
   soname(): string | undefined;
-  /** It takes its own definitions before any other file's. */
+  /** DT_SYMBOLIC or DF_SYMBOLIC (-Bsymbolic): the file's own definitions come first in its lookups. */
   readonly isSymbolic: boolean;
-  /** The libraries that it asks for, in order. */
+  /** The libraries named by DT_NEEDED, in order. */
   needed(): string[];
-  /** Whether it may import or export this name. */
+  /** A quick search of `.dynstr`. If it is false, the file neither imports nor exports the name. */
   mentions(name: string): boolean;
+  /** Those of `names` that the file exports. */
   exports(names: readonly string[]): Map<string, Export>;
-  /** The imported functions whose address, for the whole process, is that of a jump in this program's PLT. */
+  /**
+   * Those of `names` that have a canonical PLT entry: an undefined symbol with a non-zero st_value. A non-PIC program
+   * that takes an imported function's address gets one, and it becomes that function's address for the whole process.
+   */
   standsInFor(names: readonly string[]): string[];
 }
 
+/**
+ * `ad-hoc` is a Mach-O signature that has only page hashes, and so can be updated without a key. `certificate` needs a
+ * key: Mach-O's CMS signature, PE's Authenticode, or the header of an MCUboot or wolfBoot image.
+ */
 export type Signing = "none" | "ad-hoc" | "certificate";
 
 export interface Image extends Memory {
+  /** `raw` and `ihex` (Intel HEX) are the contents of a microcontroller's flash memory. */
   readonly format: "elf" | "macho" | "pe" | "ti-coff" | "raw" | "ihex";
+  /** The CPU, by one name for all formats, such as `x86_64` or `aarch64`. */
   readonly arch: string;
   /** Apple's finer name for the CPU, such as `armv7s`, which tells the slices of a universal file apart. */
   readonly slice?: string;
+  /**
+   * The byte order of instructions. On AArch64 and ARM BE-8 it can differ from `littleEndian`, which is that of data.
+   */
   readonly codeLittleEndian: boolean;
-  /** An `object` is not linked, and its addresses are made up. A `debug` file describes code that is elsewhere. */
+  /**
+   * An `object` is not linked (ET_REL, MH_OBJECT, a COFF object), so its addresses only serve to tell its bytes apart.
+   * A `debug` file describes code that is elsewhere: separate debug information, a dSYM, MH_DYLIB_STUB or a core dump.
+   */
   readonly kind: "executable" | "library" | "object" | "debug";
-  /** The lowest address that the image was linked for. */
+  /**
+   * The address for which the image's start was linked.
+   * ELF: the page of the lowest PT_LOAD. Mach-O: the address of the Mach-O header. PE: ImageBase.
+   */
   readonly base: bigint;
-  /** Whether the loader puts it always at `base`, there if it can, or anywhere. */
+  /**
+   * Where the loader puts the image:
+   * - `fixed`: always at `base`. ELF: ET_EXEC. Mach-O: a program without MH_PIE. PE: IMAGE_FILE_RELOCS_STRIPPED.
+   * - `preferred`: at `base` if that is free. PE without IMAGE_DLLCHARACTERISTICS_DYNAMIC_BASE.
+   * - `anywhere`: at an address of its choice. ELF: ET_DYN. Mach-O: a library, or MH_PIE. PE: DYNAMIC_BASE (ASLR).
+   */
   readonly placement: "fixed" | "preferred" | "anywhere";
   /** It is written to flash and runs there, with no loader and no pages. */
   readonly isFirmware?: boolean;
-  /** `source` holds what the file's text stands for, so its offsets are not the file's, and it cannot be edited. */
+  /**
+   * Intel HEX: `source` holds the bytes decoded from the text, so its offsets are not the file's and it cannot be
+   * edited.
+   */
   readonly isDecoded?: boolean;
-  /** Only where the file does not record its address, and `base` is a guess: the same image at another one. */
+  /**
+   * The same image at another base. Present only if `base` is a guess, as for a raw flash image, which records none.
+   */
   at?(base: bigint): Image;
   readonly sections: readonly Section[];
-  /** In order of trust. */
+  /** The most complete table first: the full symbol table, then the dynamic symbols or exports, then a linker map. */
   readonly symbolTables: readonly SymbolTable[];
   readonly relocations: Relocations;
-  /** Memory whose bytes in the file are ciphertext. */
+  /** Memory whose bytes in the file are ciphertext. Mach-O: LC_ENCRYPTION_INFO with a non-zero cryptid. */
   readonly encrypted: readonly Span[];
-  /** The global pointer (TOC, $gp) that functions expect, on CPUs that have one. */
+  /** The value that functions expect in the global pointer register: r2 (the TOC pointer) on ppc64, $gp on MIPS. */
   globalPointer(): bigint | undefined;
-  /** Where a call through this function pointer goes. */
+  /**
+   * Where a call through this function pointer goes: the pointer itself or, on PowerPC ELFv1, its descriptor's entry.
+   */
   entryOf(pointer: bigint): bigint | undefined;
   constructors(): Constructors;
-  /** The function pointer through which the loader starts it. */
+  /** Where execution starts. ELF: e_entry. Mach-O: LC_MAIN. PE: AddressOfEntryPoint. Flash: the reset vector. */
   entryPoint(): bigint | undefined;
-  /** Only a dynamically linked ELF file has one. */
+  /** Undefined unless this is an ELF file with a dynamic symbol table. */
   linkage(): Linkage | undefined;
-  /** Where functions start, if the file records it apart from symbols. */
+  /** Function addresses that survive stripping. Mach-O: LC_FUNCTION_STARTS. Empty for the other formats. */
   functionStarts(): Iterable<bigint>;
-  /** Only ELF has notes that are not loaded. */
+  /** ELF only: the SHT_NOTE sections that have no flags, and so are in the file but not in memory. */
   unloadedNotes?(): readonly { readonly offset: number; readonly size: number }[];
   signing(): Signing;
   /**
-   * The edits that keep a checksum or an ad-hoc signature true once `edits` are written.
-   * Fails if they would ruin the file.
+   * The further edits that keep the file's own integrity data valid once `edits` are written. Mach-O: the page hashes
+   * of an ad-hoc signature. PE: the optional header's CheckSum. The other formats need none.
+   * Throws a FormatError if `edits` would overwrite the file's headers or tables, or bytes that two segments share.
    */
   upkeep(edits: readonly Edit[]): Edit[];
 }

@@ -1,15 +1,15 @@
-// What a file is, judged by its bytes and never by its name.
+// Identifies a file's format from its first bytes, never from its name, and calls the reader for it.
 
 import { archiveMembers, isArchive, type Member } from "./ar.ts";
 import { isElf, readElfImage } from "./elf/index.ts";
 import { readFlashImage } from "./flash/index.ts";
-import { FLASH_HEAD_SIZE, mayBeFlashImage } from "./flash-signs.ts";
+import { FLASH_HEAD_SIZE, mayBeFlashImage } from "./flash-sniff.ts";
 import type { Image } from "./image.ts";
 import { isMachO, isUniversal, readMachOImage, universalSlices } from "./macho/index.ts";
 import type { Slice } from "./macho/universal.ts";
 import { isCoffObject, peHeaderOffset, readPeImage, startsLikePe } from "./pe/index.ts";
 import type { ByteSource } from "./source.ts";
-import { tiCoffEncoding } from "./ti-coff-signs.ts";
+import { tiCoffEncoding } from "./ti-coff-sniff.ts";
 import { readTiCoffImage } from "./ticoff/index.ts";
 
 export type { Slice };
@@ -48,7 +48,9 @@ function universalContents(source: ByteSource): Contents {
   return { kind: "images", images: slices.map((slice) => readMachOImage(slice.source)) };
 }
 
-/** Whether a file that begins with `head` is worth unpacking for `readContents`. */
+/**
+ * Whether `readContents` may recognise a file that begins with `head`. If not, an archive member need not be unpacked.
+ */
 export function mayHaveContents(head: Buffer, size: number): boolean {
   return (
     isElf(head) ||

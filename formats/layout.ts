@@ -1,4 +1,5 @@
-// Structures are tables of fields, in the order and with the names of their specification.
+// Decodes C structures. Each is declared as a table of fields, in the order and with the names of its specification,
+// and with no implicit padding. `layout` turns such a table into a decoder for one byte order and pointer size.
 import type { ByteSource } from "./source.ts";
 
 export interface Encoding {
@@ -10,7 +11,10 @@ export const BIG_ENDIAN_32: Encoding = { littleEndian: false, pointerSize: 4 };
 export const BIG_ENDIAN_64: Encoding = { littleEndian: false, pointerSize: 8 };
 export const LITTLE_ENDIAN_32: Encoding = { littleEndian: true, pointerSize: 4 };
 
-/** A count of bytes; or a pointer-sized `address` (a bigint) or `size` (a number); or a 16-byte `name`. */
+/**
+ * A field's type: an unsigned integer of that many bytes; a pointer-sized integer, decoded as a bigint (`address`) or
+ * as a number (`size`); or a NUL-padded string of 16 bytes (`name`).
+ */
 type Field = 1 | 2 | 4 | 8 | "address" | "size" | "name";
 type Fields = Readonly<Record<string, Field>>;
 type Value<F> = F extends "address" ? bigint : F extends "name" ? string : number;
@@ -63,7 +67,7 @@ export function layout<const L extends Fields>(fields: L, encoding: Encoding): L
   };
 }
 
-/** Makes a thing once for each encoding, since a walk reads the headers of very many files. */
+/** Memoises `make` for each encoding, since a scan reads the headers of very many files. */
 export function perEncoding<T>(make: (encoding: Encoding) => T): (encoding: Encoding) => T {
   const made = new Map<number, T>();
   return ({ pointerSize, littleEndian }) => {
@@ -101,14 +105,16 @@ export function paddedString(bytes: Buffer): string {
   return bytes.toString("utf8", 0, end < 0 ? bytes.length : end);
 }
 
-/** For reading integers in a loop that runs once, and must not wait for the optimiser. */
+/** A DataView reads integers quickly even before V8 has optimised the loop, which Buffer's methods do not. */
 export function viewOf(bytes: Buffer): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
 const HOST_IS_LITTLE_ENDIAN = new Uint8Array(Uint16Array.of(1).buffer)[0] === 1;
 
-/** Faster still than a view. `bytes` must be whole, aligned 32-bit words, as `chunks` gives them. */
+/**
+ * The bytes as 32-bit words, which is faster still than a DataView. They must be whole and aligned, as from `chunks`.
+ */
 export function wordsOf(bytes: Buffer, { littleEndian }: Pick<Encoding, "littleEndian">): Uint32Array {
   const native = littleEndian === HOST_IS_LITTLE_ENDIAN ? bytes : Buffer.from(new Uint8Array(bytes).buffer).swap32();
   return new Uint32Array(native.buffer, native.byteOffset, native.length / 4);

@@ -1,16 +1,20 @@
-// An object file as a linker sees it: what is loaded, where it may be cut, and which fields the linker must fill.
+// The two ends of a link, in terms common to ELF, Mach-O and COFF. `ObjectFile` is the linker's input: sections,
+// symbols, and the relocations that it must apply. `LinkerTables` locates what the linker builds in its output.
+// src/provenance/ uses both to check that an image holds what linking a given object would produce.
 import { FormatError } from "./format-error.ts";
 import type { Span } from "./image.ts";
 
 /**
- * What a linker does with a section, beyond moving it:
- * - `literals`: it keeps one copy of each.
- * - `constructors`: it adds the pointers to the image's list.
- * - `destructors`: likewise, in ELF.
- * - `start-up`: it joins the code to the image's own `_init`.
- * - `frames`: it takes the records of `.eh_frame` apart.
- * - `function-table`: it sorts the entries of `.ARM.exidx` or `.pdata`.
- * - `rebuilt`: it writes something of its own in the section's place.
+ * How a linker treats an input section. It copies `code`, `constants` and `data` as they are. For the others:
+ * - `literals`: it merges duplicates. ELF: SHF_MERGE. Mach-O: S_CSTRING_LITERALS, S_4BYTE_LITERALS and the like.
+ * - `constructors`: it adds the pointers to the image's list. ELF: `.init_array`, `.preinit_array`, `.ctors`. Mach-O:
+ *   S_MOD_INIT_FUNC_POINTERS. COFF: `.ctors`, `.CRT$XC*`.
+ * - `destructors`: likewise for ELF's `.fini_array` and `.dtors`.
+ * - `start-up`: ELF's `.init`, a fragment of code that it concatenates into the image's `_init` function.
+ * - `frames`: `.eh_frame` in ELF and COFF, which it splits into CIE and FDE records.
+ * - `function-table`: the index of unwind data, whose entries it sorts. ELF: `.ARM.exidx`. COFF: `.pdata`.
+ * - `rebuilt`: it may rewrite or drop the contents, so they cannot be compared. ELF: notes. Mach-O: `__eh_frame` and
+ *   the `__LLVM` segment. COFF: `.rdata$zzz`.
  */
 export type Role =
   | "code"
@@ -29,95 +33,132 @@ export interface InputSection {
   readonly role: Role;
   readonly size: number;
   readonly alignment: number;
-  /** Undefined for zero fill. */
+  /** Undefined for zero fill. ELF: SHT_NOBITS. Mach-O: S_ZEROFILL. COFF: IMAGE_SCN_CNT_UNINITIALIZED_DATA. */
   readonly bytes: Buffer | undefined;
-  /** The linker may take another object's section of the same name in its place. */
+  /**
+   * The linker may use another object's copy instead. ELF: SHF_GROUP or `.gnu.linkonce.*`. COFF: IMAGE_SCN_LNK_COMDAT,
+   * unless the name has a `$`. All formats: a common symbol.
+   */
   readonly isReplaceable: boolean;
-  /** No linker drops it, though nothing leads to it. */
+  /**
+   * Garbage collection keeps it even if nothing refers to it.
+   * ELF: `.fini` or SHF_GNU_RETAIN. Mach-O: S_MOD_TERM_FUNC_POINTERS. COFF: `.dtors` and `.CRT$*`.
+   */
   readonly isKept: boolean;
-  /** The offsets at which the linker may cut it, in no order. */
+  /**
+   * The offsets, in no order, at which the linker may split the section into atoms that it moves or drops separately:
+   * between literals, between table entries, and at each symbol under Mach-O's MH_SUBSECTIONS_VIA_SYMBOLS.
+   */
   readonly cuts: number[];
   readonly fixups: Fixup[];
   readonly hints: Hint[];
 }
 
 export interface InputSymbol {
-  /** As C spells it. Empty for one that only stands for a place in a section. */
+  /** The name in C source. Empty for a section symbol, or for an unnamed location that a relocation refers to. */
   readonly name: string;
-  /** Undefined if another object defines it. */
+  /** Undefined if no loaded section of this object defines it, as for an undefined or an absolute symbol. */
   readonly section: InputSection | undefined;
-  /** With the Thumb bit. */
+  /** From the start of `section`. It includes the Thumb bit. */
   readonly offset: number;
   readonly isGlobal: boolean;
   readonly isFunction: boolean;
-  /** If no file defines it, the linker makes it zero. */
+  /** ELF's STB_WEAK. If no file defines the symbol, the linker resolves it to zero. */
   readonly isWeak?: boolean;
-  /** It stands for the start of its section, so a fixup's addend says what is meant. */
+  /**
+   * A section symbol (ELF: STT_SECTION). It is the start of its section, and a fixup's addend selects the real target.
+   */
   readonly isSection?: boolean;
 }
 
-/** A field that the linker fills. */
+/**
+ * A relocation entry of an object: a field that the linker computes from a symbol's address.
+ * ELF: Elf_Rel or Elf_Rela. Mach-O: relocation_info. COFF: IMAGE_RELOCATION.
+ */
 export interface Fixup {
   readonly offset: number;
-  /** The format's number for this kind of relocation. */
+  /** The relocation type. ELF: ELF_R_TYPE(r_info). Mach-O: r_type. COFF: Type. */
   readonly type: number;
   readonly symbol: InputSymbol;
-  /** As in ELF, so a relative field counts from its own address. Undefined if it is in the field. */
+  /**
+   * The addend, converted to ELF's convention: a PC-relative field holds S + A - P, where P is the field's own address.
+   * Undefined for ELF's SHT_REL, which keeps the addend in the field.
+   */
   readonly addend: bigint | undefined;
-  /** Mach-O can subtract a second symbol. */
+  /** Mach-O only: the symbol of a preceding *_RELOC_SUBTRACTOR entry, whose address is subtracted. */
   readonly minus?: InputSymbol;
-  /** In bytes, where the type leaves it open. */
+  /** Mach-O only: the field's width in bytes, from r_length. In the other formats the type implies it. */
   readonly size?: number;
 }
 
-/** One of Apple's linker optimisation hints: instructions that form one address, and may be shortened together. */
+/**
+ * An entry of Mach-O's LC_LINKER_OPTIMIZATION_HINT. It names AArch64 instructions that together form one address, such
+ * as `adrp` and `add`, which the linker may replace with a cheaper sequence. `kind` is an LOH_ARM64_* number.
+ */
 export interface Hint {
   readonly kind: number;
   readonly offsets: readonly number[];
 }
 
+/** A relocatable object. `sections` has only those that are loaded, and one more for each common symbol. */
 export interface Linkable {
   readonly sections: readonly InputSection[];
   readonly symbols: readonly InputSymbol[];
 }
 
-/** What other files get by a name. The address is undefined if it is no plain place in this image. */
+/**
+ * A name in the table that the loader searches. `address` is undefined unless it is ordinary code or data of this
+ * image.
+ */
 export interface Offer {
   readonly name: string;
   readonly address: bigint | undefined;
 }
 
-/** Where a linker has gathered, in a linked image, what it does not simply move. */
-export interface Linkage {
-  readonly startUp?: Span | undefined;
-  readonly destructors?: readonly Span[];
-  readonly frames?: Span | undefined;
-  readonly functionTable?: Span | undefined;
+export interface LazyBinding {
+  /** ELF: DT_PLTGOT. Mach-O: the GOT entry that holds the address of `dyld_stub_binder`. */
+  readonly table: bigint;
   /**
-   * ELF's `DT_PLTGOT`, or the word that holds Mach-O's `dyld_stub_binder`. And the word that the loader fills when it
-   * is asked for entry `index` of `DT_JMPREL`, or for the lazy binding at that offset.
+   * The address of the GOT entry (Mach-O: lazy symbol pointer) that the loader fills when it is passed `index`.
+   * ELF: `index` selects an entry of DT_JMPREL. Mach-O: it is an offset into the lazy bind table.
    */
-  readonly lazy?: { readonly table: bigint; slotOf(index: number): bigint | undefined } | undefined;
-  /** The names that it wants from other files, where that is quicker to tell than from its relocations. */
+  slotOf(index: number): bigint | undefined;
+}
+
+/** Where a linked image holds the tables that the linker assembles from many input sections. See `Role`. */
+export interface Linkage {
+  /**
+   * ELF: the `_init` function, from DT_INIT or `.init`. DT_INIT gives no size, so the end may be only an upper bound.
+   */
+  readonly startUp?: Span | undefined;
+  /** ELF: DT_FINI_ARRAY or `.fini_array`, and `.dtors`. */
+  readonly destructors?: readonly Span[];
+  /** ELF and PE: `.eh_frame`. */
+  readonly frames?: Span | undefined;
+  /** ELF: PT_ARM_EXIDX or `.ARM.exidx`. PE: the exception table, `.pdata`. */
+  readonly functionTable?: Span | undefined;
+  /** What a PLT entry, or Mach-O's `__stub_helper`, uses to have the loader bind a function at its first call. */
+  readonly lazy?: LazyBinding | undefined;
+  /** ELF: the undefined dynamic symbols. This is quicker than collecting the names from every relocation. */
   imports?(): ReadonlySet<string>;
-  /** Its exports as the loader reads them, where the symbol tables may tell another story. */
+  /** ELF: the global dynamic symbols, found as the loader finds them. The section headers may describe other ones. */
   offers?(): Iterable<Offer>;
-  /** The function that chooses which code an indirect function's name stands for, if a symbol says. */
+  /** ELF: the address of the resolver of an STT_GNU_IFUNC symbol, if `.symtab` has it. */
   resolverOf?(name: string): bigint | undefined;
 }
 
-type Described = Pick<InputSection, "name" | "role" | "size" | "alignment" | "bytes"> & Partial<InputSection>;
+type SectionFields = Pick<InputSection, "name" | "role" | "size" | "alignment" | "bytes"> & Partial<InputSection>;
 
-export function inputSection(described: Described): InputSection {
-  return { isReplaceable: false, isKept: false, cuts: [], fixups: [], hints: [], ...described };
+export function inputSection(fields: SectionFields): InputSection {
+  return { isReplaceable: false, isKept: false, cuts: [], fixups: [], hints: [], ...fields };
 }
 
-/** A common symbol is zero fill that the linker finds a place for. */
+/** A common symbol is zero fill that the linker allocates, so it is modelled as a section of its own. */
 export function commonSection(name: string, size: number, alignment: number): InputSection {
   return inputSection({ name: `common ${name}`, role: "data", size, alignment, bytes: undefined, isReplaceable: true });
 }
 
-export function placeIn(section: InputSection, offset: number): InputSymbol {
+export function unnamedSymbol(section: InputSection, offset: number): InputSymbol {
   return { name: "", section, offset, isGlobal: false, isFunction: false };
 }
 
@@ -132,7 +173,7 @@ export function symbolAt(symbols: readonly (InputSymbol | undefined)[], index: n
   return symbol;
 }
 
-/** The number that a field holds before linking. All three formats keep it little-endian on the CPUs that we read. */
+/** The implicit addend: what the field holds before linking. Every CPU whose objects are read here is little-endian. */
 export function storedAddend({ name, bytes }: InputSection, offset: number, size: number): bigint {
   if (!bytes || offset + size > bytes.length) {
     throw new FormatError(`a relocation of ${name} is at offset ${offset}, outside its bytes`);
@@ -140,12 +181,12 @@ export function storedAddend({ name, bytes }: InputSection, offset: number, size
   return size === 8 ? bytes.readBigInt64LE(offset) : BigInt(bytes.readIntLE(offset, size));
 }
 
-export function cutsEvery(step: number, size: number): number[] {
+export function offsetsEvery(step: number, size: number): number[] {
   return Array.from({ length: Math.floor(size / step) }, (_, index) => index * step);
 }
 
-/** After each string, whose characters have `width` bytes. */
-export function stringCuts(bytes: Buffer, width: number): number[] {
+/** The offset after each NUL-terminated string. A character has `width` bytes. */
+export function stringEnds(bytes: Buffer, width: number): number[] {
   const cuts = [];
   for (let end = width; end <= bytes.length; end += width) {
     if (bytes.readUIntLE(end - width, width) === 0) cuts.push(end);
@@ -153,15 +194,17 @@ export function stringCuts(bytes: Buffer, width: number): number[] {
   return cuts;
 }
 
-/** Before each record of `.eh_frame`, which begins with the length of its rest. */
-export function frameCuts(bytes: Buffer): number[] {
+/** The offset of each CIE and FDE in `.eh_frame`. A record begins with a 32-bit length that excludes that field. */
+export function ehFrameRecordOffsets(bytes: Buffer): number[] {
   const cuts = [];
   for (let at = 0; at + 4 <= bytes.length; at += 4 + bytes.readUInt32LE(at)) cuts.push(at);
   return cuts;
 }
 
-/** Sections may claim the same bytes of a file, and each is read into memory. */
-export function checkTotal(sizes: readonly number[], fileSize: number): void {
+/**
+ * Each section is read into memory. Forged ones that overlap in the file could otherwise use far more than its size.
+ */
+export function checkTotalSize(sizes: readonly number[], fileSize: number): void {
   const total = sizes.reduce((sum, size) => sum + size, 0);
   if (total > fileSize) throw new FormatError(`its sections have ${total} bytes in all, but the file has ${fileSize}`);
 }

@@ -1,12 +1,15 @@
-// Linker maps: GNU ld and gold, lld, Apple's ld64, Microsoft's link (which lld-link copies), and lld's own form for PE,
-// which it writes for MinGW and for /lldmap. Each form's lines are unlike the others', so all are tried on every map.
+// Parses linker maps, which supply the symbols of a stripped binary. The dialects are those of GNU ld and gold, lld,
+// Apple's ld64, Microsoft's link (which lld-link copies), and lld's own for PE, which it writes for MinGW and for
+// /lldmap. No dialect's lines look like another's, so every pattern is tried on every map, and other lines are ignored.
 import type { Image, ImageSymbol, Span, SymbolTable } from "./image.ts";
 import { lazy } from "./lazy.ts";
 import { listedSymbolTable, withoutPrefix } from "./symbols.ts";
 
 export interface LinkerMap {
   readonly symbols: readonly MapSymbol[];
-  /** Output sections, by name or (in Microsoft's form) by number. They show whether the map is this file's. */
+  /**
+   * Output sections, by name or (in Microsoft's dialect) by number. linker-map-fit.ts compares them with the image's.
+   */
   readonly sections: readonly MapSection[];
   /** The input sections, data and fill that a GNU map lists. Only a PE file's map needs them. */
   parts(): readonly Span[];
@@ -32,11 +35,11 @@ const ADDRESS = `(?<address>${HEX})`;
 const SIZE = `(?<size>${HEX})`;
 const NAME = "(?<name>[a-z_$?][^\\s()]*)";
 const ASSIGNMENT = "(?: += +.*)?";
-const MICROSOFT_PLACE = "(?<section>[0-9a-f]{4}):(?<offset>[0-9a-f]{8})";
+const SECTION_AND_OFFSET = "(?<section>[0-9a-f]{4}):(?<offset>[0-9a-f]{8})";
 /** Address, size and alignment. Only lld's newer form for ELF has a column for the load address too. */
 const LLD_COLUMNS = ` *${ADDRESS} +(?:${HEX} +)?${SIZE} +\\d+`;
 
-/** Each is a whole line, with spaces for tabs. */
+/** Each pattern matches a whole line, like the example above it, once tabs have been replaced by spaces. */
 const LINES = {
   //                 0x0000000000001040                FIPS_text_start
   gnuSymbol: ` +0x${ADDRESS} +${NAME}${ASSIGNMENT}`,
@@ -55,13 +58,13 @@ const LINES = {
   // # Arch: arm64
   appleSlice: "# Arch: +(?<name>\\S+)",
   //  0001:00000040       FIPS_text_start   0000000180001040 f   start.obj
-  microsoftSymbol: ` *${MICROSOFT_PLACE} +(?<name>\\S+) +(?<address>[0-9a-f]{8,16})(?: +.*)?`,
+  microsoftSymbol: ` *${SECTION_AND_OFFSET} +(?<name>\\S+) +(?<address>[0-9a-f]{8,16})(?: +.*)?`,
   //  0001:00000000 000001a5H .text$mn      CODE
-  microsoftCodePart: ` *${MICROSOFT_PLACE} +(?<size>[0-9a-f]{8})H +\\S+ +CODE`,
+  microsoftCodePart: ` *${SECTION_AND_OFFSET} +(?<size>[0-9a-f]{8})H +\\S+ +CODE`,
 } as const;
 const LLD_PE_HEADING = /^Address +Size +Align +Out /im;
 
-type Fields = Partial<Record<"name" | "address" | "size" | "section" | "offset", string>>;
+type LineFields = Partial<Record<"name" | "address" | "size" | "section" | "offset", string>>;
 
 export function parseLinkerMap(text: string): LinkerMap {
   const spaced = text.replaceAll("\t", " ");
@@ -82,7 +85,7 @@ export function parseLinkerMap(text: string): LinkerMap {
   };
 }
 
-/** This form gives no section's address, but each symbol's line implies that of its own. */
+/** Microsoft's dialect gives no section addresses, but a symbol's address minus its offset is that of its section. */
 function parseMicrosoft(text: string): Pick<LinkerMap, "symbols" | "sections"> {
   // The parts of each section are listed in order, so the last one's end is the section's size.
   const codeSizes = new Map<number, number>();
@@ -99,7 +102,7 @@ function parseMicrosoft(text: string): Pick<LinkerMap, "symbols" | "sections"> {
   return { symbols: placed.map(({ symbol }) => symbol), sections: placed.map(({ section }) => section) };
 }
 
-function matching<T>(text: string, line: string, convert: (fields: Fields) => T): T[] {
+function matching<T>(text: string, line: string, convert: (fields: LineFields) => T): T[] {
   const pattern = new RegExp(`^${line} *$`, "gim");
   return Array.from(text.matchAll(pattern), ({ groups = {} }) => convert(groups));
 }
@@ -108,15 +111,15 @@ function fromHex(digits = "0"): bigint {
   return BigInt(`0x${digits}`);
 }
 
-function toSymbol({ name = "", address }: Fields): MapSymbol {
+function toSymbol({ name = "", address }: LineFields): MapSymbol {
   return { name, address: fromHex(address) };
 }
 
-function toSection({ name = "", address, size }: Fields): MapSection {
+function toSection({ name = "", address, size }: LineFields): MapSection {
   return { id: name, address: fromHex(address), size: Number(fromHex(size)) };
 }
 
-function toSpan({ address, size }: Fields): Span {
+function toSpan({ address, size }: LineFields): Span {
   const start = fromHex(address);
   return { start, end: start + fromHex(size) };
 }

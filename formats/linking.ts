@@ -1,17 +1,18 @@
-// The two ends of a link, for each format. This stands apart from `Image`, so that sealing never loads it.
-import { readElfLinkable, readElfLinkage } from "./elf/linking.ts";
+// Picks the reader for a format's object files and linker-built tables (see linkable.ts). These are not members of
+// `Image`, so that sealing, which needs neither, does not load their code.
+import { readElfLinkerTables, readElfObjectFile } from "./elf/linking.ts";
 import type { Image } from "./image.ts";
 import type { Linkable, Linkage } from "./linkable.ts";
-import { readMachOLinkable } from "./macho/linking.ts";
-import { readMachOLinkage } from "./macho/linking-lazy.ts";
-import { readCoffLinkable, readPeLinkage } from "./pe/linking.ts";
+import { readMachOObjectFile } from "./macho/linking.ts";
+import { readMachOLinkerTables } from "./macho/linking-lazy.ts";
+import { readCoffObjectFile, readPeLinkerTables } from "./pe/linking.ts";
 
 export function readLinkable(object: Image): Linkable {
-  if (object.format === "elf") return readElfLinkable(object);
-  return object.format === "macho" ? readMachOLinkable(object) : readCoffLinkable(object);
+  if (object.format === "elf") return readElfObjectFile(object);
+  return object.format === "macho" ? readMachOObjectFile(object) : readCoffObjectFile(object);
 }
 
 export function readLinkage(image: Image): Linkage {
-  if (image.format === "elf") return readElfLinkage(image);
-  return image.format === "pe" ? readPeLinkage(image) : readMachOLinkage(image);
+  if (image.format === "elf") return readElfLinkerTables(image);
+  return image.format === "pe" ? readPeLinkerTables(image) : readMachOLinkerTables(image);
 }

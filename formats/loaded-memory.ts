@@ -4,15 +4,15 @@ import { readWord } from "./layout.ts";
 import { readMemory, spanOf } from "./memory.ts";
 import { overlay } from "./source.ts";
 
-export const MOST_POINTERS = 0x10000;
+export const MAX_POINTERS = 0x10000;
 
 /** Memory after relocation. Undefined if it is not mapped, or depends on another file. */
-export function readLoaded(image: Image, address: bigint, size: number, bias = 0n): Buffer | undefined {
+export function readLoaded(image: Image, address: bigint, size: number, loadBias = 0n): Buffer | undefined {
   const bytes = readMemory(image, address, size);
   if (!bytes) return undefined;
   const patches = new Map<bigint, Buffer | undefined>();
   for (const relocation of image.relocations.within(spanOf({ address, size }))) {
-    patches.set(relocation.address, relocation.apply(bias));
+    patches.set(relocation.address, relocation.apply(loadBias));
   }
   for (const [at, patch] of patches) {
     if (!patch) return undefined;
@@ -26,11 +26,11 @@ export function readPointer(image: Image, address: bigint): bigint | undefined {
   return bytes && readWord(bytes, 0, image.pointerSize, image);
 }
 
-/** The known pointers of an array in memory. */
+/** The pointers of an array of `size` bytes, after relocation. Those that this file does not determine are left out. */
 export function readPointers(image: Image, address: bigint, size: number): bigint[] {
   const { pointerSize } = image;
   const possibleSize = Math.min(size, image.source.size);
-  const count = Math.min(Math.floor(possibleSize / pointerSize), MOST_POINTERS);
+  const count = Math.min(Math.floor(possibleSize / pointerSize), MAX_POINTERS);
   const pointers: bigint[] = [];
   for (let index = 0; index < count; index++) {
     const pointer = readPointer(image, address + BigInt(index * pointerSize));

@@ -1,10 +1,11 @@
-// From addresses to the file's bytes, as the loader maps them.
+// Translates addresses to the file's bytes, as the loader maps them. No relocation is applied here: see
+// loaded-memory.ts.
 import { type Area, locate } from "./areas.ts";
 import type { Memory, Segment, Span } from "./image.ts";
 import { readWord } from "./layout.ts";
 import { ByteSource } from "./source.ts";
 
-/** A run of memory that comes from one place: the file at `offset`, or zeros. */
+/** A contiguous range of memory that comes from the file at `offset`, or is zero fill if `offset` is undefined. */
 export interface Piece {
   readonly address: bigint;
   readonly size: number;
@@ -12,8 +13,11 @@ export interface Piece {
   readonly segment: Segment;
 }
 
-/** No real range holds more zero fill than this, and a forged one could keep a hash running for ever. */
-const MOST_BEYOND_FILE = 16 * 1024 * 1024;
+/**
+ * How much larger than the file a span may be. No real one has more zero fill, and a forged one could take hours to
+ * hash.
+ */
+const MAX_ZERO_FILL = 16 * 1024 * 1024;
 
 export function spanOf(area: Area): Span {
   return { start: area.address, end: area.address + BigInt(area.size) };
@@ -35,31 +39,31 @@ export function byAddress(a: { readonly address: bigint }, b: { readonly address
   return Number(a.address - b.address);
 }
 
-/** A later segment is mapped over an earlier one. */
+/** Where segments overlap the last one wins, because the loader maps it over the earlier ones. */
 export function segmentAt(memory: Memory, address: bigint): Segment | undefined {
   return locate(memory.segments, address).area;
 }
 
-/** Undefined if any part of the span is not mapped. */
+/** Splits a span wherever the source of its bytes changes. Undefined if any part of it is not mapped. */
 export function piecesOf(memory: Memory, span: Span): Piece[] | undefined {
-  if (span.end < span.start || sizeOf(span) > memory.source.size + MOST_BEYOND_FILE) return undefined;
+  if (span.end < span.start || sizeOf(span) > memory.source.size + MAX_ZERO_FILL) return undefined;
   const pieces: Piece[] = [];
   for (let address = span.start; address < span.end; ) {
     const { area, until = span.end } = locate(memory.segments, address);
     const segment = area ?? locate(memory.slack, address).area;
     if (!segment) return undefined;
-    const into = Number(address - segment.address);
-    const inFile = into < segment.fileSize;
-    const left = (inFile ? segment.fileSize : segment.size) - into;
+    const delta = Number(address - segment.address);
+    const inFile = delta < segment.fileSize;
+    const left = (inFile ? segment.fileSize : segment.size) - delta;
     const size = Math.min(Number(span.end - address), Number(until - address), left);
     if (size <= 0) return undefined;
-    pieces.push({ address, size, offset: inFile ? segment.offset + into : undefined, segment });
+    pieces.push({ address, size, offset: inFile ? segment.offset + delta : undefined, segment });
     address += BigInt(size);
   }
   return pieces;
 }
 
-/** Undefined unless all `size` bytes lie together in the file. */
+/** The file offset of an address. Undefined unless all `size` bytes are in the file, in one piece. */
 export function offsetOf(memory: Memory, address: bigint, size = 1): number | undefined {
   const offset = offsetInSegment(memory, address, size);
   if (offset !== undefined) return offset;
@@ -67,12 +71,12 @@ export function offsetOf(memory: Memory, address: bigint, size = 1): number | un
   return pieces?.length === 1 ? pieces[0]?.offset : undefined;
 }
 
-/** The usual case, in which there is no need to build pieces: the bytes are among one segment's in the file. */
+/** The fast path, which builds no pieces: all the bytes lie in the file-backed part of one segment. */
 function offsetInSegment(memory: Memory, address: bigint, size: number): number | undefined {
   const { area, until } = locate(memory.segments, address);
   if (!area || until === undefined || size <= 0) return undefined;
-  const into = Number(address - area.address);
-  return into + size <= area.fileSize && size <= Number(until - address) ? area.offset + into : undefined;
+  const delta = Number(address - area.address);
+  return delta + size <= area.fileSize && size <= Number(until - address) ? area.offset + delta : undefined;
 }
 
 /** A span of memory before relocation, to be read in parts. */
@@ -92,6 +96,7 @@ export function readMemory(memory: Memory, address: bigint, size: number): Buffe
   return memorySource(memory, spanOf({ address, size }))?.read(0, size);
 }
 
+/** An unsigned integer of `size` bytes as the file stores it, before relocation. */
 export function readStoredWord(memory: Memory, address: bigint, size: number): bigint | undefined {
   const bytes = readMemory(memory, address, size);
   return bytes && readWord(bytes, 0, size, memory);
@@ -101,12 +106,15 @@ export function readStoredWord(memory: Memory, address: bigint, size: number): b
 export function restOfSegment(memory: Memory, address: bigint): ByteSource | undefined {
   const segment = segmentAt(memory, address);
   if (!segment) return undefined;
-  const into = Number(address - segment.address);
-  if (into >= segment.fileSize) return undefined;
-  return memory.source.slice(segment.offset + into, segment.fileSize - into);
+  const delta = Number(address - segment.address);
+  if (delta >= segment.fileSize) return undefined;
+  return memory.source.slice(segment.offset + delta, segment.fileSize - delta);
 }
 
-/** The file's bytes for the wanted segments, as far as they lie in `window`. The file's size bounds their total. */
+/**
+ * The file's bytes for each wanted segment, clipped to `window`. Forged segments can map the same bytes many times, so
+ * a segment is skipped if it would take the total past twice the file's size.
+ */
 export function* segmentContents(
   memory: Memory,
   wanted: (segment: Segment) => boolean,
@@ -123,7 +131,7 @@ export function* segmentContents(
   }
 }
 
-/** Where `needles` occur in memory. `bytes` are those from there on, and last until the next is taken. */
+/** Where `needles` occur in memory. `bytes` starts at the match, and is valid only until the next result is taken. */
 export function* searchMemory(
   memory: Memory,
   needles: readonly Buffer[],

@@ -1,4 +1,5 @@
-// A damaged segment can put a slot on bytes of the file that have another use, which a write would then ruin.
+// A last check before the slot is written. The slot's file offset comes from the segment table. If that table is
+// damaged, the offset can fall on bytes that have another use, and writing there would corrupt the file.
 import { FormatError, hex } from "./format-error.ts";
 import type { Memory } from "./image.ts";
 import type { Edit } from "./source.ts";
@@ -8,7 +9,7 @@ export interface FilePart {
   readonly size: number;
 }
 
-/** Fails if an edit lies on one of `tables`, the parts of the file that describe the rest, or in two segments. */
+/** Throws if an edit overlaps one of `tables` (headers, symbol tables and the like), or bytes that two segments map. */
 export function guardOverwrite(edits: readonly Edit[], memory: Memory, tables: readonly FilePart[]): void {
   for (const { offset, bytes } of edits) {
     const end = offset + bytes.length;

@@ -1,23 +1,29 @@
-// Every read of a binary goes through here, so no header can lead a reader outside its file.
+// `ByteSource` gives random access to a file, a buffer or a part of either. Every read of a binary goes through it and
+// is bounds-checked, so no offset or size in a header can lead a reader outside its file.
 import { readSync } from "node:fs";
 import { FormatError, hex } from "./format-error.ts";
 
 const CHUNK_SIZE = 256 * 1024;
 /** How much `search` shows of each match, and so the longest needle. */
 const MATCH_SIZE = 128;
-export const LONGEST_NAME = 1024;
-const USUAL_NAME = 64;
+export const MAX_NAME_LENGTH = 1024;
+const TYPICAL_NAME_LENGTH = 64;
 
-/** A page runs on into the next, so that any read of up to a name's length lies in one. */
-const PAGES = { size: 4096, overlap: LONGEST_NAME, mostKept: 256 } as const;
-/** Most files of a walk are done with after fewer reads than this, and pages would only cost them time. */
-const READS_WITHOUT_PAGES = 64;
+/**
+ * Each cached page includes the first `overlap` bytes of the next, so that a read of up to that length needs one page.
+ */
+const PAGE_CACHE = { size: 4096, overlap: MAX_NAME_LENGTH, maxPages: 256 } as const;
+/** Most files in a folder scan need fewer reads than this, and caching would only slow them down. */
+const READS_BEFORE_CACHING = 64;
 
-const AHEAD_SIZE = 256 * 1024;
+const READ_AHEAD_SIZE = 256 * 1024;
 
-/** Buffers that `chunks` has finished with. A walk over many files would otherwise allocate one for each pass. */
-const spare: Buffer[] = [];
+/**
+ * A pool of the buffers that `chunks` has finished with. A scan of many files would otherwise allocate one per pass.
+ */
+const bufferPool: Buffer[] = [];
 
+/** Fills all of `target` with the bytes at `position`, which includes the source's `origin`. */
 type Fill = (target: Buffer, position: number) => void;
 
 /** Bytes to write at an offset in a source. */
@@ -58,10 +64,12 @@ export class ByteSource {
     });
   }
 
+  /** Whether these bytes lie inside the source. */
   holds(offset: number, length: number): boolean {
     return offset >= 0 && length >= 0 && offset + length <= this.size;
   }
 
+  /** Throws unless these bytes lie inside the source. `what` names them in the message. */
   check(offset: number, length: number, what: string): void {
     if (this.holds(offset, length)) return;
     throw new FormatError(
@@ -69,49 +77,49 @@ export class ByteSource {
     );
   }
 
-  read(offset: number, length: number, what = "a read"): Buffer {
+  read(offset: number, length: number, what = "a field"): Buffer {
     this.check(offset, length, what);
     const bytes = Buffer.allocUnsafe(length);
     this.#fill(bytes, this.origin + offset);
     return bytes;
   }
 
-  /** As many of `length` bytes as there are. */
+  /** Like `read`, but returns fewer bytes instead of throwing if the source ends first. */
   peek(offset: number, length: number): Buffer {
     return offset >= this.size ? Buffer.alloc(0) : this.read(offset, Math.min(length, this.size - offset));
   }
 
   /** The string at `offset`, up to its NUL. */
   string(offset: number): string {
-    const first = this.peek(offset, USUAL_NAME);
-    const bytes = first.includes(0) ? first : this.peek(offset, LONGEST_NAME);
+    const first = this.peek(offset, TYPICAL_NAME_LENGTH);
+    const bytes = first.includes(0) ? first : this.peek(offset, MAX_NAME_LENGTH);
     const end = bytes.indexOf(0);
     return bytes.toString("utf8", 0, end < 0 ? bytes.length : end);
   }
 
-  slice(offset: number, length: number, what = "a part"): ByteSource {
+  slice(offset: number, length: number, what = "a part of the file"): ByteSource {
     this.check(offset, length, what);
     return new ByteSource(length, this.#fill, this.origin + offset);
   }
 
   /**
-   * The whole source in pieces that hold whole `unit`s, each running `overlap` bytes into the next.
-   * The pieces share one buffer, so memory stays flat: use each before taking the next.
+   * The whole source in chunks that hold a whole number of `unit`s, each including the first `overlap` bytes of the
+   * next. The chunks share one buffer to keep memory use constant, so finish with each before taking the next.
    */
   *chunks(unit = 1, overlap = 0): Generator<{ bytes: Buffer; offset: number }> {
     const step = Math.max(unit, CHUNK_SIZE - (CHUNK_SIZE % unit));
     const size = this.size - (this.size % unit);
     const length = Math.min(step + overlap, size);
-    const buffer = spare.pop() ?? Buffer.allocUnsafeSlow(CHUNK_SIZE * 2);
-    const room = length <= buffer.length ? buffer : Buffer.allocUnsafeSlow(length);
+    const buffer = bufferPool.pop() ?? Buffer.allocUnsafeSlow(CHUNK_SIZE * 2);
+    const storage = length <= buffer.length ? buffer : Buffer.allocUnsafeSlow(length);
     try {
       for (let offset = 0; offset < size; offset += step) {
-        const bytes = room.subarray(0, Math.min(length, size - offset));
+        const bytes = storage.subarray(0, Math.min(length, size - offset));
         this.#fill(bytes, this.origin + offset);
         yield { bytes, offset };
       }
     } finally {
-      spare.push(buffer);
+      bufferPool.push(buffer);
     }
   }
 
@@ -127,33 +135,38 @@ export class ByteSource {
     }
   }
 
-  /** For a file that is only read. Thousands of words and names lie in a few pages, which are then read once. */
+  /**
+   * The same bytes through a cache of pages, for a file that will not change. Small reads tend to hit the same few
+   * pages.
+   */
   keepingPages(): ByteSource {
     const pages = new Map<number, Buffer>();
     let reads = 0;
     return new ByteSource(this.size, (target, position) => {
       reads++;
-      const isDirect = reads <= READS_WITHOUT_PAGES || target.length > PAGES.overlap;
+      const isDirect = reads <= READS_BEFORE_CACHING || target.length > PAGE_CACHE.overlap;
       if (isDirect) return this.#fill(target, this.origin + position);
-      const into = position % PAGES.size;
-      const start = position - into;
-      const page = pages.get(start) ?? this.peek(start, PAGES.size + PAGES.overlap);
-      if (pages.size === PAGES.mostKept) pages.clear();
+      const offsetInPage = position % PAGE_CACHE.size;
+      const start = position - offsetInPage;
+      const page = pages.get(start) ?? this.peek(start, PAGE_CACHE.size + PAGE_CACHE.overlap);
+      if (pages.size === PAGE_CACHE.maxPages) pages.clear();
       pages.set(start, page);
-      page.copy(target, 0, into, into + target.length);
+      page.copy(target, 0, offsetInPage, offsetInPage + target.length);
     });
   }
 
-  /** For a source whose many small parts are read one after another, each in any order. */
+  /**
+   * The same bytes through a read-ahead buffer, for an archive whose many small members are read from first to last.
+   */
   readingAhead(): ByteSource {
-    const window = Buffer.allocUnsafeSlow(Math.min(AHEAD_SIZE, this.size));
+    const window = Buffer.allocUnsafeSlow(Math.min(READ_AHEAD_SIZE, this.size));
     let start = 0;
     let end = 0;
     const fill: Fill = (target, absolute) => {
       const position = absolute - this.origin;
-      if (position < start || 2 * target.length > AHEAD_SIZE) return this.#fill(target, absolute);
+      if (position < start || 2 * target.length > READ_AHEAD_SIZE) return this.#fill(target, absolute);
       if (position + target.length > end) {
-        // It is empty until the read has succeeded.
+        // Mark the buffer as empty first, in case the read throws.
         [start, end] = [position, position];
         const length = Math.min(window.length, this.size - start);
         this.#fill(window.subarray(0, length), absolute);
@@ -164,7 +177,7 @@ export class ByteSource {
     return new ByteSource(this.size, fill, this.origin);
   }
 
-  /** Whether `edit` is written already. */
+  /** Whether the source already holds the bytes that `edit` would write. */
   has({ offset, bytes }: Edit): boolean {
     return this.read(offset, bytes.length).equals(bytes);
   }

@@ -1,31 +1,34 @@
-// Looking up a few names costs one search of the string table, however many symbols there are.
+// Symbol lookup for all formats. A binary can have a million symbols and callers want a few, so `find` avoids decoding
+// them all. It searches the string table for the wanted names, which gives their offsets, and then scans only the name
+// offset field of each entry. A name matches with or without a suffix such as `.llvm.123` or `@VERSION`. The search
+// stops after `MAX_STRING_MATCHES` hits in the string table, which bounds the work on a forged one.
 import type { Image, ImageSymbol, SymbolTable } from "./image.ts";
 import { viewOf, wordsOf } from "./layout.ts";
 import { lazy } from "./lazy.ts";
-import { type ByteSource, LONGEST_NAME } from "./source.ts";
+import { type ByteSource, MAX_NAME_LENGTH } from "./source.ts";
 
-const LARGEST_KEPT_STRINGS = 16 * 1024 * 1024;
-const SHORT_STRINGS = 8 * 1024;
-/** What link-time optimisation and symbol versions add to a name. */
-const DECORATION = /(\.lto_priv\.\d+|\.llvm\.\d+|\.\d+|@.*)$/s;
-/** Names that start alike for this long share one search. */
-const SHARED_START = 5;
-const LONGEST_DECORATION = 64;
-const MOST_HITS = 100_000;
-const MOST_DEFINITIONS = 16;
-/** A sieve has a byte for each value of a name offset's low bits. It passes every wanted offset, and few others. */
-const SIEVE_MASK = 0xfff;
+const MAX_CACHED_STRING_TABLE = 16 * 1024 * 1024;
+const SMALL_STRING_TABLE = 8 * 1024;
+/** The suffixes that link-time optimisation and symbol versioning add to a name. */
+const NAME_SUFFIX = /(\.lto_priv\.\d+|\.llvm\.\d+|\.\d+|@.*)$/s;
+/** Names whose first characters agree for this long are searched for together, by their common prefix. */
+const GROUP_PREFIX_LENGTH = 5;
+const MAX_SUFFIX_LENGTH = 64;
+const MAX_STRING_MATCHES = 100_000;
+const MAX_DEFINITIONS = 16;
+/** The filter is indexed by these low bits of a name offset. It passes every wanted offset, and few others. */
+const FILTER_MASK = 0xfff;
 const WORD_SIZE = 4;
 
-function undecorated(name: string): string {
-  return name.replace(DECORATION, "");
+function withoutSuffix(name: string): string {
+  return name.replace(NAME_SUFFIX, "");
 }
 
-/** For each group of names that start alike, the longest start that they share. */
+/** The strings to search for: the longest common prefix of each group of names. */
 function needlesFor(names: readonly string[]): Buffer[] {
   const starts = new Map<string, string>();
   for (const name of names) {
-    const group = name.slice(0, SHARED_START);
+    const group = name.slice(0, GROUP_PREFIX_LENGTH);
     let start = starts.get(group) ?? name;
     while (!name.startsWith(start)) start = start.slice(0, -1);
     starts.set(group, start);
@@ -33,22 +36,22 @@ function needlesFor(names: readonly string[]): Buffer[] {
   return [...starts.values()].map((start) => Buffer.from(start));
 }
 
-/** The offsets in a string table at which one of `names` stands, with `prefix` before it. */
+/** Maps each offset in a string table at which `prefix` and one of `names` occur to that name. */
 export function findNames(strings: ByteSource, names: readonly string[], prefix: string): Map<number, string> {
   const found = new Map<number, string>();
   const needles = needlesFor(names);
-  const longest = Math.max(...names.map((name) => name.length)) + LONGEST_DECORATION;
+  const longest = Math.max(...names.map((name) => name.length)) + MAX_SUFFIX_LENGTH;
   let hits = 0;
   for (const { bytes, offset } of strings.chunks(1, prefix.length + longest + 1)) {
     for (const needle of needles) {
       for (let at = bytes.indexOf(needle, prefix.length); at >= 0; at = bytes.indexOf(needle, at + 1)) {
         hits++;
-        if (hits > MOST_HITS) return found;
+        if (hits > MAX_STRING_MATCHES) return found;
         const start = at - prefix.length;
         const text = bytes.toString("latin1", start, at + longest + 1);
         const end = text.indexOf("\0");
         if (end < 0 || !text.startsWith(prefix)) continue;
-        const name = undecorated(text.slice(prefix.length, end));
+        const name = withoutSuffix(text.slice(prefix.length, end));
         if (names.includes(name)) found.set(offset + start, name);
       }
     }
@@ -60,7 +63,7 @@ export interface IndexedSymbols {
   readonly entries: ByteSource;
   readonly entrySize: number;
   readonly strings: ByteSource;
-  /** Where an entry keeps its name's 32-bit offset in `strings`. */
+  /** The position in an entry of its name's 32-bit offset into `strings`. ELF: st_name. Mach-O: n_strx. */
   readonly nameField: number;
   readonly littleEndian: boolean;
   /** What the format puts before a C name. */
@@ -69,29 +72,31 @@ export interface IndexedSymbols {
   decode(bytes: Buffer, at: number, index: number): Omit<ImageSymbol, "name"> | undefined;
 }
 
-/** The entries that may have one of the `wanted` names. This is the one loop over every symbol. */
-export function entriesNamed(
+/** The offsets in `bytes` of the entries that may have a `wanted` name offset. The caller must check each one. */
+export function candidateEntries(
   bytes: Buffer,
   table: Pick<IndexedSymbols, "entrySize" | "nameField" | "littleEndian">,
   wanted: ReadonlyMap<number, string>,
 ): number[] {
   const { entrySize, nameField } = table;
-  // COFF's entries are not whole words, so they cannot be sifted.
+  // COFF's 18-byte entries cannot be read as an array of 32-bit words, so all of them are candidates.
   if (entrySize % WORD_SIZE !== 0) {
     return Array.from({ length: bytes.length / entrySize }, (_, index) => index * entrySize);
   }
-  const sieve = new Uint8Array(SIEVE_MASK + 1);
-  for (const offset of wanted.keys()) sieve[offset & SIEVE_MASK] = 1;
-  const nameWords = sift(wordsOf(bytes, table), nameField / WORD_SIZE, entrySize / WORD_SIZE, sieve);
+  const filter = new Uint8Array(FILTER_MASK + 1);
+  for (const offset of wanted.keys()) filter[offset & FILTER_MASK] = 1;
+  const nameWords = filterWords(wordsOf(bytes, table), nameField / WORD_SIZE, entrySize / WORD_SIZE, filter);
   return nameWords.map((index) => WORD_SIZE * index - nameField);
 }
 
-/** The indexes of the words that pass the sieve. It stands alone so that the optimiser gets to it early. */
-function sift(words: Uint32Array, first: number, stride: number, sieve: Uint8Array): number[] {
+/**
+ * The indexes of the words that pass the filter. This hot loop is a function of its own so that V8 optimises it early.
+ */
+function filterWords(words: Uint32Array, first: number, stride: number, filter: Uint8Array): number[] {
   const found = [];
-  const mask = sieve.length - 1;
+  const mask = filter.length - 1;
   for (let index = first, end = words.length; index < end; index += stride) {
-    if (sieve[(words[index] as number) & mask] === 1) found.push(index);
+    if (filter[(words[index] as number) & mask] === 1) found.push(index);
   }
   return found;
 }
@@ -99,20 +104,21 @@ function sift(words: Uint32Array, first: number, stride: number, sieve: Uint8Arr
 /** A table of fixed-size entries whose names are in a string table, as ELF, Mach-O and COFF all have. */
 export function indexedSymbolTable(table: IndexedSymbols): SymbolTable {
   const { entries, entrySize, strings, nameField, littleEndian, prefix } = table;
-  // A walk meets objects by the hundred thousand, and each scheme asks each of them for its names.
-  const shortText = lazy(() =>
-    strings.size <= SHORT_STRINGS ? strings.read(0, strings.size).toString("latin1") : undefined,
+  // A scan can meet hundreds of thousands of small objects, and each scheme looks for its names in each. Keeping a
+  // small string table as text makes the usual answer, that none is there, cheap.
+  const smallTableText = lazy(() =>
+    strings.size <= SMALL_STRING_TABLE ? strings.read(0, strings.size).toString("latin1") : undefined,
   );
   return {
     find(names) {
-      const text = shortText();
+      const text = smallTableText();
       if (text !== undefined && !names.some((name) => text.includes(name))) return [];
       const wanted = findNames(strings, names, prefix);
       if (wanted.size === 0) return [];
       const found: ImageSymbol[] = [];
       for (const { bytes, offset } of entries.chunks(entrySize)) {
         const view = viewOf(bytes);
-        for (const at of entriesNamed(bytes, table, wanted)) {
+        for (const at of candidateEntries(bytes, table, wanted)) {
           const name = wanted.get(view.getUint32(at + nameField, littleEndian));
           const symbol = name && table.decode(bytes, at, (offset + at) / entrySize);
           if (symbol) found.push({ name, ...symbol });
@@ -128,7 +134,7 @@ export function indexedSymbolTable(table: IndexedSymbols): SymbolTable {
           const symbol = table.decode(bytes, at, (offset + at) / entrySize);
           const nameOffset = view.getUint32(at + nameField, littleEndian);
           if (!symbol || nameOffset === 0) continue;
-          yield new LateNamedSymbol(symbol, () => withoutPrefix(names()(nameOffset), prefix));
+          yield new LazyNameSymbol(symbol, () => withoutPrefix(names()(nameOffset), prefix));
         }
       }
     },
@@ -137,21 +143,21 @@ export function indexedSymbolTable(table: IndexedSymbols): SymbolTable {
 
 /** A caller that wants one name often wants them all, so a string table is read whole unless it is huge. */
 export function nameReader(strings: ByteSource): (offset: number) => string {
-  if (strings.size > LARGEST_KEPT_STRINGS) return (offset) => strings.string(offset);
+  if (strings.size > MAX_CACHED_STRING_TABLE) return (offset) => strings.string(offset);
   const whole = strings.read(0, strings.size);
   return (offset) => nameIn(whole, offset);
 }
 
 /** The text at `offset` of a string table that was read whole. */
 export function nameIn(strings: Buffer, offset: number): string {
-  const limit = Math.min(offset + LONGEST_NAME, strings.length);
+  const limit = Math.min(offset + MAX_NAME_LENGTH, strings.length);
   let end = offset;
   while (end < limit && strings[end] !== 0) end++;
   return strings.toString("utf8", offset, end);
 }
 
-/** Most callers look at addresses alone, and each name costs a read. */
-class LateNamedSymbol implements ImageSymbol {
+/** A symbol whose name is read on demand, since most callers look only at addresses. */
+class LazyNameSymbol implements ImageSymbol {
   readonly address;
   readonly size;
   readonly origin;
@@ -179,7 +185,7 @@ export function listedSymbolTable(list: () => Iterable<ImageSymbol>): SymbolTabl
     find(names) {
       const found = [];
       for (const symbol of list()) {
-        const name = undecorated(symbol.name);
+        const name = withoutSuffix(symbol.name);
         if (names.includes(name)) found.push({ ...symbol, name });
       }
       return found;
@@ -188,7 +194,9 @@ export function listedSymbolTable(list: () => Iterable<ImageSymbol>): SymbolTabl
   };
 }
 
-/** For each name that is defined, its definitions at different addresses in the most trusted table that has it. */
+/**
+ * The definitions of each name, one for each distinct address, from the first of the image's tables that has the name.
+ */
 export function findSymbols(image: Image, names: readonly string[]): Map<string, ImageSymbol[]> {
   const found = new Map<string, ImageSymbol[]>();
   for (const table of image.symbolTables) {
@@ -197,7 +205,7 @@ export function findSymbols(image: Image, names: readonly string[]): Map<string,
     for (const symbol of table.find(missing)) {
       const known = found.get(symbol.name) ?? [];
       const isNew = !known.some((other) => other.address === symbol.address);
-      if (isNew && known.length < MOST_DEFINITIONS) known.push(symbol);
+      if (isNew && known.length < MAX_DEFINITIONS) known.push(symbol);
       found.set(symbol.name, known);
     }
   }

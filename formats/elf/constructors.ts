@@ -1,19 +1,26 @@
-// The functions that run before `main`: DT_INIT, and those in .preinit_array, .init_array and .ctors.
+// Lists an ELF image's constructors: DT_INIT, and the functions in .preinit_array, .init_array and .ctors.
+//
+// The dynamic section locates the first three. Only section headers locate .ctors, or the arrays of a static program.
+// If there is neither DT_INIT_ARRAY nor a section header for .text, the result is marked as not complete, and every
+// pointer to code near the start of writable memory is added as a possible constructor.
 import type { Constructors, Image } from "../image.ts";
 import { readPointers } from "../loaded-memory.ts";
 import { segmentAt } from "../memory.ts";
-import type { Dynamic, Tag } from "./dynamic.ts";
+import type { Dynamic, DynamicTag } from "./dynamic.ts";
 
-/** Linkers put the constructors early in writable memory: after thread-local data and constant pointers at most. */
-const LIKELY_BYTES = 0x10000;
-const LIKELY_SEGMENTS = 2;
+/**
+ * How far to search without section headers. Linkers put the arrays early in writable memory, after at most the
+ * thread-local data and the relocated constants.
+ */
+const SEARCH_BYTES = 0x10000;
+const SEARCH_SEGMENTS = 2;
 
 export function constructors(image: Image, dynamic: Dynamic): Constructors {
   const inSection = (name: string) => {
     const section = image.sections.find((candidate) => candidate.name === name);
     return section ? readPointers(image, section.address, section.size) : [];
   };
-  const inArray = (tag: Tag, sizeTag: Tag, section: string) => {
+  const inArray = (tag: DynamicTag, sizeTag: DynamicTag, section: string) => {
     const address = dynamic.value(tag);
     return address === undefined
       ? inSection(section)
@@ -24,7 +31,7 @@ export function constructors(image: Image, dynamic: Dynamic): Constructors {
   const ctors = inSection(".ctors");
   const init = dynamic.value("INIT") ?? 0n;
 
-  // A run time that walks .ctors, from its end, starts it with -1. One that uses .init_array instead leaves it unread.
+  // A C runtime that calls .ctors (last entry first) puts -1 at its start. One that uses .init_array never reads it.
   const isCtorsRun = initArray.length === 0 || ctors[0] === BigInt.asUintN(8 * image.pointerSize, -1n);
   const inOrder = [...preinitArray, init, ...(isCtorsRun ? ctors.toReversed() : []), ...initArray];
   // Only a section header tells where .ctors is, or a static program's .init_array.
@@ -41,11 +48,11 @@ export function constructors(image: Image, dynamic: Dynamic): Constructors {
 
 /** Every pointer to code where the arrays usually lie. */
 function possibleConstructors(image: Image): bigint[] {
-  const segments = image.segments.filter(({ writable }) => writable).slice(0, LIKELY_SEGMENTS);
+  const segments = image.segments.filter(({ writable }) => writable).slice(0, SEARCH_SEGMENTS);
   return segments.flatMap(({ address, fileSize }) => {
-    // A segment starts wherever the one before it ended in the file, which need not be on a whole pointer.
+    // A segment's address need not be aligned to a pointer, as it follows from where the previous one ends in the file.
     const skipped = Number(-address & BigInt(image.pointerSize - 1));
-    const size = Math.min(Math.max(fileSize - skipped, 0), LIKELY_BYTES);
+    const size = Math.min(Math.max(fileSize - skipped, 0), SEARCH_BYTES);
     const words = readPointers(image, address + BigInt(skipped), size);
     return words.filter((word) => segmentAt(image, image.entryOf(word) ?? 0n)?.executable);
   });

@@ -1,4 +1,5 @@
-// The dynamic segment: all that is left to go by once section headers are gone.
+// Reads the PT_DYNAMIC segment. It is how the loader finds the symbol and relocation tables, and so it is there even in
+// a file whose section headers have been stripped.
 import { FormatError, hex } from "../format-error.ts";
 import type { Memory } from "../image.ts";
 import { layout } from "../layout.ts";
@@ -49,18 +50,18 @@ export const DT = {
   MIPS_GOTSYM: 0x70000013,
 } as const;
 
-export type Tag = keyof typeof DT;
+export type DynamicTag = keyof typeof DT;
 
 export interface Dynamic {
-  /** The value of each DT_NEEDED, the one tag that repeats. */
+  /** The string table offset of each DT_NEEDED. For every other tag, only the last value is kept. */
   readonly needed: readonly bigint[];
-  value(tag: Tag): bigint | undefined;
+  value(tag: DynamicTag): bigint | undefined;
   /** The table that `tag` points to: `sizeTag` bytes of it, or the rest of its segment. */
-  table(tag: Tag, sizeTag?: Tag): ByteSource | undefined;
+  table(tag: DynamicTag, sizeTag?: DynamicTag): ByteSource | undefined;
 }
 
 const DYN = { d_tag: "size", d_val: "address" } as const;
-const LONGEST_ARRAY = 64 * 1024;
+const MAX_DYNAMIC_SIZE = 64 * 1024;
 const KNOWN_TAGS = new Set<number>(Object.values(DT));
 
 function readValues(elf: Elf, memory: Memory): { values: Map<number, bigint>; needed: bigint[] } {
@@ -70,7 +71,7 @@ function readValues(elf: Elf, memory: Memory): { values: Map<number, bigint>; ne
   const header = elf.programHeaders.findLast(({ type, filesz }) => type === PT.DYNAMIC && filesz > 0);
   const rest = header && restOfSegment(memory, header.vaddr);
   if (!rest) return { values, needed };
-  const entries = rest.slice(0, Math.min(rest.size, LONGEST_ARRAY));
+  const entries = rest.slice(0, Math.min(rest.size, MAX_DYNAMIC_SIZE));
   for (const { d_tag, d_val } of layout(DYN, elf).each(entries)) {
     if (d_tag === DT.NULL) break;
     if (d_tag === DT.NEEDED) needed.push(d_val);
@@ -81,18 +82,18 @@ function readValues(elf: Elf, memory: Memory): { values: Map<number, bigint>; ne
 
 export function readDynamic(elf: Elf, memory: Memory): Dynamic {
   const { values, needed } = readValues(elf, memory);
-  const value = (tag: Tag) => values.get(DT[tag]);
-  function findTable(tag: Tag, sizeTag: Tag | undefined): ByteSource | undefined {
+  const value = (tag: DynamicTag) => values.get(DT[tag]);
+  function findTable(tag: DynamicTag, sizeTag: DynamicTag | undefined): ByteSource | undefined {
     const address = value(tag);
     const size = sizeTag && value(sizeTag);
     if (address === undefined || size === 0n) return undefined;
     const rest = restOfSegment(memory, address);
-    if (!rest) throw new FormatError(`DT_${tag} is ${hex(address)}, which is not in the file`);
+    if (!rest) throw new FormatError(`DT_${tag} is ${hex(address)}, an address that is not in the file`);
     if (sizeTag && size === undefined) throw new FormatError(`DT_${tag} has no DT_${sizeTag}`);
     return size === undefined ? rest : rest.slice(0, Number(size), `DT_${tag}`);
   }
-  // Each relocation that has a symbol asks for two tables. A size's tag belongs to one table.
-  const tables = new Map<Tag, ByteSource | undefined>();
+  // Cached, since every relocation with a symbol needs DT_SYMTAB and DT_STRTAB. A size tag identifies its table.
+  const tables = new Map<DynamicTag, ByteSource | undefined>();
   return {
     needed,
     value,

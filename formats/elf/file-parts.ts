@@ -1,4 +1,4 @@
-// Parts of an ELF file that lie outside its memory, or that describe it.
+// Which bytes of an ELF file stay the same when it is stripped, for modules that hash only those.
 import type { FilePart } from "../overwrite-guard.ts";
 import type { ByteSource } from "../source.ts";
 import { readElf } from "./header.ts";
@@ -13,7 +13,10 @@ const SECTION_FIELDS_64 = [
   { offset: 0x3a, size: 6 },
 ];
 
-/** What `strip` leaves alone: the file up to `end`, but for the header's fields that describe the section table. */
+/**
+ * `end` is the file offset at which the last segment ends. `strip` changes nothing before it except `sectionFields`,
+ * the fields of the ELF header that describe the section header table.
+ */
 export function segmentExtent(source: ByteSource): { end: number; sectionFields: readonly FilePart[] } {
   const { programHeaders, pointerSize } = readElf(source);
   return {

@@ -1,4 +1,7 @@
-// How functions are called on 64-bit PowerPC and on MIPS: through descriptors, and with a global pointer.
+// Two calling conventions that the evaluator needs help with. On 64-bit PowerPC with the ELFv1 ABI, a function pointer
+// is the address of a descriptor, not of code. On 64-bit PowerPC and on MIPS, code reaches its data through a global
+// pointer register (r2, the TOC pointer, or $gp). The value of that register is taken from wherever the linker recorded
+// it, or else derived from the GOT's address, and is undefined if the file gives neither.
 import type { Image } from "../image.ts";
 import { readPointer } from "../loaded-memory.ts";
 import { readStoredWord } from "../memory.ts";
@@ -10,13 +13,13 @@ const EF_PPC64_ABI = 3;
 const PPC64_ABI = { UNSTATED: 0, ELFV1: 1 } as const;
 /** An ELFv1 descriptor holds the function's entry, and then its TOC pointer. */
 const DESCRIPTOR_TOC_OFFSET = 8n;
-/** The high halves of instructions. The low half is a signed immediate. */
-const ADDIS_R2_R12 = 0x3c4cn;
-const LIS_R2 = 0x3c40n;
-const ADDI_R2_R2 = 0x3842n;
+/** The upper 16 bits of three instructions. The lower 16 are the signed immediate. */
+const ADDIS_R2_R12 = 0x3c4cn; // addis r2, r12, imm
+const LIS_R2 = 0x3c40n; // lis r2, imm
+const ADDI_R2_R2 = 0x3842n; // addi r2, r2, imm
 /** How far into the GOT the global pointer points, so that signed 16-bit offsets reach the most of it. */
-const TOC_BIAS = 0x8000n;
-const MIPS_GP_BIAS = 0x7ff0n;
+const TOC_OFFSET_IN_GOT = 0x8000n;
+const MIPS_GP_OFFSET_IN_GOT = 0x7ff0n;
 /** Where Elf32_RegInfo has ri_gp_value. */
 const RI_GP_VALUE_OFFSET = 20n;
 
@@ -45,13 +48,14 @@ function mipsGlobalPointer(elf: Elf, image: Image, dynamic: Dynamic): bigint | u
   const stated = reginfo && readStoredWord(image, reginfo.vaddr + RI_GP_VALUE_OFFSET, 4);
   if (stated) return stated;
   const got = dynamic.value("PLTGOT") ?? gotSection(image);
-  return got === undefined ? undefined : got + MIPS_GP_BIAS;
+  return got === undefined ? undefined : got + MIPS_GP_OFFSET_IN_GOT;
 }
 
 function tocPointer(elf: Elf, image: Image, dynamic: Dynamic): bigint | undefined {
   const got = gotSection(image);
   // The GOT's first word is the TOC pointer as linked.
-  if (got !== undefined) return readStoredWord(image, got, 8) || got + TOC_BIAS;
+  if (got !== undefined) return readStoredWord(image, got, 8) || got + TOC_OFFSET_IN_GOT;
+  // With no section headers, take it from a function that the loader calls: its descriptor, or its first instructions.
   const anyFunction = dynamic.value("INIT") ?? elf.header.entry;
   if (usesDescriptors(elf)) return readPointer(image, anyFunction + DESCRIPTOR_TOC_OFFSET);
   return tocFromPrologue(image, anyFunction);

@@ -1,4 +1,5 @@
-// The file header and the two tables that it points to. Names are those of the gABI, less e_, p_ and sh_.
+// Reads the ELF header, the program headers and the section headers. Field names are those of the System V gABI,
+// without the prefixes e_, p_ and sh_.
 import { attempt, FormatError, hex } from "../format-error.ts";
 import { checkCount } from "../header-counts.ts";
 import { type Encoding, layout, perEncoding, type Struct } from "../layout.ts";
@@ -60,13 +61,13 @@ const SHDR = {
 } as const;
 
 export type ProgramHeader = Struct<typeof PHDR_64>;
-export type SectionHeader = Struct<typeof SHDR>;
+export type ElfSectionHeader = Struct<typeof SHDR>;
 
 export interface Elf extends Encoding {
   readonly source: ByteSource;
   readonly header: Struct<typeof EHDR>;
   readonly programHeaders: readonly ProgramHeader[];
-  readonly sectionHeaders: readonly SectionHeader[];
+  readonly sectionHeaders: readonly ElfSectionHeader[];
   readonly shstrndx: number;
 }
 
@@ -83,9 +84,9 @@ export function isElf(head: Buffer): boolean {
 export function readElf(source: ByteSource): Elf {
   const { encoding, header } = readFileHeader(source);
   const { shdr } = layouts(encoding);
-  const hasSections = header.shoff !== 0 && !lacksOnlySections(source, header);
+  const hasSections = header.shoff !== 0 && !isTruncatedAfterSegments(source, header);
   const first = hasSections ? shdr.read(source, header.shoff, "the section header table") : undefined;
-  const { shnum, phnum, shstrndx } = realCounts(header, first);
+  const { shnum, phnum, shstrndx } = extendedCounts(header, first);
   const sections = tableAt(source, "the section header table", [header.shoff, shnum, header.shentsize], shdr.size);
   checkCount(shnum, "sections");
   return {
@@ -103,7 +104,7 @@ export function readFileHeader(source: ByteSource): { encoding: Encoding; header
   return { encoding, header: layouts(encoding).ehdr.read(source, EI.NIDENT, "the ELF header") };
 }
 
-/** `count` is for a number that the file header cannot hold. */
+/** `count` overrides e_phnum, for a file whose real count is in section header 0 (PN_XNUM). */
 export function readProgramHeaders(source: ByteSource, count?: number): ProgramHeader[] {
   const { encoding, header } = readFileHeader(source);
   const { phdr } = layouts(encoding);
@@ -113,23 +114,33 @@ export function readProgramHeaders(source: ByteSource, count?: number): ProgramH
   return [...phdr.each(table, header.phentsize || 1)];
 }
 
-type Extent = [offset: number, count: number, entsize: number];
+type TableExtent = [offset: number, count: number, entsize: number];
 
-function tableAt(source: ByteSource, what: string, [offset, count, entsize]: Extent, wanted: number): ByteSource {
-  if (count > 0 && entsize < wanted) throw new FormatError(`entries of ${what} are ${entsize} bytes, not ${wanted}`);
+function tableAt(
+  source: ByteSource,
+  what: string,
+  [offset, count, entsize]: TableExtent,
+  minEntsize: number,
+): ByteSource {
+  if (count > 0 && entsize < minEntsize) {
+    throw new FormatError(`entries of ${what} are ${entsize} bytes, not ${minEntsize}`);
+  }
   return source.slice(count > 0 ? offset : 0, count * entsize, what);
 }
 
-/** Firmware is often cut off after its last segment to save room. No loader misses the section headers. */
-function lacksOnlySections(source: ByteSource, { type, shoff, shnum, shentsize }: Elf["header"]): boolean {
+/**
+ * Whether the file is truncated before the end of its section header table, but has all of its segments. Firmware is
+ * often cut like that to save space. It still loads, so it is read as a file without sections.
+ */
+function isTruncatedAfterSegments(source: ByteSource, { type, shoff, shnum, shentsize }: Elf["header"]): boolean {
   if (type === ET.REL || source.holds(shoff, Math.max(shnum, 1) * shentsize)) return false;
   const segments = (attempt(() => readProgramHeaders(source)) ?? []).filter(({ filesz }) => filesz > 0);
   const areWhole = segments.every(({ offset, filesz }) => source.holds(offset, filesz));
   return areWhole && segments.some((segment) => segment.type === PT.LOAD);
 }
 
-/** Numbers that do not fit the file header are kept in section 0. */
-function realCounts({ shnum, phnum, shstrndx }: Elf["header"], first: SectionHeader | undefined) {
+/** Extended numbering: a count or index that does not fit its 16-bit field in the ELF header is in section header 0. */
+function extendedCounts({ shnum, phnum, shstrndx }: Elf["header"], first: ElfSectionHeader | undefined) {
   if (!first) return { shnum: 0, phnum, shstrndx };
   return {
     shnum: shnum === 0 ? first.size : shnum,
@@ -153,13 +164,19 @@ function readIdent(ident: Buffer): Encoding {
 
 export function sectionContents(elf: Elf, index: number): ByteSource {
   const section = elf.sectionHeaders[index];
-  if (!section) throw new FormatError(`section ${index} is named, but there are only ${elf.sectionHeaders.length}`);
+  if (!section)
+    throw new FormatError(
+      `a header refers to section ${index}, but there are only ${elf.sectionHeaders.length} sections`,
+    );
   if (section.type === SHT.NOBITS || section.type === SHT.NULL) return elf.source.slice(0, 0);
   return elf.source.slice(section.offset, section.size, `section ${index}`);
 }
 
-/** The parts of the file that describe the rest. A file that has lost one may be read, but is not to be changed. */
-export function tablesOf(elf: Elf): FilePart[] {
+/**
+ * The headers and tables that a seal must not overwrite. Throws if the section header table is cut off: such a file can
+ * be verified, but is not written to.
+ */
+export function metadataParts(elf: Elf): FilePart[] {
   const { header, programHeaders, sectionHeaders } = elf;
   if (header.shoff !== 0) elf.source.check(header.shoff, header.shnum * header.shentsize, "the section header table");
   const types: number[] = [SHT.SYMTAB, SHT.STRTAB, SHT.RELA, SHT.DYNAMIC, SHT.REL, SHT.DYNSYM];
@@ -171,6 +188,6 @@ export function tablesOf(elf: Elf): FilePart[] {
   ];
 }
 
-export function hasFlag(section: SectionHeader, flag: number): boolean {
+export function hasFlag(section: ElfSectionHeader, flag: number): boolean {
   return (section.flags & BigInt(flag)) !== 0n;
 }

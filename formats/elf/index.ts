@@ -7,9 +7,9 @@ import { RelocationIndex } from "../relocations.ts";
 import type { ByteSource } from "../source.ts";
 import { constructors } from "./constructors.ts";
 import { type Dynamic, readDynamic } from "./dynamic.ts";
+import { linkage } from "./dynamic-linkage.ts";
 import { entryOf, globalPointer } from "./functions.ts";
-import { type Elf, ET, hasFlag, PT, readElf, SHF, SHT, tablesOf } from "./header.ts";
-import { linkage } from "./linkage.ts";
+import { type Elf, ET, hasFlag, metadataParts, PT, readElf, SHF, SHT } from "./header.ts";
 import { archOf, EM } from "./machines.ts";
 import { relocationDecoders } from "./relocations.ts";
 import { isFirmware, lowestPage, readMemoryMap, readSections } from "./segments.ts";
@@ -48,7 +48,7 @@ export function readElfImage(source: ByteSource): Image {
     unloadedNotes: () => elf.sectionHeaders.filter(({ type, flags }) => type === SHT.NOTE && flags === 0n),
     signing: () => "none",
     upkeep(edits) {
-      guardOverwrite(edits, memory, tablesOf(elf));
+      guardOverwrite(edits, memory, metadataParts(elf));
       return [];
     },
     ...memory,
@@ -73,7 +73,8 @@ function kindOf({ header, programHeaders }: Elf, dynamic: Dynamic): Image["kind"
   if (header.type === ET.EXEC) return "executable";
   const isFlaggedPie = ((dynamic.value("FLAGS_1") ?? 0n) & DF_1_PIE) !== 0n;
   if (isFlaggedPie) return "executable";
-  // Old linkers do not flag a program. But some libraries name an interpreter too, as Android's and glibc do.
+  // Old linkers do not set DF_1_PIE, so PT_INTERP is the next sign of a program. Some libraries have one too, as
+  // Android's and glibc do, and those are told apart by their DT_SONAME.
   const hasInterpreter = programHeaders.some(({ type }) => type === PT.INTERP);
   return hasInterpreter && dynamic.value("SONAME") === undefined ? "executable" : "library";
 }

@@ -1,32 +1,33 @@
-// An ELF object as the linker's input, and what the linker has gathered in its output. Little-endian only.
+// The ELF readers for linkable.ts: a relocatable object as the linker's input, and the tables that the linker builds in
+// its output. Only little-endian files are supported.
 import { attempt, FormatError } from "../format-error.ts";
-import type { Image, Span } from "../image.ts";
+import { type Image, type Span, THUMB_BIT } from "../image.ts";
 import { readWord } from "../layout.ts";
 import { lazy } from "../lazy.ts";
 import {
   addFixup,
-  checkTotal,
+  checkTotalSize,
   commonSection,
-  cutsEvery,
-  frameCuts,
+  ehFrameRecordOffsets,
   type InputSection,
   type InputSymbol,
   inputSection,
+  type LazyBinding,
   type Linkable,
   type Linkage,
   type Offer,
+  offsetsEvery,
   type Role,
-  stringCuts,
+  stringEnds,
   symbolAt,
 } from "../linkable.ts";
 import { readMemory, restOfSegment, spanOf } from "../memory.ts";
 import { nameIn, nameReader } from "../symbols.ts";
 import { DT, type Dynamic, readDynamic } from "./dynamic.ts";
-import { type Elf, hasFlag, readElf, type SectionHeader, SHF, SHN, SHT, sectionContents } from "./header.ts";
+import { type Elf, type ElfSectionHeader, hasFlag, readElf, SHF, SHN, SHT, sectionContents } from "./header.ts";
 import { readRel, relSize } from "./relocation-encodings.ts";
-import { countFromGnuHash, countFromHash, importedNames, pointerOf, symLayout } from "./symbols.ts";
+import { countFromGnuHash, countFromHash, importedNames, symbolPointer, symLayout } from "./symbols.ts";
 
-const SHT_NOTE = 7;
 const SHF_MERGE = 0x10;
 const SHF_STRINGS = 0x20;
 const SHF_GROUP = 0x200;
@@ -40,15 +41,20 @@ const STT_GNU_IFUNC = 10;
 const PT_GNU_EH_FRAME = 0x6474e550;
 const PT_ARM_EXIDX = 0x70000001;
 const EXIDX_ENTRY_SIZE = 8;
-const WIDEST_CHARACTER = 4;
+const MAX_CHARACTER_SIZE = 4;
 /** How `.eh_frame_hdr` begins: version 1, and DW_EH_PE_pcrel | DW_EH_PE_sdata4 for the pointer to `.eh_frame`. */
-const FRAME_HEADER_START = Buffer.of(1, 0x1b);
-const LONGEST_INIT = 256;
+const EH_FRAME_HDR_START = Buffer.of(1, 0x1b);
+/** DT_INIT gives no size, so this many bytes are taken to hold all of `_init`. */
+const MAX_INIT_SIZE = 256;
 
-export function readElfLinkable({ source }: Image): Linkable {
+/** ELF_ST_BIND and ELF_ST_TYPE, the two halves of st_info. */
+const stBind = (info: number) => info >> 4;
+const stType = (info: number) => info & 0xf;
+
+export function readElfObjectFile({ source }: Image): Linkable {
   const elf = readElf(source);
   const inFile = elf.sectionHeaders.filter(({ type }) => type !== SHT.NOBITS && type !== SHT.NULL);
-  checkTotal(
+  checkTotalSize(
     inFile.map(({ size }) => size),
     source.size,
   );
@@ -59,14 +65,14 @@ export function readElfLinkable({ source }: Image): Linkable {
   const commons: InputSection[] = [];
   const symbols = readSymbols(elf, sections, commons);
   for (const [index, header] of elf.sectionHeaders.entries()) {
-    const owner = header.type === SHT.REL || header.type === SHT.RELA ? sections[header.info] : undefined;
-    if (!owner) continue;
+    const target = header.type === SHT.REL || header.type === SHT.RELA ? sections[header.info] : undefined;
+    if (!target) continue;
     readRel(elf, sectionContents(elf, index), header.type === SHT.RELA, {
       origin: 0n,
       wants: () => true,
       wantsAny: () => true,
       add: ({ place, type, symbol, addend }) =>
-        addFixup(owner, {
+        addFixup(target, {
           offset: place,
           type,
           symbol: symbolAt(symbols, symbol),
@@ -82,7 +88,7 @@ function wholeSection(elf: Elf, index: number): Buffer {
   return contents.read(0, contents.size);
 }
 
-function readSection(elf: Elf, header: SectionHeader, index: number, name: string): InputSection {
+function readSection(elf: Elf, header: ElfSectionHeader, index: number, name: string): InputSection {
   const bytes = header.type === SHT.NOBITS ? undefined : wholeSection(elf, index);
   const role = roleOf(header, name);
   return inputSection({
@@ -93,12 +99,12 @@ function readSection(elf: Elf, header: SectionHeader, index: number, name: strin
     bytes,
     isReplaceable: hasFlag(header, SHF_GROUP) || name.startsWith(".gnu.linkonce."),
     isKept: name === ".fini" || hasFlag(header, SHF_GNU_RETAIN),
-    cuts: bytes ? cutsOf(elf, header, role, bytes) : [],
+    cuts: bytes ? splitOffsetsOf(elf, header, role, bytes) : [],
   });
 }
 
-function roleOf(header: SectionHeader, name: string): Role {
-  if (header.type === SHT_NOTE) return "rebuilt";
+function roleOf(header: ElfSectionHeader, name: string): Role {
+  if (header.type === SHT.NOTE) return "rebuilt";
   if (header.type === SHT.INIT_ARRAY || /^\.(ctors|init_array|preinit_array)\b/.test(name)) return "constructors";
   if (/^\.(dtors|fini_array)\b/.test(name)) return "destructors";
   if (name === ".init") return "start-up";
@@ -109,13 +115,13 @@ function roleOf(header: SectionHeader, name: string): Role {
   return hasFlag(header, SHF_MERGE) && header.entsize > 0 ? "literals" : "constants";
 }
 
-function cutsOf(elf: Elf, header: SectionHeader, role: Role, bytes: Buffer): number[] {
-  if (role === "constructors" || role === "destructors") return cutsEvery(elf.pointerSize, bytes.length);
-  if (role === "function-table") return cutsEvery(EXIDX_ENTRY_SIZE, bytes.length);
-  if (role === "frames") return frameCuts(bytes);
+function splitOffsetsOf(elf: Elf, header: ElfSectionHeader, role: Role, bytes: Buffer): number[] {
+  if (role === "constructors" || role === "destructors") return offsetsEvery(elf.pointerSize, bytes.length);
+  if (role === "function-table") return offsetsEvery(EXIDX_ENTRY_SIZE, bytes.length);
+  if (role === "frames") return ehFrameRecordOffsets(bytes);
   if (role !== "literals") return [];
-  const holdsStrings = hasFlag(header, SHF_STRINGS) && header.entsize <= WIDEST_CHARACTER;
-  return holdsStrings ? stringCuts(bytes, header.entsize) : cutsEvery(header.entsize, bytes.length);
+  const holdsStrings = hasFlag(header, SHF_STRINGS) && header.entsize <= MAX_CHARACTER_SIZE;
+  return holdsStrings ? stringEnds(bytes, header.entsize) : offsetsEvery(header.entsize, bytes.length);
 }
 
 /** Each common symbol adds a section to `commons`. */
@@ -131,16 +137,17 @@ function readSymbols(
   return Array.from(
     symLayout(elf).each(sectionContents(elf, table)),
     ({ name: nameOffset, info, shndx, value, size }) => {
-      const type = info & 0xf;
+      const type = stType(info);
       const name = type === STT_SECTION ? "" : nameIn(strings, nameOffset);
       const symbol = {
         name,
-        isGlobal: info >> 4 !== STB_LOCAL,
-        isWeak: info >> 4 === STB_WEAK,
+        isGlobal: stBind(info) !== STB_LOCAL,
+        isWeak: stBind(info) === STB_WEAK,
         isFunction: type === STT_FUNC,
         isSection: type === STT_SECTION,
       };
-      if (shndx === SHN.XINDEX) throw new FormatError("it has more sections than can be read");
+      if (shndx === SHN.XINDEX)
+        throw new FormatError("it has so many sections that its symbols need SHN_XINDEX, which is not supported");
       if (shndx !== SHN_COMMON) return { section: sections[shndx], offset: Number(value), ...symbol };
       const section = commonSection(name, size, Number(value) || 1);
       commons.push(section);
@@ -149,15 +156,18 @@ function readSymbols(
   );
 }
 
-/** The loader's own tables come first: section headers may be gone, and nothing heeds them. */
-export function readElfLinkage(image: Image): Linkage {
+/**
+ * Prefers the dynamic section and the program headers to the section headers, which may be stripped and which no loader
+ * reads.
+ */
+export function readElfLinkerTables(image: Image): Linkage {
   const elf = readElf(image.source);
   const dynamic = readDynamic(elf, image);
   const section = (name: string) => {
     const found = image.sections.find((candidate) => candidate.name === name);
     return found && spanOf(found);
   };
-  const resolvers = lazy(() => readResolvers(elf));
+  const resolvers = lazy(() => readIfuncResolvers(elf));
   const init = dynamic.value("INIT");
   const exidx = elf.programHeaders.find(({ type }) => type === PT_ARM_EXIDX);
   const fini = dynamic.value("FINI_ARRAY");
@@ -165,18 +175,18 @@ export function readElfLinkage(image: Image): Linkage {
   const finiArray = fini === undefined ? section(".fini_array") : spanOf({ address: fini, size: finiSize });
   return {
     destructors: [finiArray, section(".dtors")].filter((span) => span !== undefined),
-    startUp: init === undefined ? section(".init") : spanOf({ address: init & ~1n, size: LONGEST_INIT }),
-    frames: section(".eh_frame") ?? framesByHeader(elf, image),
+    startUp: init === undefined ? section(".init") : spanOf({ address: init & ~THUMB_BIT, size: MAX_INIT_SIZE }),
+    frames: section(".eh_frame") ?? ehFrameFromHeader(elf, image),
     functionTable: exidx ? spanOf({ address: exidx.vaddr, size: exidx.filesz }) : section(".ARM.exidx"),
-    lazy: lazyBinding(elf, dynamic),
+    lazy: readLazyBinding(elf, dynamic),
     imports: () => importedNames(elf, dynamic),
-    offers: () => readOffers(elf, dynamic),
+    offers: () => readExportedSymbols(elf, dynamic),
     resolverOf: (name) => resolvers().get(name),
   };
 }
 
-/** The loader goes by either hash table, and never by a section header. */
-function* readOffers(elf: Elf, dynamic: Dynamic): Generator<Offer> {
+/** The loader finds symbols through DT_HASH or DT_GNU_HASH, so this lists all that either table covers. */
+function* readExportedSymbols(elf: Elf, dynamic: Dynamic): Generator<Offer> {
   const entries = dynamic.table("SYMTAB");
   const strings = dynamic.table("STRTAB", "STRSZ");
   if (!entries || !strings) return;
@@ -185,39 +195,43 @@ function* readOffers(elf: Elf, dynamic: Dynamic): Generator<Offer> {
   const sym = symLayout(elf);
   const nameAt = nameReader(strings);
   for (const entry of sym.each(entries.slice(0, count * sym.size, "DT_SYMTAB"))) {
-    if (entry.info >> 4 === STB_LOCAL) continue;
-    yield { name: nameAt(entry.name), address: entry.shndx === SHN.ABS ? undefined : pointerOf(elf, entry) };
+    if (stBind(entry.info) === STB_LOCAL) continue;
+    yield { name: nameAt(entry.name), address: entry.shndx === SHN.ABS ? undefined : symbolPointer(elf, entry) };
   }
 }
 
-function readResolvers(elf: Elf): Map<string, bigint> {
+function readIfuncResolvers(elf: Elf): Map<string, bigint> {
   const table = elf.sectionHeaders.findIndex(({ type }) => type === SHT.SYMTAB);
   const link = elf.sectionHeaders[table]?.link;
   const resolvers = new Map<string, bigint>();
   if (link === undefined) return resolvers;
   for (const { name, info, value } of symLayout(elf).each(sectionContents(elf, table))) {
-    if ((info & 0xf) === STT_GNU_IFUNC) resolvers.set(sectionContents(elf, link).string(name), value);
+    if (stType(info) === STT_GNU_IFUNC) resolvers.set(sectionContents(elf, link).string(name), value);
   }
   return resolvers;
 }
 
-/** The records end with one of length zero, or else with their segment. */
-function framesByHeader(elf: Elf, image: Image): Span | undefined {
+/**
+ * Finds `.eh_frame` through the pointer in `.eh_frame_hdr` (PT_GNU_EH_FRAME). That gives no size, so the span runs to
+ * the end of the segment, and a reader must stop at the record of length zero.
+ */
+function ehFrameFromHeader(elf: Elf, image: Image): Span | undefined {
   const header = elf.programHeaders.find(({ type }) => type === PT_GNU_EH_FRAME);
   const bytes = header && readMemory(image, header.vaddr, 8);
-  if (!header || !bytes?.subarray(0, FRAME_HEADER_START.length).equals(FRAME_HEADER_START)) return undefined;
+  if (!header || !bytes?.subarray(0, EH_FRAME_HDR_START.length).equals(EH_FRAME_HDR_START)) return undefined;
   const address = header.vaddr + 4n + BigInt(bytes.readInt32LE(4));
   return spanOf({ address, size: restOfSegment(image, address)?.size ?? 0 });
 }
 
-function lazyBinding(elf: Elf, dynamic: Dynamic): Linkage["lazy"] {
+function readLazyBinding(elf: Elf, dynamic: Dynamic): LazyBinding | undefined {
   const table = dynamic.value("PLTGOT");
   const entries = attempt(() => dynamic.table("JMPREL", "PLTRELSZ"));
   if (table === undefined || !entries) return undefined;
   const entrySize = relSize(elf, dynamic.value("PLTREL") === BigInt(DT.RELA));
-  const slotOf = (index: number) => {
+  // r_offset, the first field of the relocation, is the address of the GOT entry.
+  const gotEntryOf = (index: number) => {
     if (!Number.isInteger(index) || !entries.holds(index * entrySize, entrySize)) return undefined;
     return readWord(entries.read(index * entrySize, elf.pointerSize), 0, elf.pointerSize, elf);
   };
-  return { table, slotOf };
+  return { table, slotOf: gotEntryOf };
 }

@@ -1,17 +1,23 @@
-// What differs between CPUs: the name, and the dynamic relocations. An unlisted type is kept, by its number.
+// What differs between CPUs: the name that `Image.arch` gives, and the relocation types that matter in a linked image.
+// A type that is not listed is still reported, by its number, as a pointer-sized write of an unknown value.
 import type { Elf } from "./header.ts";
 
-/** What the loader writes. B is the bias, S the symbol, A the addend, P the place. `?` needs a run to know. */
+/**
+ * What the loader writes, in the notation of the psABIs: B is the load bias, S the symbol's address, A the addend, and
+ * P the address being relocated. `copy` copies a variable from a library. `?` is a value that is not modelled, such as
+ * the result of an IFUNC resolver or a field of an instruction.
+ */
 export type Formula = "B+A" | "S+A" | "S" | "S+A-P" | "copy" | "?";
-/** The name without its prefix, the formula, and the size if it is not a pointer's. */
-type Type = readonly [name: string, formula: Formula, size?: number];
+/** The psABI's name for the type, its formula, and the size in bytes if that is not a pointer's. */
+type RelocationRow = readonly [name: string, formula: Formula, size?: number];
+/** Keyed by the type's number in r_info. */
+type RelocationTypes = Readonly<Record<number, RelocationRow>>;
 
-export interface Machine {
+interface Machine {
   readonly arch: string;
   /** The name of its 64-bit form, where both have one machine number. */
   readonly arch64?: string;
-  readonly prefix?: string;
-  readonly types?: Readonly<Record<number, Type>>;
+  readonly types?: RelocationTypes;
 }
 
 export const EM = {
@@ -36,105 +42,167 @@ export const EM = {
   ALPHA: 0x9026,
 } as const;
 
-/** Most CPUs number these four in a row. */
-function usual(first: number, slot = "JUMP_SLOT"): Record<number, Type> {
-  return {
-    [first]: ["COPY", "copy"],
-    [first + 1]: ["GLOB_DAT", "S"],
-    [first + 2]: [slot, "S"],
-    [first + 3]: ["RELATIVE", "B+A"],
-  };
-}
-
-const POWERPC: Record<number, Type> = {
-  ...usual(19, "JMP_SLOT"),
-  1: ["ADDR32", "S+A", 4],
-  4: ["ADDR16_LO", "?", 2],
-  5: ["ADDR16_HI", "?", 2],
-  6: ["ADDR16_HA", "?", 2],
-  10: ["REL24", "?", 4],
-  26: ["REL32", "S+A-P", 4],
-  248: ["IRELATIVE", "?"],
-};
-const SPARC: Record<number, Type> = {
-  ...usual(19),
-  21: ["JMP_SLOT", "?", 12],
-  3: ["32", "S+A", 4],
-  7: ["WDISP30", "?", 4],
-  9: ["HI22", "?", 4],
-  12: ["LO10", "?", 4],
-  23: ["UA32", "S+A", 4],
-  32: ["64", "S+A", 8],
-  54: ["UA64", "S+A", 8],
+const R_SPARC: RelocationTypes = {
+  3: ["R_SPARC_32", "S+A", 4],
+  7: ["R_SPARC_WDISP30", "?", 4],
+  9: ["R_SPARC_HI22", "?", 4],
+  12: ["R_SPARC_LO10", "?", 4],
+  19: ["R_SPARC_COPY", "copy"],
+  20: ["R_SPARC_GLOB_DAT", "S"],
+  21: ["R_SPARC_JMP_SLOT", "?", 12],
+  22: ["R_SPARC_RELATIVE", "B+A"],
+  23: ["R_SPARC_UA32", "S+A", 4],
+  32: ["R_SPARC_64", "S+A", 8],
+  54: ["R_SPARC_UA64", "S+A", 8],
 };
 
-const RISCV_AND_LOONGARCH: Record<number, Type> = {
-  1: ["32", "S+A", 4],
-  2: ["64", "S+A", 8],
-  3: ["RELATIVE", "B+A"],
-  4: ["COPY", "copy"],
-  5: ["JUMP_SLOT", "S"],
+const R_386: RelocationTypes = {
+  1: ["R_386_32", "S+A"],
+  2: ["R_386_PC32", "S+A-P"],
+  5: ["R_386_COPY", "copy"],
+  6: ["R_386_GLOB_DAT", "S"],
+  7: ["R_386_JUMP_SLOT", "S"],
+  8: ["R_386_RELATIVE", "B+A"],
+  42: ["R_386_IRELATIVE", "?"],
+};
+
+const R_68K: RelocationTypes = {
+  1: ["R_68K_32", "S+A"],
+  19: ["R_68K_COPY", "copy"],
+  20: ["R_68K_GLOB_DAT", "S"],
+  21: ["R_68K_JMP_SLOT", "S"],
+  22: ["R_68K_RELATIVE", "B+A"],
+};
+
+const R_MIPS: RelocationTypes = {
+  3: ["R_MIPS_REL32", "S+A"],
+  126: ["R_MIPS_COPY", "copy"],
+  127: ["R_MIPS_JUMP_SLOT", "S"],
+};
+
+const R_PPC: RelocationTypes = {
+  1: ["R_PPC_ADDR32", "S+A", 4],
+  4: ["R_PPC_ADDR16_LO", "?", 2],
+  5: ["R_PPC_ADDR16_HI", "?", 2],
+  6: ["R_PPC_ADDR16_HA", "?", 2],
+  10: ["R_PPC_REL24", "?", 4],
+  19: ["R_PPC_COPY", "copy"],
+  20: ["R_PPC_GLOB_DAT", "S"],
+  21: ["R_PPC_JMP_SLOT", "S"],
+  22: ["R_PPC_RELATIVE", "B+A"],
+  26: ["R_PPC_REL32", "S+A-P", 4],
+  248: ["R_PPC_IRELATIVE", "?"],
+};
+
+const R_PPC64: RelocationTypes = {
+  1: ["R_PPC64_ADDR32", "S+A", 4],
+  4: ["R_PPC64_ADDR16_LO", "?", 2],
+  5: ["R_PPC64_ADDR16_HI", "?", 2],
+  6: ["R_PPC64_ADDR16_HA", "?", 2],
+  10: ["R_PPC64_REL24", "?", 4],
+  19: ["R_PPC64_COPY", "copy"],
+  20: ["R_PPC64_GLOB_DAT", "S"],
+  21: ["R_PPC64_JMP_SLOT", "S"],
+  22: ["R_PPC64_RELATIVE", "B+A"],
+  26: ["R_PPC64_REL32", "S+A-P", 4],
+  38: ["R_PPC64_ADDR64", "S+A"],
+  248: ["R_PPC64_IRELATIVE", "?"],
+};
+
+const R_390: RelocationTypes = {
+  4: ["R_390_32", "S+A", 4],
+  9: ["R_390_COPY", "copy"],
+  10: ["R_390_GLOB_DAT", "S"],
+  11: ["R_390_JMP_SLOT", "S"],
+  12: ["R_390_RELATIVE", "B+A"],
+  19: ["R_390_PC32DBL", "?", 4],
+  22: ["R_390_64", "S+A"],
+  61: ["R_390_IRELATIVE", "?"],
+};
+
+const R_ARM: RelocationTypes = {
+  2: ["R_ARM_ABS32", "S+A"],
+  3: ["R_ARM_REL32", "S+A-P"],
+  20: ["R_ARM_COPY", "copy"],
+  21: ["R_ARM_GLOB_DAT", "S"],
+  22: ["R_ARM_JUMP_SLOT", "S"],
+  23: ["R_ARM_RELATIVE", "B+A"],
+  160: ["R_ARM_IRELATIVE", "?"],
+};
+
+const R_SH: RelocationTypes = {
+  1: ["R_SH_DIR32", "S+A"],
+  162: ["R_SH_COPY", "copy"],
+  163: ["R_SH_GLOB_DAT", "S"],
+  164: ["R_SH_JMP_SLOT", "S"],
+  165: ["R_SH_RELATIVE", "B+A"],
+};
+
+const R_X86_64: RelocationTypes = {
+  1: ["R_X86_64_64", "S+A", 8],
+  2: ["R_X86_64_PC32", "S+A-P", 4],
+  4: ["R_X86_64_PLT32", "?", 4],
+  5: ["R_X86_64_COPY", "copy"],
+  6: ["R_X86_64_GLOB_DAT", "S"],
+  7: ["R_X86_64_JUMP_SLOT", "S"],
+  8: ["R_X86_64_RELATIVE", "B+A"],
+  10: ["R_X86_64_32", "S+A", 4],
+  37: ["R_X86_64_IRELATIVE", "?"],
+};
+
+const R_AARCH64: RelocationTypes = {
+  257: ["R_AARCH64_ABS64", "S+A"],
+  1024: ["R_AARCH64_COPY", "copy"],
+  1025: ["R_AARCH64_GLOB_DAT", "S"],
+  1026: ["R_AARCH64_JUMP_SLOT", "S"],
+  1027: ["R_AARCH64_RELATIVE", "B+A"],
+  1032: ["R_AARCH64_IRELATIVE", "?"],
+};
+
+const R_RISCV: RelocationTypes = {
+  1: ["R_RISCV_32", "S+A", 4],
+  2: ["R_RISCV_64", "S+A", 8],
+  3: ["R_RISCV_RELATIVE", "B+A"],
+  4: ["R_RISCV_COPY", "copy"],
+  5: ["R_RISCV_JUMP_SLOT", "S"],
+};
+
+const R_LARCH: RelocationTypes = {
+  1: ["R_LARCH_32", "S+A", 4],
+  2: ["R_LARCH_64", "S+A", 8],
+  3: ["R_LARCH_RELATIVE", "B+A"],
+  4: ["R_LARCH_COPY", "copy"],
+  5: ["R_LARCH_JUMP_SLOT", "S"],
+};
+
+const R_ALPHA: RelocationTypes = {
+  2: ["R_ALPHA_REFQUAD", "S+A"],
+  24: ["R_ALPHA_COPY", "copy"],
+  25: ["R_ALPHA_GLOB_DAT", "S"],
+  26: ["R_ALPHA_JMP_SLOT", "S"],
+  27: ["R_ALPHA_RELATIVE", "B+A"],
 };
 
 const MACHINES: Readonly<Record<number, Machine>> = {
-  [EM.SPARC]: { arch: "sparc", prefix: "R_SPARC_", types: SPARC },
-  [EM["386"]]: {
-    arch: "x86",
-    prefix: "R_386_",
-    types: { ...usual(5), 1: ["32", "S+A"], 2: ["PC32", "S+A-P"], 42: ["IRELATIVE", "?"] },
-  },
-  [EM["68K"]]: { arch: "m68k", prefix: "R_68K_", types: { ...usual(19, "JMP_SLOT"), 1: ["32", "S+A"] } },
-  [EM.MIPS]: {
-    arch: "mips",
-    arch64: "mips64",
-    prefix: "R_MIPS_",
-    types: { 3: ["REL32", "S+A"], 126: ["COPY", "copy"], 127: ["JUMP_SLOT", "S"] },
-  },
+  [EM.SPARC]: { arch: "sparc", types: R_SPARC },
+  [EM["386"]]: { arch: "x86", types: R_386 },
+  [EM["68K"]]: { arch: "m68k", types: R_68K },
+  [EM.MIPS]: { arch: "mips", arch64: "mips64", types: R_MIPS },
   [EM.PARISC]: { arch: "hppa" },
-  [EM.SPARC32PLUS]: { arch: "sparc", prefix: "R_SPARC_", types: SPARC },
-  [EM.PPC]: { arch: "ppc", prefix: "R_PPC_", types: POWERPC },
-  [EM.PPC64]: { arch: "ppc64", prefix: "R_PPC64_", types: { ...POWERPC, 38: ["ADDR64", "S+A"] } },
-  [EM.S390]: {
-    arch: "s390",
-    arch64: "s390x",
-    prefix: "R_390_",
-    types: {
-      ...usual(9, "JMP_SLOT"),
-      4: ["32", "S+A", 4],
-      19: ["PC32DBL", "?", 4],
-      22: ["64", "S+A"],
-      61: ["IRELATIVE", "?"],
-    },
-  },
-  [EM.ARM]: {
-    arch: "arm",
-    prefix: "R_ARM_",
-    types: { ...usual(20), 2: ["ABS32", "S+A"], 3: ["REL32", "S+A-P"], 160: ["IRELATIVE", "?"] },
-  },
-  [EM.SH]: { arch: "sh", prefix: "R_SH_", types: { ...usual(162, "JMP_SLOT"), 1: ["DIR32", "S+A"] } },
-  [EM.SPARCV9]: { arch: "sparc64", prefix: "R_SPARC_", types: SPARC },
+  [EM.SPARC32PLUS]: { arch: "sparc", types: R_SPARC },
+  [EM.PPC]: { arch: "ppc", types: R_PPC },
+  [EM.PPC64]: { arch: "ppc64", types: R_PPC64 },
+  [EM.S390]: { arch: "s390", arch64: "s390x", types: R_390 },
+  [EM.ARM]: { arch: "arm", types: R_ARM },
+  [EM.SH]: { arch: "sh", types: R_SH },
+  [EM.SPARCV9]: { arch: "sparc64", types: R_SPARC },
   [EM.IA_64]: { arch: "ia64" },
-  [EM.X86_64]: {
-    arch: "x86_64",
-    prefix: "R_X86_64_",
-    types: {
-      ...usual(5),
-      1: ["64", "S+A", 8],
-      2: ["PC32", "S+A-P", 4],
-      4: ["PLT32", "?", 4],
-      10: ["32", "S+A", 4],
-      37: ["IRELATIVE", "?"],
-    },
-  },
+  [EM.X86_64]: { arch: "x86_64", types: R_X86_64 },
   [EM.TI_C6000]: { arch: "c6000" },
-  [EM.AARCH64]: {
-    arch: "aarch64",
-    prefix: "R_AARCH64_",
-    types: { ...usual(1024), 257: ["ABS64", "S+A"], 1032: ["IRELATIVE", "?"] },
-  },
-  [EM.RISCV]: { arch: "riscv32", arch64: "riscv64", prefix: "R_RISCV_", types: RISCV_AND_LOONGARCH },
-  [EM.LOONGARCH]: { arch: "loongarch32", arch64: "loongarch64", prefix: "R_LARCH_", types: RISCV_AND_LOONGARCH },
-  [EM.ALPHA]: { arch: "alpha", prefix: "R_ALPHA_", types: { ...usual(24, "JMP_SLOT"), 2: ["REFQUAD", "S+A"] } },
+  [EM.AARCH64]: { arch: "aarch64", types: R_AARCH64 },
+  [EM.RISCV]: { arch: "riscv32", arch64: "riscv64", types: R_RISCV },
+  [EM.LOONGARCH]: { arch: "loongarch32", arch64: "loongarch64", types: R_LARCH },
+  [EM.ALPHA]: { arch: "alpha", types: R_ALPHA },
 };
 
 const EF_MIPS_ABI2 = 0x20;
@@ -149,9 +217,8 @@ export function archOf({ header, pointerSize }: Elf): string {
 }
 
 export function relocationType(elf: Elf, type: number): { name: string; formula: Formula; size: number } {
-  const machine = MACHINES[elf.header.machine];
-  const known = machine?.types?.[type];
+  const known = MACHINES[elf.header.machine]?.types?.[type];
   if (!known) return { name: `type ${type}`, formula: "?", size: elf.pointerSize };
   const [name, formula, size = elf.pointerSize] = known;
-  return { name: `${machine.prefix}${name}`, formula, size };
+  return { name, formula, size };
 }

@@ -1,4 +1,5 @@
-// The encodings of relocation tables: REL and RELA, RELR, and Android's packed form.
+// Decodes the three encodings of ELF relocation tables: arrays of Elf_Rel or Elf_Rela, RELR bitmaps, and Android's
+// packed format. What each relocation writes is decided in relocations.ts.
 import { Cursor } from "../cursor.ts";
 import { readWord, viewOf, wordsOf } from "../layout.ts";
 import type { RelocationSink } from "../relocations.ts";
@@ -7,14 +8,15 @@ import type { Elf } from "./header.ts";
 import { EM } from "./machines.ts";
 
 export interface Rel {
-  /** r_offset, less the origin. */
+  /** r_offset minus the reader's `origin`. */
   readonly place: number;
   readonly type: number;
   readonly symbol: number;
-  /** Undefined where the addend is the word in the file. */
+  /** r_addend. Undefined for Elf_Rel, whose addend is stored at the relocated address. */
   readonly addend: bigint | undefined;
 }
 
+/** Receives the entries of a table. Like a `RelocationSink`, it is asked first whether it wants each place. */
 export interface RelReader extends Omit<RelocationSink, "add"> {
   readonly origin: bigint;
   add(rel: Rel): void;
@@ -22,8 +24,8 @@ export interface RelReader extends Omit<RelocationSink, "add"> {
 
 const R_NONE = 0;
 const TWO_32 = 2 ** 32;
-/** How many entries are offered, and mostly passed over, at once. */
-const RUN_ENTRIES = 256;
+/** Entries are tested against the wanted range in batches of this many, so that most can be skipped together. */
+const BATCH_ENTRIES = 256;
 
 /** Reads a word as a distance from `origin`, which fits a number even where the address does not. */
 function placeReader(elf: Elf, origin: bigint): (view: DataView, at: number) => number {
@@ -44,7 +46,8 @@ function placeReader(elf: Elf, origin: bigint): (view: DataView, at: number) => 
 function splitInfo(elf: Elf, high: number, low: number): Pick<Rel, "type" | "symbol"> {
   if (elf.pointerSize === 4) return { type: low & 0xff, symbol: low >>> 8 };
   const { machine } = elf.header;
-  // MIPS64 keeps the symbol first and the type last in either byte order. SPARC keeps data above the type.
+  // MIPS64's r_info is a structure, with r_sym first and r_type in the last byte, in either byte order. SPARC V9 keeps
+  // an extra addend in the upper 24 bits of the type.
   if (machine === EM.MIPS && elf.littleEndian) return { type: high >>> 24, symbol: low };
   if (machine === EM.MIPS || machine === EM.SPARCV9) return { type: low & 0xff, symbol: high };
   return { type: low, symbol: high };
@@ -63,7 +66,7 @@ export function relSize(elf: Elf, withAddend: boolean): number {
   return elf.pointerSize * (withAddend ? 3 : 2);
 }
 
-/** A table seen as 32-bit words: how many an entry has, and which of them are the halves of r_offset. */
+/** An entry's layout in 32-bit words: how many it has, and the indexes of the low and high halves of r_offset. */
 interface EntryWords {
   readonly stride: number;
   readonly low: number;
@@ -77,45 +80,45 @@ function entryWords(elf: Elf, entrySize: number): EntryWords {
 }
 
 /**
- * The offsets of the entries with the lowest and the highest r_offset, between the offsets `start` and `end`.
- * It compares low words alone, for speed, and so gives up if the high ones differ.
+ * Among the entries from byte `start` to byte `end`, the byte offsets of those with the lowest and highest r_offset.
+ * For speed it compares only the low halves, and so returns undefined if the high halves differ.
  */
-function extremes(words: Uint32Array, start: number, end: number, { stride, low, high }: EntryWords) {
+function findOffsetBounds(words: Uint32Array, start: number, end: number, { stride, low, high }: EntryWords) {
   const from = start / 4;
   const to = end / 4;
   const sharedHigh = words[from + high];
-  let least = TWO_32;
-  let leastAt = 0;
-  let most = -1;
-  let mostAt = 0;
+  let min = TWO_32;
+  let minAt = 0;
+  let max = -1;
+  let maxAt = 0;
   for (let at = from; at < to; at += stride) {
     if (high !== low && words[at + high] !== sharedHigh) return undefined;
     const word = words[at + low] as number;
-    if (word < least) {
-      least = word;
-      leastAt = at;
+    if (word < min) {
+      min = word;
+      minAt = at;
     }
-    if (word > most) {
-      most = word;
-      mostAt = at;
+    if (word > max) {
+      max = word;
+      maxAt = at;
     }
   }
-  return { lowest: 4 * leastAt, highest: 4 * mostAt };
+  return { lowest: 4 * minAt, highest: 4 * maxAt };
 }
 
 export function readRel(elf: Elf, table: ByteSource, withAddend: boolean, reader: RelReader): void {
   const word = elf.pointerSize;
   const entrySize = relSize(elf, withAddend);
-  const runSize = RUN_ENTRIES * entrySize;
+  const batchSize = BATCH_ENTRIES * entrySize;
   const entry = entryWords(elf, entrySize);
   const placeAt = placeReader(elf, reader.origin);
   for (const { bytes } of table.chunks(entrySize)) {
     const view = viewOf(bytes);
     const words = wordsOf(bytes, elf);
-    for (let start = 0; start < bytes.length; start += runSize) {
-      const end = Math.min(start + runSize, bytes.length);
-      const ends = extremes(words, start, end, entry);
-      if (ends && !reader.wantsAny(placeAt(view, ends.lowest), placeAt(view, ends.highest))) continue;
+    for (let start = 0; start < bytes.length; start += batchSize) {
+      const end = Math.min(start + batchSize, bytes.length);
+      const bounds = findOffsetBounds(words, start, end, entry);
+      if (bounds && !reader.wantsAny(placeAt(view, bounds.lowest), placeAt(view, bounds.highest))) continue;
       for (let at = start; at < end; at += entrySize) {
         const place = placeAt(view, at);
         if (!reader.wants(place)) continue;
@@ -127,7 +130,10 @@ export function readRel(elf: Elf, table: ByteSource, withAddend: boolean, reader
   }
 }
 
-/** An even word is a place. An odd one is a bitmap of the words that follow the last place. */
+/**
+ * Decodes RELR, which lists only relative relocations. An even word is the address of one. An odd word is a bitmap:
+ * from bit 1 up, each bit says whether the next pointer-sized word is relocated too.
+ */
 export function readRelr(elf: Elf, table: ByteSource, origin: bigint, visit: (place: number) => void): void {
   const { pointerSize: word, littleEndian } = elf;
   const placeAt = placeReader(elf, origin);
@@ -159,7 +165,12 @@ const PACKED_MAGIC = "APS2";
 /** Bionic's RELOCATION_GROUPED_BY_…_FLAG and RELOCATION_GROUP_HAS_ADDEND_FLAG. */
 const GROUP = { BY_INFO: 1, BY_OFFSET_DELTA: 2, BY_ADDEND: 4, HAS_ADDEND: 8 } as const;
 
-/** Groups of signed LEB128 deltas. What a group shares is given once, so an entry may take no bytes at all. */
+/**
+ * Decodes Android's packed format (APS2), a stream of SLEB128 numbers: the number of entries, the initial r_offset, and
+ * then groups. A group has a size, flags, the fields that its entries share, and then each entry's other fields.
+ * Offsets and addends are deltas. An entry that shares every field takes no bytes, so the count is capped by the file's
+ * size.
+ */
 export function readPacked(elf: Elf, table: ByteSource, withAddend: boolean, reader: RelReader): void {
   const cursor = new Cursor(table, "the Android packed relocation table");
   if (table.peek(0, PACKED_MAGIC.length).toString("latin1") !== PACKED_MAGIC) {

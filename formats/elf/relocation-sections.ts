@@ -1,23 +1,26 @@
-// Relocation tables that only section headers lead to: those of an object, and those of a static program.
+// Decodes the relocation tables that only section headers locate: those of a relocatable object, and those of a static
+// program.
 import { FormatError } from "../format-error.ts";
 import type { Binding, Memory, Relocation } from "../image.ts";
 import { readStoredWord } from "../memory.ts";
 import { opaqueRelocation, type RelocationDecoder, wordRelocation } from "../relocations.ts";
-import { type Elf, hasFlag, type SectionHeader, SHF, SHT, sectionContents } from "./header.ts";
+import { type Elf, type ElfSectionHeader, hasFlag, SHF, SHT, sectionContents } from "./header.ts";
 import { relocationType } from "./machines.ts";
 import { type Rel, type RelReader, readRel } from "./relocation-encodings.ts";
 import { sectionAddress } from "./segments.ts";
 import { objectSymbolAddress } from "./symbols.ts";
 
-interface Table {
-  readonly header: SectionHeader;
-  /** The section that must be loaded for the table to matter. */
-  readonly owner: SectionHeader;
+interface RelocationSection {
+  readonly header: ElfSectionHeader;
+  /**
+   * The table is ignored unless this section is loaded: in an object the one that it relocates, else the table itself.
+   */
+  readonly owner: ElfSectionHeader;
   read(reader: RelReader): void;
 }
 
-function findTables(elf: Elf, ownerOf: (table: SectionHeader) => SectionHeader | undefined): Table[] {
-  const tables: Table[] = [];
+function findTables(elf: Elf, ownerOf: (table: ElfSectionHeader) => ElfSectionHeader | undefined): RelocationSection[] {
+  const tables: RelocationSection[] = [];
   let budget = elf.source.size;
   elf.sectionHeaders.forEach((header, index) => {
     if (header.type !== SHT.REL && header.type !== SHT.RELA) return;
@@ -31,12 +34,14 @@ function findTables(elf: Elf, ownerOf: (table: SectionHeader) => SectionHeader |
   return tables;
 }
 
-/** A static program has no dynamic segment: its start-up code applies .rela.iplt by itself. */
+/**
+ * A static program has no dynamic segment. Its start-up code applies the IRELATIVE relocations of .rela.iplt itself.
+ */
 export function staticDecoders(elf: Elf, memory: Memory, base: bigint): RelocationDecoder[] {
   const toRelocation = (rel: Rel) => {
     const { name, size } = relocationType(elf, rel.type);
     const address = base + BigInt(rel.place);
-    const binding = () => (name.endsWith("IRELATIVE") ? indirectBinding(memory, address, rel) : undefined);
+    const binding = () => (name.endsWith("IRELATIVE") ? ifuncBinding(memory, address, rel) : undefined);
     return opaqueRelocation({ address, size, type: name, cause: "symbol", binding });
   };
   const tables = findTables(elf, (table) => table);
@@ -51,7 +56,7 @@ export function staticDecoders(elf: Elf, memory: Memory, base: bigint): Relocati
   });
 }
 
-/** Each of an object's tables belongs to the section that sh_info names, and its places count from that one's start. */
+/** In an object, sh_info names the section that a table relocates, and r_offset counts from that section's start. */
 export function objectDecoders(elf: Elf, memory: Memory, base: bigint): RelocationDecoder[] {
   const tables = findTables(elf, (table) => elf.sectionHeaders[table.info]);
   return tables.map((table): RelocationDecoder => {
@@ -66,18 +71,20 @@ export function objectDecoders(elf: Elf, memory: Memory, base: bigint): Relocati
   });
 }
 
-function objectRelocation(elf: Elf, memory: Memory, table: Table, rel: Rel, address: bigint): Relocation {
+function objectRelocation(elf: Elf, memory: Memory, table: RelocationSection, rel: Rel, address: bigint): Relocation {
   const { name, size, formula } = relocationType(elf, rel.type);
-  const room = table.owner.size - rel.place;
-  const fields = { address, size: Math.min(size, room), type: name, cause: "link" } as const;
-  if (formula !== "S+A" || room < size) return opaqueRelocation(fields);
-  // A pointer within the object, such as a function descriptor's, is as good as its made-up addresses.
+  const bytesLeft = table.owner.size - rel.place;
+  const fields = { address, size: Math.min(size, bytesLeft), type: name, cause: "link" } as const;
+  if (formula !== "S+A" || bytesLeft < size) return opaqueRelocation(fields);
+  // An absolute pointer to a symbol of this object, as in a function descriptor, can be resolved with the addresses
+  // that `sectionAddress` assigns.
   return wordRelocation(memory, fields, (_, stored) => {
     const symbol = objectSymbolAddress(elf, table.header.link, rel.symbol);
     return symbol === undefined ? undefined : symbol + (rel.addend ?? stored);
   });
 }
 
-export function indirectBinding(memory: Memory, address: bigint, { addend }: Rel): Binding {
+/** The addend of an IRELATIVE relocation is the address of the IFUNC resolver. */
+export function ifuncBinding(memory: Memory, address: bigint, { addend }: Rel): Binding {
   return { name: "", addend: addend ?? readStoredWord(memory, address, memory.pointerSize) ?? 0n, isIndirect: true };
 }

@@ -1,22 +1,24 @@
-// Which tables the dynamic segment names, and what the loader writes for each entry.
+// Finds an ELF image's relocation tables through the dynamic section, and models what the loader writes for each entry.
+// A symbol that this image defines is assumed to resolve to that definition. The value is unknown for any other symbol,
+// and for a type that has no formula in machines.ts.
 
 import { attempt, FormatError } from "../format-error.ts";
 import type { Binding, Memory, Relocation } from "../image.ts";
 import { lazy } from "../lazy.ts";
 import { readStoredWord, segmentAt } from "../memory.ts";
 import { opaqueRelocation, type RelocationDecoder, type RelocationSink, wordRelocation } from "../relocations.ts";
-import { DT, type Dynamic, type Tag } from "./dynamic.ts";
+import { DT, type Dynamic, type DynamicTag } from "./dynamic.ts";
 import { type Elf, ET } from "./header.ts";
 import { EM, type Formula, relocationType } from "./machines.ts";
 import type { RelReader } from "./relocation-encodings.ts";
 import { type Rel, readPacked, readRel, readRelr, relSize } from "./relocation-encodings.ts";
-import { indirectBinding, objectDecoders, staticDecoders } from "./relocation-sections.ts";
+import { ifuncBinding, objectDecoders, staticDecoders } from "./relocation-sections.ts";
 import { dynamicSymbolAddress, dynamicSymbolName } from "./symbols.ts";
 
-const PIECE_ENTRIES = 2048;
-const MOST_PIECES = 256;
+const MIN_PIECE_ENTRIES = 2048;
+const MAX_PIECES = 256;
 
-interface Context {
+interface DecoderContext {
   readonly elf: Elf;
   readonly memory: Memory;
   readonly dynamic: Dynamic;
@@ -25,18 +27,18 @@ interface Context {
 
 /** The tags that give a table's address and its size. */
 interface TableTags {
-  readonly address: Tag;
-  readonly size: Tag;
+  readonly address: DynamicTag;
+  readonly size: DynamicTag;
 }
 
-export function relocationDecoders(context: Context): RelocationDecoder[] {
+export function relocationDecoders(context: DecoderContext): RelocationDecoder[] {
   const { elf, dynamic } = context;
   if (elf.header.type === ET.REL) return objectDecoders(elf, context.memory, context.base);
   const pltHasAddends = dynamic.value("PLTREL") === BigInt(DT.RELA);
   const decoders = [
-    ...plainDecoders(context, { address: "REL", size: "RELSZ" }, false),
-    ...plainDecoders(context, { address: "RELA", size: "RELASZ" }, true),
-    ...plainDecoders(context, { address: "JMPREL", size: "PLTRELSZ" }, pltHasAddends),
+    ...relDecoders(context, { address: "REL", size: "RELSZ" }, false),
+    ...relDecoders(context, { address: "RELA", size: "RELASZ" }, true),
+    ...relDecoders(context, { address: "JMPREL", size: "PLTRELSZ" }, pltHasAddends),
     packedDecoder(context, { address: "ANDROID_REL", size: "ANDROID_RELSZ" }, false),
     packedDecoder(context, { address: "ANDROID_RELA", size: "ANDROID_RELASZ" }, true),
     relrDecoder(context, { address: "RELR", size: "RELRSZ" }),
@@ -48,7 +50,7 @@ export function relocationDecoders(context: Context): RelocationDecoder[] {
   return isStatic ? decoders.concat(staticDecoders(elf, context.memory, context.base)) : decoders;
 }
 
-function dynamicReader(context: Context, sink: RelocationSink): RelReader {
+function dynamicReader(context: DecoderContext, sink: RelocationSink): RelReader {
   return {
     origin: context.base,
     add: (rel) => sink.add(toRelocation(context, rel)),
@@ -57,16 +59,20 @@ function dynamicReader(context: Context, sink: RelocationSink): RelReader {
   };
 }
 
-/** One decoder for each piece. Tables are mostly in order, so a question about one page seldom needs more than one. */
-function plainDecoders(context: Context, tags: TableTags, withAddend: boolean): RelocationDecoder[] {
+/**
+ * Splits a REL or RELA table into pieces, with a decoder for each. Linkers mostly sort these tables by address, so the
+ * index can usually answer a query by running one decoder.
+ */
+function relDecoders(context: DecoderContext, tags: TableTags, withAddend: boolean): RelocationDecoder[] {
   const { elf, dynamic } = context;
   const findTable = () => dynamic.table(tags.address, tags.size);
   const table = attempt(findTable);
-  // If the tags are damaged, the complaint must come from a decoder, so that the other tables still count.
+  // If the tags are damaged, return a decoder that throws the error again. The index records it, and still reads the
+  // other tables.
   if (!table) return [findTable];
 
   const entrySize = relSize(elf, withAddend);
-  const pieceSize = entrySize * Math.max(PIECE_ENTRIES, Math.ceil(table.size / MOST_PIECES / entrySize));
+  const pieceSize = entrySize * Math.max(MIN_PIECE_ENTRIES, Math.ceil(table.size / MAX_PIECES / entrySize));
   const decoders: RelocationDecoder[] = [];
   for (let offset = 0; offset < table.size; offset += pieceSize) {
     const piece = table.slice(offset, Math.min(pieceSize, table.size - offset));
@@ -75,17 +81,17 @@ function plainDecoders(context: Context, tags: TableTags, withAddend: boolean): 
   return decoders;
 }
 
-function packedDecoder(context: Context, tags: TableTags, withAddend: boolean): RelocationDecoder {
+function packedDecoder(context: DecoderContext, tags: TableTags, withAddend: boolean): RelocationDecoder {
   return (sink) => {
     const table = context.dynamic.table(tags.address, tags.size);
     if (table) readPacked(context.elf, table, withAddend, dynamicReader(context, sink));
   };
 }
 
-function relrDecoder(context: Context, tags: TableTags): RelocationDecoder {
+function relrDecoder(context: DecoderContext, tags: TableTags): RelocationDecoder {
   return (sink) => {
     const table = context.dynamic.table(tags.address, tags.size);
-    if (table) readRelr(context.elf, table, context.base, (place) => addMove(context, sink, place, "RELR"));
+    if (table) readRelr(context.elf, table, context.base, (place) => addRelative(context, sink, place, "RELR"));
   };
 }
 
@@ -93,13 +99,13 @@ function refuseCrel(): never {
   throw new FormatError("the DT_CREL table is in an encoding that is not supported");
 }
 
-function addMove({ memory, base }: Context, sink: RelocationSink, place: number, type: string): void {
+function addRelative({ memory, base }: DecoderContext, sink: RelocationSink, place: number, type: string): void {
   if (!sink.wants(place)) return;
   const fields = { address: base + BigInt(place), size: memory.pointerSize, type, cause: "move" } as const;
-  sink.add(wordRelocation(memory, fields, (bias, stored) => stored + bias));
+  sink.add(wordRelocation(memory, fields, (loadBias, stored) => stored + loadBias));
 }
 
-function toRelocation(context: Context, rel: Rel): Relocation {
+function toRelocation(context: DecoderContext, rel: Rel): Relocation {
   const { elf, memory, dynamic, base } = context;
   const address = base + BigInt(rel.place);
   const type = relocationType(elf, rel.type);
@@ -107,20 +113,26 @@ function toRelocation(context: Context, rel: Rel): Relocation {
   const binding = lazy(() => bindingOf(context, rel, address, type.name, formula));
   const fields = { address, size: type.size, type: type.name, cause: causeOf(formula), binding };
   if (formula === "?" || formula === "copy") return opaqueRelocation(fields);
-  return wordRelocation(memory, fields, (bias, stored) => {
-    // Without r_addend the word in the file is the addend, except in a GOT or PLT slot.
+  return wordRelocation(memory, fields, (loadBias, stored) => {
+    // Without r_addend the addend is the stored word, except for GLOB_DAT and JUMP_SLOT, which overwrite a GOT entry.
     const implicitAddend = formula === "S" ? 0n : stored;
     const addend = rel.addend ?? implicitAddend;
-    if (formula === "B+A") return bias + addend;
-    const symbol = dynamicSymbolAddress(elf, dynamic, rel.symbol, bias);
+    if (formula === "B+A") return loadBias + addend;
+    const symbol = dynamicSymbolAddress(elf, dynamic, rel.symbol, loadBias);
     if (symbol === undefined) return undefined;
-    return formula === "S+A-P" ? symbol + addend - (address + bias) : symbol + addend;
+    return formula === "S+A-P" ? symbol + addend - (address + loadBias) : symbol + addend;
   });
 }
 
-function bindingOf(context: Context, rel: Rel, address: bigint, type: string, formula: Formula): Binding | undefined {
+function bindingOf(
+  context: DecoderContext,
+  rel: Rel,
+  address: bigint,
+  type: string,
+  formula: Formula,
+): Binding | undefined {
   const { elf, memory, dynamic } = context;
-  if (type.endsWith("IRELATIVE")) return indirectBinding(memory, address, rel);
+  if (type.endsWith("IRELATIVE")) return ifuncBinding(memory, address, rel);
   const name = formula === "B+A" ? undefined : dynamicSymbolName(elf, dynamic, rel.symbol);
   if (name === undefined) return undefined;
   const hasAddend = formula === "S+A" || formula === "S+A-P";
@@ -135,23 +147,26 @@ function causeOf(formula: Formula): Relocation["cause"] {
   return "symbol";
 }
 
-/** The type's formula, but for two exceptions. */
-function formulaOf({ elf, memory }: Context, formula: Formula, rel: Rel, address: bigint): Formula {
-  // MIPS has no RELATIVE type, and writes REL32 without a symbol instead.
+/** The formula of the relocation's type, with two exceptions. */
+function formulaOf({ elf, memory }: DecoderContext, formula: Formula, rel: Rel, address: bigint): Formula {
+  // MIPS has no RELATIVE type, and uses R_MIPS_REL32 with symbol 0 instead.
   if (elf.header.machine === EM.MIPS && formula === "S+A" && rel.symbol === 0) return "B+A";
   if (formula !== "S") return formula;
-  // A PLT slot in executable zero fill gets instructions, not a pointer.
+  // With a PLT in executable zero fill (32-bit PowerPC's BSS-PLT), the loader writes instructions, not a pointer.
   const segment = segmentAt(memory, address);
   const getsInstructions = segment?.executable && Number(address - segment.address) >= segment.fileSize;
   return getsInstructions ? "?" : formula;
 }
 
-/** MIPS relocates its GOT with no table: local entries move, and the rest follow the dynamic symbols. */
-function decodeMipsGot(context: Context, sink: RelocationSink): void {
+/**
+ * The MIPS GOT is relocated without a table. The loader adds the load bias to the first DT_MIPS_LOCAL_GOTNO entries.
+ * Each entry after those gets the address of a dynamic symbol, in order, starting with symbol DT_MIPS_GOTSYM.
+ */
+function decodeMipsGot(context: DecoderContext, sink: RelocationSink): void {
   const { elf, memory, dynamic, base } = context;
   const got = dynamic.table("PLTGOT");
   if (!got) return;
-  const count = (tag: Tag) => Number(dynamic.value(tag) ?? 0n);
+  const count = (tag: DynamicTag) => Number(dynamic.value(tag) ?? 0n);
   const start = Number((dynamic.value("PLTGOT") ?? 0n) - base);
   const locals = count("MIPS_LOCAL_GOTNO");
   const firstSymbol = count("MIPS_GOTSYM");
@@ -162,7 +177,7 @@ function decodeMipsGot(context: Context, sink: RelocationSink): void {
   for (let index = 0; index < entries; index++) {
     const place = start + index * size;
     if (index < locals) {
-      addMove(context, sink, place, "local GOT entry");
+      addRelative(context, sink, place, "local GOT entry");
     } else if (sink.wants(place)) {
       const symbol = firstSymbol + index - locals;
       const binding = () => ({ name: dynamicSymbolName(elf, dynamic, symbol) ?? "", addend: 0n });
@@ -173,7 +188,7 @@ function decodeMipsGot(context: Context, sink: RelocationSink): void {
         cause: "symbol",
         binding,
       } as const;
-      sink.add(wordRelocation(memory, fields, (bias) => dynamicSymbolAddress(elf, dynamic, symbol, bias)));
+      sink.add(wordRelocation(memory, fields, (loadBias) => dynamicSymbolAddress(elf, dynamic, symbol, loadBias)));
     }
   }
 }

@@ -1,30 +1,34 @@
-// The loader reads program headers alone. Sections only lend their names, except in an object file.
-import { isVectorTable, VECTOR_TABLE_SIZE } from "../flash-signs.ts";
+// Builds the memory map of an ELF file. For a linked image it comes from the PT_LOAD headers alone, as the loader's
+// does, and section headers only supply names. A relocatable object has no program headers, so its sections are used.
+import { isVectorTable, VECTOR_TABLE_SIZE } from "../flash-sniff.ts";
 import { attempt, FormatError, hex } from "../format-error.ts";
 import { checkCount } from "../header-counts.ts";
 import type { Memory, Section, Segment } from "../image.ts";
 import { paddedString, roundUp } from "../layout.ts";
 import { byAddress } from "../memory.ts";
-import { type Elf, ET, hasFlag, PF, PT, type SectionHeader, SHF, SHT, sectionContents } from "./header.ts";
+import { type Elf, type ElfSectionHeader, ET, hasFlag, PF, PT, SHF, SHT, sectionContents } from "./header.ts";
 import { EM } from "./machines.ts";
 
 /** The smallest page of any system, and so the least that is mapped around a segment. */
 const PAGE_SIZE = 4096;
-const CONSTANTS = /^\.(rodata|srodata|lrodata|sdata2|data\.rel\.ro)(\.|$)/;
-const LONGEST_SECTION_NAME = 256;
-const MOST_NAME_BYTES = 16 * 1024 * 1024;
+const CONSTANT_SECTION_NAME = /^\.(rodata|srodata|lrodata|sdata2|data\.rel\.ro)(\.|$)/;
+const MAX_SECTION_NAME_LENGTH = 256;
+const MAX_SHSTRTAB_SIZE = 16 * 1024 * 1024;
 
-/** An object's sections have no addresses, so each is given its file offset, which no other has. */
-export function sectionAddress(elf: Elf, section: SectionHeader): bigint {
+/** The sections of an object all have address 0, so each is given its file offset as an address, to keep them apart. */
+export function sectionAddress(elf: Elf, section: ElfSectionHeader): bigint {
   if (elf.header.type !== ET.REL) return section.addr;
   return BigInt(section.type === SHT.NOBITS ? elf.source.size : section.offset);
 }
 
-function namedSections(elf: Elf): { header: SectionHeader; name: string }[] {
-  const names = attempt(() => sectionContents(elf, elf.shstrndx).peek(0, MOST_NAME_BYTES)) ?? Buffer.alloc(0);
+function namedSections(elf: Elf): { header: ElfSectionHeader; name: string }[] {
+  const names = attempt(() => sectionContents(elf, elf.shstrndx).peek(0, MAX_SHSTRTAB_SIZE)) ?? Buffer.alloc(0);
   return elf.sectionHeaders
     .filter((header) => hasFlag(header, SHF.ALLOC))
-    .map((header) => ({ header, name: paddedString(names.subarray(header.name, header.name + LONGEST_SECTION_NAME)) }));
+    .map((header) => ({
+      header,
+      name: paddedString(names.subarray(header.name, header.name + MAX_SECTION_NAME_LENGTH)),
+    }));
 }
 
 export function readSections(elf: Elf): Section[] {
@@ -36,9 +40,9 @@ export function readSections(elf: Elf): Section[] {
   }));
 }
 
-function contentsKind(header: SectionHeader, name: string): Section["holds"] {
+function contentsKind(header: ElfSectionHeader, name: string): Section["holds"] {
   if (hasFlag(header, SHF.EXECINSTR)) return "code";
-  return CONSTANTS.test(name) ? "constants" : "other";
+  return CONSTANT_SECTION_NAME.test(name) ? "constants" : "other";
 }
 
 export function readMemoryMap(elf: Elf): Memory {
@@ -48,12 +52,19 @@ export function readMemoryMap(elf: Elf): Memory {
   for (const { name, offset, fileSize } of segments) {
     if (fileSize > 0) source.check(offset, fileSize, `segment ${name}`);
   }
-  if (isFirmware(elf)) return { source, littleEndian, pointerSize, segments: segments.map(inFlash(elf)), slack: [] };
-  const slack = linked ? segments.flatMap((segment) => pagesAround(segment, source.size, smallestPage(elf))) : [];
-  return { source, littleEndian, pointerSize, segments, slack };
+  if (isFirmware(elf))
+    return { source, littleEndian, pointerSize, segments: segments.map(readOnlyIfInFlash(elf)), slack: [] };
+  const padding = linked ? segments.flatMap((segment) => widenToPages(segment, source.size, smallestPage(elf))) : [];
+  return { source, littleEndian, pointerSize, segments, slack: padding };
 }
 
-/** A program for no operating system: its data is copied from beside its code, or it starts with a vector table. */
+/**
+ * Whether this is a bare-metal program, which runs from flash. No header says so. It must be a static ET_EXEC, and
+ * either:
+ * 1. Some segment is stored at one address (p_paddr) and used at another (p_vaddr), while code runs where it is stored.
+ *    That is initialised data, which start-up code copies from flash to RAM.
+ * 2. Every segment is used where it is stored, and it is an ARM program that begins with a Cortex-M vector table.
+ */
 export function isFirmware(elf: Elf): boolean {
   const { header, programHeaders, sectionHeaders, source } = elf;
   if (header.type !== ET.EXEC || programHeaders.some(({ type }) => type === PT.INTERP || type === PT.DYNAMIC))
@@ -70,8 +81,11 @@ function runsInPlace({ vaddr, paddr }: Elf["programHeaders"][number]): boolean {
   return Number(vaddr) === paddr;
 }
 
-/** Linkers flag flash as writable for the sake of .init_array, but nothing can write there. */
-function inFlash({ programHeaders }: Elf): (segment: Segment) => Segment {
+/**
+ * Clears `writable` on code that runs from flash. Linkers set PF_W if the segment has .init_array, but nothing can
+ * write there.
+ */
+function readOnlyIfInFlash({ programHeaders }: Elf): (segment: Segment) => Segment {
   const inPlace = programHeaders.filter((header) => header.type === PT.LOAD && runsInPlace(header));
   return (segment) => {
     const isInPlace = inPlace.some(({ vaddr }) => vaddr === segment.address);
@@ -114,8 +128,12 @@ function objectSegments(elf: Elf): Segment[] {
     }));
 }
 
-/** Whole pages are mapped from the file, except that the tail is cleared when the segment ends in zero fill. */
-function pagesAround(segment: Segment, fileEnd: number, pageSize: number): Segment[] {
+/**
+ * The segment widened to page boundaries, as mmap maps it. The extra bytes come from the file, except that the loader
+ * clears the rest of the last page if the segment ends in zero fill. Empty if the offset and the address are not
+ * congruent modulo the page size, since such a segment cannot be mapped.
+ */
+function widenToPages(segment: Segment, fileEnd: number, pageSize: number): Segment[] {
   const before = Number(segment.address % BigInt(pageSize));
   if (segment.offset % pageSize !== before) return [];
   const address = segment.address - BigInt(before);

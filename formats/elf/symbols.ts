@@ -1,11 +1,12 @@
-// .symtab, and the dynamic symbols, which are reached through the dynamic segment if need be.
+// Reads .symtab and the dynamic symbol table. The latter is found through the dynamic section if there is no .dynsym
+// header.
 
 import { FormatError } from "../format-error.ts";
 import type { SymbolOrigin, SymbolTable } from "../image.ts";
 import { THUMB_BIT } from "../image.ts";
 import { type Layout, layout, perEncoding, readNumber, type Struct } from "../layout.ts";
 import type { ByteSource } from "../source.ts";
-import { entriesNamed, findNames, indexedSymbolTable } from "../symbols.ts";
+import { candidateEntries, findNames, indexedSymbolTable } from "../symbols.ts";
 import type { Dynamic } from "./dynamic.ts";
 import { type Elf, ET, hasFlag, SHF, SHN, SHT, sectionContents } from "./header.ts";
 import { EM } from "./machines.ts";
@@ -31,7 +32,7 @@ export const symLayout: (elf: Elf) => SymLayout = perEncoding((encoding) =>
 );
 
 /** The pointer that C code would get, if the symbol is plain code or data defined in this file. */
-export function pointerOf(elf: Elf, sym: Sym): bigint | undefined {
+export function symbolPointer(elf: Elf, sym: Sym): bigint | undefined {
   const type = sym.info & ST_TYPE_MASK;
   const { machine } = elf.header;
   if (sym.shndx === SHN.UNDEF) return undefined;
@@ -44,7 +45,7 @@ export function pointerOf(elf: Elf, sym: Sym): bigint | undefined {
 function symbolTable(elf: Elf, entries: ByteSource, strings: ByteSource, origin: SymbolOrigin): SymbolTable {
   const sym = symLayout(elf);
   const extended = elf.sectionHeaders.findIndex(({ type }) => type === SHT.SYMTAB_SHNDX);
-  /** A section number that does not fit st_shndx is kept in a table beside the symbols. */
+  /** A section index that does not fit st_shndx is in the parallel SHT_SYMTAB_SHNDX section. */
   const sectionOf = (shndx: number, index: number) => {
     if (shndx < SHN.LORESERVE) return elf.sectionHeaders[shndx];
     if (shndx !== SHN.XINDEX || extended < 0) return undefined;
@@ -65,7 +66,7 @@ function symbolTable(elf: Elf, entries: ByteSource, strings: ByteSource, origin:
     prefix: "",
     decode(bytes, at, index) {
       const entry = sym.decode(bytes, at);
-      const pointer = pointerOf(elf, entry);
+      const pointer = symbolPointer(elf, entry);
       const start = elf.header.type === ET.REL ? sectionStart(entry.shndx, index) : 0n;
       if (pointer === undefined || start === undefined) return undefined;
       return { address: start + pointer, size: entry.size, origin };
@@ -110,7 +111,7 @@ export function* dynamicSymbolsNamed(
   const table = entries.slice(0, section?.size ?? countDynamicSymbols(elf, dynamic) * sym.size, "DT_SYMTAB");
   const fields = { entrySize: sym.size, nameField: sym.offsets.name, littleEndian: elf.littleEndian };
   for (const { bytes, offset } of table.chunks(sym.size)) {
-    for (const at of entriesNamed(bytes, fields, wanted)) {
+    for (const at of candidateEntries(bytes, fields, wanted)) {
       const entry = sym.decode(bytes, at);
       const name = wanted.get(entry.name);
       if (name) yield { name, index: (offset + at) / sym.size, sym: entry };
@@ -118,14 +119,14 @@ export function* dynamicSymbolsNamed(
   }
 }
 
-/** The names that the image wants from other files. */
+/** The names of the undefined dynamic symbols. */
 export function importedNames(elf: Elf, dynamic: Dynamic): Set<string> {
   const sym = symLayout(elf);
   const entries = dynamic.table("SYMTAB");
   const strings = dynamic.table("STRTAB", "STRSZ");
   const names = new Set<string>();
   if (!entries || !strings) return names;
-  // A GNU hash table that holds no symbol does not tell how many undefined ones there are.
+  // Prefer the section's size: DT_GNU_HASH does not give the number of symbols if the file exports none.
   const section = elf.sectionHeaders.find(({ type }) => type === SHT.DYNSYM);
   const size = section?.size ?? countDynamicSymbols(elf, dynamic) * sym.size;
   for (const { name, shndx } of sym.each(entries.slice(0, size, "DT_SYMTAB"))) {
@@ -134,7 +135,7 @@ export function importedNames(elf: Elf, dynamic: Dynamic): Set<string> {
   return names;
 }
 
-/** No tag gives the count, but each kind of hash table implies it. */
+/** No dynamic tag gives the number of symbols, except on MIPS, but each kind of hash table implies it. */
 function countDynamicSymbols(elf: Elf, dynamic: Dynamic): number {
   const hash = dynamic.table("HASH");
   if (hash) return countFromHash(elf, hash);
@@ -176,14 +177,16 @@ export function countFromGnuHash(elf: Elf, table: ByteSource): number {
   throw new FormatError("the last chain of DT_GNU_HASH has no end");
 }
 
-/** The address of dynamic symbol `index` once the image is moved by `bias`, unless another file supplies it. */
-export function dynamicSymbolAddress(elf: Elf, dynamic: Dynamic, index: number, bias: bigint): bigint | undefined {
+/**
+ * The run-time address of dynamic symbol `index`, given the load bias. Undefined if this file does not determine it.
+ */
+export function dynamicSymbolAddress(elf: Elf, dynamic: Dynamic, index: number, loadBias: bigint): bigint | undefined {
   const entry = dynamicSymbol(elf, dynamic, index);
   if (!entry) return undefined;
-  // By the gABI an absolute symbol stays where it is, but glibc moved it until 2.28.
-  if (entry.shndx === SHN.ABS && bias !== 0n) return undefined;
-  const pointer = pointerOf(elf, entry);
-  return pointer === undefined ? undefined : pointer + bias;
+  // The gABI says that the load bias does not apply to SHN_ABS symbols, but glibc added it before 2.28.
+  if (entry.shndx === SHN.ABS && loadBias !== 0n) return undefined;
+  const pointer = symbolPointer(elf, entry);
+  return pointer === undefined ? undefined : pointer + loadBias;
 }
 
 /** The address of symbol `index` of an object's table in section `table`, if the object defines it. */
@@ -202,16 +205,16 @@ export function dynamicSymbolName(elf: Elf, dynamic: Dynamic, index: number): st
 
 /** A symbol is often asked for several times: for its name and its address, and by several relocations. */
 const dynamicSymbols = new WeakMap<Dynamic, Map<number, Sym>>();
-const MOST_KEPT_SYMBOLS = 50_000;
+const MAX_CACHED_SYMBOLS = 50_000;
 
 function dynamicSymbol(elf: Elf, dynamic: Dynamic, index: number): Sym | undefined {
-  const kept = dynamicSymbols.get(dynamic) ?? new Map<number, Sym>();
-  const known = kept.get(index);
+  const cache = dynamicSymbols.get(dynamic) ?? new Map<number, Sym>();
+  const known = cache.get(index);
   if (known) return known;
   const sym = symLayout(elf);
   const entries = dynamic.table("SYMTAB");
   if (!entries?.holds(index * sym.size, sym.size)) return undefined;
   const entry = sym.read(entries, index * sym.size, "a dynamic symbol");
-  if (kept.size < MOST_KEPT_SYMBOLS) dynamicSymbols.set(dynamic, kept.set(index, entry));
+  if (cache.size < MAX_CACHED_SYMBOLS) dynamicSymbols.set(dynamic, cache.set(index, entry));
   return entry;
 }

@@ -1,4 +1,5 @@
-// The names that chained binds refer to by number. Names are those of <mach-o/fixup-chains.h>.
+// The imports table of LC_DYLD_CHAINED_FIXUPS, into which a bind pointer holds an index. Names are those of
+// <mach-o/fixup-chains.h>.
 import { attempt } from "../format-error.ts";
 import type { Binding } from "../image.ts";
 import { bitField, LITTLE_ENDIAN_32, layout } from "../layout.ts";
@@ -15,13 +16,21 @@ const HEADER = {
   imports_format: 4,
 } as const;
 const DYLD_CHAINED = { IMPORT: 1, IMPORT_ADDEND: 2, IMPORT_ADDEND64: 3 } as const;
-const ENTRY_SIZES: Readonly<Record<number, number>> = { 1: 4, 2: 8, 3: 16 };
-/** This image itself, a flat lookup and a weak one. */
-const ORDINALS_OF_SELF = [0, -2, -3];
+const ENTRY_SIZES: Readonly<Record<number, number>> = {
+  [DYLD_CHAINED.IMPORT]: 4,
+  [DYLD_CHAINED.IMPORT_ADDEND]: 8,
+  [DYLD_CHAINED.IMPORT_ADDEND64]: 16,
+};
+/** The values of lib_ordinal with which dyld may find the symbol in this image itself. */
+const ORDINALS_OF_SELF: readonly number[] = [
+  0, // BIND_SPECIAL_DYLIB_SELF
+  -2, // BIND_SPECIAL_DYLIB_FLAT_LOOKUP
+  -3, // BIND_SPECIAL_DYLIB_WEAK_LOOKUP
+];
 
 export interface ChainedImport extends Binding {
-  /** Whether the image's own export of the name would do. */
-  readonly mayBeHere: boolean;
+  /** Whether dyld may resolve the name to this image's own export. */
+  readonly mayResolveToSelf: boolean;
 }
 
 /** `raw` is a dyld_chained_ptr_64_bind: 24 bits of index, 8 of addend, and 19 that must be zero. */
@@ -44,8 +53,10 @@ function readImport(data: ByteSource, index: number): ChainedImport | undefined 
   const named = (ordinal: number, nameOffset: number, addend: bigint) => ({
     name: withoutPrefix(data.string(symbols_offset + nameOffset), "_"),
     addend,
-    mayBeHere: ORDINALS_OF_SELF.includes(ordinal),
+    mayResolveToSelf: ORDINALS_OF_SELF.includes(ordinal),
   });
+  // dyld_chained_import_addend64 is lib_ordinal:16, weak_import:1, reserved:15, name_offset:32, and a 64-bit addend.
+  // The other two are lib_ordinal:8, weak_import:1, name_offset:23, and in one of them a 32-bit addend.
   if (imports_format === DYLD_CHAINED.IMPORT_ADDEND64) {
     return named(entry.readInt16LE(0), entry.readUInt32LE(4), entry.readBigInt64LE(8));
   }

@@ -1,17 +1,23 @@
 // The bit fields of the pointers in a chain of fixups, as <mach-o/fixup-chains.h> declares them.
 import { bitField } from "../layout.ts";
 
-/** A chain is followed by `top`, the highest 32 bits of each pointer, so that most pointers need no bigint. */
+/**
+ * One DYLD_CHAINED_PTR_* format. `top` is a pointer's highest 32 bits. They are enough to follow a chain, so no bigint
+ * is made for a pointer that the caller does not want.
+ */
 export interface PointerFormat {
   readonly size: number;
   /** Bytes to the next pointer. Zero ends the chain. */
   next(top: number): number;
   isBind(top: number): boolean;
-  /** Where a rebase points, as linked. Undefined for a word that is no pointer, or that has a reserved bit set. */
+  /**
+   * The address, as linked, that a rebase points to. Undefined if a reserved bit is set, or if a 32-bit value exceeds
+   * max_valid_pointer, which marks it as an integer that is only there to continue the chain.
+   */
   target(raw: bigint, base: bigint, maxValid: number): bigint | undefined;
 }
 
-interface Field {
+interface BitField {
   readonly low: number;
   readonly count: number;
 }
@@ -51,18 +57,18 @@ const TOP_BYTE_SHIFT = 56n;
 /** What a rebase's target is: an address as linked, or an offset from the image's base. */
 type TargetKind = "vmaddr" | "offset";
 
-function fieldOf(raw: bigint, { low, count }: Field): bigint {
+function fieldOf(raw: bigint, { low, count }: BitField): bigint {
   return BigInt.asUintN(count, raw >> BigInt(low));
 }
 
-function wide(fields: typeof PTR_64 | typeof PTR_ARM64E, kind: TargetKind): PointerFormat {
+function pointerFormat64(fields: typeof PTR_64 | typeof PTR_ARM64E, kind: TargetKind): PointerFormat {
   const { stride, next, bind } = fields;
   return {
     size: 8,
     next: (top) => stride * bitField(top, next.low - 32, next.count),
     isBind: (top) => bitField(top, bind.low - 32, bind.count) === 1,
     target(raw, base) {
-      // A signed pointer's signature is made at run time. Its address is kept, since calls through it go there.
+      // Pointer authentication adds a signature at run time. Return the bare address, which is where a call goes.
       if ("auth" in fields && fieldOf(raw, fields.auth) === 1n) return base + fieldOf(raw, fields.authTarget);
       if ("reserved" in fields && fieldOf(raw, fields.reserved) !== 0n) return undefined;
       const origin = kind === "offset" ? base : 0n;
@@ -72,7 +78,7 @@ function wide(fields: typeof PTR_64 | typeof PTR_ARM64E, kind: TargetKind): Poin
   };
 }
 
-const NARROW: PointerFormat = {
+const POINTER_FORMAT_32: PointerFormat = {
   size: 4,
   next: (top) => PTR_32.stride * bitField(top, PTR_32.next.low, PTR_32.next.count),
   isBind: (top) => bitField(top, PTR_32.bind.low, PTR_32.bind.count) === 1,
@@ -82,9 +88,9 @@ const NARROW: PointerFormat = {
   },
 };
 
-export const ARM64E = wide(PTR_ARM64E, "vmaddr");
+export const ARM64E = pointerFormat64(PTR_ARM64E, "vmaddr");
 
-const DYLD_CHAINED_PTR = {
+export const DYLD_CHAINED_PTR = {
   ARM64E: 1,
   "64": 2,
   "32": 3,
@@ -95,9 +101,9 @@ const DYLD_CHAINED_PTR = {
 
 export const POINTER_FORMATS: Readonly<Record<number, PointerFormat>> = {
   [DYLD_CHAINED_PTR.ARM64E]: ARM64E,
-  [DYLD_CHAINED_PTR["64"]]: wide(PTR_64, "vmaddr"),
-  [DYLD_CHAINED_PTR["32"]]: NARROW,
-  [DYLD_CHAINED_PTR["64_OFFSET"]]: wide(PTR_64, "offset"),
-  [DYLD_CHAINED_PTR.ARM64E_USERLAND]: wide(PTR_ARM64E, "offset"),
-  [DYLD_CHAINED_PTR.ARM64E_USERLAND24]: wide(PTR_ARM64E, "offset"),
+  [DYLD_CHAINED_PTR["64"]]: pointerFormat64(PTR_64, "vmaddr"),
+  [DYLD_CHAINED_PTR["32"]]: POINTER_FORMAT_32,
+  [DYLD_CHAINED_PTR["64_OFFSET"]]: pointerFormat64(PTR_64, "offset"),
+  [DYLD_CHAINED_PTR.ARM64E_USERLAND]: pointerFormat64(PTR_ARM64E, "offset"),
+  [DYLD_CHAINED_PTR.ARM64E_USERLAND24]: pointerFormat64(PTR_ARM64E, "offset"),
 };

@@ -1,5 +1,7 @@
-// The embedded code signature. An ad-hoc one is only page hashes, so it can be kept true without a key.
-// Names are those of xnu's cs_blobs.h.
+// Reads the signature of LC_CODE_SIGNATURE, and updates an ad-hoc one after a seal. A signature holds one or more code
+// directories, each with a hash of every page of the file. An ad-hoc signature has nothing that signs those, so
+// recomputing the hashes of the changed pages keeps it valid. One with a certificate cannot be updated without the key,
+// and is left alone. Names are those of xnu's cs_blobs.h.
 import { createHash } from "node:crypto";
 import { FormatError, hex } from "../format-error.ts";
 import type { Signing } from "../image.ts";
@@ -16,11 +18,11 @@ const HASH_TYPES: Readonly<Record<number, { readonly algorithm: string; readonly
   [CS_HASHTYPE.SHA256_TRUNCATED]: { algorithm: "sha256", size: 20 },
   [CS_HASHTYPE.SHA384]: { algorithm: "sha384", size: 48 },
 };
-/** As a power of two. No system has smaller pages, and no edit is longer than one. */
-const SMALLEST_PAGE = 12;
-/** As a power of two, the most that a number holds exactly. */
-const LARGEST_PAGE = 53;
-const MOST_BLOBS = 64;
+/** The smallest page size accepted, as log2. No system has smaller pages, and `touchedPages` relies on this limit. */
+const MIN_PAGE_SHIFT = 12;
+/** A cap on log2 of the page size, so that the size is exact as a JavaScript number. */
+const MAX_PAGE_SHIFT = 53;
+const MAX_BLOBS = 64;
 /** The versions from which a code directory has scatterOffset and codeLimit64, and where those lie. */
 const CS_SUPPORTSSCATTER = 0x20100;
 const SCATTER_OFFSET = 44;
@@ -64,7 +66,7 @@ function blobsOf(macho: MachO, wanted: number): ByteSource[] {
   const { magic, count } = superBlob.read(data, 0, WHAT);
   // codesign_allocate leaves zeros where a signature will go.
   if (magic === 0) return [];
-  if (magic !== CSMAGIC.EMBEDDED_SIGNATURE || count > MOST_BLOBS) {
+  if (magic !== CSMAGIC.EMBEDDED_SIGNATURE || count > MAX_BLOBS) {
     throw new FormatError(`${WHAT} at offset ${hex(data.origin)} has magic ${hex(magic)} and ${count} parts`);
   }
   const entries = index.each(data.slice(superBlob.size, count * index.size, WHAT));
@@ -86,7 +88,7 @@ function readDirectory(macho: MachO, blob: ByteSource): PageHashes {
   const fail = (problem: string) => new FormatError(`the code directory at offset ${hex(blob.origin)} ${problem}`);
   const hash = HASH_TYPES[hashType];
   if (!hash || hash.size !== hashSize) throw fail(`has hashType ${hashType} and hashSize ${hashSize}`);
-  if (pageSize !== 0 && pageSize < SMALLEST_PAGE) throw fail(`has pages of ${2 ** pageSize} bytes`);
+  if (pageSize !== 0 && pageSize < MIN_PAGE_SHIFT) throw fail(`has pages of ${2 ** pageSize} bytes`);
   if (version >= CS_SUPPORTSSCATTER && blob.read(SCATTER_OFFSET, 4).readUInt32BE() !== 0) {
     throw fail("has a scatter vector, which is not supported");
   }
@@ -95,7 +97,7 @@ function readDirectory(macho: MachO, blob: ByteSource): PageHashes {
   if (limit > blob.origin - macho.source.origin) throw fail(`has codeLimit ${hex(limit)}, and so would hash itself`);
   const hashes = blob.slice(hashOffset, nCodeSlots * hashSize, "a code directory's hashes");
   // A pageSize of zero makes all of the code one page.
-  const pageBytes = pageSize === 0 ? limit : 2 ** Math.min(pageSize, LARGEST_PAGE);
+  const pageBytes = pageSize === 0 ? limit : 2 ** Math.min(pageSize, MAX_PAGE_SHIFT);
   return { algorithm: hash.algorithm, hashSize, hashes, limit, pageBytes };
 }
 
@@ -113,7 +115,7 @@ export function pageHashEdits(macho: MachO, edits: readonly Edit[]): Edit[] {
   });
 }
 
-/** No edit is longer than a page, so its first and last bytes tell. */
+/** No edit is longer than a page, so it touches only the pages of its first and last bytes. */
 function touchedPages({ limit, pageBytes }: PageHashes, edits: readonly Edit[]): number[] {
   const ends = edits.flatMap(({ offset, bytes }) => [offset, offset + bytes.length - 1]);
   const pages = ends.filter((offset) => offset < limit).map((offset) => Math.floor(offset / pageBytes));

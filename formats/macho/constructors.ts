@@ -1,9 +1,10 @@
-// The functions that run before `main`. Mach-O has three ways to list them, and headers lead to each.
+// Lists a Mach-O image's constructors: the function of LC_ROUTINES, the pointers of `__mod_init_func`, and the 32-bit
+// offsets of `__init_offsets`. Load commands locate all three, so stripping hides none of them.
 import type { Constructors, Image } from "../image.ts";
 import { layout } from "../layout.ts";
-import { MOST_POINTERS, readPointers } from "../loaded-memory.ts";
+import { MAX_POINTERS, readPointers } from "../loaded-memory.ts";
 import { memorySource, spanOf } from "../memory.ts";
-import { LC, type MachO, type SectionHeader } from "./header.ts";
+import { LC, type MachO, type MachOSectionHeader } from "./header.ts";
 
 export const SECTION_TYPE = 0xff;
 const S_MOD_INIT_FUNC_POINTERS = 0x9;
@@ -21,7 +22,7 @@ export function entryPoint(macho: MachO, base: bigint): bigint | undefined {
   return body && base + BigInt(layout(MAIN, macho).read(body, 0, "LC_MAIN").entryoff);
 }
 
-function sectionOfType(macho: MachO, type: number): SectionHeader | undefined {
+function sectionOfType(macho: MachO, type: number): MachOSectionHeader | undefined {
   return macho.sections.find(({ flags }) => (flags & SECTION_TYPE) === type);
 }
 
@@ -34,7 +35,7 @@ function fromOffsets(macho: MachO, image: Image): bigint[] {
   const section = sectionOfType(macho, S_INIT_FUNC_OFFSETS);
   if (!section) return [];
   const entry = layout({ offset: 4 }, macho);
-  const size = Math.min(section.size, MOST_POINTERS * entry.size);
+  const size = Math.min(section.size, MAX_POINTERS * entry.size);
   const table = memorySource(image, spanOf({ address: section.addr, size }));
   if (!table) return [];
   return Array.from(entry.each(table), ({ offset }) => image.base + BigInt(offset));

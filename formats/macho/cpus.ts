@@ -17,7 +17,7 @@ const ARCHS: Readonly<Record<number, string>> = {
   [CPU_TYPE.POWERPC | CPU_ARCH_ABI64]: "ppc64",
 };
 
-/** By our name, and after the slash a subtype. */
+/** Apple's names, keyed by `Image.arch`, or by that and the cpusubtype. */
 const APPLE_NAMES: Readonly<Record<string, string>> = {
   x86: "i386",
   aarch64: "arm64",
@@ -29,17 +29,17 @@ const APPLE_NAMES: Readonly<Record<string, string>> = {
   "arm/12": "armv7k",
 };
 
-interface Cpu {
+interface CpuFields {
   readonly cputype: number;
   readonly cpusubtype: number;
 }
 
-export function archOf({ cputype }: Cpu): string {
+export function archOf({ cputype }: CpuFields): string {
   return ARCHS[cputype] ?? `cpu-${cputype}`;
 }
 
 /** As lipo names it, which tells apart slices for one instruction set. */
-export function appleName(cpu: Cpu): string {
+export function appleName(cpu: CpuFields): string {
   if (cpu.cputype === CPU_TYPE_ARM64_32) return "arm64_32";
   const arch = archOf(cpu);
   const subtype = cpu.cpusubtype & ~CPU_SUBTYPE_MASK;

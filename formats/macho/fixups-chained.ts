@@ -1,12 +1,13 @@
-// Chained fixups: each pointer in the file holds its target and the distance to the next one.
-// Names are those of <mach-o/fixup-chains.h>.
+// Decodes LC_DYLD_CHAINED_FIXUPS. There is no table of locations. Each pointer in the file is a bit field that holds
+// its target (a rebase) or an index into the imports table (a bind), and the distance to the next such pointer. The
+// load command's data gives the start of each page's chain. Names are those of <mach-o/fixup-chains.h>.
 
 import { FormatError } from "../format-error.ts";
 import { LITTLE_ENDIAN_32, layout, viewOf } from "../layout.ts";
 import type { RelocationDecoder, RelocationSink } from "../relocations.ts";
 import type { ByteSource } from "../source.ts";
 import { type ChainedImport, chainedImport } from "./chained-imports.ts";
-import { POINTER_FORMATS, type PointerFormat } from "./chained-pointers.ts";
+import { DYLD_CHAINED_PTR, POINTER_FORMATS, type PointerFormat } from "./chained-pointers.ts";
 import { addBind, type FixupContext } from "./fixups.ts";
 import { LC, linkeditData, type SegmentCommand } from "./header.ts";
 
@@ -27,21 +28,24 @@ const START_NONE = 0xffff;
 const START_MULTI = 0x8000;
 const START_LAST = 0x8000;
 
-/** DYLD_CHAINED_PTR_64 and _64_OFFSET. The names of other formats' binds are not read. */
-const PLAIN_BIND_FORMATS = [2, 6];
+/**
+ * The formats whose binds are dyld_chained_ptr_64_bind. In the others a bind is located, but its symbol is not read.
+ */
+const PLAIN_BIND_FORMATS: readonly number[] = [DYLD_CHAINED_PTR["64"], DYLD_CHAINED_PTR["64_OFFSET"]];
 
-/** Reading a page costs as much of the budget as a pointer in every so many of its bytes. */
+/** Reading this many bytes of a page costs one step of the budget, as does visiting one pointer. */
 const BYTES_PER_STEP = 16;
 
 /** One pass over all the chains of an image. */
-interface Pass {
+interface ChainWalk {
   readonly context: FixupContext;
   readonly sink: RelocationSink;
   readonly data: ByteSource;
+  /** Charges the work budget, and throws once it is used up. */
   spend(steps: number): void;
 }
 
-interface Page {
+interface ChainPage {
   readonly segment: SegmentCommand;
   readonly index: number;
   readonly view: DataView;
@@ -59,7 +63,7 @@ export function chainedDecoder(context: FixupContext): RelocationDecoder {
     if (!data) return;
     const { fixups_version, starts_offset } = layout(HEADER, LITTLE_ENDIAN_32).read(data, 0, WHAT);
     if (fixups_version !== 0) throw new FormatError(`${WHAT} has the unknown version ${fixups_version}`);
-    // Segments may share their pages and their lists of pages, so one budget covers them all.
+    // Forged segments can share their pages and page lists, which multiplies the work, so one budget covers them all.
     let budget = macho.source.size;
     const spend = (steps: number) => {
       budget -= steps;
@@ -78,20 +82,20 @@ export function chainedDecoder(context: FixupContext): RelocationDecoder {
   };
 }
 
-function decodeSegment(pass: Pass, segment: SegmentCommand, starts: ByteSource): void {
-  const { macho, base } = pass.context;
+function decodeSegment(walk: ChainWalk, segment: SegmentCommand, starts: ByteSource): void {
+  const { macho, base } = walk.context;
   const startsLayout = layout(STARTS, LITTLE_ENDIAN_32);
   const { page_size, pointer_format, max_valid_pointer, page_count } = startsLayout.read(starts, 0, WHAT);
   const format = POINTER_FORMATS[pointer_format];
   if (!format) throw new FormatError(`${WHAT} uses the unknown pointer format ${pointer_format} in ${segment.segname}`);
   const contents = macho.source.slice(segment.fileoff, segment.filesize, `segment ${segment.segname}`);
   const pageStart = (index: number) => starts.read(startsLayout.size + 2 * index, 2, WHAT).readUInt16LE();
-  pass.spend(page_count);
+  walk.spend(page_count);
 
   for (let index = 0; index < page_count; index++) {
     const start = pageStart(index);
     if (start === START_NONE) continue;
-    pass.spend(Math.floor(page_size / BYTES_PER_STEP));
+    walk.spend(Math.floor(page_size / BYTES_PER_STEP));
     // The last pointer may reach into the next page.
     const view = viewOf(contents.peek(index * page_size, page_size + format.size));
     const place = Number(segment.vmaddr - base) + index * page_size;
@@ -99,7 +103,7 @@ function decodeSegment(pass: Pass, segment: SegmentCommand, starts: ByteSource):
     const page = { segment, index, view, place, format, maxValidPointer: max_valid_pointer, hasPlainBinds };
     const hasSeveralChains = format.size === 4 && (start & START_MULTI) !== 0;
     const chains = hasSeveralChains ? listedStarts(pageStart, start & ~START_MULTI) : [start];
-    for (const first of chains) followChain(pass, page, first);
+    for (const first of chains) followChain(walk, page, first);
   }
 }
 
@@ -111,7 +115,7 @@ function* listedStarts(pageStart: (index: number) => number, firstIndex: number)
   }
 }
 
-function followChain({ context, sink, data, spend }: Pass, page: Page, first: number): void {
+function followChain({ context, sink, data, spend }: ChainWalk, page: ChainPage, first: number): void {
   const { view, format } = page;
   const { size } = format;
   let at = first;
@@ -138,7 +142,8 @@ function followChain({ context, sink, data, spend }: Pass, page: Page, first: nu
   }
 }
 
-function ownTarget(context: FixupContext, bound: ChainedImport | undefined): bigint | undefined {
-  const address = bound?.mayBeHere ? context.resolve(bound.name) : undefined;
-  return bound && address !== undefined ? address + bound.addend : undefined;
+/** The address that a bind gets if it resolves to this image's own export. */
+function ownTarget(context: FixupContext, imported: ChainedImport | undefined): bigint | undefined {
+  const address = imported?.mayResolveToSelf ? context.resolve(imported.name) : undefined;
+  return imported && address !== undefined ? address + imported.addend : undefined;
 }

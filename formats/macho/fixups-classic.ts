@@ -14,26 +14,31 @@ const R_SCATTERED = 0x80000000;
 /** Where extreloff, nextrel, locreloff and nlocrel lie in the body of LC_DYSYMTAB. */
 const DYSYMTAB_RELOCATIONS = 56;
 const TABLES = { extreloff: 4, nextrel: 4, locreloff: 4, nlocrel: 4 } as const;
-/** The second half of a pair names no place. Only 32-bit CPUs have them. */
+/** GENERIC_RELOC_PAIR, ARM_RELOC_PAIR and PPC_RELOC_PAIR: a second operand for the previous entry, not a location. */
 const RELOC_PAIR = 1;
-/** ARM_RELOC_HALF and _HALF_SECTDIFF. Their r_length says which half it is and whether the code is Thumb. */
-const ARM_RELOC_HALVES = [8, 9];
+/**
+ * These relocate a MOVW or MOVT. Their r_length is no size: it says which of the two, and whether the code is Thumb.
+ */
+const ARM_RELOC_HALVES: readonly number[] = Object.values({ ARM_RELOC_HALF: 8, ARM_RELOC_HALF_SECTDIFF: 9 });
 const MOVW_OR_MOVT_SIZE = 4;
 
-interface Entry {
+interface RelocationInfo {
   readonly r_address: number;
   /** The size, as a power of two. */
   readonly r_length: number;
   readonly r_type: number;
 }
 
-/** C packs bit fields from the other end on a big-endian CPU. scattered_relocation_info is declared to undo that. */
-function unpack(macho: MachO, first: number, second: number): Entry {
+/**
+ * Unpacks an entry's two words. The bit fields of relocation_info are in the opposite order on a big-endian CPU.
+ * scattered_relocation_info is declared once for each byte order, so its bits are the same in both.
+ */
+function unpack(macho: MachO, first: number, second: number): RelocationInfo {
   const isScattered = macho.pointerSize === 4 && (first & R_SCATTERED) !== 0;
   if (isScattered) {
     return { r_address: bitField(first, 0, 24), r_length: bitField(first, 28, 2), r_type: bitField(first, 24, 4) };
   }
-  // It is a signed number.
+  // r_address is an int32_t.
   const r_address = first | 0;
   if (macho.littleEndian) return { r_address, r_length: bitField(second, 25, 2), r_type: bitField(second, 28, 4) };
   return { r_address, r_length: bitField(second, 5, 2), r_type: bitField(second, 0, 4) };
@@ -50,7 +55,7 @@ function* entries(macho: MachO, offset: number, count: number): Generator<{ offs
   }
 }
 
-/** Offsets count from the first segment, or on x86-64 and in a split library from the first writable one. */
+/** What r_address counts from: the first segment or, on x86-64 and with MH_SPLIT_SEGS, the first writable one. */
 function relocationBase({ macho, memory }: FixupContext): bigint | undefined {
   const fromWritable = archOf(macho.header) === "x86_64" || (macho.header.flags & MH_SPLIT_SEGS) !== 0;
   if (fromWritable) return memory.segments.find((segment) => segment.writable)?.address;
@@ -76,7 +81,7 @@ export function classicDecoder(context: FixupContext): RelocationDecoder {
 }
 
 export function decodeObject({ macho, base }: FixupContext, sink: RelocationSink): void {
-  // Sections may share their entries, which would multiply the work.
+  // Forged sections could all point at the same entries, which would multiply the work, so cap the total.
   const total = macho.sections.reduce((sum, { nreloc }) => sum + nreloc, 0);
   macho.source.check(0, total * ENTRY_SIZE, "the relocation tables");
   for (const { addr, reloff, nreloc } of macho.sections) {

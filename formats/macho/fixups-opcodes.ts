@@ -1,11 +1,15 @@
-// The rebase and bind programs of LC_DYLD_INFO. Each byte is an opcode and a small operand. Larger operands follow it.
-// Names are those of <mach-o/loader.h>, less REBASE_OPCODE_ and BIND_OPCODE_.
+// Interprets the rebase and bind opcodes of LC_DYLD_INFO. Each table is a program for a small state machine in dyld:
+// some opcodes set the current address, type or symbol, and the DO_ opcodes fix up pointers and advance the address. A
+// byte holds an opcode in its high four bits and an immediate in its low four, and LEB128 operands may follow. A repeat
+// count can be huge, so decoding fails once a table has given more entries than the file has bytes.
+//
+// Names are those of <mach-o/loader.h>, without the prefixes REBASE_OPCODE_ and BIND_OPCODE_.
 
 import { Cursor } from "../cursor.ts";
 import type { RelocationDecoder } from "../relocations.ts";
 import type { ByteSource } from "../source.ts";
-import { addNamedBind, addRebase, type Bound, type FixupContext } from "./fixups.ts";
-import { followThread, type Thread } from "./fixups-threaded.ts";
+import { addNamedBind, addRebase, type BindSymbol, type FixupContext } from "./fixups.ts";
+import { followThreadedChain, type ThreadedChain } from "./fixups-threaded.ts";
 import { dyldInfo, MH, type SegmentCommand } from "./header.ts";
 
 export const OPCODE_MASK = 0xf0;
@@ -42,10 +46,10 @@ export const BIND = {
 } as const;
 const SUBOPCODE_THREADED = { SET_BIND_ORDINAL_TABLE_SIZE_ULEB: 0, APPLY: 1 } as const;
 /** A pointer in a chain has 16 bits for its symbol's number. */
-const MOST_THREADED_SYMBOLS = 0x10000;
+const MAX_THREADED_SYMBOLS = 0x10000;
 
-/** The place that a program has reached, and the operands that both kinds have. */
-class Program extends Cursor {
+/** A cursor over the opcodes, with the state that rebases and binds have in common: the current address and type. */
+class OpcodeReader extends Cursor {
   type = TYPE_POINTER;
   readonly #context: FixupContext;
   #segment: SegmentCommand | undefined;
@@ -58,16 +62,17 @@ class Program extends Cursor {
     this.#budget = context.macho.source.size;
   }
 
-  /** The other types patch 32 bits of code. */
+  /** The other types, TEXT_ABSOLUTE32 and TEXT_PCREL32, patch 32 bits of code. */
   get size(): number {
     return this.type === TYPE_POINTER ? this.#context.macho.pointerSize : 4;
   }
 
-  /** A step backwards is written as a number that wraps round. */
+  /** Reads an address increment. A negative one is encoded as a ULEB128 that overflows the pointer's width. */
   distance(): number {
     return Number(BigInt.asIntN(8 * this.#context.macho.pointerSize, this.unsigned()));
   }
 
+  /** SET_SEGMENT_AND_OFFSET_ULEB: reads an offset, and goes to it in segment `index`. */
   seek(index: number): void {
     const segment = this.#context.macho.segments[index];
     if (!segment) throw this.fail(`names segment ${index}, which does not exist`);
@@ -89,7 +94,7 @@ class Program extends Cursor {
   }
 
   /** The chain that starts at the current place. */
-  thread(symbols: readonly Bound[]): Thread {
+  thread(symbols: readonly BindSymbol[]): ThreadedChain {
     if (!this.#segment) throw this.fail("starts a chain before it names a segment");
     return { segment: this.#segment, place: this.#place, symbols, spend: (steps) => this.#spend(steps) };
   }
@@ -104,7 +109,7 @@ export function rebaseDecoder(context: FixupContext): RelocationDecoder {
   return (sink) => {
     const table = dyldInfo(context.macho, "rebase");
     if (!table) return;
-    const program = new Program(context, table, "the rebase table");
+    const program = new OpcodeReader(context, table, "the rebase table");
     const visit = (place: number) => addRebase(context, sink, place, program.size, "rebase");
     while (!program.done) {
       const byte = program.byte();
@@ -147,33 +152,38 @@ export function bindDecoder(context: FixupContext, name: "bind" | "weak bind" | 
   return (sink) => {
     const table = dyldInfo(context.macho, name);
     if (!table) return;
-    const program = new Program(context, table, `the ${name} table`);
+    const program = new OpcodeReader(context, table, `the ${name} table`);
     let symbol = "";
     let addend = 0n;
-    // Ordinal 0 names this image. Of the special ordinals, only the main executable's can rule it out.
-    let mayBeHere = true;
-    const bound = (): Bound => ({ symbol, addend, isKnowable: mayBeHere && program.type === TYPE_POINTER });
+    // Whether the library ordinal lets the symbol resolve to this image. Ordinal 0 is this image itself. The special
+    // ordinals allow it too, except that of the main executable when this is a library.
+    let mayResolveToSelf = true;
+    const currentSymbol = (): BindSymbol => ({
+      symbol,
+      addend,
+      mayResolveToSelf: mayResolveToSelf && program.type === TYPE_POINTER,
+    });
     const visit = (place: number) => {
-      if (sink.wants(place)) addNamedBind(context, sink, { place, size: program.size, type: name }, bound());
+      if (sink.wants(place)) addNamedBind(context, sink, { place, size: program.size, type: name }, currentSymbol());
     };
-    // Once a threaded program has given the size of its table, DO_BIND fills that table, and binds nothing.
-    let threaded: Bound[] | undefined;
+    // After SET_BIND_ORDINAL_TABLE_SIZE_ULEB, DO_BIND binds nothing, but appends the symbol to this table.
+    let threaded: BindSymbol[] | undefined;
     while (!program.done) {
       const byte = program.byte();
       const immediate = byte & IMMEDIATE_MASK;
       switch (byte & OPCODE_MASK) {
         case BIND.DONE:
-          // Each lazy binding is a program of its own.
+          // In the lazy table, DONE ends each entry and not the table.
           if (name !== "lazy bind") return;
           break;
         case BIND.SET_DYLIB_ORDINAL_IMM:
-          mayBeHere = immediate === 0;
+          mayResolveToSelf = immediate === 0;
           break;
         case BIND.SET_DYLIB_ORDINAL_ULEB:
-          mayBeHere = program.count() === 0;
+          mayResolveToSelf = program.count() === 0;
           break;
         case BIND.SET_DYLIB_SPECIAL_IMM:
-          mayBeHere = immediate !== MAIN_EXECUTABLE || context.macho.header.filetype === MH.EXECUTE;
+          mayResolveToSelf = immediate !== MAIN_EXECUTABLE || context.macho.header.filetype === MH.EXECUTE;
           break;
         case BIND.SET_SYMBOL_TRAILING_FLAGS_IMM:
           symbol = program.string();
@@ -192,7 +202,7 @@ export function bindDecoder(context: FixupContext, name: "bind" | "weak bind" | 
           break;
         case BIND.DO_BIND:
           if (!threaded) program.repeat(1, 0, visit);
-          else if (threaded.length < MOST_THREADED_SYMBOLS) threaded.push(bound());
+          else if (threaded.length < MAX_THREADED_SYMBOLS) threaded.push(currentSymbol());
           else throw program.fail("lists more symbols than a chain can name");
           break;
         case BIND.DO_BIND_ADD_ADDR_ULEB:
@@ -210,7 +220,7 @@ export function bindDecoder(context: FixupContext, name: "bind" | "weak bind" | 
             program.count();
             threaded = [];
           } else if (immediate === SUBOPCODE_THREADED.APPLY) {
-            followThread(context, sink, program.thread(threaded ?? []));
+            followThreadedChain(context, sink, program.thread(threaded ?? []));
           } else {
             throw program.fail(`has the unknown opcode ${byte}`);
           }

@@ -1,9 +1,9 @@
-// The first form of chained fixups, which arm64e had before LC_DYLD_CHAINED_FIXUPS. The bind program lists the symbols
-// and says where each chain starts. The pointers are those of DYLD_CHAINED_PTR_ARM64E.
+// Decodes BIND_OPCODE_THREADED, the form of chained fixups that arm64e used before LC_DYLD_CHAINED_FIXUPS. The bind
+// opcodes list the symbols and say where each chain starts. The pointers have the format DYLD_CHAINED_PTR_ARM64E.
 import { Cursor } from "../cursor.ts";
 import type { RelocationSink } from "../relocations.ts";
 import { ARM64E } from "./chained-pointers.ts";
-import { addBind, addNamedBind, type Bound, type FixupContext } from "./fixups.ts";
+import { addBind, addNamedBind, type BindSymbol, type FixupContext } from "./fixups.ts";
 import type { SegmentCommand } from "./header.ts";
 
 /** Starting a chain reads a part of the file, so it costs as much of the budget as this many pointers. */
@@ -11,15 +11,15 @@ const COST_OF_CHAIN = 256;
 /** The fields of dyld_chained_ptr_arm64e_bind. With `auth` set, the addend's bits say how to sign the pointer. */
 const BIND = { ordinalBits: 16, addendShift: 32n, addendBits: 19, authShift: 63n } as const;
 
-export interface Thread {
+export interface ThreadedChain {
   readonly segment: SegmentCommand;
   /** The first pointer's distance from the image's base. */
   readonly place: number;
-  readonly symbols: readonly Bound[];
+  readonly symbols: readonly BindSymbol[];
   spend(steps: number): void;
 }
 
-export function followThread(context: FixupContext, sink: RelocationSink, thread: Thread): void {
+export function followThreadedChain(context: FixupContext, sink: RelocationSink, thread: ThreadedChain): void {
   const { segname, fileoff, filesize, vmaddr } = thread.segment;
   const { size } = ARM64E;
   const origin = Number(vmaddr - context.base);
@@ -30,11 +30,11 @@ export function followThread(context: FixupContext, sink: RelocationSink, thread
   while (true) {
     cursor.position = place - origin;
     if (cursor.position < 0) throw cursor.fail("starts before its segment");
-    const [low, top] = [readHalf(cursor), readHalf(cursor)];
+    const [low, top] = [readUint32(cursor), readUint32(cursor)];
     if (sink.wants(place)) {
       const raw = (BigInt(top) << 32n) | BigInt(low);
       if (ARM64E.isBind(top)) {
-        addNamedBind(context, sink, { place, size, type: "threaded bind" }, boundBy(raw, thread.symbols));
+        addNamedBind(context, sink, { place, size, type: "threaded bind" }, symbolOfBind(raw, thread.symbols));
       } else {
         addBind(context, sink, { place, size, type: "threaded rebase" }, () => ARM64E.target(raw, context.base, 0));
       }
@@ -46,13 +46,13 @@ export function followThread(context: FixupContext, sink: RelocationSink, thread
   }
 }
 
-function readHalf(cursor: Cursor): number {
+function readUint32(cursor: Cursor): number {
   return (cursor.byte() | (cursor.byte() << 8) | (cursor.byte() << 16) | (cursor.byte() << 24)) >>> 0;
 }
 
-function boundBy(raw: bigint, symbols: readonly Bound[]): Bound | undefined {
-  const bound = symbols[Number(BigInt.asUintN(BIND.ordinalBits, raw))];
+function symbolOfBind(raw: bigint, symbols: readonly BindSymbol[]): BindSymbol | undefined {
+  const symbol = symbols[Number(BigInt.asUintN(BIND.ordinalBits, raw))];
   const isSigned = raw >> BIND.authShift === 1n;
-  if (!bound || isSigned) return bound;
-  return { ...bound, addend: bound.addend + BigInt.asIntN(BIND.addendBits, raw >> BIND.addendShift) };
+  if (!symbol || isSigned) return symbol;
+  return { ...symbol, addend: symbol.addend + BigInt.asIntN(BIND.addendBits, raw >> BIND.addendShift) };
 }

@@ -1,4 +1,5 @@
-// What the three generations of Mach-O relocation share.
+// Turns Mach-O rebases and binds into `Relocation`s. This is shared by the three encodings: classic relocation entries,
+// the opcodes of LC_DYLD_INFO, and chained fixups.
 import type { Binding, Memory } from "../image.ts";
 import { type RelocationSink, wordRelocation } from "../relocations.ts";
 import { withoutPrefix } from "../symbols.ts";
@@ -21,10 +22,13 @@ export function addRebase(
 ): void {
   if (!sink.wants(place)) return;
   const fields = { address: base + BigInt(place), size, type, cause: "move" } as const;
-  sink.add(wordRelocation(memory, fields, (bias, stored) => stored + bias));
+  sink.add(wordRelocation(memory, fields, (loadBias, stored) => stored + loadBias));
 }
 
-/** A word that the loader writes wherever the image lies. `target` gives it as linked, if this file can tell. */
+/**
+ * Adds a pointer that dyld writes even when the slide is zero: a bind, or any chained fixup. `target` gives the address
+ * that it points to as linked, or undefined if this file does not determine it.
+ */
 export function addBind(
   { memory, base }: FixupContext,
   sink: RelocationSink,
@@ -39,31 +43,31 @@ export function addBind(
     binding: fixup.binding,
   } as const;
   sink.add(
-    wordRelocation(memory, fields, (bias) => {
+    wordRelocation(memory, fields, (loadBias) => {
       const linked = target();
-      return linked === undefined ? undefined : linked + bias;
+      return linked === undefined ? undefined : linked + loadBias;
     }),
   );
 }
 
-/** A symbol as a bind program gives it. */
-export interface Bound {
+/** The symbol and addend that the bind opcodes have set. The name still has its leading underscore. */
+export interface BindSymbol {
   readonly symbol: string;
   readonly addend: bigint;
-  /** Whether the image's own export of the name would fill the word. */
-  readonly isKnowable: boolean;
+  /** Whether the bind is of a pointer, and dyld may resolve it to this image's own export. */
+  readonly mayResolveToSelf: boolean;
 }
 
 export function addNamedBind(
   context: FixupContext,
   sink: RelocationSink,
   fixup: { readonly place: number; readonly size: number; readonly type: string },
-  bound: Bound | undefined,
+  target: BindSymbol | undefined,
 ): void {
-  const binding = () => bound && { name: withoutPrefix(bound.symbol, "_"), addend: bound.addend };
+  const binding = () => target && { name: withoutPrefix(target.symbol, "_"), addend: target.addend };
   addBind(context, sink, { binding, ...fixup }, () => {
-    if (!bound?.isKnowable) return undefined;
-    const address = context.resolve(withoutPrefix(bound.symbol, "_"));
-    return address === undefined ? undefined : address + bound.addend;
+    if (!target?.mayResolveToSelf) return undefined;
+    const address = context.resolve(withoutPrefix(target.symbol, "_"));
+    return address === undefined ? undefined : address + target.addend;
   });
 }

@@ -61,7 +61,7 @@ const SECTION = {
 } as const;
 
 export type SegmentCommand = Struct<typeof SEGMENT>;
-export type SectionHeader = Struct<typeof SECTION>;
+export type MachOSectionHeader = Struct<typeof SECTION>;
 
 export interface MachO extends Encoding {
   readonly source: ByteSource;
@@ -69,7 +69,7 @@ export interface MachO extends Encoding {
   /** Each command's body, by its number without LC_REQ_DYLD. */
   readonly commands: ReadonlyMap<number, ByteSource>;
   readonly segments: readonly SegmentCommand[];
-  readonly sections: readonly SectionHeader[];
+  readonly sections: readonly MachOSectionHeader[];
 }
 
 export function isMachO(head: Buffer): boolean {
@@ -90,7 +90,7 @@ export function readMachO(source: ByteSource): MachO {
   const sectionSize = roundUp(sectionLayout.size, encoding.pointerSize);
   const commands = new Map<number, ByteSource>();
   const segments: SegmentCommand[] = [];
-  const sections: SectionHeader[] = [];
+  const sections: MachOSectionHeader[] = [];
   for (const { cmd, body, what } of loadCommands(table, header.ncmds, encoding)) {
     commands.set(cmd & ~LC_REQ_DYLD, body);
     if (cmd !== segmentCommand) continue;
@@ -123,8 +123,8 @@ function* loadCommands(table: ByteSource, count: number, encoding: Encoding) {
   }
 }
 
-/** The parts of the file that describe the rest. */
-export function tablesOf(macho: MachO): FilePart[] {
+/** The header, the load commands and __LINKEDIT, which a seal must not overwrite. */
+export function metadataParts(macho: MachO): FilePart[] {
   const linkedit = macho.segments.filter(({ segname }) => segname === "__LINKEDIT");
   return [
     { offset: 0, size: headerSize(macho) + macho.header.sizeofcmds },

@@ -15,7 +15,7 @@ import type { FixupContext } from "./fixups.ts";
 import { chainedDecoder } from "./fixups-chained.ts";
 import { classicDecoder, decodeObject } from "./fixups-classic.ts";
 import { bindDecoder, rebaseDecoder } from "./fixups-opcodes.ts";
-import { LC, type MachO, MH, readMachO, tablesOf } from "./header.ts";
+import { LC, type MachO, MH, metadataParts, readMachO } from "./header.ts";
 import { readMemoryMap, readSections } from "./segments.ts";
 import { functionStarts, readExports, readSymtab } from "./symbols.ts";
 
@@ -61,7 +61,7 @@ export function readMachOImage(source: ByteSource): Image {
     functionStarts: () => functionStarts(macho, base),
     signing: () => signingOf(macho),
     upkeep(edits) {
-      guardOverwrite(edits, memory, tablesOf(macho));
+      guardOverwrite(edits, memory, metadataParts(macho));
       return pageHashEdits(macho, edits);
     },
     ...memory,

@@ -1,10 +1,10 @@
 // The segments and sections, in the terms that all formats share.
 import type { Memory, Section, Segment } from "../image.ts";
-import type { MachO, SectionHeader } from "./header.ts";
+import type { MachO, MachOSectionHeader } from "./header.ts";
 
 const VM_PROT = { READ: 1, WRITE: 2, EXECUTE: 4 } as const;
 const S_ATTR = { PURE_INSTRUCTIONS: 0x80000000, SOME_INSTRUCTIONS: 0x400 } as const;
-const CONSTANTS = /^__(const|cstring|literal\d+)$/;
+const CONSTANT_SECTION_NAME = /^__(const|cstring|literal\d+)$/;
 
 export function readMemoryMap(macho: MachO): Memory {
   const { source, littleEndian, pointerSize } = macho;
@@ -36,7 +36,7 @@ export function readSections(macho: MachO): Section[] {
   }));
 }
 
-function contentsKind({ sectname, flags }: SectionHeader): Section["holds"] {
+function contentsKind({ sectname, flags }: MachOSectionHeader): Section["holds"] {
   if (flags & (S_ATTR.PURE_INSTRUCTIONS | S_ATTR.SOME_INSTRUCTIONS)) return "code";
-  return CONSTANTS.test(sectname) ? "constants" : "other";
+  return CONSTANT_SECTION_NAME.test(sectname) ? "constants" : "other";
 }

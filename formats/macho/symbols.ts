@@ -1,6 +1,6 @@
 // The symbol table, and what stripping leaves: the export trie and the function starts.
 
-import { Cursor, LONGEST_STRING } from "../cursor.ts";
+import { Cursor, MAX_STRING_LENGTH } from "../cursor.ts";
 import { attempt } from "../format-error.ts";
 import type { ImageSymbol, SymbolTable } from "../image.ts";
 import { THUMB_BIT } from "../image.ts";
@@ -16,7 +16,9 @@ const N_TYPE = 0x0e;
 const N_SECT = 0x0e;
 const N_ARM_THUMB_DEF = 0x8;
 const EXPORT_SYMBOL_FLAGS = { KIND_MASK: 0x03, REEXPORT: 0x08, STUB_AND_RESOLVER: 0x10 } as const;
-/** Thread-local, absolute, re-exported and resolver symbols are no plain address in this image. */
+/**
+ * The flags of thread-local, absolute, re-exported and resolver symbols, which have no ordinary address in this image.
+ */
 const EXPORT_NOT_PLAIN =
   EXPORT_SYMBOL_FLAGS.KIND_MASK | EXPORT_SYMBOL_FLAGS.REEXPORT | EXPORT_SYMBOL_FLAGS.STUB_AND_RESOLVER;
 
@@ -59,18 +61,20 @@ export function readExports(macho: MachO, base: bigint): SymbolTable | undefined
 }
 
 /**
- * A node is the size of its symbol's data (zero if it has none), that data (flags, then an offset from the base), a
- * count of edges, and for each edge more letters of the name and the offset of the node that it leads to.
+ * Yields the ordinary exports, descending only into the name prefixes that `follow` accepts. The names of the other
+ * exports are appended to `addressless`.
+ * A node holds the size of its terminal data (zero if no symbol ends there), that data (flags, then an offset from the
+ * base), the number of edges, and for each edge the next characters of the name and the offset of the child node.
  */
 function* walkTrie(
   trie: ByteSource,
   base: bigint,
   follow: (start: string) => boolean,
-  others?: string[],
+  addressless?: string[],
 ): Generator<ImageSymbol> {
   const cursor = new Cursor(trie, "the export trie");
   const pending = [{ offset: 0, name: "" }];
-  // Nodes never overlap, so a walk that reads more than the trie holds is going round in circles.
+  // Nodes never overlap, so a walk that reads more bytes than the trie holds has met a cycle.
   let budget = trie.size;
   for (let node = pending.pop(); node; node = pending.pop()) {
     cursor.position = node.offset;
@@ -81,20 +85,23 @@ function* walkTrie(
       if (!(flags & EXPORT_NOT_PLAIN)) {
         const address = base + cursor.unsigned();
         yield { name: withoutPrefix(node.name, "_"), address, size: 0, origin: "export" };
-      } else others?.push(withoutPrefix(node.name, "_"));
+      } else addressless?.push(withoutPrefix(node.name, "_"));
     }
     cursor.position = children;
     for (let count = cursor.byte(); count > 0; count--) {
       const name = node.name + cursor.string();
       const offset = cursor.count();
-      if (name.length < LONGEST_STRING && follow(name)) pending.push({ offset, name });
+      if (name.length < MAX_STRING_LENGTH && follow(name)) pending.push({ offset, name });
     }
     budget -= cursor.position - node.offset;
     if (budget < 0) throw cursor.fail("has a loop");
   }
 }
 
-/** Bit 0 marks Thumb code. The list is only a hint, so damage just ends it. */
+/**
+ * LC_FUNCTION_STARTS is ULEB128 deltas, ended by zero. Bit 0 marks Thumb code. It is only a hint, so damage just ends
+ * it.
+ */
 export function* functionStarts(macho: MachO, base: bigint): Generator<bigint> {
   const data = attempt(() => linkeditData(macho, LC.FUNCTION_STARTS, "LC_FUNCTION_STARTS"));
   if (!data) return;

@@ -21,7 +21,7 @@ export function isUniversal(head: Buffer): boolean {
 }
 
 export interface Slice {
-  /** As lipo has it. */
+  /** The CPU's name as lipo prints it, such as `arm64e`. */
   readonly name: string;
   readonly arch: string;
   readonly source: ByteSource;
@@ -39,14 +39,17 @@ export function universalSlices(source: ByteSource): Slice[] {
   return entries.map((entry) => {
     const name = appleName(entry);
     if (entry.offset < end) {
-      throw new FormatError(`slice ${name} at offset ${entry.offset} overlaps what lies before it`);
+      throw new FormatError(`slice ${name} at offset ${entry.offset} overlaps the header or another slice`);
     }
     end = entry.offset + entry.size;
     return { name, arch: archOf(entry), source: source.slice(entry.offset, entry.size, `slice ${name}`) };
   });
 }
 
-/** The file with each slice that `shrink` makes smaller at its old offset. Undefined if it changes none. */
+/**
+ * A copy in which slices are replaced by what `shrink` returns. Each keeps its offset, and is padded with zeros to its
+ * old extent. Undefined if `shrink` replaces none.
+ */
 export function withShrunkSlices(
   source: ByteSource,
   shrink: (slice: ByteSource) => ByteSource | undefined,

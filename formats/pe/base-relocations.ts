@@ -9,6 +9,7 @@ import { DIRECTORY, directoryOf, type Pe } from "./header.ts";
 import { tableAt } from "./segments.ts";
 
 const WHAT = "the base relocation table";
+/** IMAGE_REL_BASED_*. */
 const BASED = {
   ABSOLUTE: 0,
   HIGH: 1,
@@ -95,32 +96,32 @@ function baseRelocation(image: Image, place: number, type: number): Relocation {
   const address = image.base + BigInt(place);
   const fields = { address, type: typeName(type), cause: "move" } as const;
   const word = (size: number, shift = 0n) =>
-    wordRelocation(image, { size, ...fields }, (bias, stored) => stored + (bias >> shift));
+    wordRelocation(image, { size, ...fields }, (loadBias, stored) => stored + (loadBias >> shift));
   if (type === BASED.HIGHLOW) return word(4);
   if (type === BASED.DIR64) return word(8);
   if (type === BASED.LOW) return word(2);
   if (type === BASED.HIGH) return word(2, 16n);
 
-  // Other CPUs give these two numbers other meanings.
+  // Types 5 and 7 are ARM_MOV32 and THUMB_MOV32 only on ARM. MIPS and RISC-V give those numbers other meanings.
   const immediate = image.arch === "arm" ? MOV32_FIELDS[type] : undefined;
   if (immediate) {
-    const apply = (bias: bigint) => {
+    const apply = (loadBias: bigint) => {
       const bytes = readMemory(image, address, MOV32_SIZE);
-      return bytes && moveMov32(bytes, immediate, bias);
+      return bytes && relocateMov32(bytes, immediate, loadBias);
     };
     return { ...fields, size: MOV32_SIZE, apply };
   }
   // Of any other type it is known only that it changes nothing at the preferred base.
   const size = type === BASED.HIGHADJ ? 2 : 4;
-  return { ...fields, size, apply: (bias) => (bias === 0n ? readMemory(image, address, size) : undefined) };
+  return { ...fields, size, apply: (loadBias) => (loadBias === 0n ? readMemory(image, address, size) : undefined) };
 }
 
-/** Adds `bias` to the address whose low half a MOVW loads, and whose high half the MOVT after it does. */
-function moveMov32(bytes: Buffer, immediate: readonly ImmediateField[], bias: bigint): Buffer {
+/** Adds the load bias to the address in the pair `movw rN, #:lower16:address` and `movt rN, #:upper16:address`. */
+function relocateMov32(bytes: Buffer, immediate: readonly ImmediateField[], loadBias: bigint): Buffer {
   const movw = bytes.readUInt32LE(0);
   const movt = bytes.readUInt32LE(4);
   const address = (BigInt(immediateOf(movt, immediate)) << 16n) | BigInt(immediateOf(movw, immediate));
-  const moved = Number(BigInt.asUintN(32, address + bias));
+  const moved = Number(BigInt.asUintN(32, address + loadBias));
   bytes.writeUInt32LE(withImmediate(movw, immediate, bitField(moved, 0, 16)), 0);
   bytes.writeUInt32LE(withImmediate(movt, immediate, bitField(moved, 16, 16)), 4);
   return bytes;

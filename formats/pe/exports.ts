@@ -38,12 +38,12 @@ export function readExports(pe: Pe, memory: Memory): SymbolTable | undefined {
     const ordinal = ordinals.read(ORDINAL_SIZE * index, ORDINAL_SIZE, what).readUInt16LE();
     const addresses = at(header.addressTableRva).slice(0, RVA_SIZE * header.addressTableEntries, what);
     const rva = addresses.read(RVA_SIZE * ordinal, RVA_SIZE, what).readUInt32LE();
-    // An address inside the export table itself is that of a string, which names another DLL's symbol.
+    // An RVA inside the export directory is a forwarder: a string that names another DLL's export.
     const isForwarder = rva >= directory.virtualAddress && rva < directory.virtualAddress + directory.size;
     const address = (pe.optional?.imageBase ?? 0n) + BigInt(rva);
     return isForwarder ? [] : [{ name: nameOf(index), address, size: 0, origin: "export" }];
   };
-  // The names are sorted, and the loader too finds them by halving.
+  // The name pointer table is sorted, and the loader too uses a binary search.
   const lookUp = (name: string) => {
     let low = 0;
     let high = count;

@@ -46,7 +46,7 @@ const MACHINES: Readonly<Record<number, { readonly arch: string; readonly pointe
   [IMAGE_FILE_MACHINE.ARM64]: { arch: "aarch64", pointerSize: 8 },
 };
 
-export type SectionHeader = Format.ImageSectionHeader;
+export type PeSectionHeader = Format.ImageSectionHeader;
 
 export interface OptionalHeader {
   readonly imageBase: bigint;
@@ -64,15 +64,15 @@ export interface Pe {
   readonly arch: string;
   readonly pointerSize: number;
   readonly header: Format.ImageFileHeader;
-  /** An object has none. */
+  /** The optional header. A COFF object has none. */
   readonly optional: OptionalHeader | undefined;
-  readonly sections: readonly SectionHeader[];
+  readonly sections: readonly PeSectionHeader[];
   readonly strings: ByteSource | undefined;
-  /** The parts of the file that describe the rest. */
+  /** The headers, the symbol table and the string table, which a seal must not overwrite. */
   readonly tables: readonly FilePart[];
 }
 
-/** The library wants an ArrayBuffer of its own, as long as the longest form of the structure. */
+/** pe-library needs a separate ArrayBuffer, at least as long as the longest form of the structure. */
 function ownBuffer(bytes: Buffer, size = bytes.length): ArrayBuffer {
   const copy = new Uint8Array(Math.max(size, bytes.length));
   copy.set(bytes);
@@ -130,7 +130,7 @@ export function readPe(source: ByteSource, offset: number): Pe {
   return { source, arch: machine.arch, pointerSize, header, optional, sections, strings, tables };
 }
 
-function decodeSections(bytes: Buffer, count: number, strings: ByteSource | undefined): SectionHeader[] {
+function decodeSections(bytes: Buffer, count: number, strings: ByteSource | undefined): PeSectionHeader[] {
   const table = Format.ImageSectionHeaderArray.from(ownBuffer(bytes), count);
   return Array.from({ length: count }, (_, index) => {
     const section = table.get(index);
@@ -163,7 +163,7 @@ function readOptionalHeader(source: ByteSource, offset: number, size: number): O
   };
 }
 
-/** It follows the symbols, and begins with its own size. */
+/** The string table follows the symbol table, and begins with its own size. */
 function readStringTable(source: ByteSource, header: Format.ImageFileHeader): ByteSource | undefined {
   if (header.pointerToSymbolTable === 0) return undefined;
   const offset = header.pointerToSymbolTable + header.numberOfSymbols * SYMBOL_SIZE;

@@ -1,25 +1,34 @@
-// A COFF object for x86 or x64 as the linker's input, and what the linker has gathered in its output.
+// The PE readers for linkable.ts: a COFF object for x86 or x64 as the linker's input, and the tables that the linker
+// builds in its output.
 import { FormatError } from "../format-error.ts";
 import type { Image } from "../image.ts";
 import { LITTLE_ENDIAN_32, layout, paddedString } from "../layout.ts";
 import {
   addFixup,
-  checkTotal,
+  checkTotalSize,
   commonSection,
-  cutsEvery,
-  frameCuts,
+  ehFrameRecordOffsets,
   type InputSection,
   type InputSymbol,
   inputSection,
   type Linkable,
   type Linkage,
+  offsetsEvery,
   type Role,
   storedAddend,
   symbolAt,
 } from "../linkable.ts";
 import { spanOf } from "../memory.ts";
 import { withoutPrefix } from "../symbols.ts";
-import { DIRECTORY, directoryOf, type Pe, peHeaderOffset, readPe, SYMBOL_SIZE } from "./header.ts";
+import {
+  DIRECTORY,
+  directoryOf,
+  type Pe,
+  type PeSectionHeader,
+  peHeaderOffset,
+  readPe,
+  SYMBOL_SIZE,
+} from "./header.ts";
 import { SYMBOL } from "./symbols.ts";
 
 const IMAGE_SCN = {
@@ -34,25 +43,35 @@ const IMAGE_SCN = {
 } as const;
 const NOT_LOADED = IMAGE_SCN.LNK_INFO | IMAGE_SCN.LNK_REMOVE | IMAGE_SCN.MEM_DISCARDABLE;
 const ALIGN_SHIFT = 20;
-const USUAL_ALIGNMENT = 16;
+const DEFAULT_ALIGNMENT = 16;
 const IMAGE_SYM_CLASS = { EXTERNAL: 2, WEAK_EXTERNAL: 105 } as const;
-const SHORT_NAME = 8;
+const SHORT_NAME_SIZE = 8;
 const RELOCATION = { virtualAddress: 4, symbolTableIndex: 4, type: 2 } as const;
 const RUNTIME_FUNCTION_SIZE = 12;
 
+/** IMAGE_REL_I386_ABSOLUTE and IMAGE_REL_AMD64_ABSOLUTE, which the linker ignores. */
 const IMAGE_REL_ABSOLUTE = 0;
-const IMAGE_REL_AMD64_ADDR64 = 1;
-/** For a relative field, how far from its own address it counts: IMAGE_REL_I386_REL32, and IMAGE_REL_AMD64_REL32 to _5. */
-const COUNTS_FROM: Readonly<Record<string, Readonly<Record<number, bigint>>>> = {
-  x86: { 20: 4n },
-  x86_64: { 4: 4n, 5: 5n, 6: 6n, 7: 7n, 8: 8n, 9: 9n },
+const IMAGE_REL_I386 = { REL32: 0x14 } as const;
+const IMAGE_REL_AMD64 = { ADDR64: 1, REL32: 4, REL32_1: 5, REL32_2: 6, REL32_3: 7, REL32_4: 8, REL32_5: 9 } as const;
+/**
+ * A PC-relative field counts from the end of its instruction, which is this many bytes after the field's start.
+ * Subtracting that gives an addend in ELF's convention.
+ */
+const PC_OFFSETS: Readonly<Record<string, Readonly<Record<number, bigint>>>> = {
+  x86: { [IMAGE_REL_I386.REL32]: 4n },
+  x86_64: {
+    [IMAGE_REL_AMD64.REL32]: 4n,
+    [IMAGE_REL_AMD64.REL32_1]: 5n,
+    [IMAGE_REL_AMD64.REL32_2]: 6n,
+    [IMAGE_REL_AMD64.REL32_3]: 7n,
+    [IMAGE_REL_AMD64.REL32_4]: 8n,
+    [IMAGE_REL_AMD64.REL32_5]: 9n,
+  },
 };
 
-type SectionHeader = Pe["sections"][number];
-
-export function readCoffLinkable({ source }: Image): Linkable {
+export function readCoffObjectFile({ source }: Image): Linkable {
   const pe = readPe(source, 0);
-  checkTotal(
+  checkTotalSize(
     pe.sections.map((header) => (isZeroFill(header) ? 0 : header.sizeOfRawData)),
     source.size,
   );
@@ -62,7 +81,7 @@ export function readCoffLinkable({ source }: Image): Linkable {
   const commons: InputSection[] = [];
   const symbols = readSymbols(pe, sections, commons);
   const tables = pe.sections.map((header) => relocationTable(pe, header));
-  checkTotal(
+  checkTotalSize(
     tables.map(({ size }) => size),
     source.size,
   );
@@ -71,8 +90,8 @@ export function readCoffLinkable({ source }: Image): Linkable {
     if (!section) continue;
     for (const { virtualAddress: offset, symbolTableIndex, type } of layout(RELOCATION, LITTLE_ENDIAN_32).each(table)) {
       if (type === IMAGE_REL_ABSOLUTE) continue;
-      const size = pe.arch === "x86_64" && type === IMAGE_REL_AMD64_ADDR64 ? 8 : 4;
-      const addend = storedAddend(section, offset, size) - (COUNTS_FROM[pe.arch]?.[type] ?? 0n);
+      const size = pe.arch === "x86_64" && type === IMAGE_REL_AMD64.ADDR64 ? 8 : 4;
+      const addend = storedAddend(section, offset, size) - (PC_OFFSETS[pe.arch]?.[type] ?? 0n);
       addFixup(section, { offset, type, symbol: symbolAt(symbols, symbolTableIndex), addend });
     }
   }
@@ -82,11 +101,11 @@ export function readCoffLinkable({ source }: Image): Linkable {
   };
 }
 
-function isZeroFill({ characteristics, pointerToRawData }: SectionHeader): boolean {
+function isZeroFill({ characteristics, pointerToRawData }: PeSectionHeader): boolean {
   return (characteristics & IMAGE_SCN.CNT_UNINITIALIZED_DATA) !== 0 || pointerToRawData === 0;
 }
 
-function readSection(pe: Pe, header: SectionHeader): InputSection {
+function readSection(pe: Pe, header: PeSectionHeader): InputSection {
   const { name, characteristics, sizeOfRawData: size, pointerToRawData } = header;
   const bytes = isZeroFill(header) ? undefined : pe.source.read(pointerToRawData, size, `section ${name}`);
   const role = roleOf(header);
@@ -95,32 +114,32 @@ function readSection(pe: Pe, header: SectionHeader): InputSection {
     name,
     role,
     size,
-    alignment: align === 0 ? USUAL_ALIGNMENT : 2 ** (align - 1),
+    alignment: align === 0 ? DEFAULT_ALIGNMENT : 2 ** (align - 1),
     bytes,
     isReplaceable: (characteristics & IMAGE_SCN.LNK_COMDAT) !== 0 && !name.includes("$"),
     isKept: /^\.(dtors|CRT\$)/.test(name),
-    cuts: bytes ? cutsOf(pe, role, bytes) : [],
+    cuts: bytes ? splitOffsetsOf(pe, role, bytes) : [],
   });
 }
 
-function roleOf({ name, characteristics }: SectionHeader): Role {
+function roleOf({ name, characteristics }: PeSectionHeader): Role {
   if (/^\.(ctors|CRT\$XC)/.test(name)) return "constructors";
   if (name.startsWith(".pdata")) return "function-table";
   if (name.startsWith(".eh_frame")) return "frames";
-  // Each object has the compiler's name here, and the linker keeps or drops the copies as it likes.
+  // GCC puts its version string here in every object, and the linker may keep or drop any of the copies.
   if (name === ".rdata$zzz") return "rebuilt";
   if (characteristics & IMAGE_SCN.MEM_EXECUTE) return "code";
   return characteristics & IMAGE_SCN.MEM_WRITE ? "data" : "constants";
 }
 
-function cutsOf(pe: Pe, role: Role, bytes: Buffer): number[] {
-  if (role === "constructors") return cutsEvery(pe.pointerSize, bytes.length);
-  if (role === "function-table") return cutsEvery(RUNTIME_FUNCTION_SIZE, bytes.length);
-  return role === "frames" ? frameCuts(bytes) : [];
+function splitOffsetsOf(pe: Pe, role: Role, bytes: Buffer): number[] {
+  if (role === "constructors") return offsetsEvery(pe.pointerSize, bytes.length);
+  if (role === "function-table") return offsetsEvery(RUNTIME_FUNCTION_SIZE, bytes.length);
+  return role === "frames" ? ehFrameRecordOffsets(bytes) : [];
 }
 
-/** A count that does not fit its field is kept in a first entry of its own. */
-function relocationTable({ source }: Pe, header: SectionHeader) {
+/** With IMAGE_SCN_LNK_NRELOC_OVFL, the first entry holds the real number of entries, itself included. */
+function relocationTable({ source }: Pe, header: PeSectionHeader) {
   const entry = layout(RELOCATION, LITTLE_ENDIAN_32);
   const what = `the relocations of ${header.name}`;
   const start = header.pointerToRelocations;
@@ -131,7 +150,7 @@ function relocationTable({ source }: Pe, header: SectionHeader) {
   return source.slice(start + entry.size, (count - 1) * entry.size, what);
 }
 
-/** By index, so an auxiliary record leaves a hole. Each common symbol adds a section to `commons`. */
+/** The symbols by index, with undefined for each auxiliary record. Each common symbol adds a section to `commons`. */
 function readSymbols(
   pe: Pe,
   sections: readonly (InputSection | undefined)[],
@@ -145,14 +164,14 @@ function readSymbols(
   for (let index = 0; index < numberOfSymbols; index++) {
     const at = index * SYMBOL_SIZE;
     const { zeroes, offset, value, sectionNumber, storageClass, numberOfAuxSymbols } = record.decode(table, at);
-    const spelt = zeroes === 0 ? pe.strings.string(offset) : paddedString(table.subarray(at, at + SHORT_NAME));
+    const rawName = zeroes === 0 ? pe.strings.string(offset) : paddedString(table.subarray(at, at + SHORT_NAME_SIZE));
     const isGlobal = storageClass === IMAGE_SYM_CLASS.EXTERNAL || storageClass === IMAGE_SYM_CLASS.WEAK_EXTERNAL;
     const isCommon = isGlobal && sectionNumber === 0 && value > 0;
-    const section = isCommon ? commonSection(spelt, value, 1) : sections[sectionNumber - 1];
+    const section = isCommon ? commonSection(rawName, value, 1) : sections[sectionNumber - 1];
     if (section && isCommon) commons.push(section);
-    // `ld -r` keeps the symbol of each section that it joins, under its old name.
-    const isSection = !isGlobal && numberOfAuxSymbols > 0 && (spelt.startsWith(".") || spelt === section?.name);
-    const name = isSection ? "" : withoutPrefix(spelt, pe.arch === "x86" ? "_" : "");
+    // `ld -r` keeps the section symbol of each input section that it merges, so the name may differ from the section's.
+    const isSection = !isGlobal && numberOfAuxSymbols > 0 && (rawName.startsWith(".") || rawName === section?.name);
+    const name = isSection ? "" : withoutPrefix(rawName, pe.arch === "x86" ? "_" : "");
     const isFunction = section?.role === "code" && !isSection;
     symbols[index] = { name, section, offset: isCommon ? 0 : value, isGlobal, isFunction, isSection };
     index += numberOfAuxSymbols;
@@ -160,10 +179,10 @@ function readSymbols(
   return symbols;
 }
 
-export function readPeLinkage(image: Image): Linkage {
+export function readPeLinkerTables(image: Image): Linkage {
   const pe = readPe(image.source, peHeaderOffset(image.source) ?? 0);
   const table = directoryOf(pe, DIRECTORY.EXCEPTION);
-  // Once it is stripped, an image keeps only eight letters of a section's name.
+  // A section name of more than eight characters needs the string table, so in a stripped image it is truncated.
   const frames = image.sections.find(({ name }) => name.startsWith(".eh_fram"));
   return {
     frames: frames && spanOf(frames),

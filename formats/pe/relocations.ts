@@ -1,4 +1,5 @@
-// What changes a loaded PE image: base relocations, import slots, and MinGW's run-time pseudo-relocations.
+// Lists what is written into a PE image at load time: base relocations, the entries of the import address tables (IAT),
+// and MinGW's runtime pseudo-relocations. For a COFF object it lists the fields that the linker will fill.
 import { FormatError } from "../format-error.ts";
 import type { Binding, Image } from "../image.ts";
 import { LITTLE_ENDIAN_32, layout } from "../layout.ts";
@@ -23,7 +24,7 @@ const DELAY_IMPORT = {
 const HINT_SIZE = 2;
 const DELAY_ATTRIBUTE_RVA = 1;
 const SCN_LNK_NRELOC_OVFL = 0x1000000;
-const MOST_RELOCATIONS_IN_HEADER = 0xffff;
+const MAX_RELOCATIONS_IN_HEADER = 0xffff;
 const COFF_RELOCATION = { virtualAddress: 4, symbolTableIndex: 4, type: 2 } as const;
 const PSEUDO_LIST = ["__RUNTIME_PSEUDO_RELOC_LIST__", "__RUNTIME_PSEUDO_RELOC_LIST_END__"];
 /** runtime_pseudo_reloc_item_v2. The list's header has the same size, and zero in place of `sym`. */
@@ -51,16 +52,17 @@ function decodeImports(pe: Pe, image: Image, sink: RelocationSink, index: number
   const descriptor = index === DIRECTORY.IMPORT ? layout(IMPORT, image) : layout(DELAY_IMPORT, image);
   for (const entry of descriptor.each(descriptors)) {
     if (entry.name === 0 || entry.addressTable === 0) return;
-    // Visual C++ 6 wrote whole addresses into delay import descriptors.
-    const isWhole = "attributes" in entry && !(entry.attributes & DELAY_ATTRIBUTE_RVA) && entry.name >= image.base;
-    const origin = isWhole ? Number(image.base) : 0;
-    // The lookup table says how many slots there are, whatever the slots themselves hold.
+    // Visual C++ 6 wrote virtual addresses, not RVAs, into delay import descriptors.
+    const usesVirtualAddresses =
+      "attributes" in entry && !(entry.attributes & DELAY_ATTRIBUTE_RVA) && entry.name >= image.base;
+    const origin = usesVirtualAddresses ? Number(image.base) : 0;
+    // The import lookup table gives the number of IAT entries, whatever the IAT itself holds.
     const names = tableAt(pe, image, (entry.lookupTable || entry.addressTable) - origin, what);
-    const slots = entry.addressTable - origin;
+    const iatRva = entry.addressTable - origin;
     for (let offset = 0; thunk.read(names, offset, what).value !== 0; offset += thunk.size) {
       budget -= thunk.size;
-      if (budget < 0) throw new FormatError(`${what} has more slots than the file has room for`);
-      const place = slots + offset;
+      if (budget < 0) throw new FormatError(`${what} has more entries than the file has room for`);
+      const place = iatRva + offset;
       if (!sink.wants(place)) continue;
       const address = image.base + BigInt(place);
       const binding = () => importedName(image, names.read(offset, thunk.size), origin);
@@ -69,14 +71,17 @@ function decodeImports(pe: Pe, image: Image, sink: RelocationSink, index: number
   }
 }
 
-/** An entry of a lookup table has an ordinal if its top bit is set, and else leads to a hint and a name. */
+/** An import lookup table entry holds an ordinal if its top bit is set, and otherwise the RVA of a hint and a name. */
 function importedName(image: Image, entry: Buffer, origin: number): Binding | undefined {
   if (entry.readInt8(entry.length - 1) < 0) return { name: `#${entry.readUInt16LE(0)}`, addend: 0n };
   const name = restOfSegment(image, image.base + BigInt(entry.readUInt32LE(0) - origin))?.string(HINT_SIZE);
   return name ? { name, addend: 0n } : undefined;
 }
 
-/** MinGW's start-up code patches references to imported data. Only symbols lead to its list of them. */
+/**
+ * MinGW's start-up code patches references to imported data. Only symbols locate its list, so a stripped image shows
+ * none.
+ */
 function decodePseudoRelocations(image: Image, sink: RelocationSink): void {
   const symbols = findSymbols(image, PSEUDO_LIST);
   const [start, end] = PSEUDO_LIST.map((name) => symbols.get(name)?.[0]?.address);
@@ -99,10 +104,10 @@ function decodeObject(pe: Pe, sink: RelocationSink): void {
     const { pointerToRelocations: offset, numberOfRelocations, characteristics } = section;
     // A count that does not fit the header takes the place of the first entry, and includes it.
     const overflows =
-      (characteristics & SCN_LNK_NRELOC_OVFL) !== 0 && numberOfRelocations === MOST_RELOCATIONS_IN_HEADER;
+      (characteristics & SCN_LNK_NRELOC_OVFL) !== 0 && numberOfRelocations === MAX_RELOCATIONS_IN_HEADER;
     const count = overflows ? entry.read(pe.source, offset, what).virtualAddress : numberOfRelocations;
     const first = overflows ? 1 : 0;
-    // Sections may share their entries, which would multiply the work.
+    // Forged sections could all point at the same entries, which would multiply the work, so cap the total.
     total += count;
     pe.source.check(0, total * entry.size, "the relocation tables");
     const table = pe.source.slice(offset + first * entry.size, (count - first) * entry.size, what);

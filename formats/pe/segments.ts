@@ -4,21 +4,21 @@ import type { Memory, Section, Segment } from "../image.ts";
 import { roundUp } from "../layout.ts";
 import { restOfSegment } from "../memory.ts";
 import type { ByteSource } from "../source.ts";
-import type { Pe, SectionHeader } from "./header.ts";
+import type { Pe, PeSectionHeader } from "./header.ts";
 
 const SCN = { CNT_CODE: 0x20, MEM_EXECUTE: 0x20000000, MEM_READ: 0x40000000, MEM_WRITE: 0x80000000 } as const;
 const PAGE_SIZE = 4096;
 const SECTOR_SIZE = 512;
-const CONSTANTS = /^(\.rdata|fipsro|\.fipsco)(\$|$)/;
+const CONSTANT_SECTION_NAME = /^(\.rdata|fipsro|\.fipsco)(\$|$)/;
 
-/** An object's sections have no addresses, so each is given its file offset, which no other has. */
-export function sectionAddress(pe: Pe, section: SectionHeader): bigint {
+/** The sections of an object have no addresses, so each is given its file offset as an address, to keep them apart. */
+export function sectionAddress(pe: Pe, section: PeSectionHeader): bigint {
   if (pe.optional) return pe.optional.imageBase + BigInt(section.virtualAddress);
   return BigInt(section.pointerToRawData || pe.source.size);
 }
 
 /** Only an image has a VirtualSize, and old linkers leave it zero. */
-function sectionSize(pe: Pe, section: SectionHeader): number {
+function sectionSize(pe: Pe, section: PeSectionHeader): number {
   return pe.optional && section.virtualSize > 0 ? section.virtualSize : section.sizeOfRawData;
 }
 
@@ -57,9 +57,9 @@ export function readSections(pe: Pe): Section[] {
   }));
 }
 
-function contentsKind({ name, characteristics }: SectionHeader): Section["holds"] {
+function contentsKind({ name, characteristics }: PeSectionHeader): Section["holds"] {
   if (characteristics & (SCN.CNT_CODE | SCN.MEM_EXECUTE)) return "code";
-  return CONSTANTS.test(name) ? "constants" : "other";
+  return CONSTANT_SECTION_NAME.test(name) ? "constants" : "other";
 }
 
 /** From a relative virtual address to the end of its section. */

@@ -16,7 +16,7 @@ export const SYMBOL = {
   storageClass: 1,
   numberOfAuxSymbols: 1,
 } as const;
-const SHORT_NAME = 8;
+const SHORT_NAME_SIZE = 8;
 const CLASS = { EXTERNAL: 2, STATIC: 3 } as const;
 const TYPE_FUNCTION = 0x20;
 
@@ -59,7 +59,7 @@ export function readCoffSymbols(pe: Pe): SymbolTable | undefined {
         auxiliary = numberOfAuxSymbols;
         const found = decode(bytes, at);
         if (!found) continue;
-        const name = zeroes === 0 ? strings.string(offset) : paddedString(bytes.subarray(at, at + SHORT_NAME));
+        const name = zeroes === 0 ? strings.string(offset) : paddedString(bytes.subarray(at, at + SHORT_NAME_SIZE));
         yield { name: withoutPrefix(name, prefix), ...found };
       }
     }
@@ -67,7 +67,7 @@ export function readCoffSymbols(pe: Pe): SymbolTable | undefined {
   return {
     find(names) {
       // Only long names can be searched for in the string table, which is much faster.
-      const areAllLong = names.every((name) => name.length > SHORT_NAME);
+      const areAllLong = names.every((name) => name.length > SHORT_NAME_SIZE);
       return areAllLong ? longNames.find(names) : everyName.find(names);
     },
     all: everyName.all,

@@ -1,4 +1,5 @@
-// A TI-COFF file for the C6000 as an Image. Each section is loaded by itself, and nothing moves it.
+// A TI-COFF file for the C6000 as an Image. Each section is loaded separately at a fixed address, so it is a segment
+// too.
 import { FormatError } from "../format-error.ts";
 import type { Image, ImageSymbol, Section, Segment } from "../image.ts";
 import type { Encoding } from "../layout.ts";
@@ -8,16 +9,16 @@ import { guardOverwrite } from "../overwrite-guard.ts";
 import { RelocationIndex } from "../relocations.ts";
 import type { ByteSource } from "../source.ts";
 import { listedSymbolTable } from "../symbols.ts";
-import { type Coff, type CoffSymbol, F, readCoff, type SectionHeader, STYP } from "./tables.ts";
+import { FILE_FLAGS, readTiCoff, STYP, type TiCoff, type TiSectionHeader, type TiSymbol } from "./tables.ts";
 
 /** No flag tells constants from variables, so these go by the compiler's names. */
-const VARIABLES = /^\.(data|far|fardata|neardata|stack|sysmem|cio|args)(:|$)/;
-const CONSTANTS = /^\.(const|switch|fips_const)(:|$)/;
+const WRITABLE_SECTION_NAME = /^\.(data|far|fardata|neardata|stack|sysmem|cio|args)(:|$)/;
+const CONSTANT_SECTION_NAME = /^\.(const|switch|fips_const)(:|$)/;
 const PREFIX = "_";
 
 export function readTiCoffImage(source: ByteSource, encoding: Encoding): Image {
-  const coff = readCoff(source, encoding);
-  const isLinked = (coff.flags & F.EXEC) !== 0;
+  const coff = readTiCoff(source, encoding);
+  const isLinked = (coff.flags & FILE_FLAGS.EXEC) !== 0;
   const symbols = lazy(() => [...coff.symbols()]);
   const loaded = coff.sections.filter(({ flags, size }) => size > 0 && !(flags & (STYP.DSECT | STYP.COPY)));
   const placed = new Map(
@@ -29,7 +30,7 @@ export function readTiCoffImage(source: ByteSource, encoding: Encoding): Image {
     }),
   );
   const segments = Array.from(placed.values(), ({ segment }) => segment);
-  const memory = { source, littleEndian: (coff.flags & F.BIG) === 0, pointerSize: 4, segments, slack: [] };
+  const memory = { source, littleEndian: (coff.flags & FILE_FLAGS.BIG) === 0, pointerSize: 4, segments, slack: [] };
   const base = segments.toSorted(byAddress)[0]?.address ?? 0n;
   const named = lazy(() =>
     symbols().flatMap(({ name, value, section }): ImageSymbol[] => {
@@ -52,7 +53,7 @@ export function readTiCoffImage(source: ByteSource, encoding: Encoding): Image {
     encrypted: [],
     globalPointer: () => undefined,
     entryOf: (pointer) => pointer,
-    // Nothing here can follow the C6000's code, and so what the start-up code calls.
+    // No header lists the constructors, and the evaluator cannot follow the C6000's start-up code to find them.
     constructors: () => ({ pointers: [], complete: false, sequences: () => [] }),
     entryPoint: () => undefined,
     linkage: () => undefined,
@@ -65,8 +66,11 @@ export function readTiCoffImage(source: ByteSource, encoding: Encoding): Image {
   };
 }
 
-/** A section may be loaded at one of its two addresses and run at the other. Its symbols show where it runs. */
-function runAddress(section: SectionHeader, symbols: () => readonly CoffSymbol[]): bigint {
+/**
+ * A section header has two addresses, since the section may be loaded at one and copied to the other to run. The run
+ * address is the virtual one, unless only the physical one contains all of the section's symbols.
+ */
+function runAddress(section: TiSectionHeader, symbols: () => readonly TiSymbol[]): bigint {
   const { physicalAddress, virtualAddress, size } = section;
   if (physicalAddress === virtualAddress) return virtualAddress;
   const own = symbols().filter((symbol) => symbol.section === section);
@@ -74,7 +78,7 @@ function runAddress(section: SectionHeader, symbols: () => readonly CoffSymbol[]
   return holdsAll(physicalAddress) && !holdsAll(virtualAddress) ? physicalAddress : virtualAddress;
 }
 
-function segmentOf(source: ByteSource, { name, offset, size, flags }: SectionHeader, address: bigint): Segment {
+function segmentOf(source: ByteSource, { name, offset, size, flags }: TiSectionHeader, address: bigint): Segment {
   const hasBytes = offset !== 0 && !(flags & (STYP.BSS | STYP.NOLOAD));
   if (hasBytes) source.check(offset, size, `section ${name}`);
   return {
@@ -84,17 +88,17 @@ function segmentOf(source: ByteSource, { name, offset, size, flags }: SectionHea
     offset: hasBytes ? offset : 0,
     fileSize: hasBytes ? size : 0,
     readable: true,
-    writable: !hasBytes || VARIABLES.test(name),
+    writable: !hasBytes || WRITABLE_SECTION_NAME.test(name),
     executable: (flags & STYP.TEXT) !== 0,
   };
 }
 
 function sectionOf({ name, address, size, executable }: Segment): Section {
   if (executable) return { name, address, size, holds: "code" };
-  return { name, address, size, holds: CONSTANTS.test(name) ? "constants" : "other" };
+  return { name, address, size, holds: CONSTANT_SECTION_NAME.test(name) ? "constants" : "other" };
 }
 
-function undecodedRelocations({ sections }: Coff): [] {
+function undecodedRelocations({ sections }: TiCoff): [] {
   if (sections.every(({ relocationCount }) => relocationCount === 0)) return [];
-  throw new FormatError("those of a TI-COFF object are not read");
+  throw new FormatError("this tool does not read the relocations of a TI-COFF object");
 }

@@ -4,7 +4,7 @@ import { type Encoding, layout, paddedString, type Struct } from "../layout.ts";
 import type { FilePart } from "../overwrite-guard.ts";
 import type { ByteSource } from "../source.ts";
 
-export const F = { EXEC: 0x2, BIG: 0x200 } as const;
+export const FILE_FLAGS = { EXEC: 0x2, BIG: 0x200 } as const;
 export const STYP = { DSECT: 0x1, NOLOAD: 0x2, COPY: 0x10, TEXT: 0x20, BSS: 0x80 } as const;
 
 const FILE_HEADER = {
@@ -34,28 +34,30 @@ const SECTION = {
   page: 2,
 } as const;
 const SYMBOL = { ...NAME, value: "address", section: 2, reserved: 2, storageClass: 1, auxiliaryCount: 1 } as const;
-const SHORT_NAME = 8;
-/** External, static and label. The classes of `.label` give a load address, which no code sees. */
-const RUN_TIME_CLASSES = [2, 3, 6];
+const SHORT_NAME_SIZE = 8;
+/**
+ * The storage classes whose value is a run address. Those that `.label` makes hold a load address, and are left out.
+ */
+const RUN_TIME_CLASSES: readonly number[] = Object.values({ C_EXT: 2, C_STAT: 3, C_LABEL: 6 });
 
-export type SectionHeader = Struct<typeof SECTION> & { readonly name: string };
+export type TiSectionHeader = Struct<typeof SECTION> & { readonly name: string };
 
-export interface CoffSymbol {
+export interface TiSymbol {
   readonly name: string;
   readonly value: bigint;
-  readonly section: SectionHeader;
+  readonly section: TiSectionHeader;
 }
 
-export interface Coff {
+export interface TiCoff {
   readonly flags: number;
-  readonly sections: readonly SectionHeader[];
+  readonly sections: readonly TiSectionHeader[];
   /** Those that are defined in a section. */
-  symbols(): Iterable<CoffSymbol>;
-  /** The parts of the file that describe the rest. */
+  symbols(): Iterable<TiSymbol>;
+  /** The headers, the symbol table and the string table, which a seal must not overwrite. */
   readonly tables: readonly FilePart[];
 }
 
-export function readCoff(source: ByteSource, encoding: Encoding): Coff {
+export function readTiCoff(source: ByteSource, encoding: Encoding): TiCoff {
   const [fileHeader, section, symbol] = [
     layout(FILE_HEADER, encoding),
     layout(SECTION, encoding),
@@ -78,7 +80,7 @@ export function readCoff(source: ByteSource, encoding: Encoding): Coff {
   );
   const strings = source.slice(stringsOffset, source.size - stringsOffset, "the string table");
   const nameOf = (entry: Buffer, { zeroes, nameOffset }: Struct<typeof NAME>) =>
-    zeroes === 0 ? strings.string(nameOffset) : paddedString(entry.subarray(0, SHORT_NAME));
+    zeroes === 0 ? strings.string(nameOffset) : paddedString(entry.subarray(0, SHORT_NAME_SIZE));
 
   const sections = Array.from({ length: sectionCount }, (_, index) => {
     const entry = sectionTable.read(index * section.size, section.size);
@@ -92,9 +94,9 @@ export function readCoff(source: ByteSource, encoding: Encoding): Coff {
       for (let at = 0; at < symbolTable.size; ) {
         const entry = symbolTable.read(at, symbol.size);
         const fields = symbol.decode(entry);
-        const home = sections[fields.section - 1];
-        if (home && RUN_TIME_CLASSES.includes(fields.storageClass)) {
-          yield { name: nameOf(entry, fields), value: fields.value, section: home };
+        const definedIn = sections[fields.section - 1];
+        if (definedIn && RUN_TIME_CLASSES.includes(fields.storageClass)) {
+          yield { name: nameOf(entry, fields), value: fields.value, section: definedIn };
         }
         at += (1 + fields.auxiliaryCount) * symbol.size;
       }

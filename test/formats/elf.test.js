@@ -1,4 +1,4 @@
-// What the samples do not reach. An edit that leaves the hashed bytes alone must leave the fingerprint of the run.
+// Edited samples, for cases that no built sample has. An edit outside the hashed bytes must not change the fingerprint.
 import { expect, test } from "vitest";
 import { embed, inspect } from "../../src/index.ts";
 import { codesOf, fingerprintOf, sampleBytes } from "../support/commands.js";
@@ -42,7 +42,7 @@ test("only DT_NULL ends the dynamic array", async () => {
   expect(codesOf((await inspect(bytes))[0])).toContain("relocation-in-range");
 });
 
-test("where an absolute symbol lies in a moved image is not guessed", () => {
+test("the address of an absolute symbol is unknown when the load bias is not zero", () => {
   const bytes = sampleBytes(FILE);
   const known = () => relocationsOf(imageOf(bytes)).filter(({ cause, apply }) => cause === "symbol" && apply(0x1000n));
   expect(known()).not.toEqual([]);

@@ -53,16 +53,16 @@ describe("Intel HEX", () => {
       ),
       /line 6 has a wrong checksum/,
     ],
-    [LINES.with(5, LINES[5].slice(0, -4)), /line 6 says that it holds 16 bytes, and holds 14/],
+    [LINES.with(5, LINES[5].slice(0, -4)), /line 6 says that it holds 16 bytes, but holds 14/],
     [LINES.with(5, LINES[5].replace(/.$/, "G")), /line 6 is not an Intel HEX record/],
     [[...LINES, record(6, 0, [])], /unknown record type 6/],
     [[...LINES, record(4, 0, [1])], /1 bytes in a record of type 4/],
     [[...LINES, record(0, 0x4100, [RAW[0x100] ^ 1])], /different bytes/],
-  ])("damage is named (%#)", (lines, message) => {
+  ])("the error says what is damaged (%#)", (lines, message) => {
     expect(() => imageOf(hexFile(lines))).toThrow(message);
   });
 
-  test("so is a file that is cut short", () => {
+  test("a file that is cut short lacks its end-of-file record", () => {
     expect(() => imageOf(Buffer.from(TEXT.replace(END, "")))).toThrow(/no end-of-file record/);
   });
 

@@ -1,4 +1,4 @@
-// What the samples do not reach. An edit that leaves the hashed bytes alone must leave the fingerprint of the run.
+// Edited samples, for cases that no built sample has. An edit outside the hashed bytes must not change the fingerprint.
 import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
@@ -92,7 +92,7 @@ describe("a code signature", () => {
   const adHoc = signed(sampleBytes(ARM));
   const directory = adHoc.indexOf(bigEndianWords(0xfade0c02));
 
-  test("that is ad hoc stays true in every code directory", async () => {
+  test("that is ad hoc stays valid in every code directory", async () => {
     const { outcome, results, bytes } = await embed(adHoc);
     expect([outcome, results[0].computed]).toEqual(["sealed", fingerprintOf(ARM)]);
     expect(signed(Buffer.from(bytes)).equals(bytes)).toBe(true);
@@ -113,7 +113,7 @@ describe("a code signature", () => {
     ["pages of 2 bytes", 39, [1]],
     ["scatter vector", 47, [1]],
     ["would hash itself", 32, [1]],
-  ])("that cannot be kept true is refused: %s", async (message, field, value) => {
+  ])("that cannot be kept valid is refused: %s", async (message, field, value) => {
     await expect(embed(changed(adHoc, (copy) => copy.set(value, directory + field)))).rejects.toThrow(message);
   });
 });

@@ -1,4 +1,4 @@
-// What the samples do not reach. An edit that leaves the hashed bytes alone must leave the fingerprint of the run.
+// Edited samples, for cases that no built sample has. An edit outside the hashed bytes must not change the fingerprint.
 import { describe, expect, test } from "vitest";
 import { embed, inspect } from "../../src/index.ts";
 import { codesOf, fingerprintOf, sampleBytes } from "../support/commands.js";
@@ -47,7 +47,7 @@ test("a certificate table stops the seal", async () => {
 describe.each([
   ["import", DIRECTORY.IMPORT, (names, slots) => words(names, 0, 0, names, slots)],
   ["delay import", DIRECTORY.DELAY_IMPORT, (names, slots) => words(1, names, 0, slots, names, 0, 0, 0)],
-])("%s slots", (_, index, descriptor) => {
+])("%s address table entries", (_, index, descriptor) => {
   const tableFor = (rva, slots) => Buffer.concat([padded(descriptor(rva + 64, slots), 64), quads(1, 0)]);
 
   test("in a range are an error", async () => {

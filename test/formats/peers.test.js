@@ -11,6 +11,10 @@ import { contentsOf, imageOf } from "./read.js";
 const filesOf = (format) => samples.filter((sample) => sample.format === format).map(({ file }) => file);
 const numbers = (object, names) => names.map((name) => Number(object[name]));
 
+test.each(["elf", "macho"])("there are %s samples to compare", (format) => {
+  expect(filesOf(format)).toContain(format === "elf" ? "x86_64.so" : "macos-x86_64");
+});
+
 // elfy throws on a file without section headers.
 test.each(filesOf("elf").filter((file) => !file.includes("no-sections")))("elfy agrees on %s", (file) => {
   const image = imageOf(sampleBytes(file));

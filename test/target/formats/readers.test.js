@@ -179,7 +179,9 @@ test("the map of the same objects in another order is refused", async (context) 
     ),
   );
   const stripped = await strippedCopy(built, built.file);
-  await expect(inspect(stripped, { map: join(other.dir, MAP) })).rejects.toThrow("and the file does not");
+  await expect(inspect(stripped, { map: join(other.dir, MAP) })).rejects.toThrow(
+    "but the binary has it at another address",
+  );
 });
 
 test.each([["ar"], ["llvm-ar", "--format=gnu"], ["llvm-ar", "--format=bsd"]])(

@@ -1,4 +1,5 @@
-// What ld.so goes by when it joins a program and its libraries: their names, and the symbols that they offer.
+// Reads what the dynamic linker uses to resolve symbols between files: DT_SONAME, DT_NEEDED, and the binding,
+// visibility and version of each dynamic symbol.
 import type { Export, Linkage } from "../image.ts";
 import { layout, readNumber } from "../layout.ts";
 import { lazy } from "../lazy.ts";
@@ -14,7 +15,7 @@ const STV = { DEFAULT: 0, PROTECTED: 3 } as const;
 const VERSYM = { size: 2, indexMask: 0x7fff, global: 1 } as const;
 const VERDEF = { version: 2, flags: 2, ndx: 2, cnt: 2, hash: 4, aux: 4, next: 4 } as const;
 const VERDAUX = { name: 4 } as const;
-const MOST_NEEDED = 1024;
+const MAX_NEEDED = 1024;
 
 export function linkage(elf: Elf, dynamic: Dynamic): Linkage | undefined {
   if (dynamic.value("SYMTAB") === undefined) return undefined;
@@ -25,7 +26,7 @@ export function linkage(elf: Elf, dynamic: Dynamic): Linkage | undefined {
   return {
     isSymbolic,
     soname: () => stringAt(dynamic.value("SONAME")),
-    needed: () => dynamic.needed.slice(0, MOST_NEEDED).map((offset) => stringAt(offset) ?? ""),
+    needed: () => dynamic.needed.slice(0, MAX_NEEDED).map((offset) => stringAt(offset) ?? ""),
     mentions(name) {
       const [first] = strings()?.search([Buffer.from(`${name}\0`)]) ?? [];
       return first !== undefined;

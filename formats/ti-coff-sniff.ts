@@ -1,4 +1,4 @@
-// How a TI-COFF file begins. It stands apart so that other files do not load its reader.
+// Recognises a TI-COFF file by its header. This is apart from ticoff/, so that other files do not cause that to load.
 import { type Encoding, readNumber } from "./layout.ts";
 
 const VERSION = { offset: 0, value: 0xc2 } as const;
