@@ -45,7 +45,7 @@ export function isThinArchive(head: Buffer): boolean {
 }
 
 export function* archiveMembers(source: ByteSource): Generator<Member> {
-  for (const entry of archiveEntries(source.readingAhead())) {
+  for (const entry of archiveEntries(source.withReadAhead())) {
     if (entry.name !== LONG_NAMES && !INDEX_NAME.test(entry.name)) {
       yield { name: entry.name, source: withoutApplePadding(entry.source) };
     }

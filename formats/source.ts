@@ -158,7 +158,7 @@ export class ByteSource {
   /**
    * The same bytes through a read-ahead buffer, for an archive whose many small members are read from first to last.
    */
-  readingAhead(): ByteSource {
+  withReadAhead(): ByteSource {
     const window = Buffer.allocUnsafeSlow(Math.min(READ_AHEAD_SIZE, this.size));
     let start = 0;
     let end = 0;
