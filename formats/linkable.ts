@@ -187,18 +187,18 @@ export function offsetsEvery(step: number, size: number): number[] {
 
 /** The offset after each NUL-terminated string. A character has `width` bytes. */
 export function stringEnds(bytes: Buffer, width: number): number[] {
-  const cuts = [];
+  const offsets = [];
   for (let end = width; end <= bytes.length; end += width) {
-    if (bytes.readUIntLE(end - width, width) === 0) cuts.push(end);
+    if (bytes.readUIntLE(end - width, width) === 0) offsets.push(end);
   }
-  return cuts;
+  return offsets;
 }
 
 /** The offset of each CIE and FDE in `.eh_frame`. A record begins with a 32-bit length that excludes that field. */
 export function ehFrameRecordOffsets(bytes: Buffer): number[] {
-  const cuts = [];
-  for (let at = 0; at + 4 <= bytes.length; at += 4 + bytes.readUInt32LE(at)) cuts.push(at);
-  return cuts;
+  const offsets = [];
+  for (let at = 0; at + 4 <= bytes.length; at += 4 + bytes.readUInt32LE(at)) offsets.push(at);
+  return offsets;
 }
 
 /**

@@ -1,7 +1,7 @@
 // A TI-COFF file for the C6000 as an Image. Each section is loaded separately at a fixed address, so it is a segment
 // too.
 import { FormatError } from "../format-error.ts";
-import type { Image, ImageSymbol, Section, Segment } from "../image.ts";
+import type { Image, ImageSymbol, Memory, Section, Segment } from "../image.ts";
 import type { Encoding } from "../layout.ts";
 import { lazy } from "../lazy.ts";
 import { byAddress } from "../memory.ts";
@@ -30,7 +30,13 @@ export function readTiCoffImage(source: ByteSource, encoding: Encoding): Image {
     }),
   );
   const segments = Array.from(placed.values(), ({ segment }) => segment);
-  const memory = { source, littleEndian: (coff.flags & FILE_FLAGS.BIG) === 0, pointerSize: 4, segments, slack: [] };
+  const memory: Memory = {
+    source,
+    littleEndian: (coff.flags & FILE_FLAGS.BIG) === 0,
+    pointerSize: 4,
+    segments,
+    slack: [],
+  };
   const base = segments.toSorted(byAddress)[0]?.address ?? 0n;
   const named = lazy(() =>
     symbols().flatMap(({ name, value, section }): ImageSymbol[] => {
