@@ -1,35 +1,35 @@
-// What a call passes, read at the moment that control reaches the callee.
-import type { Convention, Machine } from "./machine.ts";
-import { pointerIn } from "./strict.ts";
+// Reads a call's arguments from the registers and the stack, in the state in which control reaches the callee.
+import type { CallingConvention, Machine } from "./machine.ts";
+import { knownPointerIn } from "./strict.ts";
 import { add, known } from "./value.ts";
 
-/** By position, each as wide as a pointer. Undefined where only a run would show it. */
+/** By position, each as wide as a pointer. Undefined for one that is known only at run time. */
 export type Arguments = readonly (bigint | undefined)[];
 
 const INT_SIZE = 4;
-const NONE: Convention = { registers: [] };
+const NONE: CallingConvention = { registers: [] };
 
-function conventionOf({ instructionSet, program }: Machine): Convention {
+function conventionOf({ instructionSet, program }: Machine): CallingConvention {
   return instructionSet.convention?.(program) ?? NONE;
 }
 
 export function registerArguments(machine: Machine, count: number): Arguments {
   const registers = conventionOf(machine).registers.slice(0, count);
-  return registers.map((register) => pointerIn(machine, register));
+  return registers.map((register) => knownPointerIn(machine, register));
 }
 
 function stackArguments(machine: Machine, count: number): Arguments {
   const { stackOffset } = conventionOf(machine);
   if (stackOffset === undefined) return [];
   const { pointerBits, program, instructionSet } = machine;
-  // A load leaves a note of what it could not know.
+  // Use a copy, because loading an unknown value adds to the machine's list of stores.
   const reader = machine.clone();
   const first = add(reader.get(instructionSet.stackPointer), stackOffset, pointerBits);
-  const place = (index: number) => add(first, index * program.pointerSize, pointerBits);
-  const load = (index: number, size: number) => known(reader.load(place(index), size));
-  // An int fills only half of a wider place.
-  const half = (index: number) => (program.littleEndian ? load(index, INT_SIZE) : undefined);
-  return Array.from({ length: count }, (_, index) => load(index, program.pointerSize) ?? half(index));
+  const addressOf = (index: number) => add(first, index * program.pointerSize, pointerBits);
+  const load = (index: number, size: number) => known(reader.load(addressOf(index), size));
+  // An int argument may fill only the low half of its 8 bytes on the stack, leaving the other half unknown.
+  const loadInt = (index: number) => (program.littleEndian ? load(index, INT_SIZE) : undefined);
+  return Array.from({ length: count }, (_, index) => load(index, program.pointerSize) ?? loadInt(index));
 }
 
 export function firstArguments(machine: Machine, count: number): Arguments {
@@ -37,8 +37,8 @@ export function firstArguments(machine: Machine, count: number): Arguments {
   return [...inRegisters, ...stackArguments(machine, count - inRegisters.length)];
 }
 
-/** The first `count` that a function such as printf takes after its `fixed` ones. */
+/** The first `count` variadic arguments of a function such as printf, which has `fixed` named parameters. */
 export function variadicArguments(machine: Machine, fixed: number, count: number): Arguments {
-  if (conventionOf(machine).stacksVariadic) return stackArguments(machine, count);
+  if (conventionOf(machine).variadicOnStack) return stackArguments(machine, count);
   return firstArguments(machine, fixed + count).slice(fixed);
 }

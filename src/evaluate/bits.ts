@@ -1,4 +1,4 @@
-// Parts of an instruction or of one of its fields.
+// Extracts bit fields from instruction words. Bit 0 is the least significant.
 
 export function field(word: number, low: number, width: number): number {
   return (word >>> low) & (-1 >>> (32 - width));
@@ -12,12 +12,12 @@ export function bit(word: number, position: number): boolean {
   return ((word >>> position) & 1) === 1;
 }
 
-/** A field of `width` bits, whose highest is its sign. */
+/** Sign-extends the low `width` bits. */
 export function signed(value: number, width: number): number {
   return signedField(value, 0, width);
 }
 
-/** Up to six bytes as a number. Buffer's own methods spend longer on checking their arguments. */
+/** Reads an unsigned integer of up to six bytes. Faster than Buffer's methods, which validate their arguments. */
 export function unsignedAt(bytes: Uint8Array, offset: number, size: number, littleEndian: boolean): number {
   let value = 0;
   for (let index = 0; index < size; index++) {

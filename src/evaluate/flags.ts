@@ -1,5 +1,6 @@
-// Condition flags in ARM's terms, which x86 and SPARC map to. Undefined means that only a run would show.
-import { compute, isKnown, type Operation, same, truncate, type Value } from "./value.ts";
+// Condition flags, modelled as ARM's N, Z, C and V. The other CPUs' flags and comparisons are mapped to these. A flag
+// is undefined if its value is known only at run time.
+import { alwaysEqual, compute, isKnown, type Operation, truncate, type Value } from "./value.ts";
 
 export interface Flags {
   readonly negative?: boolean;
@@ -7,13 +8,15 @@ export interface Flags {
   /** After a subtraction, it is set when there was no borrow. */
   readonly carry?: boolean;
   readonly overflow?: boolean;
-  /** An unknown was compared with itself, as a canary is, so there is no other side for a trace to walk. */
-  readonly isCertain?: boolean;
-  /** A condition that this path has already taken to hold. */
+  /**
+   * The flags come from comparing an unknown with itself, as in a stack canary check. A trace does not fork on them.
+   */
+  readonly isSelfComparison?: boolean;
+  /** A condition that this path has assumed to be true, at an earlier test of the same flags. */
   readonly assumed?: number;
 }
 
-// An odd condition is the opposite of the even one below it.
+// ARM's condition codes, with their encodings. An odd one is the negation of the even one before it.
 export const EQ = 0;
 export const NE = 1;
 export const HS = 2;
@@ -37,30 +40,31 @@ export function flagsOf(operation: Operation, left: Value, right: Value, bits: n
   const b = truncate(right, bits);
   const result = compute(operation, a, b, bits);
   const { negative, zero } = resultFlags(result, bits);
-  const isCertain = result === 0n && !isKnown(a) && same(a, b);
+  const isSelfComparison = result === 0n && !isKnown(a) && alwaysEqual(a, b);
   const { carry, overflow } = carriesOf(operation, a, b, bits);
-  return { negative, zero, carry, overflow, isCertain };
+  return { negative, zero, carry, overflow, isSelfComparison };
 }
 
 function carriesOf(operation: Operation, a: Value, b: Value, bits: number): Flags {
   if (operation !== "add" && operation !== "sub") return { carry: false, overflow: false };
-  if (operation === "sub" && same(a, b)) return { carry: true, overflow: false };
+  if (operation === "sub" && alwaysEqual(a, b)) return { carry: true, overflow: false };
   if (!isKnown(a) || !isKnown(b)) return {};
   const exact = BigInt.asIntN(bits, a) + BigInt.asIntN(bits, b) * (operation === "add" ? 1n : -1n);
   const carry = operation === "add" ? (a + b) >> BigInt(bits) !== 0n : a >= b;
   return { carry, overflow: exact !== BigInt.asIntN(bits, exact) };
 }
 
-/** For CPUs whose carry flag means a borrow. Theirs is kept inverted, so that one set of conditions serves all. */
+/** For x86 and SPARC, whose carry flag is set on a borrow. It is stored inverted, so that ARM's conditions apply. */
 export function borrowFlagsOf(operation: Operation, a: Value, b: Value, bits: number): Flags {
   const flags = flagsOf(operation, a, b, bits);
   return operation === "sub" ? flags : { ...flags, carry: opposite(flags.carry) };
 }
 
-export function assuming({ negative, zero, carry, overflow, isCertain }: Flags, assumed: number): Flags {
-  return { negative, zero, carry, overflow, isCertain, assumed };
+export function assuming({ negative, zero, carry, overflow, isSelfComparison }: Flags, assumed: number): Flags {
+  return { negative, zero, carry, overflow, isSelfComparison, assumed };
 }
 
+/** Whether a condition code is true. Undefined if it depends on an unknown flag. */
 export function holds(flags: Flags, condition: number): boolean | undefined {
   if (condition >= ALWAYS) return true;
   const { negative, zero, carry, overflow } = flags;

@@ -1,13 +1,18 @@
-// The state of one path through the code, shared by every instruction set. Alone it is strict: whatever it cannot
-// decide stops it. With an observer it is tolerant, and carries on with unknowns.
+// The registers, flags and memory of one execution path, shared by every instruction set.
+//
+// A machine works in one of two modes:
+// - Strict, without an `observer`. It throws `Stuck` at a branch on an unknown condition, at an instruction that is not
+//   modelled, and at a store that might land outside the stack and the program's data.
+// - Tolerant, with an `observer`. It forks at a conditional branch, makes the outputs of an unmodelled instruction
+//   unknown, and carries on. The observer is told of each known value and memory access.
 import { unsignedAt } from "./bits.ts";
+import type { CallVisitor } from "./code-search.ts";
 import { ALWAYS, assuming, type Flags, flagsOf, holds } from "./flags.ts";
 import type { Program } from "./program.ts";
-import type { CallVisitor } from "./scan.ts";
-import { type Cell, forget, recall, remember } from "./stores.ts";
+import { loadValue, type Store, withClobberedValues, withStore } from "./stores.ts";
 import { isKnown, truncate, unknown, type Value } from "./value.ts";
 
-/** Thrown to end a path. It is no Error, because a stack trace would cost more than the evaluation. */
+/** Thrown to end a path. It does not extend Error, because a stack trace would cost more than the evaluation. */
 export class Stuck {
   readonly reason: string;
   constructor(reason: string) {
@@ -16,56 +21,66 @@ export class Stuck {
 }
 
 /** Where a callee finds its arguments. */
-export interface Convention {
+export interface CallingConvention {
   readonly registers: readonly number[];
-  /** How far above the stack pointer the others begin, if that is known. */
+  /**
+   * The offset from the stack pointer, on entry to the callee, of the first stack argument. Omitted if not modelled.
+   */
   readonly stackOffset?: number;
-  /** Whether those that stand for `...` go on the stack even while registers are free. */
-  readonly stacksVariadic?: boolean;
+  /** Whether variadic arguments go on the stack even while argument registers are free, as on Apple's arm64. */
+  readonly variadicOnStack?: boolean;
 }
 
-/** What a CPU gives the machine. */
+/** What each CPU's folder implements. Registers are given by their index in `Machine.registers`. */
 export interface InstructionSet {
   readonly stackPointer: number;
-  readonly result: number;
+  readonly resultRegister: number;
   /** Where a call leaves its return address, unless that is the stack. */
-  readonly link?: number;
+  readonly linkRegister?: number;
   /** A register that always reads as zero. */
-  readonly zero?: number;
-  /** The bits of a code address that select an encoding rather than a place. */
+  readonly zeroRegister?: number;
+  /**
+   * The bits of a code address that select the instruction encoding and are not part of the address: ARM's Thumb bit.
+   */
   readonly modeBits?: bigint;
-  convention?(program: Program): Convention;
-  /** Sets up what a caller owes a function, besides the stack pointer and the link register. */
+  convention?(program: Program): CallingConvention;
+  /** Sets up the rest of the state that the ABI promises on entry to a function, such as the global pointer. */
   enter?(machine: Machine): void;
   /** Fetches and executes one instruction. */
   execute(machine: Machine): void;
-  /** Makes it look as though a callee that could not be followed has returned. */
+  /** This CPU's part of `skipCall` in trace.ts, such as popping the return address on x86. */
   skipCall?(machine: Machine): void;
   findCalls(program: Program, code: Buffer, address: bigint, visit: CallVisitor): void;
-  findReferences?(code: Buffer, address: bigint, target: bigint, reach: bigint): bigint[];
+  findReferences?(code: Buffer, address: bigint, target: bigint, maxAnchorDistance: bigint): bigint[];
 }
 
+/** Receives what a tolerant machine does. */
 export interface Observer {
+  /** A known value was put in a register, stored or compared. */
   value(value: bigint): void;
   access(kind: "reads" | "writes", address: bigint, size: number, site: bigint): void;
-  /** Gets the path that takes the other side of a condition. */
+  /**
+   * Receives a copy of the machine that will take the other side of a branch. If `isKnownCondition`, known values
+   * decide the branch, and a real CPU would never take that side.
+   */
   fork(other: Machine, isKnownCondition: boolean): void;
 }
 
+/** A jump, call or return. */
 export interface Transfer {
   readonly target: Value;
   readonly call?: { readonly site: bigint; readonly returnAddress: bigint };
 }
 
-/** The return address of the function under evaluation. */
-export const CALLER = unknown();
+/** The symbolic return address of the function under evaluation. A jump to it is the function's return. */
+export const RETURN_ADDRESS = unknown();
 
-/** What a skipped call leaves in the link register. Only the next function's prologue would save it. */
-export const SPENT_LINK = unknown();
+/** The link register's value after a skipped call. See `stopAtNextPrologue`. */
+export const CLOBBERED_LINK = unknown();
 
-const WINDOW_SIZE = 64;
-/** A load searches the cells, so their number bounds its time. */
-const MAX_CELLS = 2048;
+const FETCH_BUFFER_SIZE = 64;
+/** A load searches the list of stores linearly, so this bounds its time. */
+const MAX_STORES = 2048;
 
 export class Machine {
   readonly program: Program;
@@ -75,20 +90,20 @@ export class Machine {
   /** The current instruction, and the first byte that it has not fetched. */
   pc: bigint;
   next: bigint;
-  /** A register that was never touched is a hole. Numbers above the CPU's own are free for other state. */
+  /** Indexed by register number, and filled on first use. Indexes above the CPU's own hold special registers. */
   registers: Value[] = [];
   flags: Flags = {};
   /** A transfer that waits for its delay slot. */
   delayed: Transfer | undefined;
-  /** The outcome that a forked path must give the condition at which it was forked. */
-  forced: boolean | undefined;
+  /** In a path that was just forked: it executes the branch instruction again, and must then take this outcome. */
+  forcedOutcome: boolean | undefined;
   /** The instructions run so far. */
   steps = 0;
   private transfer: Transfer | undefined;
-  private memory: Cell | undefined;
-  private cells = 0;
-  private window: Buffer | undefined;
-  private windowStart = 0n;
+  private stores: Store | undefined;
+  private storeCount = 0;
+  private fetchBuffer: Buffer | undefined;
+  private fetchBufferStart = 0n;
 
   constructor(program: Program, instructionSet: InstructionSet, pc: bigint) {
     this.program = program;
@@ -111,32 +126,32 @@ export class Machine {
     this.delayed = undefined;
     this.transfer = undefined;
     this.next = this.pc;
-    if (!this.program.isCode(this.placeOf(this.pc))) throw new Stuck("there is no code at this address");
+    if (!this.program.isCode(this.withoutModeBits(this.pc))) throw new Stuck("there is no code at this address");
     this.instructionSet.execute(this);
     if (waiting && (this.delayed || this.transfer)) throw new Stuck("the delay slot holds a branch");
     return waiting ?? this.transfer;
   }
 
-  placeOf(codeAddress: bigint): bigint {
+  withoutModeBits(codeAddress: bigint): bigint {
     const { modeBits } = this.instructionSet;
     return modeBits ? codeAddress - (codeAddress & modeBits) : codeAddress;
   }
 
-  /** The next 1, 2 or 4 bytes of code, unless the loader rewrites them with something unknown. */
+  /** The next 1, 2 or 4 bytes of code. Undefined if they are unmapped, or relocated to a value that is not known. */
   peek(size: number): number | undefined {
-    let offset = Number(this.placeOf(this.next) - this.windowStart);
-    if (!this.window || offset < 0 || offset + size > this.window.length) {
-      this.moveWindow(size);
+    let offset = Number(this.withoutModeBits(this.next) - this.fetchBufferStart);
+    if (!this.fetchBuffer || offset < 0 || offset + size > this.fetchBuffer.length) {
+      this.refillFetchBuffer(size);
       offset = 0;
     }
-    return this.window && unsignedAt(this.window, offset, size, this.program.codeLittleEndian);
+    return this.fetchBuffer && unsignedAt(this.fetchBuffer, offset, size, this.program.codeLittleEndian);
   }
 
-  private moveWindow(size: number): void {
-    const address = this.placeOf(this.next);
-    const rest = Math.max(size, WINDOW_SIZE - Number(address % BigInt(WINDOW_SIZE)));
-    this.window = this.program.read(address, rest) ?? this.program.read(address, size);
-    this.windowStart = address;
+  private refillFetchBuffer(size: number): void {
+    const address = this.withoutModeBits(this.next);
+    const rest = Math.max(size, FETCH_BUFFER_SIZE - Number(address % BigInt(FETCH_BUFFER_SIZE)));
+    this.fetchBuffer = this.program.read(address, rest) ?? this.program.read(address, size);
+    this.fetchBufferStart = address;
   }
 
   fetch(size: number): number {
@@ -147,17 +162,17 @@ export class Machine {
   }
 
   get(register: number): Value {
-    if (register === this.instructionSet.zero) return 0n;
+    if (register === this.instructionSet.zeroRegister) return 0n;
     this.registers[register] ??= unknown();
     return this.registers[register];
   }
 
   set(register: number, value: Value): void {
-    this.registers[register] = this.note(value);
+    this.registers[register] = this.observe(value);
   }
 
-  /** Tells the observer that the function handles this value. */
-  note(value: Value): Value {
+  /** Reports a known value to the observer, and returns it unchanged. */
+  observe(value: Value): Value {
     if (this.observer && isKnown(value)) this.observer.value(BigInt.asUintN(this.pointerBits, value));
     return value;
   }
@@ -165,41 +180,42 @@ export class Machine {
   load(pointer: Value, size: number): Value {
     const address = truncate(pointer, this.pointerBits);
     if (isKnown(address)) this.observer?.access("reads", address, size, this.pc);
-    const recalled = recall(this.program, this.memory, address, size);
-    if (recalled !== undefined) return size > 8 ? unknown() : recalled;
+    const loaded = loadValue(this.program, this.stores, address, size);
+    if (loaded !== undefined) return size > 8 ? unknown() : loaded;
+    // Record the new unknown as if it had been stored, so that a second load gives the same one.
     const value = unknown(Math.min(size * 8, 64));
-    this.keep(address, size, value);
+    this.addStore(address, size, value);
     return value;
   }
 
   store(address: Value, size: number, value: Value): void {
-    this.checkLink(value);
-    this.spill(address, size, this.note(value));
+    this.stopAtNextPrologue(value);
+    this.storeImplicit(address, size, this.observe(value));
   }
 
-  /** Stores what is the CPU's business rather than the function's, such as a return address. */
-  spill(pointer: Value, size: number, value: Value): void {
+  /** A store that the CPU makes by itself, such as a pushed return address. The observer is not told its value. */
+  storeImplicit(pointer: Value, size: number, value: Value): void {
     const address = truncate(pointer, this.pointerBits);
     if (isKnown(address)) this.observer?.access("writes", address, size, this.pc);
     if (!this.observer && !this.isWritable(address)) {
       throw new Stuck("the instruction writes outside the stack and the program's data");
     }
-    this.keep(address, size, value);
+    this.addStore(address, size, value);
   }
 
-  private keep(address: Value, size: number, value: Value): void {
-    if (++this.cells > MAX_CELLS) throw new Stuck(`the function makes more than ${MAX_CELLS} stores`);
-    this.memory = remember(this.memory, address, size, value);
+  private addStore(address: Value, size: number, value: Value): void {
+    if (++this.storeCount > MAX_STORES) throw new Stuck(`the function makes more than ${MAX_STORES} stores`);
+    this.stores = withStore(this.stores, address, size, value);
   }
 
-  /** If so, a path ended for want of room, and a run would have gone on. */
-  get isFull(): boolean {
-    return this.cells > MAX_CELLS;
+  /** Whether the path ended only because of `MAX_STORES`, where a real CPU would have gone on. */
+  get hitStoreLimit(): boolean {
+    return this.storeCount > MAX_STORES;
   }
 
-  /** Makes the stored numbers unknown, but for those that `lasts` picks. */
-  forgetStores(lasts: (value: bigint) => boolean): void {
-    this.memory = forget(this.memory, lasts);
+  /** Makes every known value in the stores unknown, except those that `survives` accepts. */
+  clobberStores(survives: (value: bigint) => boolean): void {
+    this.stores = withClobberedValues(this.stores, survives);
   }
 
   private isWritable(address: Value): boolean {
@@ -210,7 +226,7 @@ export class Machine {
 
   /** Loads into a register that is not modelled, such as a vector. */
   loadUnmodelled(address: Value, size: number): void {
-    this.note(this.load(address, size));
+    this.observe(this.load(address, size));
   }
 
   storeUnmodelled(address: Value, size: number): void {
@@ -218,31 +234,39 @@ export class Machine {
   }
 
   compare(a: Value, b: Value, bits: number): Flags {
-    return flagsOf("sub", this.note(a), this.note(b), bits);
+    return flagsOf("sub", this.observe(a), this.observe(b), bits);
   }
 
-  /** Settles a branch. It may fork, so it must come before the instruction changes anything. */
+  /**
+   * Whether a conditional branch is taken; `condition` is undefined if it is not known. A strict machine needs a known
+   * condition. A tolerant one follows a known condition, or else falls through, and forks a copy for the other side.
+   * The copy executes the instruction again, so call this before the instruction changes any state.
+   */
   decide(condition: boolean | undefined): boolean {
     if (!this.observer) {
-      if (condition === undefined) throw new Stuck("the branch depends on a value that only a run would show");
+      if (condition === undefined) throw new Stuck("the branch depends on a value that is known only at run time");
       return condition;
     }
-    const outcome = this.forced ?? condition ?? false;
-    if (this.forced === undefined) {
+    const outcome = this.forcedOutcome ?? condition ?? false;
+    if (this.forcedOutcome === undefined) {
       const other = this.clone();
-      other.forced = !outcome;
+      other.forcedOutcome = !outcome;
       this.observer.fork(other, condition !== undefined);
     }
-    this.forced = undefined;
+    this.forcedOutcome = undefined;
     return outcome;
   }
 
+  /** Like `decide`, but does not fork after a stack canary has been compared with itself. */
   decideOnFlags(condition: boolean | undefined): boolean {
-    return this.flags.isCertain && condition !== undefined ? condition : this.decide(condition);
+    return this.flags.isSelfComparison && condition !== undefined ? condition : this.decide(condition);
   }
 
-  /** Settles a condition on the flags, in the same way until they change. */
-  passes(condition: number): boolean {
+  /**
+   * Tests a condition code of flags.ts. The outcome is remembered until the flags change, so that a series of ARM's
+   * conditional instructions, on one condition or its opposite, forks only once.
+   */
+  conditionHolds(condition: number): boolean {
     if (condition >= ALWAYS) return true;
     const { assumed } = this.flags;
     if (assumed !== undefined && assumed >> 1 === condition >> 1) return assumed === condition;
@@ -255,7 +279,10 @@ export class Machine {
     this.transfer = { target: truncate(target, this.pointerBits) };
   }
 
-  /** The instruction set saves the return address itself. A call of the next instruction only reads the counter. */
+  /**
+   * The instruction's own semantics must save the return address. A call to the very next instruction counts as a jump:
+   * position-independent code uses it to read the program counter.
+   */
   call(pointer: Value, returnAddress = this.next): void {
     const target = truncate(pointer, this.pointerBits);
     this.transfer = target === returnAddress ? { target } : { target, call: { site: this.pc, returnAddress } };
@@ -267,22 +294,29 @@ export class Machine {
     this.transfer = undefined;
   }
 
-  /** Stops a strict machine. A tolerant one forgets the registers that the instruction may write. */
+  /**
+   * For an instruction that is not modelled. It stops a strict machine, and makes `written` unknown in a tolerant one.
+   */
   unknownInstruction(...written: number[]): void {
     if (!this.observer) throw new Stuck("the instruction is not known");
     for (const register of written) this.registers[register] = unknown();
   }
 
-  checkLink(saved: Value): void {
-    if (this.observer && !isKnown(saved) && saved.symbol === SPENT_LINK.symbol) this.overrun();
+  /**
+   * A skipped callee may be one that never returns, such as `__stack_chk_fail`, and then the path runs on into the next
+   * function. A function has no reason to save the link register as a call left it, so a store of that value is taken
+   * for the next function's prologue.
+   */
+  stopAtNextPrologue(saved: Value): void {
+    if (this.observer && !isKnown(saved) && saved.symbol === CLOBBERED_LINK.symbol) this.ranIntoNextFunction();
   }
 
   /** Ends a path that went on after a call that never returns, and ran into another function. */
-  overrun(): never {
+  ranIntoNextFunction(): never {
     throw new Stuck("another function begins here");
   }
 
-  /** Ends a path at an instruction for which CPUs of one kind may differ. */
+  /** Ends a path at an instruction whose result the architecture leaves to the implementation. */
   unpredictable(): never {
     throw new Stuck("the manual calls the instruction's result unpredictable");
   }

@@ -7,11 +7,11 @@ export interface Program {
   readonly codeLittleEndian: boolean;
   /** 4 or 8. It is 4 for x32, MIPS n32 and arm64_32. */
   readonly pointerSize: number;
-  /** The system, where its way to pass arguments is not the CPU's usual one. */
+  /** The operating system, if its calling convention differs from the CPU's System V one. */
   readonly system?: "windows" | "apple" | undefined;
-  /** What the caller leaves in r2 on 64-bit PowerPC, or the start-up code in gp on MIPS and RISC-V, if known. */
+  /** The TOC pointer (r2) on 64-bit PowerPC, or gp on MIPS and RISC-V, if it is known. */
   readonly globalPointer: bigint | undefined;
-  /** Memory after relocation. Undefined if a byte is unmapped, or has a value that only a run would show. */
+  /** Memory after relocation. Undefined if a byte is unmapped, or has a value that is known only at run time. */
   read(address: bigint, size: number): Buffer | undefined;
   isMapped(address: bigint): boolean;
   isCode(address: bigint): boolean;

@@ -1,14 +1,22 @@
-// Whether a function can get to a given instruction. Unlike a trace, it never takes the side of a branch that known
-// values rule out, so a "no" holds for every run.
+// Tells whether a function can get to one of a set of call sites, for example whether a comparison of known values lets
+// it go on to compute a digest.
+//
+// All paths are explored in turn, one instruction at a time. Unlike a trace, this forks only at unknown conditions, and
+// never takes a side that known values rule out. A callee is executed strictly if it is short. Otherwise it is skipped,
+// and is assumed to have overwritten the values that the function had stored.
+//
+// The answer is false when every path has ended without getting there. A path ends at a trap or at any jump to an
+// unknown address: a return, but also a jump table with an unknown index. It gives up at the limits on steps and
+// stores.
 import type { Machine, Observer } from "./machine.ts";
-import { reasonOf, runUntil } from "./strict.ts";
+import { runUntil, stuckReason } from "./strict.ts";
 import { skipCall } from "./trace.ts";
 import { isKnown } from "./value.ts";
 
-export interface Goal {
-  /** The calls, of which any will do. */
+export interface ReachGoal {
+  /** The addresses of call instructions. Reaching any one of them is enough. */
   readonly sites: readonly bigint[];
-  /** Whether a stored number outlasts a call that cannot be followed. Any other may be that call's to change. */
+  /** Whether a stored value can be trusted to survive a skipped call. All others become unknown. */
   lasts(value: bigint): boolean;
 }
 
@@ -16,7 +24,7 @@ const STEP_LIMIT = 20_000;
 const CALLEE_STEP_LIMIT = 200;
 
 /** Undefined if there are too many paths to follow. */
-export function reach(start: Machine, goal: Goal): boolean | undefined {
+export function canReach(start: Machine, goal: ReachGoal): boolean | undefined {
   const paths = [start];
   const observer: Observer = {
     value() {},
@@ -32,15 +40,15 @@ export function reach(start: Machine, goal: Goal): boolean | undefined {
     path.observer = observer;
     const next = advance(path, goal);
     stepsLeft -= (next ?? path).steps - stepsBefore;
-    if (stepsLeft <= 0 || path.isFull) return undefined;
-    // The paths take turns, so that a loop without a known end starves none.
+    if (stepsLeft <= 0 || path.hitStoreLimit) return undefined;
+    // Round robin, so that a loop with an unknown bound does not starve the other paths.
     if (next) paths.push(next);
   }
   return false;
 }
 
-/** One instruction, or one whole call. Undefined where the path ends. */
-function advance(path: Machine, goal: Goal): Machine | undefined {
+/** Executes one instruction, or one whole call. Undefined if the path ends there. */
+function advance(path: Machine, goal: ReachGoal): Machine | undefined {
   try {
     const transfer = path.step();
     const target = transfer ? transfer.target : path.next;
@@ -52,11 +60,11 @@ function advance(path: Machine, goal: Goal): Machine | undefined {
     if (isKnown(target) && runUntil(callee, returnAddress, CALLEE_STEP_LIMIT) === undefined) {
       return Object.assign(callee, { pc: returnAddress });
     }
-    path.forgetStores(goal.lasts);
+    path.clobberStores(goal.lasts);
     skipCall(path, returnAddress);
     return path;
   } catch (error) {
-    reasonOf(error);
+    stuckReason(error);
     return undefined;
   }
 }

@@ -1,68 +1,75 @@
-// An instruction set is a table with a row for each instruction: its name in the manual, its bits, and its meaning.
+// The instruction decoder. An instruction set is a table with one row for each instruction: its name in the manual, its
+// bit pattern, and a function that gives its semantics.
 //
-// A pattern reads as the manual draws it, highest bit first. `0` and `1` must match, `.` may be anything, and spaces
-// are for the eye. A letter names a field. A field that is in several places is joined up from left to right.
-// The first row that matches counts, so an exception stands above its rule.
+// A pattern reads as the manual draws it, most significant bit first. `0` and `1` must match, `.` matches either, and
+// spaces are ignored. A letter names a field; if a field is split, its parts are concatenated from left to right. The
+// first matching row wins, so a special case must come before the general one.
 //
-// Most of this runs once, before the compiler has warmed up, where counted loops cost far less than iterators.
-// test/target/evaluate runs every row on its CPU.
+// Most of this code runs before V8 has optimised it, when indexed loops are far cheaper than iterators. The tests in
+// test/target/evaluate compare the rows with qemu.
 import type { Machine } from "./machine.ts";
 
-export type LettersOf<Pattern, Found = never> = Pattern extends `${infer First}${infer Rest}`
-  ? LettersOf<Rest, Found | Exclude<First, "0" | "1" | "." | " ">>
+/** The letters in a pattern, as a union type, so that the compiler checks the fields that a row uses. */
+export type FieldNames<Pattern, Found = never> = Pattern extends `${infer First}${infer Rest}`
+  ? FieldNames<Rest, Found | Exclude<First, "0" | "1" | "." | " ">>
   : Found;
 
-/** Each field's bits, as a number without a sign. */
+/** Each field's value, unsigned. */
 export type Fields<Letters extends string = string> = Readonly<Record<Letters, number>>;
 
 export interface Row<State = Machine> {
   readonly name: string;
   readonly pattern: string;
-  readonly meaning: (state: State, fields: Fields) => void;
+  readonly semantics: (state: State, fields: Fields) => void;
 }
 
 export function row<Pattern extends string, State = Machine>(
   name: string,
   pattern: Pattern,
-  meaning: (state: State, fields: Fields<LettersOf<Pattern>>) => void,
+  semantics: (state: State, fields: Fields<FieldNames<Pattern>>) => void,
 ): Row<State> {
-  return { name, pattern, meaning: meaning as Row<State>["meaning"] };
+  return { name, pattern, semantics: semantics as Row<State>["meaning"] };
 }
 
-/** JavaScript's bit operations take 32 bits, and an instruction of s390x has up to 48. So a word is in two parts. */
+/**
+ * JavaScript's bitwise operators take 32 bits, but an s390x instruction has up to 48, so it is matched in two parts.
+ */
 const PART_BITS = 32;
 const LOW_PART = 2 ** PART_BITS;
 
-/** A search looks only at the rows that fit the first bits of the word. */
+/** Rows are indexed by this many leading bits of the instruction, its "key". */
 const KEY_BITS = 8;
 
-/** Compilers repeat themselves, and a trace goes over its code several times, so this many words are kept decoded. */
-const MOST_DECODED = 4096;
+/** The size of the cache of decoded instructions. Encodings recur, and a trace visits its code several times. */
+const MAX_CACHED_WORDS = 4096;
 
-/** Neighbouring bits of one field, within one part of the word. */
-interface Run {
+/** Adjacent bits of one field, within the high or the low part of the instruction. */
+interface FieldSlice {
   readonly letter: string;
   readonly isHigh: boolean;
-  /** Whether the field has bits further left. */
+  /** Whether an earlier slice holds more significant bits of the same field. */
   readonly continues: boolean;
   shift: number;
+  /** 2 to the power of the slice's width. */
   size: number;
 }
 
-/** A pattern's fixed bits, and which they are. */
-interface Fixed {
+/** An instruction matches if `(word & mask) === bits`. */
+interface FixedBits {
   readonly mask: number;
   readonly bits: number;
 }
 
-/** A row, and as much of its pattern as has been read. A run meets few of the rows. */
-interface Entry<State> {
+/**
+ * A row with its parsed pattern. `low`, `high` and `slices` are parsed on first use, since most rows are never needed.
+ */
+interface ParsedRow<State> {
   readonly row: Row<State>;
-  readonly symbols: string;
-  readonly key: Fixed;
-  low: Fixed | undefined;
-  high: Fixed | undefined;
-  runs: readonly Run[] | undefined;
+  readonly chars: string;
+  readonly key: FixedBits;
+  low: FixedBits | undefined;
+  high: FixedBits | undefined;
+  slices: readonly FieldSlice[] | undefined;
 }
 
 interface Decoded<State> {
@@ -70,53 +77,53 @@ interface Decoded<State> {
   readonly fields: Fields;
 }
 
-export class Table<State = Machine> {
+export class InstructionTable<State = Machine> {
   readonly rows: () => readonly Row<State>[];
-  private entries: readonly Entry<State>[] | undefined;
+  private parsedRows: readonly ParsedRow<State>[] | undefined;
   private keyScale = 1;
-  private readonly entriesByKey = new Map<number, readonly Entry<State>[]>();
+  private readonly rowsByKey = new Map<number, readonly ParsedRow<State>[]>();
   private readonly decoded = new Map<number, Decoded<State>>();
 
-  /** `rows` is called on first use, so a start pays nothing for the CPUs that it does not meet. */
+  /** `rows` is called on first use, so that start-up pays nothing for unused tables. */
   constructor(rows: () => readonly Row<State>[]) {
     this.rows = rows;
   }
 
-  /** Does what the row for `word` means. False if there is none. `word` has no sign. */
+  /** Executes the instruction `word`, which must be unsigned. False if no row matches it. */
   execute(state: State, word: number): boolean {
     const decoded = this.decode(word);
     if (!decoded) return false;
-    decoded.row.meaning(state, decoded.fields);
+    decoded.row.semantics(state, decoded.fields);
     return true;
   }
 
   decode(word: number): Decoded<State> | undefined {
-    const known = this.decoded.get(word);
-    if (known) return known;
-    const entry = this.match(word);
-    if (!entry) return undefined;
-    entry.runs ??= runsOf(entry.symbols);
-    const decoded = { row: entry.row, fields: fieldsOf(word, entry.runs) };
-    if (this.decoded.size === MOST_DECODED) this.decoded.clear();
+    const cached = this.decoded.get(word);
+    if (cached) return cached;
+    const parsed = this.match(word);
+    if (!parsed) return undefined;
+    parsed.slices ??= fieldSlices(parsed.chars);
+    const decoded = { row: parsed.row, fields: fieldsOf(word, parsed.slices) };
+    if (this.decoded.size === MAX_CACHED_WORDS) this.decoded.clear();
     this.decoded.set(word, decoded);
     return decoded;
   }
 
-  match(word: number): Entry<State> | undefined {
-    this.entries ??= this.readRows();
+  match(word: number): ParsedRow<State> | undefined {
+    this.parsedRows ??= this.parseRows();
     const key = Math.floor(word / this.keyScale);
-    let candidates = this.entriesByKey.get(key);
+    let candidates = this.rowsByKey.get(key);
     if (!candidates) {
-      candidates = this.entries.filter((entry) => (key & entry.key.mask) === entry.key.bits);
-      this.entriesByKey.set(key, candidates);
+      candidates = this.parsedRows.filter((parsed) => (key & parsed.key.mask) === parsed.key.bits);
+      this.rowsByKey.set(key, candidates);
     }
-    return firstFit(candidates, word | 0, highPartOf(word));
+    return firstMatch(candidates, word | 0, highPartOf(word));
   }
 
-  private readRows(): Entry<State>[] {
-    const entries = this.rows().map(entryFor);
-    this.keyScale = 2 ** ((entries[0]?.symbols.length ?? KEY_BITS) - KEY_BITS);
-    return entries;
+  private parseRows(): ParsedRow<State>[] {
+    const parsedRows = this.rows().map(parseRow);
+    this.keyScale = 2 ** ((parsedRows[0]?.chars.length ?? KEY_BITS) - KEY_BITS);
+    return parsedRows;
   }
 }
 
@@ -124,56 +131,60 @@ function highPartOf(word: number): number {
   return (word / LOW_PART) | 0;
 }
 
-function entryFor<State>(row: Row<State>): Entry<State> {
-  const symbols = row.pattern.replace(/ /g, "");
-  const key = fixedIn(symbols.slice(0, KEY_BITS));
-  return { row, symbols, key, low: undefined, high: undefined, runs: undefined };
+function parseRow<State>(row: Row<State>): ParsedRow<State> {
+  const chars = row.pattern.replace(/ /g, "");
+  const key = fixedBitsOf(chars.slice(0, KEY_BITS));
+  return { row, chars, key, low: undefined, high: undefined, slices: undefined };
 }
 
-function fixedIn(symbols: string): Fixed {
+function fixedBitsOf(chars: string): FixedBits {
   let mask = 0;
   let bits = 0;
-  for (let index = 0; index < symbols.length; index++) {
-    const symbol = symbols[index];
-    mask = (mask << 1) | (symbol === "0" || symbol === "1" ? 1 : 0);
-    bits = (bits << 1) | (symbol === "1" ? 1 : 0);
+  for (let index = 0; index < chars.length; index++) {
+    const char = chars[index];
+    mask = (mask << 1) | (char === "0" || char === "1" ? 1 : 0);
+    bits = (bits << 1) | (char === "1" ? 1 : 0);
   }
   return { mask, bits };
 }
 
-function firstFit<State>(entries: readonly Entry<State>[], low: number, high: number): Entry<State> | undefined {
-  for (let index = 0; index < entries.length; index++) {
-    const entry = entries[index] as Entry<State>;
-    entry.low ??= fixedIn(entry.symbols.slice(-PART_BITS));
-    if ((low & entry.low.mask) !== entry.low.bits) continue;
-    entry.high ??= fixedIn(entry.symbols.slice(0, -PART_BITS));
-    if ((high & entry.high.mask) === entry.high.bits) return entry;
+function firstMatch<State>(
+  parsedRows: readonly ParsedRow<State>[],
+  low: number,
+  high: number,
+): ParsedRow<State> | undefined {
+  for (let index = 0; index < parsedRows.length; index++) {
+    const parsed = parsedRows[index] as ParsedRow<State>;
+    parsed.low ??= fixedBitsOf(parsed.chars.slice(-PART_BITS));
+    if ((low & parsed.low.mask) !== parsed.low.bits) continue;
+    parsed.high ??= fixedBitsOf(parsed.chars.slice(0, -PART_BITS));
+    if ((high & parsed.high.mask) === parsed.high.bits) return parsed;
   }
   return undefined;
 }
 
-function runsOf(symbols: string): Run[] {
-  const runs: Run[] = [];
-  for (let index = 0; index < symbols.length; index++) {
-    const letter = symbols.charAt(index);
+function fieldSlices(chars: string): FieldSlice[] {
+  const slices: FieldSlice[] = [];
+  for (let index = 0; index < chars.length; index++) {
+    const letter = chars.charAt(index);
     if (letter === "0" || letter === "1" || letter === ".") continue;
-    const position = symbols.length - 1 - index;
-    const last = runs[runs.length - 1];
-    if (last && letter === symbols[index - 1] && last.shift > 0) {
+    const position = chars.length - 1 - index;
+    const last = slices[slices.length - 1];
+    if (last && letter === chars[index - 1] && last.shift > 0) {
       last.shift--;
       last.size *= 2;
     } else {
-      const continues = symbols.indexOf(letter) < index;
-      runs.push({ letter, isHigh: position >= PART_BITS, continues, shift: position % PART_BITS, size: 2 });
+      const continues = chars.indexOf(letter) < index;
+      slices.push({ letter, isHigh: position >= PART_BITS, continues, shift: position % PART_BITS, size: 2 });
     }
   }
-  return runs;
+  return slices;
 }
 
-function fieldsOf(word: number, runs: readonly Run[]): Fields {
+function fieldsOf(word: number, slices: readonly FieldSlice[]): Fields {
   const fields: Record<string, number> = {};
-  for (let index = 0; index < runs.length; index++) {
-    const { letter, isHigh, continues, shift, size } = runs[index] as Run;
+  for (let index = 0; index < slices.length; index++) {
+    const { letter, isHigh, continues, shift, size } = slices[index] as FieldSlice;
     const part = isHigh ? highPartOf(word) : word;
     const value = ((part >> shift) & (size - 1)) >>> 0;
     fields[letter] = continues ? (fields[letter] as number) * size + value : value;

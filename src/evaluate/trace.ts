@@ -1,13 +1,22 @@
-// A tolerant walk of one function, to learn which addresses it handles. It gives leads, never proof.
+// Lists the addresses that a function computes, reads and writes, and the calls that it makes. This is how a module's
+// ranges and slot are looked for in a function that is too complex to evaluate, such as its integrity check.
+//
+// The function runs on a tolerant machine (see machine.ts), down both sides of each conditional branch, even one whose
+// condition is known. A short callee is executed strictly, so that its result is known; any other is skipped. A path
+// ends when it jumps to an unknown address (as a return does), traps, runs into data or the next function, or comes to
+// an instruction that has been visited `MAX_VISITS` times. The whole trace ends at its step limit.
+//
+// Some of these paths are infeasible and others are cut short, so the results are candidates: the caller must check
+// them.
 import { type Arguments, firstArguments, registerArguments } from "./arguments.ts";
-import { type Machine, type Observer, SPENT_LINK, type Transfer } from "./machine.ts";
-import { pointerIn, reasonOf, runUntil } from "./strict.ts";
+import { CLOBBERED_LINK, type Machine, type Observer, type Transfer } from "./machine.ts";
+import { knownPointerIn, runUntil, stuckReason } from "./strict.ts";
 import { isKnown, known, unknown } from "./value.ts";
 
-export interface Access {
+export interface MemoryAccess {
   readonly address: bigint;
   readonly size: number;
-  /** The first instruction that was seen to make it. */
+  /** The address of the first instruction that was seen to make this access. */
   readonly site: bigint;
 }
 
@@ -16,42 +25,44 @@ export interface Call {
   readonly target: bigint | undefined;
   /** The result register, if the callee could be evaluated strictly and left it known. */
   readonly returned: bigint | undefined;
-  /** The first four arguments, as far as they are in registers, or as many as were asked for, from the stack too. */
+  /** By default the first four arguments, if in registers. With `argumentCount`, that many, from the stack too. */
   readonly args: Arguments;
 }
 
-/** Each list is in order of first appearance, without repeats. */
+/** Each list is in order of first appearance, without duplicates. */
 export interface Trace {
   /** The mapped addresses that the function itself put in a register, stored or compared. */
   readonly addresses: ReadonlySet<bigint>;
-  readonly reads: readonly Access[];
-  readonly writes: readonly Access[];
+  readonly reads: readonly MemoryAccess[];
+  readonly writes: readonly MemoryAccess[];
   /** One for each site. */
   readonly calls: readonly Call[];
   /** Where its branches go, tail calls among them. */
   readonly jumps: ReadonlySet<bigint>;
 }
 
+/** How often one instruction is executed, over all paths. This is what ends loops. */
 const MAX_VISITS = 3;
-const ARGUMENT_COUNT = 4;
-/** A constant that lies among the instructions has at least this size. A module that hashes itself reads bytes. */
-const LITERAL_SIZE = 4;
-/** Enough for a thunk or an accessor with every kind of hardening. */
+const DEFAULT_ARGUMENT_COUNT = 4;
+/** A literal pool entry has at least this size. Smaller reads of code do not count: a module hashes itself bytewise. */
+const MIN_LITERAL_SIZE = 4;
+/** Enough for a PC thunk, or for an accessor that was compiled with every hardening option. */
 const CALLEE_STEP_LIMIT = 120;
 
-class Walk implements Observer {
+class Tracer implements Observer {
   readonly addresses = new Set<bigint>();
-  readonly reads = new Map<string, Access>();
-  readonly writes = new Map<string, Access>();
+  readonly reads = new Map<string, MemoryAccess>();
+  readonly writes = new Map<string, MemoryAccess>();
   readonly calls = new Map<bigint, Call>();
   readonly jumps = new Set<bigint>();
-  /** Code after a callee that we could not follow comes last, since that callee may never return. */
+  /** Paths that start at the other side of a branch. */
   private readonly forks: Machine[] = [];
+  /** Paths that resume after a skipped call. They run last, since the callee may be one that never returns. */
   private readonly afterCalls: Machine[] = [];
   private readonly visits = new Map<bigint, number>();
-  private readonly opaqueCallees = new Set<bigint>();
+  private readonly unevaluableCallees = new Set<bigint>();
   private readonly start: Machine;
-  /** Where the function has read a word. Such a place is no instruction, though it may follow a call. */
+  /** Addresses that the function has read as data. A path stops there: a literal pool may directly follow a call. */
   readonly literals: Set<bigint>;
   private readonly argumentCount: number | undefined;
   private stepsLeft: number;
@@ -73,7 +84,7 @@ class Walk implements Observer {
     if (!this.start.program.isMapped(address)) return;
     const key = `${address} ${size}`;
     if (!this[kind].has(key)) this[kind].set(key, { address, size, site });
-    if (kind === "reads" && size >= LITERAL_SIZE) this.literals.add(address);
+    if (kind === "reads" && size >= MIN_LITERAL_SIZE) this.literals.add(address);
   }
 
   fork(other: Machine): void {
@@ -86,24 +97,28 @@ class Walk implements Observer {
       try {
         while (path && this.mayVisit(path)) path = this.advance(path);
       } catch (error) {
-        reasonOf(error);
+        stuckReason(error);
       }
     }
   }
 
-  /** Whether a path ran into a literal before another path had read it. */
+  /** Whether some address was executed as code before it turned out to be data. */
   ranIntoLiteral(): boolean {
-    return [...this.visits.keys()].some((pc) => this.literals.has(this.start.placeOf(pc)));
+    return [...this.visits.keys()].some((pc) => this.literals.has(this.start.withoutModeBits(pc)));
   }
 
-  /** The one that has come furthest. An early exit knows little, and may run on past a failed stack check. */
+  /**
+   * Picks the path that has executed the most instructions. An early error exit has few known values, and may run on
+   * past a call to `__stack_chk_fail`; going first, it would use up the visits of the code that follows.
+   */
   private nextAfterCall(): Machine | undefined {
     return this.afterCalls.sort((a, b) => b.steps - a.steps).shift();
   }
 
   private mayVisit(path: Machine): boolean {
-    if (this.stepsLeft-- <= 0 || this.literals.has(path.placeOf(path.pc))) return false;
-    if (path.forced !== undefined || path.delayed) return true;
+    if (this.stepsLeft-- <= 0 || this.literals.has(path.withoutModeBits(path.pc))) return false;
+    // Neither the repeated branch of a forked path nor a delay slot counts as a visit.
+    if (path.forcedOutcome !== undefined || path.delayed) return true;
     const visits = this.visits.get(path.pc) ?? 0;
     this.visits.set(path.pc, visits + 1);
     return visits < MAX_VISITS;
@@ -120,11 +135,16 @@ class Walk implements Observer {
   }
 
   private followCall(path: Machine, target: bigint | undefined, call: Required<Transfer>["call"]): Machine | undefined {
-    const { result } = path.instructionSet;
+    const { resultRegister } = path.instructionSet;
     const args = this.argumentsAt(path);
     const after = target === undefined ? undefined : this.tryCallee(path, target, call.returnAddress);
     if (this.calls.get(call.site)?.target === undefined) {
-      this.calls.set(call.site, { site: call.site, target, returned: after && pointerIn(after, result), args });
+      this.calls.set(call.site, {
+        site: call.site,
+        target,
+        returned: after && knownPointerIn(after, resultRegister),
+        args,
+      });
     }
     if (after) return after;
     skipCall(path, call.returnAddress);
@@ -133,19 +153,20 @@ class Walk implements Observer {
   }
 
   private argumentsAt(path: Machine): Arguments {
-    if (this.argumentCount === undefined) return registerArguments(path, ARGUMENT_COUNT);
+    if (this.argumentCount === undefined) return registerArguments(path, DEFAULT_ARGUMENT_COUNT);
     return firstArguments(Object.assign(path.clone(), { observer: undefined }), this.argumentCount);
   }
 
+  /** Executes a callee strictly. Gives the machine after its return, or undefined if it cannot be followed that far. */
   private tryCallee(path: Machine, target: bigint, returnAddress: bigint): Machine | undefined {
-    if (this.opaqueCallees.has(target) || this.calleeStepsLeft <= 0) return undefined;
+    if (this.unevaluableCallees.has(target) || this.calleeStepsLeft <= 0) return undefined;
     const callee = path.clone();
     callee.observer = undefined;
     callee.pc = target;
     const fault = runUntil(callee, returnAddress, CALLEE_STEP_LIMIT);
     this.calleeStepsLeft -= callee.steps - path.steps;
     if (fault !== undefined) {
-      this.opaqueCallees.add(target);
+      this.unevaluableCallees.add(target);
       return undefined;
     }
     callee.observer = this;
@@ -154,23 +175,27 @@ class Walk implements Observer {
   }
 }
 
-/** Makes it look as though the callee that `path` is about to enter has returned. */
+/**
+ * Continues at `returnAddress` without executing the callee, whose result and flags become unknown. Other registers and
+ * memory keep their values, although a real callee might change them.
+ */
 export function skipCall(path: Machine, returnAddress: bigint): void {
   const { instructionSet } = path;
   path.pc = path.next = returnAddress;
-  path.registers[instructionSet.result] = unknown();
-  if (instructionSet.link !== undefined) path.registers[instructionSet.link] = SPENT_LINK;
+  path.registers[instructionSet.resultRegister] = unknown();
+  if (instructionSet.linkRegister !== undefined) path.registers[instructionSet.linkRegister] = CLOBBERED_LINK;
   path.flags = {};
   instructionSet.skipCall?.(path);
 }
 
-export function walk(start: Machine, stepLimit: number, argumentCount?: number): Trace {
-  let state = new Walk(start.clone(), stepLimit, argumentCount);
-  state.run();
-  if (state.ranIntoLiteral()) {
-    state = new Walk(start, stepLimit, argumentCount, state.literals);
-    state.run();
+export function traceFunction(start: Machine, stepLimit: number, argumentCount?: number): Trace {
+  let tracer = new Tracer(start.clone(), stepLimit, argumentCount);
+  tracer.run();
+  // Data that was executed has added false results. Start again, knowing where the literals are.
+  if (tracer.ranIntoLiteral()) {
+    tracer = new Tracer(start, stepLimit, argumentCount, tracer.literals);
+    tracer.run();
   }
-  const { addresses, reads, writes, calls, jumps } = state;
+  const { addresses, reads, writes, calls, jumps } = tracer;
   return { addresses, reads: [...reads.values()], writes: [...writes.values()], calls: [...calls.values()], jumps };
 }

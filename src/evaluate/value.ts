@@ -1,5 +1,10 @@
-// A value is a number or a symbol. Symbols let us decide what holds on every run, such as a canary being equal to
-// itself, without inventing a number for the stack pointer or for anything else that only a run would show.
+// Symbolic values. A value is either a known number (a bigint) or an unknown: a symbolic variable plus a constant.
+// "Symbol" in this folder always means such a variable, never an entry of a symbol table.
+//
+// Symbols let the evaluator conclude what holds on every run, without inventing a number for the stack pointer or a
+// stack canary: [sp + 8] is the same location each time, and a canary equals its saved copy. Only the identities in
+// `simplify` are applied. Any other operation on an unknown gives a new symbol, which loses information but is never
+// wrong.
 
 /** The low `bits` of (symbol + offset), extended with zeros or, if `signed`, with the sign. */
 export interface Unknown {
@@ -10,13 +15,14 @@ export interface Unknown {
 }
 
 export interface UnknownSymbol {
+  /** Whether it is the base of a stack, so that a store relative to it cannot change the program's code or data. */
   readonly isStack?: boolean;
-  /** How it was computed. Two symbols that were computed alike are the same. */
-  readonly origin?: Origin;
+  /** The operation that produced it. Two symbols with equal expressions have equal values. */
+  readonly expression?: Expression;
 }
 
-/** For `insert`, `b` replaced the low `bits` of `a`. */
-interface Origin {
+/** `a operation b`, at a width of `bits`. For `insert`, `b` replaced the low `bits` of `a`. */
+interface Expression {
   readonly operation: Operation | "insert";
   readonly a: Value;
   readonly b: Value;
@@ -27,8 +33,9 @@ export type Value = bigint | Unknown;
 export type Operation = "add" | "sub" | "mul" | "and" | "or" | "xor" | "shl" | "shr" | "sar" | "ror";
 
 const MAX_STACK_ALIGNMENT = 4096n;
-const MAX_ORIGIN_DEPTH = 4;
+const MAX_EXPRESSION_DEPTH = 4;
 
+/** A value of which only the width is known. By default it has a new symbol, distinct from all others. */
 export function unknown(bits = 64, symbol: UnknownSymbol = {}): Unknown {
   return { symbol, offset: 0n, bits, signed: false };
 }
@@ -43,30 +50,32 @@ export function known(value: Value): bigint | undefined {
   return isKnown(value) ? value : undefined;
 }
 
-/** True when the two are equal on every run. */
-export function same(a: Value, b: Value, depth = 0): boolean {
+/** True if the two are equal on every run. False means only that this cannot be shown. */
+export function alwaysEqual(a: Value, b: Value, depth = 0): boolean {
   if (isKnown(a) || isKnown(b)) return a === b;
   return a.offset === b.offset && a.bits === b.bits && a.signed === b.signed && sameSymbol(a.symbol, b.symbol, depth);
 }
 
 export function sameSymbol(first: UnknownSymbol | undefined, second: UnknownSymbol | undefined, depth = 0): boolean {
   if (first === second) return true;
-  const x = first?.origin;
-  const y = second?.origin;
-  if (!x || !y || x.operation !== y.operation || x.bits !== y.bits || depth === MAX_ORIGIN_DEPTH) return false;
-  return same(x.a, y.a, depth + 1) && same(x.b, y.b, depth + 1);
+  const x = first?.expression;
+  const y = second?.expression;
+  if (!x || !y || x.operation !== y.operation || x.bits !== y.bits || depth === MAX_EXPRESSION_DEPTH) return false;
+  return alwaysEqual(x.a, y.a, depth + 1) && alwaysEqual(x.b, y.b, depth + 1);
 }
 
+/** The low `bits`, zero-extended. */
 export function truncate(value: Value, bits: number): Value {
   if (isKnown(value)) return BigInt.asUintN(bits, value);
   if (bits > value.bits) return value.signed && bits < 64 ? unknown(bits) : value;
-  const { origin } = value.symbol;
-  if (origin?.operation === "insert" && bits <= origin.bits && value.offset === 0n) return truncate(origin.b, bits);
+  const { expression } = value.symbol;
+  if (expression?.operation === "insert" && bits <= expression.bits && value.offset === 0n)
+    return truncate(expression.b, bits);
   if (bits === value.bits && !value.signed) return value;
   return { symbol: value.symbol, offset: BigInt.asUintN(bits, value.offset), bits, signed: false };
 }
 
-/** Extends the low `bits` to 64. */
+/** Sign-extends or zero-extends the low `bits` to 64. */
 export function extend(value: Value, bits: number, signed = true): Value {
   const low = truncate(value, bits);
   if (!signed || bits >= 64) return low;
@@ -78,9 +87,12 @@ export function compute(operation: Operation, left: Value, right: Value, bits: n
   const a = truncate(left, bits);
   const b = truncate(right, bits);
   if (isKnown(a) && isKnown(b)) return BigInt.asUintN(bits, computeKnown(operation, a, b, bits));
-  const survivor = operation === "shl" && isKnown(b) && b < bits ? truncate(a, bits - Number(b)) : a;
-  if (isKnown(survivor) && isKnown(b)) return compute(operation, survivor, b, bits);
-  return simplify(operation, survivor, b, bits) ?? unknown(bits, { origin: { operation, a: survivor, b, bits } });
+  // The bits that a left shift discards do not matter, and the rest may be known even if the whole is not.
+  const relevantBits = operation === "shl" && isKnown(b) && b < bits ? truncate(a, bits - Number(b)) : a;
+  if (isKnown(relevantBits) && isKnown(b)) return compute(operation, relevantBits, b, bits);
+  return (
+    simplify(operation, relevantBits, b, bits) ?? unknown(bits, { expression: { operation, a: relevantBits, b, bits } })
+  );
 }
 
 export function add(a: Value, b: Value | number, bits: number): Value {
@@ -95,7 +107,7 @@ export function ones(count: number): bigint {
   return (1n << BigInt(count)) - 1n;
 }
 
-/** Ones from bit `first` to bit `last`, counted from the top of 64, and wrapping round. */
+/** A mask from bit `first` to bit `last` in IBM's numbering, where bit 0 is the highest. It wraps if `first > last`. */
 export function maskOf(first: number, last: number): bigint {
   return ones(64 - first) ^ ones(63 - last) ^ (first > last ? ones(64) : 0n);
 }
@@ -111,11 +123,11 @@ export function insert(old: Value, value: Value, low: number, width: number, bit
     return merge(old, compute("shl", value, BigInt(low), bits), ones(width) << BigInt(low), bits);
   const a = compute("and", old, ~ones(width), bits);
   const b = truncate(value, width);
-  return isKnown(a) && isKnown(b) ? a | b : unknown(bits, { origin: { operation: "insert", a, b, bits: width } });
+  return isKnown(a) && isKnown(b) ? a | b : unknown(bits, { expression: { operation: "insert", a, b, bits: width } });
 }
 
 export function select(condition: boolean | undefined, a: Value, b: Value): Value {
-  if (condition === undefined) return same(a, b) ? a : unknown();
+  if (condition === undefined) return alwaysEqual(a, b) ? a : unknown();
   return condition ? a : b;
 }
 
@@ -146,6 +158,7 @@ function computeKnown(operation: Operation, a: bigint, b: bigint, bits: number):
   }
 }
 
+/** Applies an algebraic identity to an operation with an unknown operand. Undefined if none applies. */
 function simplify(operation: Operation, a: Value, b: Value, bits: number): Value | undefined {
   if (b === 0n) return operation === "and" || operation === "mul" ? 0n : a;
   if (operation === "xor") return simplifyXor(a, b, bits);
@@ -154,11 +167,11 @@ function simplify(operation: Operation, a: Value, b: Value, bits: number): Value
     return commutes ? simplify(operation, b, a, bits) : undefined;
   }
   if (!isKnown(b)) {
-    if (!same(a, b)) return undefined;
+    if (!alwaysEqual(a, b)) return undefined;
     if (operation === "sub") return 0n;
     return operation === "and" || operation === "or" ? a : undefined;
   }
-  // x32 moves its 32-bit stack pointer with 64-bit sums too, and a stack does not wrap round.
+  // x32 code also adjusts its 32-bit stack pointer with 64-bit additions. A stack does not wrap, so they agree.
   const isNarrowStack = a.symbol.isStack && a.bits === 32 && !a.signed && BigInt.asIntN(32, b) === BigInt.asIntN(64, b);
   if ((operation === "add" || operation === "sub") && (a.bits === bits || isNarrowStack)) {
     const offset = BigInt.asUintN(a.bits, operation === "add" ? a.offset + b : a.offset - b);
@@ -166,21 +179,23 @@ function simplify(operation: Operation, a: Value, b: Value, bits: number): Value
   }
   if (operation === "or" && b === ones(bits)) return b;
   if (operation !== "and") return undefined;
+  // A mask of the form 2^n - 1 is a truncation.
   if ((b & (b + 1n)) === 0n) return truncate(a, b.toString(2).length);
-  // An aligned frame lies at an unknown distance below the old one, so it is a stack of its own.
+  // Aligning the stack pointer, as in `and $-32, %rsp`, moves it by an unknown amount. Treat the result as a new stack.
   return a.symbol.isStack && ones(bits) - b < MAX_STACK_ALIGNMENT ? unknown(bits, { isStack: true }) : undefined;
 }
 
-/** Microsoft's and OpenBSD's canaries are mixed with another value, and unmixed before the check. */
+/** Microsoft's /GS and OpenBSD's retguard XOR the canary with another value, and XOR it again before the check. */
 function simplifyXor(a: Value, b: Value, bits: number): Value | undefined {
   if (a === 0n) return b;
-  return same(a, b) ? 0n : (unmix(a, b, bits) ?? unmix(b, a, bits));
+  return alwaysEqual(a, b) ? 0n : (cancelXor(a, b, bits) ?? cancelXor(b, a, bits));
 }
 
-function unmix(mixed: Value, part: Value, bits: number): Value | undefined {
-  if (isKnown(mixed) || mixed.offset !== 0n || mixed.bits !== bits) return undefined;
-  const { origin } = mixed.symbol;
-  if (origin?.operation !== "xor" || origin.bits !== bits) return undefined;
-  if (same(origin.a, part)) return origin.b;
-  return same(origin.b, part) ? origin.a : undefined;
+/** (x ^ y) ^ y = x */
+function cancelXor(xored: Value, operand: Value, bits: number): Value | undefined {
+  if (isKnown(xored) || xored.offset !== 0n || xored.bits !== bits) return undefined;
+  const { expression } = xored.symbol;
+  if (expression?.operation !== "xor" || expression.bits !== bits) return undefined;
+  if (alwaysEqual(expression.a, operand)) return expression.b;
+  return alwaysEqual(expression.b, operand) ? expression.a : undefined;
 }

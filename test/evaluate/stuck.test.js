@@ -56,12 +56,12 @@ describe.each(CPUS)("%s", (name, cpu, unknownInstruction, branch, loop, back) =>
   test("a branch on an argument is not guessed", () => {
     expect(run(branch + back + back)).toMatchObject({
       bytes: bytesOf(branch.split(" ").at(-1)),
-      reason: "the branch depends on a value that only a run would show",
+      reason: "the branch depends on a value that is known only at run time",
     });
   });
 
   test("a result that was never set is not guessed", () => {
-    expect(run(back).reason).toBe("the result depends on a value that only a run would show");
+    expect(run(back).reason).toBe("the result depends on a value that is known only at run time");
   });
 
   test("an endless loop meets the step limit", () => {

@@ -20,7 +20,7 @@ function call(m: Machine, target: Value): void {
 }
 
 function branchIf(m: Machine, { c, i }: Fields<"c" | "i">): void {
-  if (m.passes(c)) m.jump(relative(m, i, 19));
+  if (m.conditionHolds(c)) m.jump(relative(m, i, 19));
 }
 
 type Test = "zero" | "nonzero";

@@ -1,16 +1,16 @@
 // AArch64.
 import { field } from "../bits.ts";
 import type { InstructionSet, Machine } from "../machine.ts";
-import { Table } from "../table.ts";
+import { InstructionTable } from "../table.ts";
 import { unknown } from "../value.ts";
 import { immediateRows, registerRows } from "./arithmetic-rows.ts";
+import { findCalls, findReferences } from "./code-search.ts";
 import { controlRows } from "./control.ts";
 import { moveRows, unmodelledMoveRows } from "./move-rows.ts";
 import { LR, SP, unknownWithFlags, ZERO } from "./registers.ts";
-import { findCalls, findReferences } from "./scans.ts";
 import { vectorRows } from "./vector.ts";
 
-export const A64 = new Table(() => [
+export const A64 = new InstructionTable(() => [
   ...immediateRows(),
   ...controlRows(),
   ...moveRows(),
@@ -23,13 +23,13 @@ const SHADOW_STACK_POINTER = 18;
 
 export const aarch64: InstructionSet = {
   stackPointer: SP,
-  result: 0,
-  link: LR,
-  zero: ZERO,
+  resultRegister: 0,
+  linkRegister: LR,
+  zeroRegister: ZERO,
   convention: ({ system }) => ({
     registers: [0, 1, 2, 3, 4, 5, 6, 7],
     stackOffset: 0,
-    stacksVariadic: system === "apple",
+    variadicOnStack: system === "apple",
   }),
   enter: (m) => m.set(SHADOW_STACK_POINTER, unknown(64, { isStack: true })),
   execute,

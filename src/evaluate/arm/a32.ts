@@ -2,7 +2,7 @@
 import { field, signed } from "../bits.ts";
 import { ALWAYS } from "../flags.ts";
 import type { Machine } from "../machine.ts";
-import { type Fields, type Row, row, Table } from "../table.ts";
+import { type Fields, InstructionTable, type Row, row } from "../table.ts";
 import { add } from "../value.ts";
 import { arithmeticRows } from "./a32-arithmetic.ts";
 import { moveRows } from "./a32-moves.ts";
@@ -55,15 +55,20 @@ const unconditionalRows = (): Row[] => [
   row("VSEL, VRINT, VCVTA...", "1111 1110 .... .... .... 101. ...0 ....", (m) => writes(m)),
 ];
 
-export const A32 = new Table(() => [...moveRows(), ...controlRows(), ...arithmeticRows(), ...coprocessorRows("....")]);
-export const A32_UNCONDITIONAL = new Table(unconditionalRows);
+export const A32 = new InstructionTable(() => [
+  ...moveRows(),
+  ...controlRows(),
+  ...arithmeticRows(),
+  ...coprocessorRows("...."),
+]);
+export const A32_UNCONDITIONAL = new InstructionTable(unconditionalRows);
 
 export function executeA32(m: Machine): void {
   if (m.pc % 4n !== 0n) m.unpredictable();
   const word = m.fetch(4);
   const condition = field(word, 28, 4);
   const table = condition > ALWAYS ? A32_UNCONDITIONAL : A32;
-  if (!m.passes(condition) || table.execute(m, word)) return;
+  if (!m.conditionHolds(condition) || table.execute(m, word)) return;
   const [rn, rd] = [field(word, 16, 4), field(word, 12, 4)];
   m.unknownInstruction(rn, rd);
   forgetFlags(m);

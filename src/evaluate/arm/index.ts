@@ -1,14 +1,14 @@
 // 32-bit ARM, whose code is A32 or Thumb.
 import type { InstructionSet } from "../machine.ts";
 import { executeA32 } from "./a32.ts";
+import { findCalls } from "./code-search.ts";
 import { isThumb, LR, SP, THUMB_BIT } from "./registers.ts";
-import { findCalls } from "./scans.ts";
 import { executeThumb } from "./thumb.ts";
 
 export const arm: InstructionSet = {
   stackPointer: SP,
-  result: 0,
-  link: LR,
+  resultRegister: 0,
+  linkRegister: LR,
   modeBits: THUMB_BIT,
   convention: () => ({ registers: [0, 1, 2, 3], stackOffset: 0 }),
   execute: (m) => (isThumb(m) ? executeThumb(m) : executeA32(m)),

@@ -1,7 +1,7 @@
 // Thumb's two sizes of instruction, and the IT blocks that make either conditional.
 import { field } from "../bits.ts";
 import type { Machine } from "../machine.ts";
-import { Table } from "../table.ts";
+import { InstructionTable } from "../table.ts";
 import { coprocessorRows } from "./coprocessor.ts";
 import { forgetFlags, isInItBlock, itBlockGoesOn, itState, setItState } from "./registers.ts";
 import { narrowRows } from "./thumb16.ts";
@@ -9,8 +9,8 @@ import { arithmeticRows } from "./thumb32-arithmetic.ts";
 import { controlRows } from "./thumb32-control.ts";
 import { moveRows } from "./thumb32-moves.ts";
 
-export const THUMB16 = new Table(narrowRows);
-export const THUMB32 = new Table(() => [
+export const THUMB16 = new InstructionTable(narrowRows);
+export const THUMB32 = new InstructionTable(() => [
   ...controlRows(),
   ...moveRows(),
   ...arithmeticRows(),
@@ -44,7 +44,7 @@ function execute(m: Machine, word: number): void {
 function executeInItBlock(m: Machine, word: number): void {
   const state = itState(m);
   const ignoresCondition = word >>> 8 === BKPT_TOP_BYTE;
-  if (ignoresCondition || m.passes(field(state, 4, 4))) execute(m, word);
+  if (ignoresCondition || m.conditionHolds(field(state, 4, 4))) execute(m, word);
   setItState(m, itBlockGoesOn(m) ? advanced(state) : 0);
 }
 

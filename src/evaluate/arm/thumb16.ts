@@ -130,7 +130,7 @@ function branchOnRegister(wanted: "zero" | "nonzero") {
 function branchIf(first: number) {
   return (m: Machine, { c, i }: Fields<"c" | "i">) => {
     refuseInItBlock(m);
-    if (m.passes(first + c)) branch(m, relative(m, 2 * signed(i, 8)));
+    if (m.conditionHolds(first + c)) branch(m, relative(m, 2 * signed(i, 8)));
   };
 }
 

@@ -43,7 +43,7 @@ function callA32(m: Machine, fields: Distance): void {
 function branchIf(first: number) {
   return (m: Machine, fields: Distance & Fields<"c">) => {
     refuseInItBlock(m);
-    if (m.passes(first + fields.c)) branch(m, relative(m, nearDistance(fields)));
+    if (m.conditionHolds(first + fields.c)) branch(m, relative(m, nearDistance(fields)));
   };
 }
 

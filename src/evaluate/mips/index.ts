@@ -1,14 +1,14 @@
 // MIPS, 32 and 64 bit.
 import { field, signedField } from "../bits.ts";
-import type { Convention, InstructionSet, Machine } from "../machine.ts";
+import { type CallVisitor, forEachMatchingWord, viewOf } from "../code-search.ts";
+import type { CallingConvention, InstructionSet, Machine } from "../machine.ts";
 import type { Program } from "../program.ts";
-import { type CallVisitor, scanWords, viewOf } from "../scan.ts";
-import { Table } from "../table.ts";
+import { InstructionTable } from "../table.ts";
 import { extend } from "../value.ts";
-import { GP, HIGH, LOW, RA, REGION_SIZE, SP, T9, V0, ZERO } from "./meanings.ts";
 import { doublewordRows, floatRows, wordRows } from "./rows.ts";
+import { GP, HIGH, LOW, RA, REGION_SIZE, SP, T9, V0, ZERO } from "./semantics.ts";
 
-export const MIPS = new Table(() => [...wordRows(), ...doublewordRows(), ...floatRows()]);
+export const MIPS = new InstructionTable(() => [...wordRows(), ...doublewordRows(), ...floatRows()]);
 
 /** Set in the address of MIPS16 and microMIPS code. */
 const COMPRESSED = 1n;
@@ -31,14 +31,14 @@ const JALR_T9 = [0xffff_ffff, 0x0320_f809] as const;
 /** Bytes from the load of an address to the call: a prologue may be scheduled between them. */
 const LOAD_REACH = 64;
 
-const O32: Convention = { registers: [4, 5, 6, 7], stackOffset: 16 };
-const N64: Convention = { registers: [4, 5, 6, 7, 8, 9, 10, 11] };
+const O32: CallingConvention = { registers: [4, 5, 6, 7], stackOffset: 16 };
+const N64: CallingConvention = { registers: [4, 5, 6, 7, 8, 9, 10, 11] };
 
 export const mips: InstructionSet = {
   stackPointer: SP,
-  result: V0,
-  link: RA,
-  zero: ZERO,
+  resultRegister: V0,
+  linkRegister: RA,
+  zeroRegister: ZERO,
   convention: ({ pointerSize }) => (pointerSize === 8 ? N64 : O32),
   enter(m) {
     m.set(T9, extend(m.pc, m.pointerBits));
@@ -77,7 +77,7 @@ function findCalls(program: Program, code: Buffer, address: bigint, visit: CallV
 /** JAL and BAL. Both count from their delay slot. */
 function findDirectCalls(program: Program, code: Buffer, address: bigint, visit: CallVisitor): void {
   const start = Number(address % BigInt(REGION_SIZE));
-  scanWords(code, address, program.codeLittleEndian, JAL_OR_REGIMM, (site, word) => {
+  forEachMatchingWord(code, address, program.codeLittleEndian, JAL_OR_REGIMM, (site, word) => {
     const slot = site + 4;
     if (opcodeOf(word) === JAL) {
       const region = slot - ((start + slot) % REGION_SIZE);
@@ -89,7 +89,7 @@ function findDirectCalls(program: Program, code: Buffer, address: bigint, visit:
 function findCallsThroughGot(program: Program, code: Buffer, address: bigint, visit: CallVisitor): void {
   const { globalPointer, pointerSize, littleEndian } = program;
   if (globalPointer === undefined) return;
-  scanWords(code, address, program.codeLittleEndian, JALR_T9, (site) => {
+  forEachMatchingWord(code, address, program.codeLittleEndian, JALR_T9, (site) => {
     const offset = gotOffsetBefore(program, code, site);
     const entry = offset === undefined ? undefined : program.read(globalPointer + BigInt(offset), pointerSize);
     if (!entry) return;

@@ -33,7 +33,7 @@ import {
   store,
   trapIfEqual,
   ZERO,
-} from "./meanings.ts";
+} from "./semantics.ts";
 
 const upper = (i: number) => imm(i) << 16n;
 const threadPointer = (m: Machine) => extend(THREAD_POINTER, m.pointerBits);

@@ -1,8 +1,8 @@
 // PowerPC, 32 and 64 bit.
 import { bit, field, signedField } from "../bits.ts";
+import { forEachMatchingWord } from "../code-search.ts";
 import type { InstructionSet, Machine } from "../machine.ts";
-import { scanWords } from "../scan.ts";
-import { Table } from "../table.ts";
+import { InstructionTable } from "../table.ts";
 import { add, isKnown } from "../value.ts";
 import { arithmetic64Rows, arithmeticRows } from "./arithmetic-rows.ts";
 import { controlRows } from "./control.ts";
@@ -10,8 +10,8 @@ import { move64Rows, moveRows } from "./moves.ts";
 import { prefixRows } from "./prefixed.ts";
 import { forgetConditions, LR, R3, R12, SP, TOC } from "./registers.ts";
 
-export const POWERPC = new Table(() => [...moveRows(), ...controlRows(), ...arithmeticRows()]);
-export const ONLY_64_BIT = new Table(() => [...move64Rows(), ...arithmetic64Rows(), ...prefixRows()]);
+export const POWERPC = new InstructionTable(() => [...moveRows(), ...controlRows(), ...arithmeticRows()]);
+export const ONLY_64_BIT = new InstructionTable(() => [...move64Rows(), ...arithmetic64Rows(), ...prefixRows()]);
 
 /** The upper half of `ld r2, N(r1)`. */
 const RESTORE_TOC = 0xe841;
@@ -27,8 +27,8 @@ const FIRST_LOGICAL_FAMILY = 24;
 
 export const powerpc: InstructionSet = {
   stackPointer: SP,
-  result: R3,
-  link: LR,
+  resultRegister: R3,
+  linkRegister: LR,
   convention: () => ({ registers: [3, 4, 5, 6, 7, 8, 9, 10] }),
   enter(m) {
     if (m.pointerBits < 64) return;
@@ -38,7 +38,7 @@ export const powerpc: InstructionSet = {
   execute,
   skipCall,
   findCalls(program, code, address, visit) {
-    scanWords(code, address, program.codeLittleEndian, BL, (site, word) =>
+    forEachMatchingWord(code, address, program.codeLittleEndian, BL, (site, word) =>
       visit(site, site + 4 * signedField(word, 2, 24)),
     );
   },

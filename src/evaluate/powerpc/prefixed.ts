@@ -2,7 +2,7 @@
 // Fields: t and a are as in a plain load, r is R, and h and i are the high and low parts of the displacement.
 import { signed } from "../bits.ts";
 import type { Machine } from "../machine.ts";
-import { type Fields, type Row, row, Table } from "../table.ts";
+import { type Fields, InstructionTable, type Row, row } from "../table.ts";
 import { add } from "../value.ts";
 import { load, loadFloat, loadSigned, type Move, store, storeFloat } from "./moves.ts";
 import { orZero, write } from "./registers.ts";
@@ -21,14 +21,14 @@ export const prefixRows = (): Row[] => [
 ];
 
 // biome-ignore format: a table
-export const EIGHT_BYTE = new Table<Prefixed>(() => [
+export const EIGHT_BYTE = new InstructionTable<Prefixed>(() => [
   row("plwa", "101001 ttttt aaaaa iiiiiiiiiiiiiiii", displaced(loadSigned(4))),
   row("pld",  "111001 ttttt aaaaa iiiiiiiiiiiiiiii", displaced(load(8))),
   row("pstd", "111101 ttttt aaaaa iiiiiiiiiiiiiiii", displaced(store(8))),
 ]);
 
 // biome-ignore format: a table
-export const MODIFIED = new Table<Prefixed>(() => [
+export const MODIFIED = new InstructionTable<Prefixed>(() => [
   row("paddi", "001110 ttttt aaaaa iiiiiiiiiiiiiiii", displaced({ run: write })),
   row("plbz",  "100010 ttttt aaaaa iiiiiiiiiiiiiiii", displaced(load(1))),
   row("plhz",  "101000 ttttt aaaaa iiiiiiiiiiiiiiii", displaced(load(2))),
@@ -43,7 +43,7 @@ export const MODIFIED = new Table<Prefixed>(() => [
   row("pstfd", "110110 ttttt aaaaa iiiiiiiiiiiiiiii", displaced(storeFloat(8))),
 ]);
 
-function executeSuffix(m: Machine, table: Table<Prefixed>, prefix: Prefixed["prefix"]): void {
+function executeSuffix(m: Machine, table: InstructionTable<Prefixed>, prefix: Prefixed["prefix"]): void {
   if (!table.execute({ m, prefix }, m.fetch(4))) m.unknownInstruction();
 }
 

@@ -16,7 +16,7 @@ import {
   shift,
   signedOffset,
   write,
-} from "./meanings.ts";
+} from "./semantics.ts";
 
 const imm = (i: number) => signed(i, 12);
 const big = (i: number) => BigInt(imm(i));

@@ -18,7 +18,7 @@ import {
   signedOffset,
   write,
   ZERO,
-} from "./meanings.ts";
+} from "./semantics.ts";
 
 /** A field of three bits names one of the registers from x8 up. */
 const x = (field: number) => 8 + field;

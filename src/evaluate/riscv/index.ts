@@ -1,17 +1,17 @@
 // RISC-V, 32 and 64 bit.
 import { field } from "../bits.ts";
+import { type CallVisitor, firstAligned, viewOf } from "../code-search.ts";
 import type { InstructionSet, Machine } from "../machine.ts";
 import type { Program } from "../program.ts";
-import { type CallVisitor, firstAligned, viewOf } from "../scan.ts";
-import { Table } from "../table.ts";
+import { InstructionTable } from "../table.ts";
 import { base32Rows, base64Rows, baseRows } from "./base.ts";
 import { compressed32Rows, compressed64Rows, compressedRows } from "./compressed.ts";
-import { A0, GP, RA, SP, ZERO } from "./meanings.ts";
+import { A0, GP, RA, SP, ZERO } from "./semantics.ts";
 
-export const RV32 = new Table(() => [...baseRows(), ...base32Rows()]);
-export const RV64 = new Table(() => [...baseRows(), ...base64Rows()]);
-export const RV32C = new Table(() => [...compressedRows(), ...compressed32Rows()]);
-export const RV64C = new Table(() => [...compressedRows(), ...compressed64Rows()]);
+export const RV32 = new InstructionTable(() => [...baseRows(), ...base32Rows()]);
+export const RV64 = new InstructionTable(() => [...baseRows(), ...base64Rows()]);
+export const RV32C = new InstructionTable(() => [...compressedRows(), ...compressed32Rows()]);
+export const RV64C = new InstructionTable(() => [...compressedRows(), ...compressed64Rows()]);
 
 /** The low two bits of every instruction that is not compressed. */
 const FULL_SIZE = 0b11;
@@ -23,9 +23,9 @@ const JALR_RA = (RA << 7) | 0x67;
 
 export const riscv: InstructionSet = {
   stackPointer: SP,
-  result: A0,
-  link: RA,
-  zero: ZERO,
+  resultRegister: A0,
+  linkRegister: RA,
+  zeroRegister: ZERO,
   convention: () => ({ registers: [10, 11, 12, 13, 14, 15, 16, 17] }),
   enter(m) {
     if (m.program.globalPointer !== undefined) m.set(GP, m.program.globalPointer);

@@ -2,7 +2,6 @@
 import type { Row } from "../table.ts";
 import { compute, type Operation, truncate, unknown } from "../value.ts";
 import {
-  type Meaning,
   RI,
   RIE_D,
   RIL,
@@ -17,6 +16,7 @@ import {
   rightOf,
   S16,
   S32,
+  type Semantics,
   U32,
   type Width,
 } from "./formats.ts";
@@ -121,34 +121,34 @@ export const arithmeticRows = (): Row[] => [
 ];
 
 /** Signed and logical sums set the code differently, and no accessor asks. */
-function sum(operation: Operation, bits: number, width?: Width): Meaning {
+function sum(operation: Operation, bits: number, width?: Width): Semantics {
   return (m, operands) => {
     write(m, operands.r, compute(operation, m.get(operands.left), rightOf(m, operands, bits, width), bits), bits);
     setCode(m, unknown());
   };
 }
 
-function negate(bits: number): Meaning {
+function negate(bits: number): Semantics {
   return (m, { r, right }) => {
     write(m, r, compute("sub", 0n, right, bits), bits);
     setCode(m, unknown());
   };
 }
 
-function multiply(bits: number, width?: Width): Meaning {
+function multiply(bits: number, width?: Width): Semantics {
   return (m, operands) => {
     write(m, operands.r, compute("mul", m.get(operands.left), rightOf(m, operands, bits, width), bits), bits);
   };
 }
 
 /** The amount is the low six bits of an address. */
-function shift(operation: Operation, bits: number): Meaning {
+function shift(operation: Operation, bits: number): Semantics {
   return (m, { r, left, right }) => {
     write(m, r, compute(operation, m.get(left), truncate(right, 6), bits), bits);
     if (operation === "sar") setCode(m, unknown());
   };
 }
 
-function compare(lower: number, bits: number, width?: Width): Meaning {
+function compare(lower: number, bits: number, width?: Width): Semantics {
   return (m, operands) => setCode(m, order(m, lower, m.get(operands.r), rightOf(m, operands, bits, width), bits));
 }

@@ -5,7 +5,6 @@ import { type Fields, type Row, row } from "../table.ts";
 import { add, isKnown, known, unknown, type Value } from "../value.ts";
 import {
   type CompareAndBranch,
-  type Meaning,
   type Operands,
   RI_B,
   RIE_B,
@@ -15,6 +14,7 @@ import {
   RX,
   rightOf,
   S8,
+  type Semantics,
   U8,
   type Width,
 } from "./formats.ts";
@@ -76,7 +76,7 @@ function branchAndSave(m: Machine, r: number, target: Value): void {
   else m.jump(target);
 }
 
-function branchOnCount(bits: number): Meaning {
+function branchOnCount(bits: number): Semantics {
   return (m, { r, right }) => {
     const count = add(m.get(r), -1, bits);
     if (m.decide(isKnown(count) ? count !== 0n : undefined)) m.jump(right);
@@ -84,7 +84,7 @@ function branchOnCount(bits: number): Meaning {
   };
 }
 
-function compareAndBranch(lower: number, bits: number, width?: Width): Meaning<CompareAndBranch> {
+function compareAndBranch(lower: number, bits: number, width?: Width): Semantics<CompareAndBranch> {
   return (m, { operands, mask, target }) => {
     branchIf(m, mask, order(m, lower, m.get(operands.r), rightOf(m, operands, bits, width), bits), target);
   };

@@ -4,10 +4,10 @@
 // of a long displacement, i and j are immediates, and m is a mask.
 import { signed } from "../bits.ts";
 import type { Machine } from "../machine.ts";
-import { type Fields, type LettersOf, type Row, row } from "../table.ts";
+import { type FieldNames, type Fields, type Row, row } from "../table.ts";
 import { add, extend, type Value } from "../value.ts";
 
-export type Meaning<T = Operands> = (m: Machine, operands: T) => void;
+export type Semantics<T = Operands> = (m: Machine, operands: T) => void;
 
 /** What most formats come down to, so that one meaning serves an instruction in all of them. */
 export interface Operands {
@@ -39,9 +39,12 @@ export function rightOf(m: Machine, { right, isInStorage }: Operands, bits: numb
   return extend(isInStorage ? m.load(right, taken / 8) : right, taken, width?.isSigned ?? false);
 }
 
-function format<Pattern extends string, T>(pattern: Pattern, decode: (m: Machine, f: Fields<LettersOf<Pattern>>) => T) {
-  return (name: string, opcode: number, meaning: Meaning<T>): Row =>
-    row(name, withOpcode(pattern, opcode) as Pattern, (m: Machine, fields) => meaning(m, decode(m, fields)));
+function format<Pattern extends string, T>(
+  pattern: Pattern,
+  decode: (m: Machine, f: Fields<FieldNames<Pattern>>) => T,
+) {
+  return (name: string, opcode: number, semantics: Semantics<T>): Row =>
+    row(name, withOpcode(pattern, opcode) as Pattern, (m: Machine, fields) => semantics(m, decode(m, fields)));
 }
 
 /** An opcode has its first byte at the start, and any more of it in one other place. */

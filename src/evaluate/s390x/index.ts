@@ -1,9 +1,9 @@
 // s390x. An instruction is one to three halfwords, and its first two bits say how many.
 import { field } from "../bits.ts";
+import { type CallVisitor, firstAligned, viewOf } from "../code-search.ts";
 import type { InstructionSet, Machine } from "../machine.ts";
 import type { Program } from "../program.ts";
-import { type CallVisitor, firstAligned, viewOf } from "../scan.ts";
-import { type Row, Table } from "../table.ts";
+import { InstructionTable, type Row } from "../table.ts";
 import { arithmeticRows } from "./arithmetic.ts";
 import { controlRows } from "./control.ts";
 import { logicRows } from "./logic.ts";
@@ -18,9 +18,9 @@ function rowsOf(halfwords: number): Row[] {
   return allRows.filter(({ pattern }) => halfwordsOf(Number.parseInt(pattern.slice(0, 2), 2)) === halfwords);
 }
 
-export const ONE_HALFWORD = new Table(() => rowsOf(1));
-export const TWO_HALFWORDS = new Table(() => rowsOf(2));
-export const THREE_HALFWORDS = new Table(() => rowsOf(3));
+export const ONE_HALFWORD = new InstructionTable(() => rowsOf(1));
+export const TWO_HALFWORDS = new InstructionTable(() => rowsOf(2));
+export const THREE_HALFWORDS = new InstructionTable(() => rowsOf(3));
 
 /** The first halfword of `brasl %r14`. */
 const BRASL_R14 = 0xc0e5;
@@ -34,8 +34,8 @@ const [SI_GROUP, RRE_GROUP, SS_GROUP] = [0x9, 0xb, 0xd];
 
 export const s390x: InstructionSet = {
   stackPointer: SP,
-  result: R2,
-  link: LINK,
+  resultRegister: R2,
+  linkRegister: LINK,
   convention: () => ({ registers: [2, 3, 4, 5, 6], stackOffset: 160 }),
   execute,
   findCalls,

@@ -2,7 +2,7 @@
 import type { Machine } from "../machine.ts";
 import type { Row } from "../table.ts";
 import { compute, insert, maskOf, merge, type Operation, unknown, type Value } from "../value.ts";
-import { type Meaning, RI, RIE_F, RIL, type Rotation, RR, RRE, RRF_A, RX, RXY, rightOf } from "./formats.ts";
+import { RI, RIE_F, RIL, type Rotation, RR, RRE, RRF_A, RX, RXY, rightOf, type Semantics } from "./formats.ts";
 import { nonZero, order, SIGNED, setCode, write } from "./registers.ts";
 
 /** A word or halfword of a register, by the letters that end an instruction's name: high, low, or full. */
@@ -81,7 +81,7 @@ export const logicRows = (): Row[] => [
   RIE_F("RISBGN", 0xec59, rotateThenInsert),
 ];
 
-function logic(operation: Operation, bits: number): Meaning {
+function logic(operation: Operation, bits: number): Semantics {
   return (m, operands) => {
     const result = compute(operation, m.get(operands.left), rightOf(m, operands, bits), bits);
     write(m, operands.r, result, bits);
@@ -93,15 +93,15 @@ function partOf(m: Machine, r: number, { low }: Part): Value {
   return compute("shr", m.get(r), BigInt(low), 64);
 }
 
-function insertPart({ low, bits }: Part): Meaning {
+function insertPart({ low, bits }: Part): Semantics {
   return (m, { r, right }) => m.set(r, insert(m.get(r), right, low, bits, 64));
 }
 
-function loadPart({ low }: Part): Meaning {
+function loadPart({ low }: Part): Semantics {
   return (m, { r, right }) => m.set(r, compute("shl", right, BigInt(low), 64));
 }
 
-function logicOnPart(operation: Operation, part: Part): Meaning {
+function logicOnPart(operation: Operation, part: Part): Semantics {
   return (m, { r, right }) => {
     const result = compute(operation, partOf(m, r, part), right, part.bits);
     m.set(r, insert(m.get(r), result, part.low, part.bits, 64));
@@ -109,7 +109,7 @@ function logicOnPart(operation: Operation, part: Part): Meaning {
   };
 }
 
-function testPart(part: Part): Meaning {
+function testPart(part: Part): Semantics {
   return (m, { r, right }) => setCode(m, testUnderMask(partOf(m, r, part), right));
 }
 
@@ -133,7 +133,7 @@ function rotateThenInsertAndTest(m: Machine, f: Rotation): void {
   setCode(m, order(m, SIGNED, m.get(f.r), 0n, 64));
 }
 
-function rotateThen(operation: Operation): Meaning<Rotation> {
+function rotateThen(operation: Operation): Semantics<Rotation> {
   return (m, f) => {
     const old = m.get(f.r);
     if (!f.t) m.set(f.r, merge(old, compute(operation, old, rotated(m, f), 64), maskOf(f.f, f.l), 64));

@@ -3,7 +3,6 @@ import type { Machine } from "../machine.ts";
 import { type Fields, type Row, row } from "../table.ts";
 import { add, select, unknown, type Value } from "../value.ts";
 import {
-  type Meaning,
   type Operands,
   RI,
   RIL,
@@ -20,6 +19,7 @@ import {
   S8,
   S16,
   S32,
+  type Semantics,
   U8,
   U16,
   U31,
@@ -118,7 +118,7 @@ export const moveRows = (): Row[] => [
   row("VGBM (from v16)",  "11100111 .... 0000 ................ 00001000 01000100", () => {}),
 ];
 
-function load(bits: number, width?: Width): Meaning {
+function load(bits: number, width?: Width): Semantics {
   return (m, operands) => write(m, operands.r, rightOf(m, operands, bits, width), bits);
 }
 
@@ -126,7 +126,7 @@ function loadAddress(m: Machine, { r, right }: Operands): void {
   m.set(r, right);
 }
 
-function loadAndTest(bits: number, width?: Width): Meaning {
+function loadAndTest(bits: number, width?: Width): Semantics {
   return (m, operands) => {
     const value = rightOf(m, operands, bits, width);
     write(m, operands.r, value, bits);
@@ -134,11 +134,11 @@ function loadAndTest(bits: number, width?: Width): Meaning {
   };
 }
 
-function loadOnCondition(bits: number): Meaning<Fields<"r" | "s" | "m">> {
+function loadOnCondition(bits: number): Semantics<Fields<"r" | "s" | "m">> {
   return (m, { r, s, m: mask }) => write(m, r, select(matches(mask, m.get(CONDITION_CODE)), m.get(s), m.get(r)), bits);
 }
 
-function store(size: number): Meaning {
+function store(size: number): Semantics {
   return (m, { r, right }) => m.store(right, size, m.get(r));
 }
 

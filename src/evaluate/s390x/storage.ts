@@ -2,7 +2,7 @@
 import type { Machine } from "../machine.ts";
 import type { Row } from "../table.ts";
 import { add, compute, extend, isKnown, type Operation, unknown } from "../value.ts";
-import { type Meaning, SI, SIL, SIY, SS, type StorageAndImmediate, type Strings } from "./formats.ts";
+import { type Semantics, SI, SIL, SIY, SS, type StorageAndImmediate, type Strings } from "./formats.ts";
 import { testUnderMask } from "./logic.ts";
 import { LOGICAL, nonZero, order, SIGNED, setCode } from "./registers.ts";
 
@@ -42,11 +42,11 @@ export const storageRows = (): Row[] => [
   SS("XC",  0xd7, logicOnStrings("xor")),
 ];
 
-function move(size: number): Meaning<StorageAndImmediate> {
+function move(size: number): Semantics<StorageAndImmediate> {
   return (m, { address, immediate }) => m.store(address, size, extend(immediate, 16));
 }
 
-function compare(lower: number, size: number): Meaning<StorageAndImmediate> {
+function compare(lower: number, size: number): Semantics<StorageAndImmediate> {
   return (m, { address, immediate }) => {
     setCode(m, order(m, lower, m.load(address, size), extend(immediate, 16, lower === SIGNED), 8 * size));
   };
@@ -56,7 +56,7 @@ function test(m: Machine, { address, immediate }: StorageAndImmediate): void {
   setCode(m, testUnderMask(m.load(address, 1), immediate));
 }
 
-function logic(operation: Operation): Meaning<StorageAndImmediate> {
+function logic(operation: Operation): Semantics<StorageAndImmediate> {
   return (m, { address, immediate }) => {
     const result = compute(operation, m.load(address, 1), immediate, 8);
     m.store(address, 1, result);
@@ -64,7 +64,7 @@ function logic(operation: Operation): Meaning<StorageAndImmediate> {
   };
 }
 
-function increase(size: number): Meaning<StorageAndImmediate> {
+function increase(size: number): Semantics<StorageAndImmediate> {
   return (m, { address, immediate }) => {
     m.store(address, size, add(m.load(address, size), extend(immediate, 8), 8 * size));
     setCode(m, unknown());
@@ -80,19 +80,19 @@ function isOneValue({ address, source, size }: Strings): boolean {
 
 function moveString(m: Machine, strings: Strings): void {
   const { address, source, size } = strings;
-  const value = m.note(m.load(source, size));
+  const value = m.observe(m.load(source, size));
   m.store(address, size, isOneValue(strings) ? value : unknown());
 }
 
 function compareStrings(m: Machine, { address, source, size }: Strings): void {
-  const right = m.note(m.load(source, size));
+  const right = m.observe(m.load(source, size));
   setCode(m, order(m, LOGICAL, m.load(address, size), right, 8 * size));
 }
 
-function logicOnStrings(operation: Operation): Meaning<Strings> {
+function logicOnStrings(operation: Operation): Semantics<Strings> {
   return (m, strings) => {
     const { address, source, size } = strings;
-    const right = m.note(m.load(source, size));
+    const right = m.observe(m.load(source, size));
     const result = isOneValue(strings) ? compute(operation, m.load(address, size), right, 8 * size) : unknown();
     m.store(address, size, result);
     setCode(m, nonZero(m, result, 8 * size));

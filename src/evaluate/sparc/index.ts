@@ -1,14 +1,14 @@
 // SPARC, 32 and 64 bit.
 import { field, signedField } from "../bits.ts";
+import { forEachMatchingWord } from "../code-search.ts";
 import type { InstructionSet, Machine } from "../machine.ts";
-import { scanWords } from "../scan.ts";
-import { Table } from "../table.ts";
+import { InstructionTable } from "../table.ts";
 import { add } from "../value.ts";
 import { CALL_SIZE } from "./control.ts";
 import { G0, ICC, O0, O7, SP, XCC } from "./registers.ts";
 import { v8Rows, v9Rows } from "./rows.ts";
 
-export const SPARC = new Table(() => [...v8Rows(), ...v9Rows()]);
+export const SPARC = new InstructionTable(() => [...v8Rows(), ...v9Rows()]);
 
 /** As a mask and its bits. */
 const CALL = [0xc000_0000, 0x4000_0000] as const;
@@ -17,15 +17,15 @@ const TRAP_ALWAYS = { mask: 0xdff8_0000, bits: 0x91d0_0000 };
 
 export const sparc: InstructionSet = {
   stackPointer: SP,
-  result: O0,
-  link: O7,
-  zero: G0,
+  resultRegister: O0,
+  linkRegister: O7,
+  zeroRegister: G0,
   convention: () => ({ registers: [8, 9, 10, 11, 12, 13] }),
   // The link register holds the address of the call, not the one to return to.
   enter: (m) => m.set(O7, add(m.get(O7), -CALL_SIZE, m.pointerBits)),
   execute,
   findCalls(_program, code, address, visit) {
-    scanWords(code, address, false, CALL, (site, word) => visit(site, site + 4 * signedField(word, 0, 30)));
+    forEachMatchingWord(code, address, false, CALL, (site, word) => visit(site, site + 4 * signedField(word, 0, 30)));
   },
 };
 

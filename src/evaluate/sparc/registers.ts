@@ -40,9 +40,9 @@ function windowSlot(m: Machine, stackPointer: Value, register: number): Value {
 }
 
 export function saveWindow(m: Machine): void {
-  m.checkLink(m.get(O7));
+  m.stopAtNextPrologue(m.get(O7));
   for (let register = L0; register < REGISTERS; register++) {
-    m.spill(windowSlot(m, m.get(SP), register), m.program.pointerSize, m.get(register));
+    m.storeImplicit(windowSlot(m, m.get(SP), register), m.program.pointerSize, m.get(register));
   }
   for (let index = 0; index < BANK_SIZE; index++) {
     m.registers[I0 + index] = m.get(O0 + index);

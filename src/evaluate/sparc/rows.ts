@@ -5,6 +5,7 @@ import { signed } from "../bits.ts";
 import { EQ, GE, GT, LE, LT, NE } from "../flags.ts";
 import { type Row, row } from "../table.ts";
 import { branchOnCodes, branchOnRegister, relative, returnFromWindow, transfer } from "./control.ts";
+import { ICC, O7, restoreWindow, saveWindow, sum, write, XCC } from "./registers.ts";
 import {
   addAcross,
   apply,
@@ -20,8 +21,7 @@ import {
   shiftWord,
   store,
   storePair,
-} from "./meanings.ts";
-import { ICC, O7, restoreWindow, saveWindow, sum, write, XCC } from "./registers.ts";
+} from "./semantics.ts";
 
 // biome-ignore format: a table
 export const v8Rows = (): Row[] => [

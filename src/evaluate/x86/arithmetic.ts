@@ -2,21 +2,21 @@
 import { borrowFlagsOf, holds, LO, resultFlags } from "../flags.ts";
 import { compute, extend, not, type Operation, select, unknown, type Value } from "../value.ts";
 import type { Instruction } from "./decode.ts";
-import type { Meaning } from "./notation.ts";
+import type { Semantics } from "./notation.ts";
 import { type Operand, read, write } from "./operands.ts";
 
-export function binary(operation: Operation): Meaning {
+export function binary(operation: Operation): Semantics {
   return (i, target, source) => {
-    const b = i.m.note(read(i, source));
+    const b = i.m.observe(read(i, source));
     const a = read(i, target);
     i.m.flags = borrowFlagsOf(operation, a, b, target.bits);
     write(i, target, compute(operation, a, b, target.bits));
   };
 }
 
-export function withCarry(operation: "add" | "sub"): Meaning {
+export function withCarry(operation: "add" | "sub"): Semantics {
   return (i, target, source) => {
-    const b = i.m.note(read(i, source));
+    const b = i.m.observe(read(i, source));
     const carry = select(holds(i.m.flags, LO), 1n, 0n);
     const partial = compute(operation, read(i, target), b, target.bits);
     const result = compute(operation, partial, carry, target.bits);
@@ -26,8 +26,8 @@ export function withCarry(operation: "add" | "sub"): Meaning {
 }
 
 export function compare(i: Instruction, left: Operand, right: Operand): void {
-  const b = i.m.note(read(i, right));
-  const a = i.m.note(read(i, left));
+  const b = i.m.observe(read(i, right));
+  const a = i.m.observe(read(i, left));
   i.m.flags = borrowFlagsOf("sub", a, b, left.bits);
 }
 
@@ -36,7 +36,7 @@ export function test(i: Instruction, left: Operand, right: Operand): void {
 }
 
 /** INC and DEC leave the carry alone. */
-export function byOne(operation: "add" | "sub"): Meaning {
+export function byOne(operation: "add" | "sub"): Semantics {
   return (i, target) => {
     const value = read(i, target);
     i.m.flags = { ...borrowFlagsOf(operation, value, 1n, target.bits), carry: i.m.flags.carry };
@@ -64,7 +64,7 @@ function countOf(i: Instruction, target: Operand, count: Operand): Value {
 }
 
 /** A count of zero leaves the flags alone. */
-export function shift(operation: "shl" | "shr" | "sar"): Meaning {
+export function shift(operation: "shl" | "shr" | "sar"): Semantics {
   return (i, target, by) => {
     const count = countOf(i, target, by);
     const result = compute(operation, read(i, target), count, target.bits);
@@ -73,7 +73,7 @@ export function shift(operation: "shl" | "shr" | "sar"): Meaning {
   };
 }
 
-export function rotate(direction: "left" | "right"): Meaning {
+export function rotate(direction: "left" | "right"): Semantics {
   return (i, target, by) => {
     const count = countOf(i, target, by);
     const toTheRight = direction === "right" ? count : compute("sub", 64n, count, 8);

@@ -1,6 +1,6 @@
 // Finds an instruction's row, and deals with those that have none.
 import type { Machine } from "../machine.ts";
-import { same, truncate } from "../value.ts";
+import { alwaysEqual, truncate } from "../value.ts";
 import { decode, type Instruction } from "./decode.ts";
 import { OpcodeTable, wordOf } from "./notation.ts";
 import { oneByte32Rows, oneByte64Rows, oneByteRows } from "./one-byte.ts";
@@ -58,7 +58,7 @@ export function beginsFunction(m: Machine, mode: number): boolean {
     const name = generalTable(i).match(wordOf(i))?.row.name;
     if (name === "ENDBR64" || name === "ENDBR32") return true;
     if (name === "PUSH") return savesRegister(i, padding > 0);
-    const isIdleLea = name === "LEA" && i.address !== undefined && same(i.address, truncate(m.get(i.reg), mode));
+    const isIdleLea = name === "LEA" && i.address !== undefined && alwaysEqual(i.address, truncate(m.get(i.reg), mode));
     if (name !== "NOP" && !isIdleLea) return false;
   }
   return false;

@@ -1,30 +1,30 @@
 // x86 and x86-64. System V and Windows agree on all that a function without arguments depends on.
 
-import { CALLER, type Convention, type InstructionSet } from "../machine.ts";
+import { type CallVisitor, viewOf } from "../code-search.ts";
+import { type CallingConvention, type InstructionSet, RETURN_ADDRESS } from "../machine.ts";
 import type { Program } from "../program.ts";
-import { type CallVisitor, viewOf } from "../scan.ts";
 import { beginsFunction, execute } from "./execute.ts";
-import { moveStack, pushValue } from "./meanings.ts";
 import { AX, CX, DI, DX, R8, R9, SI, SP } from "./operands.ts";
+import { moveStack, pushValue } from "./semantics.ts";
 
 const CALL = 0xe8;
 const LONGEST_IMMEDIATE = 4;
 const CALL_SIZE = 5;
 
 // The return address comes first on the stack. Windows then leaves room for the four registers.
-const CDECL: Convention = { registers: [], stackOffset: 4 };
-const SYSTEM_V: Convention = { registers: [DI, SI, DX, CX, R8, R9], stackOffset: 8 };
-const WINDOWS: Convention = { registers: [CX, DX, R8, R9], stackOffset: 40 };
+const CDECL: CallingConvention = { registers: [], stackOffset: 4 };
+const SYSTEM_V: CallingConvention = { registers: [DI, SI, DX, CX, R8, R9], stackOffset: 8 };
+const WINDOWS: CallingConvention = { registers: [CX, DX, R8, R9], stackOffset: 40 };
 
 function inMode(mode: number): InstructionSet {
   return {
     stackPointer: SP,
-    result: AX,
-    enter: (m) => pushValue(m, mode, CALLER),
+    resultRegister: AX,
+    enter: (m) => pushValue(m, mode, RETURN_ADDRESS),
     execute: (m) => execute(m, mode),
     skipCall(m) {
       moveStack(m, mode / 8);
-      if (beginsFunction(m.clone(), mode)) m.overrun();
+      if (beginsFunction(m.clone(), mode)) m.ranIntoNextFunction();
     },
     findCalls,
   };

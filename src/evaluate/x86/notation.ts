@@ -8,12 +8,12 @@
 //   /r /4 FA D8+i    ModRM: any, with 4 in its reg field, this very byte, or one with an x87 register
 //   ib iw id cb cd   the immediate, whose size the decoder takes from opcode-maps.ts
 import { field } from "../bits.ts";
-import { type Row, Table } from "../table.ts";
+import { InstructionTable, type Row } from "../table.ts";
 import { type Instruction, REX_B } from "./decode.ts";
 import { MAP, VARIANT } from "./opcode-maps.ts";
 import { type Locator, locatorOf, type Operand, OTHER } from "./operands.ts";
 
-export type Meaning = (i: Instruction, first: Operand, second: Operand, third: Operand) => void;
+export type Semantics = (i: Instruction, first: Operand, second: Operand, third: Operand) => void;
 
 const ENCODING =
   /^(?<vex>VEX\.)?(?<rexB>REX\.B )?(?:(?<variant>NP|66|F2|F3)[ .])?(?:(?<map>0F|0F38|0F3A) )?(?<opcode>\w\w(?:\+r|\+cc)?)[bd]?(?: (?<modRm>\/.|[C-F]\S+))?/;
@@ -38,10 +38,10 @@ export class X86Row implements Row<Instruction> {
   readonly name: string;
   readonly encoding: string;
   readonly operands: string;
-  private readonly action: Meaning;
+  private readonly action: Semantics;
   private locators: readonly Locator[] | undefined;
 
-  constructor(name: string, encoding: string, operands: string, action: Meaning) {
+  constructor(name: string, encoding: string, operands: string, action: Semantics) {
     this.name = name;
     this.encoding = encoding;
     this.operands = operands;
@@ -52,7 +52,7 @@ export class X86Row implements Row<Instruction> {
     return patternOf(this.name, this.encoding, this.operands);
   }
 
-  meaning(i: Instruction): void {
+  semantics(i: Instruction): void {
     this.locators ??= this.operands ? this.operands.split(",").map(locatorOf) : [];
     const first = this.locators[0]?.(i) ?? OTHER;
     const second = this.locators[1]?.(i) ?? OTHER;
@@ -62,33 +62,33 @@ export class X86Row implements Row<Instruction> {
   }
 }
 
-export function op(name: string, encoding: string, operands: string, meaning: Meaning): X86Row {
-  return new X86Row(name, encoding, operands, meaning);
+export function op(name: string, encoding: string, operands: string, semantics: Semantics): X86Row {
+  return new X86Row(name, encoding, operands, semantics);
 }
 
 /** A run meets few of the many opcodes, so the matcher gets only the rows for the one at hand. */
-export class OpcodeTable extends Table<Instruction> {
+export class OpcodeTable extends InstructionTable<Instruction> {
   override readonly rows: () => readonly X86Row[];
   private index: ReadonlyMap<string, readonly X86Row[]> | undefined;
-  private readonly tables: Table<Instruction>[] = [];
+  private readonly tables: InstructionTable<Instruction>[] = [];
 
   constructor(rows: () => readonly X86Row[]) {
     super(rows);
     this.rows = rows;
   }
 
-  override match(word: number): ReturnType<Table<Instruction>["match"]> {
+  override match(word: number): ReturnType<InstructionTable<Instruction>["match"]> {
     const opcode = field(word, 7, 8);
     this.tables[opcode] ??= this.tableFor(opcode);
     return this.tables[opcode].match(word);
   }
 
   /** A row for this very opcode stands above one that has a register or a condition in its low bits. */
-  private tableFor(opcode: number): Table<Instruction> {
+  private tableFor(opcode: number): InstructionTable<Instruction> {
     this.index ??= byOpcode(this.rows());
     const { index } = this;
     const spellings = [hex(opcode), `${hex(opcode - (opcode % 8))}+r`, `${hex(opcode - (opcode % 16))}+cc`];
-    return new Table(() => spellings.flatMap((spelling) => index.get(spelling) ?? []));
+    return new InstructionTable(() => spellings.flatMap((spelling) => index.get(spelling) ?? []));
   }
 }
 

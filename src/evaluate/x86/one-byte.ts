@@ -14,6 +14,7 @@ import {
   test,
   withCarry,
 } from "./arithmetic.ts";
+import { op, type X86Row } from "./notation.ts";
 import {
   call,
   exchange,
@@ -28,8 +29,7 @@ import {
   push,
   returnAndDrop,
   trap,
-} from "./meanings.ts";
-import { op, type X86Row } from "./notation.ts";
+} from "./semantics.ts";
 
 // biome-ignore format: a table
 export const oneByteRows = (): X86Row[] => [

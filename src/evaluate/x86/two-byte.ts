@@ -1,7 +1,7 @@
 // The general instructions of the two-byte opcode map.
 import { multiply } from "./arithmetic.ts";
-import { jumpIf, move, moveIf, moveSigned, nothing, setIf, spoilsFirst, trap } from "./meanings.ts";
 import { op, type X86Row } from "./notation.ts";
+import { jumpIf, move, moveIf, moveSigned, nothing, setIf, spoilsFirst, trap } from "./semantics.ts";
 
 // biome-ignore format: a table
 export const twoByteRows = (): X86Row[] => [

@@ -1,7 +1,8 @@
 // Instructions that stop an evaluation. A trace goes on, and must know which general registers they change.
-import { spoils, spoilsFirst, spoilsOperands } from "./meanings.ts";
+
 import { op, type X86Row } from "./notation.ts";
 import { AX, BX, CX, DI, DX, SI } from "./operands.ts";
+import { spoils, spoilsFirst, spoilsOperands } from "./semantics.ts";
 
 // biome-ignore format: a table
 export const unmodelledRows = (): X86Row[] => [

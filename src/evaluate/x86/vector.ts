@@ -1,6 +1,7 @@
 // MMX, SSE, AVX and x87 instructions that leave the flags alone. Only their operands matter, so all have one meaning.
-import { opaque } from "./meanings.ts";
+
 import { op, type X86Row } from "./notation.ts";
+import { opaque } from "./semantics.ts";
 
 const packed = (name: string, encoding: string) => [
   op(`(V)${name}PS`, `NP ${encoding}`, "Vx,Hx,Wx", opaque),

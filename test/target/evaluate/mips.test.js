@@ -1,7 +1,7 @@
 import { test } from "vitest";
 import { field, signedField } from "../../../src/evaluate/bits.ts";
 import { MIPS, mips } from "../../../src/evaluate/mips/index.ts";
-import { HIGH, LOW, RA } from "../../../src/evaluate/mips/meanings.ts";
+import { HIGH, LOW, RA } from "../../../src/evaluate/mips/semantics.ts";
 import { bytesOf, DATA, numberIn } from "./support/memory.js";
 import { consecutive, expectRowsProved } from "./support/prove.js";
 

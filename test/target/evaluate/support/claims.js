@@ -30,7 +30,7 @@ export function evaluateTrial(target, program, trial, { tolerant, hidden = new S
 
 function follow(machine, steps) {
   // A fork starts again at the instruction where it was made.
-  if (machine.forced !== undefined) machine.steps--;
+  if (machine.forcedOutcome !== undefined) machine.steps--;
   try {
     for (;;) {
       const next = machine.step()?.target ?? machine.next;

@@ -1,7 +1,7 @@
 // Finds the calls of A32 and of Thumb. An odd site or target is Thumb.
 import { bit, field, signedField } from "../bits.ts";
+import { type CallVisitor, firstAligned, forEachMatchingWord, inHostOrder } from "../code-search.ts";
 import type { Program } from "../program.ts";
-import { type CallVisitor, firstAligned, inHostOrder, scanWords } from "../scan.ts";
 import { farDistance } from "./thumb32-control.ts";
 
 const THUMB = 1;
@@ -22,7 +22,7 @@ export function findCalls(program: Program, code: Buffer, address: bigint, visit
 }
 
 function findA32Calls(program: Program, code: Buffer, address: bigint, visit: CallVisitor): void {
-  scanWords(code, address, program.codeLittleEndian, B_BL_OR_BLX, (site, word) => {
+  forEachMatchingWord(code, address, program.codeLittleEndian, B_BL_OR_BLX, (site, word) => {
     const target = site + A32_AHEAD + 4 * signedField(word, 0, 24);
     const linkOrHalf = field(word, 24, 1);
     if (field(word, 28, 4) === BLX_CONDITION) visit(site, target + 2 * linkOrHalf + THUMB);

@@ -4,7 +4,7 @@ import { EQ, holds, LE, LO, LS, LT, MI, VS } from "../flags.ts";
 import type { Machine } from "../machine.ts";
 import { add, extend, select, truncate, unknown, type Value } from "../value.ts";
 import type { Instruction } from "./decode.ts";
-import type { Meaning } from "./notation.ts";
+import type { Semantics } from "./notation.ts";
 import { BP, type Operand, read, SP, stackBits, write } from "./operands.ts";
 
 /** O, B, E, BE, S, P, L and LE, by the upper three bits of a condition code. Parity is not modelled. */
@@ -77,8 +77,8 @@ export function leave(i: Instruction): void {
 }
 
 /** Makers disagree on what a size prefix does to a branch, unless REX.W overrides it. */
-function branch(meaning: (i: Instruction, operand: Operand) => void): Meaning {
-  return (i, operand) => (i.bits === 16 ? i.m.unknownInstruction() : meaning(i, operand));
+function branch(semantics: (i: Instruction, operand: Operand) => void): Semantics {
+  return (i, operand) => (i.bits === 16 ? i.m.unknownInstruction() : semantics(i, operand));
 }
 
 export const jump = branch((i, target) => i.m.jump(read(i, target)));
@@ -91,7 +91,7 @@ export const call = branch((i, target) => {
   const { m, mode } = i;
   const address = read(i, target);
   moveStack(m, -mode / 8);
-  m.spill(m.get(SP), mode / 8, m.next);
+  m.storeImplicit(m.get(SP), mode / 8, m.next);
   m.call(address);
 });
 
@@ -109,7 +109,7 @@ export function opaque(i: Instruction, target: Operand, ...sources: Operand[]): 
 }
 
 /** An instruction that is not modelled, and that changes the flags and these registers. */
-export function spoils(...registers: number[]): Meaning {
+export function spoils(...registers: number[]): Semantics {
   return (i, ...operands) => {
     i.m.unknownInstruction(...registers);
     i.m.flags = {};
@@ -118,7 +118,7 @@ export function spoils(...registers: number[]): Meaning {
 }
 
 /** The same, for one that also changes its first `count` operands. */
-export function spoilsOperands(count: number, ...registers: number[]): Meaning {
+export function spoilsOperands(count: number, ...registers: number[]): Semantics {
   return (i, ...operands) => {
     spoils(...registers)(i, ...operands);
     for (const operand of operands.slice(0, count)) write(i, operand, unknown());

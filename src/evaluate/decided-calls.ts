@@ -1,31 +1,41 @@
-// Follows a function as a run would, to learn what its checks of known values lead to. Unlike a trace, it takes only
-// the side of a branch that the values choose.
+// Finds the calls that a function must make because of a test on values that are fixed in the file. An example is an// assertion in BoringSSL's integrity test, which prints an error if a symbol lies outside the module's bounds.
+//
+// Unlike a trace, this takes only the side of a branch that known values select. Until a path has passed such a branch,
+// the function may test unknown values, such as another function's result, and both sides are followed. From the first
+// known condition on, the path is "decided", and each call on it is reported. Callees are entered up to
+// `MAX_CALL_DEPTH`, and skipped if they cannot be followed to their return.
+//
+// It gives up on a path at an unknown condition that comes after a known one or inside a callee, at a jump to an
+// unknown address, and at the step limits.
 import { type Arguments, firstArguments, variadicArguments } from "./arguments.ts";
 import { type Machine, type Observer, Stuck } from "./machine.ts";
-import { reasonOf } from "./strict.ts";
+import { stuckReason } from "./strict.ts";
 import { skipCall } from "./trace.ts";
 import { isKnown } from "./value.ts";
 
-/** A call that a run makes after a branch which known values decide, with no other kind of branch in between. */
+/** A call that follows a branch on known values, with no branch on unknown values in between. */
 export interface DecidedCall {
+  /** Its first `count` arguments. */
   first(count: number): Arguments;
+  /** The first `count` variadic arguments, if the callee has `fixed` named parameters. */
   variadic(fixed: number, count: number): Arguments;
 }
 
-/** One call of one function, on one path. */
+/** One activation of a function, on one path. */
 interface Frame {
   readonly depth: number;
   readonly returnAddress?: bigint;
+  /** Whether the path has passed a branch on known values, in this function or before its call. */
   isDecided: boolean;
 }
 
 const STEP_LIMIT = 4000;
-const OWN_STEP_LIMIT = 600;
+const PATH_STEP_LIMIT = 600;
 const CALLEE_STEP_LIMIT = 120;
-/** A check may be in a helper, of which the compiler splits off the part that fails. */
-const MOST_DEPTH = 2;
+/** A check may be in a helper function, and the compiler may outline that helper's failure path into another. */
+const MAX_CALL_DEPTH = 2;
 
-class Rehearsal {
+class DecidedCallFinder {
   private readonly forks: Machine[] = [];
   private stepsLeft = STEP_LIMIT;
 
@@ -35,10 +45,10 @@ class Rehearsal {
     }
   }
 
-  /** Gives the machine as it is once the frame has returned, if it can be followed that far. */
+  /** Yields the frame's decided calls. Returns the machine after the frame's return, if the path gets that far. */
   private *follow(start: Machine, frame: Frame): Generator<DecidedCall, Machine | undefined> {
     const observer = this.observerOf(frame);
-    const stepLimit = frame.depth === 0 ? OWN_STEP_LIMIT : CALLEE_STEP_LIMIT;
+    const stepLimit = frame.depth === 0 ? PATH_STEP_LIMIT : CALLEE_STEP_LIMIT;
     let path = start;
     try {
       for (let steps = 0; steps < stepLimit && this.stepsLeft-- > 0; steps++) {
@@ -51,7 +61,7 @@ class Rehearsal {
         else if (target === frame.returnAddress) return path;
       }
     } catch (error) {
-      reasonOf(error);
+      stuckReason(error);
     }
     return undefined;
   }
@@ -60,11 +70,11 @@ class Rehearsal {
     path: Machine,
     caller: Frame,
     returnAddress: bigint,
-    isDirect: boolean,
+    hasKnownTarget: boolean,
   ): Generator<DecidedCall, Machine> {
     const { depth, isDecided } = caller;
     if (isDecided) yield decidedCall(path.clone());
-    if (isDirect && depth < MOST_DEPTH) {
+    if (hasKnownTarget && depth < MAX_CALL_DEPTH) {
       const returned = yield* this.follow(path.clone(), { depth: depth + 1, returnAddress, isDecided });
       if (returned) return returned;
     }
@@ -72,12 +82,12 @@ class Rehearsal {
     return path;
   }
 
-  /** Before its checks, a function may test what another returned. After them, an unknown condition ends the path. */
+  /** Applies the rules for branches that are given at the top of this file. */
   private observerOf(frame: Frame): Observer {
     const fork = (other: Machine, isKnownCondition: boolean) => {
       if (isKnownCondition) frame.isDecided = true;
       else if (frame.depth === 0 && !frame.isDecided) this.forks.push(other);
-      else throw new Stuck("the branch depends on a value that only a run would show");
+      else throw new Stuck("the branch depends on a value that is known only at run time");
     };
     return { value() {}, access() {}, fork };
   }
@@ -90,7 +100,10 @@ function decidedCall(machine: Machine): DecidedCall {
   };
 }
 
-/** A call that never returns is taken to return, so only the first call that reports a failure means anything. */
-export function rehearse(start: Machine): Iterable<DecidedCall> {
-  return new Rehearsal().calls(start);
+/**
+ * Execution continues after every call, even one to `abort`. So once a call has reported a failure, the caller should
+ * ignore those that follow.
+ */
+export function findDecidedCalls(start: Machine): Iterable<DecidedCall> {
+  return new DecidedCallFinder().calls(start);
 }

@@ -1,4 +1,5 @@
-// What the scans for calls share. They pass over megabytes, so they work on plain numbers and use no table.
+// Helpers for each CPU's `findCalls` and `findReferences`. These search megabytes of code, so they use plain numbers
+// and bit masks, not bigints and the instruction tables.
 
 export type CallVisitor = (site: number, target: number) => void;
 
@@ -11,8 +12,8 @@ export function firstAligned(address: bigint, alignment: number): number {
   return Number(-address & BigInt(alignment - 1));
 }
 
-/** Visits each aligned word for which `word & mask` is `pattern`, as a signed number. */
-export function scanWords(
+/** Visits each aligned 32-bit word for which `word & mask` equals `pattern`. The word is passed as a signed number. */
+export function forEachMatchingWord(
   code: Buffer,
   address: bigint,
   littleEndian: boolean,
@@ -31,7 +32,10 @@ export function scanWords(
   }
 }
 
-/** A function of its own, so that it is optimised early and once: a scan of megabytes runs in a cold process. */
+/**
+ * Kept small and separate so that V8 optimises it early: the search usually runs once, in a process that has just
+ * begun.
+ */
 function nextMatch(words: Int32Array, from: number, mask: number, pattern: number): number {
   for (let index = from, end = words.length; index < end; index++) {
     if (((words[index] as number) & mask) === pattern) return index;
@@ -41,7 +45,7 @@ function nextMatch(words: Int32Array, from: number, mask: number, pattern: numbe
 
 const HOST_IS_LITTLE_ENDIAN = new Uint8Array(Uint16Array.of(1).buffer)[0] === 1;
 
-/** The whole units of `code` from `first` on, fit for a typed array. */
+/** The whole 2- or 4-byte units of `code` from `first` on, aligned and in the host's byte order, for a typed array. */
 export function inHostOrder(code: Buffer, first: number, unit: 2 | 4, littleEndian: boolean): Buffer {
   const rest = code.subarray(first);
   const whole = rest.subarray(0, rest.length - (rest.length % unit));

@@ -1,7 +1,7 @@
 // Finds AArch64's calls, and the places where it forms an address.
 import { field, signedField } from "../bits.ts";
+import { type CallVisitor, forEachMatchingWord } from "../code-search.ts";
 import type { Program } from "../program.ts";
-import { type CallVisitor, scanWords } from "../scan.ts";
 import { addend, PAGE_BITS, pageAt, relativeDistance } from "./arithmetic.ts";
 
 // Each is a mask, and the bits under it.
@@ -13,7 +13,7 @@ const [ADD_IMMEDIATE_MASK, ADD_IMMEDIATE] = [0x7f800000, 0x11000000];
 const MAX_PAIR_DISTANCE = 64;
 
 export function findCalls(_program: Program, code: Buffer, address: bigint, visit: CallVisitor): void {
-  scanWords(code, address, true, BL, (site, word) => visit(site, site + 4 * signedField(word, 0, 26)));
+  forEachMatchingWord(code, address, true, BL, (site, word) => visit(site, site + 4 * signedField(word, 0, 26)));
 }
 
 export function findReferences(code: Buffer, address: bigint, target: bigint, reach: bigint): bigint[] {
@@ -22,7 +22,7 @@ export function findReferences(code: Buffer, address: bigint, target: bigint, re
   const targetOffset = Number(target - address);
   const targetPage = Number((target - pageAt(address, 0)) >> BigInt(PAGE_BITS));
   const remainder = BigInt.asUintN(PAGE_BITS, target);
-  scanWords(code, address, true, ADR_OR_ADRP, (site, word) => {
+  forEachMatchingWord(code, address, true, ADR_OR_ADRP, (site, word) => {
     const distance = relativeDistance(field(word, 5, 19), field(word, 29, 2));
     const isAdrp = word < 0;
     const page = (site + offsetInPage) >> PAGE_BITS;
