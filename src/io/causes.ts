@@ -1,4 +1,4 @@
-// The system's and the readers' complaints, in plain words.
+// Turns system errors and file format errors into messages that give a cause and a fix.
 import { FormatError, Unsupported } from "../../formats/format-error.ts";
 import { IncoreError } from "../api/errors.ts";
 
@@ -28,7 +28,7 @@ export function systemCause(error: unknown): string | undefined {
   return SYSTEM_CAUSES[String(error.code)] ?? `${error.syscall} failed with ${error.code}`;
 }
 
-/** Puts a reader's or the system's complaint in our words. Anything else is our own bug, and is thrown on. */
+/** Wraps a format or system error from reading `path`. Any other exception is a bug, and is thrown again. */
 export function readError(path: string, error: unknown): IncoreError {
   if (error instanceof IncoreError) return error;
   if (error instanceof Unsupported) {

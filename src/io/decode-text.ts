@@ -15,10 +15,11 @@ const BYTE_ORDER_MARKS: readonly (readonly [Encoding, readonly number[]])[] = [
 const SAMPLE_SIZE = 4096;
 const LAST_CODE_POINT = 0x10ffff;
 
-/** A file's text with one letter for each code unit, so that a part can be replaced and every other byte kept. */
+/** A file's text with one character for each code unit, so that a part can be replaced and every other byte kept. */
 export interface EditableText {
-  /** Only its ASCII is to be trusted. It has no byte-order mark, and keeps its line endings. */
+  /** Every non-ASCII code unit reads as U+FFFD. It has no byte-order mark, and keeps its line endings. */
   readonly text: string;
+  /** Whether the file is UTF-16 or UTF-32. */
   readonly isWide: boolean;
   /** The file's bytes with `ascii` in the place of that part of `text`. */
   replace(start: number, end: number, ascii: string): Buffer;
@@ -30,18 +31,19 @@ const LAST_ASCII = 0x7f;
 export function editableText(bytes: Buffer): EditableText {
   const [encoding, mark] = encodingOf(bytes);
   const size = UNIT_SIZES[encoding];
-  const isBig = encoding.endsWith("be");
+  const isBigEndian = encoding.endsWith("be");
   const offsetOf = (index: number) => mark.length + size * index;
-  const letters = Array.from({ length: Math.floor((bytes.length - mark.length) / size) }, (_, index) => {
-    const unit = isBig ? bytes.readUIntBE(offsetOf(index), size) : bytes.readUIntLE(offsetOf(index), size);
+  const characters = Array.from({ length: Math.floor((bytes.length - mark.length) / size) }, (_, index) => {
+    const unit = isBigEndian ? bytes.readUIntBE(offsetOf(index), size) : bytes.readUIntLE(offsetOf(index), size);
     return unit > LAST_ASCII ? "\ufffd" : String.fromCharCode(unit);
   });
   return {
-    text: letters.join(""),
+    text: characters.join(""),
     isWide: size > 1,
     replace(start, end, ascii) {
       const units = Buffer.alloc(size * ascii.length);
-      for (const [index, byte] of Buffer.from(ascii).entries()) units[size * index + (isBig ? size - 1 : 0)] = byte;
+      for (const [index, byte] of Buffer.from(ascii).entries())
+        units[size * index + (isBigEndian ? size - 1 : 0)] = byte;
       return Buffer.concat([bytes.subarray(0, offsetOf(start)), units, bytes.subarray(offsetOf(end))]);
     },
   };
@@ -62,7 +64,10 @@ function startsWith(bytes: Uint8Array, mark: readonly number[]): boolean {
   return mark.every((byte, index) => bytes[index] === byte);
 }
 
-/** These files are mostly ASCII, so a wide encoding shows in where its zero bytes fall. */
+/**
+ * Guesses the encoding of a file without a byte-order mark. These files are mostly ASCII, so UTF-16 and UTF-32 show in
+ * the positions of the zero bytes.
+ */
 function unmarkedEncoding(bytes: Uint8Array): Encoding {
   const sample = bytes.subarray(0, SAMPLE_SIZE);
   const mostlyZero = (offset: number, step: number): boolean => {

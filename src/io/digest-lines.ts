@@ -1,4 +1,4 @@
-// The text of a `.sha1` file, as the stock tools, `openssl dgst` and `sha1sum` write it.
+// Parses a `.sha1` file, as OpenSSL's `fips_standalone_sha1`, `openssl dgst` and `sha1sum` write it.
 import { dirname, resolve } from "node:path";
 import { IncoreError } from "../api/errors.ts";
 import { decodeText } from "./decode-text.ts";
@@ -13,8 +13,8 @@ export interface DigestLine {
 export const DIGEST_SUFFIX = ".sha1";
 export const LARGEST_DIGEST_FILE = 16 * 1024 * 1024;
 const LINE_FORMS = [
-  /^(?:HMAC-)?SHA-?1\s*\((?<name>.*)\)\s*=\s*(?<digest>[0-9a-f]{40})$/i,
-  /^(?<digest>[0-9a-f]{40})(?:\s+\*?(?<name>.+))?$/is,
+  /^(?:HMAC-)?SHA-?1\s*\((?<name>.*)\)\s*=\s*(?<digest>[0-9a-f]{40})$/i, // HMAC-SHA1(NAME)= DIGEST
+  /^(?<digest>[0-9a-f]{40})(?:\s+\*?(?<name>.+))?$/is, // DIGEST *NAME, or DIGEST alone
 ];
 
 function parseLine(line: string): DigestLine | undefined {
@@ -25,7 +25,7 @@ function parseLine(line: string): DigestLine | undefined {
   return undefined;
 }
 
-/** `bytes` are undefined for a file that is too large to be one. */
+/** Throws if there is no digest line. Pass undefined for `bytes` if the file is too large to be a digest file. */
 export function digestLines(digestFile: string, bytes: Buffer | undefined): DigestLine[] {
   const lines = bytes ? decodeText(bytes).split("\n") : [];
   const entries = lines.flatMap((line) => parseLine(line.trim()) ?? []);
@@ -37,7 +37,11 @@ export function digestLines(digestFile: string, bytes: Buffer | undefined): Dige
   );
 }
 
-/** A recorded name is a path on whichever machine built the module, so it only serves to choose among lines. */
+/**
+ * The digest that is recorded for `path`. A recorded name is a path on the machine that built the module, so it need
+ * not match. The lines with the same path are used, or else those with the same file name, or else all. It throws if
+ * they disagree.
+ */
 export function recordedDigest(path: string, digestFile: string, entries: readonly DigestLine[]): string {
   const samePath = ({ name }: DigestLine) =>
     [".", dirname(digestFile)].some((from) => resolve(from, name) === resolve(path));

@@ -1,10 +1,12 @@
-// Paths as reports show them: from any system, and with `!` before a member's name.
+// Paths as reports show them: with Unix or Windows separators, and with `!` between an archive and its member.
 
 const SEPARATOR = /[/\\!]/;
-/** A container that is named by its digest, as in each form of container image. */
+/**
+ * A layer of a container image, which Docker's and OCI's layouts name by its digest: `DIGEST!` or `DIGEST/layer.tar!`.
+ */
 const LAYER = /(?<=^|[/\\!])[0-9a-f]{64,}([/\\]layer)?(\.tar(\.gz)?)?!/;
 
-/** The path of the layer of an image that a member is in, if it is in one. */
+/** The path of the container image layer that a file is in, if it is in one. */
 export function layerOf(path: string): string | undefined {
   const match = LAYER.exec(path);
   return match ? path.slice(0, match.index + match[0].length) : undefined;
@@ -14,7 +16,7 @@ export function nameIn(path: string): string {
   return path.split(SEPARATOR).at(-1) ?? path;
 }
 
-/** The folders and containers on the way to a file, however the path spells them. An image's layers are one tree. */
+/** The folders and archives that lead to a file. All layers get the same name, since they form one file system. */
 export function foldersOf(path: string): string[] {
   return path
     .replace(LAYER, "layer!")
@@ -23,9 +25,9 @@ export function foldersOf(path: string): string[] {
     .filter((name) => name !== "" && name !== ".");
 }
 
-/** How many folders two paths share from their start. */
+/** The number of leading folders that two paths have in common. */
 export function sharedFolders(a: string, b: string): number {
   const [ours, theirs] = [foldersOf(a), foldersOf(b)];
-  const parting = ours.findIndex((name, index) => name !== theirs[index]);
-  return parting < 0 ? ours.length : parting;
+  const firstDifference = ours.findIndex((name, index) => name !== theirs[index]);
+  return firstDifference < 0 ? ours.length : firstDifference;
 }

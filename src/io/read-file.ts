@@ -1,3 +1,4 @@
+// Opens input files, and turns a failure to read one into an `IncoreError` that names it.
 import { closeSync, constants, fstatSync, openSync, type Stats } from "node:fs";
 import { type ByteSource, fileSource } from "../../formats/source.ts";
 import { IncoreError } from "../api/errors.ts";
@@ -9,7 +10,7 @@ export interface OpenFile {
   close(): void;
 }
 
-/** Opens a regular file, and never waits on a pipe or a device that is named instead. */
+/** Opens a regular file. O_NONBLOCK keeps it from hanging if the path turns out to be a pipe or a device. */
 export function openFile(path: string | Buffer): OpenFile {
   const descriptor = reading(String(path), () => openSync(path, constants.O_RDONLY | constants.O_NONBLOCK));
   const stats = fstatSync(descriptor);
@@ -38,7 +39,7 @@ export function withFile<T>(path: string, work: (source: ByteSource, stats: Stat
   }
 }
 
-/** The files that `path` could name a member of, outermost first: a member's path goes on after `!`. */
+/** The archives that `path` could be a member of, outermost first: `a.zip!b.tar!c` gives `a.zip` and `a.zip!b.tar`. */
 export function possibleContainers(path: string): string[] {
   return Array.from(path.matchAll(/!/g), ({ index }) => path.slice(0, index));
 }

@@ -1,4 +1,4 @@
-// Files that we make appear whole or not at all: through a temporary file beside them, and a rename.
+// Writes files atomically: to a temporary file in the same folder, which is then renamed.
 import { randomUUID } from "node:crypto";
 import {
   closeSync,
@@ -20,17 +20,19 @@ import { systemCause } from "./causes.ts";
 import { possibleContainers } from "./read-file.ts";
 
 export const OWNER_ONLY = 0o600;
-/** The user's umask takes from this. */
-const USUAL_MODE = 0o666;
+/** The umask is applied to this. */
+const DEFAULT_MODE = 0o666;
 /** So that a temporary name stays within the system's limit. */
-const LONGEST_STEM = 64;
-/** Windows keeps these names for devices, in any folder and with any ending. Node would make a file all the same. */
+const MAX_STEM_LENGTH = 64;
+/**
+ * Windows reserves these names for devices, in any folder and with any extension. Node would create such a file anyway.
+ */
 const WINDOWS_DEVICE = /^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[1-9\xb9\xb2\xb3]) *([.:].*)?$/i;
 const NOT_A_FILE = "it is a folder or a device; name a regular file";
-/** The set-id bits are left off a file whose owner may be another. */
+/** Excludes the setuid and setgid bits, which are dropped if the original owner cannot be restored. */
 const PERMISSIONS = 0o777;
 
-/** What a new file takes from an old one. */
+/** The mode and owner that a new file inherits from the one that it replaces. */
 export interface Access {
   readonly mode: number;
   readonly owner?: { readonly uid: number; readonly gid: number };
@@ -52,7 +54,7 @@ export function isSameFile(a: string, b: string): boolean {
   }
 }
 
-/** Whether two files that are to be written, and may not be there yet, are one. */
+/** Whether two output paths, which may not exist yet, name the same file. */
 export function isSameOutput(a: string, b: string): boolean {
   const real = (path: string) =>
     existsSync(dirname(path)) ? resolve(realpathSync(dirname(path)), basename(path)) : resolve(path);
@@ -60,7 +62,7 @@ export function isSameOutput(a: string, b: string): boolean {
 }
 
 function temporaryBeside(path: string): string {
-  const stem = basename(path).slice(0, LONGEST_STEM);
+  const stem = basename(path).slice(0, MAX_STEM_LENGTH);
   return join(dirname(path), `.${stem}.${randomUUID()}.tmp`);
 }
 
@@ -70,12 +72,12 @@ function checkNotDevice(path: string): void {
 }
 
 function setAccess(descriptor: number, { mode, owner }: Access): void {
-  const hasOwner = owner !== undefined && tryOwner(descriptor, owner.uid, owner.gid);
+  const hasOwner = owner !== undefined && tryChown(descriptor, owner.uid, owner.gid);
   fchmodSync(descriptor, hasOwner ? mode : mode & PERMISSIONS);
 }
 
-/** Only root may give a file away. */
-function tryOwner(descriptor: number, uid: number, gid: number): boolean {
+/** Only root may change a file's owner, so failure is normal. */
+function tryChown(descriptor: number, uid: number, gid: number): boolean {
   try {
     fchownSync(descriptor, uid, gid);
     return true;
@@ -84,12 +86,12 @@ function tryOwner(descriptor: number, uid: number, gid: number): boolean {
   }
 }
 
-/** `isRight` reads the new file back before it takes the old one's place. */
+/** `verify` can read the new file back, and reject it, before it replaces the old one. */
 export function replaceFile(
   path: string,
   contents: ByteSource,
   access?: Access,
-  isRight?: (written: ByteSource) => boolean,
+  verify?: (written: ByteSource) => boolean,
 ): void {
   checkNotDevice(path);
   let temporary: string | undefined;
@@ -99,14 +101,14 @@ export function replaceFile(
     if (existing && !existing.isFile()) throw refuse(NOT_A_FILE);
     const target = existing ? realpathSync(path) : path;
     const name = temporaryBeside(target);
-    const descriptor = openSync(name, "wx+", access ? OWNER_ONLY : USUAL_MODE);
+    const descriptor = openSync(name, "wx+", access ? OWNER_ONLY : DEFAULT_MODE);
     temporary = name;
     try {
       for (const { bytes, offset } of contents.chunks()) writeAll(descriptor, bytes, offset);
       if (access) setAccess(descriptor, access);
       fsyncSync(descriptor);
       const written = fileSource(descriptor, contents.size);
-      if (isRight && !isRight(written)) throw refuse("what was read back is not what was written; check the disk");
+      if (verify && !verify(written)) throw refuse("what was read back is not what was written; check the disk");
     } finally {
       closeSync(descriptor);
     }
@@ -118,10 +120,12 @@ export function replaceFile(
   }
 }
 
-/** Also refuses a device, so that no work is done for it. */
+/**
+ * Refuses to overwrite an input or the archive that holds it. It also refuses a Windows device name, before any work.
+ */
 export function checkNotInput(output: string, inputs: readonly string[]): void {
   checkNotDevice(output);
   const files = inputs.flatMap((input) => [input, ...possibleContainers(input)]);
   if (files.some((file) => isSameFile(file, output)))
-    throw new IncoreError("usage", `${output} is the file to be examined; write elsewhere`);
+    throw new IncoreError("usage", `${output} is also an input file; write elsewhere`);
 }

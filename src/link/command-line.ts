@@ -1,52 +1,53 @@
-// The user's words reach the compiler untouched, unless one must change. So a command line is kept as it was given,
-// with a list of edits, and only a word that holds an edited one is written anew.
+// Edits a command line while changing as little of it as possible, since build systems depend on details of spelling
+// and order that this tool does not understand. The original arguments are kept, with a list of edits. An argument that
+// contains others, such as a response file, is rewritten only if one of those was edited.
 
-/** One word at one place. Two with the same text are still two words. */
-export interface Word {
+/** One occurrence of an argument. It is an object so that two with the same text can be told apart. */
+export interface RawArgument {
   readonly text: string;
 }
 
-/** What takes a word's place, or undefined if it stays. */
-export type Change = readonly string[] | undefined;
+/** The arguments that replace one argument, or undefined if it is unchanged. */
+export type Replacement = readonly string[] | undefined;
 
-/** What lies behind a word that stands for others: `@file`, `-Wl,…`, or the value of `-Xlinker` or `-filelist`. */
-export interface Holder {
-  readonly words: readonly Word[];
-  /** The tool could not read it as it is, so it is written anew even with no edit. */
+/** The arguments contained in another: in `@file` or `-Wl,…`, or in the value of `-Xlinker` or `-filelist`. */
+export interface Expansion {
+  readonly contents: readonly RawArgument[];
+  /** The compiler or linker could not read this file's encoding, so it is rewritten even without an edit. */
   readonly isUnreadable?: boolean;
-  /** What takes the holder's place, given a change for each of its words. */
-  rewrite(changes: readonly Change[]): readonly string[];
+  /** What replaces the containing argument, given one entry for each of `contents`. */
+  rewrite(changes: readonly Replacement[]): readonly string[];
 }
 
-export type Holders = Map<Word, Holder>;
-export type Edit = readonly [Word, readonly string[]];
+export type Expansions = Map<RawArgument, Expansion>;
+export type Edit = readonly [RawArgument, readonly string[]];
 
-export interface Wording {
-  readonly given: readonly Word[];
-  readonly holders: ReadonlyMap<Word, Holder>;
+export interface EditableCommandLine {
+  readonly given: readonly RawArgument[];
+  readonly expansions: ReadonlyMap<RawArgument, Expansion>;
   readonly edits: readonly Edit[];
 }
 
-export const asWords = (texts: readonly string[]): Word[] => texts.map((text) => ({ text }));
+export const rawArguments = (texts: readonly string[]): RawArgument[] => texts.map((text) => ({ text }));
 
-export function applyChanges(words: readonly Word[], changes: readonly Change[]): string[] {
-  return words.flatMap(({ text }, index) => changes[index] ?? text);
+export function applyChanges(args: readonly RawArgument[], changes: readonly Replacement[]): string[] {
+  return args.flatMap(({ text }, index) => changes[index] ?? text);
 }
 
-/** The words to hand on. */
-export function writtenWords({ given, holders, edits }: Wording): string[] {
+/** The command line with its edits applied. */
+export function editedArgv({ given, expansions, edits }: EditableCommandLine): string[] {
   const edited = new Map(edits);
-  const changeOf = (word: Word): Change => {
-    const holder = holders.get(word);
-    if (edited.has(word) || !holder) return edited.get(word);
-    const changes = holder.words.map(changeOf);
-    return holder.isUnreadable || changes.some(Boolean) ? holder.rewrite(changes) : undefined;
+  const changeOf = (arg: RawArgument): Replacement => {
+    const expansion = expansions.get(arg);
+    if (edited.has(arg) || !expansion) return edited.get(arg);
+    const changes = expansion.contents.map(changeOf);
+    return expansion.isUnreadable || changes.some(Boolean) ? expansion.rewrite(changes) : undefined;
   };
   return applyChanges(given, given.map(changeOf));
 }
 
-/** The compiler's words that give these to the linker. */
-export function forLinker(words: readonly string[]): string[] {
-  if (words.some((word) => word.includes(","))) return words.flatMap((word) => ["-Xlinker", word]);
-  return words.length === 0 ? [] : [["-Wl", ...words].join(",")];
+/** Wraps arguments so that the compiler passes them to the linker. `-Wl,` cannot carry one with a comma. */
+export function forLinker(args: readonly string[]): string[] {
+  if (args.some((arg) => arg.includes(","))) return args.flatMap((arg) => ["-Xlinker", arg]);
+  return args.length === 0 ? [] : [["-Wl", ...args].join(",")];
 }

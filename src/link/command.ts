@@ -7,7 +7,7 @@ export interface Command {
   readonly variable: string;
   readonly program: string;
   readonly args: readonly string[];
-  /** How it reads response files, if it does. */
+  /** The quoting rules of its response files. Undefined if it is not known to accept any. */
   readonly quoting?: Quoting;
 }
 

@@ -1,9 +1,9 @@
-// The two ways in which a link fails though it was called rightly and could read its files.
+// Link failures other than bad usage and unreadable files, which are `IncoreError`s.
 
-/** A digest or a seal is wrong. The message names the file, the cause and the way out. */
+/** A digest or a seal is wrong. The message names the file, the cause and the fix. */
 export class CheckFailure extends Error {}
 
-/** A program that we ran failed, and has said why. The wrapper ends in the same way. */
+/** A child program failed, and has printed its own message. The wrapper exits with the same status or signal. */
 export class ProgramFailure extends Error {
   readonly status: number | NodeJS.Signals;
 

@@ -1,23 +1,24 @@
-// A link with Microsoft's tools, or with clang-cl and lld-link. The makefile says everything through variables, and
-// names the stub's object among the linker's arguments itself.
+// fipslink: a link with Microsoft's tools, or with clang-cl and lld-link. As with OpenSSL's fipslink.pl, the makefile
+// passes its settings in environment variables, and itself names the stub's object among the linker's arguments. The
+// steps are: check the stub and the canister against their .sha1 files, compile the stub, link once, and seal.
 import { isAbsolute, join, relative, resolve } from "node:path";
 import { IncoreError } from "../api/errors.ts";
 import { DIGEST_SUFFIX } from "../io/digest-lines.ts";
 import { STUB } from "./canister.ts";
 import { type Command, commandIn } from "./command.ts";
-import { asWords } from "./command-line.ts";
+import { rawArguments } from "./command-line.ts";
 import { fileName, isFile } from "./paths.ts";
-import { reachable } from "./reachable.ts";
-import { expandResponseFiles, readableByMicrosoft } from "./response.ts";
-import { callSealer, type LinkReport, NOTHING_TO_SEAL, seal, wrongSealer } from "./sealers.ts";
+import { expandResponseFiles, readableByMicrosoft } from "./response-files.ts";
+import { callSealer, type LinkReport, NOTHING_TO_SEAL, rejectSealerResult, seal } from "./sealers.ts";
 import { checkFile } from "./sha1-files.ts";
 import { runProgram } from "./spawn.ts";
+import { unicodePath } from "./unicode-path.ts";
 import { isNullDevice, keepIfSealed, type Output, type Warn, watchOutput } from "./watch-output.ts";
 import { MICROSOFT, splitWindows } from "./words.ts";
 
 const CANISTER = "fipscanister.lib";
 const COMPILES_AS_CPP = /^[/-]TP$/;
-const PURPOSES = {
+const VARIABLE_DESCRIPTIONS = {
   FIPS_CC: "the C compiler, such as cl",
   FIPS_CC_ARGS: "the compiler's arguments for the stub, such as /Fofips_premain.obj -c",
   FIPS_LINK: "the linker, such as link",
@@ -25,9 +26,9 @@ const PURPOSES = {
   FIPSLIB_D: `the folder that holds ${CANISTER} and ${STUB}`,
 } as const;
 
-function required<T>(variable: keyof typeof PURPOSES, value: T | undefined): T {
+function required<T>(variable: keyof typeof VARIABLE_DESCRIPTIONS, value: T | undefined): T {
   if (value) return value;
-  throw new IncoreError("usage", `${variable} is not set; set it to ${PURPOSES[variable]}`);
+  throw new IncoreError("usage", `${variable} is not set; set it to ${VARIABLE_DESCRIPTIONS[variable]}`);
 }
 
 /** cmd.exe keeps the quotes and the trailing spaces of `SET NAME="a b" ` in the value. */
@@ -38,8 +39,8 @@ const command = (variable: "FIPS_CC" | "FIPS_LINK"): Command => ({
   quoting: MICROSOFT,
 });
 
-function targetOf(words: readonly string[]): string {
-  const named = words.flatMap((word) => /^[/-]out:(.+)/is.exec(word)?.[1] ?? []).at(-1);
+function targetOf(args: readonly string[]): string {
+  const named = args.flatMap((arg) => /^[/-]out:(.+)/is.exec(arg)?.[1] ?? []).at(-1);
   const target = required("FIPS_TARGET", pathIn("FIPS_TARGET") ?? named);
   if (named === undefined) return target;
   if (isNullDevice(named) || resolve(named).toLowerCase() === resolve(target).toLowerCase()) return named;
@@ -47,31 +48,32 @@ function targetOf(words: readonly string[]): string {
 }
 
 export async function link(argv: readonly string[], warn: Warn): Promise<LinkReport> {
-  const words = expandResponseFiles(asWords(argv), MICROSOFT).map(({ text }) => text);
-  const target = targetOf(words);
-  const output = watchOutput([target], words);
+  const args = expandResponseFiles(rawArguments(argv), MICROSOFT).map(({ text }) => text);
+  const target = targetOf(args);
+  const output = watchOutput([target], args);
   return keepIfSealed(output, true, warn, async () => {
     const [compiler, linker] = [command("FIPS_CC"), command("FIPS_LINK")];
     const options = splitWindows(required("FIPS_CC_ARGS", process.env.FIPS_CC_ARGS));
-    const stub = checkedStub(required("FIPSLIB_D", pathIn("FIPSLIB_D")), words);
-    await runProgram(compiler, [...options.filter((word) => !COMPILES_AS_CPP.test(word)), stub]);
+    const stub = checkedStub(required("FIPSLIB_D", pathIn("FIPSLIB_D")), args);
+    await runProgram(compiler, [...options.filter((arg) => !COMPILES_AS_CPP.test(arg)), stub]);
     await runProgram(linker, argv.map(readableByMicrosoft));
     return isNullDevice(target) ? NOTHING_TO_SEAL : sealTarget(target, output);
   });
 }
 
 /** Checks the stub and the canister, and returns the stub's path for the compiler. */
-function checkedStub(folder: string, words: readonly string[]): string {
+function checkedStub(folder: string, args: readonly string[]): string {
   const [stub, canister] = [join(folder, STUB), join(folder, CANISTER)];
   checkFile(stub);
-  // The link may take its canister from another folder.
-  const linked = words.filter((word) => fileName(word).toLowerCase() === CANISTER && isFile(word));
+  // The arguments may name a copy of the canister in another folder. It must match the same digest file.
+  const linked = args.filter((arg) => fileName(arg).toLowerCase() === CANISTER && isFile(arg));
   for (const path of new Set([canister, ...linked]))
-    checkFile(reachable(path), { digestFile: canister + DIGEST_SUFFIX });
+    checkFile(unicodePath(path), { digestFile: canister + DIGEST_SUFFIX });
   // clang-cl would read /opt/… or /Users/… as an option.
   return isAbsolute(stub) && stub.startsWith("/") ? `./${relative(".", stub)}` : stub;
 }
 
+/** Seals the output. A program in FIPS_SIG only prints a fingerprint here, which must agree with the computed one. */
 async function sealTarget(named: string, output: Output): Promise<LinkReport> {
   const target = output.find();
   if (target === undefined) {
@@ -84,5 +86,5 @@ async function sealTarget(named: string, output: Output): Promise<LinkReport> {
   const report = seal(target);
   if (printed === undefined || report.refused) return report;
   if (report.results.some(({ computed }) => computed === printed.toLowerCase())) return report;
-  return wrongSealer(sealer, target, `printed "${printed}"`, report.results);
+  return rejectSealerResult(sealer, target, `printed "${printed}"`, report.results);
 }

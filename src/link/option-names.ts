@@ -1,14 +1,14 @@
-// The options of compilers and linkers whose next word is their value, and so is no input.
+// The compiler and linker options that take the next argument as their value, which must not be mistaken for an input.
 
 export const nameSet = (names: string): ReadonlySet<string> => new Set(names.trim().split(/\s+/));
 
-/** Apple's compiler takes these for its linker. */
-const APPLE = `
+/** Linker options that Apple's compiler driver also accepts. */
+const APPLE_VALUE_OPTIONS = `
   -arch -rpath -framework -weak_framework -weak_library -install_name -compatibility_version -current_version -undefined
   -bundle_loader -exported_symbols_list -unexported_symbols_list -force_load -filelist -init -image_base
 `;
 
-const OF_COMPILER = nameSet(`${APPLE}
+const COMPILER_VALUE_OPTIONS = nameSet(`${APPLE_VALUE_OPTIONS}
   -o -x -l -L -I -D -U -B -F -G -T -A -e -u -z -MF -MT -MQ -MJ -include -include-pch -imacros -isystem -iquote
   -idirafter -iprefix -iwithprefix -iwithprefixbefore -imultilib -isysroot -iframework -cxx-isystem -specs -wrapper
   -dumpdir -dumpbase -dumpbase-ext -aux-info -target -gcc-toolchain -resource-dir -arch -mllvm -Xclang -Xassembler
@@ -16,7 +16,7 @@ const OF_COMPILER = nameSet(`${APPLE}
 `);
 
 /** GNU ld, gold, lld and Apple's ld. A long option may have one dash or two, and stands here with one. */
-const OF_LINKER = nameSet(`${APPLE}
+const LINKER_VALUE_OPTIONS = nameSet(`${APPLE_VALUE_OPTIONS}
   -o -l -L -T -R -e -u -y -z -m -h -b -f -F -I -output -library -library-path -sysroot -script -default-script -dT
   -exclude-libs -exclude-symbols -exclude-modules-for-implib -just-symbols -out-implib -output-def -Map -soname
   -rpath-link -dynamic-linker -dynamic-list -version-script -retain-symbols-file -dependency-file -reproduce
@@ -44,16 +44,16 @@ const SHORT_NAMES: ReadonlyMap<string, string> = new Map([
   ["--undefine-macro", "-U"],
 ]);
 
-/** A compiler's word under the name by which we know it, and the value that a long name has after its `=`. */
-export function shortSpelling(word: string): { name: string; attached?: string } {
-  const [, long = "", attached] = /^(--[a-z-]+)(?:=(.*))?$/s.exec(word) ?? [];
+/** Maps a long alias to the short option, and splits off a value that follows its `=`. Anything else is unchanged. */
+export function shortSpelling(text: string): { name: string; attached?: string } {
+  const [, long = "", attached] = /^(--[a-z-]+)(?:=(.*))?$/s.exec(text) ?? [];
   const name = SHORT_NAMES.get(long);
-  return name === undefined ? { name: word } : { name, attached };
+  return name === undefined ? { name: text } : { name, attached };
 }
 
-/** The name of a linker's option, as the table has it. */
-export const withOneDash = (word: string): string => word.replace(/^--(?=\w\w)/, "-");
+/** Normalises a long linker option to the one dash that the tables use. */
+export const withOneDash = (text: string): string => text.replace(/^--(?=\w\w)/, "-");
 
-export function takesValue(reader: "compiler" | "linker", word: string): boolean {
-  return reader === "compiler" ? OF_COMPILER.has(word) : OF_LINKER.has(withOneDash(word));
+export function takesValue(reader: "compiler" | "linker", text: string): boolean {
+  return reader === "compiler" ? COMPILER_VALUE_OPTIONS.has(text) : LINKER_VALUE_OPTIONS.has(withOneDash(text));
 }

@@ -1,13 +1,13 @@
-// Any word of a command line may be a path, from this system or another.
+// File tests for command-line arguments, any of which may be a path in Unix or Windows form, or no path at all.
 import { readFileSync, statSync } from "node:fs";
 import { reading } from "../io/read-file.ts";
-import { systemPath } from "./byte-names.ts";
+import { systemPath } from "./non-utf8.ts";
 
 export function isFile(path: string): boolean {
   try {
     return statSync(systemPath(path)).isFile();
   } catch {
-    // Any word of a command line may be asked about, so "too long" and "not a directory" also mean no.
+    // Any argument may be tested, so errors such as ENAMETOOLONG and ENOTDIR also mean no.
     return false;
   }
 }

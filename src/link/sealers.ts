@@ -1,4 +1,5 @@
-// The last step of both wrappers. FIPS_SIG may name another sealer, but its word is never taken on trust.
+// Sealing, the last step of fipsld and fipslink. FIPS_SIG may name an external sealer, such as OpenSSL's `incore`
+// script. Its result is always checked against the fingerprint that is computed here.
 import { isAbsolute } from "node:path";
 import { IncoreError } from "../api/errors.ts";
 import type { Result, Sealing } from "../api/result.ts";
@@ -20,11 +21,11 @@ export interface LinkReport {
 
 export const NOTHING_TO_SEAL: LinkReport = { refused: false, results: [], warnings: [] };
 
-/** The stock sealers' way to say "I cannot do this file". */
+/** The exit status by which OpenSSL's own sealers say that they cannot handle a file. */
 const CANNOT_SEAL = 42;
 
 /** What sealing would do, with nothing written. A file in a format that we do not read counts as `absent`. */
-export function examine(path: string): Sealing {
+export function dryRunSeal(path: string): Sealing {
   try {
     return sealFile(path, { scheme: "openssl-fips", brief: true, ifPresent: true, dryRun: true });
   } catch (error) {
@@ -33,22 +34,25 @@ export function examine(path: string): Sealing {
   }
 }
 
-/** Whether an output holds the module. In a format that we do not read, a data marker gives it away. */
+/**
+ * Whether an output contains the module or the stub. If the scheme gives no result, as for an unsupported file format,
+ * the file is searched for the marker at the end of the module's data and for its HMAC key.
+ */
 export function holdsModule(path: string): boolean {
-  const { outcome, results } = examine(path);
+  const { outcome, results } = dryRunSeal(path);
   if (results.length > 0) return outcome !== "absent";
   const bigEndian = Buffer.from(PATTERNS.dataEnd);
   const markers = [bigEndian, Buffer.from(bigEndian).swap32()];
-  // Source text, as in a precompiled header, may spell the big-endian marker, but not the key as well.
+  // The big-endian marker is ASCII, and may occur in source text such as a precompiled header. So require the key too.
   return withFile(path, (source) => {
     const holdsAny = (needles: readonly Buffer[]) => !source.search(needles).next().done;
     return holdsAny(markers) && holdsAny([HMAC_KEY]);
   });
 }
 
-/** Unlike `holdsModule`, this does not count a stub that is there alone. */
+/** Whether an output has no module. Not the opposite of `holdsModule`: both are true for a stub without a module. */
 export function lacksModule(path: string): boolean {
-  const { outcome, results } = examine(path);
+  const { outcome, results } = dryRunSeal(path);
   return outcome === "absent" || results.some(({ findings }) => findings.some(({ code }) => code === "stray-stub"));
 }
 
@@ -69,23 +73,29 @@ export async function callSealer(sealer: Command, path: string, flag?: "-dso" | 
   }
 }
 
-export function wrongSealer(sealer: Command, path: string, did: string, results: readonly Result[]): never {
+export function rejectSealerResult(sealer: Command, path: string, action: string, results: readonly Result[]): never {
   const computed = results.flatMap((result) => result.computed ?? []).join(", ");
-  const cause = `FIPS_SIG (${sealer.program}) ${did}, but the module computes ${computed}`;
-  throw new CheckFailure(`${path}: ${cause}; unset FIPS_SIG, since no helper is needed`);
+  const cause = `FIPS_SIG (${sealer.program}) ${action}, but the module computes ${computed}`;
+  throw new CheckFailure(`${path}: ${cause}; unset FIPS_SIG to use the built-in sealer`);
 }
 
-/** Lets the program in FIPS_SIG seal the file, then verifies its work. */
+/**
+ * Lets the program in FIPS_SIG seal the file, and then verifies it. The cases:
+ * - The program exits with `CANNOT_SEAL`: the built-in sealer is used.
+ * - The seal is right: success.
+ * - The seal is wrong or missing: an error.
+ * - It cannot be verified: a refusal or an error, or only a warning with INCORE_FORCE.
+ */
 export async function sealThrough(sealer: Command, path: string): Promise<LinkReport> {
   if ((await callSealer(sealer, path)) === undefined) return seal(path);
-  const { outcome, results } = examine(path);
+  const { outcome, results } = dryRunSeal(path);
   if (outcome === "unchanged") return { refused: false, results, warnings: [] };
   if (outcome === "planned") {
     const embedded = results.find(({ status }) => status === "mismatch")?.embedded;
-    wrongSealer(sealer, path, embedded ? `embedded ${embedded}` : "left it unsealed", results);
+    rejectSealerResult(sealer, path, embedded ? `embedded ${embedded}` : "left it unsealed", results);
   }
-  const doubt = `${path}: the work of FIPS_SIG (${sealer.program}) cannot be verified`;
-  if (isForced()) return { refused: false, results, warnings: [doubt] };
+  const unverified = `${path}: the seal written by FIPS_SIG (${sealer.program}) cannot be verified`;
+  if (isForced()) return { refused: false, results, warnings: [unverified] };
   if (outcome === "refused") return { refused: true, results, warnings: [] };
-  throw new CheckFailure(`${doubt}, as no module was found in it; set INCORE_FORCE=1 to trust it`);
+  throw new CheckFailure(`${unverified}, as no module was found in it; set INCORE_FORCE=1 to trust it`);
 }

@@ -1,4 +1,5 @@
-// The link-time step of the integrity chain: a whole file's HMAC, against the `.sha1` file that came with it.
+// Checks a whole file, such as the canister or the stub, against the HMAC-SHA1 in the `.sha1` file from the module's
+// build. OpenSSL's FIPS procedure requires this before each link.
 import { createHmac } from "node:crypto";
 import { closeSync, existsSync, openSync, readSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
@@ -35,8 +36,8 @@ export function fileDigest(path: string): string {
 
 function readEntries(digestFile: string): DigestLine[] {
   if (!existsSync(digestFile)) {
-    const remedy = "copy it from the module's build, where it is made beside the file that it describes";
-    throw new IncoreError("unreadable", `${digestFile}: the digest file is missing; ${remedy}`);
+    const fix = "copy it from the module's build, where it is made beside the file that it describes";
+    throw new IncoreError("unreadable", `${digestFile}: the digest file is missing; ${fix}`);
   }
   return digestLines(digestFile, statSync(digestFile).size > LARGEST_DIGEST_FILE ? undefined : readBytes(digestFile));
 }
@@ -55,19 +56,19 @@ export function checkFile(path: string, against: Expected = {}): void {
   if (actual === expected) return;
   const source = against.digest ? "the given digest is" : `${digestFile} records`;
   const cause = `its HMAC-SHA1 is ${actual}, but ${source} ${expected}`;
-  const hint = path.endsWith(".c") ? " (converted line endings count)" : "";
-  const remedy = `the file has changed${hint}, so restore it`;
-  throw new CheckFailure(`${path}: fingerprint mismatch: ${cause}; ${remedy}`);
+  const hint = path.endsWith(".c") ? " (perhaps only its line endings)" : "";
+  const fix = `the file has changed${hint}, so restore it from the module's build`;
+  throw new CheckFailure(`${path}: fingerprint mismatch: ${cause}; ${fix}`);
 }
 
 /** The files that a digest file describes: the one that it is named after, or else those that it lists. */
 export function describedFiles(digestFile: string): string[] {
   const entries = readEntries(digestFile);
-  const namesake = digestFile.slice(0, -DIGEST_SUFFIX.length);
-  if (entries.length === 1 && isFile(namesake)) return [namesake];
+  const sameStem = digestFile.slice(0, -DIGEST_SUFFIX.length);
+  if (entries.length === 1 && isFile(sameStem)) return [sameStem];
   const folder = dirname(digestFile);
   return entries.map(({ name }) => {
-    const beside = name ? join(folder, fileName(name)) : namesake;
+    const beside = name ? join(folder, fileName(name)) : sameStem;
     return [join(folder, name), beside, name].find(isFile) ?? beside;
   });
 }

@@ -1,16 +1,16 @@
-// Runs the compiler and its tools. A signal sent to us goes on to the running program, and we wait for it to end, so
-// that it cannot write an output after we have cleaned up.
+// Runs the compiler and other tools. A signal that the wrapper receives is forwarded to the running program, and the
+// wrapper waits for it to exit, so that it cannot write an output after the clean-up.
 import { type ChildProcess, type StdioOptions, spawn } from "node:child_process";
 import { IncoreError } from "../api/errors.ts";
 import type { Launch } from "./batch-file.ts";
 import type { Command } from "./command.ts";
 import { ProgramFailure } from "./failures.ts";
 
-/** `read` returns standard output. `quiet` does too, drops standard error, and leaves the link's input alone. */
-type Mode = "show" | "read" | "quiet";
+/** `read` captures standard output. `quiet` does too, discards standard error, and does not consume standard input. */
+type StdioMode = "show" | "read" | "quiet";
 
 /** Standard input, output and error in each mode. */
-const STDIO: Readonly<Record<Mode, StdioOptions>> = {
+const STDIO: Readonly<Record<StdioMode, StdioOptions>> = {
   show: ["inherit", "inherit", "inherit"],
   read: ["inherit", "pipe", "inherit"],
   quiet: ["ignore", "pipe", "ignore"],
@@ -23,12 +23,12 @@ let received: NodeJS.Signals | undefined;
 
 function forward(signal: NodeJS.Signals): void {
   received = signal;
-  // Windows can only terminate a process, and its console has told the program already.
+  // On Windows a process can only be terminated, and the console has already sent it the Ctrl-C.
   running?.kill(process.platform === "win32" ? "SIGTERM" : signal);
 }
 
-/** The handlers stay between programs: a signal must not end us after the link and before the seal. */
-function holdSignals(): void {
+/** The handlers are never removed: a signal between the link and the seal would leave an unsealed output behind. */
+function installSignalHandlers(): void {
   for (const signal of FORWARDED_SIGNALS) {
     if (!process.listeners(signal).includes(forward)) process.on(signal, forward);
   }
@@ -41,10 +41,14 @@ async function launchOf(command: Command): Promise<Launch> {
 }
 
 /** Runs a command with more arguments, and throws unless it succeeds. */
-export async function runProgram(command: Command, more: readonly string[], mode: Mode = "show"): Promise<string> {
-  const { program, args, options } = await launchOf({ ...command, args: [...command.args, ...more] });
+export async function runProgram(
+  command: Command,
+  extraArgs: readonly string[],
+  mode: StdioMode = "show",
+): Promise<string> {
+  const { program, args, options } = await launchOf({ ...command, args: [...command.args, ...extraArgs] });
   if (received) throw new ProgramFailure(command.program, received);
-  holdSignals();
+  installSignalHandlers();
   return new Promise((resolve, reject) => {
     const cannotRun = ({ code }: NodeJS.ErrnoException): void => {
       const cause = code === "ENOENT" ? "no such program" : `cannot be run (${code})`;
@@ -67,9 +71,9 @@ export async function runProgram(command: Command, more: readonly string[], mode
 }
 
 /** The output of a command that may be absent or fail, or undefined if so. A signal still ends the wrapper. */
-export async function tryProgram(command: Command, more: readonly string[]): Promise<string | undefined> {
+export async function tryProgram(command: Command, extraArgs: readonly string[]): Promise<string | undefined> {
   try {
-    return await runProgram(command, more, "quiet");
+    return await runProgram(command, extraArgs, "quiet");
   } catch (error) {
     const diedOfSignal = error instanceof ProgramFailure && typeof error.status === "string";
     if (received || diedOfSignal) throw error;

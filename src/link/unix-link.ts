@@ -1,8 +1,15 @@
-// A final link through fipsld. Whatever the arguments say, an output that holds the module leaves sealed or not at all.
+// fipsld's handling of a final link. An output that contains OpenSSL's FIPS module must end up either sealed or
+// deleted, whatever the arguments say, since an unsealed one fails only later, when it is run.
+//
+// There are two cases (see needs-module.ts):
+// - The arguments show that the link needs the module. The canister and the stub are checked against their .sha1 files
+//   and added to the link, and the output is sealed.
+// - They do not. The link runs as given, and its output is inspected. If the module got in by another route, the link
+//   is repeated with the checked canister and stub where possible, and sealed.
 import { existsSync } from "node:fs";
 import { IncoreError } from "../api/errors.ts";
 import { withoutArchivedCanister } from "./archives.ts";
-import { type Argument, hasOption, namedOutput, toWords, without } from "./arguments.ts";
+import { type Argument, hasOption, namedOutput, toArgv, without } from "./arguments.ts";
 import {
   type Additions,
   CANISTER,
@@ -15,31 +22,41 @@ import {
 import { type Command, commandIn } from "./command.ts";
 import { forLinker } from "./command-line.ts";
 import { compileStub } from "./compile-stub.ts";
-import { allArguments, type Call, compilerWords, runCompiler } from "./compiler.ts";
+import { allArguments, compilerArgv, type Invocation, runCompiler } from "./compiler.ts";
 import { CheckFailure } from "./failures.ts";
 import { inputPaths } from "./inputs.ts";
 import { readLibraryFile } from "./library-file.ts";
-import type { Search } from "./library-search.ts";
+import type { LinkContext } from "./library-search.ts";
 import { asksForModule, sharedModule } from "./needs-module.ts";
 import { fileName } from "./paths.ts";
-import { reachable } from "./reachable.ts";
-import { examine, holdsModule, type LinkReport, lacksModule, NOTHING_TO_SEAL, seal, sealThrough } from "./sealers.ts";
+import {
+  dryRunSeal,
+  holdsModule,
+  type LinkReport,
+  lacksModule,
+  NOTHING_TO_SEAL,
+  seal,
+  sealThrough,
+} from "./sealers.ts";
 import { tryProgram } from "./spawn.ts";
 import { stripSealed, strips, withoutStripping } from "./strip.ts";
+import { unicodePath } from "./unicode-path.ts";
 import { isNullDevice, keepIfSealed, type Output, type Warn, watchOutput } from "./watch-output.ts";
 
 const APPLE_INITIALISER = "-Wl,-init,_FINGERPRINT_premain";
-/** These change nothing. The batch files of the NDK test "%1", and break if it is a path in quotes. */
-const PLAIN_FIRST_WORDS = ["-x", "none"];
+/** Put first for the Android NDK's batch files, which test "%1" and break if it is a quoted path. */
+const NO_OP_ARGUMENTS = ["-x", "none"];
 
 /** `self` is the path that fipsld was started by. */
-export async function link(call: Call, self: string, warn: Warn): Promise<LinkReport> {
-  const canister = findCanister(call.args, self);
-  // The canister shows which CPU and format the link is for.
-  const search = { call, target: canister === undefined ? undefined : readLibraryFile(canister).target };
-  const asked = await asksForModule(search, canister !== undefined);
-  const output = watchOutputOf(call.args);
-  return keepIfSealed(output, asked, warn, () => (asked ? linkModule : linkOther)(search, canister, output));
+export async function link(invocation: Invocation, self: string, warn: Warn): Promise<LinkReport> {
+  const canister = findCanister(invocation.args, self);
+  // The canister's header tells which CPU and object format the link is for.
+  const context = { invocation, target: canister === undefined ? undefined : readLibraryFile(canister).target };
+  const needsModule = await asksForModule(context, canister !== undefined);
+  const output = watchOutputOf(invocation.args);
+  return keepIfSealed(output, needsModule, warn, () =>
+    (needsModule ? linkWithModule : linkAndInspect)(context, canister, output),
+  );
 }
 
 function watchOutputOf(args: readonly Argument[]): Output {
@@ -48,26 +65,30 @@ function watchOutputOf(args: readonly Argument[]): Output {
   return watchOutput(named === undefined ? ["a.out", "a.exe"] : [named, `${named}.exe`], inputPaths(args));
 }
 
-/** MinGW runs constructors from the last object to the first. But a C library that the user names must follow the stub. */
-function needsStubLast(call: Call, object: string): boolean {
-  const args = allArguments(call);
-  const isMicrosofts = toWords(args).some((word) => word.endsWith("-msvc"));
-  if (isMicrosofts || hasOption(args, "-nostdlib", "-nodefaultlibs")) return false;
+/**
+ * The stub's constructor should run before the user's, so its object usually goes first. MinGW runs constructors from
+ * the last object to the first, so there it goes last. The exception is `-nostdlib` or `-nodefaultlibs`: the user then
+ * names the C library, and the stub must precede it for its references to resolve.
+ */
+function needsStubLast(invocation: Invocation, object: string): boolean {
+  const args = allArguments(invocation);
+  const targetsMsvc = toArgv(args).some((text) => text.endsWith("-msvc"));
+  if (targetsMsvc || hasOption(args, "-nostdlib", "-nodefaultlibs")) return false;
   return readLibraryFile(object).target?.format === "pe";
 }
 
-/** The call, with the canister ahead of its arguments, and the stub's object where it runs before their constructors. */
-async function withAdditions(call: Call, { canister, stub }: Additions): Promise<Call> {
+/** Adds the canister before the user's arguments, and compiles the stub and adds its object in place of its source. */
+async function withAdditions(invocation: Invocation, { canister, stub }: Additions): Promise<Invocation> {
   const before = canister ? [canister] : [];
   const after: string[] = [];
   if (stub) {
-    const object = await compileStub(call, stub);
-    if (needsStubLast(call, object)) after.push(...forLinker([object]));
+    const object = await compileStub(invocation, stub);
+    if (needsStubLast(invocation, object)) after.push(...forLinker([object]));
     else before.push(object);
-    if (hasOption(call.args, "-dynamiclib")) before.push(APPLE_INITIALISER);
+    if (hasOption(invocation.args, "-dynamiclib")) before.push(APPLE_INITIALISER);
   }
-  if (before.length > 0 && (await isBatchFile(call.compiler))) before.unshift(...PLAIN_FIRST_WORDS);
-  return { ...without(call, isStubSource), before, after };
+  if (before.length > 0 && (await isBatchFile(invocation.compiler))) before.unshift(...NO_OP_ARGUMENTS);
+  return { ...without(invocation, isStubSource), before, after };
 }
 
 async function isBatchFile({ program }: Command): Promise<boolean> {
@@ -75,15 +96,15 @@ async function isBatchFile({ program }: Command): Promise<boolean> {
 }
 
 /** Standard input can be read only once, so such a link cannot be repeated. */
-const readsStandardInput = ({ args }: Call): boolean =>
-  args.some(({ role, word }) => role === "input" && (word === "-" || word.startsWith("/dev/")));
+const readsStandardInput = ({ args }: Invocation): boolean =>
+  args.some(({ role, text }) => role === "input" && (text === "-" || text.startsWith("/dev/")));
 
-async function linkModule(search: Search, canister: string | undefined, output: Output): Promise<LinkReport> {
-  const { call } = search;
-  const additions = checkedAdditions(call.args, canister);
-  const linked = await withAdditions(await withoutArchivedCanister(search), additions);
+async function linkWithModule(context: LinkContext, canister: string | undefined, output: Output): Promise<LinkReport> {
+  const { invocation } = context;
+  const additions = checkedAdditions(invocation.args, canister);
+  const linked = await withAdditions(await withoutArchivedCanister(context), additions);
   await runCompiler(linked);
-  const expected = namedOutput(call.args) ?? "a.out";
+  const expected = namedOutput(invocation.args) ?? "a.out";
   if (output.find() === undefined && !existsSync(expected) && !isNullDevice(expected)) {
     throw new CheckFailure(`${expected}: the link did not write it, so nothing was sealed; name the output with -o`);
   }
@@ -91,63 +112,78 @@ async function linkModule(search: Search, canister: string | undefined, output: 
 }
 
 /** A link that does not name the module may still get it, from an archive or object with another name. */
-async function linkOther(search: Search, canister: string | undefined, output: Output): Promise<LinkReport> {
-  const { call } = search;
-  const ownStub = call.args.find(isStubSource)?.word;
-  const first = await withAdditions(call, { stub: ownStub && reachable(ownStub) });
+async function linkAndInspect(context: LinkContext, canister: string | undefined, output: Output): Promise<LinkReport> {
+  const { invocation } = context;
+  const ownStub = invocation.args.find(isStubSource)?.text;
+  const first = await withAdditions(invocation, { stub: ownStub && unicodePath(ownStub) });
   await runCompiler(first);
   const path = output.find();
   if (path === undefined) return NOTHING_TO_SEAL;
-  await refuseStrayStub(search, path);
+  await refuseStrayStub(context, path);
   if (!holdsModule(path)) return NOTHING_TO_SEAL;
 
-  const canRelink = canister && !readsStandardInput(call);
-  const { linked, checked } = canRelink ? await relink(search, first, canister) : { linked: first, checked: false };
+  const canRelink = canister && !readsStandardInput(invocation);
+  const { linked, checked } = canRelink ? await relink(context, first, canister) : { linked: first, checked: false };
   const report = await sealOutput(linked, output);
   if (checked) return report;
-  const remedy = canister ? `name ${CANISTER} in the link instead` : "set FIPSLIBDIR to the canister's folder";
-  const warning = `${path}: holds a module that was not checked against a .sha1 file; ${remedy}`;
+  const fix = canister
+    ? `add ${CANISTER} to the link's arguments`
+    : `set FIPSLIBDIR to the folder that holds ${CANISTER}`;
+  const warning = `${path}: holds a FIPS module that was not checked against a .sha1 file; ${fix}`;
   return { ...report, warnings: [...report.warnings, warning] };
 }
 
-/** The stub alone would end the program as it starts, and a canister for it would be a second module. */
-async function refuseStrayStub(search: Search, path: string): Promise<void> {
-  const stub = inputPaths(search.call.args).find((input) => fileName(input) === STUB || STUB_OBJECT.test(input));
-  const library = stub !== undefined && lacksModule(path) ? await sharedModule(search) : undefined;
+/**
+ * Refuses a link that names the stub but takes its module from a shared library. The stub without a module in the same
+ * image would end the program at start-up, and adding the canister would give the process a second module.
+ */
+async function refuseStrayStub(context: LinkContext, path: string): Promise<void> {
+  const stub = inputPaths(context.invocation.args).find((input) => fileName(input) === STUB || STUB_OBJECT.test(input));
+  const library = stub !== undefined && lacksModule(path) ? await sharedModule(context) : undefined;
   if (library === undefined) return;
-  throw new CheckFailure(`${path}: links ${stub}, but its module is in ${library}; take the stub out of this link`);
+  const cause = `links the start-up stub ${stub}, but gets its FIPS module from ${library}`;
+  throw new CheckFailure(`${path}: ${cause}; remove the stub from this link`);
 }
 
 /**
- * Links again with the checked canister and stub. Either may clash with a copy that an object of the link holds
- * already, and only the linker can tell. If both do, the `first` link is made once more.
+ * Links again with the checked canister and stub. An input may already contain a copy of either, which shows only as a
+ * duplicate symbol error, so it tries both, then the canister alone, then the stub alone. If all three fail, the
+ * `first` link is repeated to restore its output. `checked` tells whether the checked canister went in.
  */
-async function relink(search: Search, first: Call, found: string): Promise<{ linked: Call; checked: boolean }> {
-  const { call } = search;
-  const { canister, stub } = checkedAdditions(call.args, found);
-  const cleared = await withoutArchivedCanister(search);
+async function relink(
+  context: LinkContext,
+  first: Invocation,
+  found: string,
+): Promise<{ linked: Invocation; checked: boolean }> {
+  const { invocation } = context;
+  const { canister, stub } = checkedAdditions(invocation.args, found);
+  const deduplicated = await withoutArchivedCanister(context);
   for (const additions of [{ canister, stub }, { canister }, { stub }]) {
     const checked = additions.canister !== undefined;
-    const linked = await withAdditions(checked ? cleared : call, additions);
-    if ((await tryProgram(linked.compiler, compilerWords(linked))) !== undefined) return { linked, checked };
+    const linked = await withAdditions(checked ? deduplicated : invocation, additions);
+    if ((await tryProgram(linked.compiler, compilerArgv(linked))) !== undefined) return { linked, checked };
   }
   await runCompiler(first);
   return { linked: first, checked: false };
 }
 
-/** Seals what `call` has just linked. */
-async function sealOutput(call: Call, output: Output): Promise<LinkReport> {
+/**
+ * Seals the output that `invocation` has just linked. If that link stripped it and it cannot be sealed without symbols,
+ * it is linked again unstripped, sealed, and then stripped.
+ */
+async function sealOutput(invocation: Invocation, output: Output): Promise<LinkReport> {
   const path = output.find();
   if (path === undefined) return NOTHING_TO_SEAL;
   const sealer = commandIn("FIPS_SIG");
-  // Other sealers cannot work without symbols.
-  const needsSymbols = strips(call) && (sealer !== undefined || examine(path).outcome !== "planned");
-  if (needsSymbols && readsStandardInput(call)) {
-    const remedy = "give the source as a file, or link without stripping";
-    throw new IncoreError("usage", `${path}: needs a second link, but standard input has been read; ${remedy}`);
+  // An external sealer always needs symbols. The built-in one can often do without.
+  const needsSymbols = strips(invocation) && (sealer !== undefined || dryRunSeal(path).outcome !== "planned");
+  if (needsSymbols && readsStandardInput(invocation)) {
+    const fix = "give the source as a file, or link without stripping";
+    const cause = "it must be linked again with symbols to be sealed, but standard input cannot be read twice";
+    throw new IncoreError("usage", `${path}: ${cause}; ${fix}`);
   }
-  if (needsSymbols) await runCompiler(withoutStripping(call));
+  if (needsSymbols) await runCompiler(withoutStripping(invocation));
   const report = sealer ? await sealThrough(sealer, path) : seal(path);
-  if (needsSymbols && !report.refused) await stripSealed(call, path, report);
+  if (needsSymbols && !report.refused) await stripSealed(invocation, path, report);
   return report;
 }

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { isFinalLink, namedOutput, parseCommandLine, without } from "../../src/link/arguments.ts";
-import { writtenWords } from "../../src/link/command-line.ts";
+import { editedArgv } from "../../src/link/command-line.ts";
 import { inputsOf } from "../../src/link/inputs.ts";
 
 const parse = (line) => parseCommandLine(line.split(" ")).args;
@@ -39,8 +39,8 @@ test.each([
   ["a.o --for-linker -s --for-linker=-s --for-linker=-O1 --entry=go", "a.o --for-linker=-O1 --entry=go"],
   ["-o -s -Wl,-soname,-s -Wl,-Map -Wl,-s", undefined],
 ])("taking the option -s out of %s changes nothing else", (line, changed) => {
-  const stripped = without(parseCommandLine(line.split(" ")), ({ word }) => word === "-s");
-  expect(writtenWords(stripped).join(" ")).toBe(changed ?? line);
+  const stripped = without(parseCommandLine(line.split(" ")), ({ text }) => text === "-s");
+  expect(editedArgv(stripped).join(" ")).toBe(changed ?? line);
 });
 
 test.each([
@@ -54,7 +54,7 @@ test.each([
   ["--include-directory a --define-macro B --specs c --force-link d e.a", ["e.a"]],
   ["a.a -Wl,-all_load", ["a.a whole"]],
 ])("the inputs of %s", (line, inputs) => {
-  const describe = ({ path, library, archivesOnly, whole }) =>
-    [path ?? library, archivesOnly && "static", whole && "whole"].filter(Boolean).join(" ");
+  const describe = ({ path, library, archivesOnly, wholeArchive }) =>
+    [path ?? library, archivesOnly && "static", wholeArchive && "whole"].filter(Boolean).join(" ");
   expect(inputsOf(parse(line)).map(describe)).toEqual(inputs);
 });

@@ -19,7 +19,7 @@ test("a program and an npm command need no shell", () => {
   expect(launch("incore", "-v")).toEqual({ program: process.execPath, args: [script, "-v"] });
 });
 
-test("a batch file gets its words quoted twice, with no variable's name left whole", () => {
+test("a batch file gets its arguments quoted twice, with no variable's name left whole", () => {
   const { args } = setUp().launch("clang21", "-c", "a&b", "%PATH:a=b%");
   expect(args.at(-1)).toMatch(/clang21\.cmd\^" -c a\^{3}&b \^{3}%PATH\^:a=b\^{3}%"$/);
 });

@@ -1,4 +1,4 @@
-// Whether -lcrypto brings the canister in, which turns on the file that the linker will find for it.
+// Whether -lcrypto brings the canister in, which depends on the file that the linker will find for it.
 import { delimiter } from "node:path";
 import { expect, test } from "vitest";
 import { parseCommandLine } from "../../src/link/arguments.ts";
@@ -21,10 +21,10 @@ async function addsCanister(line, files, target) {
   folder.plan({ "-print-search-dirs": `programs: =bin\nlibraries: =none${delimiter}own\n` });
   for (const [name, bytes] of Object.entries(files)) folder.write(name, bytes);
   const [program, ...args] = splitGnu(mock("cc").replaceAll("\\", "/"));
-  const call = { ...parseCommandLine(line.split(" ")), compiler: { program, args } };
+  const invocation = { ...parseCommandLine(line.split(" ")), compiler: { program, args } };
   const home = process.cwd();
   process.chdir(folder.path("."));
-  return asksForModule({ call, target }, true).finally(() => process.chdir(home));
+  return asksForModule({ invocation, target }, true).finally(() => process.chdir(home));
 }
 
 test.each([

@@ -35,7 +35,7 @@ test.each([
   ["the form of sha1sum", `${DIGEST} *a.o\n`],
   ["only the digest", `${DIGEST}\n`],
   ["a comment and other files", `# digests\nHMAC-SHA1(b.o)= ${OTHER}\nHMAC-SHA1(/build/a.o)= ${DIGEST}\n`],
-  ["a namesake in another folder", `HMAC-SHA1(arm/a.o)= ${OTHER}\nHMAC-SHA1(lib/a.o)= ${DIGEST}\n`],
+  ["a file of the same name in another folder", `HMAC-SHA1(arm/a.o)= ${OTHER}\nHMAC-SHA1(lib/a.o)= ${DIGEST}\n`],
 ])("--check reads a digest file with %s", async (_, digestFile) => {
   expect(await setUp(digestFile).sha1("--check", "lib/a.o")).toMatchObject({ status: 0, stdout: "lib/a.o: OK\n" });
 });
@@ -55,7 +55,7 @@ test("--check takes the digest file too, and checks all that it lists", async ()
 test.each([
   [DIGEST, 0],
   [OTHER, 1],
-])("-verify prints the file's own line, as the stock script does, when %s is recorded", async (recorded, status) => {
+])("-verify prints the file's own line, as OpenSSL's script does, when %s is recorded", async (recorded, status) => {
   const stdout = `HMAC-SHA1(lib/a.o)= ${DIGEST}\n`;
   expect(await setUp(recorded).sha1("-verify", "lib/a.o")).toMatchObject({ status, stdout });
 });

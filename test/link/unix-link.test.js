@@ -73,7 +73,7 @@ describe("a link of the module", () => {
     expect(read("my app")).toContain(SEALED);
   });
 
-  test("hands many decoded words on in a response file", async () => {
+  test("hands many decoded arguments on in a response file", async () => {
     const { fipsld, write, calls } = setUp();
     write("long.rsp", Buffer.from("object.o ".repeat(20_000), "utf16le"));
     expect((await fipsld(["@long.rsp", ...LINK])).status).toBe(0);
@@ -191,7 +191,7 @@ describe("the compiler", () => {
     expect((await setUp({ compile: { status: 9 } }).fipsld(["-c"], { FIPSLD_CC: "", CC: mock("cc") })).status).toBe(9);
   });
 
-  onUnix.each(["bin/arm-linux-gnueabi-g++-12", "bin/cc"])("is the first word %s, for a launcher", async (name) => {
+  onUnix.each(["bin/arm-linux-gnueabi-g++-12", "bin/cc"])("is the first argument %s, for a launcher", async (name) => {
     const { fipsld, write, path, argsOf, read } = setUp();
     write(name, `#!/bin/sh\nexec ${mock("cc")} "$@"`);
     chmodSync(path(name), 0o755);
@@ -200,10 +200,10 @@ describe("the compiler", () => {
     expect(read("app")).toContain(SEALED);
   });
 
-  test.each(["main.cc", "main.c++", "libgcc.so.1", "-lgcc"])("is not the first word %s", async (word) => {
+  test.each(["main.cc", "main.c++", "libgcc.so.1", "-lgcc"])("is not the first argument %s", async (argument) => {
     const { fipsld, argsOf } = setUp();
-    await fipsld([word, "-c"]);
-    expect(argsOf()).toEqual([[word, "-c"]]);
+    await fipsld([argument, "-c"]);
+    expect(argsOf()).toEqual([[argument, "-c"]]);
   });
 
   test.each([

@@ -39,7 +39,7 @@ test.each([
   ["BSD", "x86_64-linux-gnu", "llvm-ar --format=bsd rcs lib.a"],
   ["Apple's", "arm64-apple-macos13", "llvm-ar --format=darwin rcs lib.a"],
   ["Apple's, 64-bit", "arm64-apple-macos13", "llvm-ar --format=darwin rcs lib.a", WIDE_INDEX],
-])("a copy without the canister has a true index: %s", (_, target, archiver, env) => {
+])("a copy without the canister has a correct symbol index: %s", (_, target, archiver, env) => {
   const { must, compile, copyWithoutCanister, indexOf } = workshop();
   compile(target);
   must(`${archiver} ${OBJECTS.join(" ")}`, env);
@@ -48,7 +48,7 @@ test.each([
   expect(must("llvm-ar t copy.a")).toBe("first.o\na_member_with_a_long_name.o\n");
 });
 
-test("a copy without the canister has a true index: Microsoft's, which no tool here writes", () => {
+test("a copy without the canister has a correct symbol index: Microsoft's, which no tool here writes", () => {
   const { compile, write, path, copyWithoutCanister, indexOf } = workshop();
   compile("x86_64-windows-msvc");
   const names = ["first", "fipscanister", "last"];

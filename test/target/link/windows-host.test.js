@@ -43,7 +43,7 @@ test("fipslink links and seals", async () => {
   expect(read("app.exe")).toContain(fingerprint("msvc-x64.exe"));
 });
 
-test("fipsld links and seals through a batch file that looks at its first word, as the NDK's do", async () => {
+test("fipsld links and seals through a batch file that looks at its first argument, as the NDK's do", async () => {
   const { run, write, read, calls } = setUp({ output: "it's.so", cc: gives("thumb.so") });
   write("my ndk/arm-clang.cmd", `@echo off\r\nif "%1" == "-cc1" exit /b 9\r\n${mock("cc")} %*\r\n`);
   // clang's linker reads this with Microsoft's quoting.
@@ -53,7 +53,7 @@ test("fipsld links and seals through a batch file that looks at its first word, 
   expect(read("it's.so")).toContain(fingerprint("thumb.so"));
 });
 
-test("a batch file hands on words as text, and its status", async () => {
+test("a batch file hands on arguments as text, and its status", async () => {
   const { run, write, calls, has } = setUp({ compile: { status: 7 } });
   write("cc.cmd", `@${mock("cc")} %*\r\n`);
   const words = [

@@ -102,7 +102,7 @@ describe.each([
 });
 
 describe("fipsld", () => {
-  test("takes a compiler of several words", () => {
+  test("takes a compiler of several arguments", () => {
     const { fipsld, output, path } = onLinux("i686", "i686-linux-gnu-gcc");
     const env = { FIPSLD_CC: "ccache i686-linux-gnu-gcc -m32", CCACHE_DIR: path("cache") };
     fipsld(["-c", source(APP)], env);
@@ -157,7 +157,7 @@ describe("fipsld", () => {
     fipsld(["-shared", "-Wl,-Bsymbolic-functions", "-o", `${LIB}/libcrypto.so`, "-xc", "/dev/null"]);
     for (const strip of [[], ["-s"]]) {
       const args = ["app.o", `${LIB}/fips_premain.c`, `-L${LIB}`, "-lcrypto", ...strip, "-o", "app"];
-      expect(run("fipsld", args)).toMatchObject({ status: 1, stderr: expect.stringContaining("take the stub out") });
+      expect(run("fipsld", args)).toMatchObject({ status: 1, stderr: expect.stringContaining("remove the stub") });
       expect(has("app")).toBe(false);
     }
   });

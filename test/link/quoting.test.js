@@ -8,14 +8,14 @@ test.each([
   [String.raw`"" "it's" 'say "x"' "a\"b" a\\b`, ["", "it's", 'say "x"', 'a"b', "a\\b"]],
   [String.raw`'it'\''s' $HOME;*`, ["it's", "$HOME;*"]],
   ['"never closed', ["never closed"]],
-])("gcc's quoting: %s", (text, words) => expect(splitGnu(text)).toEqual(words));
+])("gcc's quoting: %s", (text, args) => expect(splitGnu(text)).toEqual(args));
 
-test("a quoted word is read back as it was", () => {
-  const word = fc.string({ unit: fc.constantFrom(..."a \t\n\"'\\é") });
-  const readsBack = (words) => {
-    expect(splitGnu(words.map(quoteGnu).join("\n"))).toEqual(words);
+test("a quoted argument is read back as it was", () => {
+  const arg = fc.string({ unit: fc.constantFrom(..."a \t\n\"'\\é") });
+  const readsBack = (args) => {
+    expect(splitGnu(args.map(quoteGnu).join("\n"))).toEqual(args);
   };
-  fc.assert(fc.property(fc.array(word), readsBack), { seed: 1 });
+  fc.assert(fc.property(fc.array(arg), readsBack), { seed: 1 });
 });
 
 test.each([
@@ -24,4 +24,4 @@ test.each([
   [String.raw`a\\\\"b c" d`, ["a\\\\b c", "d"]],
   [String.raw`"C:\dir\\" ""`, ["C:\\dir\\", ""]],
   ['a"b"" c d', ['ab" c d']],
-])("Microsoft's quoting: %s", (text, words) => expect(splitWindows(text)).toEqual(words));
+])("Microsoft's quoting: %s", (text, args) => expect(splitWindows(text)).toEqual(args));

@@ -1,4 +1,4 @@
-// The user's words reach the compiler as they came, unless one must change.
+// The user's arguments reach the compiler as they came, unless one must change.
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { ar } from "../support/containers.js";
