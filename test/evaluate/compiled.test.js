@@ -34,6 +34,8 @@ function load(cpu) {
   return { program, printed, text, addressOf, entryOf: (name) => image.entryOf(addressOf(name)) };
 }
 
+test("every CPU's fixture is there", () => expect(CPUS).toHaveLength(13));
+
 describe.each(CPUS)("%s", (cpu) => {
   const { program, printed, text, addressOf, entryOf } = load(cpu);
 
@@ -60,7 +62,7 @@ describe.each(CPUS)("%s", (cpu) => {
     expect(writes.map(({ address }) => address)).toContain(addressOf("signature"));
   });
 
-  test("the scan finds the calls that a trace follows, wherever its chunk starts", () => {
+  test("the search finds the calls that a trace follows, wherever its chunk starts", () => {
     const { calls } = trace(program, entryOf("routine_small"));
     const traced = calls.find(({ returned }) => returned === printed.get("marker_small"));
 
@@ -83,7 +85,7 @@ describe.each(["x86_64", "aarch64"])("%s", (cpu) => {
     expect(calls.map(({ args }) => args.slice(0, 2))).toContainEqual([addressOf("table"), 0n]);
   });
 
-  test("the scan finds where an address is formed, and nothing for one that never is", () => {
+  test("the search finds where an address is computed, and nothing for one that never is", () => {
     const references = (target) => findReferences(program, text.bytes, text.address, target);
     const inRoutine = (site) => site >= entryOf("routine_small") && site < entryOf("constructor_small");
     expect(references(addressOf("table")).some(inRoutine)).toBe(true);

@@ -1,4 +1,4 @@
-// What cannot be established must be refused, with its place, and bad bytes must do no harm.
+// The evaluator must give up, with an address and a reason, on what it cannot decide, and must not throw on any bytes.
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { evaluate, findCalls, findReferences, supports, trace } from "../../src/evaluate/index.ts";
@@ -30,6 +30,12 @@ const CPUS = [
 
 function bytesOf(hex) {
   return Buffer.from(hex.replaceAll(" ", ""), "hex");
+}
+
+function int32(value) {
+  const bytes = Buffer.alloc(4);
+  bytes.writeInt32LE(value);
+  return bytes;
 }
 
 function load(cpu, code) {
@@ -82,13 +88,28 @@ describe.each(CPUS)("%s", (name, cpu, unknownInstruction, branch, loop, back) =>
       const result = evaluate(program, entry + BigInt(offset));
       if (result.kind === "returned") expect(result.value).toBe(BigInt.asUintN(cpu.pointerSize * 8, result.value));
       else expect(result.reason).toMatch(/^the/);
-      expect([...trace(program, entry + BigInt(offset)).addresses].every(program.isMapped)).toBe(true);
+      expect(() => trace(program, entry + BigInt(offset))).not.toThrow();
       findCalls(program, code, BASE, (site) => expect(site).toBeLessThan(code.length));
-      expect(findReferences(program, code, BASE, DATA).every(program.isCode)).toBe(true);
+      expect(findReferences(program, code, BASE, DATA)).toEqual([]);
     };
     const seeded = { seed: 140, numRuns: 400 };
     fc.assert(fc.property(fc.uint8Array({ maxLength: 256, size: "max" }), fc.nat(4), check), seeded);
   });
+});
+
+// Each encodes a reference to the address `distance` bytes from its own start, and gives the offset of the match in it.
+test.each([
+  ["lea rax, [rip+d]", little("x86_64", 8), (distance) => [bytesOf("488d05"), int32(distance - 7)], 3],
+  ["cmp byte [rip+d], 1", little("x86_64", 8), (distance) => [bytesOf("803d"), int32(distance - 7), bytesOf("01")], 2],
+  ["mov edi, DATA", little("x86_64", 8), () => [bytesOf("bf"), int32(Number(DATA))], 1],
+  ["adr x0, DATA", little("aarch64", 8), (distance) => [int32(0x10000000 | ((distance / 4) << 5))], 0],
+])("%s is the only reference found among random bytes", (_, cpu, encode, operandOffset) => {
+  const check = (bytes, index) => {
+    const [code, offset] = [Buffer.from(bytes), 4 * index];
+    code.set(Buffer.concat(encode(Number(DATA - BASE) - offset)), offset);
+    expect(findReferences(load(cpu, code), code, BASE, DATA)).toEqual([BASE + BigInt(offset + operandOffset)]);
+  };
+  fc.assert(fc.property(fc.uint8Array({ minLength: 256, maxLength: 256 }), fc.nat(62), check), { seed: 140 });
 });
 
 test("another CPU is refused", () => {
@@ -126,7 +147,7 @@ describe("unknown values", () => {
     expect(run(`8907 ${returnSeven}`).reason).toMatch(/writes outside/);
   });
 
-  test("a vector store spoils what it covers", () => {
+  test("a vector store clobbers what it covers", () => {
     // push 7; movups [rsp-8], xmm0; pop rax; ret
     expect(run("6a07 0f114424f8 58 c3").reason).toMatch(/the result depends/);
   });
@@ -139,6 +160,11 @@ describe("unknown values", () => {
 
 describe("a trace", () => {
   const addressesOf = (cpu, hex) => [...trace(load(cpu, hex), BASE).addresses];
+
+  test("lists only mapped addresses", () => {
+    // mov eax, DATA+64; mov ecx, DATA+63; mov edx, 7; ret
+    expect(addressesOf(little("x86_64", 8), "b840000200 b93f000200 ba07000000 c3")).toEqual([DATA + 63n]);
+  });
 
   test("steps over instructions that it does not know", () => {
     // cpuid; vpternlogd zmm0, zmm1, [rax+0x40], 1; pshufb xmm0, xmm1; mov eax, DATA; ret
