@@ -1,4 +1,5 @@
-// Finds the calls that a function must make because of a test on values that are fixed in the file. An example is an// assertion in BoringSSL's integrity test, which prints an error if a symbol lies outside the module's bounds.
+// Finds the calls that a function must make because of a test on values that are fixed in the file. An example is an
+// assertion in BoringSSL's integrity test, which prints an error if a symbol lies outside the module's bounds.
 //
 // Unlike a trace, this takes only the side of a branch that known values select. Until a path has passed such a branch,
 // the function may test unknown values, such as another function's result, and both sides are followed. From the first

@@ -28,7 +28,7 @@ export function row<Pattern extends string, State = Machine>(
   pattern: Pattern,
   semantics: (state: State, fields: Fields<FieldNames<Pattern>>) => void,
 ): Row<State> {
-  return { name, pattern, semantics: semantics as Row<State>["meaning"] };
+  return { name, pattern, semantics: semantics as Row<State>["semantics"] };
 }
 
 /**

@@ -4,11 +4,11 @@
 import { type Row, row } from "../table.ts";
 import { not } from "../value.ts";
 import {
+  adr,
+  adrp,
   bitMask,
   compareIf,
   extended,
-  formAddress,
-  formPage,
   immediate,
   increment,
   insertField,
@@ -27,18 +27,18 @@ import {
   unchanged,
   withFlags,
 } from "./arithmetic.ts";
-import { noEffect, orStack, reserved, unknownWithFlags } from "./registers.ts";
+import { noEffect, orSp, reserved, unknownWithFlags } from "./registers.ts";
 
 // biome-ignore format: a table
 export const immediateRows = (): Row[] => [
-  row("ADR",  "0 ll 10000 hhhhhhhhhhhhhhhhhhh ddddd", formAddress),
-  row("ADRP", "1 ll 10000 hhhhhhhhhhhhhhhhhhh ddddd", formPage),
+  row("ADR",  "0 ll 10000 hhhhhhhhhhhhhhhhhhh ddddd", adr),
+  row("ADRP", "1 ll 10000 hhhhhhhhhhhhhhhhhhh ddddd", adrp),
 
   row("ADD (immediate)",  "x 00 100010 h iiiiiiiiiiii nnnnn ddddd",  plain("add", immediate)),
   row("ADDS (immediate)", "x 01 100010 h iiiiiiiiiiii nnnnn ddddd",  withFlags("add", immediate)),
   row("SUB (immediate)",  "x 10 100010 h iiiiiiiiiiii nnnnn ddddd",  plain("sub", immediate)),
   row("SUBS (immediate)", "x 11 100010 h iiiiiiiiiiii nnnnn ddddd",  withFlags("sub", immediate)),
-  row("ADDG, SUBG",       "1 .0 100011 0 ......00.... ..... ddddd",  (m, { d }) => m.unknownInstruction(orStack(d))),
+  row("ADDG, SUBG",       "1 .0 100011 0 ......00.... ..... ddddd",  (m, { d }) => m.unknownInstruction(orSp(d))),
 
   row("AND (immediate)",  "x 00 100100 N rrrrrr ssssss nnnnn ddddd", plain("and", bitMask)),
   row("ORR (immediate)",  "x 01 100100 N rrrrrr ssssss nnnnn ddddd", plain("or", bitMask)),
@@ -91,7 +91,7 @@ export const registerRows = (): Row[] => [
   row("CSNEG",            "x 10 11010100 rrrrr cccc 01 nnnnn ddddd",    selectOr(negate)),
 
   row("UDIV, SDIV",       ". 00 11010110 ..... 00001. ..... ddddd",     (m, { d }) => m.unknownInstruction(d)),
-  row("IRG",              "1 00 11010110 ..... 000100 ..... ddddd",     (m, { d }) => m.unknownInstruction(orStack(d))),
+  row("IRG",              "1 00 11010110 ..... 000100 ..... ddddd",     (m, { d }) => m.unknownInstruction(orSp(d))),
   row("LSLV",             "x 00 11010110 rrrrr 001000 nnnnn ddddd",     shiftByRegister("shl")),
   row("LSRV",             "x 00 11010110 rrrrr 001001 nnnnn ddddd",     shiftByRegister("shr")),
   row("ASRV",             "x 00 11010110 rrrrr 001010 nnnnn ddddd",     shiftByRegister("sar")),
@@ -99,7 +99,8 @@ export const registerRows = (): Row[] => [
   row("GMI, PACGA, CRC32", ". 00 11010110 ..... 0..... ..... ddddd",    (m, { d }) => m.unknownInstruction(d)),
   row("RBIT, REV, CLZ",   ". 10 11010110 00000 00.... ..... ddddd",     (m, { d }) => m.unknownInstruction(d)),
 
-  // A return address is signed and checked in pairs, so we leave it unsigned. Any other pointer may be returned.
+  // Signing and authenticating a return address cancel out, so both are no-ops. Any other signed pointer may be
+  // returned.
   row("PACIA, PACIB x30", "1 10 11010110 00001 00000. ..... 11110",     noEffect),
   row("AUTIA, AUTIB x30", "1 10 11010110 00001 00010. ..... 11110",     noEffect),
   row("XPACI x30",        "1 10 11010110 00001 010000 11111 11110",     noEffect),

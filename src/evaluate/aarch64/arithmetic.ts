@@ -1,10 +1,10 @@
-// What AArch64's data processing does. The fields are those of arithmetic-rows.ts.
+// Semantics of AArch64's data processing. The fields are those of arithmetic-rows.ts.
 import { bit, field, signed } from "../bits.ts";
 import { type Flags, flagsOf, holds } from "../flags.ts";
 import type { Machine } from "../machine.ts";
 import type { Fields } from "../table.ts";
 import { add, compute, extend, insert, not, type Operation, ones, select, truncate, type Value } from "../value.ts";
-import { orStack, reserved, widthOf, write } from "./registers.ts";
+import { orSp, reserved, widthOf, write } from "./registers.ts";
 
 export const PAGE_BITS = 12;
 const SHIFTS = ["shl", "shr", "sar", "ror"] as const;
@@ -19,11 +19,11 @@ export function pageAt(pc: bigint, pages: number): bigint {
   return ((pc >> BigInt(PAGE_BITS)) + BigInt(pages)) << BigInt(PAGE_BITS);
 }
 
-export function formAddress(m: Machine, { h, l, d }: Fields<"h" | "l" | "d">): void {
+export function adr(m: Machine, { h, l, d }: Fields<"h" | "l" | "d">): void {
   m.set(d, add(m.pc, relativeDistance(h, l), 64));
 }
 
-export function formPage(m: Machine, { h, l, d }: Fields<"h" | "l" | "d">): void {
+export function adrp(m: Machine, { h, l, d }: Fields<"h" | "l" | "d">): void {
   write(m, d, pageAt(m.pc, relativeDistance(h, l)), 64);
 }
 
@@ -38,13 +38,13 @@ interface Operands {
   readonly b: Value;
   readonly bits: number;
   /** Whether a destination of 31 is the stack pointer, if the flags are not set. */
-  readonly reachesStack: boolean;
+  readonly canWriteSp: boolean;
 }
 
 type Form<Letters extends string> = (m: Machine, fields: Fields<Letters>) => Operands;
 
 export function immediate(m: Machine, { x, h, i, n }: Fields<"x" | "h" | "i" | "n">): Operands {
-  return { a: m.get(orStack(n)), b: addend(i, h), bits: widthOf(x), reachesStack: true };
+  return { a: m.get(orSp(n)), b: addend(i, h), bits: widthOf(x), canWriteSp: true };
 }
 
 /** The manual's DecodeBitMasks: a run of ones, rotated within an element that repeats. */
@@ -54,7 +54,7 @@ export function bitMask(m: Machine, { x, N, r, s, n }: Fields<"x" | "N" | "r" | 
   const length = (s % size) + 1;
   if (size < 2 || size > bits || length === size) reserved(m);
   const element = compute("ror", ones(length), BigInt(r % size), size);
-  return { a: m.get(n), b: compute("mul", element, ones(64) / ones(size), 64), bits, reachesStack: true };
+  return { a: m.get(n), b: compute("mul", element, ones(64) / ones(size), 64), bits, canWriteSp: true };
 }
 
 function highestBitOf(value: number): number {
@@ -66,7 +66,7 @@ type ShiftedFields = Fields<"x" | "k" | "r" | "i" | "n">;
 export function shifted(m: Machine, { x, k, r, i, n }: ShiftedFields): Operands {
   const bits = widthOf(x);
   if (i >= bits) reserved(m);
-  return { a: m.get(n), b: compute(SHIFTS[k] ?? "ror", m.get(r), BigInt(i), bits), bits, reachesStack: false };
+  return { a: m.get(n), b: compute(SHIFTS[k] ?? "ror", m.get(r), BigInt(i), bits), bits, canWriteSp: false };
 }
 
 export function inverted(m: Machine, fields: ShiftedFields): Operands {
@@ -74,17 +74,17 @@ export function inverted(m: Machine, fields: ShiftedFields): Operands {
   return { ...operands, b: not(operands.b, operands.bits) };
 }
 
-/** An operand such as `w1, sxtw #2`. `e` says to extend the sign, of the low 2^z bytes. */
+/** An extended register, such as `w1, sxtw #2`: the low 2^z bytes, sign-extended if `e`, and shifted left by `i`. */
 export function extended(m: Machine, { x, r, e, z, i, n }: Fields<"x" | "r" | "e" | "z" | "i" | "n">): Operands {
   if (i > MAX_EXTENDED_SHIFT) reserved(m);
   const b = compute("shl", extend(m.get(r), 8 << z, e === 1), BigInt(i), 64);
-  return { a: m.get(orStack(n)), b, bits: widthOf(x), reachesStack: true };
+  return { a: m.get(orSp(n)), b, bits: widthOf(x), canWriteSp: true };
 }
 
 export function plain<Letters extends string>(operation: Operation, form: Form<Letters>) {
   return (m: Machine, fields: Fields<Letters | "d">) => {
-    const { a, b, bits, reachesStack } = form(m, fields);
-    m.set(reachesStack ? orStack(fields.d) : fields.d, compute(operation, a, b, bits));
+    const { a, b, bits, canWriteSp } = form(m, fields);
+    m.set(canWriteSp ? orSp(fields.d) : fields.d, compute(operation, a, b, bits));
   };
 }
 
@@ -98,25 +98,25 @@ export function withFlags<Letters extends string>(operation: Operation, form: Fo
 
 type WideFields = Fields<"x" | "h" | "i" | "d">;
 
-function withHalf(old: Value, { x, h, i }: WideFields): Value {
+function withHalfword(old: Value, { x, h, i }: WideFields): Value {
   return insert(old, BigInt(i), 16 * h, 16, widthOf(x));
 }
 
 export function moveInverse(m: Machine, fields: WideFields): void {
-  m.set(fields.d, not(withHalf(0n, fields), widthOf(fields.x)));
+  m.set(fields.d, not(withHalfword(0n, fields), widthOf(fields.x)));
 }
 
 export function moveAndZero(m: Machine, fields: WideFields): void {
-  m.set(fields.d, withHalf(0n, fields));
+  m.set(fields.d, withHalfword(0n, fields));
 }
 
 export function moveAndKeep(m: Machine, fields: WideFields): void {
-  m.set(fields.d, withHalf(m.get(fields.d), fields));
+  m.set(fields.d, withHalfword(m.get(fields.d), fields));
 }
 
 type BitFieldFields = Fields<"r" | "s" | "n" | "d">;
 
-/** The source's bits up to `s`, rotated right by `r`: what they are, where they land, and how many they are. */
+/** Decodes SBFM, UBFM and BFM: the source bits, their position in the destination, and their width. */
 function bitField(m: Machine, { r, s, n }: BitFieldFields, bits: number) {
   if (s < r) return { value: truncate(m.get(n), bits), low: bits - r, width: s + 1 };
   return { value: compute("shr", m.get(n), BigInt(r), bits), low: 0, width: s + 1 - r };

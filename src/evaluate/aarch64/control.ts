@@ -9,7 +9,7 @@ import { forget, LR, noEffect, widthOf } from "./registers.ts";
 const X16 = 16;
 const X17 = 17;
 
-/** The address `words` instructions away, where `words` has `width` bits and a sign. */
+/** The address `words` instructions away, where `words` is a signed field of `width` bits. */
 export function relative(m: Machine, words: number, width: number): Value {
   return add(m.pc, 4 * signed(words, width), 64);
 }
@@ -25,23 +25,23 @@ function branchIf(m: Machine, { c, i }: Fields<"c" | "i">): void {
 
 type Test = "zero" | "nonzero";
 
-function passes(m: Machine, test: Test, value: Value): boolean {
+function testPasses(m: Machine, test: Test, value: Value): boolean {
   return m.decide(isKnown(value) ? (value === 0n) === (test === "zero") : undefined);
 }
 
 function branchOnRegister(test: Test) {
   return (m: Machine, { x, i, t }: Fields<"x" | "i" | "t">) => {
-    if (passes(m, test, truncate(m.get(t), widthOf(x)))) m.jump(relative(m, i, 19));
+    if (testPasses(m, test, truncate(m.get(t), widthOf(x)))) m.jump(relative(m, i, 19));
   };
 }
 
 function branchOnBit(test: Test) {
   return (m: Machine, { b, i, t }: Fields<"b" | "i" | "t">) => {
-    if (passes(m, test, compute("and", m.get(t), 1n << BigInt(b), 64))) m.jump(relative(m, i, 14));
+    if (testPasses(m, test, compute("and", m.get(t), 1n << BigInt(b), 64))) m.jump(relative(m, i, 14));
   };
 }
 
-/** Where a signed pointer leads. Its register keeps the signature, which only a run would show. */
+/** The target of a branch with pointer authentication. The register keeps its signature, so it becomes unknown. */
 function authenticated(m: Machine, register: number): Value {
   const target = m.get(register);
   forget(m, register);
@@ -70,7 +70,7 @@ export const controlRows = (): Row[] => [
   row("UDF",             "0000000000000000 ................",      (m) => m.trap()),
   row("BRK",             "11010100 001 ................ 00000",    (m) => m.trap()),
 
-  // A return address is signed and checked in pairs, so we leave it unsigned.
+  // Return addresses are signed and authenticated in pairs, so both steps are treated as no-ops.
   row("PACI[AB]SP, PACI[AB]Z",      "1101010100 0 00 011 0010 0011 0.. 11111", noEffect),
   row("AUTI[AB]SP, AUTI[AB]Z",      "1101010100 0 00 011 0010 0011 1.. 11111", noEffect),
   row("XPACLRI",                    "1101010100 0 00 011 0010 0000 111 11111", noEffect),

@@ -40,6 +40,7 @@ export const aarch64: InstructionSet = {
 function execute(m: Machine): void {
   const word = m.fetch(4);
   if (A64.execute(m, word)) return;
+  // No row matches. Clobber each register field that an instruction can write: Rd, a base Rn, and a status Rs.
   const [rd, rn, rs] = [field(word, 0, 5), field(word, 5, 5), field(word, 16, 5)];
   unknownWithFlags(m, rd, rn, rs);
 }

@@ -1,5 +1,5 @@
 // AArch64's loads and stores, from the A64 encoding index of the Arm Architecture Reference Manual.
-// Fields: t is Rt, u is Rt2, n is Rn, r is Rm, s is Rs, i is the offset, z the size, and p and w the way of indexing.
+// Fields: t is Rt, u is Rt2, n is Rn, r is Rm, s is Rs, i is the offset, z the size, and p and w the indexing mode.
 import type { Machine } from "../machine.ts";
 import { type Row, row } from "../table.ts";
 import {
@@ -15,7 +15,7 @@ import {
   signedOffset,
   unsignedOffset,
 } from "./moves.ts";
-import { noEffect, orStack, reserved } from "./registers.ts";
+import { noEffect, orSp, reserved } from "./registers.ts";
 
 // biome-ignore format: a table
 export const moveRows = (): Row[] => [
@@ -105,9 +105,9 @@ export const unmodelledMoveRows = (): Row[] => [
   row("LDADD, SWP, LDAPR",   ".. 111000 ..1 ..... .... 00 ..... ttttt",  (m, { t }) => writes(m, t)),
   row("LDRAA, LDRAB",        "11 111000 ..1 ......... 01 ..... ttttt",   (m, { t }) => writes(m, t)),
   row("STG, STZG, ST2G",     "11 011001 ..1 ......... 10 ..... .....",   (m) => writes(m)),
-  row("STG (indexed)",       "11 011001 ..1 ......... .1 nnnnn .....",   (m, { n }) => writes(m, orStack(n))),
+  row("STG (indexed)",       "11 011001 ..1 ......... .1 nnnnn .....",   (m, { n }) => writes(m, orSp(n))),
   row("STGP",                "01 1010010 0 ....... ..... ..... .....",   (m) => writes(m)),
-  row("STGP (indexed)",      "01 10100.1 0 ....... ..... nnnnn .....",   (m, { n }) => writes(m, orStack(n))),
+  row("STGP (indexed)",      "01 10100.1 0 ....... ..... nnnnn .....",   (m, { n }) => writes(m, orSp(n))),
   row("LD1-4, ST1-4",        "0. 00110. 0.. 00000 ...... ..... .....",   (m) => writes(m)),
-  row("LD1-4, ST1-4 (post)", "0. 00110. 1.. ..... ...... nnnnn .....",   (m, { n }) => writes(m, orStack(n))),
+  row("LD1-4, ST1-4 (post)", "0. 00110. 1.. ..... ...... nnnnn .....",   (m, { n }) => writes(m, orSp(n))),
 ];

@@ -1,4 +1,4 @@
-// Register 31 is zero in most places of an instruction, and the stack pointer in a few.
+// AArch64's registers. Register number 31 means the zero register in most operands, and the stack pointer in a few.
 import type { Machine } from "../machine.ts";
 import { truncate, unknown, type Value } from "../value.ts";
 
@@ -6,7 +6,7 @@ export const LR = 30;
 export const ZERO = 31;
 export const SP = 32;
 
-export function orStack(register: number): number {
+export function orSp(register: number): number {
   return register === ZERO ? SP : register;
 }
 
@@ -35,7 +35,7 @@ export function unknownWithFlags(m: Machine, ...written: number[]): void {
 
 export function noEffect(): void {}
 
-/** The meaning of an encoding that lies within an instruction's pattern, but that the CPU refuses. */
+/** For a reserved encoding that a row's pattern also matches. The CPU treats it as undefined. */
 export function reserved(m: Machine): never {
   return m.trap();
 }

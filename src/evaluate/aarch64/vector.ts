@@ -1,7 +1,7 @@
 // AArch64's floating-point and vector arithmetic, which matters only where it reaches a general register or the flags.
 import type { Machine } from "../machine.ts";
 import { type Row, row } from "../table.ts";
-import { forget, forgetFlags, noEffect, orStack, unknownWithFlags } from "./registers.ts";
+import { forget, forgetFlags, noEffect, orSp, unknownWithFlags } from "./registers.ts";
 
 function forgetWithFlags(m: Machine, register: number): void {
   forget(m, register);
@@ -20,10 +20,10 @@ export const vectorRows = (): Row[] => [
   row("SMOV, UMOV",              "0.0 01110 00 0 .....  001.11 ..... ddddd", (m, { d }) => forget(m, d)),
   row("other SIMD and FP",       "... .111. .. . .....  ...... ..... .....", noEffect),
 
-  // Compilers wipe SVE's registers with the first two.
+  // Compilers zero SVE's registers with the first two.
   row("PFALSE",                  "00100101 00 011000 111001 00000 0....", noEffect),
   row("DUP (immediate)",         "00100101 .. 111000 11.... ..... .....", noEffect),
-  row("ADDVL, ADDPL, RDVL",      "00000100 .. 1..... 01010. ..... ddddd", (m, f) => m.unknownInstruction(orStack(f.d))),
+  row("ADDVL, ADDPL, RDVL",      "00000100 .. 1..... 01010. ..... ddddd", (m, f) => m.unknownInstruction(orSp(f.d))),
   row("CNT, INC, DEC (scalar)",  "00000100 .. 1..... 111... ..... ddddd", (m, { d }) => m.unknownInstruction(d)),
   row("CNTP, INCP, DECP",        "00100101 .. 10.... 10.... ..... ddddd", (m, { d }) => m.unknownInstruction(d)),
   row("[C]LASTA, [C]LASTB",      "00000101 .. 1.000. 101... ..... ddddd", (m, { d }) => m.unknownInstruction(d)),

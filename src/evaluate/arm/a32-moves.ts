@@ -11,7 +11,7 @@ import {
   LDRH,
   LDRSB,
   LDRSH,
-  type Mover,
+  type MemoryOp,
   moveIndexed,
   moveMultiple,
   registersIn,
@@ -27,28 +27,30 @@ const immediate: Offset<"i"> = (_, { i }) => BigInt(i);
 const register: Offset<"r"> = (m, { r }) => read(m, r);
 const shifted: Offset<"i" | "k" | "r"> = (m, { i, k, r }) => shiftByConstant(shiftOf(k), read(m, r), i);
 
-/** Without `p`, the base always moves. `w` then makes it LDRT or STRT, which do the same in a program. */
+/**
+ * A post-indexed access (`p` clear) always writes back. `w` then selects LDRT or STRT, which are the same in user mode.
+ */
 function indexingOf({ n, p, u, w }: Indexing): Indexing {
   return { n, p, u, w: p ? w : 1 };
 }
 
-function single<Letters extends string>(mover: Mover, offset: Offset<Letters>) {
+function single<Letters extends string>(memoryOp: MemoryOp, offset: Offset<Letters>) {
   return (m: Machine, fields: Fields<Letters | "t"> & Indexing) =>
-    moveIndexed(m, mover, [fields.t], indexingOf(fields), offset(m, fields));
+    moveIndexed(m, memoryOp, [fields.t], indexingOf(fields), offset(m, fields));
 }
 
-function pair<Letters extends string>(mover: Mover, offset: Offset<Letters>) {
+function pair<Letters extends string>(memoryOp: MemoryOp, offset: Offset<Letters>) {
   return (m: Machine, fields: Fields<Letters | "t"> & Indexing & Partial<Fields<"r">>) => {
     const { t, p, w, r } = fields;
-    const loadsIndex = mover === LDR && (r === t || r === t + 1);
+    const loadsIndex = memoryOp === LDR && (r === t || r === t + 1);
     if (t % 2 !== 0 || t === LR || (w && !p) || loadsIndex) m.unpredictable();
-    moveIndexed(m, mover, [t, t + 1], indexingOf(fields), offset(m, fields));
+    moveIndexed(m, memoryOp, [t, t + 1], indexingOf(fields), offset(m, fields));
   };
 }
 
-function multiple(mover: Mover) {
+function multiple(memoryOp: MemoryOp) {
   return (m: Machine, { l, p, u, n, w }: Fields<"l"> & Indexing) =>
-    moveMultiple(m, mover, registersIn(l), { p, u }, n, w);
+    moveMultiple(m, memoryOp, registersIn(l), { p, u }, n, w);
 }
 
 // biome-ignore format: a table

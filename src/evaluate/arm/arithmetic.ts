@@ -1,4 +1,4 @@
-// What the data processing of A32 and Thumb does.
+// Semantics of the data processing of A32 and Thumb.
 import { type Flags, flagsOf, resultFlags } from "../flags.ts";
 import type { Machine } from "../machine.ts";
 import type { Fields } from "../table.ts";

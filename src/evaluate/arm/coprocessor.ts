@@ -1,22 +1,23 @@
-// The instructions that A32 and Thumb encode alike, below their top four bits. Floating-point registers are not
-// modelled, so what leaves them is unknown.
+// The floating-point and coprocessor instructions, which A32 and Thumb encode alike below the top four bits.
+// Floating-point registers are not modelled, so a value taken from one is unknown.
+//
 // Fields: t is Rt, v is Rt2, n is Rn, i is a number of words, and z says that a register is a double.
 import type { Machine } from "../machine.ts";
 import { type Fields, type Row, row } from "../table.ts";
 import { THREAD_POINTER, unknown, type Value } from "../value.ts";
-import { aligned, DB, IA, offsetFrom, type Way } from "./moves.ts";
+import { aligned, type BlockMode, DB, IA, offsetFrom } from "./moves.ts";
 import { forgetFlags, noEffect, PC, read, readBase, write } from "./registers.ts";
 
-type Access = (m: Machine, address: Value, size: number) => void;
-const load: Access = (m, address, size) => m.loadUnmodelled(aligned(m, address), size);
-const store: Access = (m, address, size) => m.storeUnmodelled(aligned(m, address), size);
+type FloatAccess = (m: Machine, address: Value, size: number) => void;
+const load: FloatAccess = (m, address, size) => m.loadUnmodelled(aligned(m, address), size);
+const store: FloatAccess = (m, address, size) => m.storeUnmodelled(aligned(m, address), size);
 
-function one(access: Access) {
+function singleRegister(access: FloatAccess) {
   return (m: Machine, { u, n, z, i }: Fields<"u" | "n" | "z" | "i">) =>
     access(m, offsetFrom(readBase(m, n), u, BigInt(4 * i)), z ? 8 : 4);
 }
 
-function several(access: Access, { p, u }: Way) {
+function registerRange(access: FloatAccess, { p, u }: BlockMode) {
   return (m: Machine, { w = 1, n, i }: Fields<"n" | "i"> & { readonly w?: number }) => {
     if (i === 0) m.unpredictable();
     const base = w ? read(m, n) : readBase(m, n);
@@ -43,12 +44,12 @@ const sharedRows = (): Row[] => [
   row("VMOV (to two words)",   "1100 010 0 .... .... 101. 00. 1 ....", noEffect),
   row("VMOV (from two words)", "1100 010 1 vvvv tttt 101. 00. 1 ....", (m, { t, v }) => forget(m, t, v)),
   row("VFP data processing",   "1110 ... . .... .... 101. ... 0 ....", noEffect),
-  row("VSTR",                  "1101 u.0 0 nnnn .... 101z iiiiiiii",   one(store)),
-  row("VLDR",                  "1101 u.0 1 nnnn .... 101z iiiiiiii",   one(load)),
-  row("VSTM",                  "1100 1.w 0 nnnn .... 101. iiiiiiii",   several(store, IA)),
-  row("VLDM, VPOP",            "1100 1.w 1 nnnn .... 101. iiiiiiii",   several(load, IA)),
-  row("VSTMDB, VPUSH",         "1101 0.1 0 nnnn .... 101. iiiiiiii",   several(store, DB)),
-  row("VLDMDB",                "1101 0.1 1 nnnn .... 101. iiiiiiii",   several(load, DB)),
+  row("VSTR",                  "1101 u.0 0 nnnn .... 101z iiiiiiii",   singleRegister(store)),
+  row("VLDR",                  "1101 u.0 1 nnnn .... 101z iiiiiiii",   singleRegister(load)),
+  row("VSTM",                  "1100 1.w 0 nnnn .... 101. iiiiiiii",   registerRange(store, IA)),
+  row("VLDM, VPOP",            "1100 1.w 1 nnnn .... 101. iiiiiiii",   registerRange(load, IA)),
+  row("VSTMDB, VPUSH",         "1101 0.1 0 nnnn .... 101. iiiiiiii",   registerRange(store, DB)),
+  row("VLDMDB",                "1101 0.1 1 nnnn .... 101. iiiiiiii",   registerRange(load, DB)),
 ];
 
 /** `top` is the pattern of the top four bits. */
@@ -56,7 +57,7 @@ export function coprocessorRows(top: string): Row[] {
   return sharedRows().map((shared) => ({ ...shared, pattern: `${top} ${shared.pattern}` }));
 }
 
-/** VLD1 to VLD4 and VST1 to VST4, of which we only tell whether they move their base. */
+/** VLD1 to VLD4 and VST1 to VST4. Only their writeback to the base register is tracked. */
 export function moveElements(m: Machine, { n, r }: Fields<"n" | "r">): void {
   if (n === PC) m.unpredictable();
   if (r === PC) m.unknownInstruction();

@@ -1,4 +1,4 @@
-// What the loads and stores of A32 and Thumb do.
+// Semantics of the loads and stores of A32 and Thumb.
 import { bit } from "../bits.ts";
 import type { Machine } from "../machine.ts";
 import type { Fields } from "../table.ts";
@@ -6,16 +6,16 @@ import { add, compute, extend, isKnown, type Value } from "../value.ts";
 import { isThumb, jumpTo, PC, read, readBase, readWithPc, write } from "./registers.ts";
 
 /** Moves one register to or from memory. */
-export type Mover = (m: Machine, register: number, address: Value) => void;
+export type MemoryOp = (m: Machine, register: number, address: Value) => void;
 
-export const STRB: Mover = (m, t, address) => m.store(address, 1, read(m, t));
-export const STRH: Mover = (m, t, address) => m.store(address, 2, read(m, t));
-export const STR: Mover = (m, t, address) => m.store(address, 4, isThumb(m) ? read(m, t) : readWithPc(m, t));
-export const LDRB: Mover = (m, t, address) => write(m, t, m.load(address, 1));
-export const LDRH: Mover = (m, t, address) => write(m, t, m.load(address, 2));
-export const LDRSB: Mover = (m, t, address) => write(m, t, extend(m.load(address, 1), 8));
-export const LDRSH: Mover = (m, t, address) => write(m, t, extend(m.load(address, 2), 16));
-export const LDR: Mover = (m, t, address) => {
+export const STRB: MemoryOp = (m, t, address) => m.store(address, 1, read(m, t));
+export const STRH: MemoryOp = (m, t, address) => m.store(address, 2, read(m, t));
+export const STR: MemoryOp = (m, t, address) => m.store(address, 4, isThumb(m) ? read(m, t) : readWithPc(m, t));
+export const LDRB: MemoryOp = (m, t, address) => write(m, t, m.load(address, 1));
+export const LDRH: MemoryOp = (m, t, address) => write(m, t, m.load(address, 2));
+export const LDRSB: MemoryOp = (m, t, address) => write(m, t, extend(m.load(address, 1), 8));
+export const LDRSH: MemoryOp = (m, t, address) => write(m, t, extend(m.load(address, 2), 16));
+export const LDR: MemoryOp = (m, t, address) => {
   if (t === PC) jumpTo(m, m.load(aligned(m, address), 4));
   else write(m, t, m.load(address, 4));
 };
@@ -34,20 +34,26 @@ export function offsetFrom(base: Value, isUp: number, offset: Value): Value {
 }
 
 /** Moves one register, or a pair of words. */
-export function moveIndexed(m: Machine, mover: Mover, registers: number[], indexing: Indexing, offset: Value): void {
+export function moveIndexed(
+  m: Machine,
+  memoryOp: MemoryOp,
+  registers: number[],
+  indexing: Indexing,
+  offset: Value,
+): void {
   const { n, p, u, w } = indexing;
   if (w && (n === PC || registers.includes(n))) m.unpredictable();
   const base = readBase(m, n);
   const moved = offsetFrom(base, u, offset);
-  moveEach(m, mover, registers, p ? moved : base);
+  moveEach(m, memoryOp, registers, p ? moved : base);
   if (w) write(m, n, moved);
 }
 
-function moveEach(m: Machine, mover: Mover, registers: number[], address: Value): void {
+function moveEach(m: Machine, memoryOp: MemoryOp, registers: number[], address: Value): void {
   if (registers.length > 1) aligned(m, address);
   let offset = 0;
   for (const register of registers) {
-    mover(m, register, add(address, offset, 32));
+    memoryOp(m, register, add(address, offset, 32));
     offset += 4;
   }
 }
@@ -58,19 +64,26 @@ export function registersIn(list: number): number[] {
   return ALL_REGISTERS.filter((register) => bit(list, register));
 }
 
-// Two ways of LDM and STM: to increment after each word, and to decrement before it.
+// Two addressing modes of LDM and STM: increment after, and decrement before.
 export const IA = { p: 0, u: 1 };
 export const DB = { p: 1, u: 0 };
 
-export type Way = Fields<"p" | "u">;
+export type BlockMode = Fields<"p" | "u">;
 
-export function moveMultiple(m: Machine, mover: Mover, registers: number[], { p, u }: Way, n: number, w: number): void {
-  const isBaseStoredFirst = mover === STR && registers[0] === n;
+export function moveMultiple(
+  m: Machine,
+  memoryOp: MemoryOp,
+  registers: number[],
+  { p, u }: BlockMode,
+  n: number,
+  w: number,
+): void {
+  const isBaseStoredFirst = memoryOp === STR && registers[0] === n;
   if (registers.length === 0 || (w && registers.includes(n) && !isBaseStoredFirst)) m.unpredictable();
   const base = aligned(m, read(m, n));
   const moved = offsetFrom(base, u, BigInt(4 * registers.length));
   const lowest = u ? base : moved;
   const skipsLowest = p === u;
-  moveEach(m, mover, registers, add(lowest, skipsLowest ? 4 : 0, 32));
+  moveEach(m, memoryOp, registers, add(lowest, skipsLowest ? 4 : 0, 32));
   if (w) write(m, n, moved);
 }

@@ -8,7 +8,7 @@ export const IP = 12;
 export const SP = 13;
 export const LR = 14;
 export const PC = 15;
-/** A spare register for the manual's ITSTATE: a condition, above a mask that is shifted into its lowest bit. */
+/** A pseudo-register for the manual's ITSTATE: a condition, above a mask that is shifted into its lowest bit. */
 const IT_STATE = 16;
 
 export const THUMB_BIT = 1n;
@@ -31,7 +31,7 @@ export function isInItBlock(m: Machine): boolean {
 }
 
 /** Whether more of an IT block follows this instruction. */
-export function itBlockGoesOn(m: Machine): boolean {
+export function itBlockContinues(m: Machine): boolean {
   return field(itState(m), 0, 3) !== 0;
 }
 
@@ -70,7 +70,7 @@ export function relative(m: Machine, distance: Value | number): Value {
 }
 
 export function branch(m: Machine, target: Value): void {
-  if (itBlockGoesOn(m)) m.unpredictable();
+  if (itBlockContinues(m)) m.unpredictable();
   m.jump(target);
 }
 
@@ -81,7 +81,7 @@ export function jumpTo(m: Machine, target: Value): void {
 }
 
 export function call(m: Machine, target: Value): void {
-  if (itBlockGoesOn(m)) m.unpredictable();
+  if (itBlockContinues(m)) m.unpredictable();
   m.registers[LR] = m.next;
   m.call(target);
 }

@@ -3,7 +3,7 @@ import { field } from "../bits.ts";
 import type { Machine } from "../machine.ts";
 import { InstructionTable } from "../table.ts";
 import { coprocessorRows } from "./coprocessor.ts";
-import { forgetFlags, isInItBlock, itBlockGoesOn, itState, setItState } from "./registers.ts";
+import { forgetFlags, isInItBlock, itBlockContinues, itState, setItState } from "./registers.ts";
 import { narrowRows } from "./thumb16.ts";
 import { arithmeticRows } from "./thumb32-arithmetic.ts";
 import { controlRows } from "./thumb32-control.ts";
@@ -17,9 +17,10 @@ export const THUMB32 = new InstructionTable(() => [
   ...coprocessorRows("1110"),
 ]);
 
-/** The least first half of a 32-bit instruction. */
+/** A first halfword of this value or more starts a 32-bit instruction. */
 const FIRST_WIDE = 0xe800;
-const BKPT_TOP_BYTE = 0xbe;
+const BKPT_TOP_BYTE = 0xbe; // bkpt #imm8
+/** A 16-bit instruction without a row is taken to be `svc`, which returns in r0. */
 const SYSTEM_CALL_RESULT = 0;
 
 export function executeThumb(m: Machine): void {
@@ -45,7 +46,7 @@ function executeInItBlock(m: Machine, word: number): void {
   const state = itState(m);
   const ignoresCondition = word >>> 8 === BKPT_TOP_BYTE;
   if (ignoresCondition || m.conditionHolds(field(state, 4, 4))) execute(m, word);
-  setItState(m, itBlockGoesOn(m) ? advanced(state) : 0);
+  setItState(m, itBlockContinues(m) ? advanced(state) : 0);
 }
 
 /** The manual's ITAdvance: the top three bits stay, and the other five move up. */

@@ -35,7 +35,7 @@ import {
   LDRH,
   LDRSB,
   LDRSH,
-  type Mover,
+  type MemoryOp,
   moveMultiple,
   registersIn,
   STR,
@@ -98,8 +98,8 @@ function addHigh(m: Machine, { r, d }: Fields<"r" | "d">): void {
 
 const at = (m: Machine, base: number, offset: Value | number) => add(readBase(m, base), offset, 32);
 
-function registerOffset(mover: Mover) {
-  return (m: Machine, { r, n, t }: Fields<"r" | "n" | "t">) => mover(m, t, at(m, n, read(m, r)));
+function registerOffset(memoryOp: MemoryOp) {
+  return (m: Machine, { r, n, t }: Fields<"r" | "n" | "t">) => memoryOp(m, t, at(m, n, read(m, r)));
 }
 
 function storeMultiple(m: Machine, { n, l }: Fields<"n" | "l">): void {
@@ -126,7 +126,7 @@ function branchOnRegister(wanted: "zero" | "nonzero") {
   };
 }
 
-/** The conditions from `first` on. The last two stand for other instructions, so it takes three rows. */
+/** For the conditions from `first` on. Codes 14 and 15 encode other instructions, so B<c> is split over three rows. */
 function branchIf(first: number) {
   return (m: Machine, { c, i }: Fields<"c" | "i">) => {
     refuseInItBlock(m);
@@ -134,7 +134,7 @@ function branchIf(first: number) {
   };
 }
 
-/** `k` is the mask, whose lowest set bit ends it. "Always" can have no "else". */
+/** The IT instruction. `k` is its mask, which ends at the lowest set bit. The condition AL cannot have an "else". */
 function ifThen(m: Machine, { c, k }: Fields<"c" | "k">): void {
   refuseInItBlock(m);
   const hasElse = !Number.isInteger(Math.log2(k));

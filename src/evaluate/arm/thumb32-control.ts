@@ -34,12 +34,12 @@ function nearDistance({ s, j, k, i }: Distance): number {
   return 2 * signed((s << 19) | (k << 18) | (j << 17) | i, 20);
 }
 
-/** Its `i` counts words, where that of BL counts halves. */
+/** BLX (immediate). Its `i` counts words, whereas BL's counts halfwords. */
 function callA32(m: Machine, fields: Distance): void {
   call(m, add(readBase(m, PC), farDistance({ ...fields, i: 2 * fields.i }), 32));
 }
 
-/** The conditions from `first` on. The last two stand for other instructions, so it takes three rows. */
+/** For the conditions from `first` on. Codes 14 and 15 encode other instructions, so B<c> is split over three rows. */
 function branchIf(first: number) {
   return (m: Machine, fields: Distance & Fields<"c">) => {
     refuseInItBlock(m);
@@ -49,8 +49,8 @@ function branchIf(first: number) {
 
 function branchByTable(size: number) {
   return (m: Machine, { n, r }: Fields<"n" | "r">) => {
-    const halves = m.load(add(readWithPc(m, n), compute("mul", read(m, r), BigInt(size), 32), 32), size);
-    branch(m, relative(m, add(halves, halves, 32)));
+    const halfwords = m.load(add(readWithPc(m, n), compute("mul", read(m, r), BigInt(size), 32), 32), size);
+    branch(m, relative(m, add(halfwords, halfwords, 32)));
   };
 }
 

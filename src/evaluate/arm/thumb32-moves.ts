@@ -7,6 +7,7 @@ import { add } from "../value.ts";
 import { LSL, shiftByConstant } from "./arithmetic.ts";
 import { moveElements } from "./coprocessor.ts";
 import {
+  type BlockMode,
   DB,
   IA,
   type Indexing,
@@ -15,7 +16,7 @@ import {
   LDRH,
   LDRSB,
   LDRSH,
-  type Mover,
+  type MemoryOp,
   moveIndexed,
   moveMultiple,
   offsetFrom,
@@ -23,46 +24,46 @@ import {
   STR,
   STRB,
   STRH,
-  type Way,
 } from "./moves.ts";
 import { LR, noEffect, PC, read, readBase, SP, writes } from "./registers.ts";
 
-function multiple(mover: Mover, way: Way) {
+function multiple(memoryOp: MemoryOp, mode: BlockMode) {
   return (m: Machine, { w, n, l }: Fields<"w" | "n" | "l">) => {
     const registers = registersIn(l);
     if (registers.length < 2 || bit(l, SP) || (bit(l, LR) && bit(l, PC)) || (w && bit(l, n))) m.unpredictable();
-    moveMultiple(m, mover, registers, way, n, w);
+    moveMultiple(m, memoryOp, registers, mode, n, w);
   };
 }
 
-/** When a pair's offset is added. */
+/** Values of the P bit: post-indexed and pre-indexed. */
 const [AFTER, BEFORE] = [0, 1];
 
-function pair(mover: Mover, p: number) {
+function pair(memoryOp: MemoryOp, p: number) {
   return (m: Machine, { u, w = 1, n, t, v, i }: Fields<"u" | "n" | "t" | "v" | "i"> & Partial<Fields<"w">>) => {
-    if (t === PC || v === PC || (mover === LDR ? t === v : n === PC)) m.unpredictable();
-    moveIndexed(m, mover, [t, v], { n, p, u, w }, BigInt(4 * i));
+    if (t === PC || v === PC || (memoryOp === LDR ? t === v : n === PC)) m.unpredictable();
+    moveIndexed(m, memoryOp, [t, v], { n, p, u, w }, BigInt(4 * i));
   };
 }
 
-function literal(mover: Mover) {
-  return (m: Machine, { u, t, i }: Fields<"u" | "t" | "i">) => mover(m, t, offsetFrom(readBase(m, PC), u, BigInt(i)));
+function literal(memoryOp: MemoryOp) {
+  return (m: Machine, { u, t, i }: Fields<"u" | "t" | "i">) =>
+    memoryOp(m, t, offsetFrom(readBase(m, PC), u, BigInt(i)));
 }
 
-function positiveOffset(mover: Mover) {
-  return (m: Machine, { n, t, i }: Fields<"n" | "t" | "i">) => mover(m, t, add(read(m, n), i, 32));
+function positiveOffset(memoryOp: MemoryOp) {
+  return (m: Machine, { n, t, i }: Fields<"n" | "t" | "i">) => memoryOp(m, t, add(read(m, n), i, 32));
 }
 
-function indexed(mover: Mover) {
+function indexed(memoryOp: MemoryOp) {
   return (m: Machine, fields: Fields<"t" | "i"> & Indexing) => {
     if (!fields.p && !fields.w) m.trap();
-    moveIndexed(m, mover, [fields.t], fields, BigInt(fields.i));
+    moveIndexed(m, memoryOp, [fields.t], fields, BigInt(fields.i));
   };
 }
 
-function registerOffset(mover: Mover) {
+function registerOffset(memoryOp: MemoryOp) {
   return (m: Machine, { n, t, i, r }: Fields<"n" | "t" | "i" | "r">) =>
-    mover(m, t, add(read(m, n), shiftByConstant(LSL, read(m, r), i), 32));
+    memoryOp(m, t, add(read(m, n), shiftByConstant(LSL, read(m, r), i), 32));
 }
 
 // biome-ignore format: a table

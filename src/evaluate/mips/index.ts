@@ -23,17 +23,18 @@ const SPECIAL3 = 0b011111;
 const LW = 0b100011;
 const LD = 0b110111;
 
-/** The upper half of BAL. */
+/** The upper half of `bal offset`, which is `bgezal $zero, offset`. */
 const BAL = 0x0411;
-/** The two opcodes differ in one bit, so one mask finds both. */
+/** `jal target`, or a REGIMM instruction such as `bal`. The opcodes differ in one bit, so one mask finds both. */
 const JAL_OR_REGIMM = [0xf400_0000, 0x0400_0000] as const;
-const JALR_T9 = [0xffff_ffff, 0x0320_f809] as const;
-/** Bytes from the load of an address to the call: a prologue may be scheduled between them. */
-const LOAD_REACH = 64;
+const JALR_T9 = [0xffff_ffff, 0x0320_f809] as const; // jalr $t9
+/** The most bytes between the load of a callee's address and the call. A prologue may be scheduled between them. */
+const MAX_LOAD_DISTANCE = 64;
 
 const O32: CallingConvention = { registers: [4, 5, 6, 7], stackOffset: 16 };
 const N64: CallingConvention = { registers: [4, 5, 6, 7, 8, 9, 10, 11] };
 
+/** A position-independent function expects its own address in t9, from which it computes gp. */
 export const mips: InstructionSet = {
   stackPointer: SP,
   resultRegister: V0,
@@ -56,7 +57,7 @@ function execute(m: Machine): void {
   else if (!MIPS.execute(m, word)) m.unknownInstruction(...likelyWritten(word));
 }
 
-/** For an instruction that has no row. */
+/** The registers that an instruction without a row probably writes, judged by its major opcode. */
 function likelyWritten(word: number): number[] {
   const opcode = opcodeOf(word);
   const rt = field(word, 16, 5);
@@ -65,24 +66,24 @@ function likelyWritten(word: number): number[] {
   return opcode === REGIMM || opcode === COP1 ? [] : [rt];
 }
 
-/** In the order of the sites. Position-independent code mixes both kinds, since BAL reaches only 128 KiB. */
+/** Visits direct calls and calls through the GOT, in address order. PIC has both, since BAL reaches only 128 KiB. */
 function findCalls(program: Program, code: Buffer, address: bigint, visit: CallVisitor): void {
   const calls: [site: number, target: number][] = [];
-  const keep: CallVisitor = (site, target) => calls.push([site, target]);
-  findDirectCalls(program, code, address, keep);
-  findCallsThroughGot(program, code, address, keep);
+  const collect: CallVisitor = (site, target) => calls.push([site, target]);
+  findDirectCalls(program, code, address, collect);
+  findCallsThroughGot(program, code, address, collect);
   for (const [site, target] of calls.sort(([one], [other]) => one - other)) visit(site, target);
 }
 
-/** JAL and BAL. Both count from their delay slot. */
+/** JAL and BAL. Both targets are computed from the address of the delay slot. */
 function findDirectCalls(program: Program, code: Buffer, address: bigint, visit: CallVisitor): void {
   const start = Number(address % BigInt(REGION_SIZE));
   forEachMatchingWord(code, address, program.codeLittleEndian, JAL_OR_REGIMM, (site, word) => {
-    const slot = site + 4;
+    const delaySlot = site + 4;
     if (opcodeOf(word) === JAL) {
-      const region = slot - ((start + slot) % REGION_SIZE);
+      const region = delaySlot - ((start + delaySlot) % REGION_SIZE);
       visit(site, region + 4 * field(word, 0, 26));
-    } else if (field(word, 16, 16) === BAL) visit(site, slot + 4 * signedField(word, 0, 16));
+    } else if (field(word, 16, 16) === BAL) visit(site, delaySlot + 4 * signedField(word, 0, 16));
   });
 }
 
@@ -99,19 +100,25 @@ function findCallsThroughGot(program: Program, code: Buffer, address: bigint, vi
   });
 }
 
-/** Where in the GOT the code before `site` gets the address that it calls. Unoptimised code loads it by way of v0. */
+/**
+ * The offset from gp of the GOT entry that the `jalr $t9` at `site` calls. It searches backwards for either of:
+ *   lw $t9, %call16(f)($gp)
+ *   lw $v0, %call16(f)($gp); move $t9, $v0      in unoptimised code, directly before the call
+ *
+ * 64-bit code has `ld` for `lw`. Undefined if there is no such load, or t9 is loaded from elsewhere.
+ */
 function gotOffsetBefore({ codeLittleEndian }: Program, code: Buffer, site: number): number | undefined {
-  for (let at = site - 4; at >= Math.max(site - LOAD_REACH, 0); at -= 4) {
+  for (let at = site - 4; at >= Math.max(site - MAX_LOAD_DISTANCE, 0); at -= 4) {
     const word = codeLittleEndian ? code.readUInt32LE(at) : code.readUInt32BE(at);
     if (opcodeOf(word) !== LW && opcodeOf(word) !== LD) continue;
     const base = field(word, 21, 5);
     const loaded = field(word, 16, 5);
     const offset = signedField(word, 0, 16);
-    // clang keeps the global pointer in any register. It points past most of the GOT.
+    // clang may keep the global pointer in any register. It points 0x7ff0 into the GOT, so most offsets are negative.
     const isFromGot = base === GP || offset < 0;
     if (loaded === T9) return isFromGot ? offset : undefined;
-    const isJustMoved = site - at === 8;
-    if (loaded === V0 && base === GP && isJustMoved) return offset;
+    const isFollowedByMove = site - at === 8;
+    if (loaded === V0 && base === GP && isFollowedByMove) return offset;
   }
   return undefined;
 }

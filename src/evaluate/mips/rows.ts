@@ -162,7 +162,7 @@ export const doublewordRows = (): Row[] => [
   row("DINS",  "011111 sssss ttttt hhhhh lllll 000111", (m, f) => insertBits(m, f, f.l, f.h)),
 ];
 
-// Floating-point registers are not modelled, so what leaves them is unknown. `fmt` is S or D.
+// Floating-point registers are not modelled, so a value taken from one is unknown. `fmt` is S or D.
 // biome-ignore format: a table
 export const floatRows = (): Row[] => [
   row("LWC1",             "110001 sssss ..... iiiiiiiiiiiiiiii",   (m, f) => m.loadUnmodelled(at(m, f), 4)),

@@ -1,4 +1,4 @@
-// What MIPS instructions do. Registers always have 64 bits, and a 32-bit result extends its sign, as on a 64-bit CPU.
+// Semantics of MIPS instructions. Registers always have 64 bits, and a 32-bit result is sign-extended.
 import { signed } from "../bits.ts";
 import { EQ, flagsOf, holds } from "../flags.ts";
 import type { Machine } from "../machine.ts";
@@ -32,8 +32,8 @@ export const REGION_SIZE = 0x1000_0000;
 
 export const imm = (i: number) => BigInt(signed(i, 16));
 
-/** A 32-bit operation on anything but a word with its sign extended is unpredictable. */
-function isNoWord(value: Value): boolean {
+/** The manual's NotWordValue. A 32-bit operation is unpredictable unless its operands are sign-extended words. */
+function isNotWordValue(value: Value): boolean {
   return isKnown(value) && BigInt.asIntN(32, value) !== BigInt.asIntN(64, value);
 }
 
@@ -43,14 +43,14 @@ function test(m: Machine, condition: number, a: Value, b: Value): boolean | unde
 
 export function apply(m: Machine, operation: Operation, d: number, s: number, b: Value, bits = 64): void {
   const a = m.get(s);
-  const isUnpredictable = bits === 32 && operation !== "shl" && (isNoWord(a) || isNoWord(b));
+  const isUnpredictable = bits === 32 && operation !== "shl" && (isNotWordValue(a) || isNotWordValue(b));
   if (isUnpredictable) m.unknownInstruction(d);
   else m.set(d, extend(compute(operation, a, b, bits), bits));
 }
 
 export function applyOrTrap(m: Machine, operation: Operation, { d, s, t }: Fields<"d" | "s" | "t">, bits = 64): void {
   const [a, b] = [m.get(s), m.get(t)];
-  const isDefined = bits === 64 || !(isNoWord(a) || isNoWord(b));
+  const isDefined = bits === 64 || !(isNotWordValue(a) || isNotWordValue(b));
   if (isDefined && flagsOf(operation, a, b, bits).overflow) m.trap();
   apply(m, operation, d, s, b, bits);
 }
@@ -81,24 +81,24 @@ export function setIf(m: Machine, condition: number, d: number, s: number, b: Va
   m.set(d, select(test(m, condition, m.get(s), b), 1n, 0n));
 }
 
-/** rd gets rs if rt compares so with zero, and else what is in `otherwise`. */
+/** rd gets rs if comparing rt with zero meets `condition`, and otherwise the register `otherwise`. */
 export function moveIf(m: Machine, condition: number, { d, s, t }: Fields<"d" | "s" | "t">, otherwise = d): void {
   m.set(d, select(test(m, condition, m.get(t), 0n), m.get(s), m.get(otherwise)));
 }
 
 export function extendSign(m: Machine, { d, t }: Fields<"d" | "t">, bits: number): void {
-  if (isNoWord(m.get(t))) m.unknownInstruction(d);
+  if (isNotWordValue(m.get(t))) m.unknownInstruction(d);
   else m.set(d, extend(m.get(t), bits));
 }
 
 export function extractBits(m: Machine, { s, t }: Fields<"s" | "t">, low: number, width: number, bits = 64): void {
-  const isUnpredictable = low + width > bits || (bits === 32 && isNoWord(m.get(s)));
+  const isUnpredictable = low + width > bits || (bits === 32 && isNotWordValue(m.get(s)));
   if (isUnpredictable) m.unknownInstruction(t);
   else m.set(t, extend(truncate(compute("shr", m.get(s), BigInt(low), bits), width), bits));
 }
 
 export function insertBits(m: Machine, { s, t }: Fields<"s" | "t">, low: number, high: number, bits = 64): void {
-  const isUnpredictable = low > high || (bits === 32 && (isNoWord(m.get(s)) || isNoWord(m.get(t))));
+  const isUnpredictable = low > high || (bits === 32 && (isNotWordValue(m.get(s)) || isNotWordValue(m.get(t))));
   if (isUnpredictable) m.unknownInstruction(t);
   else m.set(t, extend(insert(m.get(t), m.get(s), low, high - low + 1, bits), bits));
 }
@@ -159,17 +159,17 @@ export function branch(m: Machine, isTaken: boolean, { i, l }: Fields<"i" | "l">
   if (!l) m.delay();
 }
 
-/** A register against itself is how B and BAL are written, so there is no other side for a trace to walk. */
-function settle(m: Machine, condition: number, s: number, t: number): boolean {
+/** B and BAL are encoded as comparisons of a register with itself. They are unconditional, so a trace must not fork. */
+function isBranchTaken(m: Machine, condition: number, s: number, t: number): boolean {
   const truth = test(m, condition, m.get(s), m.get(t));
   return s === t ? truth === true : m.decide(truth);
 }
 
 export function branchIf(m: Machine, condition: number, f: Fields<"s" | "i" | "l">, t = ZERO): void {
-  branch(m, settle(m, condition, f.s, t), f);
+  branch(m, isBranchTaken(m, condition, f.s, t), f);
 }
 
 export function callIf(m: Machine, condition: number, f: Fields<"s" | "i" | "l">): void {
   if (f.s === RA) m.unknownInstruction(RA);
-  else branch(m, settle(m, condition, f.s, ZERO), f, RA);
+  else branch(m, isBranchTaken(m, condition, f.s, ZERO), f, RA);
 }

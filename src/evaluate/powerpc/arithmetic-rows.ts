@@ -86,14 +86,14 @@ export const arithmeticRows = (): Row[] => [
   row("divw[u]",  "011111 ddddd ..... ..... 0111.01011 r", notModelled),
   row("cntlzw",   "011111 ..... ddddd 00000 0000011010 r", notModelled),
 
-  // Compilers wipe vector registers with these. Those registers are not modelled.
+  // Compilers zero vector registers with these. Those registers are not modelled.
   row("vxor",     "000100 ..... ..... ..... 10011000100",  () => {}),
   row("vspltisw", "000100 ..... ..... 00000 01110001100",  () => {}),
   row("xxlxor",   "111100 ..... ..... ..... 10011010 ...", () => {}),
   row("xxspltib", "111100 ..... 00 ........ 0101101000 .", () => {}),
 ];
 
-/** A field of six bits has its highest one last. */
+/** The six-bit sh, mb and me fields are encoded with their highest bit last. */
 const six = (bits: number) => (bits >> 1) | ((bits & 1) << 5);
 const sh = ({ i }: Fields<"i">) => BigInt(six(i));
 const clearLeft = (f: Fields<"m">) => maskOf(six(f.m), 63);

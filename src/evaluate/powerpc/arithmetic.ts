@@ -1,4 +1,4 @@
-// What PowerPC's integer arithmetic does.
+// Semantics of PowerPC's integer arithmetic.
 import type { Machine } from "../machine.ts";
 import type { Fields } from "../table.ts";
 import {
@@ -50,7 +50,7 @@ export function extendSign(m: Machine, { s, a, r }: ToRa, bits: number): void {
   write(m, a, extend(m.get(s), bits), r);
 }
 
-/** An amount has one bit more than it needs, and with that bit everything is shifted out. */
+/** The shift amount has one extra bit. If that is set, every bit is shifted out. */
 export function shift(m: Machine, operation: Operation, { s, a, r }: ToRa, by: Value, bits: number): void {
   const shifted = compute(operation, m.get(s), truncate(by, Math.log2(bits) + 1), bits);
   write(m, a, extend(shifted, bits, operation === "sar"), r);

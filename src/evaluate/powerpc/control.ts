@@ -13,7 +13,7 @@ export const controlRows = (): Row[] => [
   row("bc",      "010000 nvkz. bbbbb iiiiiiiiiiiiii x l",  (m, f) => branchIf(m, f, displaced(m, f, 14))),
   row("bclr",    "010011 nvkz. bbbbb 000 .. 0000010000 l", (m, f) => branchIf(m, f, addressIn(m, LR))),
   row("bcctr",   "010011 nv1z. bbbbb 000 .. 1000010000 l", (m, f) => branchIf(m, { ...f, k: 1 }, addressIn(m, CTR))),
-  row("addpcis", "010011 ttttt jjjjj iiiiiiiiii 00010 k",  addToCounter),
+  row("addpcis", "010011 ttttt jjjjj iiiiiiiiii 00010 k",  addToPc),
 
   row("mflr",     "011111 ttttt 01000 00000 0101010011 0",  (m, { t }) => copy(m, t, LR)),
   row("mfctr",    "011111 ttttt 01001 00000 0101010011 0",  (m, { t }) => copy(m, t, CTR)),
@@ -49,7 +49,7 @@ function addressIn(m: Machine, register: number): Value {
 
 function branch(m: Machine, { l }: Fields<"l">, target: Value): void {
   if (l) m.registers[LR] = m.next;
-  // Old position-independent code links over one word of data, only to learn where that is.
+  // Old position-independent code uses `bl` to jump over one word of data and get its address. That is not a call.
   if (l && target !== m.next + 4n) m.call(target);
   else m.jump(target);
 }
@@ -65,18 +65,18 @@ function branchIf(m: Machine, f: Fields<"n" | "v" | "k" | "z" | "b" | "l">, targ
   else if (f.l) m.registers[LR] = m.next;
 }
 
-/** Whether `value` is zero just if it should be. */
+/** Whether `value === 0` equals `shouldBe`. Undefined if the value is unknown. */
 function isZeroIf(value: Value, shouldBe: boolean): boolean | undefined {
   return isKnown(value) ? (value === 0n) === shouldBe : undefined;
 }
 
 /** The immediate's parts are in the order i, j, k. */
-function addToCounter(m: Machine, { t, i, j, k }: Fields<"t" | "i" | "j" | "k">): void {
+function addToPc(m: Machine, { t, i, j, k }: Fields<"t" | "i" | "j" | "k">): void {
   const immediate = signed((i << 6) | (j << 1) | k, 16);
   write(m, t, add(m.next, immediate << 16, m.pointerBits));
 }
 
-/** A trace is not told: a return address is no lead. */
+/** Moves to or from LR and CTR bypass the observer, so that a trace does not list return addresses. */
 function copy(m: Machine, to: number, from: number): void {
   m.registers[to] = truncate(m.get(from), m.pointerBits);
 }

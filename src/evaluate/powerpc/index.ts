@@ -15,10 +15,13 @@ export const ONLY_64_BIT = new InstructionTable(() => [...move64Rows(), ...arith
 
 /** The upper half of `ld r2, N(r1)`. */
 const RESTORE_TOC = 0xe841;
-/** As a mask and its bits. */
+/** `bl target`, as a mask and the value of the bits under it. */
 const BL = [0xfc00_0003, 0x4800_0001] as const;
 
-/** The primary opcode of most instructions on registers. The low five bits of an extended opcode give its family. */
+/**
+ * Primary opcode 31 holds most register-to-register instructions. The low five bits of their extended opcode, called
+ * the family here, select a column of the manual's opcode map, whose instructions write the same operand.
+ */
 const EXTENDED = 31;
 const VECTOR_FAMILIES = [6, 7, 12, 13];
 const STORAGE_CONTROL_FAMILY = 22;
@@ -47,11 +50,11 @@ export const powerpc: InstructionSet = {
 function execute(m: Machine): void {
   const word = m.fetch(4);
   if (m.pointerBits === 64 && ONLY_64_BIT.execute(m, word)) return;
-  if (!POWERPC.execute(m, word)) passOver(m, word);
+  if (!POWERPC.execute(m, word)) skipUnmodelled(m, word);
 }
 
-/** For an instruction that has no row. */
-function passOver(m: Machine, word: number): void {
+/** For an instruction without a row: clobbers the register that its family writes, and CR if Rc is set. */
+function skipUnmodelled(m: Machine, word: number): void {
   m.unknownInstruction();
   const family = field(word, 1, 5);
   if (field(word, 26, 6) !== EXTENDED || VECTOR_FAMILIES.includes(family)) return;
@@ -62,7 +65,10 @@ function passOver(m: Machine, word: number): void {
   if (rc) forgetConditions(m);
 }
 
-/** If it was left to a stub to save r2, that has not run, and neither has what would have changed it. */
+/**
+ * A call through the PLT is followed by `ld r2, N(r1)`, which reloads the TOC pointer that the PLT call stub saved.
+ * When the call is skipped, nothing was saved there and r2 is still right, so the reload is skipped too.
+ */
 function skipCall(m: Machine): void {
   const word = m.peek(4) ?? 0;
   if (field(word, 16, 16) !== RESTORE_TOC) return;

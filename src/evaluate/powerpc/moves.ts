@@ -7,23 +7,23 @@ import { add, extend, type Value } from "../value.ts";
 import { GENERAL_REGISTERS, orZero, write } from "./registers.ts";
 
 /** A way to move a register to or from memory. */
-export interface Move {
+export interface MemoryOp {
   readonly loadsRt?: boolean;
   run(m: Machine, t: number, address: Value): void;
 }
 
-export const load = (size: number): Move => ({
+export const load = (size: number): MemoryOp => ({
   loadsRt: true,
   run: (m, t, address) => write(m, t, m.load(address, size)),
 });
-export const loadSigned = (size: number): Move => ({
+export const loadSigned = (size: number): MemoryOp => ({
   loadsRt: true,
   run: (m, t, address) => write(m, t, extend(m.load(address, size), size * 8)),
 });
-export const store = (size: number): Move => ({ run: (m, t, address) => m.store(address, size, m.get(t)) });
+export const store = (size: number): MemoryOp => ({ run: (m, t, address) => m.store(address, size, m.get(t)) });
 // Floating-point registers are not modelled, so what is stored from them is unknown.
-export const loadFloat = (size: number): Move => ({ run: (m, _, address) => m.loadUnmodelled(address, size) });
-export const storeFloat = (size: number): Move => ({ run: (m, _, address) => m.storeUnmodelled(address, size) });
+export const loadFloat = (size: number): MemoryOp => ({ run: (m, _, address) => m.loadUnmodelled(address, size) });
+export const storeFloat = (size: number): MemoryOp => ({ run: (m, _, address) => m.storeUnmodelled(address, size) });
 
 const d = ({ i }: Fields<"i">) => signed(i, 16);
 const ds = ({ i }: Fields<"i">) => 4 * signed(i, 14);
@@ -94,20 +94,20 @@ export const move64Rows = (): Row[] => [
   row("stdx",  "011111 ttttt aaaaa bbbbb 0010010101 0", (m, f) => move(m, store(8), f, m.get(f.b))),
   row("stdux", "011111 ttttt aaaaa bbbbb 0010110101 0", (m, f) => update(m, store(8), f, m.get(f.b))),
 
-  // They guard the return address, and CPUs before Power10 pass over them. We take the check to succeed.
+  // ROP protection for the return address, and no-ops before Power10. The check is assumed to succeed.
   row("hashst",  "011111 iiiii aaaaa ..... 1011010010 j", storeHash),
   row("hashchk", "011111 ..... ..... ..... 1011110010 .", () => {}),
 ];
 
-function move(m: Machine, how: Move, { t, a }: Fields<"t" | "a">, offset: Value | number): void {
-  how.run(m, t, add(orZero(m, a), offset, m.pointerBits));
+function move(m: Machine, memoryOp: MemoryOp, { t, a }: Fields<"t" | "a">, offset: Value | number): void {
+  memoryOp.run(m, t, add(orZero(m, a), offset, m.pointerBits));
 }
 
-function update(m: Machine, how: Move, { t, a }: Fields<"t" | "a">, offset: Value | number): void {
-  const isInvalidForm = a === 0 || (how.loadsRt && a === t);
+function update(m: Machine, memoryOp: MemoryOp, { t, a }: Fields<"t" | "a">, offset: Value | number): void {
+  const isInvalidForm = a === 0 || (memoryOp.loadsRt && a === t);
   if (isInvalidForm) m.trap();
   const address = add(m.get(a), offset, m.pointerBits);
-  how.run(m, t, address);
+  memoryOp.run(m, t, address);
   m.set(a, address);
 }
 
@@ -117,17 +117,17 @@ function loadMultiple(m: Machine, f: Fields<"t" | "a" | "i">): void {
   moveMultiple(m, load(4), f);
 }
 
-function moveMultiple(m: Machine, how: Move, f: Fields<"t" | "a" | "i">): void {
+function moveMultiple(m: Machine, memoryOp: MemoryOp, f: Fields<"t" | "a" | "i">): void {
   if (m.program.littleEndian) m.trap();
   const first = add(orZero(m, f.a), d(f), m.pointerBits);
   for (let register = f.t; register < GENERAL_REGISTERS; register++) {
-    how.run(m, register, add(first, 4 * (register - f.t), m.pointerBits));
+    memoryOp.run(m, register, add(first, 4 * (register - f.t), m.pointerBits));
   }
 }
 
-/** The slot is one of the 64 doublewords below RA. */
+/** HASHST stores to one of the 64 doublewords below RA. */
 function storeHash(m: Machine, { a, i, j }: Fields<"a" | "i" | "j">): void {
-  const slot = 32 * j + i - 64;
+  const doubleword = 32 * j + i - 64;
   if (a === 0) m.unknownInstruction();
-  else m.storeUnmodelled(add(m.get(a), 8 * slot, 64), 8);
+  else m.storeUnmodelled(add(m.get(a), 8 * doubleword, 64), 8);
 }

@@ -4,7 +4,7 @@ import { signed } from "../bits.ts";
 import type { Machine } from "../machine.ts";
 import { type Fields, InstructionTable, type Row, row } from "../table.ts";
 import { add } from "../value.ts";
-import { load, loadFloat, loadSigned, type Move, store, storeFloat } from "./moves.ts";
+import { load, loadFloat, loadSigned, type MemoryOp, store, storeFloat } from "./moves.ts";
 import { orZero, write } from "./registers.ts";
 
 interface Prefixed {
@@ -17,7 +17,7 @@ export const prefixRows = (): Row[] => [
   row("8LS prefix",     "000001 00 0 00 r 00 hhhhhhhhhhhhhhhhhh", (m, f) => executeSuffix(m, EIGHT_BYTE, f)),
   row("MLS prefix",     "000001 10 0 00 r 00 hhhhhhhhhhhhhhhhhh", (m, f) => executeSuffix(m, MODIFIED, f)),
   row("pnop",           "000001 11 0000 00 000000000000000000",   doNothing),
-  row("other prefixes", "000001 ..........................",      passOver),
+  row("other prefixes", "000001 ..........................",      skipUnmodelled),
 ];
 
 // biome-ignore format: a table
@@ -51,16 +51,16 @@ function doNothing(m: Machine): void {
   if (m.fetch(4) !== 0) m.unknownInstruction();
 }
 
-function passOver(m: Machine): void {
+function skipUnmodelled(m: Machine): void {
   m.fetch(4);
   m.unknownInstruction();
 }
 
-function displaced(how: Move) {
+function displaced(memoryOp: MemoryOp) {
   return ({ m, prefix: { r, h } }: Prefixed, { t, a, i }: Fields<"t" | "a" | "i">): void => {
     const isInvalidForm = r === 1 && a !== 0;
     if (isInvalidForm) m.trap();
     const displacement = signed(h, 18) * 2 ** 16 + i;
-    how.run(m, t, add(r ? m.pc : orZero(m, a), displacement, 64));
+    memoryOp.run(m, t, add(r ? m.pc : orZero(m, a), displacement, 64));
   };
 }

@@ -27,9 +27,9 @@ export function orZero(m: Machine, a: number): Value {
 }
 
 /** `records` is the manual's Rc bit. */
-export function write(m: Machine, register: number, value: Value, records = 0): void {
+export function write(m: Machine, register: number, value: Value, setsCr0 = 0): void {
   m.set(register, truncate(value, m.pointerBits));
-  if (records) compare(m, SIGNED, 0, value, 0n, m.pointerBits);
+  if (setsCr0) compare(m, SIGNED, 0, value, 0n, m.pointerBits);
 }
 
 export function compare(m: Machine, order: number[], crField: number, a: Value, b: Value, bits: number): void {

@@ -69,7 +69,7 @@ export const baseRows = (): Row[] => [
   row("FENCE.I", "............ ..... 001 ..... 0001111", () => {}),
   row("EBREAK",  "000000000001 00000 000 00000 1110011", (m) => m.trap()),
 
-  // Floating-point registers are not modelled, so what leaves them is unknown.
+  // Floating-point registers are not modelled, so a value taken from one is unknown.
   row("FLW",   "iiiiiiiiiiii sssss 010 ..... 0000111",  (m, { s, i }) => m.loadUnmodelled(at(m, s, imm(i)), 4)),
   row("FLD",   "iiiiiiiiiiii sssss 011 ..... 0000111",  (m, { s, i }) => m.loadUnmodelled(at(m, s, imm(i)), 8)),
   row("FSW",   "iiiiiii ..... sssss 010 iiiii 0100111", (m, { s, i }) => m.storeUnmodelled(at(m, s, imm(i)), 4)),

@@ -16,10 +16,10 @@ export const RV64C = new InstructionTable(() => [...compressedRows(), ...compres
 /** The low two bits of every instruction that is not compressed. */
 const FULL_SIZE = 0b11;
 const OPCODE = 0x7f;
-const AUIPC = 0x17;
+const AUIPC = 0x17; // auipc rd, imm20
 const OPCODE_AND_RD = 0xfff;
-const JAL_RA = (RA << 7) | 0x6f;
-const JALR_RA = (RA << 7) | 0x67;
+const JAL_RA = (RA << 7) | 0x6f; // jal ra, offset
+const JALR_RA = (RA << 7) | 0x67; // jalr ra, imm12(rs1)
 
 export const riscv: InstructionSet = {
   stackPointer: SP,
@@ -46,7 +46,7 @@ function execute(m: Machine): void {
   if (!full.execute(m, word)) m.unknownInstruction(rd);
 }
 
-/** JAL, or AUIPC and JALR, that link in ra. */
+/** Finds `jal ra, target`, and the pair `auipc` and `jalr ra` that the `call` pseudo-instruction expands to. */
 function findCalls(_program: Program, code: Buffer, address: bigint, visit: CallVisitor): void {
   const view = viewOf(code);
   const last = code.length - 4;

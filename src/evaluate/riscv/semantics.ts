@@ -1,4 +1,4 @@
-// What RISC-V instructions do. Registers are as wide as pointers.
+// Semantics of RISC-V instructions. Registers are as wide as pointers.
 import { signed } from "../bits.ts";
 import { holds } from "../flags.ts";
 import type { Machine } from "../machine.ts";
@@ -10,7 +10,7 @@ export const SP = 2;
 export const GP = 3;
 export const A0 = 10;
 
-/** Sorts an immediate's bits. `order` is the manual's label for them, such as `12|10:5|4:1|11`. */
+/** Puts an immediate's bits in order. `order` is the manual's label for them, such as `12|10:5|4:1|11`. */
 export function offset(scrambled: number, order: string): number {
   let value = 0;
   let rest = scrambled;

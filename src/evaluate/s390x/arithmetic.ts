@@ -20,7 +20,7 @@ import {
   U32,
   type Width,
 } from "./formats.ts";
-import { LOGICAL, order, SIGNED, setCode, write } from "./registers.ts";
+import { comparisonCode, LOGICAL, SIGNED, setConditionCode, write } from "./registers.ts";
 
 // biome-ignore format: a table
 export const arithmeticRows = (): Row[] => [
@@ -120,18 +120,18 @@ export const arithmeticRows = (): Row[] => [
   RIL("CLGFI",   0xc2e,  compare(LOGICAL, 64, U32)),
 ];
 
-/** Signed and logical sums set the code differently, and no accessor asks. */
+/** The condition code becomes unknown: signed and logical forms set it differently, and no accessor tests it. */
 function sum(operation: Operation, bits: number, width?: Width): Semantics {
   return (m, operands) => {
     write(m, operands.r, compute(operation, m.get(operands.left), rightOf(m, operands, bits, width), bits), bits);
-    setCode(m, unknown());
+    setConditionCode(m, unknown());
   };
 }
 
 function negate(bits: number): Semantics {
   return (m, { r, right }) => {
     write(m, r, compute("sub", 0n, right, bits), bits);
-    setCode(m, unknown());
+    setConditionCode(m, unknown());
   };
 }
 
@@ -145,10 +145,11 @@ function multiply(bits: number, width?: Width): Semantics {
 function shift(operation: Operation, bits: number): Semantics {
   return (m, { r, left, right }) => {
     write(m, r, compute(operation, m.get(left), truncate(right, 6), bits), bits);
-    if (operation === "sar") setCode(m, unknown());
+    if (operation === "sar") setConditionCode(m, unknown());
   };
 }
 
 function compare(lower: number, bits: number, width?: Width): Semantics {
-  return (m, operands) => setCode(m, order(m, lower, m.get(operands.r), rightOf(m, operands, bits, width), bits));
+  return (m, operands) =>
+    setConditionCode(m, comparisonCode(m, lower, m.get(operands.r), rightOf(m, operands, bits, width), bits));
 }

@@ -18,7 +18,7 @@ import {
   U8,
   type Width,
 } from "./formats.ts";
-import { CONDITION_CODE, LINK, LOGICAL, matches, order, SIGNED, write } from "./registers.ts";
+import { CONDITION_CODE, comparisonCode, LINK, LOGICAL, matches, SIGNED, write } from "./registers.ts";
 
 // Masks.
 const NEVER = 0b0000;
@@ -69,7 +69,7 @@ function branchAndSaveToRegister(m: Machine, { r, s }: Fields<"r" | "s">): void 
   branchAndSave(m, r, s === 0 ? m.next : m.get(s));
 }
 
-/** A link in any other register only serves to find a literal pool. */
+/** Only a link in r14 is a call. With any other register, the instruction is getting the address of a literal pool. */
 function branchAndSave(m: Machine, r: number, target: Value): void {
   m.registers[r] = m.next;
   if (r === LINK) m.call(target);
@@ -86,11 +86,11 @@ function branchOnCount(bits: number): Semantics {
 
 function compareAndBranch(lower: number, bits: number, width?: Width): Semantics<CompareAndBranch> {
   return (m, { operands, mask, target }) => {
-    branchIf(m, mask, order(m, lower, m.get(operands.r), rightOf(m, operands, bits, width), bits), target);
+    branchIf(m, mask, comparisonCode(m, lower, m.get(operands.r), rightOf(m, operands, bits, width), bits), target);
   };
 }
 
-/** The thunks against branch prediction jump by executing, unchanged, a `br` that lies elsewhere. No more is known. */
+/** EX and EXRL. Only one use is modelled: the Spectre thunks ("expolines"), which execute an unmodified `br %rN`. */
 function executeBranch(m: Machine, { r, right }: Operands): void {
   const isUnchanged = r === 0;
   const executed = isUnchanged ? known(m.load(right, 2)) : undefined;
@@ -99,6 +99,6 @@ function executeBranch(m: Machine, { r, right }: Operands): void {
     return;
   }
   m.unknownInstruction(CONDITION_CODE);
-  // It may be such a thunk, which leads we know not where.
+  // The executed instruction could not be read. It may be such a branch, to an unknown target.
   if (isUnchanged && executed === undefined) m.jump(unknown());
 }

@@ -9,7 +9,7 @@ import { add, extend, type Value } from "../value.ts";
 
 export type Semantics<T = Operands> = (m: Machine, operands: T) => void;
 
-/** What most formats come down to, so that one meaning serves an instruction in all of them. */
+/** The decoded operands of most formats, so that one function serves an operation in all of them. */
 export interface Operands {
   /** R1: the destination, or a branch's mask. */
   readonly r: number;

@@ -25,7 +25,7 @@ export const THREE_HALFWORDS = new InstructionTable(() => rowsOf(3));
 /** The first halfword of `brasl %r14`. */
 const BRASL_R14 = 0xc0e5;
 
-// What the first byte says of an instruction that has no row.
+// First opcode bytes of instructions that have no row, and are taken to write no general register.
 const VECTOR = 0xe7;
 const FLOAT_STORAGE = 0xed;
 const RELATIVE_IMMEDIATE = 0xa7;

@@ -3,7 +3,7 @@ import type { Machine } from "../machine.ts";
 import type { Row } from "../table.ts";
 import { compute, insert, maskOf, merge, type Operation, unknown, type Value } from "../value.ts";
 import { RI, RIE_F, RIL, type Rotation, RR, RRE, RRF_A, RX, RXY, rightOf, type Semantics } from "./formats.ts";
-import { nonZero, order, SIGNED, setCode, write } from "./registers.ts";
+import { comparisonCode, nonZero, SIGNED, setConditionCode, write } from "./registers.ts";
 
 /** A word or halfword of a register, by the letters that end an instruction's name: high, low, or full. */
 interface Part {
@@ -85,7 +85,7 @@ function logic(operation: Operation, bits: number): Semantics {
   return (m, operands) => {
     const result = compute(operation, m.get(operands.left), rightOf(m, operands, bits), bits);
     write(m, operands.r, result, bits);
-    setCode(m, nonZero(m, result, bits));
+    setConditionCode(m, nonZero(m, result, bits));
   };
 }
 
@@ -105,12 +105,12 @@ function logicOnPart(operation: Operation, part: Part): Semantics {
   return (m, { r, right }) => {
     const result = compute(operation, partOf(m, r, part), right, part.bits);
     m.set(r, insert(m.get(r), result, part.low, part.bits, 64));
-    setCode(m, nonZero(m, result, part.bits));
+    setConditionCode(m, nonZero(m, result, part.bits));
   };
 }
 
 function testPart(part: Part): Semantics {
-  return (m, { r, right }) => setCode(m, testUnderMask(partOf(m, r, part), right));
+  return (m, { r, right }) => setConditionCode(m, testUnderMask(partOf(m, r, part), right));
 }
 
 /** 0 if none of the mask's bits is set, and 3 if all are. We leave a mixture unknown. */
@@ -130,13 +130,13 @@ function rotateThenInsert(m: Machine, f: Rotation): void {
 
 function rotateThenInsertAndTest(m: Machine, f: Rotation): void {
   rotateThenInsert(m, f);
-  setCode(m, order(m, SIGNED, m.get(f.r), 0n, 64));
+  setConditionCode(m, comparisonCode(m, SIGNED, m.get(f.r), 0n, 64));
 }
 
 function rotateThen(operation: Operation): Semantics<Rotation> {
   return (m, f) => {
     const old = m.get(f.r);
     if (!f.t) m.set(f.r, merge(old, compute(operation, old, rotated(m, f), 64), maskOf(f.f, f.l), 64));
-    setCode(m, unknown());
+    setConditionCode(m, unknown());
   };
 }

@@ -29,12 +29,12 @@ import {
 import {
   ACCESS,
   CONDITION_CODE,
+  comparisonCode,
   FLOAT,
   GENERAL_REGISTERS,
   matches,
-  order,
   SIGNED,
-  setCode,
+  setConditionCode,
   write,
 } from "./registers.ts";
 
@@ -112,7 +112,7 @@ export const moveRows = (): Row[] => [
   RX("STD",          0x60,   (m, { r, right }) => m.store(right, 8, m.get(FLOAT + r))),
   RXY("STDY",        0xed67, (m, { r, right }) => m.store(right, 8, m.get(FLOAT + r))),
 
-  // Compilers wipe registers with these. The first 16 vector registers take in the floating-point ones.
+  // Compilers zero registers with these. The first 16 vector registers take in the floating-point ones.
   row("LZER, LZDR",       "10110011 0111010. 00000000 rrrr 0000",                  forgetFloat),
   row("VGBM (v0 to v15)", "11100111 rrrr 0000 ................ 00000000 01000100", forgetFloat),
   row("VGBM (from v16)",  "11100111 .... 0000 ................ 00001000 01000100", () => {}),
@@ -130,7 +130,7 @@ function loadAndTest(bits: number, width?: Width): Semantics {
   return (m, operands) => {
     const value = rightOf(m, operands, bits, width);
     write(m, operands.r, value, bits);
-    setCode(m, order(m, SIGNED, value, 0n, bits));
+    setConditionCode(m, comparisonCode(m, SIGNED, value, 0n, bits));
   };
 }
 
@@ -143,17 +143,17 @@ function store(size: number): Semantics {
 }
 
 /** Each register from R1 to R3, wrapping round, with its address. */
-function slotsOf({ r: first, left: last, right: address }: Operands): [number, Value][] {
+function registerAddresses({ r: first, left: last, right: address }: Operands): [number, Value][] {
   const length = ((last - first + GENERAL_REGISTERS) % GENERAL_REGISTERS) + 1;
   return Array.from({ length }, (_, index) => [(first + index) % GENERAL_REGISTERS, add(address, 8 * index, 64)]);
 }
 
 function loadMultiple(m: Machine, operands: Operands): void {
-  for (const [register, address] of slotsOf(operands)) m.set(register, m.load(address, 8));
+  for (const [register, address] of registerAddresses(operands)) m.set(register, m.load(address, 8));
 }
 
 function storeMultiple(m: Machine, operands: Operands): void {
-  for (const [register, address] of slotsOf(operands)) m.store(address, 8, m.get(register));
+  for (const [register, address] of registerAddresses(operands)) m.store(address, 8, m.get(register));
 }
 
 function forgetFloat(m: Machine, { r }: Fields<"r">): void {

@@ -7,7 +7,10 @@ export const R2 = 2;
 export const LINK = 14;
 export const SP = 15;
 export const GENERAL_REGISTERS = 16;
-/** Spare registers. gcc keeps general registers in floating-point ones, and the thread pointer is in access ones. */
+/**
+ * The floating-point and access registers are modelled, as gcc saves general registers in the former, and the thread
+ * pointer is in the latter.
+ */
 export const FLOAT = 16;
 export const ACCESS = 32;
 export const CONDITION_CODE = 48;
@@ -17,7 +20,7 @@ export function write(m: Machine, register: number, value: Value, bits: number):
   m.set(register, bits === 64 ? value : insert(m.get(register), value, 0, bits, 64));
 }
 
-export function setCode(m: Machine, code: Value): void {
+export function setConditionCode(m: Machine, code: Value): void {
   m.registers[CONDITION_CODE] = code;
 }
 
@@ -26,7 +29,7 @@ export const SIGNED = LT;
 export const LOGICAL = LO;
 
 /** The code of a comparison: 0 for equal, 1 for lower, 2 for higher. */
-export function order(m: Machine, lower: number, a: Value, b: Value, bits: number): Value {
+export function comparisonCode(m: Machine, lower: number, a: Value, b: Value, bits: number): Value {
   const flags = m.compare(a, b, bits);
   return select(holds(flags, EQ), 0n, select(holds(flags, lower), 1n, 2n));
 }

@@ -4,7 +4,7 @@ import type { Row } from "../table.ts";
 import { add, compute, extend, isKnown, type Operation, unknown } from "../value.ts";
 import { type Semantics, SI, SIL, SIY, SS, type StorageAndImmediate, type Strings } from "./formats.ts";
 import { testUnderMask } from "./logic.ts";
-import { LOGICAL, nonZero, order, SIGNED, setCode } from "./registers.ts";
+import { comparisonCode, LOGICAL, nonZero, SIGNED, setConditionCode } from "./registers.ts";
 
 /** The most bytes that a value holds. */
 const VALUE_SIZE = 8;
@@ -48,34 +48,37 @@ function move(size: number): Semantics<StorageAndImmediate> {
 
 function compare(lower: number, size: number): Semantics<StorageAndImmediate> {
   return (m, { address, immediate }) => {
-    setCode(m, order(m, lower, m.load(address, size), extend(immediate, 16, lower === SIGNED), 8 * size));
+    setConditionCode(
+      m,
+      comparisonCode(m, lower, m.load(address, size), extend(immediate, 16, lower === SIGNED), 8 * size),
+    );
   };
 }
 
 function test(m: Machine, { address, immediate }: StorageAndImmediate): void {
-  setCode(m, testUnderMask(m.load(address, 1), immediate));
+  setConditionCode(m, testUnderMask(m.load(address, 1), immediate));
 }
 
 function logic(operation: Operation): Semantics<StorageAndImmediate> {
   return (m, { address, immediate }) => {
     const result = compute(operation, m.load(address, 1), immediate, 8);
     m.store(address, 1, result);
-    setCode(m, nonZero(m, result, 8));
+    setConditionCode(m, nonZero(m, result, 8));
   };
 }
 
 function increase(size: number): Semantics<StorageAndImmediate> {
   return (m, { address, immediate }) => {
     m.store(address, size, add(m.load(address, size), extend(immediate, 8), 8 * size));
-    setCode(m, unknown());
+    setConditionCode(m, unknown());
   };
 }
 
-/** Strings go byte by byte, so a destination that begins within its source is not one value. */
+/** Whether the operation can be done on one value. The CPU goes byte by byte, which differs if the operands overlap. */
 function isOneValue({ address, source, size }: Strings): boolean {
   const distance = compute("sub", address, source, 64);
-  const trails = isKnown(distance) && distance > 0n && distance < size;
-  return size <= VALUE_SIZE && !trails;
+  const overlapsSource = isKnown(distance) && distance > 0n && distance < size;
+  return size <= VALUE_SIZE && !overlapsSource;
 }
 
 function moveString(m: Machine, strings: Strings): void {
@@ -86,7 +89,7 @@ function moveString(m: Machine, strings: Strings): void {
 
 function compareStrings(m: Machine, { address, source, size }: Strings): void {
   const right = m.observe(m.load(source, size));
-  setCode(m, order(m, LOGICAL, m.load(address, size), right, 8 * size));
+  setConditionCode(m, comparisonCode(m, LOGICAL, m.load(address, size), right, 8 * size));
 }
 
 function logicOnStrings(operation: Operation): Semantics<Strings> {
@@ -95,6 +98,6 @@ function logicOnStrings(operation: Operation): Semantics<Strings> {
     const right = m.observe(m.load(source, size));
     const result = isOneValue(strings) ? compute(operation, m.load(address, size), right, 8 * size) : unknown();
     m.store(address, size, result);
-    setCode(m, nonZero(m, result, 8 * size));
+    setConditionCode(m, nonZero(m, result, 8 * size));
   };
 }

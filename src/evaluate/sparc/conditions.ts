@@ -1,4 +1,4 @@
-// SPARC's condition codes, and the tests of them. A test is undefined where only a run would show.
+// SPARC's condition codes, and the tests of them. A test is undefined if the codes are unknown.
 import { bit } from "../bits.ts";
 import { borrowFlagsOf, EQ, type Flags, holds, LE, LO, LS, LT, MI, VS } from "../flags.ts";
 import type { Machine } from "../machine.ts";

@@ -1,4 +1,4 @@
-// What SPARC's branches, calls and returns do.
+// Semantics of SPARC's branches, calls and returns.
 import { field } from "../bits.ts";
 import type { Machine } from "../machine.ts";
 import type { Fields } from "../table.ts";
@@ -6,7 +6,7 @@ import { add, isKnown, type Value } from "../value.ts";
 import { ALWAYS, NEVER, testCodes, testRegister } from "./conditions.ts";
 import { G0, O7, restoreWindow, sum } from "./registers.ts";
 
-/** A transfer and its delay slot. */
+/** The size of a call together with its delay slot. */
 export const CALL_SIZE = 8;
 
 // Values of the fields op and op3.
@@ -21,7 +21,7 @@ export function relative(m: Machine, words: number): Value {
 }
 
 export function transfer(m: Machine, target: Value, link: number): void {
-  // Counted from this instruction, since a user may give any load address.
+  // Alignment is judged relative to this instruction, since a user may give a load address that is itself misaligned.
   const isMisaligned = isKnown(target) && (target - m.pc) % 4n !== 0n;
   if (isMisaligned) m.trap();
   m.registers[link] = m.pc;
@@ -30,12 +30,14 @@ export function transfer(m: Machine, target: Value, link: number): void {
   m.delay();
 }
 
-/** A call never comes back if its delay slot restores the window or the link register. */
+/**
+ * A call is a tail call if its delay slot is `restore` or `mov …, %o7` (an `or`): either discards the return address.
+ */
 function isTailCall(m: Machine): boolean {
-  const slot = m.peek(4) ?? 0;
-  const op = field(slot, 30, 2);
-  const rd = field(slot, 25, 5);
-  const op3 = field(slot, 19, 6);
+  const delaySlot = m.peek(4) ?? 0;
+  const op = field(delaySlot, 30, 2);
+  const rd = field(delaySlot, 25, 5);
+  const op3 = field(delaySlot, 19, 6);
   return op === ARITHMETIC && (op3 === RESTORE || (op3 === OR && rd === O7));
 }
 

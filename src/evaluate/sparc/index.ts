@@ -10,9 +10,9 @@ import { v8Rows, v9Rows } from "./rows.ts";
 
 export const SPARC = new InstructionTable(() => [...v8Rows(), ...v9Rows()]);
 
-/** As a mask and its bits. */
+/** `call disp30`, as a mask and the value of the bits under it. */
 const CALL = [0xc000_0000, 0x4000_0000] as const;
-/** TA has no row, since system calls are made with it. */
+/** `ta`, trap always. It has no row, because it makes system calls and so cannot be tested with random operands. */
 const TRAP_ALWAYS = { mask: 0xdff8_0000, bits: 0x91d0_0000 };
 
 export const sparc: InstructionSet = {

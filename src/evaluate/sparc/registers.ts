@@ -1,5 +1,5 @@
 // SPARC's registers. They are as wide as pointers, so what 32-bit code (V8+) keeps in their upper halves is unknown.
-// A window is saved to its place on the stack at once, as the kernel would on overflow.
+// SAVE spills the register window to its save area on the stack at once, as the kernel would on a window overflow.
 import { bit, signed } from "../bits.ts";
 import type { Machine } from "../machine.ts";
 import type { Fields } from "../table.ts";
@@ -25,7 +25,10 @@ export function write(m: Machine, d: number, value: Value): void {
   m.set(d, truncate(value, m.pointerBits));
 }
 
-/** The top bit of `o` is the manual's `i`. If it is set the `width` bits below are a number, and else they end in rs2. */
+/**
+ * The second operand. The top bit of `o` is the manual's `i`: if set, the low `width` bits are a signed immediate, and
+ * otherwise the low five are rs2.
+ */
 export function operand(m: Machine, o: number, width = 13): Value {
   return bit(o, width) ? BigInt(signed(o, width)) : m.get(o % REGISTERS);
 }
@@ -34,7 +37,7 @@ export function sum(m: Machine, { s, o }: Fields<"s" | "o">): Value {
   return add(m.get(s), operand(m, o), m.pointerBits);
 }
 
-function windowSlot(m: Machine, stackPointer: Value, register: number): Value {
+function saveAreaAddress(m: Machine, stackPointer: Value, register: number): Value {
   const bias = m.pointerBits === 64 ? STACK_BIAS : 0;
   return add(stackPointer, bias + (register - L0) * m.program.pointerSize, m.pointerBits);
 }
@@ -42,7 +45,7 @@ function windowSlot(m: Machine, stackPointer: Value, register: number): Value {
 export function saveWindow(m: Machine): void {
   m.stopAtNextPrologue(m.get(O7));
   for (let register = L0; register < REGISTERS; register++) {
-    m.storeImplicit(windowSlot(m, m.get(SP), register), m.program.pointerSize, m.get(register));
+    m.storeImplicit(saveAreaAddress(m, m.get(SP), register), m.program.pointerSize, m.get(register));
   }
   for (let index = 0; index < BANK_SIZE; index++) {
     m.registers[I0 + index] = m.get(O0 + index);
@@ -55,6 +58,6 @@ export function restoreWindow(m: Machine): void {
   const frame = m.get(FP);
   for (let index = 0; index < BANK_SIZE; index++) m.registers[O0 + index] = m.get(I0 + index);
   for (let register = L0; register < REGISTERS; register++) {
-    m.registers[register] = m.load(windowSlot(m, frame, register), m.program.pointerSize);
+    m.registers[register] = m.load(saveAreaAddress(m, frame, register), m.program.pointerSize);
   }
 }

@@ -7,7 +7,7 @@ import { type Row, row } from "../table.ts";
 import { branchOnCodes, branchOnRegister, relative, returnFromWindow, transfer } from "./control.ts";
 import { ICC, O7, restoreWindow, saveWindow, sum, write, XCC } from "./registers.ts";
 import {
-  addAcross,
+  addAcrossWindows,
   apply,
   applyInverted,
   load,
@@ -31,8 +31,8 @@ export const v8Rows = (): Row[] => [
   row("FBfcc",   "00 a cccc 110 iiiiiiiiiiiiiiiiiiiiii", (m, f) => branchOnCodes(m, f, signed(f.i, 22))),
   row("CALL",    "01 iiiiiiiiiiiiiiiiiiiiiiiiiiiiii",    (m, { i }) => transfer(m, relative(m, signed(i, 30)), O7)),
   row("JMPL",    "10 ddddd 111000 sssss oooooooooooooo", (m, f) => transfer(m, sum(m, f), f.d)),
-  row("SAVE",    "10 ddddd 111100 sssss oooooooooooooo", (m, f) => addAcross(m, saveWindow, f)),
-  row("RESTORE", "10 ddddd 111101 sssss oooooooooooooo", (m, f) => addAcross(m, restoreWindow, f)),
+  row("SAVE",    "10 ddddd 111100 sssss oooooooooooooo", (m, f) => addAcrossWindows(m, saveWindow, f)),
+  row("RESTORE", "10 ddddd 111101 sssss oooooooooooooo", (m, f) => addAcrossWindows(m, restoreWindow, f)),
   // This asks the system to put the windows on the stack, where ours already are.
   row("TA 3", "10 01000 111010 00000 10000000000011", () => {}),
 
@@ -63,7 +63,7 @@ export const v8Rows = (): Row[] => [
   row("LDSB", "11 ddddd 001001 sssss oooooooooooooo", (m, f) => loadSigned(m, f, 1)),
   row("LDSH", "11 ddddd 001010 sssss oooooooooooooo", (m, f) => loadSigned(m, f, 2)),
 
-  // Floating-point registers are not modelled, so what leaves them is unknown.
+  // Floating-point registers are not modelled, so a value taken from one is unknown.
   row("LDF",   "11 ..... 100000 sssss oooooooooooooo", (m, f) => m.loadUnmodelled(sum(m, f), 4)),
   row("LDDF",  "11 ..... 100011 sssss oooooooooooooo", (m, f) => m.loadUnmodelled(sum(m, f), 8)),
   row("STF",   "11 ..... 100100 sssss oooooooooooooo", (m, f) => m.storeUnmodelled(sum(m, f), 4)),
@@ -107,6 +107,6 @@ export const v9Rows = (): Row[] => [
   row("LDX",  "11 ddddd 001011 sssss oooooooooooooo",    (m, f) => load(m, f, 8)),
   row("STX",  "11 ddddd 001110 sssss oooooooooooooo",    (m, f) => store(m, f, 8)),
 
-  // Of the VIS extension, with which compilers wipe registers.
+  // Of the VIS extension, with which compilers zero registers.
   row("FZERO[S]", "10 ..... 110110 00000 00110000. 00000", () => {}),
 ];

@@ -1,4 +1,4 @@
-// What SPARC's arithmetic, loads and stores do.
+// Semantics of SPARC's arithmetic, loads and stores.
 import type { Machine } from "../machine.ts";
 import type { Fields } from "../table.ts";
 import { add, compute, extend, not, type Operation, select, truncate, unknown, type Value } from "../value.ts";
@@ -46,7 +46,7 @@ export function moveOnRegister(m: Machine, condition: number, { d, s, o }: Opera
 }
 
 /** The operands come from the old window, and their sum goes to the new. */
-export function addAcross(m: Machine, changeWindow: (m: Machine) => void, f: Operands): void {
+export function addAcrossWindows(m: Machine, changeWindow: (m: Machine) => void, f: Operands): void {
   const result = sum(m, f);
   changeWindow(m);
   write(m, f.d, result);

@@ -1,4 +1,4 @@
-// What x86's integer arithmetic does. The carry flag is kept inverted, and parity is not modelled: see flags.ts.
+// Semantics of x86's integer arithmetic. The carry flag is kept inverted, and parity is not modelled: see flags.ts.
 import { borrowFlagsOf, holds, LO, resultFlags } from "../flags.ts";
 import { compute, extend, not, type Operation, select, unknown, type Value } from "../value.ts";
 import type { Instruction } from "./decode.ts";
@@ -36,7 +36,7 @@ export function test(i: Instruction, left: Operand, right: Operand): void {
 }
 
 /** INC and DEC leave the carry alone. */
-export function byOne(operation: "add" | "sub"): Semantics {
+export function incrementOrDecrement(operation: "add" | "sub"): Semantics {
   return (i, target) => {
     const value = read(i, target);
     i.m.flags = { ...borrowFlagsOf(operation, value, 1n, target.bits), carry: i.m.flags.carry };
@@ -92,6 +92,6 @@ export function extendLowHalf(i: Instruction, target: Operand): void {
   write(i, target, extend(read(i, target), target.bits / 2));
 }
 
-export function spreadSign(i: Instruction, target: Operand, source: Operand): void {
+export function fillWithSign(i: Instruction, target: Operand, source: Operand): void {
   write(i, target, compute("sar", read(i, source), BigInt(source.bits - 1), source.bits));
 }

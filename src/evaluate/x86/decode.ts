@@ -27,7 +27,7 @@ export interface Instruction {
   rm: number;
   /** The memory operand, without its segment. Undefined if the operand is the register `rm`. */
   address: Value | undefined;
-  /** Extended by its sign. */
+  /** Sign-extended. */
   immediate: Value;
 }
 
@@ -51,12 +51,12 @@ const XOP = 0x8f;
 const NO_DISPLACEMENT = 0;
 const SHORT_DISPLACEMENT = 1;
 const REGISTER = 3;
-/** Register numbers that mean something else in ModRM and SIB. */
+/** Register numbers that have a special meaning in ModRM and SIB. */
 const HAS_SIB = 4;
 const NO_INDEX = 4;
 const NO_BASE = 5;
 const NO_BASE_16 = 6;
-/** TEST is /0 and /1 of its group. */
+/** In the groups of opcodes F6 and F7, only /0 and /1 (TEST) have an immediate. */
 const LAST_TEST = 1;
 
 const GS_BASE = unknown();
@@ -92,7 +92,7 @@ export function decode(m: Machine, mode: number): Instruction {
   return i;
 }
 
-/** Gives the first byte that is no prefix. */
+/** Returns the first byte that is not a prefix. */
 function readPrefixes(i: Instruction): number {
   for (let count = 0; count <= MAX_PREFIXES; count++) {
     const byte = i.m.fetch(1);
@@ -257,7 +257,7 @@ function immediateSize({ bits, addressBits, reg, mode }: Instruction, form: stri
   }
 }
 
-/** A text relocation may leave an operand unknown in an instruction that is otherwise plain. */
+/** Reads a displacement or an immediate. It is unknown if a text relocation sets it to a value that is not known. */
 function readSigned(m: Machine, size: number): Value {
   if (size === 0) return 0n;
   if (size > 4) {

@@ -17,7 +17,7 @@ export type Semantics = (i: Instruction, first: Operand, second: Operand, third:
 
 const ENCODING =
   /^(?<vex>VEX\.)?(?<rexB>REX\.B )?(?:(?<variant>NP|66|F2|F3)[ .])?(?:(?<map>0F|0F38|0F3A) )?(?<opcode>\w\w(?:\+r|\+cc)?)[bd]?(?: (?<modRm>\/.|[C-F]\S+))?/;
-/** The opcode alone, which is read for every row: the first byte that is no prefix and no map. */
+/** Extracts only the opcode, to index the rows: the first byte that is neither a prefix nor a map's escape. */
 const OPCODE = /^(?:VEX\.|REX\.B |(?:NP|66|F2|F3)[ .])*(?:0F\w* )?(\w\w(?:\+r|\+cc)?)/;
 /** Operands that ModRM must give as memory, or as a register. */
 const MEMORY_ONLY = /\bM/;
@@ -25,8 +25,11 @@ const REGISTER_ONLY = /\b[NRU]/;
 /** LOCK makes any other instruction invalid, and these too unless they write to memory. */
 const LOCKABLE = /^(ADC|ADD|AND|BT[CRS]|CMPXCHG.*|DEC|INC|NEG|NOT|OR|SBB|SUB|XADD|XCHG|XOR)$/;
 
-/** What a row is matched against: VEX, REX.B, variant, map, opcode, whether rm is a register, reg, rm. */
-export function wordOf(i: Instruction): number {
+/**
+ * x86 instructions vary in length, so rows are matched against a fixed 22-bit summary. From the top: VEX (1 bit), REX.B
+ * (1), variant (2), map (3), opcode (8), whether rm is a register (1), reg (3), rm (3).
+ */
+export function matchKeyOf(i: Instruction): number {
   const prefixes = (i.vex ? 8 : 0) | (i.rex & REX_B ? 4 : 0) | i.variant;
   const modRm = (i.address === undefined ? 64 : 0) | ((i.reg % 8) << 3) | (i.rm % 8);
   const map = Math.min(i.map, MAP.reserved);
@@ -66,7 +69,7 @@ export function op(name: string, encoding: string, operands: string, semantics: 
   return new X86Row(name, encoding, operands, semantics);
 }
 
-/** A run meets few of the many opcodes, so the matcher gets only the rows for the one at hand. */
+/** Only a few of the many opcodes are ever needed, so each gets its own small table on first use. */
 export class OpcodeTable extends InstructionTable<Instruction> {
   override readonly rows: () => readonly X86Row[];
   private index: ReadonlyMap<string, readonly X86Row[]> | undefined;
@@ -83,7 +86,7 @@ export class OpcodeTable extends InstructionTable<Instruction> {
     return this.tables[opcode].match(word);
   }
 
-  /** A row for this very opcode stands above one that has a register or a condition in its low bits. */
+  /** A row for exactly this opcode comes before one with a register or a condition in the opcode's low bits. */
   private tableFor(opcode: number): InstructionTable<Instruction> {
     this.index ??= byOpcode(this.rows());
     const { index } = this;

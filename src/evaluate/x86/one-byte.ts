@@ -1,16 +1,16 @@
 // The one-byte opcode map. See notation.ts for the second column, and operands.ts for the third.
 import {
   binary,
-  byOne,
   compare,
   extendLowHalf,
+  fillWithSign,
+  incrementOrDecrement,
   invert,
   multiply,
   negate,
   rotate,
   rotateThroughCarry,
   shift,
-  spreadSign,
   test,
   withCarry,
 } from "./arithmetic.ts";
@@ -27,7 +27,7 @@ import {
   nothing,
   pop,
   push,
-  returnAndDrop,
+  returnAndPop,
   trap,
 } from "./semantics.ts";
 
@@ -64,8 +64,8 @@ export const oneByteRows = (): X86Row[] => [
   op("JMP",             "FF /4",    "Ev^f64",   jump),
   op("CALL",            "E8 cd",    "Jz",       call),
   op("CALL",            "FF /2",    "Ev^f64",   call),
-  op("RET",             "C3",       "",         returnAndDrop),
-  op("RET",             "C2 iw",    "Iw",       returnAndDrop),
+  op("RET",             "C3",       "",         returnAndPop),
+  op("RET",             "C2 iw",    "Iw",       returnAndPop),
   op("INT3",            "CC",       "",         trap),
   op("INT1",            "F1",       "",         trap),
   op("HLT",             "F4",       "",         trap),
@@ -160,14 +160,14 @@ export const oneByteRows = (): X86Row[] => [
   op("NOT",             "F7 /2",    "Ev",       invert),
   op("NEG",             "F6 /3",    "Eb",       negate),
   op("NEG",             "F7 /3",    "Ev",       negate),
-  op("INC",             "FE /0",    "Eb",       byOne("add")),
-  op("INC",             "FF /0",    "Ev",       byOne("add")),
-  op("DEC",             "FE /1",    "Eb",       byOne("sub")),
-  op("DEC",             "FF /1",    "Ev",       byOne("sub")),
+  op("INC",             "FE /0",    "Eb",       incrementOrDecrement("add")),
+  op("INC",             "FF /0",    "Ev",       incrementOrDecrement("add")),
+  op("DEC",             "FE /1",    "Eb",       incrementOrDecrement("sub")),
+  op("DEC",             "FF /1",    "Ev",       incrementOrDecrement("sub")),
   op("IMUL",            "69 /r id", "Gv,Ev,Iz", multiply),
   op("IMUL",            "6B /r ib", "Gv,Ev,Ib", multiply),
   op("CBW, CWDE, CDQE", "98",       "rAX",      extendLowHalf),
-  op("CWD, CDQ, CQO",   "99",       "rDX,rAX",  spreadSign),
+  op("CWD, CDQ, CQO",   "99",       "rDX,rAX",  fillWithSign),
 
   op("ROL",             "C0 /0 ib", "Eb,Ib",    rotate("left")),
   op("ROL",             "C1 /0 ib", "Ev,Ib",    rotate("left")),
@@ -221,8 +221,8 @@ export const oneByteRows = (): X86Row[] => [
 
 // biome-ignore format: a table
 export const oneByte32Rows = (): X86Row[] => [
-  op("INC", "40+rd", "Zv", byOne("add")),
-  op("DEC", "48+rd", "Zv", byOne("sub")),
+  op("INC", "40+rd", "Zv", incrementOrDecrement("add")),
+  op("DEC", "48+rd", "Zv", incrementOrDecrement("sub")),
 ];
 
 // biome-ignore format: a table

@@ -1,4 +1,4 @@
-// Operands in the notation of appendix A.2 of Intel's manual, volume 2: a capital for the place, then the size.
+// Operands in the notation of appendix A.2 of Intel's manual, volume 2: an addressing method, then a size.
 // So Ev is ModRM's register or memory, of the instruction's operand size.
 import { add, compute, insert, truncate, unknown, type Value } from "../value.ts";
 import type { Instruction } from "./decode.ts";
@@ -30,7 +30,7 @@ export const OTHER: Operand = { kind: "other", bits: 0 };
 export type Locator = (i: Instruction) => Operand;
 
 // biome-ignore format: a table
-const PLACES: Readonly<Record<string, (i: Instruction, bits: number) => Operand>> = {
+const ADDRESSING_METHODS: Readonly<Record<string, (i: Instruction, bits: number) => Operand>> = {
   B: (i, bits) => general(i, i.vexRegister, bits),
   E: (i, bits) => memory(i, i.address, bits) ?? general(i, i.rm, bits),
   G: (i, bits) => general(i, i.reg, bits),
@@ -80,10 +80,10 @@ const FIXED: Readonly<Record<string, Locator>> = {
 export function locatorOf(notation: string): Locator {
   const fixed = FIXED[notation];
   if (fixed) return fixed;
-  const place = PLACES[notation.charAt(0)];
+  const locate = ADDRESSING_METHODS[notation.charAt(0)];
   const size = SIZES[notation.slice(1)];
-  if (!place || !size) throw new Error(`${notation} is no operand`);
-  return (i) => place(i, size(i));
+  if (!locate || !size) throw new Error(`${notation} is not a valid operand notation`);
+  return (i) => locate(i, size(i));
 }
 
 /** The size of what is pushed or popped. */

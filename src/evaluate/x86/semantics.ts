@@ -1,4 +1,4 @@
-// What x86's moves, stack and control instructions do, and what is left of those that are not modelled.
+// Semantics of x86's moves, stack and control instructions, and the side effects of those that are not modelled.
 import { field } from "../bits.ts";
 import { EQ, holds, LE, LO, LS, LT, MI, VS } from "../flags.ts";
 import type { Machine } from "../machine.ts";
@@ -48,18 +48,18 @@ export function exchange(i: Instruction, first: Operand, second: Operand): void 
   write(i, second, value);
 }
 
-export function moveStack(m: Machine, distance: Value | number): void {
+export function adjustStack(m: Machine, distance: Value | number): void {
   m.set(SP, add(m.get(SP), distance, m.pointerBits));
 }
 
 export function pushValue(m: Machine, bits: number, value: Value): void {
-  moveStack(m, -bits / 8);
+  adjustStack(m, -bits / 8);
   m.store(m.get(SP), bits / 8, value);
 }
 
 function popValue(m: Machine, bits: number): Value {
   const value = m.load(m.get(SP), bits / 8);
-  moveStack(m, bits / 8);
+  adjustStack(m, bits / 8);
   return value;
 }
 
@@ -76,7 +76,7 @@ export function leave(i: Instruction): void {
   pop(i, { kind: "register", register: BP, bits: stackBits(i) });
 }
 
-/** Makers disagree on what a size prefix does to a branch, unless REX.W overrides it. */
+/** Intel and AMD differ on what an operand-size prefix does to a branch, so that is not modelled. */
 function branch(semantics: (i: Instruction, operand: Operand) => void): Semantics {
   return (i, operand) => (i.bits === 16 ? i.m.unknownInstruction() : semantics(i, operand));
 }
@@ -90,18 +90,18 @@ export const jumpIf = branch((i, target) => {
 export const call = branch((i, target) => {
   const { m, mode } = i;
   const address = read(i, target);
-  moveStack(m, -mode / 8);
+  adjustStack(m, -mode / 8);
   m.storeImplicit(m.get(SP), mode / 8, m.next);
   m.call(address);
 });
 
-export const returnAndDrop = branch(({ m, mode, immediate }) => {
+export const returnAndPop = branch(({ m, mode, immediate }) => {
   m.jump(popValue(m, mode));
-  moveStack(m, truncate(immediate, 16));
+  adjustStack(m, truncate(immediate, 16));
 });
 
-/** Vector and x87 registers are not modelled, so what leaves them is unknown and what stays in them does not matter. */
-export function opaque(i: Instruction, target: Operand, ...sources: Operand[]): void {
+/** Vector and x87 registers are not modelled: a write to one is ignored, and a value taken from one is unknown. */
+export function vectorOperation(i: Instruction, target: Operand, ...sources: Operand[]): void {
   for (const source of sources) {
     if (source.kind === "memory") i.m.loadUnmodelled(source.address, source.bits / 8);
   }
@@ -109,7 +109,7 @@ export function opaque(i: Instruction, target: Operand, ...sources: Operand[]): 
 }
 
 /** An instruction that is not modelled, and that changes the flags and these registers. */
-export function spoils(...registers: number[]): Semantics {
+export function clobbers(...registers: number[]): Semantics {
   return (i, ...operands) => {
     i.m.unknownInstruction(...registers);
     i.m.flags = {};
@@ -118,11 +118,11 @@ export function spoils(...registers: number[]): Semantics {
 }
 
 /** The same, for one that also changes its first `count` operands. */
-export function spoilsOperands(count: number, ...registers: number[]): Semantics {
+export function clobbersOperands(count: number, ...registers: number[]): Semantics {
   return (i, ...operands) => {
-    spoils(...registers)(i, ...operands);
+    clobbers(...registers)(i, ...operands);
     for (const operand of operands.slice(0, count)) write(i, operand, unknown());
   };
 }
 
-export const spoilsFirst = spoilsOperands(1);
+export const clobbersFirst = clobbersOperands(1);

@@ -1,7 +1,7 @@
 // The general instructions of the two-byte opcode map.
 import { multiply } from "./arithmetic.ts";
 import { op, type X86Row } from "./notation.ts";
-import { jumpIf, move, moveIf, moveSigned, nothing, setIf, spoilsFirst, trap } from "./semantics.ts";
+import { clobbersFirst, jumpIf, move, moveIf, moveSigned, nothing, setIf, trap } from "./semantics.ts";
 
 // biome-ignore format: a table
 export const twoByteRows = (): X86Row[] => [
@@ -20,7 +20,7 @@ export const twoByteRows = (): X86Row[] => [
 
   op("ENDBR64",   "F3 0F 1E FA",   "",      nothing),
   op("ENDBR32",   "F3 0F 1E FB",   "",      nothing),
-  op("RDSSP",     "F3 0F 1E /1",   "Ry",    spoilsFirst),
+  op("RDSSP",     "F3 0F 1E /1",   "Ry",    clobbersFirst),
   op("NOP",       "0F 1E /r",      "",      nothing),
   op("NOP",       "0F 1F /r",      "",      nothing),
   op("NOP",       "0F 19 /r",      "",      nothing),

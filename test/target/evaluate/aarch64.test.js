@@ -4,8 +4,8 @@ import { unmodelledMoveRows } from "../../../src/evaluate/aarch64/move-rows.ts";
 import { LR, SP, ZERO } from "../../../src/evaluate/aarch64/registers.ts";
 import { field } from "../../../src/evaluate/bits.ts";
 import { flagsAt, isPredictable, pointAtData } from "./support/arm.js";
+import { consecutive, expectRowsMatchQemu } from "./support/check-rows.js";
 import { bytesOf } from "./support/memory.js";
-import { consecutive, expectRowsProved } from "./support/prove.js";
 
 const EM_AARCH64 = 183;
 const UNMODELLED_MOVES = new Set(unmodelledMoveRows().map(({ name }) => name));
@@ -82,4 +82,4 @@ const target = {
   hasGaps: /^(SCVTF|FMOV|FCVT|FCMP|FCCMP|SMOV|other SIMD|DUP|B\.cond)/,
 };
 
-test("A64", () => expectRowsProved(target));
+test("A64", () => expectRowsMatchQemu(target));

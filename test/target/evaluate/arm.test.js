@@ -5,8 +5,8 @@ import { THUMB16, THUMB32 } from "../../../src/evaluate/arm/thumb.ts";
 import { field } from "../../../src/evaluate/bits.ts";
 import { ALWAYS } from "../../../src/evaluate/flags.ts";
 import { flagsAt, isPredictable, pointAtData } from "./support/arm.js";
+import { consecutive, expectRowsMatchQemu } from "./support/check-rows.js";
 import { bytesOf } from "./support/memory.js";
-import { consecutive, expectRowsProved } from "./support/prove.js";
 
 const EM_ARM = 40;
 const EABI_5 = 0x05000000;
@@ -88,5 +88,5 @@ const thumb = {
   },
 };
 
-test("A32", () => expectRowsProved(a32));
-test("Thumb", () => expectRowsProved(thumb));
+test("A32", () => expectRowsMatchQemu(a32));
+test("Thumb", () => expectRowsMatchQemu(thumb));

@@ -2,8 +2,8 @@ import { test } from "vitest";
 import { field, signedField } from "../../../src/evaluate/bits.ts";
 import { MIPS, mips } from "../../../src/evaluate/mips/index.ts";
 import { HIGH, LOW, RA } from "../../../src/evaluate/mips/semantics.ts";
+import { consecutive, expectRowsMatchQemu } from "./support/check-rows.js";
 import { bytesOf, DATA, numberIn } from "./support/memory.js";
-import { consecutive, expectRowsProved } from "./support/prove.js";
 
 const EM_MIPS = 8;
 const EF_MIPS_NAN2008 = 0x400;
@@ -69,7 +69,7 @@ function linksInItsOperand(name, word) {
 }
 
 test("MIPS", () =>
-  expectRowsProved(
+  expectRowsMatchQemu(
     target(4, false, "24Kf", [RELEASE_6, DOUBLEWORD, FLOAT_ARITHMETIC]),
     target(8, true, "MIPS64R2-generic", [RELEASE_6]),
     target(8, false, "I6400", [`(?!${RELEASE_6}|JALR)`], EF_MIPS_NAN2008),

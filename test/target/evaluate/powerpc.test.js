@@ -4,8 +4,8 @@ import { ONLY_64_BIT, POWERPC, powerpc } from "../../../src/evaluate/powerpc/ind
 import { EIGHT_BYTE, MODIFIED, prefixRows } from "../../../src/evaluate/powerpc/prefixed.ts";
 import { CR, CTR, LR } from "../../../src/evaluate/powerpc/registers.ts";
 import { known } from "../../../src/evaluate/value.ts";
+import { consecutive, expectRowsMatchQemu } from "./support/check-rows.js";
 import { bytesOf } from "./support/memory.js";
-import { consecutive, expectRowsProved } from "./support/prove.js";
 
 const [EM_PPC, EM_PPC64] = [20, 21];
 const ELF_V2 = 2;
@@ -74,7 +74,7 @@ function target(qemu, model, pointerSize, littleEndian, tables, lacks) {
 }
 
 test("PowerPC", () =>
-  expectRowsProved(
+  expectRowsMatchQemu(
     target("qemu-ppc", "7400", 4, false, [POWERPC], /^(isel|addpcis|xx)/),
     target("qemu-ppc64", "power9", 8, false, [POWERPC, ONLY_64_BIT], /prefix|pnop/),
     // Only what Power10 adds or does otherwise, and what depends on the byte order. A random hash fails its check.

@@ -1,6 +1,6 @@
 import { test } from "vitest";
 import { RV32, RV32C, RV64, RV64C, riscv } from "../../../src/evaluate/riscv/index.ts";
-import { consecutive, expectRowsProved } from "./support/prove.js";
+import { consecutive, expectRowsMatchQemu } from "./support/check-rows.js";
 
 const EM_RISCV = 243;
 
@@ -16,5 +16,5 @@ const target = (pointerSize, tables) => ({
   alignment: 2,
 });
 
-test("RV32", () => expectRowsProved(target(4, [RV32, RV32C])));
-test("RV64", () => expectRowsProved(target(8, [RV64, RV64C])));
+test("RV32", () => expectRowsMatchQemu(target(4, [RV32, RV32C])));
+test("RV64", () => expectRowsMatchQemu(target(8, [RV64, RV64C])));

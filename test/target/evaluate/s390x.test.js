@@ -3,8 +3,8 @@ import { bit, field } from "../../../src/evaluate/bits.ts";
 import { ONE_HALFWORD, s390x, THREE_HALFWORDS, TWO_HALFWORDS } from "../../../src/evaluate/s390x/index.ts";
 import { CONDITION_CODE } from "../../../src/evaluate/s390x/registers.ts";
 import { known } from "../../../src/evaluate/value.ts";
+import { consecutive, expectRowsMatchQemu } from "./support/check-rows.js";
 import { bytesOf, DATA } from "./support/memory.js";
-import { consecutive, expectRowsProved } from "./support/prove.js";
 
 const EM_S390 = 22;
 const PSW_MASK = [0, 8];
@@ -81,7 +81,7 @@ const flags = {
 };
 
 test("s390x", () =>
-  expectRowsProved({
+  expectRowsMatchQemu({
     name: "s390x",
     cpu: { arch: "s390x", pointerSize: 8, littleEndian: false },
     instructionSet: s390x,

@@ -4,8 +4,8 @@ import { SPARC, sparc } from "../../../src/evaluate/sparc/index.ts";
 import { ICC, XCC } from "../../../src/evaluate/sparc/registers.ts";
 import { v9Rows } from "../../../src/evaluate/sparc/rows.ts";
 import { known } from "../../../src/evaluate/value.ts";
+import { consecutive, expectRowsMatchQemu } from "./support/check-rows.js";
 import { bytesOf } from "./support/memory.js";
-import { consecutive, expectRowsProved } from "./support/prove.js";
 
 const [EM_SPARC, EM_SPARC32PLUS, EM_SPARCV9] = [2, 18, 43];
 const FP = 30;
@@ -104,7 +104,7 @@ const BLOCK_64 = { pc: [512, 8], npc: [520, 8], flags: flagsAt([528, 8], [[ICC, 
 const V9_NAMES = new Set(v9Rows().map(({ name }) => name));
 
 test("SPARC", () =>
-  expectRowsProved(
+  expectRowsMatchQemu(
     target("sparc", EM_SPARC, 4, BLOCK_32, TA_3, { test: (name) => V9_NAMES.has(name) }),
     target("sparc32plus", EM_SPARC32PLUS, 4, BLOCK_32, FLUSHW, /^TA 3/),
     target("sparc64", EM_SPARCV9, 8, BLOCK_64, FLUSHW, /^TA 3/),

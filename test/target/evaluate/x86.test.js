@@ -2,8 +2,8 @@ import { test } from "vitest";
 import { ONE_BYTE_32, ONE_BYTE_64, TWO_BYTE, UNMODELLED, VECTOR } from "../../../src/evaluate/x86/execute.ts";
 import { x86, x86_64 } from "../../../src/evaluate/x86/index.ts";
 import { AX, BP, BX, CX, DI, DX, SI, SP } from "../../../src/evaluate/x86/operands.ts";
+import { consecutive, expectRowsMatchQemu } from "./support/check-rows.js";
 import { DATA } from "./support/memory.js";
-import { consecutive, expectRowsProved } from "./support/prove.js";
 import { encode } from "./x86-encode.js";
 
 const [EM_386, EM_X86_64] = [3, 62];
@@ -103,5 +103,5 @@ const X86_64 = {
   flags: flagsAt([136, 4]),
 };
 
-test("x86", () => expectRowsProved(IA32));
-test("x86-64", () => expectRowsProved(X86_64));
+test("x86", () => expectRowsMatchQemu(IA32));
+test("x86-64", () => expectRowsMatchQemu(X86_64));

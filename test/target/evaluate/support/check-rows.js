@@ -1,4 +1,4 @@
-// Proves each row of a table against its CPU. See "The evaluator" in docs/architecture.md.
+// Tests each row of an instruction table against qemu. See "The evaluator" in docs/architecture.md.
 //
 // A target describes one CPU:
 //   name, cpu, instructionSet, tables   `cpu` is as in a Program
@@ -23,7 +23,7 @@ import { expect } from "vitest";
 import { programOf } from "../../../evaluate/program.js";
 import { evaluateTrial, falseClaims } from "./claims.js";
 import { Emulator } from "./emulator.js";
-import { bytesOf, CODE, DATA, elfOf, numberIn, SLOT_SIZE } from "./memory.js";
+import { bytesOf, CODE, DATA, elfOf, numberIn, TRIAL_SIZE } from "./memory.js";
 import { Random } from "./random.js";
 import { makeTrial, nameOf } from "./trials.js";
 
@@ -31,7 +31,7 @@ const TRIALS = Number(process.env.ROW_TRIALS ?? 24);
 const SEED = process.env.ROW_SEED ?? "1";
 const CHOSEN = new RegExp(process.env.ROW_NAMES ?? "");
 const SIGILL = 4;
-const MOST_SLOTS = CODE.size / SLOT_SIZE;
+const MAX_TRIALS = CODE.size / TRIAL_SIZE;
 
 /** `count` registers of `size` bytes that follow each other from `offset`, for a target's `registers`. */
 export function consecutive(first, count, offset, size) {
@@ -80,31 +80,31 @@ async function runOnCpu({ target, data }, emulator, initial, trial) {
   };
 }
 
-/** `proves` is true if the evaluator said something that the CPU could have contradicted. */
+/** `isTested` is true if the evaluator said something that the CPU could have contradicted. */
 function judge({ target, program, data }, trial, actual, hidden) {
   const strict = evaluateTrial(target, program, trial, { tolerant: false, hidden });
   const [path] = strict.paths;
   if (path.stuck === "the instruction traps") {
     // A breakpoint's signal is that of a step, but the CPU has not moved on.
     const hasTrapped = actual.signal || actual.next === trial.entry || target.breakpoints?.test(trial.row.name);
-    return { proves: true, faults: hasTrapped ? [] : ["it does not trap"] };
+    return { isTested: true, faults: hasTrapped ? [] : ["it does not trap"] };
   }
-  if (actual.signal === SIGILL && target.hasGaps?.test(trial.row.name)) return { proves: false, faults: [] };
+  if (actual.signal === SIGILL && target.hasGaps?.test(trial.row.name)) return { isTested: false, faults: [] };
   if (actual.signal || (actual.next === trial.entry && target.conditionalTraps?.test(trial.row.name))) {
     const isWrong = !path.stuck && hidden.size === 0;
-    return { proves: true, faults: isWrong ? [`the CPU refuses it, with signal ${actual.signal}`] : [] };
+    return { isTested: true, faults: isWrong ? [`the CPU refuses it, with signal ${actual.signal}`] : [] };
   }
   if (!path.stuck) {
     const { accesses } = evaluateTrial(target, program, trial, { tolerant: true });
     const stored = accesses.filter(({ kind, size }) => kind === "writes" && size <= 8);
     const changed = actual.data.equals(data) ? [] : [...data.keys()].filter((at) => data[at] !== actual.data[at]);
     const stores = [...stored, ...changed.map((at) => ({ address: DATA.address + BigInt(at), size: 1 }))];
-    return { proves: true, faults: falseClaims(target, path, strict.symbols, actual, stores) };
+    return { isTested: true, faults: falseClaims(target, path, strict.symbols, actual, stores) };
   }
   // Where it cannot decide, one of the paths that a trace walks must be right about the registers.
   const { paths, symbols } = evaluateTrial(target, program, trial, { tolerant: true, hidden });
   const faults = paths.map((each) => (each.stuck ? [] : falseClaims(target, each, symbols, actual, [])));
-  return { proves: paths.every(({ stuck }) => !stuck), faults: faults.sort((a, b) => a.length - b.length)[0] };
+  return { isTested: paths.every(({ stuck }) => !stuck), faults: faults.sort((a, b) => a.length - b.length)[0] };
 }
 
 function describeFault({ name }, trial, hidden, faults) {
@@ -119,7 +119,7 @@ function describeFault({ name }, trial, hidden, faults) {
 
 const showBigint = (_, value) => (typeof value === "bigint" ? String(value) : value);
 
-/** Runs trials of `rows` in one emulator. Gives the names of the rows that were proved, and a fault for each bad one. */
+/** Runs trials of `rows` in one emulator. Gives the names of the rows that were tested, and a fault for each bad one. */
 async function tryRows(target, table, rows) {
   const random = new Random(`${SEED} ${target.name} ${nameOf(rows[0])}`);
   const [code, data] = [CODE, DATA].map(({ size }) => Buffer.from(random.bytes(size)));
@@ -128,12 +128,12 @@ async function tryRows(target, table, rows) {
     { address: DATA.address, bytes: data },
   ]);
   const bench = { target, table, program, code, data };
-  const firstSlot = Math.floor((MOST_SLOTS - rows.length * TRIALS) / 2);
+  const firstIndex = Math.floor((MAX_TRIALS - rows.length * TRIALS) / 2);
   const trials = rows
     .flatMap((row) => Array(TRIALS).fill(row))
-    .flatMap((row, index) => makeTrial(bench, row, firstSlot + index, random) ?? []);
+    .flatMap((row, index) => makeTrial(bench, row, firstIndex + index, random) ?? []);
 
-  const proved = new Set();
+  const tested = new Set();
   const faults = new Map();
   const emulator = new Emulator();
   try {
@@ -147,7 +147,7 @@ async function tryRows(target, table, rows) {
       const some = new Set([...target.registers.keys(), "flags"].filter(() => random.oneIn(2)));
       for (const hidden of [new Set(), some]) {
         const verdict = judge(bench, trial, actual, hidden);
-        if (verdict.proves && hidden !== some) proved.add(nameOf(trial.row));
+        if (verdict.isTested && hidden !== some) tested.add(nameOf(trial.row));
         if (verdict.faults.length === 0 || faults.has(trial.row)) continue;
         faults.set(trial.row, describeFault(target, trial, hidden, verdict.faults));
       }
@@ -155,26 +155,26 @@ async function tryRows(target, table, rows) {
   } finally {
     emulator.stop();
   }
-  return { proved, faults: [...faults.values()] };
+  return { tested, faults: [...faults.values()] };
 }
 
 /** Fails on a false claim, and on a row that no trial on any of the targets has reached. */
-export async function expectRowsProved(...targets) {
+export async function expectRowsMatchQemu(...targets) {
   const faults = [];
-  const proved = new Map(targets.flatMap(({ tables }) => tables).map((table) => [table, new Set()]));
+  const tested = new Map(targets.flatMap(({ tables }) => tables).map((table) => [table, new Set()]));
   const chosen = (table) => table.rows().filter(({ name }) => CHOSEN.test(name));
-  const batchSize = Math.floor(MOST_SLOTS / TRIALS);
+  const batchSize = Math.floor(MAX_TRIALS / TRIALS);
   for (const target of targets) {
     for (const table of target.tables) {
       const rows = chosen(table).filter(({ name }) => !target.lacks?.test(name));
       for (let first = 0; first < rows.length; first += batchSize) {
         const outcome = await tryRows(target, table, rows.slice(first, first + batchSize));
         faults.push(...outcome.faults);
-        for (const name of outcome.proved) proved.get(table).add(name);
+        for (const name of outcome.tested) tested.get(table).add(name);
       }
     }
   }
-  for (const [table, names] of proved) {
+  for (const [table, names] of tested) {
     const unreached = chosen(table).filter((row) => !names.has(nameOf(row)));
     faults.push(...unreached.map((row) => `no trial reached ${nameOf(row)}`));
   }

@@ -1,4 +1,4 @@
-// What the evaluator says of a trial, and whether the CPU bears it out.
+// What the evaluator says of a trial, and whether the CPU agrees.
 import { Machine, Stuck } from "../../../../src/evaluate/machine.ts";
 import { isKnown } from "../../../../src/evaluate/value.ts";
 import { DATA, numberIn } from "./memory.js";

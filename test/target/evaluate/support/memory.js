@@ -1,8 +1,8 @@
-// The memory of the trials: a slot of code for each, and one small area of data that they all share.
+// The memory of the trials: an area of code for each, and one small area of data that they all share.
 
 export const CODE = { address: 0x1000_0000n, size: 0x20_0000 };
 export const DATA = { address: 0x2000_0000n, size: 0x400 };
-export const SLOT_SIZE = 64;
+export const TRIAL_SIZE = 64;
 
 export const isWithin = (area, address, size = 1) =>
   address >= area.address && address + BigInt(size) <= area.address + BigInt(area.size);

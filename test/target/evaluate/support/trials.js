@@ -1,8 +1,8 @@
 // Makes trials for a row: an encoding, and registers that lead its loads and stores to memory that is there.
 import { evaluateTrial } from "./claims.js";
-import { bytesOf, CODE, DATA, isWithin, SLOT_SIZE } from "./memory.js";
+import { bytesOf, CODE, DATA, isWithin, TRIAL_SIZE } from "./memory.js";
 
-const MOST_TRIES = 40;
+const MAX_TRIES = 40;
 const STEERING_ROUNDS = 3;
 
 /** Most instruction sets store a pattern as one number. */
@@ -42,26 +42,26 @@ const isReachable = ({ kind, address, size }) =>
 
 /** Moves one register after another, until the trial's loads and stores can be made. */
 function steer(target, program, trial, random) {
-  const strayIn = (registers) => {
+  const unmappedAccess = (registers) => {
     const { accesses } = evaluateTrial(target, program, { ...trial, registers }, { tolerant: true });
     return accesses.find((access) => !isReachable(access));
   };
-  const isAstray = (registers) => strayIn(registers) !== undefined;
-  const stray = strayIn(trial.registers);
+  const hasUnmappedAccess = (registers) => unmappedAccess(registers) !== undefined;
+  const stray = unmappedAccess(trial.registers);
   if (!stray) return trial.registers;
   for (const [register, [, size]] of target.registers) {
     const goal = DATA.address + BigInt(DATA.size / 4 + 16 * random.below(DATA.size / 32));
     const moved = BigInt.asUintN(8 * size, trial.registers.get(register) + goal - stray.address);
     const registers = new Map(trial.registers).set(register, moved);
-    if (!isAstray(registers)) return registers;
+    if (!hasUnmappedAccess(registers)) return registers;
   }
   return undefined;
 }
 
 /** Undefined if no encoding was found that the evaluator takes for this row, with registers that suit it. */
-export function makeTrial({ target, table, program, code }, row, slot, random) {
-  const address = CODE.address + BigInt(slot * SLOT_SIZE + (target.alignment ?? 4) * random.below(4));
-  for (let tries = 0; tries < MOST_TRIES; tries++) {
+export function makeTrial({ target, table, program, code }, row, index, random) {
+  const address = CODE.address + BigInt(index * TRIAL_SIZE + (target.alignment ?? 4) * random.below(4));
+  for (let tries = 0; tries < MAX_TRIES; tries++) {
     const { bytes, steps = 1 } = (target.encode ?? plainEncoding)(row, random, { target, table, address });
     code.set(bytes, Number(address - CODE.address));
     const flags = target.flags?.random(random);
