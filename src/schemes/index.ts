@@ -1,14 +1,14 @@
 // Every kind of module that is known, in the order in which they are looked for and reported.
 import { boringssl } from "./boringssl/index.ts";
-import { ciscossl } from "./ciscossl/index.ts";
+import { ciscossl } from "./ciscossl.ts";
 import { go } from "./go/index.ts";
 import { hmacFile } from "./hmac-file/index.ts";
-import { libgcrypt } from "./libgcrypt/index.ts";
+import { libgcrypt } from "./libgcrypt.ts";
 import type { Scheme } from "./module.ts";
 import { openssl } from "./openssl/index.ts";
 import { opensslProvider } from "./openssl-provider/index.ts";
-import { samsung } from "./samsung/index.ts";
-import { symcrypt } from "./symcrypt/index.ts";
+import { samsung } from "./samsung.ts";
+import { symcrypt } from "./symcrypt.ts";
 import { wolfcrypt } from "./wolfcrypt/index.ts";
 
 export const SCHEMES: readonly Scheme[] = [

@@ -1,10 +1,27 @@
 // A binary whose HMAC is in a `.hmac` file, as Linux distributions ship. docs/file-modules.md describes the forms.
+
+import { attempt } from "../../../formats/format-error.ts";
 import type { Image } from "../../../formats/image.ts";
+import { lazy } from "../../../formats/lazy.ts";
+import { finding } from "../../api/findings.ts";
+import type { Finding } from "../../api/result.ts";
+import { layerOf } from "../../io/paths.ts";
+import { hashSource } from "../digest.ts";
+import { SHA256_SIZE, wholeFile } from "../file-recipe.ts";
+import { holdsKeyString, STRING_KEYS } from "../keys.ts";
 import { KEY_STRINGS } from "../linux-packages.ts";
-import type { FindOptions, Module, Scheme } from "../module.ts";
-import { hmacModule } from "./binary.ts";
-import { FOLDER, SUFFIX } from "./constants.ts";
-import { recordsOf } from "./records.ts";
+import { type FindOptions, type Module, type Recipe, rangeSpan, type Scheme, undetermined } from "../module.ts";
+import { findVersion, occursIn } from "../search.ts";
+import { FOLDER, type HmacRecord, recordsOf, SUFFIX } from "./records.ts";
+
+const GNUTLS = { start: "GnuTLS 3", pattern: /^GnuTLS [\d.]+ logging/ } as const;
+const KEY_MAY_DIFFER = {
+  "fingerprint-mismatch": {
+    effect: "the check fails at run time, unless its key is none of those that were tried",
+    remedy:
+      "the file holds no key, so if its vendor has its own, give that with --key; else find what changed the file",
+  },
+} as const;
 
 export const hmacFile: Scheme = {
   name: "hmac-file",
@@ -21,4 +38,73 @@ function find(image: Image, options: FindOptions): Module | undefined {
   if (!options.scan || image.kind === "object") return undefined;
   const holdsKey = KEY_STRINGS.some((key) => options.sightings(key).length > 0);
   return holdsKey || options.neighbours.length > 0 ? hmacModule(image, options) : undefined;
+}
+
+function hmacModule(image: Image, options: FindOptions): Module | undefined {
+  const { path, neighbours, file, key: given } = options;
+  const soname = attempt(() => image.linkage()?.soname());
+  const records = recordsOf(path, soname, neighbours);
+  const known = given ? [given, ...STRING_KEYS] : STRING_KEYS;
+  const held = lazy(() => known.filter((key) => holdsKeyString(image, options, key)));
+  const checksItself = lazy(() => occursIn(image, [Buffer.from(`${SUFFIX}\0`)]));
+  const holdsUsualKey = STRING_KEYS.some((key) => holdsKeyString(image, options, key));
+  // A program with these strings may be one that checks other files.
+  const needsRecord = image.kind === "library" && holdsUsualKey && checksItself();
+  if (records.length === 0 && !needsRecord) return undefined;
+
+  const verifyOnly = finding("verify-only", `its value is in a ${SUFFIX} file, which its packager makes`);
+  const describe = () => ({ version: findVersion(image, GNUTLS.start, GNUTLS.pattern)?.replace(/ logging.*/s, "") });
+  const giveUp = (why: Finding): Module => ({
+    ...undetermined([why], describe),
+    expected: { kind: "sidecar-missing" },
+    verifyOnly,
+  });
+  const unreadable = records.find(({ value }) => value?.length !== SHA256_SIZE);
+  if (unreadable) return giveUp(otherForm(unreadable));
+
+  // A file that holds no key is checked by another. A key that gives the value proves itself.
+  const keys = held().length > 0 ? held() : known;
+  const digests = keys.map((key) => lazy(() => hashSource(file, "sha256", key)));
+  const fitting = digests.findIndex((digest) => records.some(({ value }) => value?.equals(digest())));
+  if (fitting < 0 && held().length === 0 && checksItself()) {
+    return giveUp(finding("unknown-key", "it checks itself, holds no known key, and none gives its value"));
+  }
+  const index = Math.max(fitting, 0);
+  const range = wholeFile(file);
+  const recipe: Recipe = { algorithm: "sha256", key: keys[index] ?? Buffer.alloc(0), parts: [rangeSpan(range)] };
+  const advice = fitting < 0 && held().length === 0 ? KEY_MAY_DIFFER : {};
+  const hashed = { ranges: [range], recipe, advice, verifyOnly, describe } as const;
+
+  // Different programs read different records, so each must be right.
+  const wrong = records.find(({ value }) => !value?.equals(digests[index]?.() ?? Buffer.alloc(0)));
+  if (wrong && records.some((each) => layerOf(each.path) !== layerOf(path))) {
+    return { ...hashed, expected: { kind: "sidecar-missing" }, findings: [acrossLayers(records)] };
+  }
+  const record = wrong ?? records[0];
+  if (record)
+    return {
+      ...hashed,
+      expected: { kind: "sidecar", sidecar: { path: record.path, embedded: record.value } },
+      findings: [],
+    };
+  const lacking = finding("no-companion", `it checks itself against a ${SUFFIX} file, and none goes with it`);
+  return { ...hashed, expected: { kind: "sidecar-missing" }, findings: [lacking] };
+}
+
+/** Which layer lies over which is not read. */
+function acrossLayers(records: readonly HmacRecord[]): Finding {
+  return finding(
+    "no-companion",
+    `a ${SUFFIX} file has another value, but a layer may have replaced it, or the binary`,
+    {
+      places: records.map(({ path }) => path),
+      remedy: "flatten the image, as `umoci unpack` and `docker export` do, and verify that",
+    },
+  );
+}
+
+function otherForm({ path, value }: HmacRecord): Finding {
+  if (!value)
+    return finding("no-companion", `${path} holds no digest for it`, { remedy: "restore it from the package" });
+  return finding("unknown-rule", `${path} holds a digest of ${value.length} bytes, which is no HMAC-SHA256`);
 }

@@ -2,7 +2,10 @@
 import { decodeText } from "../../io/decode-text.ts";
 import { foldersOf, nameIn } from "../../io/paths.ts";
 import type { Neighbour } from "../../walk/neighbours.ts";
-import { FOLDER, SUFFIX } from "./constants.ts";
+
+export const SUFFIX = ".hmac";
+/** The folder, beside a binary, in which its `.hmac` file may lie. */
+export const FOLDER = "fipscheck";
 
 export interface HmacRecord {
   readonly path: string;

@@ -6,7 +6,9 @@ import type { Neighbour } from "../../walk/neighbours.ts";
 import { hashSource } from "../digest.ts";
 import type { FindOptions, Module } from "../module.ts";
 import { readConfig } from "./config.ts";
-import { CONFIG_NAME, PROVIDER_NAME } from "./constants.ts";
+
+export const CONFIG_NAME = /^fipsmodule\.cnf$/i;
+export const PROVIDER_NAME = /^fips\.(so|dll|dylib)$/i;
 
 type Found = Pick<Module, "expected" | "findings">;
 

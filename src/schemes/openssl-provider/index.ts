@@ -1,9 +1,38 @@
 // The FIPS provider of OpenSSL 3. docs/file-modules.md describes what it computes.
 import type { Image } from "../../../formats/image.ts";
+import { searchMemory } from "../../../formats/memory.ts";
 import { findSymbols } from "../../../formats/symbols.ts";
-import type { FindOptions, Module, Scheme } from "../module.ts";
-import { CONFIG_NAME, ENTRY, PROVIDER_NAME, SIGNS, USUAL_KEY } from "./constants.ts";
-import { providerModule } from "./provider.ts";
+import { finding } from "../../api/findings.ts";
+import { SHA256_SIZE, sealedInSection, wholeFile } from "../file-recipe.ts";
+import { chooseKey } from "../keys.ts";
+import { digestSection } from "../linux-packages.ts";
+import {
+  type Description,
+  type FindOptions,
+  type Module,
+  type Recipe,
+  rangeSpan,
+  type Scheme,
+  undetermined,
+} from "../module.ts";
+import { firstFew, occursIn, stringAround, wholeString } from "../search.ts";
+import { CONFIG_NAME, configOf, PROVIDER_NAME } from "./choose-config.ts";
+
+const ENTRY = "OSSL_provider_init";
+
+/** The end of the provider's name, the name of its test, and that of the config's field. */
+const SIGNS = {
+  name: Buffer.from("FIPS Provider\0"),
+  test: Buffer.from("Module_Integrity\0"),
+  field: Buffer.from("module-mac\0"),
+} as const;
+
+const USUAL_KEY = Buffer.from("f4556650ac31d35461610bac4ed81b1a181b2d8a43ea2854cbae22ca74560813", "hex");
+
+/** Later releases test their HMAC on this message, with a copy of the usual key, whatever their own key is. */
+const TEST_MESSAGE = Buffer.from("dd0c303335f9e42ec2efccbf0795eea2", "hex");
+const VERSION_STARTS = ["3.", "4."];
+const VERSION = /^\d\.\d{1,2}\.\d{1,2}([-+][\w.-]+)?$/;
 
 export const opensslProvider: Scheme = {
   name: "openssl-provider",
@@ -20,4 +49,53 @@ function find(image: Image, options: FindOptions): Module | undefined {
   const isLinkedIn = seen.length === Object.keys(SIGNS).length && options.sightings(USUAL_KEY).length > 0;
   const isProvider = isLinkedIn || findSymbols(image, [ENTRY]).has(ENTRY);
   return isProvider ? providerModule(image, options) : undefined;
+}
+
+function providerModule(image: Image, options: FindOptions): Module {
+  const { sightings, file, config } = options;
+  const describe = () => describeProvider(image, options);
+  const section = digestSection(image);
+  const needsConfig = finding("verify-only", "the provider keeps its value in fipsmodule.cnf, and not in itself", {
+    effect: "the provider does not load without that value",
+    remedy: "name the file to write it to: `incore embed --config fipsmodule.cnf`",
+  });
+
+  if (sightings(SIGNS.test).length === 0 && sightings(SIGNS.field).length === 0) {
+    const noTest = finding("unknown-rule", "it is a FIPS provider, but OpenSSL's integrity test is not in it");
+    return { ...undetermined([noTest], describe), verifyOnly: noTest };
+  }
+  const verifyOnly = section || config ? undefined : needsConfig;
+  const { key, findings } = chooseKey(options.key, [USUAL_KEY], (candidate) => holdsKey(image, candidate));
+  if (!key) return { ...undetermined(findings, describe), verifyOnly };
+  if (section) {
+    const module = sealedInSection(image, section, key, describe);
+    return { ...module, findings: [...module.findings, ...findings] };
+  }
+
+  const range = wholeFile(file);
+  const recipe: Recipe = { algorithm: "sha256", key, parts: [rangeSpan(range)] };
+  const found = configOf(options, key);
+  return {
+    ranges: [range],
+    recipe,
+    ...found,
+    findings: [...found.findings, ...findings],
+    verifyOnly,
+    describe,
+  };
+}
+
+/** The key is an array of 32 bytes, which a shorter one does not fill. HMAC pads a key with zeros too. */
+function holdsKey(image: Image, key: Buffer): boolean {
+  if (key.length > SHA256_SIZE) return false;
+  const isTestKey = key.equals(USUAL_KEY) && occursIn(image, [TEST_MESSAGE]);
+  const needed = isTestKey ? 2 : 1;
+  return firstFew(searchMemory(image, [Buffer.concat([key], SHA256_SIZE)]), needed).length === needed;
+}
+
+function describeProvider(image: Image, { sightings }: FindOptions): Description {
+  const [address] = sightings(SIGNS.name);
+  const name = address === undefined ? "OpenSSL FIPS Provider" : stringAround(image, address);
+  const number = wholeString(image, VERSION_STARTS, VERSION);
+  return { version: number ? `${name} ${number}` : name };
 }

@@ -1,19 +1,30 @@
-import type { Image } from "../../../formats/image.ts";
-import { lazy } from "../../../formats/lazy.ts";
-import { peHeaderOffset, readPe } from "../../../formats/pe/header.ts";
-import { finding } from "../../api/findings.ts";
-import { fileRange, sectionSlot } from "../file-recipe.ts";
-import { type Module, rangeSpan, undetermined } from "../module.ts";
-import { otherVersion } from "../obstacles.ts";
-import { DIGEST_SIZE, HMAC_KEY } from "../openssl/constants.ts";
-import { findVersion } from "../search.ts";
-import { NAME, SLOT_SECTION } from "./constants.ts";
+// CiscoSSL's module as a Windows DLL. docs/file-modules.md describes what it computes.
+import type { Image } from "../../formats/image.ts";
+import { lazy } from "../../formats/lazy.ts";
+import { peHeaderOffset, readPe } from "../../formats/pe/header.ts";
+import { finding } from "../api/findings.ts";
+import { fileRange, sectionSlot } from "./file-recipe.ts";
+import { type FindOptions, type Module, rangeSpan, type Scheme, undetermined } from "./module.ts";
+import { otherVersion } from "./obstacles.ts";
+import { DIGEST_SIZE, HMAC_KEY } from "./openssl/constants.ts";
+import { findVersion } from "./search.ts";
+
+const NAME = Buffer.from("CiscoSSL FOM");
+const SLOT_SECTION = "fsig";
 
 const HASHED_SECTIONS = [".text", ".rdata"];
 const VERSION = /^CiscoSSL FOM \d/;
 const KNOWN_VERSION = /^CiscoSSL FOM 7\.2(?!\d)/;
 
-export function ciscoModule(image: Image): Module {
+/** It has the markers and the stub of OpenSSL's module, and its check uses neither. */
+export const ciscossl: Scheme = { name: "ciscossl", signs: [NAME], supersedes: "openssl-fips", find };
+
+function find(image: Image, { sightings }: FindOptions): Module | undefined {
+  const hasSlot = image.format === "pe" && image.sections.some(({ name }) => name === SLOT_SECTION);
+  return hasSlot && image.kind !== "object" && sightings(NAME).length > 0 ? ciscoModule(image) : undefined;
+}
+
+function ciscoModule(image: Image): Module {
   const version = lazy(() => findVersion(image, `${NAME} `, VERSION));
   const describe = () => ({ version: version() ?? `${NAME}` });
   const verifyOnly = finding("verify-only", "it is CiscoSSL's module, which only its vendor seals");

@@ -1,13 +1,22 @@
-// The module hashes a copy of its segments in which it has undone the relocations, which is nearly the file.
-import { hex } from "../../../formats/format-error.ts";
-import type { Image, ImageSymbol, Relocation, Segment } from "../../../formats/image.ts";
-import { offsetOf, readMemory, readStoredWord, spanOf } from "../../../formats/memory.ts";
-import { finding } from "../../api/findings.ts";
-import type { Finding } from "../../api/result.ts";
-import { fileRange, type Patch, patched, SHA256_SIZE } from "../file-recipe.ts";
-import { type Module, rawSlot, symbolPlace, undetermined } from "../module.ts";
-import { wholeString } from "../search.ts";
-import { NAMES } from "./constants.ts";
+// Microsoft's SymCrypt as a Linux library. docs/file-modules.md describes what it computes.
+
+import { hex } from "../../formats/format-error.ts";
+import type { Image, ImageSymbol, Relocation, Segment } from "../../formats/image.ts";
+import { offsetOf, readMemory, readStoredWord, spanOf } from "../../formats/memory.ts";
+import { findSymbols } from "../../formats/symbols.ts";
+import { finding } from "../api/findings.ts";
+import type { Finding } from "../api/result.ts";
+import { fileRange, type Patch, patched, SHA256_SIZE } from "./file-recipe.ts";
+import { type FindOptions, type Module, rawSlot, type Scheme, symbolPlace, undetermined } from "./module.ts";
+import { wholeString } from "./search.ts";
+
+const NAMES = {
+  key: "SymCryptVolatileFipsHmacKey",
+  keyAddress: "SymCryptVolatileFipsHmacKeyRva",
+  boundary: "SymCryptVolatileFipsBoundaryOffset",
+  digest: "SymCryptVolatileFipsHmacDigest",
+  entry: "SymCryptModuleInit",
+} as const;
 
 /** A 32-bit library has the low half. */
 const PLACEHOLDER = 0x4badf00d8badf00dn;
@@ -18,7 +27,16 @@ const OWN_SEALER = "seal it with SymCrypt's own process_fips_module.py, which ne
 
 type Symbols = ReadonlyMap<string, readonly ImageSymbol[]>;
 
-export function symcryptModule(image: Image, symbols: Symbols): Module {
+/** It needs no signs, since even a stripped one exports its entry. */
+export const symcrypt: Scheme = { name: "symcrypt", signs: [], find };
+
+function find(image: Image, { scan }: FindOptions): Module | undefined {
+  if (!scan || image.kind !== "library") return undefined;
+  const symbols = findSymbols(image, Object.values(NAMES));
+  return symbols.size > 0 ? symcryptModule(image, symbols) : undefined;
+}
+
+function symcryptModule(image: Image, symbols: Symbols): Module {
   const verifyOnly = finding("verify-only", "SymCrypt gets a new key with each seal", { remedy: OWN_SEALER });
   const describe = () => ({ version: ["SymCrypt", wholeString(image, ["v1"], VERSION)].join(" ").trim() });
   const found = readModule(image, symbols);

@@ -1,19 +1,41 @@
-import type { Image } from "../../../formats/image.ts";
-import { lazy } from "../../../formats/lazy.ts";
-import { findSymbols } from "../../../formats/symbols.ts";
-import { finding } from "../../api/findings.ts";
-import { type FindOptions, type Module, rawSlot, symbolPlace, undetermined } from "../module.ts";
-import { missingMarker, otherVersion } from "../obstacles.ts";
-import { DIGEST_SIZE } from "../openssl/constants.ts";
-import { isBlank } from "../openssl/fips-signature.ts";
-import { mergeRanges, recipeFor } from "../openssl/recipe.ts";
-import { findVersion } from "../search.ts";
-import { KEY, NAMES, SIGNS } from "./constants.ts";
+// Samsung's BoringSSL FIPS 1.1, which follows the rule of OpenSSL's module. docs/other-modules.md describes it.
+import type { Image } from "../../formats/image.ts";
+import { lazy } from "../../formats/lazy.ts";
+import { findSymbols } from "../../formats/symbols.ts";
+import { finding } from "../api/findings.ts";
+import { type FindOptions, type Module, rawSlot, type Scheme, symbolPlace, undetermined } from "./module.ts";
+import { missingMarker, otherVersion } from "./obstacles.ts";
+import { DIGEST_SIZE } from "./openssl/constants.ts";
+import { isBlank } from "./openssl/fips-signature.ts";
+import { mergeRanges, recipeFor } from "./openssl/recipe.ts";
+import { findVersion } from "./search.ts";
+
+const NAMES = {
+  textStart: "FIPS_bssl_text_start",
+  textEnd: "FIPS_bssl_text_end",
+  dataStart: "FIPS_bssl_rodata_start",
+  dataEnd: "FIPS_bssl_rodata_end",
+  slot: "FIPS_embedded_hmac",
+} as const;
+
+const KEY = Buffer.from("W1thout nigh2mare, there'1 be no 6ream.");
+
+/** The start of the names that it exports, and of its version. */
+const SIGNS = { exports: Buffer.from("FIPS_bssl_"), version: Buffer.from("FIPS capable Samsung") } as const;
 
 const VERSION = /^FIPS capable Samsung BoringSSL v\d/;
 const KNOWN_VERSION = / v1\.1(?!\d)/;
 
-export function samsungModule(image: Image, { sightings }: FindOptions): Module | undefined {
+const ALL_SIGNS = [...Object.values(SIGNS), KEY];
+
+export const samsung: Scheme = { name: "samsung-boringssl", signs: ALL_SIGNS, find };
+
+function find(image: Image, options: FindOptions): Module | undefined {
+  if (!options.scan || image.format !== "elf" || image.kind === "object") return undefined;
+  return ALL_SIGNS.some((sign) => options.sightings(sign).length > 0) ? samsungModule(image, options) : undefined;
+}
+
+function samsungModule(image: Image, { sightings }: FindOptions): Module | undefined {
   const symbols = findSymbols(image, Object.values(NAMES));
   const version = lazy(() => findVersion(image, `${SIGNS.version}`, VERSION));
   // A program that only calls the library has its names, and defines none.
