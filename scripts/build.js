@@ -35,6 +35,7 @@ const RARELY_SEALING = filesAt(
   "src/examine/checks/canister-parts.ts",
   "src/examine/checks/coverage.ts",
   "src/schemes/file-recipe.ts",
+  "src/schemes/function-tracer.ts",
   "src/schemes/function-walk.ts",
   "src/schemes/keys.ts",
   "src/schemes/openssl/bounds-by-digest.ts",

@@ -28,7 +28,7 @@ const WORD_ALIGNED = ~3n;
 /** How far before a site its function may start: at a known entry, and at a guessed one. */
 const LONGEST_PROLOGUE = 0x1000;
 const SHORT_PROLOGUE = 0x100n;
-const MOST_ENTRIES = 4;
+const MAX_ENTRIES = 4;
 /** A function's callers are looked for this near first, and only then in all of the code. */
 const CALLER_REACH = 0x4000n;
 /** An image that may move is followed up here, where no length or counter passes for an address. */
@@ -45,7 +45,7 @@ function nearestBefore(site: bigint, entries: Iterable<bigint>): bigint[] {
   for (const entry of entries) {
     if (entry <= site && site - entry < LONGEST_PROLOGUE) near.add(entry);
   }
-  return [...near].sort((a, b) => Number(b - a)).slice(0, MOST_ENTRIES);
+  return [...near].sort((a, b) => Number(b - a)).slice(0, MAX_ENTRIES);
 }
 
 /** Addresses that go in and come out are as linked, whatever the bias. */

@@ -24,7 +24,7 @@ export interface WalkOptions {
 
 const STEPS_OF_ONE_FUNCTION = 50_000;
 /** Many entries lead into the same code, as the cases of a switch do. It is followed from only so many of them. */
-const MOST_JOINS = 3;
+const MAX_JOINS = 3;
 /** A call this short only reads the program counter. */
 const LONGEST_CALL = 8;
 const HAS_WORD_INSTRUCTIONS = /^(aarch64|mips|ppc|sparc)/;
@@ -48,7 +48,7 @@ export class FunctionWalk {
     // The evaluator asks this before each step.
     const isCode = (address: bigint) => {
       this.#steps++;
-      const isWorn = (this.#joins.get(address) ?? 0) >= MOST_JOINS;
+      const isWorn = (this.#joins.get(address) ?? 0) >= MAX_JOINS;
       return !this.isSpent && !isWorn && code.isCode(address) && !options.avoids?.(address);
     };
     this.#program = { ...code.program, isCode };

@@ -5,10 +5,10 @@ import { finding } from "../api/findings.ts";
 import type { Finding } from "../api/result.ts";
 import type { Module } from "./module.ts";
 
-const MOST_LISTED = 8;
+const MAX_LISTED = 8;
 
 export function duplicateMarker(name: string, addresses: readonly bigint[]): Finding {
-  const places = addresses.slice(0, MOST_LISTED).map(hex);
+  const places = addresses.slice(0, MAX_LISTED).map(hex);
   return finding("duplicate-marker", `${name} is there ${addresses.length} times, at different addresses`, { places });
 }
 

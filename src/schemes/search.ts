@@ -1,12 +1,13 @@
 // Recognises things by their bytes alone, which is all that a stripped file allows.
 import type { Image, Segment, Span } from "../../formats/image.ts";
 import { paddedString, readWord, wordBytes } from "../../formats/layout.ts";
-import { readMemory, searchMemory, segmentAt } from "../../formats/memory.ts";
+import { readMemory, restOfSegment, searchMemory, segmentAt } from "../../formats/memory.ts";
 
-const MOST_TRIES = 10_000;
+const MAX_TRIES = 10_000;
 const LEAST_SHARE_OF_DIFFERENT_BYTES = 0.7;
 const LAST_ASCII = 0x7f;
 const LONGEST_LINE = 100;
+const MAX_STRING_LENGTH = 512;
 const PRINTABLE = /[ -~]/;
 /** The first two round constants of SHA-256, and the first of SHA-512, which SHA-384 shares. */
 const ROUNDS = {
@@ -27,7 +28,7 @@ function firstString(image: Image, start: string, pattern: RegExp, window?: Span
     const text = paddedString(bytes);
     if (pattern.test(text)) return text;
     tries++;
-    if (tries > MOST_TRIES) break;
+    if (tries > MAX_TRIES) break;
   }
   return undefined;
 }
@@ -41,9 +42,20 @@ export function wholeString(image: Image, starts: readonly string[], pattern: Re
     const text = paddedString(bytes.subarray(1));
     if (pattern.test(text) && text.length > longest.length) longest = text;
     tries++;
-    if (tries > MOST_TRIES) break;
+    if (tries > MAX_TRIES) break;
   }
   return longest || undefined;
+}
+
+/** The NUL-terminated string at `address`, cut off after `maxLength` bytes. Empty if the file has no bytes there. */
+export function stringAt(
+  image: Image,
+  address: bigint,
+  maxLength = MAX_STRING_LENGTH,
+  encoding: "latin1" | "utf8" = "latin1",
+): string {
+  const text = restOfSegment(image, address)?.peek(0, maxLength).toString(encoding) ?? "";
+  return text.split("\0", 1)[0] ?? "";
 }
 
 /** The line of printable text that `address` lies in. */

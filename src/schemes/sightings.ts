@@ -4,7 +4,7 @@ import { lazy } from "../../formats/lazy.ts";
 import { segmentContents } from "../../formats/memory.ts";
 import type { NeedleSet } from "../../formats/needle-set.ts";
 
-const MOST_PLACES = 64;
+const MAX_PLACES = 64;
 
 /** The first places in memory of a sign, which must be the very buffer that is in some scheme's `signs`. */
 export type Sightings = (sign: Buffer) => readonly bigint[];
@@ -20,7 +20,7 @@ function findPlaces(image: Image, signs: NeedleSet): Map<Buffer, bigint[]> {
   for (const { address, contents } of segmentContents(image, () => true)) {
     signs.search(contents, (sign, offset) => {
       const earlier = places.get(sign) ?? [];
-      if (earlier.length < MOST_PLACES) places.set(sign, [...earlier, address + BigInt(offset)]);
+      if (earlier.length < MAX_PLACES) places.set(sign, [...earlier, address + BigInt(offset)]);
     });
   }
   return places;

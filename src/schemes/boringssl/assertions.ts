@@ -3,11 +3,11 @@
 import { placeNames, startOf } from "../../../formats/address-names.ts";
 import { hex } from "../../../formats/format-error.ts";
 import type { Image, Span } from "../../../formats/image.ts";
-import { paddedString } from "../../../formats/layout.ts";
-import { contains, piecesOf, restOfSegment, segmentAt } from "../../../formats/memory.ts";
+import { contains, piecesOf, segmentAt } from "../../../formats/memory.ts";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import { Code, farBias } from "../code.ts";
+import { stringAt } from "../search.ts";
 import { COMPLAINTS } from "./constants.ts";
 
 /** The format is the fifth argument of __snprintf_chk, and comes earlier in all its relatives. */
@@ -36,7 +36,8 @@ function* complaintsOf(image: Image, entry: bigint): Generator<Complaint> {
   const asLinked = (pointer: bigint | undefined) => (pointer === undefined ? undefined : pointer - bias);
   for (const call of new Code(image, bias).rehearse(entry + bias)) {
     for (const [position, pointer] of call.first(FORMAT_POSITIONS).entries()) {
-      const format = stringAt(image, asLinked(pointer));
+      if (pointer === undefined) continue;
+      const format = stringAt(image, pointer - bias, LONGEST_STRING, "utf8");
       if (!Object.values(COMPLAINTS).some((complaint) => format.startsWith(complaint))) continue;
       const fieldCount = format.match(FIELD)?.length ?? 0;
       if (fieldCount > 0) yield { format, fields: call.variadic(position + 1, fieldCount).map(asLinked) };
@@ -56,7 +57,8 @@ function explain(image: Image, { format, fields }: Complaint, hashed: readonly S
   const fails = belongsInside ? !contains({ start, end }, symbol) : start < symbol && symbol <= end;
   if (!fails) return undefined;
 
-  const printedName = format.includes("%s") ? stringAt(image, fields[0]) : "";
+  const namePointer = format.includes("%s") ? fields[0] : undefined;
+  const printedName = namePointer === undefined ? "" : stringAt(image, namePointer, LONGEST_STRING);
   const address = startOf(image, symbol);
   const [place = ""] = C_NAME.test(printedName) ? [`${printedName} at ${hex(address)}`] : placeNames(image, [address]);
   const [wanted, actual] = belongsInside ? ["inside", "outside"] : ["outside", "inside"];
@@ -67,10 +69,4 @@ function explain(image: Image, { format, fields }: Complaint, hashed: readonly S
 function mayBeBounds(image: Image, span: Span, hashed: readonly Span[]): boolean {
   if (hashed.length === 0) return segmentAt(image, span.start) !== undefined && piecesOf(image, span) !== undefined;
   return hashed.some(({ start, end }) => start === span.start && end === span.end);
-}
-
-/** Empty where there is none. */
-function stringAt(image: Image, address: bigint | undefined): string {
-  const rest = address === undefined ? undefined : restOfSegment(image, address);
-  return rest ? paddedString(rest.read(0, Math.min(rest.size, LONGEST_STRING))) : "";
 }

@@ -3,15 +3,15 @@ import type { Image, Span } from "../../../formats/image.ts";
 import { overlaps, readMemory, segmentAt, sizeOf } from "../../../formats/memory.ts";
 import { digestOf, fromFile } from "../digest.ts";
 import { LENGTH_SIZE, type Method, type Range } from "../module.ts";
+import { LONGEST_CONSTANT, passedSpans } from "./call-arguments.ts";
 import { DIGEST_SIZES, HASHES } from "./constants.ts";
 import { loopedSpan } from "./inlined-loop.ts";
 import type { IntegrityTest } from "./integrity-test.ts";
 import { rangesOf, recipeFor } from "./recipe.ts";
 import { isText } from "./slot.ts";
-import { LONGEST_CONSTANT, passedSpans } from "./survey.ts";
 
-const MOST_ADDRESSES = 64;
-const MOST_HASHED_BYTES = 256 * 1024 * 1024;
+const MAX_ADDRESSES = 64;
+const MAX_HASHED_BYTES = 256 * 1024 * 1024;
 /** What one try costs besides its bytes. */
 const TRY_COST = 0x4000;
 
@@ -45,8 +45,8 @@ function updatedSpans(image: Image, test: IntegrityTest): Span[] {
   if (data && overlaps(text, data)) return [];
 
   const textUpdates = endingAt(text.end);
-  const hashesLength = test.calls.some(({ target, numbers }) =>
-    textUpdates.some((update) => update.target === target && numbers[update.index + 1] === BigInt(LENGTH_SIZE)),
+  const hashesLength = test.calls.some(({ target, args }) =>
+    textUpdates.some((update) => update.target === target && args[update.index + 1] === BigInt(LENGTH_SIZE)),
   );
   // Both signs of the shared rule must be there, or neither.
   const hasData = data !== undefined;
@@ -58,7 +58,7 @@ function provedRanges(image: Image, test: IntegrityTest): Range[] | undefined {
   const comparedSize = DIGEST_SIZES.sha256;
   const handled = [...new Set([...test.formed, ...test.read])];
   const stored = new Set(handled.map((address) => readMemory(image, address, comparedSize)?.toString("hex")));
-  let budget = MOST_HASHED_BYTES;
+  let budget = MAX_HASHED_BYTES;
   for (const spans of combinations(image, test)) {
     const bytes = spans.reduce((sum, span) => sum + sizeOf(span), 0);
     budget -= HASHES.length * (bytes + TRY_COST);
@@ -74,7 +74,7 @@ function provedRanges(image: Image, test: IntegrityTest): Range[] | undefined {
 
 /** Static layouts before shared ones, and wide spans before narrow ones. */
 function* combinations(image: Image, { formed }: IntegrityTest): Generator<Span[]> {
-  const bounds = [...formed].slice(0, MOST_ADDRESSES);
+  const bounds = [...formed].slice(0, MAX_ADDRESSES);
   const spans = bounds
     .filter((start) => isReadOnly(image, start))
     .flatMap((start) => bounds.map((end) => ({ start, end })))

@@ -2,12 +2,12 @@
 // but not read, so it is known only if just one choice of it explains every other address in the code.
 import type { Image, Span } from "../../../formats/image.ts";
 import { contains, readMemory } from "../../../formats/memory.ts";
+import { areArgumentsKnown } from "./call-arguments.ts";
 import { DIGEST_SIZES } from "./constants.ts";
 import type { IntegrityTest } from "./integrity-test.ts";
 import { isText, usedSlot } from "./slot.ts";
-import { callees } from "./survey.ts";
 
-const MOST_HANDLED = 256;
+const MAX_HANDLED = 256;
 const AARCH64_PAGE = 0x1000n;
 const LONGEST_DIGEST = BigInt(DIGEST_SIZES.sha512);
 /** Eight printable characters, or at least four and the NUL. */
@@ -20,7 +20,7 @@ export function loopedSpan(image: Image, test: IntegrityTest): Span[] {
   const inCode = [...new Set([...formed, ...read])]
     .filter((address) => isText(image, address) || isText(image, address - 1n))
     .sort((a, b) => Number(a - b));
-  if (!test.argumentsKnown || inCode.length > MOST_HANDLED) return [];
+  if (!areArgumentsKnown(image) || inCode.length > MAX_HANDLED) return [];
   const start = inCode.find((address) => read.has(address));
   if (start === undefined || start > entry) return [];
 
@@ -46,7 +46,7 @@ function explainsAll(image: Image, test: IntegrityTest, text: Span, addresses: r
     if (address === text.end || address === lastByte || isWithinDigestOf(slot - 1n, address)) return true;
     if (address < text.start) return !isPassedOn(test, address);
     if (address < text.end) return isIncidental(image, test, address);
-    const isOtherFunction = address > slot && callees(test).includes(address);
+    const isOtherFunction = address > slot && test.callees.includes(address);
     return isOtherFunction;
   });
 }

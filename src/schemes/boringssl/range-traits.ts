@@ -32,7 +32,7 @@ function makesTextReadable(image: Image, test: () => IntegrityTest | undefined):
   const hasMprotect = occursIn(image, [Buffer.from(`${MPROTECT}\0`)]) || findSymbols(image, [MPROTECT]).has(MPROTECT);
   if (!hasMprotect) return false;
   const calls = test()?.calls ?? [];
-  return calls.some(({ numbers }) => PROTECTION_POSITIONS.some((position) => numbers[position] === READ_AND_EXECUTE));
+  return calls.some(({ args }) => PROTECTION_POSITIONS.some((position) => args[position] === READ_AND_EXECUTE));
 }
 
 function emptinessOf(image: Image, { name }: Range): Emptiness {

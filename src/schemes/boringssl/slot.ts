@@ -3,6 +3,7 @@ import type { Image, Span } from "../../../formats/image.ts";
 import { contains, readMemory, segmentAt, spanOf } from "../../../formats/memory.ts";
 import type { Place } from "../module.ts";
 import { holdsPointers, looksRandom, onlyPlaceOf } from "../search.ts";
+import { areArgumentsKnown } from "./call-arguments.ts";
 import { DIGEST_SIZES, HASHES, type Hash, PLACEHOLDER } from "./constants.ts";
 import type { IntegrityTest } from "./integrity-test.ts";
 
@@ -28,7 +29,7 @@ export function findSlot(evidence: Evidence): Place | undefined {
   // A copy of the digest that the test never looks at is not the slot.
   if (byContents && (test.formed.has(byContents.address) || test.read.has(byContents.address))) return byContents;
   // Where arguments are not followed, the test may well look at that copy unseen.
-  return byContents && !test.argumentsKnown ? undefined : comparedPlace(address);
+  return byContents && !areArgumentsKnown(evidence.image) ? undefined : comparedPlace(address);
 }
 
 function comparedPlace(address: bigint): Place {
@@ -56,9 +57,9 @@ function slotByContents({ image, digests }: Evidence): Place | undefined {
 
 /** The constants that the test passes on before the size of a digest, as to memcmp. */
 export function passedDigests({ calls }: IntegrityTest): { address: bigint; hash: Hash }[] {
-  return calls.flatMap(({ pointers, numbers }) => {
+  return calls.flatMap(({ pointers, args }) => {
     for (const position of SIZE_POSITIONS) {
-      const hash = HASHES.find((name) => numbers[position] === BigInt(DIGEST_SIZES[name]));
+      const hash = HASHES.find((name) => args[position] === BigInt(DIGEST_SIZES[name]));
       if (!hash) continue;
       const addresses = pointers.slice(0, position).filter((address) => address !== undefined);
       return addresses.map((address) => ({ address, hash }));
@@ -81,7 +82,7 @@ export function usedSlot(image: Image, test: IntegrityTest, hashed: readonly Spa
   const mayBeSlot = (address: bigint) => !isHashed(address) && holdsDigest(image, address);
   const compared = passedDigests(test).map(({ address }) => address);
   const used = [...readConstants(image, test), ...passedWithMessage(test), ...compared].filter(mayBeSlot);
-  if (!test.argumentsKnown) used.push(...likelyArguments(image, [...test.formed].filter(mayBeSlot), hashed));
+  if (!areArgumentsKnown(image)) used.push(...likelyArguments(image, [...test.formed].filter(mayBeSlot), hashed));
 
   // A digest is read in parts, so the addresses within the length of one are all the same slot.
   const [lowest] = used.sort((a, b) => Number(a - b));

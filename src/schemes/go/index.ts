@@ -36,9 +36,9 @@ const RANGES: readonly Pick<Range, "name" | "allows">[] = [
   { name: "noptrdata", allows: "writable" },
   { name: "data", allows: "writable" },
 ];
-const MOST_RECORDS = 8;
+const MAX_RECORDS = 8;
 /** Without cryptography the text is one byte, padded to a function's alignment. No module fits in so little. */
-const MOST_PADDING = 128;
+const MAX_PADDING = 128;
 
 export const go: Scheme = { name: "go", signs: [MAGIC], find };
 
@@ -78,7 +78,7 @@ function find(image: Image, { sightings }: FindOptions): Module | undefined {
 /** The magic bytes may be data too, as in Go's own linker. A record points to itself. */
 function findRecords(image: Image, section: Section | undefined, sightings: Sightings): bigint[] {
   const candidates = section
-    ? firstFew(searchMemory(image, [MAGIC], undefined, spanOf(section)), MOST_RECORDS).map(({ address }) => address)
+    ? firstFew(searchMemory(image, [MAGIC], undefined, spanOf(section)), MAX_RECORDS).map(({ address }) => address)
     : sightings(MAGIC).filter((address) => segmentAt(image, address)?.writable);
   return candidates.filter((address) => pointerIn(image, address, POINTER.self) === address);
 }
@@ -109,7 +109,7 @@ function damaged(how: string): Finding {
 /** Every Go program has the record, so a match says less than it seems to. */
 function caveat(ranges: readonly Range[], switchedOn: boolean): Finding {
   const sizes = ranges.map((range) => sizeOf(rangeSpan(range)));
-  if (sizes.every((size) => size >= 0 && size <= MOST_PADDING)) {
+  if (sizes.every((size) => size >= 0 && size <= MAX_PADDING)) {
     const total = sizes.reduce((sum, size) => sum + size);
     return finding("no-module-code", `the record covers only ${total} bytes of padding: it holds no module code`);
   }

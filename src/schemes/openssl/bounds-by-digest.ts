@@ -11,13 +11,13 @@ import { recipeWith } from "./recipe.ts";
 
 /** A marker or a helper lies just before or just after its accessor, and the same way round at both ends. */
 const REACH = 128;
-const MOST_HASHED_BYTES = 512 * 1024 * 1024;
+const MAX_HASHED_BYTES = 512 * 1024 * 1024;
 /** What one try costs besides its bytes. */
 const TRY_COST = 0x4000;
 /** How much further the end may lie from its accessor than the start does, likeliest first. */
 const SKEWS = [0, 2, -2, 4, -4, 6, -6, 8, -8, 12, -12];
 const INSTRUCTION_ALIGNMENT = 2;
-const MOST_STRINGS = 10_000;
+const MAX_STRINGS = 10_000;
 const DIGEST_STRING = /[0-9a-f]{40}(?=\0)/gi;
 
 export function proveTextRange(clues: Clues, data: Range): Range | undefined {
@@ -28,7 +28,7 @@ export function proveTextRange(clues: Clues, data: Range): Range | undefined {
   const stored = storedValues(clues, signature);
   if (stored.size === 0) return undefined;
 
-  let budget = MOST_HASHED_BYTES;
+  let budget = MAX_HASHED_BYTES;
   for (const text of candidates(start, end)) {
     budget -= Math.abs(sizeOf(text)) + Math.abs(sizeOf(rangeSpan(data))) + TRY_COST;
     if (budget < 0) break;
@@ -63,7 +63,7 @@ function storedValues({ image }: Clues, signature: bigint | undefined): Set<stri
   for (const { contents } of segmentContents(image, ({ writable }) => !writable)) {
     for (const { bytes } of contents.chunks(1, 2 * DIGEST_SIZE)) {
       for (const [digits] of bytes.toString("latin1").matchAll(DIGEST_STRING)) {
-        if (values.size < MOST_STRINGS) values.add(digits.toLowerCase());
+        if (values.size < MAX_STRINGS) values.add(digits.toLowerCase());
       }
     }
   }

@@ -16,8 +16,8 @@ const CALL_GAP = 64;
 const USUAL_GAP = 16;
 /** Bytes that only look like calls may lie between the two. */
 const NEIGHBOURS = 3;
-const MOST_CALLS = 1 << 22;
-const MOST_PAIRS = 4000;
+const MAX_CALLS = 1 << 22;
+const MAX_PAIRS = 4000;
 const COUNTERS = 1 << 20;
 /** Places are kept as signed 32-bit numbers. */
 const PLACE_LIMIT = 2 ** 31;
@@ -55,7 +55,7 @@ function collectCalls(code: Code, window: Span | undefined): Calls {
   const end = Math.min(Math.max(0, ...ends), PLACE_LIMIT);
   // At most one call starts at each byte. Room beyond that would only keep the garbage collector busy.
   const codeSize = window ? sizeOf(window) + CALL_GAP : executables.reduce((sum, { fileSize }) => sum + fileSize, 0);
-  const room = Math.min(Math.max(codeSize, 0), MOST_CALLS);
+  const room = Math.min(Math.max(codeSize, 0), MAX_CALLS);
   const sites = new Int32Array(room);
   const targets = new Int32Array(room);
   const timesCalled = new Uint8ClampedArray(Math.min(end, COUNTERS));
@@ -107,7 +107,7 @@ function rankPairs(calls: Calls): number[][] {
       if (rank > worst || targets[one] === targets[other]) continue;
       ranks[rank]?.push(one, other);
       kept++;
-      if (kept <= MOST_PAIRS) continue;
+      if (kept <= MAX_PAIRS) continue;
       // There are enough, so the worst rank takes no more.
       kept -= (ranks[worst]?.length ?? 0) / 2;
       worst--;
@@ -119,7 +119,7 @@ function rankPairs(calls: Calls): number[][] {
 export function* likelyPairs(code: Code, window: Span | undefined): Generator<CallPair> {
   const calls = collectCalls(code, window);
   const addressIn = (places: Int32Array, index: number) => code.image.base + BigInt(places[index] as number);
-  let left = MOST_PAIRS;
+  let left = MAX_PAIRS;
   for (const indexes of rankPairs(calls)) {
     for (let at = 0; at < indexes.length; at += 2) {
       if (left === 0) return;

@@ -22,8 +22,8 @@ const NOT_THE_USERS = [
   /^_GLOBAL__sub_I_(eh_alloc|ios_init|globals_io)\.cc$/,
   /_cpuid_setup$/i,
 ];
-const MOST_CONSTRUCTORS = 200;
-const MOST_LISTED = 5;
+const MAX_CONSTRUCTORS = 200;
+const MAX_LISTED = 5;
 const STEPS = { toSelfTest: 50_000, nearby: 2_000 } as const;
 
 interface Subject {
@@ -42,7 +42,7 @@ export function earlyConstructors(clues: Clues, stub: Stub, text: Span, data: Sp
   const others = inOrder
     .slice(0, -1)
     .filter((pointer) => !usual.includes(pointer) && !contains(text, placeOf(pointer)))
-    .slice(0, MOST_CONSTRUCTORS);
+    .slice(0, MAX_CONSTRUCTORS);
   const names = nameAddresses(image, others.map(placeOf));
   const early: bigint[] = [];
   let starter = inOrder.at(-1);
@@ -56,7 +56,7 @@ export function earlyConstructors(clues: Clues, stub: Stub, text: Span, data: Sp
   }
   if (starter !== undefined && hashesBeforeStub(subject, starter)) early.push(starter);
   if (early.length === 0) return [];
-  const places = placeNames(image, early.slice(0, MOST_LISTED).map(placeOf));
+  const places = placeNames(image, early.slice(0, MAX_LISTED).map(placeOf));
   const message = `the stub runs after ${plural(early.length, "other constructor")}`;
   return [finding("stub-runs-late", message, { places })];
 }
@@ -98,7 +98,7 @@ function hashesBeforeStub({ clues, stub, data }: Subject, starter: bigint): bool
 function callsToStub(clues: Clues, stub: Stub, calls: Trace["calls"]): Trace["calls"] {
   const code = clues.code();
   const entersStub = entranceOf(code, stub);
-  const callees = [...new Set(calls.flatMap(({ target }) => target ?? []))].slice(0, MOST_CONSTRUCTORS);
+  const callees = [...new Set(calls.flatMap(({ target }) => target ?? []))].slice(0, MAX_CONSTRUCTORS);
   const toStub = callees.filter((callee) => entersStub(callee) || isReached(clues, callee, stubUseTest(code, stub)));
   return calls.filter(({ target }) => target !== undefined && toStub.includes(target));
 }
@@ -109,7 +109,7 @@ function constructorsUpToStub(clues: Clues, stub: Stub): readonly bigint[] {
   const listed = sequences.flat();
   const starter =
     listed.find((pointer) => pointer === stub.pointer) ??
-    listed.slice(0, MOST_CONSTRUCTORS).find((pointer) => runsStub(clues, stub, pointer));
+    listed.slice(0, MAX_CONSTRUCTORS).find((pointer) => runsStub(clues, stub, pointer));
   if (starter === undefined) return [];
   const sequence = sequences.find((candidate) => candidate.includes(starter)) ?? [];
   return sequence.slice(0, sequence.indexOf(starter) + 1);

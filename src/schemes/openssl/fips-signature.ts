@@ -8,7 +8,7 @@ import { DIGEST_SIZE, NAMES } from "./constants.ts";
 
 /** Later revisions start it as 00 ff 00…, to keep it out of .bss. */
 export const BLANK = Buffer.alloc(DIGEST_SIZE).fill(0xff, 1, 2);
-const MOST_DIGESTS = 16;
+const MAX_DIGESTS = 16;
 
 export function isBlank(bytes: Buffer): boolean {
   return bytes.equals(BLANK) || bytes.every((byte) => byte === 0);
@@ -33,7 +33,7 @@ export function inferSignature(clues: Clues, data: Span, digestWith: DigestWith)
   const candidates = signatureCandidates(clues)
     .filter((address) => segmentAt(image, address)?.writable || contains(data, address))
     .map((address) => ({ address, bytes: readMemory(image, address, DIGEST_SIZE) ?? Buffer.alloc(0) }));
-  const varied = candidates.filter(({ bytes }) => looksRandom(bytes)).slice(0, MOST_DIGESTS);
+  const varied = candidates.filter(({ bytes }) => looksRandom(bytes)).slice(0, MAX_DIGESTS);
   const digestIfOutside = digestWith(undefined);
   const digestIfAt = (address: bigint) => (contains(data, address) ? digestWith(address) : digestIfOutside);
 

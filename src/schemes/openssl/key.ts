@@ -12,7 +12,7 @@ export interface Key {
 
 const HALF = HMAC_KEY.length / 2;
 const HALVES = [HMAC_KEY.subarray(0, HALF), HMAC_KEY.subarray(HALF)];
-const MOST_TRIES = 1000;
+const MAX_TRIES = 1000;
 const WORD = 4;
 /** The key as it is, and mixed with each of HMAC's two pads. */
 const PADS = [0x00, 0x36, 0x5c];
@@ -33,7 +33,7 @@ function keyWithin(image: Image, window: Span | undefined): Buffer | undefined {
     if (key?.equals(HMAC_KEY)) return HMAC_KEY;
     near ??= key;
     tries++;
-    if (tries === MOST_TRIES) break;
+    if (tries === MAX_TRIES) break;
   }
   return near;
 }

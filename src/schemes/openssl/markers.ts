@@ -19,7 +19,7 @@ export interface Markers {
   code(): Code;
 }
 
-const MOST_DAMAGED_BYTES = 2;
+const MAX_DAMAGED_BYTES = 2;
 /** Only Microsoft's compiler makes these. */
 const TAGS: readonly Marker[] = ["textStartMarker", "textEndMarker"];
 
@@ -48,7 +48,7 @@ export function findMarkers(image: Image, sightings: Sightings): Markers {
       const bytes = readMemory(image, address, pattern.length);
       if (!bytes) return false;
       const damaged = pattern.filter((byte, index) => byte !== bytes[index]);
-      return damaged.length <= MOST_DAMAGED_BYTES;
+      return damaged.length <= MAX_DAMAGED_BYTES;
     },
     code: lazy(() => new Code(image)),
   };

@@ -2,12 +2,12 @@
 // nothing about such a module. No sign may follow from one changed byte in an ordinary module: that is a mismatch.
 import { hex } from "../../../formats/format-error.ts";
 import type { Image, Span } from "../../../formats/image.ts";
-import { paddedString } from "../../../formats/layout.ts";
-import { contains, readMemory, restOfSegment } from "../../../formats/memory.ts";
+import { contains, readMemory } from "../../../formats/memory.ts";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import { fromFile, hashedBytes, hashSource } from "../digest.ts";
 import type { Recipe, Slot } from "../module.ts";
+import { stringAt } from "../search.ts";
 import { mayUseBounds } from "./bounds-in-use.ts";
 import type { Clues } from "./clues.ts";
 import { DIGEST_SIZE, HMAC_KEY, NAMES } from "./constants.ts";
@@ -29,7 +29,7 @@ const OTHER_SIZES: readonly number[] = Object.values(OTHER_HASHES);
 const LONGEST_STRING = 256;
 const TEXT_KEY = /^[ -~]{8,}$/;
 const BINARY_KEY_SIZES = [16, 20, 32, 64];
-const MOST_CONSTANTS = 8;
+const MAX_CONSTANTS = 8;
 
 const otherRule = (why: string) => finding("unknown-rule", `the module checks itself by another rule: ${why}`);
 
@@ -70,7 +70,7 @@ function otherKey({ clues, data, key }: Reading, isMismatch: boolean): string | 
   }
   if (!key.bytes.equals(HMAC_KEY)) return isMismatch ? undefined : "its key differs from the usual one in one byte";
   if (key.isInRange) return undefined;
-  const used = constantsInUse(clues, data).find((address) => TEXT_KEY.test(stringAt(image, address)));
+  const used = constantsInUse(clues, data).find((address) => TEXT_KEY.test(stringAt(image, address, LONGEST_STRING)));
   return used === undefined ? undefined : `it hashes with the string at ${hex(used)}, and not with the usual key`;
 }
 
@@ -78,17 +78,12 @@ function otherKey({ clues, data, key }: Reading, isMismatch: boolean): string | 
 function constantsInUse(clues: Clues, data: Span): bigint[] {
   const addresses = [...(clues.routine()?.trace.addresses ?? [])];
   if (addresses.some((address) => keyAt(clues.image, address))) return [];
-  return addresses.filter((address) => address !== data.start && contains(data, address)).slice(0, MOST_CONSTANTS);
-}
-
-function stringAt(image: Image, address: bigint): string {
-  const bytes = restOfSegment(image, address)?.peek(0, LONGEST_STRING);
-  return bytes ? paddedString(bytes) : "";
+  return addresses.filter((address) => address !== data.start && contains(data, address)).slice(0, MAX_CONSTANTS);
 }
 
 function longerSlot({ clues, slot }: Reading): string | undefined {
   if (slot?.kind !== "text") return undefined;
-  const text = stringAt(clues.image, slot.address);
+  const text = stringAt(clues.image, slot.address, LONGEST_STRING);
   const isDigest = /^[0-9a-f]+$/i.test(text) && OTHER_SIZES.includes(text.length / 2);
   return isDigest ? `its slot holds ${text.length} hex digits, and an HMAC-SHA1 has ${2 * DIGEST_SIZE}` : undefined;
 }
@@ -124,6 +119,6 @@ function otherDigest(reading: Reading, embedded: Buffer): string | undefined {
 }
 
 function keysAt(image: Image, address: bigint): Buffer[] {
-  const sizes = [stringAt(image, address).length, ...BINARY_KEY_SIZES];
+  const sizes = [stringAt(image, address, LONGEST_STRING, "utf8").length, ...BINARY_KEY_SIZES];
   return sizes.flatMap((size) => readMemory(image, address, size) ?? []);
 }

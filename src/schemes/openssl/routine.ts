@@ -26,9 +26,9 @@ const ACCESSOR_REACH = 0x1000n;
 /** How far before its use of the end marker the function is looked for, in turn. */
 const ROUTINE_REACHES = [0x100n, 0x1000n];
 const USUAL_ROUTINE = 0x180n;
-const MOST_KEY_USES = 16;
-const MOST_CONFIRMATIONS = 8;
-const MOST_POINTERS = 20_000;
+const MAX_KEY_USES = 16;
+const MAX_CONFIRMATIONS = 8;
+const MAX_POINTERS = 20_000;
 const FUNCTIONS_AFTER_START = 32;
 /** An accessor takes a few dozen steps, with every kind of hardening. */
 const ACCESSOR_STEPS = 250;
@@ -43,7 +43,7 @@ export function findRoutine(markers: Markers): Routine | undefined {
 
 function byDirectCalls(markers: Markers): Routine | undefined {
   const code = markers.code();
-  let confirmations = MOST_CONFIRMATIONS;
+  let confirmations = MAX_CONFIRMATIONS;
   for (const window of windows(markers)) {
     for (const pair of likelyPairs(code, window)) {
       if (!isAccessor(markers, pair.second) || !isAccessor(markers, pair.first)) continue;
@@ -68,8 +68,8 @@ function byPointers(markers: Markers): Routine | undefined {
     [...places].filter((place) => code.isCode(place)).sort((a, b) => Number(a - b));
   const pointers = inOrder(attempt(() => storedPointers(markers.image)) ?? []);
   const called = lazy(() => inOrder(calledEntries(code)));
-  let confirmations = MOST_CONFIRMATIONS;
-  for (const accessor of pointers.slice(0, MOST_POINTERS)) {
+  let confirmations = MAX_CONFIRMATIONS;
+  for (const accessor of pointers.slice(0, MAX_POINTERS)) {
     if (!isAccessor(markers, accessor)) continue;
     const routine = routineAfter(markers, accessor, pointers) ?? routineAfter(markers, accessor, called());
     if (routine) return routine;
@@ -98,7 +98,7 @@ function* windows(markers: Markers): Generator<Span | undefined> {
   const code = markers.code();
   // Code may reach a marker through the GOT, which no scan follows. The key is always its own.
   const [key] = markers.sightings(HMAC_KEY);
-  let left = MOST_KEY_USES;
+  let left = MAX_KEY_USES;
   for (const site of key === undefined ? [] : usesOfKey(code, key)) {
     yield { start: site - USUAL_ROUTINE, end: site };
     left--;

@@ -11,7 +11,7 @@ import { NAMES } from "./constants.ts";
 import { SLOT_SIZE, type Stub, stubIn } from "./stub-constructor.ts";
 
 /** Enough for a few megabytes of code. Only an image whose constructors do not lead to the stub takes many. */
-const MOST_STEPS = 4_000_000;
+const MAX_STEPS = 4_000_000;
 /** 64-bit PowerPC enters a function 8 bytes in, if the caller shares its TOC. */
 const LOCAL_ENTRY = 8;
 
@@ -52,7 +52,7 @@ function nothingLeadsTo(code: Code, stub: Stub): boolean {
   const entersStub = entranceOf(code, stub);
   const usesStub = stubUseTest(code, stub);
   // A function that ends in a call that never returns would otherwise seem to run on into the stub.
-  const walk = new FunctionWalk(code, { steps: MOST_STEPS, followsPointers: true, avoids: entersStub });
+  const walk = new FunctionWalk(code, { steps: MAX_STEPS, followsPointers: true, avoids: entersStub });
   for (const { trace } of reachable(code, walk)) if (usesStub(trace)) return false;
   if (walk.isSpent || code.image.relocations.problems().length > 0) return false;
   if (stub.pointer !== undefined && storedPointers(code.image).has(stub.pointer)) return false;
@@ -79,7 +79,7 @@ function* reachable(code: Code, walk: FunctionWalk): Generator<Visit> {
 /** A stub without a name that is no constructor, but that other code calls. */
 export function calledStub(clues: Clues): Stub | undefined {
   const code = clues.code();
-  const walk = new FunctionWalk(code, { steps: MOST_STEPS, followsPointers: true });
+  const walk = new FunctionWalk(code, { steps: MAX_STEPS, followsPointers: true });
   return attempt(() => {
     for (const { trace } of reachable(code, walk)) {
       const stub = stubIn(clues, trace);

@@ -16,9 +16,9 @@ export interface Stub {
 }
 
 export const SLOT_SIZE = PLACEHOLDER.length + 1;
-const MOST_DAMAGED_BYTES = 4;
+const MAX_DAMAGED_BYTES = 4;
 const CONSTRUCTOR_STEPS = 600;
-const MOST_CONSTRUCTORS = 2000;
+const MAX_CONSTRUCTORS = 2000;
 
 /** The text markers are local symbols. While they are there, the stub's names would be too. */
 export function keepsLocalSymbols(clues: Clues): boolean {
@@ -34,8 +34,8 @@ export function stubFromConstructors(clues: Clues): Stub | "none" | "unknown" {
   // The stub is linked early, and compilers gather constructors at the start of the code.
   const entries = pointers.map((pointer) => ({ pointer, address: code.entry(pointer) })).sort(byAddress);
 
-  let conclusive = complete && entries.length <= MOST_CONSTRUCTORS;
-  for (const { pointer, address: entry } of entries.slice(0, MOST_CONSTRUCTORS)) {
+  let conclusive = complete && entries.length <= MAX_CONSTRUCTORS;
+  for (const { pointer, address: entry } of entries.slice(0, MAX_CONSTRUCTORS)) {
     if (!code.isCode(entry)) continue;
     const trace = code.trace(entry, CONSTRUCTOR_STEPS);
     const string = stringReadBy(clues, trace);
@@ -116,7 +116,7 @@ export function holdsText({ image }: Clues, address: bigint): boolean {
   const text = readMemory(image, address, SLOT_SIZE)?.toString("latin1");
   if (text === undefined) return false;
   const damaged = [...text].filter((letter, index) => !fitsSlot(letter, index));
-  return damaged.length <= MOST_DAMAGED_BYTES;
+  return damaged.length <= MAX_DAMAGED_BYTES;
 }
 
 function fitsSlot(letter: string, index: number): boolean {

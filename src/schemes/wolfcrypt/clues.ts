@@ -1,9 +1,9 @@
 // What a file says of the module before any code is followed.
 import type { Image, ImageSymbol } from "../../../formats/image.ts";
 import { findSymbols } from "../../../formats/symbols.ts";
+import { FunctionTracer } from "../function-tracer.ts";
 import type { Sightings } from "../sightings.ts";
 import { markersOf, NAMES, USUAL_KEY } from "./constants.ts";
-import { Surveyor } from "./survey.ts";
 
 /** Another part of a program may use these names too, so they do not show that the module is there. */
 export const LOCAL_NAMES = { slot: "verifyCore", key: "coreKey" } as const;
@@ -12,7 +12,7 @@ export const CHECK_NAMES = ["DoInCoreCheck", "DoKnownAnswerTests"];
 
 export interface Clues {
   readonly image: Image;
-  readonly surveyor: Surveyor;
+  readonly tracer: FunctionTracer;
   readonly symbols: ReadonlyMap<string, readonly ImageSymbol[]>;
   symbol(name: string): ImageSymbol | undefined;
   /** Where each marker and the usual key's text are, by their bytes. */
@@ -24,7 +24,7 @@ export function gatherClues(image: Image, sightings: Sightings): Clues {
   const signs = { ...markersOf(image), key: USUAL_KEY };
   return {
     image,
-    surveyor: new Surveyor(image),
+    tracer: new FunctionTracer(image, { keepsAllValues: true }),
     symbols,
     symbol: (name) => symbols.get(name)?.[0],
     sighted: (sign) => sightings(signs[sign]),

@@ -4,18 +4,18 @@ import { contains, readMemory, segmentAt } from "../../../formats/memory.ts";
 import { CHECK_NAMES, type Clues } from "./clues.ts";
 import { markersOf, NAMES, TEXT_NAMES } from "./constants.ts";
 import { glances } from "./functions.ts";
-import type { Passed, Survey } from "./survey.ts";
+import { type PointerArgument, type SummaryWithArguments, summariseWithArguments } from "./pointer-arguments.ts";
 
-export interface CoreCheck extends Survey {
+export interface CoreCheck extends SummaryWithArguments {
   readonly text: Span;
   readonly data: Span;
   /** The calls that are given the text and its length. There are none if the hashing is inlined. */
-  readonly hashings: readonly Passed[];
+  readonly hashings: readonly PointerArgument[];
 }
 
-const MOST_STEPS = 1_500_000;
+const MAX_STEPS = 1_500_000;
 /** With all four names the search starts at the module's end, and the check is not far from there. */
-const MOST_STEPS_WITH_NAMES = 200_000;
+const MAX_STEPS_WITH_NAMES = 200_000;
 /** What the first and the last function return. */
 const RESULTS = { first: 0n, last: 1n } as const;
 
@@ -25,12 +25,12 @@ function placesOf({ symbol, sighted }: Clues, side: "start" | "end"): readonly b
 }
 
 export function findCoreCheck(clues: Clues): CoreCheck | undefined {
-  const { surveyor, symbol } = clues;
-  if (!surveyor.code.supported) return undefined;
+  const { tracer, symbol } = clues;
+  if (!tracer.code.supported) return undefined;
   const [starts, ends] = [placesOf(clues, "start"), placesOf(clues, "end")];
   const markers = [...starts, ...ends];
   const entriesOf = (names: readonly string[]) =>
-    names.flatMap((name) => symbol(name) ?? []).map(({ address }) => surveyor.code.entry(address));
+    names.flatMap((name) => symbol(name) ?? []).map(({ address }) => tracer.code.entry(address));
   const sites = entriesOf([NAMES.textEnd]);
   const [start = 0n, end = 0n] = [starts[0], ends.at(-1)];
   const leads = {
@@ -38,14 +38,14 @@ export function findCoreCheck(clues: Clues): CoreCheck | undefined {
     targets: [...markers, ...clues.sighted("key")],
     sites,
     constants: starts.length > 0 ? { start, end } : undefined,
-    steps: sites.length > 0 && symbol(NAMES.dataEnd)?.origin === "symbol" ? MOST_STEPS_WITH_NAMES : MOST_STEPS,
+    steps: sites.length > 0 && symbol(NAMES.dataEnd)?.origin === "symbol" ? MAX_STEPS_WITH_NAMES : MAX_STEPS,
   };
   let likeliest: CoreCheck | undefined;
-  for (const { entry, formed } of glances(surveyor, leads)) {
+  for (const { entry, formed } of glances(tracer, leads)) {
     if (!markers.some((marker) => formed.has(marker))) continue;
-    const survey = surveyor.survey(entry);
-    const data = dataSpan(clues, survey, starts, ends);
-    const check = data && withText(clues, survey, data);
+    const summary = summariseWithArguments(tracer, entry);
+    const data = dataSpan(clues, summary, starts, ends);
+    const check = data && withText(clues, summary, data);
     // Some other function may print the bounds, but it will hardly pass them on with a length.
     if (check && check.hashings.length > 0) return check;
     if (check && check.formed.size > (likeliest?.formed.size ?? 0)) likeliest = check;
@@ -53,17 +53,24 @@ export function findCoreCheck(clues: Clues): CoreCheck | undefined {
   return likeliest;
 }
 
-function dataSpan(clues: Clues, survey: Survey, starts: readonly bigint[], ends: readonly bigint[]): Span | undefined {
+function dataSpan(
+  clues: Clues,
+  summary: SummaryWithArguments,
+  starts: readonly bigint[],
+  ends: readonly bigint[],
+): Span | undefined {
   const markers = markersOf(clues.image);
-  const lengthy = survey.passed.filter(({ end }) => end !== undefined && survey.formed.has(end));
+  const lengthy = summary.pointerArguments.filter(({ end }) => end !== undefined && summary.formed.has(end));
   // The arrays of the placement checks are one byte from the first marker too, but are passed with no length.
   const start =
     starts.length > 0
-      ? starts.find((address) => survey.formed.has(address))
-      : lengthy.map((passed) => passed.start).find((address) => isChanged(clues, address, markers.start));
+      ? starts.find((address) => summary.formed.has(address))
+      : lengthy
+          .map((pointerArguments) => pointerArguments.start)
+          .find((address) => isChanged(clues, address, markers.start));
   const end =
-    ends.find((address) => survey.formed.has(address)) ??
-    [...survey.formed].find((address) => isChanged(clues, address, markers.end));
+    ends.find((address) => summary.formed.has(address)) ??
+    [...summary.formed].find((address) => isChanged(clues, address, markers.end));
   return start === undefined || end === undefined ? undefined : { start, end };
 }
 
@@ -73,36 +80,41 @@ function isChanged({ image }: Clues, address: bigint, marker: Buffer): boolean {
   return bytes?.filter((byte, index) => byte !== marker[index]).length === 1;
 }
 
-function withText(clues: Clues, survey: Survey, data: Span): CoreCheck | undefined {
-  const text = hashedText(clues, survey, data) ?? namedText(clues, survey) ?? returningText(clues, survey);
+function withText(clues: Clues, summary: SummaryWithArguments, data: Span): CoreCheck | undefined {
+  const text = hashedText(clues, summary, data) ?? namedText(clues, summary) ?? returningText(clues, summary);
   if (!text) return undefined;
-  const givenText = survey.passed.filter(({ start, end }) => start === text.start && end === text.end);
+  const givenText = summary.pointerArguments.filter(({ start, end }) => start === text.start && end === text.end);
   // What is left on the stack or in a register looks like an argument of other calls too.
-  const getsData = ({ role }: Passed) =>
-    survey.passed.some((other) => other.role === role && other.start === data.start);
+  const getsData = ({ parameter }: PointerArgument) =>
+    summary.pointerArguments.some((other) => other.parameter === parameter && other.start === data.start);
   const hashing = givenText.find(getsData) ?? givenText[0];
-  return { ...survey, text, data, hashings: givenText.filter(({ role }) => role === hashing?.role) };
+  return { ...summary, text, data, hashings: givenText.filter(({ parameter }) => parameter === hashing?.parameter) };
 }
 
 /** A changed byte spoils one bound's function at most, and instrumented ones are still hashed as the data is. */
-function hashedText({ image, surveyor }: Clues, { passed, formed }: Survey, data: Span): Span | undefined {
-  const dataRoles = passed.filter(({ start }) => start === data.start).map(({ role }) => role);
+function hashedText(
+  { image, tracer }: Clues,
+  { pointerArguments, formed }: SummaryWithArguments,
+  data: Span,
+): Span | undefined {
+  const dataParameters = pointerArguments.filter(({ start }) => start === data.start).map(({ parameter }) => parameter);
   let best: { span: Span; signs: number } | undefined;
-  for (const { start, end, role } of passed) {
+  for (const { start, end, parameter } of pointerArguments) {
     if (end === undefined || end === start || !formed.has(end) || start === data.start || end === data.end) continue;
     // A compiler may have cleared the Thumb bit, where the source says to.
     const thumb = image.arch === "arm" ? [0n, THUMB_BIT] : [0n];
-    const returns = (pointer: bigint, value: bigint) => thumb.some((bit) => surveyor.returns(pointer | bit, value));
-    const isAsData = dataRoles.includes(role) && !contains(data, start) && !!segmentAt(image, start)?.executable;
+    const returns = (pointer: bigint, value: bigint) => thumb.some((bit) => tracer.returns(pointer | bit, value));
+    const isAsData =
+      dataParameters.includes(parameter) && !contains(data, start) && !!segmentAt(image, start)?.executable;
     const signs = [returns(start, RESULTS.first), returns(end, RESULTS.last), isAsData].filter(Boolean).length;
-    const isEnough = signs > 1 || (signs === 1 && contains({ start, end }, passed[0]?.site ?? 0n));
+    const isEnough = signs > 1 || (signs === 1 && contains({ start, end }, pointerArguments[0]?.site ?? 0n));
     if (isEnough && signs > (best?.signs ?? 0)) best = { span: { start, end }, signs };
   }
   return best?.span;
 }
 
 /** A linker map may leave out the Thumb bit. */
-function namedText({ image, symbol }: Clues, { formed }: Survey): Span | undefined {
+function namedText({ image, symbol }: Clues, { formed }: SummaryWithArguments): Span | undefined {
   const [start, end] = TEXT_NAMES.map((name) => {
     const address = symbol(name)?.address;
     if (address === undefined) return undefined;
@@ -113,15 +125,18 @@ function namedText({ image, symbol }: Clues, { formed }: Survey): Span | undefin
 }
 
 /** The functions of the placement checks return 0 too, but are not measured from, read, or passed along with the last. */
-function returningText({ surveyor }: Clues, { formed, read, passed, numbers }: Survey): Span | undefined {
-  const returning = (value: bigint) => [...formed].filter((pointer) => surveyor.returns(pointer, value));
+function returningText(
+  { tracer }: Clues,
+  { formed, read, pointerArguments, values }: SummaryWithArguments,
+): Span | undefined {
+  const returning = (value: bigint) => [...formed].filter((pointer) => tracer.returns(pointer, value));
   const end = sole(returning(RESULTS.last));
   if (end === undefined) return undefined;
   const firsts = returning(RESULTS.first);
   const start =
     sole(firsts) ??
-    sole(firsts.filter((first) => numbers.has(end - first))) ??
-    sole(firsts.filter((first) => passed.some(({ start, next }) => start === first && next === end))) ??
+    sole(firsts.filter((first) => values.has(end - first))) ??
+    sole(firsts.filter((first) => pointerArguments.some(({ start, next }) => start === first && next === end))) ??
     sole(firsts.filter((first) => read.has(first)));
   return start === undefined ? undefined : { start, end };
 }
@@ -131,9 +146,7 @@ export function sole<T>(items: readonly T[]): T | undefined {
 }
 
 /** The pointer to a bound's function, which a linker map gives without its Thumb bit. */
-export function pointerTo({ image, surveyor }: Clues, address: bigint, side: keyof typeof RESULTS): bigint | undefined {
+export function pointerTo({ image, tracer }: Clues, address: bigint, side: keyof typeof RESULTS): bigint | undefined {
   if (image.arch !== "arm") return address;
-  return sole(
-    [...new Set([address, address | THUMB_BIT])].filter((pointer) => surveyor.returns(pointer, RESULTS[side])),
-  );
+  return sole([...new Set([address, address | THUMB_BIT])].filter((pointer) => tracer.returns(pointer, RESULTS[side])));
 }

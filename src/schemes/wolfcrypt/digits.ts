@@ -1,8 +1,9 @@
 // The key and the slot are both strings of hex digits, among the many of the module's known-answer tests.
 import type { Image, Span } from "../../../formats/image.ts";
 import { contains, restOfSegment, segmentContents } from "../../../formats/memory.ts";
+import type { FunctionSummary } from "../function-tracer.ts";
 import type { Algorithm } from "../module.ts";
-import type { Survey } from "./survey.ts";
+import { stringAt } from "../search.ts";
 
 export interface Digits {
   readonly address: bigint;
@@ -19,14 +20,10 @@ export const ALGORITHMS: ReadonlyMap<number, Algorithm> = new Map([
 const LONGEST_STRING = 512;
 const KEY_DIGITS = /^(?:[0-9a-f]{2}){16,}$/i;
 const SLOT_DIGITS = /(?<![0-9a-f])[0-9a-f]{64,160}\0/gi;
-const MOST_STRINGS = 256;
+const MAX_STRINGS = 256;
 
 function bytesAt(image: Image, address: bigint): string {
   return restOfSegment(image, address)?.peek(0, LONGEST_STRING).toString("latin1") ?? "";
-}
-
-export function stringAt(image: Image, address: bigint): string {
-  return bytesAt(image, address).split("\0")[0] ?? "";
 }
 
 export function isKeyText(text: string): boolean {
@@ -51,7 +48,7 @@ export function spanOfDigits({ address, text }: Digits): Span {
 }
 
 /** The strings that a function uses, in order. A loop over one also forms addresses inside it. */
-export function digitsUsedBy(image: Image, { formed, read }: Survey): Digits[] {
+export function digitsUsedBy(image: Image, { formed, read }: FunctionSummary): Digits[] {
   const all = [...new Set([...formed, ...read])]
     .map((address) => ({ address, text: stringAt(image, address) }))
     .filter(({ text }) => isKeyText(text));
@@ -66,7 +63,7 @@ export function possibleSlots(image: Image): bigint[] {
       for (const { 0: text, index } of bytes.toString("latin1").matchAll(SLOT_DIGITS)) {
         const count = [...ALGORITHMS.keys()].findLast((digits) => digits < text.length) ?? 0;
         found.add(address + BigInt(offset + index + text.length - 1 - count));
-        if (found.size === MOST_STRINGS) return [...found];
+        if (found.size === MAX_STRINGS) return [...found];
       }
     }
   }

@@ -8,22 +8,22 @@ import { holdsRoundConstants } from "../search.ts";
 import type { Bounded } from "./bounded.ts";
 import { LOCAL_NAMES } from "./clues.ts";
 import { glances } from "./functions.ts";
+import { type SummaryWithArguments, summariseWithArguments } from "./pointer-arguments.ts";
 import type { SlotAndKey } from "./slot-and-key.ts";
-import type { Survey } from "./survey.ts";
 
 /** A known-answer test beside the check may hash a message of up to this size. */
 const LONGEST_MESSAGE = 256n;
-const MOST_STEPS = 200_000;
+const MAX_STEPS = 200_000;
 const DIGEST_SIZES = { sha256: 32n, sha384: 48n } as const;
 
 /** Whether the function that is given the text is given anything but the data, whole or either side of the slot. */
 export function hashesMore({ check, text, data }: Bounded, { site }: SlotAndKey): Finding | undefined {
   if (!check) return undefined;
-  const roles = check.hashings.map(({ role }) => role);
+  const parameters = check.hashings.map(({ parameter }) => parameter);
   const isCopy = !check.formed.has(site.place.address) && !check.read.has(site.place.address);
   const afterSlot = site.place.address + BigInt(site.digitCount + 1);
-  const stray = check.passed.find(({ role, start, end }) => {
-    if (!roles.includes(role) || end === undefined || start === text.start) return false;
+  const stray = check.pointerArguments.find(({ parameter, start, end }) => {
+    if (!parameters.includes(parameter) || end === undefined || start === text.start) return false;
     if (start === data.start) return end !== data.end && end !== site.place.address && !isCopy;
     return end === data.end ? start !== afterSlot : end - start > LONGEST_MESSAGE;
   });
@@ -41,17 +41,17 @@ export function assumedKey(): Finding {
 
 /** A compiler that sees the slot's value may put it into the code, where no seal reaches it. */
 export function foldedSlot(module: Bounded, { site }: SlotAndKey): Finding | undefined {
-  const { image, surveyor, check, data } = module;
+  const { image, tracer, check, data } = module;
   const { address } = site.place;
   if (!check || segmentAt(image, address)?.writable || !check.formed.has(address)) return undefined;
   // The address stays in some register from its comparison with the bounds, and then looks like an argument.
   const hashers = check.hashings.map(({ callee }) => callee).filter((callee) => callee !== undefined);
-  const leftOver = check.passed.filter(
+  const leftOver = check.pointerArguments.filter(
     ({ start, callee }) => start === address && hashers.some((one) => one === callee),
   );
-  const usesSlot = ({ read, passed }: Survey) =>
+  const usesSlot = ({ read, pointerArguments }: SummaryWithArguments) =>
     read.has(address) ||
-    passed.some(({ start, index }) => start === address && !leftOver.some((old) => old.index === index));
+    pointerArguments.some(({ start, index }) => start === address && !leftOver.some((old) => old.index === index));
   if (usesSlot(check)) return undefined;
 
   const leads = {
@@ -59,10 +59,10 @@ export function foldedSlot(module: Bounded, { site }: SlotAndKey): Finding | und
     targets: [address],
     sites: [check.entry],
     constants: data,
-    steps: MOST_STEPS,
+    steps: MAX_STEPS,
   };
-  for (const { entry, formed, read } of glances(surveyor, leads)) {
-    if ((formed.has(address) || read.has(address)) && usesSlot(surveyor.survey(entry))) return undefined;
+  for (const { entry, formed, read } of glances(tracer, leads)) {
+    if ((formed.has(address) || read.has(address)) && usesSlot(summariseWithArguments(tracer, entry))) return undefined;
   }
   const message = `nothing is seen to read ${LOCAL_NAMES.slot} from its start, so its value may be in the hashed code`;
   return finding("slot-in-range", message, {
@@ -82,7 +82,7 @@ export function foldedCaveat(folded: Finding): Finding {
 
 /** A build without SHA-256 uses SHA-384, but its source still comes with a value of 64 digits. */
 export function shortSlot({ image, check }: Bounded, { site }: SlotAndKey): Finding | undefined {
-  const handles = (size: bigint) => check?.numbers.has(size);
+  const handles = (size: bigint) => check?.values.has(size);
   const isShort = BigInt(site.digitCount) === 2n * DIGEST_SIZES.sha256;
   if (!isShort || !handles(DIGEST_SIZES.sha384) || handles(DIGEST_SIZES.sha256)) return undefined;
   if (holdsRoundConstants(image, "sha256") || !holdsRoundConstants(image, "sha512")) return undefined;

@@ -3,10 +3,10 @@ import { countUpTo } from "../../../formats/areas.ts";
 import type { Span } from "../../../formats/image.ts";
 import { wordBytes } from "../../../formats/layout.ts";
 import { contains, searchMemory } from "../../../formats/memory.ts";
+import type { FunctionSummary, FunctionTracer } from "../function-tracer.ts";
 import { calledEntries, isExported, namedEntries, storedPointers } from "../function-walk.ts";
-import { firstFew } from "../search.ts";
-import { isKeyText, stringAt } from "./digits.ts";
-import type { Survey, Surveyor } from "./survey.ts";
+import { firstFew, stringAt } from "../search.ts";
+import { isKeyText } from "./digits.ts";
 
 export interface Leads {
   /** Functions to try first. */
@@ -20,14 +20,14 @@ export interface Leads {
   readonly steps: number;
 }
 
-const MOST_SITES = 8;
+const MAX_SITES = 8;
 /** On x86 and Thumb, much that looks like a call is none, so the nearest entry need not be the true one. */
 const NEIGHBOURS = { before: 12, after: 48 } as const;
 const MESSAGE = /^[\s!-~]*$/;
 
 /** A glance at each function, until the steps are spent. */
-export function* glances(surveyor: Surveyor, leads: Leads): Generator<Survey> {
-  const lastStep = surveyor.steps + leads.steps;
+export function* glances(tracer: FunctionTracer, leads: Leads): Generator<FunctionSummary> {
+  const lastStep = tracer.steps + leads.steps;
   const seen = new Set<bigint>();
   const urgent = leads.entries.toReversed();
   let known: readonly bigint[] = [];
@@ -35,8 +35,8 @@ export function* glances(surveyor: Surveyor, leads: Leads): Generator<Survey> {
 
   function* candidates(): Generator<bigint> {
     yield* drained(urgent);
-    known = knownEntries(surveyor);
-    for (const site of sitesOf(surveyor, leads)) yield* neighbours(known, site).before.toReversed();
+    known = knownEntries(tracer);
+    for (const site of sitesOf(tracer, leads)) yield* neighbours(known, site).before.toReversed();
     for (const entry of coarseToFine(known)) {
       yield* drained(urgent);
       yield entry;
@@ -44,18 +44,18 @@ export function* glances(surveyor: Surveyor, leads: Leads): Generator<Survey> {
     yield* drained(urgent);
     yield* drained(later);
     // A function that is only reached through a pointer, or by a jump from such a one, is no call's target.
-    for (const pointer of storedPointers(surveyor.image)) later.push(surveyor.code.entry(pointer));
+    for (const pointer of storedPointers(tracer.image)) later.push(tracer.code.entry(pointer));
     yield* drained(later);
   }
 
   for (const entry of candidates()) {
-    if (surveyor.steps > lastStep) return;
-    if (seen.has(entry) || !surveyor.code.isCode(entry)) continue;
+    if (tracer.steps > lastStep) return;
+    if (seen.has(entry) || !tracer.code.isCode(entry)) continue;
     seen.add(entry);
-    const survey = surveyor.survey(entry, "glance");
-    yield survey;
-    later.push(...Array.from(survey.formed, (pointer) => surveyor.code.entry(pointer)), ...survey.callees);
-    if (!usesOwnConstant(surveyor, survey, leads.constants)) continue;
+    const summary = tracer.summarise(entry, 0);
+    yield summary;
+    later.push(...Array.from(summary.formed, (pointer) => tracer.code.entry(pointer)), ...summary.callees);
+    if (!usesOwnConstant(tracer, summary, leads.constants)) continue;
     // The check is in the module's last file, so later functions go first.
     const { before, after } = neighbours(known, entry);
     urgent.push(...before, ...after);
@@ -63,7 +63,7 @@ export function* glances(surveyor: Surveyor, leads: Leads): Generator<Survey> {
 }
 
 /** The linker may merge the whole program's messages in among the module's constants. */
-function usesOwnConstant({ image }: Surveyor, { formed }: Survey, constants: Span | undefined): boolean {
+function usesOwnConstant({ image }: FunctionTracer, { formed }: FunctionSummary, constants: Span | undefined): boolean {
   const isOwn = (address: bigint) => {
     const text = stringAt(image, address);
     return isKeyText(text) || !MESSAGE.test(text);
@@ -75,7 +75,7 @@ function* drained(stack: bigint[]): Generator<bigint> {
   for (let top = stack.pop(); top !== undefined; top = stack.pop()) yield top;
 }
 
-function knownEntries({ code, image }: Surveyor): bigint[] {
+function knownEntries({ code, image }: FunctionTracer): bigint[] {
   const pointers = [...image.constructors().pointers, image.entryPoint() ?? []].flat();
   const entries = new Set([
     ...calledEntries(code),
@@ -89,12 +89,12 @@ function knownEntries({ code, image }: Surveyor): bigint[] {
 }
 
 /** Where code forms a target, on the CPUs where a scan can tell, or has it in a literal pool. */
-function* sitesOf({ code, image }: Surveyor, { sites, targets }: Leads): Generator<bigint> {
+function* sitesOf({ code, image }: FunctionTracer, { sites, targets }: Leads): Generator<bigint> {
   yield* sites;
   for (const target of targets) {
-    yield* firstFew(code.referencesTo(target), MOST_SITES);
+    yield* firstFew(code.referencesTo(target), MAX_SITES);
     const literals = searchMemory(image, [wordBytes(target, image.pointerSize, image)], ({ executable }) => executable);
-    for (const { address } of firstFew(literals, MOST_SITES)) yield address;
+    for (const { address } of firstFew(literals, MAX_SITES)) yield address;
   }
 }
 

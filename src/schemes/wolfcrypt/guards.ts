@@ -18,7 +18,7 @@ const PROBE = /^wolfCrypt_FIPS_\w+?(_ro)?_sanity$/;
 /** Every release has this function, but only those with placement checks look where it is. */
 const LAST_PROBE = "wc_RunAllCast_fips";
 const MARKER_WORD = 4;
-const MOST_LISTED = 8;
+const MAX_LISTED = 8;
 
 export const LINK_IN_ORDER =
   "link the module's objects in order between wolfcrypt_first.o and wolfcrypt_last.o, " +
@@ -31,11 +31,11 @@ interface Probe {
 }
 
 export function guardFindings(module: Bounded): Finding[] {
-  const { text, data, check, surveyor } = module;
+  const { text, data, check, tracer } = module;
   if (text.start >= text.end || data.start >= data.end) return [];
   const sites = check?.hashings.map(({ site }) => site) ?? [];
   const sizes = [text, data].map(({ start, end }) => end - start);
-  const getsToHash = check && sites.length > 0 ? surveyor.reaches(check.entry, sites, sizes) : undefined;
+  const getsToHash = check && sites.length > 0 ? tracer.reaches(check.entry, sites, sizes) : undefined;
 
   const probes = [...namedProbes(module, getsToHash === false), ...markedProbes(module), ...passedProbes(module)];
   const all = getsToHash === false ? [...probes, ...likelyProbes(module)] : probes;
@@ -80,26 +80,28 @@ function markedProbes({ image, check, data }: Bounded): Probe[] {
 }
 
 /** Each function is passed on after the text's two bounds, and only returns 0. */
-function passedProbes({ check, text, surveyor }: Bounded): Probe[] {
-  const passed = check?.passed ?? [];
-  const bounds = passed.filter(({ start, next }) => start === text.start && next === text.end);
-  return passed
+function passedProbes({ check, text, tracer }: Bounded): Probe[] {
+  const pointerArguments = check?.pointerArguments ?? [];
+  const bounds = pointerArguments.filter(({ start, next }) => start === text.start && next === text.end);
+  return pointerArguments
     .filter(({ site, index }) => bounds.some((pair) => pair.site === site && pair.index + 2 === index))
-    .filter(({ start }) => !check?.callees.includes(start) && surveyor.returns(start, 0n))
+    .filter(({ start }) => !check?.callees.includes(start) && tracer.returns(start, 0n))
     .map(({ start }) => ({ address: start, range: "text" }));
 }
 
 /** Without names, they are the functions whose addresses the check forms, and which only return 0. */
-function likelyProbes({ check, surveyor }: Bounded): Probe[] {
+function likelyProbes({ check, tracer }: Bounded): Probe[] {
   return [...(check?.formed ?? [])]
-    .filter((address) => check?.passed.some(({ start }) => start === address) || !check?.callees.includes(address))
-    .filter((address) => surveyor.returns(address, 0n))
+    .filter(
+      (address) => check?.pointerArguments.some(({ start }) => start === address) || !check?.callees.includes(address),
+    )
+    .filter((address) => tracer.returns(address, 0n))
     .map((address) => ({ address, range: "text" }));
 }
 
 function misplaced({ image, text, data }: Bounded, strays: readonly Probe[]): Finding {
   const addresses = [...new Set(strays.map(({ address }) => address))];
-  const places = placeNames(image, addresses.slice(0, MOST_LISTED));
+  const places = placeNames(image, addresses.slice(0, MAX_LISTED));
   if (addresses.length > places.length) places.push(`and ${addresses.length - places.length} more`);
   const ranges = Object.entries({ text, data })
     .filter(([name]) => strays.some(({ range }) => range === name))

@@ -102,9 +102,9 @@ function dataBound({ symbol, sighted }: Clues, side: keyof Span, check: CoreChec
 }
 
 /** Where a function's pointer is a descriptor or a jump, the module hashes a table of those and none of its code. */
-function uncoveredCheck({ image, surveyor, text, check }: Bounded): Finding[] {
+function uncoveredCheck({ image, tracer, text, check }: Bounded): Finding[] {
   if (text.start >= text.end) return [];
-  const hasDescriptors = surveyor.code.entry(text.start) !== text.start;
+  const hasDescriptors = tracer.code.entry(text.start) !== text.start;
   const isOutside = check?.hashings.some(({ site }) => !contains(text, startOf(image, site)));
   if (!hasDescriptors && !isOutside) return [];
   const message = hasDescriptors

@@ -65,13 +65,13 @@ function copiedMarkers({ image, symbol }: Clues): Finding | undefined {
 }
 
 /** Why the bounds were not found. */
-export function lostBounds({ image, surveyor, symbol, sighted }: Clues): Finding {
+export function lostBounds({ image, tracer, symbol, sighted }: Clues): Finding {
   const marked: string[] = [];
   if (sighted("start").length > 0) marked.push(NAMES.dataStart);
   if (sighted("end").length > 0) marked.push(NAMES.dataEnd);
   const missing = BOUNDS.filter((name) => !symbol(name) && !marked.includes(name));
   const lost = missingMarker(...(missing.length > 0 ? missing : [`the Thumb bit of ${NAMES.textStart}`]));
-  if (!surveyor.code.supported) return { ...lost, message: `${lost.message}, and ${image.arch} code is not followed` };
+  if (!tracer.code.supported) return { ...lost, message: `${lost.message}, and ${image.arch} code is not followed` };
   if (!image.at) return lost;
   const message = `${lost.message} with the image at ${hex(image.base)}`;
   return { ...lost, message, remedy: `give the address of the image's first byte with --base; ${lost.remedy}` };

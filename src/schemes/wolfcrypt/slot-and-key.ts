@@ -4,11 +4,12 @@ import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import { digestOf, fromFile } from "../digest.ts";
 import type { Place } from "../module.ts";
+import { stringAt } from "../search.ts";
 import { type Bounded, ownSymbol } from "./bounded.ts";
 import { LOCAL_NAMES } from "./clues.ts";
 import { USUAL_KEY } from "./constants.ts";
 import { sole } from "./core-check.ts";
-import { type Digits, digitsUsedBy, isKeyText, stringAt } from "./digits.ts";
+import { type Digits, digitsUsedBy, isKeyText } from "./digits.ts";
 import { isPlaceholder, recipeFor, type SlotSite } from "./slot.ts";
 import { type Candidates, formsEnd, slotCandidates } from "./slot-candidates.ts";
 
@@ -20,7 +21,7 @@ export interface SlotAndKey {
 }
 
 const USUAL_KEY_TEXT = USUAL_KEY.toString();
-const MOST_HASHED_BYTES = 512 * 1024 * 1024;
+const MAX_HASHED_BYTES = 512 * 1024 * 1024;
 
 /** A finding, if either cannot be established. */
 export function findSlotAndKey(module: Bounded): SlotAndKey | Finding {
@@ -75,9 +76,9 @@ function isUsualButForOne(text: string): boolean {
 
 /** The key is decoded before anything is hashed. The check also forms the address after the slot, whatever is there. */
 function keyAmong({ check }: Bounded, keys: readonly Digits[], { place, digitCount }: SlotSite): Digits | undefined {
-  const passed = check?.passed ?? [];
-  const hashing = passed.findIndex((each) => check?.hashings.includes(each));
-  const before = passed.slice(0, Math.max(hashing, 0));
+  const pointerArguments = check?.pointerArguments ?? [];
+  const hashing = pointerArguments.findIndex((each) => check?.hashings.includes(each));
+  const before = pointerArguments.slice(0, Math.max(hashing, 0));
   return (
     sole(keys.filter(({ address }) => before.some(({ start }) => start === address))) ??
     sole(keys.filter(({ address }) => address !== place.address + BigInt(digitCount + 1)))
@@ -86,7 +87,7 @@ function keyAmong({ check }: Bounded, keys: readonly Digits[], { place, digitCou
 
 function provedPair(module: Bounded, sites: readonly SlotSite[], keys: readonly string[]): SlotAndKey | undefined {
   const { image, text, data } = module;
-  let budget = MOST_HASHED_BYTES;
+  let budget = MAX_HASHED_BYTES;
   for (const keyText of new Set(keys.filter(isKeyText))) {
     for (const site of sites) {
       budget -= Math.abs(Number(text.end - text.start)) + Math.abs(Number(data.end - data.start));

@@ -5,11 +5,12 @@ import { offsetOf, segmentAt } from "../../../formats/memory.ts";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import { type Place, symbolPlace } from "../module.ts";
+import { stringAt } from "../search.ts";
 import { type Bounded, ownSymbol } from "./bounded.ts";
 import { LOCAL_NAMES } from "./clues.ts";
 import { USUAL_KEY } from "./constants.ts";
 import { sole } from "./core-check.ts";
-import { ALGORITHMS, type Digits, digitCountAt, possibleSlots, stringAt } from "./digits.ts";
+import { ALGORITHMS, type Digits, digitCountAt, possibleSlots } from "./digits.ts";
 import { loadAddressOf } from "./flash.ts";
 import type { SlotSite } from "./slot.ts";
 
@@ -57,25 +58,23 @@ export function formsEnd({ check }: Bounded, { place, digitCount }: SlotSite): b
 function slotsInRam({ image, check }: Bounded): bigint[] {
   if (!check || !image.isFirmware) return [];
   const hasEnd = (address: bigint) =>
-    [...ALGORITHMS.keys()].some((count) => check.numbers.has(address + BigInt(count + 1)));
-  return [...check.numbers].filter(
-    (address) => address > LARGEST_HALF && !segmentAt(image, address) && hasEnd(address),
-  );
+    [...ALGORITHMS.keys()].some((count) => check.values.has(address + BigInt(count + 1)));
+  return [...check.values].filter((address) => address > LARGEST_HALF && !segmentAt(image, address) && hasEnd(address));
 }
 
 /** The check has a path that hashes the data up to the slot, whether or not the slot lies there. */
 function steppedOver({ check, data }: Bounded): Place | undefined {
   if (!check) return undefined;
-  const roles = check.hashings.map(({ role }) => role);
-  const ends = check.passed
-    .filter(({ start, role }) => start === data.start && roles.includes(role))
+  const parameters = check.hashings.map(({ parameter }) => parameter);
+  const ends = check.pointerArguments
+    .filter(({ start, parameter }) => start === data.start && parameters.includes(parameter))
     .flatMap(({ end }) => (end === undefined || end === data.end ? [] : [end]));
   const address = sole([...new Set(ends)]);
   if (address === undefined) return undefined;
   const detail = "the check's hash steps over it";
   if (check.formed.has(address)) return { address, method: "code", detail };
   const inRam = BigInt.asUintN(ADDRESS_BITS, address);
-  return check.numbers.has(inRam) ? { address: inRam, method: "code", detail } : undefined;
+  return check.values.has(inRam) ? { address: inRam, method: "code", detail } : undefined;
 }
 
 function slotAt({ image }: Bounded, place: Place, symbolSize: number): Candidates | Finding {
