@@ -42,8 +42,8 @@ const RARELY_SEALING = filesAt(
   "src/schemes/openssl/call-pairs.ts",
   "src/schemes/openssl/early-constructors.ts",
   "src/schemes/openssl/key-uses.ts",
-  "src/schemes/openssl/mistakes.ts",
-  "src/schemes/openssl/routine.ts",
+  "src/schemes/openssl/stock-script-errors.ts",
+  "src/schemes/openssl/hashing-function.ts",
   "src/schemes/openssl/stub-constructor.ts",
 );
 

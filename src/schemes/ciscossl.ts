@@ -1,13 +1,15 @@
-// CiscoSSL's module as a Windows DLL. docs/file-modules.md describes what it computes.
+// CiscoSSL's FIPS Object Module (FOM) as a Windows DLL. It takes the HMAC-SHA1 of its .text and .rdata sections as they
+// are in the file, and keeps the digest in the section `fsig`. The rule is known for version 7.2 only. See
+// docs/file-modules.md.
 import type { Image } from "../../formats/image.ts";
 import { lazy } from "../../formats/lazy.ts";
 import { peHeaderOffset, readPe } from "../../formats/pe/header.ts";
 import { finding } from "../api/findings.ts";
 import { fileRange, sectionSlot } from "./file-recipe.ts";
 import { type FindOptions, type Module, rangeSpan, type Scheme, undetermined } from "./module.ts";
-import { otherVersion } from "./obstacles.ts";
 import { DIGEST_SIZE, HMAC_KEY } from "./openssl/constants.ts";
 import { findVersion } from "./search.ts";
+import { otherRuleUnlessVersion } from "./shared-findings.ts";
 
 const NAME = Buffer.from("CiscoSSL FOM");
 const SLOT_SECTION = "fsig";
@@ -16,12 +18,12 @@ const HASHED_SECTIONS = [".text", ".rdata"];
 const VERSION = /^CiscoSSL FOM \d/;
 const KNOWN_VERSION = /^CiscoSSL FOM 7\.2(?!\d)/;
 
-/** It has the markers and the stub of OpenSSL's module, and its check uses neither. */
+/** The DLL also has the markers and the stub of OpenSSL's module, but its integrity test uses neither. */
 export const ciscossl: Scheme = { name: "ciscossl", signs: [NAME], supersedes: "openssl-fips", find };
 
-function find(image: Image, { sightings }: FindOptions): Module | undefined {
+function find(image: Image, options: FindOptions): Module | undefined {
   const hasSlot = image.format === "pe" && image.sections.some(({ name }) => name === SLOT_SECTION);
-  return hasSlot && image.kind !== "object" && sightings(NAME).length > 0 ? ciscoModule(image) : undefined;
+  return hasSlot && image.kind !== "object" && options.sightings(NAME).length > 0 ? ciscoModule(image) : undefined;
 }
 
 function ciscoModule(image: Image): Module {
@@ -29,7 +31,7 @@ function ciscoModule(image: Image): Module {
   const describe = () => ({ version: version() ?? `${NAME}` });
   const verifyOnly = finding("verify-only", "it is CiscoSSL's module, which only its vendor seals");
 
-  // It takes each section's bytes as the file has them, with their padding.
+  // The module hashes each section's raw data, including the padding up to the file alignment.
   const { sections } = readPe(image.source, peHeaderOffset(image.source) ?? 0);
   const sectionNamed = (wanted: string) => sections.find(({ name }) => name === wanted);
   const ranges = HASHED_SECTIONS.flatMap((name) => {
@@ -46,7 +48,7 @@ function ciscoModule(image: Image): Module {
     recipe: { algorithm: "sha1", key: HMAC_KEY, parts: ranges.map(rangeSpan) },
     expected: { kind: "file-slot", slot: sectionSlot(SLOT_SECTION, slot.pointerToRawData, DIGEST_SIZE) },
     findings: [],
-    otherRule: otherVersion(version, KNOWN_VERSION),
+    otherRule: otherRuleUnlessVersion(version, KNOWN_VERSION),
     verifyOnly,
     describe,
   };

@@ -1,4 +1,6 @@
-// Hands an image's code to the evaluator, which knows nothing of files.
+// Connects an image to the evaluator (src/evaluate/), which steps through instructions and knows nothing of file
+// formats. It also has the searches that several schemes need in a stripped file: for the calls in the code, for the
+// instructions that form an address, and for the start of the function that holds an instruction.
 import { locate } from "../../formats/areas.ts";
 import type { Image, Span } from "../../formats/image.ts";
 import { readLoaded } from "../../formats/loaded-memory.ts";
@@ -18,46 +20,54 @@ import {
 
 export type { Evaluation, Trace };
 
-/** Memory is read and kept in aligned lines, since the evaluator asks for a few bytes at a time. */
+/**
+ * Memory is read and cached in aligned blocks, like cache lines, since the evaluator asks for a few bytes at a time.
+ */
 const LINE_BITS = 8;
 const LINE_SIZE = 1 << LINE_BITS;
-/** The longest call instruction or pair of them. */
-const LONGEST_CALL = 8;
-/** A scan starts on a whole word, where an instruction of any fixed-width CPU does. */
+/** In bytes: the longest call instruction, or pair of instructions that make one call. */
+const MAX_CALL_LENGTH = 8;
+/** A scan for calls starts at a multiple of 4, so that it is in step with instructions of a fixed width. */
 const WORD_ALIGNED = ~3n;
-/** How far before a site its function may start: at a known entry, and at a guessed one. */
-const LONGEST_PROLOGUE = 0x1000;
-const SHORT_PROLOGUE = 0x100n;
+/** How far before an instruction its function's entry is looked for: among known entries, and by guessing. */
+const MAX_DISTANCE_FROM_ENTRY = 0x1000;
+const MAX_DISTANCE_FROM_GUESS = 0x100n;
 const MAX_ENTRIES = 4;
-/** A function's callers are looked for this near first, and only then in all of the code. */
+/** Calls to a function are first looked for within this distance of it, and only then in all of the code. */
 const CALLER_REACH = 0x4000n;
-/** An image that may move is followed up here, where no length or counter passes for an address. */
-const FAR_BIAS = 0x4000_0000n;
+const TRACING_BIAS = 0x4000_0000n;
 
 const SYSTEMS: Partial<Record<Image["format"], Program["system"]>> = { macho: "apple", pe: "windows" };
 
-export function farBias({ placement }: Image): bigint {
-  return placement === "anywhere" ? FAR_BIAS : 0n;
+/**
+ * The load bias at which to trace an image. One that can be loaded anywhere is usually linked at address 0, where
+ * lengths and counters would look like addresses in it. At a high address they do not.
+ */
+export function tracingBias({ placement }: Image): bigint {
+  return placement === "anywhere" ? TRACING_BIAS : 0n;
 }
 
 function nearestBefore(site: bigint, entries: Iterable<bigint>): bigint[] {
   const near = new Set<bigint>();
   for (const entry of entries) {
-    if (entry <= site && site - entry < LONGEST_PROLOGUE) near.add(entry);
+    if (entry <= site && site - entry < MAX_DISTANCE_FROM_ENTRY) near.add(entry);
   }
   return [...near].sort((a, b) => Number(b - a)).slice(0, MAX_ENTRIES);
 }
 
-/** Addresses that go in and come out are as linked, whatever the bias. */
+/**
+ * An image's code, as if loaded with the given load bias. Addresses are link-time addresses unless a method says
+ * otherwise.
+ */
 export class Code {
   readonly image: Image;
   readonly supported: boolean;
   readonly program: Program;
   readonly #bias: bigint;
-  /** Lines, and the parts of a line that cannot be known as a whole. */
+  /** By size and then address: whole lines, and smaller reads from lines that are not entirely known. */
   readonly #readsBySize: Map<bigint, Buffer | undefined>[] = [];
   readonly #evaluated = new Map<bigint, Evaluation>();
-  /** The evaluator asks at every step whether it is still in code. */
+  /** The last span that was found to be executable. The evaluator calls `isCode` at every step. */
   #lastCode: Span = { start: 0n, end: 0n };
 
   constructor(image: Image, bias = 0n) {
@@ -87,12 +97,12 @@ export class Code {
     return true;
   }
 
-  /** Where a call through a function pointer goes. */
+  /** The code that a function pointer leads to. They differ where a pointer is a descriptor, as on 64-bit PowerPC. */
   entry(pointer: bigint): bigint {
     return this.image.entryOf(pointer) ?? pointer;
   }
 
-  /** What the function returns. A null stays null. */
+  /** The address that the function returns. A null pointer is returned as 0, whatever the load bias. */
   evaluate(entry: bigint, stepLimit?: number): Evaluation {
     const known = this.#evaluated.get(entry);
     // One that got stuck under a low limit may finish under the usual one.
@@ -109,20 +119,22 @@ export class Code {
     return { ...result, value: BigInt.asUintN(64, result.value - this.#bias) };
   }
 
-  /** What the function refers to, on any path. Unlike elsewhere, the addresses here include the bias. */
+  /** The addresses that the function uses on any path. Here `entry` and the results include the load bias. */
   trace(entry: bigint, stepLimit?: number): Trace {
     return trace(this.program, entry, stepLimit);
   }
 
-  /** The calls that the function is bound to make. As in a trace, the addresses include the bias. */
-  rehearse(entry: bigint): Iterable<DecidedCall> {
+  /** The calls on the path that known values force the function to take. Addresses include the load bias. */
+  decidedCalls(entry: bigint): Iterable<DecidedCall> {
     return decidedCalls(this.program, entry);
   }
 
-  /** The nearest places before `site` that are known to start a function. */
+  /**
+   * The nearest addresses before `site` that the file lists as functions, that are called, or that are constructors.
+   */
   *knownEntriesBefore(site: bigint): Generator<bigint> {
     const nearby = { start: site - CALLER_REACH, end: site + CALLER_REACH };
-    // Cheapest first: the caller stops at the one that it can confirm.
+    // The cheapest sources come first, since the caller stops at the first entry that it can confirm.
     yield* nearestBefore(site, this.image.functionStarts());
     yield* nearestBefore(site, this.#calledBefore(site, nearby));
     const constructors = this.image.constructors().pointers.map((pointer) => this.entry(pointer));
@@ -137,8 +149,8 @@ export class Code {
     const targets = new Set<bigint>();
     this.eachCall((from, target) => {
       // A call to the next instruction only reads the program counter.
-      if (target > from && target - from <= LONGEST_CALL) return;
-      if (target <= place && place - target < LONGEST_PROLOGUE) targets.add(base + BigInt(target));
+      if (target > from && target - from <= MAX_CALL_LENGTH) return;
+      if (target <= place && place - target < MAX_DISTANCE_FROM_ENTRY) targets.add(base + BigInt(target));
     }, window);
     return targets;
   }
@@ -147,15 +159,18 @@ export class Code {
   *entriesBefore(site: bigint): Generator<bigint> {
     yield* this.knownEntriesBefore(site);
     const step = this.image.arch.startsWith("x86") ? 1n : 2n;
-    for (let back = 0n; back < SHORT_PROLOGUE; back += step) yield site - back;
+    for (let back = 0n; back < MAX_DISTANCE_FROM_GUESS; back += step) yield site - back;
   }
 
-  /** Roughly where code forms `target`, on the CPUs where a scan can tell. */
+  /**
+   * The approximate addresses of instructions that form `target`, or an address up to `reach` before it. Gives nothing
+   * on a CPU for which the evaluator has no such scan.
+   */
   *referencesTo(target: bigint, reach = 0n): Generator<bigint, undefined> {
     for (const { bytes, address } of this.#chunks()) yield* findReferences(this.program, bytes, address, target, reach);
   }
 
-  /** Visits what may be a direct call, with its site and target as distances from the image's base. */
+  /** Visits all bytes that decode as a direct call. Site and target are offsets from the image's base. */
   eachCall(visit: (site: number, target: number) => void, window?: Span): void {
     const aligned = window && { start: window.start & WORD_ALIGNED, end: window.end };
     for (const { bytes, address } of this.#chunks(aligned)) {
@@ -166,7 +181,7 @@ export class Code {
 
   *#chunks(window?: Span): Generator<{ bytes: Buffer; address: bigint }> {
     for (const { address, contents } of segmentContents(this.image, ({ executable }) => executable, window)) {
-      for (const { bytes, offset } of contents.chunks(1, LONGEST_CALL)) {
+      for (const { bytes, offset } of contents.chunks(1, MAX_CALL_LENGTH)) {
         yield { bytes, address: address + BigInt(offset) };
       }
     }
@@ -186,7 +201,7 @@ export class Code {
     return reads.get(address);
   }
 
-  /** Zero-filled memory is for variables, so only a relocation makes its value known. */
+  /** Memory that is not in the file (.bss) holds variables, so a value there is known only if a relocation sets it. */
   #readKnown(address: bigint, size: number): Buffer | undefined {
     const { image } = this;
     const isInFile = offsetOf(image, address, size) !== undefined;

@@ -1,4 +1,4 @@
-// The one routine that hashes. Schemes only say what.
+// Computes the digest that a recipe describes. The schemes say what is hashed, and the hashing itself is all here.
 import { createHash, createHmac } from "node:crypto";
 import type { Image, Span } from "../../formats/image.ts";
 import { memorySource } from "../../formats/memory.ts";
@@ -12,7 +12,9 @@ export function fromFile(image: Image): SpanSource {
   return (span) => memorySource(image, span);
 }
 
-/** Undefined for a span with a relocation that depends on another file. */
+/**
+ * The bytes once the loader has relocated them. Undefined for a span with a relocation that depends on another file.
+ */
 export function loadedAt(image: Image, bias: bigint): SpanSource {
   return (span) => {
     const edits = [];

@@ -1,13 +1,13 @@
-// What the modules that hash their file have in common. Every address here is a file offset.
+// Helpers for the modules that hash their own file instead of their memory. Every address here is a file offset.
 import { hex } from "../../formats/format-error.ts";
 import type { Image, Section, Span } from "../../formats/image.ts";
 import { offsetOf } from "../../formats/memory.ts";
 import type { ByteSource } from "../../formats/source.ts";
 import { finding } from "../api/findings.ts";
 import {
-  type Description,
-  type Method,
+  type DiscoveryMethod,
   type Module,
+  type ModuleDescription,
   type Range,
   rangeSpan,
   rawSlot,
@@ -18,12 +18,12 @@ import {
 export const SHA256_SIZE = 32;
 
 /** Bytes that the module hashes in the place of the file's own. */
-export interface Patch {
+export interface FilePatch {
   readonly offset: number;
   readonly bytes: Buffer;
 }
 
-export function fileRange(name: string, offset: number, size: number, method: Method, detail: string): Range {
+export function fileRange(name: string, offset: number, size: number, method: DiscoveryMethod, detail: string): Range {
   const place = (at: number) => ({ address: BigInt(at), method, detail });
   return { name, start: place(offset), end: place(offset + size) };
 }
@@ -32,8 +32,11 @@ export function wholeFile(file: ByteSource): Range {
   return fileRange("file", 0, file.size, "file", "the whole file");
 }
 
-/** A range's parts for a recipe. A patch that does not lie whole in the range, or overlaps another, is left out. */
-export function patched(range: Range, patches: readonly Patch[]): (Buffer | Span)[] {
+/**
+ * The recipe parts for a range with `patches` applied. A patch that is not wholly inside the range, or that overlaps an
+ * earlier one, is left out.
+ */
+export function patched(range: Range, patches: readonly FilePatch[]): (Buffer | Span)[] {
   const { start, end } = rangeSpan(range);
   const parts: (Buffer | Span)[] = [];
   let reached = start;
@@ -46,14 +49,22 @@ export function patched(range: Range, patches: readonly Patch[]): (Buffer | Span
   return [...parts, { start: reached, end }];
 }
 
-/** A section that is all zero until it is sealed. */
+/** A slot in a section of its own, which is all zero until it is sealed. */
 export function sectionSlot(name: string, offset: number, size: number): Slot {
   const place = { address: BigInt(offset), method: "section", detail: name } as const;
   return rawSlot(place, size, (bytes) => bytes.every((byte) => byte === 0));
 }
 
-/** HMAC-SHA256 of the whole file, in which `section` holds the digest and counts as zero. */
-export function sealedInSection(image: Image, section: Section, key: Buffer, describe: () => Description): Module {
+/**
+ * A module that takes the HMAC-SHA256 of its whole file, with zeros in the place of `section`, which holds the digest.
+ * It uses the section's address as a file offset, so the two must be equal.
+ */
+export function sealedInSection(
+  image: Image,
+  section: Section,
+  key: Buffer,
+  describe: () => ModuleDescription,
+): Module {
   const offset = offsetOf(image, section.address, SHA256_SIZE);
   if (offset === undefined || BigInt(offset) !== section.address) {
     const message = `the module looks for ${section.name} at file offset ${hex(section.address)}, and it is not there`;

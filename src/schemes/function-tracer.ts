@@ -11,7 +11,7 @@ import type { Image } from "../../formats/image.ts";
 import { readWord } from "../../formats/layout.ts";
 import { segmentAt } from "../../formats/memory.ts";
 import { type Program, reaches, trace } from "../evaluate/index.ts";
-import { Code, farBias } from "./code.ts";
+import { Code, tracingBias } from "./code.ts";
 
 export interface TracedCall {
   /** The address of the call instruction. */
@@ -56,7 +56,7 @@ export class FunctionTracer {
 
   constructor(image: Image, { keepsAllValues = false } = {}) {
     this.image = image;
-    this.#bias = farBias(image);
+    this.#bias = tracingBias(image);
     this.code = new Code(image, this.#bias);
     const { program } = this.code;
     // The evaluator calls `isCode` before each step, and records only the values that `isMapped` accepts.

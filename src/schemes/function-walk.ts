@@ -1,4 +1,8 @@
-// Follows calls and pointers from function to function, to learn what an image's code can come to.
+// Walks an image's call graph, to learn which functions can be reached and what each does. Each function is traced, and
+// its callees are queued, and optionally the functions whose addresses it takes. The walk misses what a trace misses,
+// such as the targets of a jump table, and it ends when its budget of steps runs out.
+//
+// The functions at the end of the file list the addresses that a walk can start from.
 import { codeStart, isLabel, startOf } from "../../formats/address-names.ts";
 import { locate } from "../../formats/areas.ts";
 import { relocationsIn } from "../../formats/filled-words.ts";
@@ -8,88 +12,97 @@ import { memorySource, spanOf } from "../../formats/memory.ts";
 import { type Program, trace } from "../evaluate/index.ts";
 import type { Code, Trace } from "./code.ts";
 
-export interface Visit {
+export interface VisitedFunction {
   readonly entry: bigint;
   readonly trace: Trace;
 }
 
-export interface WalkOptions {
-  /** For all the functions together. */
+export interface FunctionWalkOptions {
+  /** The budget of instructions, for all functions together. */
   readonly steps: number;
   /** Whether a function whose address is only taken counts as reached. */
   readonly followsPointers: boolean;
-  /** Code that is never entered. */
+  /** Addresses at which a path ends, as if they were not code. */
   readonly avoids?: ((address: bigint) => boolean) | undefined;
 }
 
-const STEPS_OF_ONE_FUNCTION = 50_000;
-/** Many entries lead into the same code, as the cases of a switch do. It is followed from only so many of them. */
-const MAX_JOINS = 3;
-/** A call this short only reads the program counter. */
-const LONGEST_CALL = 8;
+const MAX_STEPS_PER_FUNCTION = 50_000;
+/**
+ * Many entries can lead into the same code, as the cases of a switch do. Once this many functions have branched to an
+ * address, later traces stop there.
+ */
+const MAX_BRANCHES_TO_ADDRESS = 3;
+/**
+ * A call to at most this many bytes ahead goes to the next instruction. Position-independent code reads the program
+ * counter that way.
+ */
+const MAX_CALL_LENGTH = 8;
 const HAS_WORD_INSTRUCTIONS = /^(aarch64|mips|ppc|sparc)/;
 const INSTRUCTION_WORD = 4n;
-/** Sections that describe functions without running them. A live .ctors is among the constructors. */
-const DESCRIBES = /^(\.(dynsym|rela?\.|eh_frame|z?debug|ctors$)|__(eh_frame|compact_unwind))/;
+/**
+ * Sections that hold functions' addresses without causing them to run. .ctors is here because the C runtime may ignore
+ * it. If it does not, `Image.constructors` lists its entries.
+ */
+const METADATA_SECTION = /^(\.(dynsym|rela?\.|eh_frame|z?debug|ctors$)|__(eh_frame|compact_unwind))/;
 
-/** Visits each function once, however often it is asked to go on from further entries. */
+/** Visits each function only once, even over several calls of `from`. */
 export class FunctionWalk {
   readonly #code: Code;
-  readonly #options: WalkOptions;
+  readonly #options: FunctionWalkOptions;
   readonly #program: Program;
   readonly #seen = new Set<bigint>();
   /** How many functions have branched to each address. */
-  readonly #joins = new Map<bigint, number>();
+  readonly #branchCounts = new Map<bigint, number>();
   #steps = 0;
 
-  constructor(code: Code, options: WalkOptions) {
+  constructor(code: Code, options: FunctionWalkOptions) {
     this.#code = code;
     this.#options = options;
     // The evaluator asks this before each step.
     const isCode = (address: bigint) => {
       this.#steps++;
-      const isWorn = (this.#joins.get(address) ?? 0) >= MAX_JOINS;
-      return !this.isSpent && !isWorn && code.isCode(address) && !options.avoids?.(address);
+      const visitedTooOften = (this.#branchCounts.get(address) ?? 0) >= MAX_BRANCHES_TO_ADDRESS;
+      return !this.isOutOfSteps && !visitedTooOften && code.isCode(address) && !options.avoids?.(address);
     };
     this.#program = { ...code.program, isCode };
   }
 
-  /** If so, some functions were not visited. */
-  get isSpent(): boolean {
+  /** If true, some functions were not visited. */
+  get isOutOfSteps(): boolean {
     return this.#steps > this.#options.steps;
   }
 
   /** The functions at `entries`, and then those that they lead to, nearest first. */
-  *from(entries: Iterable<bigint>): Generator<Visit> {
+  *from(entries: Iterable<bigint>): Generator<VisitedFunction> {
     const queue = new Set(entries);
     for (const entry of queue) {
-      if (this.isSpent) return;
+      if (this.isOutOfSteps) return;
       if (this.#seen.has(entry) || !mayStartFunction(this.#code, entry)) continue;
       this.#seen.add(entry);
-      const visit = { entry, trace: trace(this.#program, entry, STEPS_OF_ONE_FUNCTION) };
+      const visit = { entry, trace: trace(this.#program, entry, MAX_STEPS_PER_FUNCTION) };
       for (const target of visit.trace.jumps) {
         const place = startOf(this.#code.image, target);
-        this.#joins.set(place, (this.#joins.get(place) ?? 0) + 1);
+        this.#branchCounts.set(place, (this.#branchCounts.get(place) ?? 0) + 1);
       }
       yield visit;
-      for (const next of this.#leadsOf(visit.trace)) queue.add(next);
+      for (const next of this.#successorsOf(visit.trace)) queue.add(next);
     }
   }
 
-  #leadsOf({ calls, addresses }: Trace): bigint[] {
+  #successorsOf({ calls, addresses }: Trace): bigint[] {
     const called = calls.flatMap(({ site, target }) =>
-      target === undefined || readsCounter(Number(target - site)) ? [] : [target],
+      target === undefined || onlyReadsProgramCounter(Number(target - site)) ? [] : [target],
     );
     if (!this.#options.followsPointers) return called;
     return [...called, ...Array.from(addresses, (address) => this.#code.entry(address))];
   }
 }
 
-function readsCounter(callDistance: number): boolean {
-  return callDistance > 0 && callDistance <= LONGEST_CALL;
+function onlyReadsProgramCounter(callDistance: number): boolean {
+  return callDistance > 0 && callDistance <= MAX_CALL_LENGTH;
 }
 
-/** In an image at a fixed address many numbers look like pointers, and one between two instructions leads nowhere. */
+/** In an image at a fixed address many integers look like pointers. One that points into an instruction is not. */
 function mayStartFunction(code: Code, address: bigint): boolean {
   const isMisaligned = HAS_WORD_INSTRUCTIONS.test(code.image.arch) && address % INSTRUCTION_WORD !== 0n;
   return !isMisaligned && holdsCode(code, address);
@@ -101,11 +114,11 @@ function holdsCode(code: Code, address: bigint): boolean {
   return code.isCode(address) && (section === undefined || section.holds === "code");
 }
 
-/** Every address in the image that a word of it holds once it is loaded. */
+/** Every pointer into the image that is stored in it, after relocation. */
 export function storedPointers(image: Image): Set<bigint> {
   const { sections, segments, pointerSize } = image;
-  const areas = sections.length > 0 ? sections.filter(({ name }) => !DESCRIBES.test(name)) : segments;
-  // Where every pointer has a relocation, other words are numbers, however much they look like addresses.
+  const areas = sections.length > 0 ? sections.filter(({ name }) => !METADATA_SECTION.test(name)) : segments;
+  // In a relocatable image every pointer has a relocation, so any other word is an integer.
   const allAreRelocated = image.placement !== "fixed";
   const pointers = new Set<bigint>();
   const add = (word: bigint) => locate(segments, word).area && pointers.add(word);
@@ -140,12 +153,12 @@ export function* namedEntries(code: Code, wanted: (symbol: ImageSymbol) => boole
   }
 }
 
-/** The targets of whatever looks like a call, whether or not anything leads to it. */
+/** The targets of all bytes that decode as a direct call, whether or not that call can be reached. */
 export function calledEntries(code: Code): Set<bigint> {
   const targets = new Set<bigint>();
   code.eachCall((site, target) => {
     const entry = code.image.base + BigInt(target);
-    if (!readsCounter(target - site) && code.isCode(entry)) targets.add(entry);
+    if (!onlyReadsProgramCounter(target - site) && code.isCode(entry)) targets.add(entry);
   });
   return targets;
 }

@@ -1,4 +1,5 @@
-// Which key a module hashes with, where a build may choose its own. A key counts only if the file holds it.
+// Chooses the HMAC key of a module whose build may set its own. The module needs its key at run time, so a key is
+// accepted only if its bytes are in the file.
 import type { Image } from "../../formats/image.ts";
 import { finding } from "../api/findings.ts";
 import type { Finding } from "../api/result.ts";
@@ -12,7 +13,13 @@ export interface KeyChoice {
   readonly findings: readonly Finding[];
 }
 
-/** The user's key comes first. One walk may meet many builds, so the others still get their usual keys. */
+/**
+ * The cases, in order:
+ * - The file holds the key that the user gave: that key.
+ * - It holds exactly one of the usual keys: that key. One scan may meet many builds, so a given key that does not fit
+ *   this one is only a warning.
+ * - It holds several of them, or none: no key.
+ */
 export function chooseKey(
   given: Buffer | undefined,
   usual: readonly Buffer[],
@@ -25,15 +32,18 @@ export function chooseKey(
     return { key, findings: given ? [unused] : [] };
   }
   if (key) return { key: undefined, findings: [finding("unknown-key", "the file holds more than one known key")] };
-  const message = given ? "the file holds neither the given key nor the usual one" : "the usual key is not in the file";
+  const message = given
+    ? "the file holds neither the given key nor the usual one"
+    : "the HMAC key that this module usually has is not in the file";
   return { key: undefined, findings: [finding("unknown-key", message)] };
 }
 
+/** The distributions' keys without their NULs, as HMAC takes them. */
 export const STRING_KEYS = KEY_STRINGS.map((string) => string.subarray(0, -1));
 
-/** For a key that is a C string. */
-export function holdsKeyString(image: Image, { sightings }: FindOptions, key: Buffer): boolean {
+/** Whether the image holds `key` as a C string. */
+export function holdsKeyString(image: Image, options: FindOptions, key: Buffer): boolean {
   const string = Buffer.concat([key, Buffer.of(0)]);
-  const sign = KEY_STRINGS.find((known) => known.equals(string));
-  return sign ? sightings(sign).length > 0 : occursIn(image, [string]);
+  const pattern = KEY_STRINGS.find((known) => known.equals(string));
+  return pattern ? options.sightings(pattern).length > 0 : occursIn(image, [string]);
 }

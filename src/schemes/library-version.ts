@@ -1,19 +1,26 @@
-// The version of the library around a module, which often shows none of its own.
+// Finds the version of the library that a module is linked into, since the module often has no version string.
 import type { Image } from "../../formats/image.ts";
 import { restOfSegment } from "../../formats/memory.ts";
 import type { Sightings } from "./sightings.ts";
 
-export const OPENSSL_SIGNS = ["OpenSSL 0.9", "OpenSSL 1.", "CiscoSSL 1."].map((start) => Buffer.from(start));
-export const AWS_LC_SIGNS = [Buffer.from("AWS-LC ")];
+export const OPENSSL_VERSION_PATTERNS = ["OpenSSL 0.9", "OpenSSL 1.", "CiscoSSL 1."].map((start) => Buffer.from(start));
+export const AWS_LC_VERSION_PATTERNS = [Buffer.from("AWS-LC ")];
 
-/** A date or the string's end follows it. The OpenSSL module's own strings have `xx XXX xxxx` for a date. */
+/**
+ * A version is followed by a date or by the end of the string. That leaves out the OpenSSL module's own strings, which
+ * have `xx XXX xxxx` for a date.
+ */
 const VERSION = /^(?:OpenSSL|CiscoSSL|AWS-LC(?: FIPS)?) \d+\.\d+\.[\w.-]+(?=\)?\0| +\d{1,2} [A-Z][a-z]{2} \d{4})/;
-const LONGEST_VERSION = 64;
+const MAX_VERSION_LENGTH = 64;
 
-/** Some of OpenSSL's files leave out the `-fips`, so the longest counts. */
-export function libraryDetails(image: Image, sightings: Sightings, signs: readonly Buffer[]): Record<string, string> {
-  const versions = signs.flatMap(sightings).flatMap((address) => {
-    const text = restOfSegment(image, address)?.peek(0, LONGEST_VERSION).toString("latin1") ?? "";
+/** The longest version is taken, because some of OpenSSL's source files leave out the `-fips` suffix. */
+export function libraryDetails(
+  image: Image,
+  patternMatches: Sightings,
+  patterns: readonly Buffer[],
+): Record<string, string> {
+  const versions = patterns.flatMap(patternMatches).flatMap((address) => {
+    const text = restOfSegment(image, address)?.peek(0, MAX_VERSION_LENGTH).toString("latin1") ?? "";
     return VERSION.exec(text)?.[0] ?? [];
   });
   const [library] = versions.toSorted((a, b) => b.length - a.length);

@@ -1,4 +1,15 @@
-// What a scheme tells the rest of the tool. Nothing outside schemes/ knows one kind of module from another.
+// The interface between the schemes and the rest of the tool.
+//
+// A FIPS module checks its own integrity when it starts: it computes an HMAC of some of its bytes, the fingerprint, and
+// compares that with a value that was stored at build time. A `Scheme` knows how one family of modules does this, such
+// as OpenSSL's or wolfCrypt's. Given an image (a linked binary), it returns a `Module`, which says:
+// - which address ranges the module protects (`ranges`);
+// - exactly what it hashes, and with which key (`recipe`);
+// - where it keeps the value to compare with (`expected`). That is a slot, a few bytes reserved in the file itself, or
+//   a sidecar, a second file. To seal a module is to write the fingerprint there.
+//
+// The code that verifies and seals works from a `Module`, and need not know which scheme made it. A problem with a
+// module is not thrown, but returned as a `Finding`.
 import type { Image, ImageSymbol, Span, SymbolOrigin } from "../../formats/image.ts";
 import { wordBytes } from "../../formats/layout.ts";
 import type { ByteSource } from "../../formats/source.ts";
@@ -6,29 +17,44 @@ import type { Finding, SchemeName } from "../api/result.ts";
 import type { Neighbour } from "../walk/neighbours.ts";
 import type { Sightings } from "./sightings.ts";
 
-/** The bytes of the length that some modules hash before each range. */
+/** Some modules hash each range's length before the range, as an integer of this many bytes. */
 export const LENGTH_SIZE = 8;
 
-export type Method = SymbolOrigin | "accessor" | "pattern" | "section" | "code" | "digest" | "record" | "file";
+/**
+ * How an address was found. Reports show it. Besides the kinds of symbol table:
+ * - `accessor`: a function that returns a bound, such as FIPS_text_start(), was evaluated.
+ * - `pattern`: known bytes lie there.
+ * - `section`: it follows from a section header.
+ * - `code`: the module's own instructions use it.
+ * - `digest`: with this address, the computed digest equals a stored one.
+ * - `record`: Go's `go:fipsinfo` structure holds it.
+ * - `file`: it follows from the file's layout.
+ */
+export type DiscoveryMethod = SymbolOrigin | "accessor" | "pattern" | "section" | "code" | "digest" | "record" | "file";
 
 /** An address, and how it was found. */
 export interface Place {
   readonly address: bigint;
-  readonly method: Method;
+  readonly method: DiscoveryMethod;
+  /** The evidence in words, such as the name of a symbol. */
   readonly detail: string;
 }
 
+/** A run of addresses that the module protects. `end` is exclusive. */
 export interface Range {
   readonly name: string;
   readonly start: Place;
   readonly end: Place;
-  /** The module is made to work with this range writable, or execute-only. */
+  /** The module is designed to work with this range writable, or execute-only, so that is not reported. */
   readonly allows?: "writable" | "execute-only";
-  readonly emptiness?: Emptiness;
+  readonly emptiness?: EmptyRangeDiagnosis;
 }
 
-/** Why a range is empty and what follows, where that is not code folding and a self-test that passes. */
-export interface Emptiness {
+/**
+ * What to report if a range is empty. A member that is left out gets the default wording, which says that the linker
+ * folded the two bounds into one and that the self-test still passes.
+ */
+export interface EmptyRangeDiagnosis {
   readonly cause?: string;
   readonly effect?: string;
   readonly remedy?: string;
@@ -36,7 +62,7 @@ export interface Emptiness {
 
 export type Algorithm = "sha1" | "sha256" | "sha384" | "sha512";
 
-/** An HMAC over literal bytes and spans of memory, in order. */
+/** What a module hashes: an HMAC over `parts`, in order. A part is literal bytes, or a span of the image's memory. */
 export interface Recipe {
   readonly algorithm: Algorithm;
   readonly key: Buffer;
@@ -52,27 +78,32 @@ export interface MemoryWrite {
   readonly bytes: Buffer;
 }
 
+/** The bytes in the file that are reserved for the fingerprint. */
 export interface Slot extends Place {
+  /** Whether it holds the digest as hex digits or as bytes. */
   readonly kind: "text" | "raw";
   readonly size: number;
-  /** If the slot is only inferred: why it is not written without `force`. */
-  readonly doubt?: Finding;
-  /** What is still in doubt when the slot holds the digest. */
-  readonly caveat?: Finding;
-  /** What a run does while the slot was never sealed, if the self-test does not simply fail. */
+  /** Why writing here may be wrong, as when the address is only inferred. Sealing then takes `--force`. */
+  readonly doubt?: Finding | undefined;
+  /** Why the self-test may fail even though the slot holds the right digest. It is reported with a match. */
+  readonly caveat?: Finding | undefined;
+  /** What the program does if it is run unsealed, where that is not simply to fail its self-test. */
   readonly whileUnsealed?: string;
-  /** What the module compares its digest with. Undefined if it was never sealed. `started`: constructors have run. */
+  /**
+   * The value that the module compares its digest with, or undefined if it was never sealed. `started` says that
+   * `memory` is that of a process whose constructors have run.
+   */
   read(memory: ReadMemory, started?: boolean): Buffer | undefined;
-  /** The memory to write, so that `read` gives `digest`. */
+  /** The writes after which `read` gives `digest`. */
   write(digest: Buffer): readonly MemoryWrite[];
 }
 
 /** A second file that holds a module's expected value, such as `fipsmodule.cnf` or a `.hmac` file. */
 export interface Sidecar {
   readonly path: string;
-  /** Undefined if it was never sealed. */
+  /** The value that it holds. Undefined if it was never sealed. */
   readonly embedded: Buffer | undefined;
-  /** For one that can be sealed: its bytes once it holds `digest`, and what the user must know of that. */
+  /** Present if this tool can seal it. `rewrite` gives the file's new contents, and `caveat` is shown to the user. */
   readonly writer?: { rewrite(digest: Buffer): Buffer; readonly caveat: Finding };
 }
 
@@ -82,7 +113,7 @@ export interface Sidecar {
  * This also tells what the module hashes. With `file-slot`, `sidecar` and `sidecar-missing` it reads its own file, so the
  * addresses of its ranges, recipe and slot are file offsets. With the others it reads its memory.
  */
-export type Expected =
+export type ExpectedValue =
   | { readonly kind: "memory-slot" | "file-slot"; readonly slot: Slot }
   | { readonly kind: "sidecar"; readonly sidecar: Sidecar }
   /** The value belongs in a sidecar file, but there is none that can be used. */
@@ -92,13 +123,16 @@ export type Expected =
   /** There may be a slot, but it cannot be located. */
   | { readonly kind: "not-found" };
 
-export interface Description {
+export interface ModuleDescription {
   readonly version: string | undefined;
   readonly details?: Readonly<Record<string, string>>;
 }
 
-/** A wrong way to hash a module that another tool is known to use, and what to say if it gives the embedded value. */
-export interface Mistake {
+/**
+ * A wrong way to hash a module that another tool is known to use. If it gives the embedded value, the file is a bad
+ * build and was not tampered with, and `finding` says so.
+ */
+export interface WrongRecipe {
   readonly recipe: Recipe;
   readonly finding: Finding;
 }
@@ -107,63 +141,78 @@ export interface Module {
   readonly ranges: readonly Range[];
   /** Undefined if the bounds cannot be established. A finding then says why. */
   readonly recipe: Recipe | undefined;
-  readonly expected: Expected;
-  /** Why it is not for this tool to seal, whatever state it is in. */
+  readonly expected: ExpectedValue;
+  /** Present if this tool never seals this module, and says why. */
   readonly verifyOnly?: Finding | undefined;
   readonly findings: readonly Finding[];
-  /** What to say in place of a shared finding's own effect or remedy, where that does not fit this module. */
+  /** By finding code: an effect or a remedy to show instead of the general one, where that does not fit this module. */
   readonly advice?: Readonly<Record<string, Partial<Pick<Finding, "effect" | "remedy">>>>;
-  /** Where some of the module's symbols are, even if their names were stripped. */
+  /**
+   * The addresses of a few of the module's symbols, by name, known even if the file is stripped. They anchor the
+   * comparison with a canister.
+   */
   readonly landmarks?: ReadonlyMap<string, bigint>;
-  /** A finding, if the module visibly does not check itself by `recipe`. No verdict then holds. */
+  /**
+   * A module's rule is what it hashes and how. A vendor's fork may keep the usual symbols and change the rule. This
+   * returns a finding if the module shows that it does not follow `recipe`, and the verdict is then `undetermined`.
+   * `embedded` is undefined if it was never sealed.
+   */
   otherRule?(computed: Buffer, embedded: Buffer | undefined): Finding | undefined;
-  /** Findings that do not affect sealing. They take a walk of the code, so they are asked for only with a verdict. */
+  /** Findings that do not affect sealing. They are costly, since code must be traced, and so are computed on demand. */
   notes?(): readonly Finding[];
-  mistakes?(): readonly Mistake[];
+  mistakes?(): readonly WrongRecipe[];
   /** May search the file, so it is called only for reports. */
-  describe(): Description;
+  describe(): ModuleDescription;
 }
 
 export interface FindOptions {
   /** Whether to search all of the image's memory when no symbol names the module. */
   readonly scan: boolean;
   readonly sightings: Sightings;
-  /** How far above its base the image is loaded. */
+  /** The load bias: how far above its link-time addresses the image is loaded. */
   readonly bias: bigint;
-  /** The user's word on the hash function, for a module that does not show it. */
+  /** The value of `--hash`, for a module whose file does not show which hash function it uses. */
   readonly hash: "sha256" | "sha512" | undefined;
-  /** The user's word on the key, for a module whose build may choose it. */
+  /** The value of `--key`, for a module whose build may choose the key. */
   readonly key: Buffer | undefined;
-  /** All of the file or member, of which the image may be a slice. */
+  /** The whole file or archive member. In a universal Mach-O file the image is only one slice of it. */
   readonly file: ByteSource;
   readonly path: string;
-  /** The files around it that have the name of some scheme's companions. */
+  /** The files near this one whose names some scheme's `SidecarRule` accepts. */
   readonly neighbours: readonly Neighbour[];
-  /** The companion that the user named. */
+  /** The sidecar that was named with `--config`. */
   readonly config: Neighbour | undefined;
 }
 
-/** How a scheme's companions are found. */
-export interface CompanionRule {
+/** Tells the walk of a folder or container which files to collect as possible sidecars. */
+export interface SidecarRule {
+  /** Whether a file of this name is wanted. */
   isNamed(name: string): boolean;
-  /** Beside a binary, the folders to look in. */
+  /** The subfolders of a binary's folder to look in too. */
   readonly folders?: readonly string[];
-  /** Whether they make a module of a binary that shows none. */
-  claim?(path: string, soname: string | undefined, neighbours: readonly Neighbour[]): boolean;
+  /** Whether one of the files is this binary's sidecar. That alone makes the binary a module. */
+  claim?(path: string, soname: string | undefined, candidates: readonly Neighbour[]): boolean;
 }
 
 export interface Scheme {
   readonly name: SchemeName;
-  /** If the module is built as a canister: a symbol at its start, one at its end, and that of its raw slot. */
+  /**
+   * For a module that is built as a canister, one relocatable object that holds all of it: the symbols at its start and
+   * at its end, and that of its raw slot.
+   */
   readonly canister?: { readonly first: string; readonly last: string; readonly slot: string };
-  /** Bytes by which the module is known without its symbols, of at least 7 each. All schemes' are found in one pass. */
+  /**
+   * Byte strings, each of at least 7 bytes, by which the module is recognised in a stripped file. The patterns of all
+   * schemes are searched for in one pass.
+   */
   readonly signs: readonly Buffer[];
-  readonly companions?: CompanionRule;
-  /** Another scheme that takes this module for its own. */
+  readonly companions?: SidecarRule;
+  /** A scheme that would mistake this module for its own. Its result is dropped if this scheme finds a module. */
   readonly supersedes?: SchemeName;
+  /** Undefined if the image holds no module of this kind. */
   find(image: Image, options: FindOptions): Module | undefined;
-  /** The address of an image that does not record its own, if the module in it shows that. */
-  baseOf?(image: Image, sightings: Sightings): bigint | undefined;
+  /** For raw firmware, which does not record its load address: that address, if the module's code reveals it. */
+  baseOf?(image: Image, patternMatches: Sightings): bigint | undefined;
 }
 
 export function hashesFile({ expected: { kind } }: Module): boolean {
@@ -190,12 +239,12 @@ export function hashedSpans(recipe: Recipe): Span[] {
   return recipe.parts.filter((part): part is Span => !Buffer.isBuffer(part));
 }
 
-export function symbolPlace(symbol: ImageSymbol): Place {
+export function foundBySymbol(symbol: ImageSymbol): Place {
   return { address: symbol.address, method: symbol.origin, detail: symbol.name };
 }
 
 /** A module that is there, though what it hashes cannot be established. */
-export function undetermined(findings: readonly Finding[], describe: () => Description): Module {
+export function undetermined(findings: readonly Finding[], describe: () => ModuleDescription): Module {
   return { ranges: [], recipe: undefined, expected: { kind: "not-found" }, findings, describe };
 }
 
@@ -213,7 +262,7 @@ export function rawSlot(place: Place, size: number, isBlank: (bytes: Buffer) => 
   };
 }
 
-/** Each span after its length, as 8 bytes. */
+/** Recipe parts in which each span is preceded by its length. */
 export function lengthPrefixed(spans: readonly Span[], byteOrder: "little-endian" | "big-endian"): (Buffer | Span)[] {
   const encoding = { littleEndian: byteOrder === "little-endian", pointerSize: LENGTH_SIZE };
   return spans.flatMap((span) => [wordBytes(span.end - span.start, LENGTH_SIZE, encoding), span]);

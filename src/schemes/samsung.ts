@@ -1,14 +1,15 @@
-// Samsung's BoringSSL FIPS 1.1, which follows the rule of OpenSSL's module. docs/other-modules.md describes it.
+// Samsung's BoringSSL FIPS 1.1. It hashes as OpenSSL's FIPS Object Module does, but with another key, and its bounds
+// are plain exported symbols. Without those symbols or that key the module is undetermined. See docs/other-modules.md.
 import type { Image } from "../../formats/image.ts";
 import { lazy } from "../../formats/lazy.ts";
 import { findSymbols } from "../../formats/symbols.ts";
 import { finding } from "../api/findings.ts";
-import { type FindOptions, type Module, rawSlot, type Scheme, symbolPlace, undetermined } from "./module.ts";
-import { missingMarker, otherVersion } from "./obstacles.ts";
+import { type FindOptions, foundBySymbol, type Module, rawSlot, type Scheme, undetermined } from "./module.ts";
 import { DIGEST_SIZE } from "./openssl/constants.ts";
 import { isBlank } from "./openssl/fips-signature.ts";
 import { mergeRanges, recipeFor } from "./openssl/recipe.ts";
 import { findVersion } from "./search.ts";
+import { missingMarker, otherRuleUnlessVersion } from "./shared-findings.ts";
 
 const NAMES = {
   textStart: "FIPS_bssl_text_start",
@@ -21,41 +22,43 @@ const NAMES = {
 const KEY = Buffer.from("W1thout nigh2mare, there'1 be no 6ream.");
 
 /** The start of the names that it exports, and of its version. */
-const SIGNS = { exports: Buffer.from("FIPS_bssl_"), version: Buffer.from("FIPS capable Samsung") } as const;
+const PATTERNS = { exports: Buffer.from("FIPS_bssl_"), version: Buffer.from("FIPS capable Samsung") } as const;
 
 const VERSION = /^FIPS capable Samsung BoringSSL v\d/;
 const KNOWN_VERSION = / v1\.1(?!\d)/;
 
-const ALL_SIGNS = [...Object.values(SIGNS), KEY];
+const ALL_PATTERNS = [...Object.values(PATTERNS), KEY];
 
-export const samsung: Scheme = { name: "samsung-boringssl", signs: ALL_SIGNS, find };
+export const samsung: Scheme = { name: "samsung-boringssl", signs: ALL_PATTERNS, find };
 
 function find(image: Image, options: FindOptions): Module | undefined {
   if (!options.scan || image.format !== "elf" || image.kind === "object") return undefined;
-  return ALL_SIGNS.some((sign) => options.sightings(sign).length > 0) ? samsungModule(image, options) : undefined;
+  return ALL_PATTERNS.some((pattern) => options.sightings(pattern).length > 0)
+    ? samsungModule(image, options)
+    : undefined;
 }
 
-function samsungModule(image: Image, { sightings }: FindOptions): Module | undefined {
+function samsungModule(image: Image, options: FindOptions): Module | undefined {
   const symbols = findSymbols(image, Object.values(NAMES));
-  const version = lazy(() => findVersion(image, `${SIGNS.version}`, VERSION));
-  // A program that only calls the library has its names, and defines none.
-  if (symbols.size === 0 && !(sightings(KEY).length > 0 && version())) return undefined;
+  const version = lazy(() => findVersion(image, `${PATTERNS.version}`, VERSION));
+  // A program that only calls the library holds these names as imports, and defines none of them.
+  if (symbols.size === 0 && !(options.sightings(KEY).length > 0 && version())) return undefined;
   const describe = () => ({ version: version() ?? "Samsung BoringSSL" });
   const verifyOnly = finding("verify-only", "it is Samsung's module, which only its vendor seals");
 
   const [textStart, textEnd, dataStart, dataEnd, slot] = Object.values(NAMES).map((name) => {
     const symbol = symbols.get(name)?.[0];
-    return symbol && symbolPlace(symbol);
+    return symbol && foundBySymbol(symbol);
   });
   if (!textStart || !textEnd || !dataStart || !dataEnd || !slot) {
     const missing = Object.values(NAMES).filter((name) => !symbols.has(name));
     return { ...undetermined([missingMarker(...missing)], describe), verifyOnly };
   }
-  if (sightings(KEY).length === 0) {
+  if (options.sightings(KEY).length === 0) {
     const otherKey = finding("unknown-rule", "the key of Samsung's version 1.1 is not in the file");
     return { ...undetermined([otherKey], describe), verifyOnly };
   }
-  // The bounds are plain pointers, so a Thumb bit stays.
+  // The module uses the symbols' values as they are, so on ARM the Thumb bit is not cleared.
   const text = { name: "text", start: textStart, end: textEnd };
   const ranges = mergeRanges(text, { name: "data", start: dataStart, end: dataEnd });
   return {
@@ -63,7 +66,7 @@ function samsungModule(image: Image, { sightings }: FindOptions): Module | undef
     recipe: recipeFor(ranges, slot.address, KEY),
     expected: { kind: "memory-slot", slot: rawSlot(slot, DIGEST_SIZE, isBlank) },
     findings: [],
-    otherRule: otherVersion(version, KNOWN_VERSION),
+    otherRule: otherRuleUnlessVersion(version, KNOWN_VERSION),
     verifyOnly,
     describe,
   };

@@ -1,24 +1,28 @@
-// Recognises things by their bytes alone, which is all that a stripped file allows.
-import type { Image, Segment, Span } from "../../formats/image.ts";
+// Searches an image's memory for strings and constants, and guesses what kind of data some bytes are. A stripped file
+// offers little else to go by.
+import type { Image, ImageSymbol, Segment, Span } from "../../formats/image.ts";
 import { paddedString, readWord, wordBytes } from "../../formats/layout.ts";
 import { readMemory, restOfSegment, searchMemory, segmentAt } from "../../formats/memory.ts";
 
+/** What `findSymbols` gives: the definitions of each name that has any. */
+export type DefinitionsByName = ReadonlyMap<string, readonly ImageSymbol[]>;
+
 const MAX_TRIES = 10_000;
-const LEAST_SHARE_OF_DIFFERENT_BYTES = 0.7;
+const MIN_SHARE_OF_DISTINCT_BYTES = 0.7;
 const LAST_ASCII = 0x7f;
-const LONGEST_LINE = 100;
+const MAX_LINE_LENGTH = 100;
 const MAX_STRING_LENGTH = 512;
 const PRINTABLE = /[ -~]/;
 /** The first two round constants of SHA-256, and the first of SHA-512, which SHA-384 shares. */
-const ROUNDS = {
+const ROUND_CONSTANTS = {
   sha256: { size: 4, words: [0x428a2f98n, 0x71374491n] },
   sha512: { size: 8, words: [0x428a2f98d728ae22n] },
 } as const;
 
-/** The first string in read-only memory that begins with `start` and fits `pattern`. One inside `home` wins. */
-export function findVersion(image: Image, start: string, pattern: RegExp, home?: Span): string | undefined {
-  const atHome = home && firstString(image, start, pattern, home);
-  return atHome ?? firstString(image, start, pattern);
+/** The first string in read-only memory that begins with `start` and fits `pattern`. One inside `preferred` wins. */
+export function findVersion(image: Image, start: string, pattern: RegExp, preferred?: Span): string | undefined {
+  const inPreferred = preferred && firstString(image, start, pattern, preferred);
+  return inPreferred ?? firstString(image, start, pattern);
 }
 
 function firstString(image: Image, start: string, pattern: RegExp, window?: Span): string | undefined {
@@ -33,8 +37,8 @@ function firstString(image: Image, start: string, pattern: RegExp, window?: Span
   return undefined;
 }
 
-/** The longest whole string in read-only memory that has one of the `starts` and fits `pattern`. */
-export function wholeString(image: Image, starts: readonly string[], pattern: RegExp): string | undefined {
+/** The longest string in read-only memory that follows a NUL, begins with one of `starts` and fits `pattern`. */
+export function longestString(image: Image, starts: readonly string[], pattern: RegExp): string | undefined {
   const needles = starts.map((start) => Buffer.from(`\0${start}`));
   let longest = "";
   let tries = 0;
@@ -62,7 +66,7 @@ export function stringAt(
 export function stringAround(image: Image, address: bigint): string {
   const from = (step: bigint) => {
     const letters = [];
-    for (let at = step < 0n ? address - 1n : address; letters.length < LONGEST_LINE; at += step) {
+    for (let at = step < 0n ? address - 1n : address; letters.length < MAX_LINE_LENGTH; at += step) {
       const letter = readMemory(image, at, 1)?.toString("latin1") ?? "";
       if (!PRINTABLE.test(letter)) break;
       letters.push(letter);
@@ -77,24 +81,27 @@ export function occursIn(image: Image, needles: readonly Buffer[]): boolean {
   return first !== undefined;
 }
 
-export function holdsRoundConstants(image: Image, hash: keyof typeof ROUNDS): boolean {
-  const { size, words } = ROUNDS[hash];
+export function holdsRoundConstants(image: Image, hash: keyof typeof ROUND_CONSTANTS): boolean {
+  const { size, words } = ROUND_CONSTANTS[hash];
   return occursIn(image, [Buffer.concat(words.map((word) => wordBytes(word, size, image)))]);
 }
 
-/** Where one of `needles` is in memory, if there is just one such place. */
-export function onlyPlaceOf(image: Image, needles: readonly Buffer[]): bigint | undefined {
+/** The address of one of `needles`, if they occur exactly once between them. */
+export function uniqueOccurrence(image: Image, needles: readonly Buffer[]): bigint | undefined {
   const [first, second] = searchMemory(image, needles);
   return second ? undefined : first?.address;
 }
 
-/** Whether bytes are varied enough to be a digest, and are neither text nor pointers nor padding. */
+/** Whether the bytes could be a digest: most of them are distinct, and they are not all ASCII. */
 export function looksRandom(bytes: Buffer): boolean {
-  const isVaried = new Set(bytes).size >= LEAST_SHARE_OF_DIFFERENT_BYTES * bytes.length;
+  const isVaried = new Set(bytes).size >= MIN_SHARE_OF_DISTINCT_BYTES * bytes.length;
   return isVaried && bytes.some((byte) => byte > LAST_ASCII);
 }
 
-/** 32-bit pointers, as in a GOT, can look random. At a fixed address they have no relocations to give them away. */
+/**
+ * Whether at least half of the words are addresses in the image. A table of 32-bit pointers, such as a GOT, can pass
+ * `looksRandom`, and in an image at a fixed address it has no relocations to tell it by.
+ */
 export function holdsPointers(image: Image, bytes: Buffer): boolean {
   const { pointerSize } = image;
   const count = Math.floor(bytes.length / pointerSize);
@@ -102,7 +109,7 @@ export function holdsPointers(image: Image, bytes: Buffer): boolean {
   return 2 * words.filter((word) => segmentAt(image, word)).length >= count;
 }
 
-/** The first `count` results of a search, which goes no further. */
+/** The first `count` results of a lazy search, which is not run any further. */
 export function firstFew<T>(results: Iterable<T>, count: number): T[] {
   const kept: T[] = [];
   for (const result of results) {

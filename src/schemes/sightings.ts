@@ -1,27 +1,27 @@
-// The one pass over an image's bytes, in which every scheme's signs are looked for together.
+// Searches an image for the byte patterns of all schemes in a single pass, so that a large file is read only once.
 import type { Image } from "../../formats/image.ts";
 import { lazy } from "../../formats/lazy.ts";
 import { segmentContents } from "../../formats/memory.ts";
 import type { NeedleSet } from "../../formats/needle-set.ts";
 
-const MAX_PLACES = 64;
+const MAX_MATCHES = 64;
 
-/** The first places in memory of a sign, which must be the very buffer that is in some scheme's `signs`. */
-export type Sightings = (sign: Buffer) => readonly bigint[];
+/** The first `MAX_MATCHES` addresses of a pattern. It must be the same `Buffer` object as in a scheme's `patterns`. */
+export type Sightings = (pattern: Buffer) => readonly bigint[];
 
-/** The pass is made when the first sign is asked for. */
-export function sightingsIn(image: Image, signs: () => NeedleSet): Sightings {
-  const places = lazy(() => findPlaces(image, signs()));
-  return (sign) => places().get(sign) ?? [];
+/** The search runs when the first pattern is asked for. */
+export function sightingsIn(image: Image, patterns: () => NeedleSet): Sightings {
+  const matches = lazy(() => findMatches(image, patterns()));
+  return (pattern) => matches().get(pattern) ?? [];
 }
 
-function findPlaces(image: Image, signs: NeedleSet): Map<Buffer, bigint[]> {
-  const places = new Map<Buffer, bigint[]>();
+function findMatches(image: Image, patterns: NeedleSet): Map<Buffer, bigint[]> {
+  const matches = new Map<Buffer, bigint[]>();
   for (const { address, contents } of segmentContents(image, () => true)) {
-    signs.search(contents, (sign, offset) => {
-      const earlier = places.get(sign) ?? [];
-      if (earlier.length < MAX_PLACES) places.set(sign, [...earlier, address + BigInt(offset)]);
+    patterns.search(contents, (pattern, offset) => {
+      const earlier = matches.get(pattern) ?? [];
+      if (earlier.length < MAX_MATCHES) matches.set(pattern, [...earlier, address + BigInt(offset)]);
     });
   }
-  return places;
+  return matches;
 }

@@ -1,14 +1,18 @@
-// Microsoft's SymCrypt as a Linux library. docs/file-modules.md describes what it computes.
+// Microsoft's SymCrypt as a Linux shared library. It copies its loaded segments up to a boundary, undoes the dynamic
+// relocations in the copy, and takes the HMAC-SHA256 of that. The result is the file's bytes except in some relocated
+// words, so the recipe is the file with those words patched. The key, the boundary and the digest are found by their
+// symbols. Without them, or with a relocation that SymCrypt is not known to undo, the module is undetermined. See
+// docs/file-modules.md.
 
 import { hex } from "../../formats/format-error.ts";
-import type { Image, ImageSymbol, Relocation, Segment } from "../../formats/image.ts";
+import type { Image, Relocation, Segment } from "../../formats/image.ts";
 import { offsetOf, readMemory, readStoredWord, spanOf } from "../../formats/memory.ts";
 import { findSymbols } from "../../formats/symbols.ts";
 import { finding } from "../api/findings.ts";
 import type { Finding } from "../api/result.ts";
-import { fileRange, type Patch, patched, SHA256_SIZE } from "./file-recipe.ts";
-import { type FindOptions, type Module, rawSlot, type Scheme, symbolPlace, undetermined } from "./module.ts";
-import { wholeString } from "./search.ts";
+import { type FilePatch, fileRange, patched, SHA256_SIZE } from "./file-recipe.ts";
+import { type FindOptions, foundBySymbol, type Module, rawSlot, type Scheme, undetermined } from "./module.ts";
+import { type DefinitionsByName, longestString } from "./search.ts";
 
 const NAMES = {
   key: "SymCryptVolatileFipsHmacKey",
@@ -18,16 +22,15 @@ const NAMES = {
   entry: "SymCryptModuleInit",
 } as const;
 
-/** A 32-bit library has the low half. */
+/** What the boundary holds until the library is sealed. A 32-bit library has the low half. */
 const PLACEHOLDER = 0x4badf00d8badf00dn;
+/** The relocation types whose words the module resets to zero, and those that it resets to the addend. */
 const BACK_TO_ZERO = /^R_(X86_64_64|(X86_64|AARCH64|ARM)_(GLOB_DAT|JUMP_SLOT))$/;
 const BACK_TO_ADDEND = /^R_(X86_64|AARCH64|ARM)_RELATIVE$/;
 const VERSION = /^v1\d\d\.\d+\.\d+/;
 const OWN_SEALER = "seal it with SymCrypt's own process_fips_module.py, which needs no target either";
 
-type Symbols = ReadonlyMap<string, readonly ImageSymbol[]>;
-
-/** It needs no signs, since even a stripped one exports its entry. */
+/** It needs no patterns, since even a stripped library exports SymCryptModuleInit. */
 export const symcrypt: Scheme = { name: "symcrypt", signs: [], find };
 
 function find(image: Image, { scan }: FindOptions): Module | undefined {
@@ -36,16 +39,16 @@ function find(image: Image, { scan }: FindOptions): Module | undefined {
   return symbols.size > 0 ? symcryptModule(image, symbols) : undefined;
 }
 
-function symcryptModule(image: Image, symbols: Symbols): Module {
+function symcryptModule(image: Image, symbols: DefinitionsByName): Module {
   const verifyOnly = finding("verify-only", "SymCrypt gets a new key with each seal", { remedy: OWN_SEALER });
-  const describe = () => ({ version: ["SymCrypt", wholeString(image, ["v1"], VERSION)].join(" ").trim() });
+  const describe = () => ({ version: ["SymCrypt", longestString(image, ["v1"], VERSION)].join(" ").trim() });
   const found = readModule(image, symbols);
   return "code" in found ? { ...undetermined([found], describe), verifyOnly } : { ...found, verifyOnly, describe };
 }
 
-function readModule(image: Image, symbols: Symbols): Omit<Module, "describe"> | Finding {
+function readModule(image: Image, symbols: DefinitionsByName): Omit<Module, "describe"> | Finding {
   if (image.format !== "elf")
-    return finding("unknown-rule", "SymCrypt has a check that is known only as an ELF library");
+    return finding("unknown-rule", "this tool knows SymCrypt's integrity test only in ELF libraries");
   const [keySymbol, boundarySymbol, digestSymbol] = [NAMES.key, NAMES.boundary, NAMES.digest].map(
     (name) => symbols.get(name)?.[0],
   );
@@ -70,11 +73,14 @@ function readModule(image: Image, symbols: Symbols): Omit<Module, "describe"> | 
   const relocations = segments.flatMap(({ address, fileSize }) =>
     image.relocations.within(spanOf({ address, size: fileSize })),
   );
-  const strange = relocations.find(({ type }) => !BACK_TO_ZERO.test(type) && !BACK_TO_ADDEND.test(type));
-  if (strange)
-    return finding("unknown-rule", `no known SymCrypt undoes the ${strange.type} at ${hex(strange.address)}`);
+  const unsupported = relocations.find(({ type }) => !BACK_TO_ZERO.test(type) && !BACK_TO_ADDEND.test(type));
+  if (unsupported)
+    return finding(
+      "unknown-rule",
+      `the hashed bytes have a relocation that no known SymCrypt handles: ${unsupported.type} at ${hex(unsupported.address)}`,
+    );
 
-  const patches = relocations.flatMap((relocation) => undone(image, relocation));
+  const patches = relocations.flatMap((relocation) => unrelocatedWord(image, relocation));
   const ranges = segments
     .filter(({ fileSize }) => fileSize > 0)
     .map(({ name, offset, fileSize }) =>
@@ -85,7 +91,7 @@ function readModule(image: Image, symbols: Symbols): Omit<Module, "describe"> | 
     recipe: { algorithm: "sha256", key, parts: ranges.flatMap((range) => patched(range, patches)) },
     expected: {
       kind: "file-slot",
-      slot: rawSlot({ ...symbolPlace(digestSymbol), address: BigInt(slotOffset) }, SHA256_SIZE, () => false),
+      slot: rawSlot({ ...foundBySymbol(digestSymbol), address: BigInt(slotOffset) }, SHA256_SIZE, () => false),
     },
     findings: [],
   };
@@ -95,8 +101,8 @@ function cutAt(segment: Segment, boundary: number): Segment {
   return { ...segment, fileSize: Math.min(segment.fileSize, boundary - segment.offset) };
 }
 
-/** What the module takes the word to have been, if the file holds something else. */
-function undone(image: Image, { address, size, type, apply }: Relocation): Patch[] {
+/** A patch with the value that the module resets the word to, unless the file already holds that value. */
+function unrelocatedWord(image: Image, { address, size, type, apply }: Relocation): FilePatch[] {
   const offset = offsetOf(image, address, size);
   const bytes = BACK_TO_ZERO.test(type) ? Buffer.alloc(size) : apply(0n);
   if (offset === undefined || !bytes || bytes.equals(image.source.read(offset, size))) return [];

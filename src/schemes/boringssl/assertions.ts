@@ -1,44 +1,52 @@
+// Finds builds that fail their integrity test although the digest is right.
+//
 // Before it hashes, the test asserts that some functions and tables lie inside its bounds, and in AWS-LC that others
-// lie outside. Which ones differs by revision, so the file's own test is followed to see whether it complains.
+// lie outside. The list differs by revision, so none is kept here. Instead the file's own test is stepped through,
+// along the path that known addresses force. If that path passes an assertion's message to a function such as fprintf,
+// the assertion fails. Nothing is reported once the path depends on a value that only a run would show.
 import { placeNames, startOf } from "../../../formats/address-names.ts";
 import { hex } from "../../../formats/format-error.ts";
 import type { Image, Span } from "../../../formats/image.ts";
 import { contains, piecesOf, segmentAt } from "../../../formats/memory.ts";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
-import { Code, farBias } from "../code.ts";
+import { Code, tracingBias } from "../code.ts";
 import { stringAt } from "../search.ts";
-import { COMPLAINTS } from "./constants.ts";
+import { ASSERTION_MESSAGES } from "./constants.ts";
 
-/** The format is the fifth argument of __snprintf_chk, and comes earlier in all its relatives. */
+/**
+ * The format string is among the first five arguments: it is the fifth of __snprintf_chk, and earlier in the others.
+ */
 const FORMAT_POSITIONS = 5;
-const LONGEST_STRING = 128;
+const MAX_STRING_LENGTH = 128;
 const FIELD = /%[ps]/g;
 const C_NAME = /^\w+$/;
 
-/** What the test is about to print. The addresses are as linked. */
-interface Complaint {
+/** A message that the test is about to print: its format string, and its arguments as link-time addresses. */
+interface FailureMessage {
   readonly format: string;
   readonly fields: readonly (bigint | undefined)[];
 }
 
-/** The finding for the first assertion that fails in the test at `entry`. `hashed` is empty if the bounds are lost. */
+/**
+ * The finding for the first assertion that fails in the test at `entry`. `hashed` is empty if the bounds are unknown.
+ */
 export function checkAssertions(image: Image, entry: bigint, hashed: readonly Span[]): Finding[] {
-  for (const complaint of complaintsOf(image, entry)) {
-    const message = explain(image, complaint, hashed);
+  for (const failure of failureMessagesOf(image, entry)) {
+    const message = explain(image, failure, hashed);
     if (message) return [finding("misplaced-symbol", message)];
   }
   return [];
 }
 
-function* complaintsOf(image: Image, entry: bigint): Generator<Complaint> {
-  const bias = farBias(image);
+function* failureMessagesOf(image: Image, entry: bigint): Generator<FailureMessage> {
+  const bias = tracingBias(image);
   const asLinked = (pointer: bigint | undefined) => (pointer === undefined ? undefined : pointer - bias);
-  for (const call of new Code(image, bias).rehearse(entry + bias)) {
+  for (const call of new Code(image, bias).decidedCalls(entry + bias)) {
     for (const [position, pointer] of call.first(FORMAT_POSITIONS).entries()) {
       if (pointer === undefined) continue;
-      const format = stringAt(image, pointer - bias, LONGEST_STRING, "utf8");
-      if (!Object.values(COMPLAINTS).some((complaint) => format.startsWith(complaint))) continue;
+      const format = stringAt(image, pointer - bias, MAX_STRING_LENGTH, "utf8");
+      if (!Object.values(ASSERTION_MESSAGES).some((failure) => format.startsWith(failure))) continue;
       const fieldCount = format.match(FIELD)?.length ?? 0;
       if (fieldCount > 0) yield { format, fields: call.variadic(position + 1, fieldCount).map(asLinked) };
       else if (position === 0) yield { format, fields: [] };
@@ -46,19 +54,23 @@ function* complaintsOf(image: Image, entry: bigint): Generator<Complaint> {
   }
 }
 
-/** The format's address may be passed by chance, as when it starts a range. So the fields must bear the complaint out. */
-function explain(image: Image, { format, fields }: Complaint, hashed: readonly Span[]): string | undefined {
+/**
+ * Describes the failed assertion, or returns undefined if the call is not one. The format's address may be passed by
+ * chance, as when the string is the first thing in a range. So the last three arguments (start, symbol, end) must show
+ * a real failure.
+ */
+function explain(image: Image, { format, fields }: FailureMessage, hashed: readonly Span[]): string | undefined {
   if (fields.length === 0) return `the integrity test stops with "${format.trim()}"`;
   const [start, symbol, end] = fields.slice(-3);
   if (start === undefined || symbol === undefined || end === undefined) return undefined;
   if (!mayBeBounds(image, { start, end }, hashed)) return undefined;
-  const belongsInside = format.startsWith(COMPLAINTS.outside);
-  // AWS-LC counts a symbol at the end as inside, and one at the start as outside, when it wants it outside.
+  const belongsInside = format.startsWith(ASSERTION_MESSAGES.outside);
+  // For a symbol that must lie outside, AWS-LC accepts the start address and rejects the end address.
   const fails = belongsInside ? !contains({ start, end }, symbol) : start < symbol && symbol <= end;
   if (!fails) return undefined;
 
   const namePointer = format.includes("%s") ? fields[0] : undefined;
-  const printedName = namePointer === undefined ? "" : stringAt(image, namePointer, LONGEST_STRING);
+  const printedName = namePointer === undefined ? "" : stringAt(image, namePointer, MAX_STRING_LENGTH);
   const address = startOf(image, symbol);
   const [place = ""] = C_NAME.test(printedName) ? [`${printedName} at ${hex(address)}`] : placeNames(image, [address]);
   const [wanted, actual] = belongsInside ? ["inside", "outside"] : ["outside", "inside"];

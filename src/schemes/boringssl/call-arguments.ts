@@ -12,7 +12,7 @@ export interface PassedSpan extends Span {
 }
 
 /** Keys, digests and messages are passed with their lengths too. They are at most this long, and a range is longer. */
-export const LONGEST_CONSTANT = 128n;
+export const MAX_CONSTANT_SIZE = 128n;
 
 /** Arguments are read only on these CPUs. On any other, the calls in a summary have none. */
 export function areArgumentsKnown({ arch }: Image): boolean {
@@ -52,7 +52,7 @@ export function passedSpans({ calls, formed }: FunctionSummary): PassedSpan[] {
   return calls.flatMap(({ target, pointers, args }) =>
     pointers.flatMap((start, index) => {
       const size = args[index + 1] ?? 0n;
-      if (start === undefined || size <= LONGEST_CONSTANT) return [];
+      if (start === undefined || size <= MAX_CONSTANT_SIZE) return [];
       const end = start + size;
       return formed.has(end) ? [{ start, end, target, index }] : [];
     }),

@@ -9,14 +9,20 @@ export const NAMES = {
   test: "BORINGSSL_integrity_test",
 } as const;
 
-/** How the test's messages begin when a symbol lies on the wrong side of its bounds. Only AWS-LC has the second. */
-export const COMPLAINTS = {
+/**
+ * How the integrity test's messages begin when a symbol lies outside or inside its bounds, and should not. Only AWS-LC
+ * has the second.
+ */
+export const ASSERTION_MESSAGES = {
   outside: "FIPS module doesn't span expected symbol",
   inside: "FIPS module spans unexpected symbol",
 } as const;
 
-/** Only the test prints these. They lie in the hashed bytes, so the second must do when the first was changed. */
-export const MESSAGES = ["FIPS integrity test\0", COMPLAINTS.outside].map((text) => Buffer.from(text));
+/**
+ * Only the integrity test uses these strings. They are among the hashed bytes, so if the first was changed, the second
+ * still finds the module.
+ */
+export const MESSAGES = ["FIPS integrity test\0", ASSERTION_MESSAGES.outside].map((text) => Buffer.from(text));
 
 export const DIGEST_SIZES = { sha256: 32, sha512: 64 } as const;
 export type Hash = keyof typeof DIGEST_SIZES;

@@ -1,4 +1,12 @@
-// BoringSSL and AWS-LC, and so Go built with BoringCrypto. docs/other-modules.md describes what they compute.
+// BoringSSL and AWS-LC, and so Go built with BoringCrypto. See docs/other-modules.md.
+//
+// The module's integrity test takes an HMAC with an all-zero key and compares it with the bytes at
+// BORINGSSL_bcm_text_hash. A static build hashes one text range, which holds its constants too. A shared build hashes a
+// text range and a data range.
+//
+// The bounds come from symbols if there are any. Otherwise they come from the integrity test's code, which is found by
+// the messages that it prints, or from the sections of a Windows DLL. The module is undetermined if the bounds, the
+// slot or the hash function cannot be established, or if it is linked twice.
 import type { Image, ImageSymbol } from "../../../formats/image.ts";
 import { lazy } from "../../../formats/lazy.ts";
 import { contains } from "../../../formats/memory.ts";
@@ -6,36 +14,40 @@ import { findSymbols } from "../../../formats/symbols.ts";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import { digestOf, fromFile } from "../digest.ts";
-import { AWS_LC_SIGNS, libraryDetails } from "../library-version.ts";
+import { AWS_LC_VERSION_PATTERNS, libraryDetails } from "../library-version.ts";
 import {
   type FindOptions,
+  foundBySymbol,
   type Module,
   type Range,
   rangeSpan,
   rawSlot,
   type Scheme,
-  symbolPlace,
   undetermined,
 } from "../module.ts";
-import { duplicateMarker, duplicateSymbols, missingMarker } from "../obstacles.ts";
-import { findVersion, occursIn } from "../search.ts";
+import { type DefinitionsByName, findVersion, occursIn } from "../search.ts";
+import { duplicateMarker, duplicateSymbols, missingMarker } from "../shared-findings.ts";
 import { findHash } from "./algorithm.ts";
 import { checkAssertions } from "./assertions.ts";
 import { rangesFromCode } from "./bounds.ts";
 import { DIGEST_SIZES, type Hash, MESSAGES, NAMES, PLACEHOLDER } from "./constants.ts";
-import { findIntegrityTests, findMessages, type IntegrityTest, type Messages, testEndings } from "./integrity-test.ts";
+import {
+  findIntegrityTests,
+  findMessages,
+  type IntegrityTest,
+  type MessageAddresses,
+  testTails,
+} from "./integrity-test.ts";
 import { rangesFromSections } from "./marked-sections.ts";
-import { withTraits } from "./range-traits.ts";
-import { type Bounds, rangesOf, recipeFor } from "./recipe.ts";
+import { annotateRanges } from "./range-annotations.ts";
+import { type RangeBounds, rangesOf, recipeFor } from "./recipe.ts";
 import { findSlot, holdsDigest } from "./slot.ts";
 
-/** Where a module is, and the test that checks it. */
-interface Located {
+/** A module's ranges, and the integrity test that hashes them. */
+interface LocatedRanges {
   readonly ranges: readonly Range[];
   test(): IntegrityTest | undefined;
 }
-
-type Symbols = ReadonlyMap<string, readonly ImageSymbol[]>;
 
 const VERSION = /^AWS-LC FIPS \d[ -~]*$/;
 const OTHER_MESSAGES = ["HMAC_Init_ex failed.\n", "doesn't span expected symbol"].map((text) => Buffer.from(text));
@@ -45,10 +57,11 @@ const DATA = [NAMES.dataStart, NAMES.dataEnd];
 export const boringssl: Scheme = {
   name: "boringssl",
   canister: { first: NAMES.textStart, last: NAMES.textEnd, slot: NAMES.slot },
-  signs: [...MESSAGES, ...AWS_LC_SIGNS],
+  signs: [...MESSAGES, ...AWS_LC_VERSION_PATTERNS],
   find,
 };
 
+/** The module is present if a bound has a symbol, or if code uses its messages as its integrity test would. */
 function find(image: Image, options: FindOptions): Module | undefined {
   const symbols = findSymbols(image, Object.values(NAMES));
   const symbol = (name: string) => symbols.get(name)?.[0];
@@ -61,37 +74,57 @@ function find(image: Image, options: FindOptions): Module | undefined {
 
   const describe = () => ({
     version: findVersion(image, "AWS-LC FIPS ", VERSION),
-    details: libraryDetails(image, options.sightings, AWS_LC_SIGNS),
+    details: libraryDetails(image, options.sightings, AWS_LC_VERSION_PATTERNS),
   });
   const duplicates = duplicateSymbols(symbols);
   if (duplicates.length > 0) return undetermined(duplicates, describe);
 
+  return { ...locateModule(image, symbols, messages, tests, options.hash), describe };
+}
+
+/**
+ * The ranges come from the symbols, the test's code or a DLL's sections. The cases:
+ * - The code shows two modules: no recipe.
+ * - Nothing gives the ranges: no recipe, but a failing assertion may still explain why.
+ * - Otherwise `withSlot` looks for the slot and the hash function.
+ */
+function locateModule(
+  image: Image,
+  symbols: DefinitionsByName,
+  messages: () => MessageAddresses,
+  tests: () => IntegrityTest[],
+  statedHash: Hash | undefined,
+): Omit<Module, "describe"> {
+  const symbol = (name: string) => symbols.get(name)?.[0];
   const slotSymbol = symbol(NAMES.slot);
-  const isShared = DATA.some(symbol) || hasConstantsApart(symbols, messages);
+  const isShared = DATA.some(symbol) || hasMessagesOutsideText(symbols, messages);
   const named = locateByNames(symbols, isShared, tests);
-  // Without the slot's symbol the file was stripped, and the code may still show a range that has lost its names.
+  // If the slot has no symbol the file was stripped, and the code may show a data range whose symbols are gone.
   const namesSuffice = named !== undefined && (isShared || slotSymbol !== undefined);
   const inCode = namesSuffice ? [] : locateByCode(image, tests());
   if (inCode.length > 1) {
     const starts = inCode.flatMap(({ ranges }) => ranges[0]?.start.address ?? []);
-    return undetermined([duplicateMarker(NAMES.textStart, starts)], describe);
+    return withoutRecipe([], [duplicateMarker(NAMES.textStart, starts)]);
   }
 
-  const located = fuller(named, inCode[0]) ?? locateBySections(image, tests);
+  const located = preferMoreRanges(named, inCode[0]) ?? locateBySections(image, tests);
   const test = located ? located.test() : tests()[0];
   const failures = test ? checkAssertions(image, test.entry, located?.ranges.map(rangeSpan) ?? []) : [];
   if (!located) {
     const needed = isShared ? [...TEXT, ...DATA] : TEXT;
     const missing = needed.filter((name) => !symbol(name));
-    return undetermined([lost(image, missingMarker(...missing)), ...failures], describe);
+    return withoutRecipe([], [unlessObject(image, missingMarker(...missing)), ...failures]);
   }
-  const module = withSlot(image, located, messages, slotSymbol, options.hash);
-  const ranges = withTraits(image, located.ranges, located.test);
-  return { ...module, ranges, findings: [...module.findings, ...failures], landmarks: landmarksOf(located), describe };
+  const module = withSlot(image, located, messages, slotSymbol, statedHash);
+  const ranges = annotateRanges(image, located.ranges, located.test);
+  return { ...module, ranges, findings: [...module.findings, ...failures], landmarks: knownSymbolsOf(located) };
 }
 
-/** A static build has its constants in its text. So this tells a shared one that exports only its text's bounds. */
-function hasConstantsApart(symbols: Symbols, messages: () => Messages): boolean {
+/**
+ * A static build has its constants in its text range. So messages outside that range reveal a shared build that exports
+ * only its text bounds.
+ */
+function hasMessagesOutsideText(symbols: DefinitionsByName, messages: () => MessageAddresses): boolean {
   const text = namedBounds(symbols, NAMES.textStart, NAMES.textEnd);
   if (!text) return false;
   const span = { start: text.start.address, end: text.end.address };
@@ -99,18 +132,25 @@ function hasConstantsApart(symbols: Symbols, messages: () => Messages): boolean 
   return span.start < span.end && addresses.length > 0 && !addresses.some((address) => contains(span, address));
 }
 
-function landmarksOf({ ranges }: Located): Map<string, bigint> {
+function knownSymbolsOf({ ranges }: LocatedRanges): Map<string, bigint> {
   const addresses = ranges.flatMap(({ start, end }) => [start.address, end.address]);
   return new Map(addresses.map((address, index) => [[...TEXT, ...DATA][index] ?? "", address]));
 }
 
-/** The names count, unless the code shows a range that they do not. */
-function fuller(named: Located | undefined, inCode: Located | undefined): Located | undefined {
+/** The ranges from symbols win, unless the code shows more ranges than they do. */
+function preferMoreRanges(
+  named: LocatedRanges | undefined,
+  inCode: LocatedRanges | undefined,
+): LocatedRanges | undefined {
   if (!named || !inCode) return named ?? inCode;
   return inCode.ranges.length > named.ranges.length ? inCode : named;
 }
 
-function locateByNames(symbols: Symbols, isShared: boolean, tests: () => IntegrityTest[]): Located | undefined {
+function locateByNames(
+  symbols: DefinitionsByName,
+  isShared: boolean,
+  tests: () => IntegrityTest[],
+): LocatedRanges | undefined {
   const text = namedBounds(symbols, NAMES.textStart, NAMES.textEnd);
   const data = namedBounds(symbols, NAMES.dataStart, NAMES.dataEnd);
   if (!text || (isShared && !data)) return undefined;
@@ -118,30 +158,33 @@ function locateByNames(symbols: Symbols, isShared: boolean, tests: () => Integri
   return { ranges, test: () => testOf(ranges, tests()) };
 }
 
-function locateBySections(image: Image, tests: () => IntegrityTest[]): Located | undefined {
+function locateBySections(image: Image, tests: () => IntegrityTest[]): LocatedRanges | undefined {
   const ranges = rangesFromSections(image);
   return ranges && { ranges, test: () => testOf(ranges, tests()) };
 }
 
-function namedBounds(symbols: Symbols, startName: string, endName: string): Bounds | undefined {
+function namedBounds(symbols: DefinitionsByName, startName: string, endName: string): RangeBounds | undefined {
   const start = symbols.get(startName)?.[0];
   const end = symbols.get(endName)?.[0];
-  return start && end && { start: symbolPlace(start), end: symbolPlace(end) };
+  return start && end && { start: foundBySymbol(start), end: foundBySymbol(end) };
 }
 
-/** Any program may hold the words. It takes code that uses them with a digest, or another of the module's messages. */
+/**
+ * Any program may hold the test's message. A module also has code that uses it along with a digest, or another of its
+ * messages.
+ */
 function looksLikeModule(image: Image, tests: readonly IntegrityTest[]): boolean {
-  const handled = tests.flatMap(({ formed, read }) => [...formed, ...read]);
-  return handled.some((address) => holdsDigest(image, address)) || occursIn(image, OTHER_MESSAGES);
+  const used = tests.flatMap(({ formed, read }) => [...formed, ...read]);
+  return used.some((address) => holdsDigest(image, address)) || occursIn(image, OTHER_MESSAGES);
 }
 
 function testOf(ranges: readonly Range[], tests: readonly IntegrityTest[]): IntegrityTest | undefined {
   return tests.find(({ entry }) => ranges.some((range) => contains(rangeSpan(range), entry))) ?? tests[0];
 }
 
-/** One for each module, though it may print a message in several places. */
-function locateByCode(image: Image, tests: readonly IntegrityTest[]): Located[] {
-  const byStart = new Map<bigint | undefined, Located>();
+/** One result for each module. Several tests that give the same start address are one module. */
+function locateByCode(image: Image, tests: readonly IntegrityTest[]): LocatedRanges[] {
+  const byStart = new Map<bigint | undefined, LocatedRanges>();
   for (const test of tests) {
     const ranges = rangesFromCode(image, test);
     if (ranges) byStart.set(ranges[0]?.start.address, { ranges, test: () => test });
@@ -149,37 +192,38 @@ function locateByCode(image: Image, tests: readonly IntegrityTest[]): Located[] 
   return [...byStart.values()];
 }
 
-/** In an object, what is missing is in another one. */
-function lost({ kind }: Image, inLinkedFile: Finding): Finding {
+/** The finding for a part that is missing. In an object file, that part is simply in another object. */
+function unlessObject({ kind }: Image, inLinkedFile: Finding): Finding {
   if (kind !== "object") return inLinkedFile;
   return finding("not-linked", "a part of the module is present, in an object file that is not linked");
 }
 
+function withoutRecipe(ranges: readonly Range[], findings: readonly Finding[]): Omit<Module, "describe"> {
+  return { ranges, recipe: undefined, expected: { kind: "not-found" }, findings };
+}
+
+/** Completes a module whose ranges are known. It has no recipe if the slot or the hash function cannot be found. */
 function withSlot(
   image: Image,
-  { ranges, test }: Located,
-  messages: () => Messages,
+  { ranges, test }: LocatedRanges,
+  messages: () => MessageAddresses,
   symbol: ImageSymbol | undefined,
   stated: Hash | undefined,
 ): Omit<Module, "describe"> {
   const digest = (hash: Hash) => lazy(() => digestOf(recipeFor(ranges, hash), fromFile(image)));
   const digests = { sha256: digest("sha256"), sha512: digest("sha512") };
   const spans = ranges.map(rangeSpan);
-  const evidence = { image, spans, test, endings: () => testEndings(image, messages(), spans), digests };
-  const without = (why: Finding) => ({
-    ranges,
-    recipe: undefined,
-    expected: { kind: "not-found" } as const,
-    findings: [why],
-  });
+  const evidence = { image, spans, test, tails: () => testTails(image, messages(), spans), digests };
+  const without = (why: Finding) => withoutRecipe(ranges, [why]);
 
-  const place = symbol ? symbolPlace(symbol) : findSlot(evidence);
+  const place = symbol ? foundBySymbol(symbol) : findSlot(evidence);
   if (!place) {
     const message = `${NAMES.slot} cannot be found, and nothing in the file equals the module's digest`;
-    return without(lost(image, finding("unknown-slot", message)));
+    return without(unlessObject(image, finding("unknown-slot", message)));
   }
   const hash = findHash(evidence, place.address, symbol?.size ?? 0, stated);
-  if (!hash) return without(finding("unknown-hash", "the module may use SHA-256 or SHA-512"));
+  if (!hash)
+    return without(finding("unknown-hash", "the file does not show whether the module uses SHA-256 or SHA-512"));
   const isBlank = (bytes: Buffer) => bytes.equals(PLACEHOLDER.subarray(0, bytes.length));
   const slot = rawSlot(place, DIGEST_SIZES[hash], isBlank);
   return { ranges, recipe: recipeFor(ranges, hash), expected: { kind: "memory-slot", slot }, findings: [] };

@@ -1,5 +1,9 @@
-// With the hashing inlined, a static module's text starts at the lowest code that the test reads. Its end is formed
-// but not read, so it is known only if just one choice of it explains every other address in the code.
+// Finds the text range of a static build whose hashing is inlined into the integrity test, so that no call is given the
+// range.
+//
+// The loop starts reading at the start of the range, so that is the lowest code address that the test reads. The end is
+// an address that it forms but does not read. Each such address is tried as the end, and is kept if every other code
+// address that the test uses then has an explanation. Unless exactly one is kept, there is no answer.
 import type { Image, Span } from "../../../formats/image.ts";
 import { contains, readMemory } from "../../../formats/memory.ts";
 import { areArgumentsKnown } from "./call-arguments.ts";
@@ -7,9 +11,9 @@ import { DIGEST_SIZES } from "./constants.ts";
 import type { IntegrityTest } from "./integrity-test.ts";
 import { isText, usedSlot } from "./slot.ts";
 
-const MAX_HANDLED = 256;
+const MAX_ADDRESSES = 256;
 const AARCH64_PAGE = 0x1000n;
-const LONGEST_DIGEST = BigInt(DIGEST_SIZES.sha512);
+const MAX_DIGEST_SIZE = BigInt(DIGEST_SIZES.sha512);
 /** Eight printable characters, or at least four and the NUL. */
 const STRING_START = /^[\t\n -~]{8}|^[\t\n -~]{4,}\0/;
 const STRING_START_SIZE = 8;
@@ -20,7 +24,7 @@ export function loopedSpan(image: Image, test: IntegrityTest): Span[] {
   const inCode = [...new Set([...formed, ...read])]
     .filter((address) => isText(image, address) || isText(image, address - 1n))
     .sort((a, b) => Number(a - b));
-  if (!areArgumentsKnown(image) || inCode.length > MAX_HANDLED) return [];
+  if (!areArgumentsKnown(image) || inCode.length > MAX_ADDRESSES) return [];
   const start = inCode.find((address) => read.has(address));
   if (start === undefined || start > entry) return [];
 
@@ -28,12 +32,19 @@ export function loopedSpan(image: Image, test: IntegrityTest): Span[] {
   const fitting = ends.map((end) => ({ start, end })).filter((span) => explainsAll(image, test, span, inCode));
   const [text] = fitting;
   if (!text || fitting.length > 1) return [];
-  // Only a library can have the shared rule, and then its messages are not in its text.
+  // A shared build would have a data range too. It can only be a library, and its messages lie outside its text range.
   const isStatic = image.kind === "executable" || contains(text, test.message);
   return isStatic ? [text] : [];
 }
 
-/** Whether the test has a reason for each of `addresses`, if it hashes `text`. */
+/**
+ * Whether it is consistent that the test hashes `text`. It must then use a slot outside `text`, and not be seen to read
+ * the range's end, since a trace follows only a loop's first rounds. Each of `addresses` must be one of these:
+ * - the end of the range, or a part of the slot;
+ * - before the range, and not passed to any function;
+ * - inside the range, and explained by `hasOtherExplanation`;
+ * - a function after the slot that the test calls.
+ */
 function explainsAll(image: Image, test: IntegrityTest, text: Span, addresses: readonly bigint[]): boolean {
   const slot = usedSlot(image, test, [text]);
   if (slot === undefined) return false;
@@ -45,14 +56,16 @@ function explainsAll(image: Image, test: IntegrityTest, text: Span, addresses: r
     // A loop may count from one byte before what it reads.
     if (address === text.end || address === lastByte || isWithinDigestOf(slot - 1n, address)) return true;
     if (address < text.start) return !isPassedOn(test, address);
-    if (address < text.end) return isIncidental(image, test, address);
+    if (address < text.end) return hasOtherExplanation(image, test, address);
     const isOtherFunction = address > slot && test.callees.includes(address);
     return isOtherFunction;
   });
 }
 
-/** A message; a constant, or the limit of a loop over it; or the first of AArch64's two steps to an address. */
-function isIncidental(image: Image, test: IntegrityTest, address: bigint): boolean {
+/**
+ * Whether the address is a string, a constant that is read or the end of one, or a page address from AArch64's ADRP.
+ */
+function hasOtherExplanation(image: Image, test: IntegrityTest, address: bigint): boolean {
   if (isString(image, address)) return true;
   if ([...test.read].some((constant) => isWithinDigestOf(constant, address))) return true;
   return image.arch === "aarch64" && address % AARCH64_PAGE === 0n;
@@ -63,7 +76,7 @@ function isPassedOn({ calls }: IntegrityTest, address: bigint): boolean {
 }
 
 function isWithinDigestOf(start: bigint, address: bigint): boolean {
-  return address >= start && address <= start + LONGEST_DIGEST;
+  return address >= start && address <= start + MAX_DIGEST_SIZE;
 }
 
 function isString(image: Image, address: bigint): boolean {

@@ -1,5 +1,9 @@
-// Finds the module's integrity test by the messages that only it prints. The bounds and the slot are among the
-// addresses that it handles, and that is all there is to go by in a stripped file.
+// Finds the module's integrity test in a stripped file, where the bounds and the slot are known only as addresses that
+// this function uses.
+//
+// Only the test uses certain messages. So the search finds the instructions that form a message's address, lists the
+// functions that may hold them, and traces each. It prefers one that passes on a span which contains itself, as the
+// test does when it hashes the text. It finds nothing on a CPU that the evaluator does not know.
 
 import { isLabel } from "../../../formats/address-names.ts";
 import type { Image, Span } from "../../../formats/image.ts";
@@ -12,7 +16,7 @@ import { cachedSummariser, distinctCallees, passedSpans, type Summariser, withIn
 import { MESSAGES } from "./constants.ts";
 
 export interface IntegrityTest extends FunctionSummary {
-  /** Where the message is by which it was found. */
+  /** The address of the message by which it was found. */
   readonly message: bigint;
 }
 
@@ -20,24 +24,27 @@ const MAX_MESSAGES = 8;
 const MAX_SITES = 4;
 const MAX_CONSTRUCTORS = 64;
 const MAX_CALLEES = 16;
-/** Where no start of a function is known, so many aligned places before the message's use are tried. */
+/** If no known entry leads to the test, this many aligned addresses before the message's use are tried as its entry. */
 const MAX_GUESSES = 128;
 const ALIGNMENT = 16n;
-const LONGEST_HELPER = 0x400n;
+const MAX_HELPER_SIZE = 0x400n;
 /** How far before its use of the message the test may begin to compare. */
-const LONGEST_COMPARISON = 96n;
+const MAX_COMPARISON_SIZE = 96n;
 
-/** For each kind of message that the image holds, where it is: once for each module. */
-export type Messages = readonly (readonly bigint[])[];
+/** For each of `MESSAGES` that the image holds, its addresses: one for each copy of the module. */
+export type MessageAddresses = readonly (readonly bigint[])[];
 
-export function findMessages(image: Image, sightings: Sightings): Messages {
+export function findMessages(image: Image, patternMatches: Sightings): MessageAddresses {
   const isConstant = (address: bigint) => !segmentAt(image, address)?.writable;
-  const kinds = MESSAGES.map((text) => sightings(text).filter(isConstant).slice(0, MAX_MESSAGES));
+  const kinds = MESSAGES.map((text) => patternMatches(text).filter(isConstant).slice(0, MAX_MESSAGES));
   return kinds.filter((addresses) => addresses.length > 0);
 }
 
-/** The functions that use the first kind of message that any does. `exported` is the test's pointer, if a symbol gives it. */
-export function findIntegrityTests(image: Image, messages: Messages, exported?: bigint): IntegrityTest[] {
+/**
+ * One test for each copy of the first message that leads to any. `exported` is the value of the test's symbol, if it
+ * has one.
+ */
+export function findIntegrityTests(image: Image, messages: MessageAddresses, exported?: bigint): IntegrityTest[] {
   const code = new Code(image);
   if (!code.supported) return [];
   const summarise = cachedSummariser(image);
@@ -51,17 +58,24 @@ export function findIntegrityTests(image: Image, messages: Messages, exported?: 
   return [];
 }
 
-/** What may be the last steps of the test in `hashed`, for when a changed byte bars the way there from its start. */
-export function* testEndings(image: Image, [names = []]: Messages, hashed: readonly Span[]): Generator<IntegrityTest> {
+/**
+ * Traces that start shortly before the test's use of its message, where it compares the digest. They can show the slot
+ * when a changed byte stops a trace from the test's entry before it gets there.
+ */
+export function* testTails(
+  image: Image,
+  [addresses = []]: MessageAddresses,
+  hashed: readonly Span[],
+): Generator<IntegrityTest> {
   const code = new Code(image);
   const summarise = cachedSummariser(image);
   const step = image.arch === "aarch64" ? 4n : 1n;
-  for (const message of names) {
+  for (const message of addresses) {
     const sites = firstFew(code.referencesTo(message), MAX_SITES).filter((site) =>
       hashed.some((span) => contains(span, site)),
     );
     for (const site of sites) {
-      for (let back = 0n; back < LONGEST_COMPARISON; back += step) yield { ...summarise(site - back), message };
+      for (let back = 0n; back < MAX_COMPARISON_SIZE; back += step) yield { ...summarise(site - back), message };
     }
   }
 }
@@ -69,7 +83,7 @@ export function* testEndings(image: Image, [names = []]: Messages, hashed: reado
 function findTest(code: Code, summarise: Summariser, message: bigint, exported?: bigint): FunctionSummary | undefined {
   const sites = firstFew(code.referencesTo(message), MAX_SITES);
   const usesMessage = ({ formed }: FunctionSummary) => formed.has(message);
-  const isNearSite = (entry: bigint) => sites.some((site) => site >= entry && site - entry < LONGEST_HELPER);
+  const isNearSite = (entry: bigint) => sites.some((site) => site >= entry && site - entry < MAX_HELPER_SIZE);
 
   /** The function at `entry`, if it uses the message. */
   function userAt(entry: bigint): FunctionSummary | undefined {
@@ -86,11 +100,11 @@ function findTest(code: Code, summarise: Summariser, message: bigint, exported?:
     const test = userAt(entry);
     if (!test) continue;
     if (hashesItself(test)) return test;
-    // A helper only looks at the slot. The test also reads the text, which starts before it.
+    // A helper only reads the slot. The test itself also reads the text range, which starts before its own entry.
     if (!likeliest || (!readsText(likeliest) && readsText(test))) likeliest = test;
   }
-  // Nothing may call it directly, as in a Go program. A survey from a guessed start could miss a bound, so it
-  // counts only if it sees the text passed on.
+  // The test may have no direct caller, as in a Go program, so its entry is guessed. A trace from a wrong entry could
+  // miss a bound, and counts only if it is seen to pass on the text range.
   for (const entry of sites.flatMap(alignedBefore)) {
     const test = userAt(entry);
     if (test && hashesItself(test)) return test;

@@ -4,13 +4,13 @@ import type { Hash } from "./constants.ts";
 
 const KEY = Buffer.alloc(64);
 
-export interface Bounds {
+export interface RangeBounds {
   readonly start: Place;
   readonly end: Place;
 }
 
 /** Only a shared build has a data range. */
-export function rangesOf(text: Bounds, data: Bounds | undefined): Range[] {
+export function rangesOf(text: RangeBounds, data: RangeBounds | undefined): Range[] {
   const ranges: Range[] = [{ name: "text", ...text }];
   if (data) ranges.push({ name: "data", ...data });
   return ranges;

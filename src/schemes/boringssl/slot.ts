@@ -1,34 +1,41 @@
-// Where the slot is, when no symbol says.
+// Finds the slot, BORINGSSL_bcm_text_hash, when no symbol names it. There are two kinds of evidence: the contents,
+// since a slot holds the placeholder or the module's digest, and the code, since the integrity test reads the slot or
+// passes it to a comparison. Only the code can find a slot that holds a wrong digest.
 import type { Image, Span } from "../../../formats/image.ts";
 import { contains, readMemory, segmentAt, spanOf } from "../../../formats/memory.ts";
 import type { Place } from "../module.ts";
-import { holdsPointers, looksRandom, onlyPlaceOf } from "../search.ts";
+import { holdsPointers, looksRandom, uniqueOccurrence } from "../search.ts";
 import { areArgumentsKnown } from "./call-arguments.ts";
 import { DIGEST_SIZES, HASHES, type Hash, PLACEHOLDER } from "./constants.ts";
 import type { IntegrityTest } from "./integrity-test.ts";
 
-/** What is known of a module once its ranges are. The functions are costly, and keep their results. */
-export interface Evidence {
+/** What is known of a module once its ranges are. The functions are costly, so they are called only when needed. */
+export interface SlotEvidence {
   readonly image: Image;
   readonly spans: readonly Span[];
   test(): IntegrityTest | undefined;
-  endings(): Iterable<IntegrityTest>;
+  tails(): Iterable<IntegrityTest>;
   readonly digests: Readonly<Record<Hash, () => Buffer | undefined>>;
 }
 
-/** The size follows one pointer, as in hexdump(digest, size), or two, as in memcmp(a, b, size). */
+/** Which argument is a digest's size: as in hexdump(digest, size), or as in memcmp(a, b, size). */
 const SIZE_POSITIONS = [1, 2];
 /** A loop may start a byte or a word before what it reads. */
 const LOOP_STEPS = [0n, 1n, 4n];
 
-export function findSlot(evidence: Evidence): Place | undefined {
+/**
+ * The cases:
+ * - The test is not seen to use a slot: the contents decide, or else a trace of the test's last instructions.
+ * - The test uses the address that the contents give: that address.
+ * - The contents give no address, or one that the test does not use: the address that the test does use. But on a CPU
+ *   whose arguments are not read, the test may use the other one unseen, and there is no answer.
+ */
+export function findSlot(evidence: SlotEvidence): Place | undefined {
   const byContents = slotByContents(evidence);
   const test = evidence.test();
   const address = test && usedSlot(evidence.image, test, evidence.spans);
-  if (!test || address === undefined) return byContents ?? slotFromEndings(evidence);
-  // A copy of the digest that the test never looks at is not the slot.
+  if (!test || address === undefined) return byContents ?? slotFromTails(evidence);
   if (byContents && (test.formed.has(byContents.address) || test.read.has(byContents.address))) return byContents;
-  // Where arguments are not followed, the test may well look at that copy unseen.
   return byContents && !areArgumentsKnown(evidence.image) ? undefined : comparedPlace(address);
 }
 
@@ -36,26 +43,28 @@ function comparedPlace(address: bigint): Place {
   return { address, method: "code", detail: "what the integrity test compares its digest with" };
 }
 
-/** A walk from a guessed start may read anything, so only what it passes to a comparison counts. */
-function slotFromEndings({ image, spans, endings }: Evidence): Place | undefined {
-  for (const ending of endings()) {
-    if (!ending.formed.has(ending.message)) continue;
-    const address = usedSlot(image, { ...ending, read: new Set() }, spans);
+/** A trace from a guessed start may seem to read anything, so its reads are ignored. */
+function slotFromTails({ image, spans, tails }: SlotEvidence): Place | undefined {
+  for (const tail of tails()) {
+    if (!tail.formed.has(tail.message)) continue;
+    const address = usedSlot(image, { ...tail, read: new Set() }, spans);
     if (address !== undefined) return comparedPlace(address);
   }
   return undefined;
 }
 
-function slotByContents({ image, digests }: Evidence): Place | undefined {
-  const unsealed = onlyPlaceOf(image, [PLACEHOLDER.subarray(0, DIGEST_SIZES.sha256)]);
+function slotByContents({ image, digests }: SlotEvidence): Place | undefined {
+  const unsealed = uniqueOccurrence(image, [PLACEHOLDER.subarray(0, DIGEST_SIZES.sha256)]);
   if (unsealed !== undefined) return { address: unsealed, method: "pattern", detail: "the placeholder" };
   const computed = HASHES.flatMap((hash) => digests[hash]() ?? []);
-  const sealed = onlyPlaceOf(image, computed);
+  const sealed = uniqueOccurrence(image, computed);
   if (sealed === undefined) return undefined;
   return { address: sealed, method: "digest", detail: "the only bytes that equal the digest" };
 }
 
-/** The constants that the test passes on before the size of a digest, as to memcmp. */
+/**
+ * The addresses that the test passes along with the size of a digest, as to memcmp, and the hash that has that size.
+ */
 export function passedDigests({ calls }: IntegrityTest): { address: bigint; hash: Hash }[] {
   return calls.flatMap(({ pointers, args }) => {
     for (const position of SIZE_POSITIONS) {
@@ -90,13 +99,19 @@ export function usedSlot(image: Image, test: IntegrityTest, hashed: readonly Spa
   return used.every((address) => address - lowest < DIGEST_SIZES.sha512) ? lowest : undefined;
 }
 
-/** ARM reads its literals by their distance alone, and any other constant through an address that it has formed. */
+/**
+ * The addresses that the test reads, without ARM's literal pools. A literal is loaded PC-relative, whereas any other
+ * constant is read through an address that the test has formed.
+ */
 function readConstants({ arch }: Image, { read, formed }: IntegrityTest): bigint[] {
   const isFormed = (address: bigint) => LOOP_STEPS.some((step) => formed.has(address - step));
   return arch === "arm" ? [...read].filter(isFormed) : [...read];
 }
 
-/** Any address may be an argument. But a range's end is formed for its own sake, and a shared slot is not in code. */
+/**
+ * Where arguments are not read, any formed address may be one. Two kinds are unlikely to be the slot: in a shared build
+ * an address in code, and the end of a range, which the test forms anyway.
+ */
 function likelyArguments(image: Image, formed: readonly bigint[], hashed: readonly Span[]): readonly bigint[] {
   const isStatic = hashed.length === 1;
   const possible = isStatic ? formed : formed.filter((address) => !isText(image, address));

@@ -3,7 +3,7 @@ import { Cursor } from "../../../formats/cursor.ts";
 import { attempt } from "../../../formats/format-error.ts";
 import type { Image } from "../../../formats/image.ts";
 import { restOfSegment, searchMemory, spanOf } from "../../../formats/memory.ts";
-import type { Description } from "../module.ts";
+import type { ModuleDescription } from "../module.ts";
 import { findVersion } from "../search.ts";
 
 const MAGIC = Buffer.from("\xff Go buildinf:", "latin1");
@@ -13,8 +13,8 @@ const FLAGS_OFFSET = 15;
 /** flagsVersionInl: the two strings follow the header, each after its length. It is so since Go 1.18. */
 const FLAG_INLINE = 0x2;
 const HEADER_SIZE = 32;
-const LONGEST_STRING = 1024 * 1024;
-const LONGEST_VERSION = 128;
+const MAX_STRING_LENGTH = 1024 * 1024;
+const MAX_VERSION_LENGTH = 128;
 /** infoStart and infoEnd, which the go command puts round the list of modules and settings. */
 const MODULES_START = Buffer.from("3077af0c9274080241e1c107e6d618e6", "hex");
 const MODULES_END = Buffer.from("f932433186182072008242104116d8f2", "hex");
@@ -27,7 +27,7 @@ interface BuildStrings {
   readonly modules: string;
 }
 
-export function readBuildInfo(image: Image): Description {
+export function readBuildInfo(image: Image): ModuleDescription {
   const { version, modules } = fromHeader(image) ?? fromRuntime(image);
   const details: Record<string, string> = {};
   for (const [, name = "", value = ""] of modules.matchAll(SETTING)) {
@@ -51,10 +51,10 @@ function fromHeader(image: Image): BuildStrings | undefined {
     const length = cursor.count();
     const start = cursor.position;
     cursor.position += length;
-    return source.peek(start, Math.min(length, LONGEST_STRING)).toString();
+    return source.peek(start, Math.min(length, MAX_STRING_LENGTH)).toString();
   };
   return attempt(() => {
-    const version = nextString().slice(0, LONGEST_VERSION);
+    const version = nextString().slice(0, MAX_VERSION_LENGTH);
     const modules = nextString();
     return { version, modules };
   });
@@ -63,7 +63,7 @@ function fromHeader(image: Image): BuildStrings | undefined {
 /** Some builds leave the header out. The run time still has both strings among its constants. */
 function fromRuntime(image: Image): BuildStrings {
   const [found] = searchMemory(image, [MODULES_START], ({ writable }) => !writable);
-  const bytes = found && restOfSegment(image, found.address)?.peek(0, LONGEST_STRING);
+  const bytes = found && restOfSegment(image, found.address)?.peek(0, MAX_STRING_LENGTH);
   const end = bytes?.indexOf(MODULES_END) ?? -1;
   const modules = bytes && end >= 0 ? bytes.toString("utf8", 0, end) : "";
   return { version: findVersion(image, "go1.", VERSION), modules };
@@ -76,6 +76,6 @@ function aboutFips(list: string): string {
     .join(",");
 }
 
-export function isSwitchedOn({ details }: Description): boolean {
+export function isSwitchedOn({ details }: ModuleDescription): boolean {
   return /\bfips140=(on|only|debug)\b/.test(details?.DefaultGODEBUG ?? "");
 }

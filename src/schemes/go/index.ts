@@ -1,5 +1,6 @@
-// Go 1.24 and later. One record in the program holds the sum and the bounds, so no symbols are needed.
-// docs/other-modules.md describes it.
+// The FIPS module of Go 1.24 and later. Go's linker writes one structure, the `go:fipsinfo` record, that holds the
+// digest (Go calls it the sum) and the bounds of four ranges, so no symbols are needed. The record is found by its
+// section or its magic bytes. If it is damaged or occurs twice, the module is undetermined. See docs/other-modules.md.
 
 import type { Image, Section } from "../../../formats/image.ts";
 import { readPointer } from "../../../formats/loaded-memory.ts";
@@ -17,8 +18,8 @@ import {
   type Scheme,
   undetermined,
 } from "../module.ts";
-import { duplicateMarker } from "../obstacles.ts";
 import { firstFew } from "../search.ts";
+import { duplicateMarker } from "../shared-findings.ts";
 import type { Sightings } from "../sightings.ts";
 import { isSwitchedOn, readBuildInfo } from "./build-info.ts";
 
@@ -37,23 +38,23 @@ const RANGES: readonly Pick<Range, "name" | "allows">[] = [
   { name: "data", allows: "writable" },
 ];
 const MAX_RECORDS = 8;
-/** Without cryptography the text is one byte, padded to a function's alignment. No module fits in so little. */
+/** In a program without cryptography the text range is one byte, padded to a function's alignment. */
 const MAX_PADDING = 128;
 
 export const go: Scheme = { name: "go", signs: [MAGIC], find };
 
-function find(image: Image, { sightings }: FindOptions): Module | undefined {
+function find(image: Image, options: FindOptions): Module | undefined {
   const section = image.sections.find(({ name }) => SECTIONS.includes(name));
-  // A section header settles it either way. PE has none for this, and an ELF file may have lost its own.
+  // Where there are section headers, the record has a section of its own. PE is the exception.
   if (!section && image.format !== "pe" && image.sections.length > 0) return undefined;
-  const [record, ...others] = findRecords(image, section, sightings);
+  const [record, ...others] = findRecords(image, section, options.sightings);
   if (!section && record === undefined) return undefined;
 
   const build = readBuildInfo(image);
   const describe = () => build;
   const unknown = (why: Finding) => undetermined([why], describe);
   if (image.kind === "object") {
-    return unknown(finding("not-linked", "the record is present, in an object file that is not linked"));
+    return unknown(finding("not-linked", `${RECORD} is present, in an object file that is not linked`));
   }
   if (record === undefined) return unknown(damaged("it does not begin with its magic bytes and point to itself"));
   if (others.length > 0) return unknown(duplicateMarker(RECORD, [record, ...others]));
@@ -70,16 +71,16 @@ function find(image: Image, { sightings }: FindOptions): Module | undefined {
       kind: "memory-slot",
       slot: { ...slot, whileUnsealed: "the program will panic if it runs with GODEBUG=fips140=on" },
     },
-    findings: [caveat(ranges, isSwitchedOn(build))],
+    findings: [limitsOfMatch(ranges, isSwitchedOn(build))],
     describe,
   };
 }
 
-/** The magic bytes may be data too, as in Go's own linker. A record points to itself. */
-function findRecords(image: Image, section: Section | undefined, sightings: Sightings): bigint[] {
+/** The magic bytes can also occur as plain data, as in Go's own linker. Only a real record points to itself. */
+function findRecords(image: Image, section: Section | undefined, patternMatches: Sightings): bigint[] {
   const candidates = section
     ? firstFew(searchMemory(image, [MAGIC], undefined, spanOf(section)), MAX_RECORDS).map(({ address }) => address)
-    : sightings(MAGIC).filter((address) => segmentAt(image, address)?.writable);
+    : patternMatches(MAGIC).filter((address) => segmentAt(image, address)?.writable);
   return candidates.filter((address) => pointerIn(image, address, POINTER.self) === address);
 }
 
@@ -106,12 +107,12 @@ function damaged(how: string): Finding {
   return finding("missing-marker", `the ${RECORD} record is damaged: ${how}`, { remedy });
 }
 
-/** Every Go program has the record, so a match says less than it seems to. */
-function caveat(ranges: readonly Range[], switchedOn: boolean): Finding {
+/** A note on how little a match says: every Go program has the record, even with no module code or the check off. */
+function limitsOfMatch(ranges: readonly Range[], switchedOn: boolean): Finding {
   const sizes = ranges.map((range) => sizeOf(rangeSpan(range)));
   if (sizes.every((size) => size >= 0 && size <= MAX_PADDING)) {
     const total = sizes.reduce((sum, size) => sum + size);
-    return finding("no-module-code", `the record covers only ${total} bytes of padding: it holds no module code`);
+    return finding("no-module-code", `${RECORD} covers only ${total} bytes of padding: it holds no module code`);
   }
   if (!switchedOn) {
     return finding("check-may-be-off", "the check runs only under GODEBUG=fips140=on, which this build does not set");

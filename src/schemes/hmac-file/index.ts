@@ -1,4 +1,5 @@
-// A binary whose HMAC is in a `.hmac` file, as Linux distributions ship. docs/file-modules.md describes the forms.
+// A binary whose HMAC-SHA256 is in a `.hmac` sidecar file, as Linux distributions ship them. The whole file is hashed.
+// The key is one of a few that the distributions use, or the user's. See docs/file-modules.md.
 
 import { attempt } from "../../../formats/format-error.ts";
 import type { Image } from "../../../formats/image.ts";
@@ -12,7 +13,7 @@ import { holdsKeyString, STRING_KEYS } from "../keys.ts";
 import { KEY_STRINGS } from "../linux-packages.ts";
 import { type FindOptions, type Module, type Recipe, rangeSpan, type Scheme, undetermined } from "../module.ts";
 import { findVersion, occursIn } from "../search.ts";
-import { FOLDER, type HmacRecord, recordsOf, SUFFIX } from "./records.ts";
+import { FOLDER, type HmacSidecar, SUFFIX, sidecarsOf } from "./sidecars.ts";
 
 const GNUTLS = { start: "GnuTLS 3", pattern: /^GnuTLS [\d.]+ logging/ } as const;
 const KEY_MAY_DIFFER = {
@@ -29,7 +30,7 @@ export const hmacFile: Scheme = {
   companions: {
     isNamed: (name) => name.endsWith(SUFFIX),
     folders: [FOLDER],
-    claim: (path, soname, neighbours) => recordsOf(path, soname, neighbours).length > 0,
+    claim: (path, soname, candidates) => sidecarsOf(path, soname, candidates).length > 0,
   },
   find,
 };
@@ -40,17 +41,25 @@ function find(image: Image, options: FindOptions): Module | undefined {
   return holdsKey || options.neighbours.length > 0 ? hmacModule(image, options) : undefined;
 }
 
+/**
+ * The cases, in order:
+ * - No sidecar, and it is not a library that looks for one: no module.
+ * - A sidecar holds no HMAC-SHA256: undetermined.
+ * - It checks itself, but with a key that is not known: undetermined.
+ * - A sidecar differs, and the files are in different layers of a container image: undetermined.
+ * - Otherwise the expected value is that of the first sidecar that differs, or else of the first one, if there is any.
+ */
 function hmacModule(image: Image, options: FindOptions): Module | undefined {
-  const { path, neighbours, file, key: given } = options;
+  const { path, file, key: given } = options;
   const soname = attempt(() => image.linkage()?.soname());
-  const records = recordsOf(path, soname, neighbours);
+  const sidecars = sidecarsOf(path, soname, options.neighbours);
   const known = given ? [given, ...STRING_KEYS] : STRING_KEYS;
   const held = lazy(() => known.filter((key) => holdsKeyString(image, options, key)));
   const checksItself = lazy(() => occursIn(image, [Buffer.from(`${SUFFIX}\0`)]));
   const holdsUsualKey = STRING_KEYS.some((key) => holdsKeyString(image, options, key));
   // A program with these strings may be one that checks other files.
-  const needsRecord = image.kind === "library" && holdsUsualKey && checksItself();
-  if (records.length === 0 && !needsRecord) return undefined;
+  const needsSidecar = image.kind === "library" && holdsUsualKey && checksItself();
+  if (sidecars.length === 0 && !needsSidecar) return undefined;
 
   const verifyOnly = finding("verify-only", `its value is in a ${SUFFIX} file, which its packager makes`);
   const describe = () => ({ version: findVersion(image, GNUTLS.start, GNUTLS.pattern)?.replace(/ logging.*/s, "") });
@@ -59,15 +68,20 @@ function hmacModule(image: Image, options: FindOptions): Module | undefined {
     expected: { kind: "sidecar-missing" },
     verifyOnly,
   });
-  const unreadable = records.find(({ value }) => value?.length !== SHA256_SIZE);
+  const unreadable = sidecars.find(({ value }) => value?.length !== SHA256_SIZE);
   if (unreadable) return giveUp(otherForm(unreadable));
 
-  // A file that holds no key is checked by another. A key that gives the value proves itself.
+  // A file that holds no key is checked by another file, so every known key is tried.
   const keys = held().length > 0 ? held() : known;
   const digests = keys.map((key) => lazy(() => hashSource(file, "sha256", key)));
-  const fitting = digests.findIndex((digest) => records.some(({ value }) => value?.equals(digest())));
+  const fitting = digests.findIndex((digest) => sidecars.some(({ value }) => value?.equals(digest())));
   if (fitting < 0 && held().length === 0 && checksItself()) {
-    return giveUp(finding("unknown-key", "it checks itself, holds no known key, and none gives its value"));
+    return giveUp(
+      finding(
+        "unknown-key",
+        `it checks itself against a ${SUFFIX} file, but no known key is in it or gives that file's value`,
+      ),
+    );
   }
   const index = Math.max(fitting, 0);
   const range = wholeFile(file);
@@ -75,35 +89,35 @@ function hmacModule(image: Image, options: FindOptions): Module | undefined {
   const advice = fitting < 0 && held().length === 0 ? KEY_MAY_DIFFER : {};
   const hashed = { ranges: [range], recipe, advice, verifyOnly, describe } as const;
 
-  // Different programs read different records, so each must be right.
-  const wrong = records.find(({ value }) => !value?.equals(digests[index]?.() ?? Buffer.alloc(0)));
-  if (wrong && records.some((each) => layerOf(each.path) !== layerOf(path))) {
-    return { ...hashed, expected: { kind: "sidecar-missing" }, findings: [acrossLayers(records)] };
+  // Different programs read different sidecars, so each must be right.
+  const wrong = sidecars.find(({ value }) => !value?.equals(digests[index]?.() ?? Buffer.alloc(0)));
+  if (wrong && sidecars.some((each) => layerOf(each.path) !== layerOf(path))) {
+    return { ...hashed, expected: { kind: "sidecar-missing" }, findings: [acrossLayers(sidecars)] };
   }
-  const record = wrong ?? records[0];
-  if (record)
+  const sidecar = wrong ?? sidecars[0];
+  if (sidecar)
     return {
       ...hashed,
-      expected: { kind: "sidecar", sidecar: { path: record.path, embedded: record.value } },
+      expected: { kind: "sidecar", sidecar: { path: sidecar.path, embedded: sidecar.value } },
       findings: [],
     };
-  const lacking = finding("no-companion", `it checks itself against a ${SUFFIX} file, and none goes with it`);
+  const lacking = finding("no-companion", `it checks itself against a ${SUFFIX} file, and none was found for it`);
   return { ...hashed, expected: { kind: "sidecar-missing" }, findings: [lacking] };
 }
 
-/** Which layer lies over which is not read. */
-function acrossLayers(records: readonly HmacRecord[]): Finding {
+/** The order of a container image's layers is not read, so it is not known which copy of a file is the final one. */
+function acrossLayers(sidecars: readonly HmacSidecar[]): Finding {
   return finding(
     "no-companion",
-    `a ${SUFFIX} file has another value, but a layer may have replaced it, or the binary`,
+    `a ${SUFFIX} file has another value, but another layer of the container image may have replaced that file or the binary`,
     {
-      places: records.map(({ path }) => path),
-      remedy: "flatten the image, as `umoci unpack` and `docker export` do, and verify that",
+      places: sidecars.map(({ path }) => path),
+      remedy: "flatten the container image, as `umoci unpack` and `docker export` do, and verify that",
     },
   );
 }
 
-function otherForm({ path, value }: HmacRecord): Finding {
+function otherForm({ path, value }: HmacSidecar): Finding {
   if (!value)
     return finding("no-companion", `${path} holds no digest for it`, { remedy: "restore it from the package" });
   return finding("unknown-rule", `${path} holds a digest of ${value.length} bytes, which is no HMAC-SHA256`);

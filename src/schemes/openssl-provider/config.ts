@@ -6,7 +6,7 @@ import type { Neighbour } from "../../walk/neighbours.ts";
 import type { Sidecar } from "../module.ts";
 
 /** The field's name and its value, with the places in the text of the name's start and the value's end. */
-interface Field {
+interface ConfigField {
   readonly section: string;
   readonly name: string;
   readonly value: string;
@@ -53,9 +53,9 @@ export function readConfig({ path, read }: Neighbour): { sidecar: Sidecar; findi
 }
 
 /** The last in each section, which is the one that counts. */
-function fieldsIn(text: string): Field[] {
+function fieldsIn(text: string): ConfigField[] {
   const sections = [...text.matchAll(SECTION)];
-  const fields = Array.from(text.matchAll(FIELD), (match): Field => {
+  const fields = Array.from(text.matchAll(FIELD), (match): ConfigField => {
     const [, before = "", ownSection, name = "", equals = "", written = ""] = match;
     const { index } = match;
     const start = index + before.length;
@@ -67,20 +67,20 @@ function fieldsIn(text: string): Field[] {
   return [...new Map(fields.map((field) => [field.section, field])).values()];
 }
 
-function spelt(digest: Buffer): string {
+function colonHex(digest: Buffer): string {
   return Array.from(digest, (byte) => byte.toString(16).padStart(2, "0").toUpperCase()).join(":");
 }
 
-function replacing(config: EditableText, { name, start, valueStart, end }: Field): (digest: Buffer) => Buffer {
+function replacing(config: EditableText, { name, start, valueStart, end }: ConfigField): (digest: Buffer) => Buffer {
   const equals = config.text.slice(start + name.length, valueStart);
-  return (digest) => config.replace(start, end, FIELD_NAME + equals + spelt(digest));
+  return (digest) => config.replace(start, end, FIELD_NAME + equals + colonHex(digest));
 }
 
 /** Undefined for a file that holds something else. It never writes install-status, which says that self-tests ran. */
 function adding(config: EditableText): ((digest: Buffer) => Buffer) | undefined {
   const { text } = config;
   const newline = text.includes("\r\n") ? "\r\n" : "\n";
-  const line = (digest: Buffer) => `${FIELD_NAME} = ${spelt(digest)}`;
+  const line = (digest: Buffer) => `${FIELD_NAME} = ${colonHex(digest)}`;
   const [header, ...others] = [...text.matchAll(SECTION)].filter(([, name = ""]) => /fips/i.test(name));
   if (header && others.length === 0) {
     const end = header.index + header[0].length;
@@ -102,7 +102,7 @@ function notInstalled(path: string, text: string): Finding {
 }
 
 /** We read more forms than OpenSSL does. */
-function oddities(path: string, { text, isWide }: EditableText, field: Field | undefined): Finding[] {
+function oddities(path: string, { text, isWide }: EditableText, field: ConfigField | undefined): Finding[] {
   const odd = [
     isWide && "is saved as UTF-16 or UTF-32",
     text.includes("\r") && !text.includes("\n") && "ends its lines with CR alone",

@@ -1,4 +1,6 @@
-// The FIPS provider of OpenSSL 3. docs/file-modules.md describes what it computes.
+// The FIPS provider of OpenSSL 3. It takes the HMAC-SHA256 of its whole file. The expected value is `module-mac` in the
+// sidecar fipsmodule.cnf, or in Red Hat's and SUSE's builds the section .rodata1. A provider that lacks the integrity
+// test, or whose key is not known, is undetermined. See docs/file-modules.md.
 import type { Image } from "../../../formats/image.ts";
 import { searchMemory } from "../../../formats/memory.ts";
 import { findSymbols } from "../../../formats/symbols.ts";
@@ -7,21 +9,21 @@ import { SHA256_SIZE, sealedInSection, wholeFile } from "../file-recipe.ts";
 import { chooseKey } from "../keys.ts";
 import { digestSection } from "../linux-packages.ts";
 import {
-  type Description,
   type FindOptions,
   type Module,
+  type ModuleDescription,
   type Recipe,
   rangeSpan,
   type Scheme,
   undetermined,
 } from "../module.ts";
-import { firstFew, occursIn, stringAround, wholeString } from "../search.ts";
+import { firstFew, longestString, occursIn, stringAround } from "../search.ts";
 import { CONFIG_NAME, configOf, PROVIDER_NAME } from "./choose-config.ts";
 
 const ENTRY = "OSSL_provider_init";
 
 /** The end of the provider's name, the name of its test, and that of the config's field. */
-const SIGNS = {
+const PATTERNS = {
   name: Buffer.from("FIPS Provider\0"),
   test: Buffer.from("Module_Integrity\0"),
   field: Buffer.from("module-mac\0"),
@@ -29,30 +31,34 @@ const SIGNS = {
 
 const USUAL_KEY = Buffer.from("f4556650ac31d35461610bac4ed81b1a181b2d8a43ea2854cbae22ca74560813", "hex");
 
-/** Later releases test their HMAC on this message, with a copy of the usual key, whatever their own key is. */
+/** Later releases run a known-answer test of HMAC on this message, with a copy of the usual key. */
 const TEST_MESSAGE = Buffer.from("dd0c303335f9e42ec2efccbf0795eea2", "hex");
 const VERSION_STARTS = ["3.", "4."];
 const VERSION = /^\d\.\d{1,2}\.\d{1,2}([-+][\w.-]+)?$/;
 
 export const opensslProvider: Scheme = {
   name: "openssl-provider",
-  signs: [...Object.values(SIGNS), USUAL_KEY],
+  signs: [...Object.values(PATTERNS), USUAL_KEY],
   companions: { isNamed: (name) => CONFIG_NAME.test(name) || PROVIDER_NAME.test(name) },
   find,
 };
 
-/** Any program may hold the strings, and every provider has the entry. One changed string hides nothing. */
+/**
+ * The strings alone do not make a provider, since any program may hold them, nor does OSSL_provider_init, which every
+ * provider exports. It takes that symbol and any one string, so that a changed string cannot hide the module. A
+ * provider that is linked into a program has no such symbol, and must have all the strings and the usual key.
+ */
 function find(image: Image, options: FindOptions): Module | undefined {
   if (!options.scan || image.kind === "object") return undefined;
-  const seen = Object.values(SIGNS).filter((sign) => options.sightings(sign).length > 0);
+  const seen = Object.values(PATTERNS).filter((pattern) => options.sightings(pattern).length > 0);
   if (seen.length === 0) return undefined;
-  const isLinkedIn = seen.length === Object.keys(SIGNS).length && options.sightings(USUAL_KEY).length > 0;
+  const isLinkedIn = seen.length === Object.keys(PATTERNS).length && options.sightings(USUAL_KEY).length > 0;
   const isProvider = isLinkedIn || findSymbols(image, [ENTRY]).has(ENTRY);
   return isProvider ? providerModule(image, options) : undefined;
 }
 
 function providerModule(image: Image, options: FindOptions): Module {
-  const { sightings, file, config } = options;
+  const { file, config } = options;
   const describe = () => describeProvider(image, options);
   const section = digestSection(image);
   const needsConfig = finding("verify-only", "the provider keeps its value in fipsmodule.cnf, and not in itself", {
@@ -60,7 +66,7 @@ function providerModule(image: Image, options: FindOptions): Module {
     remedy: "name the file to write it to: `incore embed --config fipsmodule.cnf`",
   });
 
-  if (sightings(SIGNS.test).length === 0 && sightings(SIGNS.field).length === 0) {
+  if (options.sightings(PATTERNS.test).length === 0 && options.sightings(PATTERNS.field).length === 0) {
     const noTest = finding("unknown-rule", "it is a FIPS provider, but OpenSSL's integrity test is not in it");
     return { ...undetermined([noTest], describe), verifyOnly: noTest };
   }
@@ -85,7 +91,10 @@ function providerModule(image: Image, options: FindOptions): Module {
   };
 }
 
-/** The key is an array of 32 bytes, which a shorter one does not fill. HMAC pads a key with zeros too. */
+/**
+ * The key is stored in an array of 32 bytes, padded with zeros as HMAC would pad it. If the file has the known-answer
+ * test, one copy of the usual key belongs to that, and it takes a second to show that the module uses it.
+ */
 function holdsKey(image: Image, key: Buffer): boolean {
   if (key.length > SHA256_SIZE) return false;
   const isTestKey = key.equals(USUAL_KEY) && occursIn(image, [TEST_MESSAGE]);
@@ -93,9 +102,9 @@ function holdsKey(image: Image, key: Buffer): boolean {
   return firstFew(searchMemory(image, [Buffer.concat([key], SHA256_SIZE)]), needed).length === needed;
 }
 
-function describeProvider(image: Image, { sightings }: FindOptions): Description {
-  const [address] = sightings(SIGNS.name);
+function describeProvider(image: Image, options: FindOptions): ModuleDescription {
+  const [address] = options.sightings(PATTERNS.name);
   const name = address === undefined ? "OpenSSL FIPS Provider" : stringAround(image, address);
-  const number = wholeString(image, VERSION_STARTS, VERSION);
+  const number = longestString(image, VERSION_STARTS, VERSION);
   return { version: number ? `${name} ${number}` : name };
 }

@@ -1,11 +1,15 @@
-// Whether any code uses the bounds. One changed byte can hide any single use, so every kind is looked for, and one
-// is enough. The cheap ones come first.
+// Tells whether any code uses the module's bounds. A vendor's fork may keep the markers and hash something else, and
+// then nothing refers to them.
+//
+// One changed byte in an ordinary module can hide any single use, and that must stay a mismatch. So every kind of use
+// is looked for, the cheapest first, and any one is enough: a call to an accessor, the hashing function itself, an
+// instruction that forms a marker's address, or a stored pointer to a bound.
 import { type Span, THUMB_BIT } from "../../../formats/image.ts";
 import { wordBytes } from "../../../formats/layout.ts";
 import { searchMemory, spanOf } from "../../../formats/memory.ts";
 import { accessorEntry } from "./bounds.ts";
-import type { Clues } from "./clues.ts";
 import { NAMES } from "./constants.ts";
+import type { OpensslEvidence } from "./evidence.ts";
 
 /** The hashing function calls both accessors within this many bytes of its start. */
 const PROLOGUE = 0x100;
@@ -13,37 +17,41 @@ const PROLOGUE = 0x100;
 const SCANNED_CPUS = ["x86", "x86_64", "aarch64"];
 const BOUND_NAMES: readonly string[] = [NAMES.textEnd, NAMES.dataStart, NAMES.dataEnd];
 
-/** False only if no use is found where one would have been. */
-export function mayUseBounds(clues: Clues, data: Span): boolean {
-  const code = clues.code();
+/** False only if the search works on this CPU and finds no use. */
+export function mayUseBounds(evidence: OpensslEvidence, data: Span): boolean {
+  const code = evidence.code();
   if (!code.supported) return true;
-  const start = accessorEntry(clues, "textStart");
-  const end = accessorEntry(clues, "textEnd");
-  if (end === undefined && !SCANNED_CPUS.includes(clues.image.arch)) return true;
+  const start = accessorEntry(evidence, "textStart");
+  const end = accessorEntry(evidence, "textEnd");
+  if (end === undefined && !SCANNED_CPUS.includes(evidence.image.arch)) return true;
 
-  const named = clues.symbol("routine");
+  const named = evidence.symbol("routine");
   const prologue = named && spanOf({ address: code.entry(named.address) & ~THUMB_BIT, size: PROLOGUE });
-  if (prologue && callsAny(clues, [start, end], prologue)) return true;
-  if (clues.routine()) return true;
+  if (prologue && callsAny(evidence, [start, end], prologue)) return true;
+  if (evidence.hashingFunction()) return true;
   // The stub calls the start accessor too, so only the other one counts here.
-  if (callsAny(clues, [end], undefined)) return true;
+  if (callsAny(evidence, [end], undefined)) return true;
   const markers = [data.start, data.end];
   if (markers.some((marker) => !code.referencesTo(marker).next().done)) return true;
-  const endPointer = clues.symbol("textEnd")?.address;
-  return holdsPointerTo(clues, endPointer === undefined ? markers : [...markers, endPointer]);
+  const endPointer = evidence.symbol("textEnd")?.address;
+  return holdsPointerTo(evidence, endPointer === undefined ? markers : [...markers, endPointer]);
 }
 
-function callsAny(clues: Clues, entries: readonly (bigint | undefined)[], window: Span | undefined): boolean {
-  const targets = entries.filter((entry) => entry !== undefined).map((entry) => Number(entry - clues.image.base));
+function callsAny(
+  evidence: OpensslEvidence,
+  entries: readonly (bigint | undefined)[],
+  window: Span | undefined,
+): boolean {
+  const targets = entries.filter((entry) => entry !== undefined).map((entry) => Number(entry - evidence.image.base));
   let isCalled = false;
-  clues.code().eachCall((_, target) => {
+  evidence.code().eachCall((_, target) => {
     isCalled ||= targets.includes(target);
   }, window);
   return isCalled;
 }
 
-/** In an instruction, a literal pool or the GOT, as the file has it or as the loader fills it. */
-function holdsPointerTo({ image }: Clues, addresses: readonly bigint[]): boolean {
+/** Whether one of the addresses is in an instruction, a literal pool or a GOT entry, before or after relocation. */
+function holdsPointerTo({ image }: OpensslEvidence, addresses: readonly bigint[]): boolean {
   const words = addresses.map((address) => wordBytes(address, image.pointerSize, image));
   const [stored] = searchMemory(image, words, ({ writable, executable }) => writable || executable);
   if (stored) return true;

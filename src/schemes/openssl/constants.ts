@@ -13,6 +13,7 @@ export const NAMES = {
   dataStart: "FIPS_rodata_start",
   dataEnd: "FIPS_rodata_end",
   signature: "FIPS_signature",
+  /** The hashing function. */
   routine: "FIPS_incore_fingerprint",
   stub: "FINGERPRINT_premain",
   textSlot: "FINGERPRINT_ascii_value",

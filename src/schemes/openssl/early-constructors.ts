@@ -1,4 +1,9 @@
-// The constructors that run while FIPS_signature is still blank. The self-test fails if one of them asks for it.
+// Finds the constructors that run before the stub, while FIPS_signature is still blank. If one of them enters FIPS
+// mode, the self-test fails although the file is sealed correctly.
+//
+// The constructors are listed in the order in which they run, up to the stub. Those of the C runtime and of the module
+// are left out, by their names or by what their code reaches. The rest are reported in a note. If no constructor is
+// seen to run the stub, nothing is reported.
 import { codeStart, nameAddresses, placeNames, startOf } from "../../../formats/address-names.ts";
 import type { Span } from "../../../formats/image.ts";
 import { contains } from "../../../formats/memory.ts";
@@ -7,14 +12,14 @@ import { finding, plural } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import type { Trace } from "../code.ts";
 import { FunctionWalk } from "../function-walk.ts";
-import type { Clues } from "./clues.ts";
-import { entranceOf, stubUseTest } from "./stub-callers.ts";
-import type { Stub } from "./stub-constructor.ts";
+import type { OpensslEvidence } from "./evidence.ts";
+import { stubEntryTest, stubUseTest } from "./stub-callers.ts";
+import type { PremainStub } from "./stub-constructor.ts";
 
-/** These come first in nearly every file, and a few names are found much faster than all are read. */
+/** Nearly every file starts with these constructors. Looking up two names is much faster than naming addresses. */
 const USUAL_NAMES = ["_init", "frame_dummy"];
-/** The start-up code of C libraries, of compilers and their sanitizers, and of the module. */
-const NOT_THE_USERS = [
+/** The constructors of C libraries, of compilers and their sanitizers, and of the module. */
+const RUNTIME_CONSTRUCTORS = [
   /^(_init|load_gp|(call_)?frame_dummy|register_frame_ctor|pre_c(pp)?_init(ialization)?)$/,
   /^init_(cacheinfo|have_lse_atomics|cpu_features)$/,
   /^__(?!cxx_global_|static_initialization_)/,
@@ -24,114 +29,133 @@ const NOT_THE_USERS = [
 ];
 const MAX_CONSTRUCTORS = 200;
 const MAX_LISTED = 5;
+/** Budgets for walking from a constructor: as far as the self-test, and through its first few callees. */
 const STEPS = { toSelfTest: 50_000, nearby: 2_000 } as const;
 
-interface Subject {
-  readonly clues: Clues;
-  readonly stub: Stub;
+interface StubContext {
+  readonly evidence: OpensslEvidence;
+  readonly stub: PremainStub;
   readonly text: Span;
   readonly data: Span;
 }
 
-export function earlyConstructors(clues: Clues, stub: Stub, text: Span, data: Span): Finding[] {
-  const { image } = clues;
-  const placeOf = (pointer: bigint) => codeStart(image, pointer);
+export function earlyConstructors(evidence: OpensslEvidence, stub: PremainStub, text: Span, data: Span): Finding[] {
+  const { image } = evidence;
+  const codeAddressOf = (pointer: bigint) => codeStart(image, pointer);
   const usual = [...findSymbols(image, USUAL_NAMES).values()].flat().map(({ address }) => address);
-  const subject = { clues, stub, text, data };
-  const inOrder = constructorsUpToStub(clues, stub);
+  const subject = { evidence, stub, text, data };
+  const inOrder = constructorsUpToStub(evidence, stub);
   const others = inOrder
     .slice(0, -1)
-    .filter((pointer) => !usual.includes(pointer) && !contains(text, placeOf(pointer)))
+    .filter((pointer) => !usual.includes(pointer) && !contains(text, codeAddressOf(pointer)))
     .slice(0, MAX_CONSTRUCTORS);
-  const names = nameAddresses(image, others.map(placeOf));
+  const names = nameAddresses(image, others.map(codeAddressOf));
   const early: bigint[] = [];
-  let starter = inOrder.at(-1);
+  let stubRunner = inOrder.at(-1);
   for (const [index, pointer] of others.entries()) {
-    // A constructor may call the stub ahead of its turn.
-    if (runsStub(clues, stub, pointer)) {
-      starter = pointer;
+    // A constructor may call the stub before the stub's own turn, and the later ones are then harmless.
+    if (runsStub(evidence, stub, pointer)) {
+      stubRunner = pointer;
       break;
     }
-    if (isUsers(subject, pointer, names[index])) early.push(pointer);
+    if (isUserConstructor(subject, pointer, names[index])) early.push(pointer);
   }
-  if (starter !== undefined && hashesBeforeStub(subject, starter)) early.push(starter);
+  if (stubRunner !== undefined && hashesBeforeStub(subject, stubRunner)) early.push(stubRunner);
   if (early.length === 0) return [];
-  const places = placeNames(image, early.slice(0, MAX_LISTED).map(placeOf));
+  const places = placeNames(image, early.slice(0, MAX_LISTED).map(codeAddressOf));
   const message = `the stub runs after ${plural(early.length, "other constructor")}`;
   return [finding("stub-runs-late", message, { places })];
 }
 
-function isUsers({ clues, stub, text, data }: Subject, pointer: bigint, name: string | undefined): boolean {
-  const reachesSelfTest = () => leadsTo(clues, stub, pointer, (trace) => hashes(trace, data), STEPS.toSelfTest);
-  // Without a name of its own, only what it does tells the user's constructor from the run time's.
+/** Whether a constructor is the application's, and so may enter FIPS mode. */
+function isUserConstructor(
+  { evidence, stub, text, data }: StubContext,
+  pointer: bigint,
+  name: string | undefined,
+): boolean {
+  const reachesSelfTest = () =>
+    leadsTo(evidence, stub, pointer, (trace) => usesDataMarkers(trace, data), STEPS.toSelfTest);
+  // It has no symbol of its own, so it counts only if it is seen to reach the self-test.
   if (name === undefined || name.includes("+0x")) return reachesSelfTest();
-  if (NOT_THE_USERS.some((pattern) => pattern.test(name))) return false;
+  if (RUNTIME_CONSTRUCTORS.some((pattern) => pattern.test(name))) return false;
 
-  // Compilers put the module's own constructors outside its range. They work with its code, but start no self-test.
+  // The module's own constructors may lie outside its text range. They call into it, but do not reach the self-test.
   const entersModule = ({ calls, jumps }: Trace) =>
     [...jumps, ...calls.map(({ target }) => target)].some((target) => target !== undefined && contains(text, target));
-  return !leadsTo(clues, stub, pointer, entersModule, STEPS.nearby) || reachesSelfTest();
+  return !leadsTo(evidence, stub, pointer, entersModule, STEPS.nearby) || reachesSelfTest();
 }
 
-/** Only the self-test has a use for the data markers. */
-function hashes({ addresses }: Trace, data: Span): boolean {
+/** Only the self-test uses both data markers, so this identifies it. */
+function usesDataMarkers({ addresses }: Trace, data: Span): boolean {
   return addresses.has(data.start) && addresses.has(data.end);
 }
 
-/** With LTO, gcc joins the stub and the other constructors into one function. So that is followed as far as the stub. */
-function hashesBeforeStub({ clues, stub, data }: Subject, starter: bigint): boolean {
-  if (starter === clues.symbol("stub")?.address) return false;
-  const code = clues.code();
-  const { reads, calls, jumps } = code.trace(code.entry(starter), STEPS.toSelfTest);
-  // In a stripped file the joined function is itself taken for the stub, and then nothing else enters that.
-  const isStub = starter === stub.pointer;
-  const entersStub = isStub ? () => false : entranceOf(code, stub);
+/**
+ * Whether the constructor that runs the stub reaches the self-test first. With LTO, gcc merges the stub and the other
+ * constructors into one function, so that function is walked up to where the stub's part begins.
+ */
+function hashesBeforeStub({ evidence, stub, data }: StubContext, stubRunner: bigint): boolean {
+  if (stubRunner === evidence.symbol("stub")?.address) return false;
+  const code = evidence.code();
+  const { reads, calls, jumps } = code.trace(code.entry(stubRunner), STEPS.toSelfTest);
+  // In a stripped file the merged function is itself taken for the stub. The stub's part then begins where the slot is
+  // read.
+  const isStub = stubRunner === stub.pointer;
+  const entersStub = isStub ? () => false : stubEntryTest(code, stub);
   const slotReads = reads.filter(({ address }) => address === stub.slot.address);
-  const uses = isStub ? slotReads : [...slotReads, ...callsToStub(clues, stub, calls)];
-  // The stub has a use for the self-test too, so it must be clear where the stub begins.
+  const uses = isStub ? slotReads : [...slotReads, ...callsToStub(evidence, stub, calls)];
+  // An unsealed stub calls the hashing function too, so nothing can be said unless it is known where the stub begins.
   if (uses.length === 0 && ![...jumps].some(entersStub)) return false;
-  const sites = new Set(uses.map(({ site }) => startOf(clues.image, site)));
+  const sites = new Set(uses.map(({ site }) => startOf(evidence.image, site)));
   const avoids = (address: bigint) => sites.has(address) || entersStub(address);
-  return isReached(clues, code.entry(starter), (trace) => hashes(trace, data), STEPS.toSelfTest, avoids);
+  return isReached(evidence, code.entry(stubRunner), (trace) => usesDataMarkers(trace, data), STEPS.toSelfTest, avoids);
 }
 
-function callsToStub(clues: Clues, stub: Stub, calls: Trace["calls"]): Trace["calls"] {
-  const code = clues.code();
-  const entersStub = entranceOf(code, stub);
+/** Those of `calls` that go to the stub, or to a function that soon uses it. */
+function callsToStub(evidence: OpensslEvidence, stub: PremainStub, calls: Trace["calls"]): Trace["calls"] {
+  const code = evidence.code();
+  const entersStub = stubEntryTest(code, stub);
   const callees = [...new Set(calls.flatMap(({ target }) => target ?? []))].slice(0, MAX_CONSTRUCTORS);
-  const toStub = callees.filter((callee) => entersStub(callee) || isReached(clues, callee, stubUseTest(code, stub)));
+  const toStub = callees.filter((callee) => entersStub(callee) || isReached(evidence, callee, stubUseTest(code, stub)));
   return calls.filter(({ target }) => target !== undefined && toStub.includes(target));
 }
 
-/** The last is the stub, or the constructor that is seen to run it. None if there is no such one. */
-function constructorsUpToStub(clues: Clues, stub: Stub): readonly bigint[] {
-  const sequences = clues.image.constructors().sequences();
+/** The constructors in running order, ending with the stub or with the one that runs it. Empty if none does. */
+function constructorsUpToStub(evidence: OpensslEvidence, stub: PremainStub): readonly bigint[] {
+  const sequences = evidence.image.constructors().sequences();
   const listed = sequences.flat();
-  const starter =
+  const stubRunner =
     listed.find((pointer) => pointer === stub.pointer) ??
-    listed.slice(0, MAX_CONSTRUCTORS).find((pointer) => runsStub(clues, stub, pointer));
-  if (starter === undefined) return [];
-  const sequence = sequences.find((candidate) => candidate.includes(starter)) ?? [];
-  return sequence.slice(0, sequence.indexOf(starter) + 1);
+    listed.slice(0, MAX_CONSTRUCTORS).find((pointer) => runsStub(evidence, stub, pointer));
+  if (stubRunner === undefined) return [];
+  const sequence = sequences.find((candidate) => candidate.includes(stubRunner)) ?? [];
+  return sequence.slice(0, sequence.indexOf(stubRunner) + 1);
 }
 
-function runsStub(clues: Clues, stub: Stub, pointer: bigint): boolean {
-  return leadsTo(clues, stub, pointer, stubUseTest(clues.code(), stub), STEPS.nearby);
+function runsStub(evidence: OpensslEvidence, stub: PremainStub, pointer: bigint): boolean {
+  return leadsTo(evidence, stub, pointer, stubUseTest(evidence.code(), stub), STEPS.nearby);
 }
 
-function leadsTo(clues: Clues, stub: Stub, pointer: bigint, isGoal: (trace: Trace) => boolean, steps: number): boolean {
-  const code = clues.code();
-  return isReached(clues, code.entry(pointer), isGoal, steps, entranceOf(code, stub));
+/** Whether a constructor reaches a function that satisfies `isGoal`, without going through the stub. */
+function leadsTo(
+  evidence: OpensslEvidence,
+  stub: PremainStub,
+  pointer: bigint,
+  isGoal: (trace: Trace) => boolean,
+  steps: number,
+): boolean {
+  const code = evidence.code();
+  return isReached(evidence, code.entry(pointer), isGoal, steps, stubEntryTest(code, stub));
 }
 
 function isReached(
-  clues: Clues,
+  evidence: OpensslEvidence,
   entry: bigint,
   isGoal: (trace: Trace) => boolean,
   steps: number = STEPS.nearby,
   avoids?: (address: bigint) => boolean,
 ): boolean {
-  const walk = new FunctionWalk(clues.code(), { steps, followsPointers: false, avoids });
+  const walk = new FunctionWalk(evidence.code(), { steps, followsPointers: false, avoids });
   for (const { trace } of walk.from([entry])) if (isGoal(trace)) return true;
   return false;
 }

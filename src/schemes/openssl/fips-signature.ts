@@ -1,12 +1,15 @@
 // Finds FIPS_signature, the 20 bytes that the module compares its digest with, when no symbol names it.
+//
+// The hashing function must skip FIPS_signature if that lies in the data range. So it forms the array's address, and
+// often the address just past it. The candidates are the addresses that it forms, and their contents decide.
 import type { Span } from "../../../formats/image.ts";
 import { contains, offsetOf, readMemory, segmentAt, spanOf } from "../../../formats/memory.ts";
 import type { Place } from "../module.ts";
-import { holdsPointers, looksRandom, onlyPlaceOf } from "../search.ts";
-import type { Clues } from "./clues.ts";
+import { holdsPointers, looksRandom, uniqueOccurrence } from "../search.ts";
 import { DIGEST_SIZE, NAMES } from "./constants.ts";
+import type { OpensslEvidence } from "./evidence.ts";
 
-/** Later revisions start it as 00 ff 00…, to keep it out of .bss. */
+/** Later revisions initialise it to 00 ff 00…, to keep it out of .bss. */
 export const BLANK = Buffer.alloc(DIGEST_SIZE).fill(0xff, 1, 2);
 const MAX_DIGESTS = 16;
 
@@ -14,23 +17,35 @@ export function isBlank(bytes: Buffer): boolean {
   return bytes.equals(BLANK) || bytes.every((byte) => byte === 0);
 }
 
-/** The hashing function compares the signature's address with the data range, so it is among those that it forms. */
-export function signatureCandidates(clues: Clues): bigint[] {
-  const { image } = clues;
-  const named = clues.symbol("signature");
+/** The symbol's address, or else each address that the hashing function forms and that has no relocation. */
+export function signatureCandidates(evidence: OpensslEvidence): bigint[] {
+  const { image } = evidence;
+  const named = evidence.symbol("signature");
   if (named) return [named.address];
   const isPlainData = (address: bigint) =>
     image.relocations.within(spanOf({ address, size: DIGEST_SIZE })).length === 0;
-  return [...(clues.routine()?.trace.addresses ?? [])].filter(isPlainData);
+  return [...(evidence.hashingFunction()?.trace.addresses ?? [])].filter(isPlainData);
 }
 
 /** The module's digest if the signature were at this address, or (for undefined) outside the ranges. */
 export type DigestWith = (signature: bigint | undefined) => Buffer | undefined;
 
-/** `none`: it lies in .bss, and so has no bytes in the file. */
-export function inferSignature(clues: Clues, data: Span, digestWith: DigestWith): Place | "none" | "unknown" {
-  const { image } = clues;
-  const candidates = signatureCandidates(clues)
+/**
+ * The cases, in order:
+ * 1. A candidate holds the module's digest, or `BLANK`: that one.
+ * 2. Candidates look like a digest, though a wrong one. Those whose end is formed too are preferred, and then those
+ *    outside the data range. One is the answer, and several give `unknown`.
+ * 3. A candidate in .bss has its end formed too: `none`, which means that it has no bytes in the file.
+ * 4. The digest occurs once in the image, in writable memory: that address.
+ * 5. Otherwise `none` if any candidate is in .bss, and `unknown` if not.
+ */
+export function inferSignature(
+  evidence: OpensslEvidence,
+  data: Span,
+  digestWith: DigestWith,
+): Place | "none" | "unknown" {
+  const { image } = evidence;
+  const candidates = signatureCandidates(evidence)
     .filter((address) => segmentAt(image, address)?.writable || contains(data, address))
     .map((address) => ({ address, bytes: readMemory(image, address, DIGEST_SIZE) ?? Buffer.alloc(0) }));
   const varied = candidates.filter(({ bytes }) => looksRandom(bytes)).slice(0, MAX_DIGESTS);
@@ -42,8 +57,7 @@ export function inferSignature(clues: Clues, data: Span, digestWith: DigestWith)
   const blank = candidates.find(({ bytes }) => bytes.equals(BLANK));
   if (blank) return referredTo(blank.address);
 
-  // It may hold a wrong digest. To skip the signature, the function also forms the address that follows it.
-  const formed = clues.routine()?.trace.addresses;
+  const formed = evidence.hashingFunction()?.trace.addresses;
   const digests = varied.filter(({ bytes }) => !holdsPointers(image, bytes));
   const isSkipped = ({ address }: { address: bigint }) => formed?.has(address + BigInt(DIGEST_SIZE));
   const skipped = digests.filter(isSkipped);
@@ -54,8 +68,8 @@ export function inferSignature(clues: Clues, data: Span, digestWith: DigestWith)
   const inBss = candidates.filter(({ address }) => offsetOf(image, address) === undefined);
   if (inBss.some(isSkipped)) return "none";
 
-  // Any other address in .bss may be a stack guard's, or only the base from which a table is reached.
-  const stored = digestIfOutside && onlyPlaceOf(image, [digestIfOutside]);
+  // Any other candidate in .bss may be the stack protector's guard, or a base address for reaching other variables.
+  const stored = digestIfOutside && uniqueOccurrence(image, [digestIfOutside]);
   if (stored !== undefined && segmentAt(image, stored)?.writable) {
     return { address: stored, method: "digest", detail: "the only bytes that equal the digest" };
   }

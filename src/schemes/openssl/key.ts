@@ -1,12 +1,13 @@
-// Looks for the module's key. A fork may have another, and in a damaged module one byte of it may differ.
+// Looks for the module's HMAC key. A vendor's fork may have another key, and in a damaged module one byte of it may
+// differ. The two halves of the usual key are searched for separately, so that one changed byte cannot hide it.
 import type { Image, Span } from "../../../formats/image.ts";
 import { readMemory, searchMemory } from "../../../formats/memory.ts";
 import { occursIn } from "../search.ts";
 import { HMAC_KEY } from "./constants.ts";
 
-export interface Key {
+export interface FoundKey {
   readonly bytes: Buffer;
-  /** If not, it may be the copy that some other code holds. */
+  /** Whether it lies in the data range. If not, it may be a copy that belongs to other code. */
   readonly isInRange: boolean;
 }
 
@@ -14,11 +15,11 @@ const HALF = HMAC_KEY.length / 2;
 const HALVES = [HMAC_KEY.subarray(0, HALF), HMAC_KEY.subarray(HALF)];
 const MAX_TRIES = 1000;
 const WORD = 4;
-/** The key as it is, and mixed with each of HMAC's two pads. */
+/** A compiler may store the key as it is, or already XORed with HMAC's inner or outer pad. */
 const PADS = [0x00, 0x36, 0x5c];
 
 /** The usual key, or failing that one that differs from it in one byte. The one in the data range comes first. */
-export function findKey(image: Image, data: Span): Key | undefined {
+export function findKey(image: Image, data: Span): FoundKey | undefined {
   const inRange = keyWithin(image, data);
   if (inRange) return { bytes: inRange, isInRange: true };
   const elsewhere = keyWithin(image, undefined);
@@ -45,7 +46,7 @@ export function keyAt(image: Image, address: bigint): Buffer | undefined {
   return changed && changed.length <= 1 ? bytes : undefined;
 }
 
-/** A compiler may fold the key into instructions. This counts the words of it that are nowhere even so. */
+/** A compiler may turn the key into immediate operands. This counts the key's 4-byte words that occur nowhere. */
 export function missingKeyWords(image: Image): number {
   let missing = 0;
   for (let at = 0; at < HMAC_KEY.length; at += WORD) {

@@ -1,4 +1,5 @@
-// The module's names and markers in an image. The markers' bytes are searched for only when they are asked about.
+// Looks up the module's symbols, and finds its markers by their bytes. A marker is 16 known bytes at a bound of a
+// range.
 import type { Image, ImageSymbol } from "../../../formats/image.ts";
 import { lazy } from "../../../formats/lazy.ts";
 import { readMemory } from "../../../formats/memory.ts";
@@ -7,20 +8,20 @@ import { Code } from "../code.ts";
 import type { Sightings } from "../sightings.ts";
 import { type Marker, NAMES, type Name, PATTERNS } from "./constants.ts";
 
-export interface Markers {
+export interface MarkerLookup {
   readonly image: Image;
-  readonly sightings: Sightings;
+  readonly patternMatches: Sightings;
   readonly symbols: ReadonlyMap<string, readonly ImageSymbol[]>;
   symbol(name: Name): ImageSymbol | undefined;
   /** Where a marker's bytes occur. */
   patterns(marker: Marker): readonly bigint[];
-  /** Whether the bytes at `address` are the marker's, give or take a little damage. */
+  /** Whether the bytes at `address` differ from the marker's in at most `MAX_DAMAGED_BYTES` places. */
   resembles(marker: Marker, address: bigint): boolean;
   code(): Code;
 }
 
 const MAX_DAMAGED_BYTES = 2;
-/** Only Microsoft's compiler makes these. */
+/** Text markers are byte patterns, called tags, only with Microsoft's compiler. Elsewhere they are functions. */
 const TAGS: readonly Marker[] = ["textStartMarker", "textEndMarker"];
 
 const FORMS = Object.entries(PATTERNS).flatMap(([marker, text]) => [
@@ -28,21 +29,21 @@ const FORMS = Object.entries(PATTERNS).flatMap(([marker, text]) => [
   { marker, littleEndian: true, bytes: Buffer.from(text).swap32() },
 ]);
 
-export const MARKER_SIGNS = FORMS.map(({ bytes }) => bytes);
+export const MARKER_PATTERNS = FORMS.map(({ bytes }) => bytes);
 
 function patternBytes({ littleEndian }: Image, marker: Marker): Buffer {
   const form = FORMS.find((candidate) => candidate.marker === marker && candidate.littleEndian === littleEndian);
   return form?.bytes ?? Buffer.alloc(0);
 }
 
-export function findMarkers(image: Image, sightings: Sightings): Markers {
+export function findMarkers(image: Image, patternMatches: Sightings): MarkerLookup {
   const symbols = findSymbols(image, Object.values(NAMES));
   return {
     image,
-    sightings,
+    patternMatches,
     symbols,
     symbol: (name) => symbols.get(NAMES[name])?.[0],
-    patterns: (marker) => findPattern(image, sightings, marker),
+    patterns: (marker) => findPattern(image, patternMatches, marker),
     resembles(marker, address) {
       const pattern = patternBytes(image, marker);
       const bytes = readMemory(image, address, pattern.length);
@@ -54,11 +55,12 @@ export function findMarkers(image: Image, sightings: Sightings): Markers {
   };
 }
 
-function findPattern(image: Image, sightings: Sightings, marker: Marker): bigint[] {
+function findPattern(image: Image, patternMatches: Sightings, marker: Marker): bigint[] {
   if (TAGS.includes(marker) && image.format !== "pe") return [];
-  // In big-endian order the start marker spells the start of its own name, which any string table holds.
+  // In big-endian order the start marker's bytes are the first 16 letters of its own name, so a match in a string table
+  // must be left out.
   const name = Buffer.from(`${NAMES.dataStart}\0`);
-  return sightings(patternBytes(image, marker)).filter(
+  return patternMatches(patternBytes(image, marker)).filter(
     (address) => !readMemory(image, address, name.length)?.equals(name),
   );
 }

@@ -13,7 +13,7 @@ export function mergeRanges(text: Range, data: Range): Range[] {
   return [{ name: "text and data", start: lower.start, end }];
 }
 
-/** FIPS_signature is skipped if it starts in the last range. */
+/** The module skips the bytes of FIPS_signature if it starts in the last range. */
 export function recipeFor(ranges: readonly Range[], signature: bigint | undefined, key: Buffer = HMAC_KEY): Recipe {
   const spans = ranges.map(rangeSpan);
   const last = spans.at(-1);
@@ -28,7 +28,7 @@ function withoutSignature(span: Span, signature: bigint | undefined): Span[] {
   return [before, after].filter(({ start, end }) => start < end);
 }
 
-/** The recipe if the text bounds were these instead. */
+/** The recipe with other text bounds, for trying them out. */
 export function recipeWith(text: Span, data: Range, signature: bigint | undefined): Recipe {
   const at = (address: bigint) => ({ ...data.start, address });
   return recipeFor(mergeRanges({ name: "text", start: at(text.start), end: at(text.end) }, data), signature);

@@ -1,78 +1,101 @@
-// Which slot the module has: the stub's text if the stub is linked, and otherwise FIPS_signature itself.
+// Decides which slot the module has. If the stub is linked, the slot is the stub's string of 40 hex digits. If not, it
+// is FIPS_signature itself. Writing to the wrong one would give a file that verifies here and fails at run time, so
+// where the file does not show which it is, the slot is reported as unknown.
 
 import type { Span } from "../../../formats/image.ts";
 import { offsetOf, readMemory } from "../../../formats/memory.ts";
 import { FINDINGS, finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
-import { type Expected, type Place, rawSlot, type Slot, symbolPlace } from "../module.ts";
-import type { Clues } from "./clues.ts";
+import { type ExpectedValue, foundBySymbol, type Place, rawSlot, type Slot } from "../module.ts";
 import { DIGEST_SIZE, NAMES } from "./constants.ts";
+import type { OpensslEvidence } from "./evidence.ts";
 import type { DigestWith } from "./fips-signature.ts";
 import { inferSignature, isBlank } from "./fips-signature.ts";
-import { findStub, microsoftSection } from "./stub.ts";
-import { nothingRuns } from "./stub-callers.ts";
-import type { Stub } from "./stub-constructor.ts";
-import { idleStub, preemptibleStub } from "./stub-exports.ts";
+import { findStub, microsoftSection, type StubSearch } from "./stub.ts";
+import { isNeverRun } from "./stub-callers.ts";
+import type { PremainStub } from "./stub-constructor.ts";
+import { preemptibleStub, uncalledStub } from "./stub-exports.ts";
 import { textSlot } from "./text-slot.ts";
 
-export interface Slots {
-  readonly expected: Expected;
+export interface SlotOutcome {
+  readonly expected: ExpectedValue;
   readonly signature: bigint | undefined;
   readonly findings: readonly Finding[];
   /** The stub, if it is what fills the signature. */
-  readonly stub?: Stub;
+  readonly stub?: PremainStub;
 }
 
-export function findSlots(clues: Clues, data: Span, digestWith: DigestWith): Slots {
-  const symbol = clues.symbol("signature");
-  const found = findStub(clues, data.start, () => digestWith(symbol?.address));
-  const stub =
-    typeof found === "object" ? { ...found, pointer: clues.symbol("stub")?.address ?? found.pointer } : found;
-  if (typeof stub === "object" && !nothingRuns(clues, stub))
-    return stubSlots(clues, stub, preemptibleStub(clues.image));
+/**
+ * The cases, in order:
+ * 1. The stub is linked and may run: its string is the slot.
+ * 2. FIPS_signature is sealed, or there is certainly no stub: see `withoutStub`.
+ * 3. The stub is linked, but nothing runs it: its string is the slot, with a finding.
+ * 4. Only the stub's placeholder is there, and nothing reads it: FIPS_signature is the slot, with a finding.
+ * 5. It is not known whether there is a stub: the slot is unknown.
+ */
+export function findSlots(evidence: OpensslEvidence, data: Span, digestWith: DigestWith): SlotOutcome {
+  const symbol = evidence.symbol("signature");
+  const stub = withNamedEntry(
+    evidence,
+    findStub(evidence, data.start, () => digestWith(symbol?.address)),
+  );
+  if (typeof stub === "object" && !isNeverRun(evidence, stub)) {
+    return stubSlots(evidence, stub, preemptibleStub(evidence.image));
+  }
 
-  const place = symbol ? symbolPlace(symbol) : inferSignature(clues, data, digestWith);
+  const place = symbol ? foundBySymbol(symbol) : inferSignature(evidence, data, digestWith);
   const signature = typeof place === "object" ? place.address : undefined;
-  const raw = typeof place === "object" ? signatureSlot(clues, place) : undefined;
-  const isSealed = raw?.read((address, size) => readMemory(clues.image, address, size)) !== undefined;
-  const refuse = (kind: "no-slot" | "not-found", reason: Finding) => ({
-    expected: { kind },
-    signature,
-    findings: [reason],
-  });
+  const raw = typeof place === "object" ? signatureSlot(evidence, place) : undefined;
+  const isSealed = raw?.read((address, size) => readMemory(evidence.image, address, size)) !== undefined;
+  if (isSealed || stub === "none") return { ...withoutStub(evidence, raw, place !== "unknown"), signature };
 
-  // A sealed signature is what counts, even beside a stub. A blank one leaves the question to the stub.
-  if (typeof stub === "object" && !isSealed) return stubSlots(clues, stub, [idleStub(clues.image)]);
-  if (stub === "idle" && !isSealed && place !== "unknown") {
-    const idle = finding("stub-not-run", "the stub's placeholder is here, but no constructor or other code reads it");
-    return { expected: raw ? inMemory(raw) : { kind: "no-slot" }, signature, findings: [idle] };
+  if (typeof stub === "object") return stubSlots(evidence, stub, [uncalledStub(evidence.image)]);
+  if (stub === "unread" && place !== "unknown") {
+    const unread = finding("stub-not-run", "the stub's placeholder is here, but no constructor or other code reads it");
+    return { expected: raw ? inMemory(raw) : { kind: "no-slot" }, signature, findings: [unread] };
   }
-  if (stub !== "none" && !isSealed) {
-    const message = "no slot can be found, and it cannot be shown that the stub is missing";
-    return refuse("not-found", finding("unknown-slot", message));
-  }
-  if (raw && symbol) return { expected: inMemory(raw), signature, findings: [] };
+  const message =
+    "the stored fingerprint cannot be found, and it is not clear whether the stub (fips_premain.c) is linked";
+  return { expected: { kind: "not-found" }, signature, findings: [finding("unknown-slot", message)] };
+}
+
+function withNamedEntry({ symbol }: OpensslEvidence, stub: StubSearch): StubSearch {
+  return typeof stub === "object" ? { ...stub, pointer: symbol("stub")?.address ?? stub.pointer } : stub;
+}
+
+/**
+ * No stub fills FIPS_signature, so it must be sealed in the file. `raw` is its slot, if it has bytes there. The cases:
+ * - A symbol names it: that is the slot.
+ * - Its address is only inferred: it can be verified, but sealing takes `--force`.
+ * - It was not located: the slot is unknown.
+ * - It lies in .bss: there is no slot.
+ */
+function withoutStub(
+  evidence: OpensslEvidence,
+  raw: Slot | undefined,
+  isLocated: boolean,
+): Pick<SlotOutcome, "expected" | "findings"> {
+  if (raw && evidence.symbol("signature")) return { expected: inMemory(raw), findings: [] };
   if (raw) {
     const remedy = `${FINDINGS["no-slot"].remedy}; or give --map, or --force to write where the code points`;
-    const doubt = finding("no-slot", `the stub is not linked, and no symbol names ${NAMES.signature}`, { remedy });
-    return { expected: inMemory({ ...raw, doubt }), signature, findings: [] };
+    const inferred = finding("no-slot", `the stub is not linked, and no symbol names ${NAMES.signature}`, { remedy });
+    return { expected: inMemory({ ...raw, doubt: inferred }), findings: [] };
   }
-  // In Microsoft's layout the stub is the only way to seal, so its absence settles the matter.
-  if (place === "unknown" && microsoftSection(clues) === undefined) {
-    return refuse(
-      "not-found",
-      finding("unknown-slot", `the stub is not linked, and ${NAMES.signature} cannot be found`),
-    );
+  const why = isLocated ? "lies in .bss, which has no bytes in the file" : "cannot be found";
+  const message = `the stub is not linked, and ${NAMES.signature} ${why}`;
+  // A build with Microsoft's compiler can be sealed only through the stub, so there it certainly has no slot.
+  if (!isLocated && microsoftSection(evidence) === undefined) {
+    return { expected: { kind: "not-found" }, findings: [finding("unknown-slot", message)] };
   }
-  const why = place === "unknown" ? "cannot be found" : "lies in .bss, which has no bytes in the file";
-  return refuse("no-slot", finding("no-slot", `the stub is not linked, and ${NAMES.signature} ${why}`));
+  return { expected: { kind: "no-slot" }, findings: [finding("no-slot", message)] };
 }
 
-function inMemory(slot: Slot): Expected {
+function inMemory(slot: Slot): ExpectedValue {
   return { kind: "memory-slot", slot };
 }
 
-function stubSlots({ image, symbol }: Clues, stub: Stub, findings: readonly Finding[]): Slots {
+/** If FIPS_signature is already set in the file, the module does not need the stub, and `findings` are dropped. */
+function stubSlots({ image, symbol }: OpensslEvidence, stub: PremainStub, findings: readonly Finding[]): SlotOutcome {
   const signature = symbol("signature")?.address ?? stub.signature;
   const expected = inMemory(textSlot(image, stub.slot, signature));
   const bytes = signature === undefined ? undefined : readMemory(image, signature, DIGEST_SIZE);
@@ -81,7 +104,7 @@ function stubSlots({ image, symbol }: Clues, stub: Stub, findings: readonly Find
 }
 
 /** Undefined if the signature has no bytes in the file. */
-function signatureSlot({ image }: Clues, place: Place): Slot | undefined {
+function signatureSlot({ image }: OpensslEvidence, place: Place): Slot | undefined {
   const isInFile = offsetOf(image, place.address, DIGEST_SIZE) !== undefined;
   return isInFile ? rawSlot(place, DIGEST_SIZE, isBlank) : undefined;
 }

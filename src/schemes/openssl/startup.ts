@@ -1,6 +1,6 @@
 // How OpenSSL's module starts, for the checks of symbol binding in src/operations/binding/.
 //
-// The stub copies the sealed value into FIPS_signature, and the self-test compares that with what the fingerprint routine
+// The stub copies the sealed value into FIPS_signature, and the self-test compares that with what the hashing function
 // computes between the four bounds. In a shared library the loader may look each of these up by name, and so take it
 // from another file that holds a module too.
 import type { Module } from "../module.ts";

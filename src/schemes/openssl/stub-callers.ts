@@ -1,22 +1,32 @@
-// Whether anything runs the stub. It is usually listed as a constructor, but any code may call it, so "nothing" is
-// said only once all of the image's functions have been followed.
+// Tells whether anything runs the stub. If nothing does, FIPS_signature stays blank and the self-test fails.
+//
+// The stub is usually listed as a constructor, but any code may call it. So the answer is "never" only after every
+// function that can be found has been traced, and none calls the stub, jumps to it, takes its address or reads its
+// slot. If the CPU is unknown, the relocations cannot be read or the budget runs out, the stub is assumed to run.
 import { startOf } from "../../../formats/address-names.ts";
 import { attempt } from "../../../formats/format-error.ts";
 import type { Image } from "../../../formats/image.ts";
 import { contains, spanOf } from "../../../formats/memory.ts";
 import type { Code, Trace } from "../code.ts";
-import { calledEntries, FunctionWalk, isExported, namedEntries, storedPointers, type Visit } from "../function-walk.ts";
-import type { Clues } from "./clues.ts";
+import {
+  calledEntries,
+  FunctionWalk,
+  isExported,
+  namedEntries,
+  storedPointers,
+  type VisitedFunction,
+} from "../function-walk.ts";
 import { NAMES } from "./constants.ts";
-import { SLOT_SIZE, type Stub, stubIn } from "./stub-constructor.ts";
+import type { OpensslEvidence } from "./evidence.ts";
+import { type PremainStub, SLOT_SIZE, stubIn } from "./stub-constructor.ts";
 
 /** Enough for a few megabytes of code. Only an image whose constructors do not lead to the stub takes many. */
 const MAX_STEPS = 4_000_000;
 /** 64-bit PowerPC enters a function 8 bytes in, if the caller shares its TOC. */
 const LOCAL_ENTRY = 8;
 
-/** The first instructions of the stub, by which it is entered. */
-export function entranceOf(code: Code, { pointer }: Stub): (address: bigint) => boolean {
+/** Returns a test of whether an address is an entry point of the stub. */
+export function stubEntryTest(code: Code, { pointer }: PremainStub): (address: bigint) => boolean {
   if (pointer === undefined) return () => false;
   const { image } = code;
   const address = startOf(image, code.entry(pointer));
@@ -25,8 +35,8 @@ export function entranceOf(code: Code, { pointer }: Stub): (address: bigint) => 
 }
 
 /** Tells whether a function calls the stub, jumps to it, takes its address, or has it inlined. */
-export function stubUseTest(code: Code, stub: Stub): (trace: Trace) => boolean {
-  const entersStub = entranceOf(code, stub);
+export function stubUseTest(code: Code, stub: PremainStub): (trace: Trace) => boolean {
+  const entersStub = stubEntryTest(code, stub);
   const slot = spanOf({ address: stub.slot.address, size: SLOT_SIZE });
   return ({ calls, jumps, addresses, reads }) =>
     calls.some(({ target }) => target !== undefined && entersStub(target)) ||
@@ -36,37 +46,41 @@ export function stubUseTest(code: Code, stub: Stub): (trace: Trace) => boolean {
     reads.some(({ address }) => contains(slot, address));
 }
 
-/** True only where that is shown. Other files are not considered. */
-export function nothingRuns(clues: Clues, stub: Stub): boolean {
-  const isListed = stub.pointer !== undefined && liveConstructors(clues.image).includes(stub.pointer);
-  if (isListed || !clues.code().supported) return false;
-  return attempt(() => nothingLeadsTo(clues.code(), stub)) ?? false;
+/** True only if it is shown that nothing in this file runs the stub. */
+export function isNeverRun(evidence: OpensslEvidence, stub: PremainStub): boolean {
+  const isListed = stub.pointer !== undefined && liveConstructors(evidence.image).includes(stub.pointer);
+  if (isListed || !evidence.code().supported) return false;
+  return attempt(() => nothingLeadsTo(evidence.code(), stub)) ?? false;
 }
 
+/** The constructors that run. If the file's lists of them are not complete, any that may run. */
 function liveConstructors(image: Image): readonly bigint[] {
   const { pointers, complete, sequences } = image.constructors();
   return complete ? sequences().flat() : [...pointers, ...sequences().flat()];
 }
 
-function nothingLeadsTo(code: Code, stub: Stub): boolean {
-  const entersStub = entranceOf(code, stub);
+function nothingLeadsTo(code: Code, stub: PremainStub): boolean {
+  const entersStub = stubEntryTest(code, stub);
   const usesStub = stubUseTest(code, stub);
   // A function that ends in a call that never returns would otherwise seem to run on into the stub.
   const walk = new FunctionWalk(code, { steps: MAX_STEPS, followsPointers: true, avoids: entersStub });
   for (const { trace } of reachable(code, walk)) if (usesStub(trace)) return false;
-  if (walk.isSpent || code.image.relocations.problems().length > 0) return false;
+  if (walk.isOutOfSteps || code.image.relocations.problems().length > 0) return false;
   if (stub.pointer !== undefined && storedPointers(code.image).has(stub.pointer)) return false;
 
-  // The walk loses its way at a table of jumps, so whatever else may be a function is followed too.
+  // The walk cannot follow a jump table, so every other named or called address is traced too.
   const called = [...calledEntries(code)];
   if (called.some(entersStub)) return false;
   const named = namedEntries(code, ({ name }) => !name.startsWith(NAMES.stub));
   for (const { trace } of walk.from([...named, ...called])) if (usesStub(trace)) return false;
-  return !walk.isSpent;
+  return !walk.isOutOfSteps;
 }
 
-/** The functions that the loader, another file or a pointer can lead to. The stub's own export does not count. */
-function* reachable(code: Code, walk: FunctionWalk): Generator<Visit> {
+/**
+ * The functions that are reachable from a constructor, the entry point, an export other than the stub, or a stored
+ * pointer.
+ */
+function* reachable(code: Code, walk: FunctionWalk): Generator<VisitedFunction> {
   const { image } = code;
   const entriesOf = (pointers: Iterable<bigint>) => Array.from(pointers, (pointer) => code.entry(pointer));
   yield* walk.from(entriesOf(liveConstructors(image)));
@@ -76,13 +90,13 @@ function* reachable(code: Code, walk: FunctionWalk): Generator<Visit> {
   yield* walk.from(entriesOf(storedPointers(image)));
 }
 
-/** A stub without a name that is no constructor, but that other code calls. */
-export function calledStub(clues: Clues): Stub | undefined {
-  const code = clues.code();
+/** Finds a stub that has no symbol and is not a constructor, but that other code calls. */
+export function calledStub(evidence: OpensslEvidence): PremainStub | undefined {
+  const code = evidence.code();
   const walk = new FunctionWalk(code, { steps: MAX_STEPS, followsPointers: true });
   return attempt(() => {
     for (const { trace } of reachable(code, walk)) {
-      const stub = stubIn(clues, trace);
+      const stub = stubIn(evidence, trace);
       if (stub) return stub;
     }
     return undefined;

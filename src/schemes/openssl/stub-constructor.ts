@@ -1,13 +1,14 @@
-// Finds the stub among the constructors: it is the one that reads a constant string and writes FIPS_signature.
-// Others read strings of 40 hex digits too, such as a commit id, so the write is what counts.
+// Recognises the stub among the constructors of a stripped file. It is the one that reads a constant string byte by
+// byte and writes FIPS_signature. Other constructors read strings of 40 hex digits too, such as a commit id, so the
+// write is what decides.
 import { byAddress, readMemory, segmentAt } from "../../../formats/memory.ts";
 import type { Trace } from "../code.ts";
 import type { Place } from "../module.ts";
-import type { Clues } from "./clues.ts";
 import { DIGEST_SIZE, NAMES, PLACEHOLDER } from "./constants.ts";
+import type { OpensslEvidence } from "./evidence.ts";
 import { BLANK, signatureCandidates } from "./fips-signature.ts";
 
-export interface Stub {
+export interface PremainStub {
   readonly slot: Place;
   /** FIPS_signature, if the constructor showed where it is. */
   readonly signature?: bigint | undefined;
@@ -20,41 +21,50 @@ const MAX_DAMAGED_BYTES = 4;
 const CONSTRUCTOR_STEPS = 600;
 const MAX_CONSTRUCTORS = 2000;
 
-/** The text markers are local symbols. While they are there, the stub's names would be too. */
-export function keepsLocalSymbols(clues: Clues): boolean {
-  return clues.symbol("textStartMarker")?.origin === "symbol";
+/**
+ * Whether the file still has its local symbols, as the text markers are. If so, a linked stub would have its symbols
+ * too.
+ */
+export function keepsLocalSymbols(evidence: OpensslEvidence): boolean {
+  return evidence.symbol("textStartMarker")?.origin === "symbol";
 }
 
-export function stubFromConstructors(clues: Clues): Stub | "none" | "unknown" {
-  const code = clues.code();
-  const named = clues.symbol("stub");
-  if (!named && keepsLocalSymbols(clues)) return "none";
+/**
+ * Traces the function that the stub's symbol names, or else each constructor. The answer is `none` only if the list of
+ * constructors is complete and each was ruled out. One that reads such a string, and may write FIPS_signature without
+ * that being seen, makes it `unknown`.
+ */
+export function stubFromConstructors(evidence: OpensslEvidence): PremainStub | "none" | "unknown" {
+  const code = evidence.code();
+  const named = evidence.symbol("stub");
+  if (!named && keepsLocalSymbols(evidence)) return "none";
   if (!code.supported) return "unknown";
-  const { pointers, complete } = named ? { pointers: [named.address], complete: false } : clues.image.constructors();
-  // The stub is linked early, and compilers gather constructors at the start of the code.
+  const { pointers, complete } = named ? { pointers: [named.address], complete: false } : evidence.image.constructors();
+  // In address order the stub comes up soon: it is linked early, and compilers put constructors at the start of the
+  // code.
   const entries = pointers.map((pointer) => ({ pointer, address: code.entry(pointer) })).sort(byAddress);
 
   let conclusive = complete && entries.length <= MAX_CONSTRUCTORS;
   for (const { pointer, address: entry } of entries.slice(0, MAX_CONSTRUCTORS)) {
     if (!code.isCode(entry)) continue;
     const trace = code.trace(entry, CONSTRUCTOR_STEPS);
-    const string = stringReadBy(clues, trace);
+    const string = stringReadBy(evidence, trace);
     if (!string) continue;
     const slot = slotAt(string.address);
-    const filled = signatureFilledBy(clues, trace, string.isText);
+    const filled = signatureFilledBy(evidence, trace, string.looksLikeSlot);
     if (filled) return { slot, signature: filled.signature, pointer };
-    if (!string.isText) continue;
+    if (!string.looksLikeSlot) continue;
     if (named) return { slot };
-    if (mayUseSignature(clues, trace)) conclusive = false;
+    if (mayUseSignature(evidence, trace)) conclusive = false;
   }
   return conclusive ? "none" : "unknown";
 }
 
-/** The stub, if any function at all is seen to read a slot and to write the signature. */
-export function stubIn(clues: Clues, trace: Trace): Stub | undefined {
-  const string = stringReadBy(clues, trace);
-  if (!string?.isText) return undefined;
-  const filled = signatureFilledBy(clues, trace, true);
+/** The stub, if the traced function reads a string that looks like the slot and writes FIPS_signature. */
+export function stubIn(evidence: OpensslEvidence, trace: Trace): PremainStub | undefined {
+  const string = stringReadBy(evidence, trace);
+  if (!string?.looksLikeSlot) return undefined;
+  const filled = signatureFilledBy(evidence, trace, true);
   return filled && { slot: slotAt(string.address), signature: filled.signature };
 }
 
@@ -62,57 +72,75 @@ function slotAt(address: bigint): Place {
   return { address, method: "code", detail: `the string that ${NAMES.stub} reads` };
 }
 
-/** What a constructor reads byte by byte. `isText`: it looks like the slot. */
-function stringReadBy(clues: Clues, trace: Trace): { address: bigint; isText: boolean } | undefined {
+/** The string that a function reads byte by byte. */
+function stringReadBy(
+  evidence: OpensslEvidence,
+  trace: Trace,
+): { address: bigint; looksLikeSlot: boolean } | undefined {
   const bytesRead = trace.reads.filter(({ size }) => size === 1).map(({ address }) => address);
-  const text = bytesRead.find((address) => holdsText(clues, address));
-  if (text !== undefined) return { address: text, isText: true };
-  // A slot may be damaged past recognition, and is then the first constant that is read.
-  const constant = bytesRead.find((address) => segmentAt(clues.image, address)?.writable === false);
-  return constant === undefined ? undefined : { address: constant, isText: false };
+  const text = bytesRead.find((address) => looksLikeTextSlot(evidence, address));
+  if (text !== undefined) return { address: text, looksLikeSlot: true };
+  // The slot may be damaged beyond recognition. It is then taken to be the first constant that is read.
+  const constant = bytesRead.find((address) => segmentAt(evidence.image, address)?.writable === false);
+  return constant === undefined ? undefined : { address: constant, looksLikeSlot: false };
 }
 
-/** The hashing function also forms the address just past the signature, which is some other variable's. */
-function writableSignatures(clues: Clues): bigint[] {
-  const candidates = signatureCandidates(clues).filter((at) => segmentAt(clues.image, at)?.writable);
+/** The writable candidates for FIPS_signature, less any that is only the end address of another candidate. */
+function writableSignatures(evidence: OpensslEvidence): bigint[] {
+  const candidates = signatureCandidates(evidence).filter((at) => segmentAt(evidence.image, at)?.writable);
   return candidates.filter((at) => !candidates.includes(at - BigInt(DIGEST_SIZE)));
 }
 
-function startsBlank({ image }: Clues, address: bigint): boolean {
+function startsBlank({ image }: OpensslEvidence, address: bigint): boolean {
   return readMemory(image, address, BLANK.length)?.equals(BLANK) === true;
 }
 
-/** Undefined unless the constructor writes FIPS_signature. */
-function signatureFilledBy(clues: Clues, trace: Trace, readsText: boolean): Pick<Stub, "signature"> | undefined {
+/**
+ * Undefined unless the function writes FIPS_signature. The cases:
+ * - It writes a candidate that it also reads, as the stub tests the first byte, or that is blank: that is the
+ *   signature.
+ * - It reads a string like the slot and writes some other candidate: it is the stub, but the address stays unknown.
+ * - It reads such a string, forms a blank candidate's address, and no write is seen: that is the signature. The trace
+ *   lost the index of the write.
+ */
+function signatureFilledBy(
+  evidence: OpensslEvidence,
+  trace: Trace,
+  readsSlotText: boolean,
+): Pick<PremainStub, "signature"> | undefined {
   const touches = (accesses: Trace["reads"], at: bigint) => accesses.some(({ address }) => address === at);
-  const candidates = writableSignatures(clues);
+  const candidates = writableSignatures(evidence);
   const written = candidates.filter((at) => touches(trace.writes, at));
-  // The stub also looks at the signature's first byte.
-  const signature = written.find((at) => touches(trace.reads, at) || startsBlank(clues, at));
+  const signature = written.find((at) => touches(trace.reads, at) || startsBlank(evidence, at));
   if (signature !== undefined) return { signature };
-  if (!readsText) return undefined;
+  if (!readsSlotText) return undefined;
   if (written.length > 0) return { signature: undefined };
 
-  // Where the index of the write could not be followed, it forms the signature's address and does nothing else.
   if (trace.writes.length > 0) return undefined;
-  if ([...trace.addresses].some((at) => clues.resembles("dataStart", at))) return undefined;
-  const formed = candidates.find((at) => trace.addresses.has(at) && startsBlank(clues, at));
+  if ([...trace.addresses].some((at) => evidence.resembles("dataStart", at))) return undefined;
+  const formed = candidates.find((at) => trace.addresses.has(at) && startsBlank(evidence, at));
   return formed === undefined ? undefined : { signature: formed };
 }
 
-/** A constructor that is not seen to write the signature is cleared only if it is clear where that is. */
-function mayUseSignature(clues: Clues, trace: Trace): boolean {
-  const isSkipped = (at: bigint) => clues.routine()?.trace.addresses.has(at + BigInt(DIGEST_SIZE));
+/**
+ * Whether a constructor that was not seen to write FIPS_signature may still do so: either the signature's address is
+ * not known, or the constructor forms it and none of its writes could be followed.
+ */
+function mayUseSignature(evidence: OpensslEvidence, trace: Trace): boolean {
+  const isSkipped = (at: bigint) => evidence.hashingFunction()?.trace.addresses.has(at + BigInt(DIGEST_SIZE));
   const signature =
-    clues.symbol("signature")?.address ??
-    signatureCandidates(clues).find((at) => startsBlank(clues, at)) ??
-    writableSignatures(clues).find(isSkipped);
+    evidence.symbol("signature")?.address ??
+    signatureCandidates(evidence).find((at) => startsBlank(evidence, at)) ??
+    writableSignatures(evidence).find(isSkipped);
   if (signature === undefined) return true;
   return trace.addresses.has(signature) && trace.writes.length === 0;
 }
 
-/** Whether `address` holds hex digits or the placeholder (or both, if a write was cut short), with little damage. */
-export function holdsText({ image }: Clues, address: bigint): boolean {
+/**
+ * Whether `address` holds hex digits or the placeholder, or a mix after an interrupted write, with a few bytes of
+ * damage at most.
+ */
+export function looksLikeTextSlot({ image }: OpensslEvidence, address: bigint): boolean {
   const text = readMemory(image, address, SLOT_SIZE)?.toString("latin1");
   if (text === undefined) return false;
   const damaged = [...text].filter((letter, index) => !fitsSlot(letter, index));

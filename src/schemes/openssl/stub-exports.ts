@@ -1,4 +1,4 @@
-// What follows from the stub being exported: another file may call it, and another file's stub may replace it.
+// The findings for a stub that is exported: another file may call it, and another file's stub may preempt it.
 import { lookups } from "../../../formats/filled-words.ts";
 import { attempt } from "../../../formats/format-error.ts";
 import type { Image } from "../../../formats/image.ts";
@@ -7,17 +7,24 @@ import type { Finding } from "../../api/result.ts";
 import { isExported } from "../function-walk.ts";
 import { NAMES } from "./constants.ts";
 
-/** For a stub that nothing in its own file runs. */
-export function idleStub(image: Image): Finding {
+/** The finding for a stub that nothing in its own file runs. It is milder if another file could call the stub. */
+export function uncalledStub(image: Image): Finding {
   // Only in ELF does a library call into the program as a matter of course.
   const mayBeCalled = image.kind === "library" || image.format === "elf";
   const symbols = image.symbolTables.flatMap((table) => table.find([NAMES.stub]));
   if (mayBeCalled && symbols.some(isExported)) {
     return finding("stub-left-to-caller", `nothing in this file runs the stub, though it exports ${NAMES.stub}`);
   }
-  return finding("stub-not-run", "the stub is linked, but it is no constructor and nothing calls it");
+  return finding(
+    "stub-not-run",
+    "the stub (fips_premain.c) is linked, but it is not listed as a constructor and nothing calls it",
+  );
 }
 
+/**
+ * If the stub can be preempted but FIPS_signature cannot, another library's stub runs in its place and fills that
+ * library's signature. This one stays blank.
+ */
 export function preemptibleStub(image: Image): Finding[] {
   if (image.kind !== "library" || !attempt(() => isStubAlonePreemptible(image))) return [];
   return [
@@ -33,6 +40,6 @@ function isStubAlonePreemptible(image: Image): boolean {
   if (!linkage || linkage.isSymbolic) return false;
   const exports = linkage.exports([NAMES.stub, NAMES.signature]);
   if (!exports.get(NAMES.stub)?.isPreemptible || exports.get(NAMES.signature)?.isPreemptible) return false;
-  // -Bsymbolic-functions leaves no mark but the lack of a relocation.
+  // -Bsymbolic-functions sets no flag. It shows only in that no relocation refers to the stub by name.
   return lookups(image, [NAMES.stub]).size > 0;
 }

@@ -47,7 +47,7 @@ function presetSignature(memory: ReadMemory, signature: bigint | undefined): Buf
   return bytes?.[0] ? bytes : undefined;
 }
 
-/** The stub leaves a signature alone that is set, and would crash writing a constant one. */
+/** Whether the stub will fill FIPS_signature. It skips one that is already set, and would crash on a read-only one. */
 function isLeftToStub(image: Image, signature: bigint): boolean {
   const isSet = presetSignature((address, size) => readMemory(image, address, size), signature) !== undefined;
   const isConstant = segmentAt(image, signature)?.writable === false;
@@ -64,7 +64,7 @@ function decodeDigits(text: Buffer): Buffer {
   return digest;
 }
 
-/** As the stub does it, which takes any character for a digit. */
+/** The same arithmetic as the stub's, which accepts any character as a digit. */
 function digitValue(letter: number): number {
   if (letter >= LOWER_A) return letter - LOWER_A + 10;
   if (letter >= UPPER_A) return letter - UPPER_A + 10;

@@ -10,7 +10,7 @@ export const NAMES = {
 
 export const TEXT_NAMES = [NAMES.textStart, NAMES.textEnd];
 
-/** Two words each, in the target's byte order. */
+/** The arrays at the data bounds, { 0x1a2b3c4d, 1 } and { 0x1a2b3c4d, 0xffffffff }, in each byte order. */
 export const MARKERS = {
   little: { start: Buffer.from("4d3c2b1a01000000", "hex"), end: Buffer.from("4d3c2b1affffffff", "hex") },
   big: { start: Buffer.from("1a2b3c4d00000001", "hex"), end: Buffer.from("1a2b3c4dffffffff", "hex") },

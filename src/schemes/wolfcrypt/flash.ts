@@ -1,24 +1,31 @@
-// What an image for flash does not record: its own address, and where the first values of its variables lie.
+// Recovers two things that a raw or Intel HEX firmware image for a Cortex-M does not record: the address that it runs
+// at, and where in flash the initial value of a variable in RAM is kept. Both are read from the constants in its code.
+// Each search gives nothing unless it has a single answer.
 import type { Image } from "../../../formats/image.ts";
 import { segmentAt } from "../../../formats/memory.ts";
 import { FunctionTracer } from "../function-tracer.ts";
 import type { Sightings } from "../sightings.ts";
-import type { Clues } from "./clues.ts";
 import { markersOf } from "./constants.ts";
 import { sole } from "./core-check.ts";
-import { digitCountAt } from "./digits.ts";
-import { glances } from "./functions.ts";
+import type { WolfcryptEvidence } from "./evidence.ts";
+import { searchFunctions } from "./function-search.ts";
+import { digitCountAt } from "./hex-strings.ts";
 
 const WORD = 4;
 const MAX_STEPS = 1_000_000;
-/** The copy loop is in the reset handler, or in one of the first functions that it leads to. */
+/** The loop that copies .data to RAM is in the reset handler, or in one of the first functions that it calls. */
 const MAX_START_UP_FUNCTIONS = 24;
 const MAX_NUMBERS = 256;
 
-/** The check has both markers' addresses, which are as far apart as the markers. `image.base` is only a guess. */
-export function shownBase(image: Image, sightings: Sightings): bigint | undefined {
+/**
+ * The address of the image's first byte. `image.base` is only a guess. The check holds the run-time addresses of both
+ * data markers, so this looks for a function with two constants that are as far apart as the markers are in the file.
+ * Their distance from the markers' guessed addresses corrects the guess, if it also puts the reset handler inside the
+ * image.
+ */
+export function inferBaseAddress(image: Image, patternMatches: Sightings): bigint | undefined {
   const markers = markersOf(image);
-  const [start, end] = [sightings(markers.start)[0], sightings(markers.end)[0]];
+  const [start, end] = [patternMatches(markers.start)[0], patternMatches(markers.end)[0]];
   const reset = image.entryPoint();
   if (start === undefined || end === undefined || reset === undefined) return undefined;
   const baseAmong = (values: ReadonlySet<bigint>) => {
@@ -28,24 +35,30 @@ export function shownBase(image: Image, sightings: Sightings): bigint | undefine
     return bases.includes(image.base) ? image.base : sole(bases.filter((base) => base >= 0n));
   };
 
-  // Code that only branches by distance runs the same at any address, so it can be followed at the wrong one.
+  // Branches are PC-relative, so the code can be traced at the wrong address.
   const tracer = new FunctionTracer(image, { keepsAllValues: true });
   const sites = storedPairs(image, Number(end - start));
-  const leads = { entries: [], targets: [], sites, constants: undefined, steps: MAX_STEPS };
-  for (const { values, entry } of glances(tracer, leads)) {
+  const hints = { entries: [], targets: [], sites, constants: undefined, steps: MAX_STEPS };
+  for (const { values, entry } of searchFunctions(tracer, hints)) {
     const base = baseAmong(values);
     if (base !== undefined && formsOwnBounds(values, entry + base - image.base, base)) return base;
   }
   return undefined;
 }
 
-/** The check lies between two Thumb functions whose addresses it has, which few others do. */
+/**
+ * Whether the function forms Thumb function pointers both below and above itself, as the check does for its text
+ * bounds.
+ */
 function formsOwnBounds(values: ReadonlySet<bigint>, entry: bigint, base: bigint): boolean {
   const pointers = [...values].filter((number) => number % 2n === 1n && number > base);
   return pointers.some((pointer) => pointer < entry) && pointers.some((pointer) => pointer > entry);
 }
 
-/** Where two words of a literal pool differ by `distance`. */
+/**
+ * The addresses of words that differ by `distance` from one of the words just before them, as in the check's literal
+ * pool.
+ */
 function storedPairs(image: Image, distance: number): bigint[] {
   const POOL_WORDS = 16;
   const MAX_PAIRS = 32;
@@ -65,7 +78,7 @@ function storedPairs(image: Image, distance: number): bigint[] {
 
 const startUpNumbers = new WeakMap<FunctionTracer, (readonly bigint[])[]>();
 
-/** The numbers that each function of the start-up handles. */
+/** For the reset handler and its first callees: the word-aligned values that each forms. */
 function startUp(tracer: FunctionTracer): (readonly bigint[])[] {
   const known = startUpNumbers.get(tracer);
   if (known) return known;
@@ -81,14 +94,18 @@ function startUp(tracer: FunctionTracer): (readonly bigint[])[] {
   return found;
 }
 
-/** Where the slot that the module reads at `address` in RAM is copied from. */
-export function loadAddressOf({ image, tracer }: Clues, address: bigint): bigint | undefined {
+/**
+ * The load address in flash of the slot that the module reads at `address` in RAM. The start-up code that copies .data
+ * forms a source in flash and a destination in RAM. Each such pair is tried, and kept if it maps `address` to a string
+ * that looks like a slot.
+ */
+export function loadAddressOf({ image, tracer }: WolfcryptEvidence, address: bigint): bigint | undefined {
   for (const values of startUp(tracer)) {
     const sources = values.filter((number) => number > image.base && segmentAt(image, number));
     const targets = values.filter((number) => number <= address && !segmentAt(image, number));
     const places = new Set(sources.flatMap((source) => targets.map((target) => source + address - target)));
     const slots = [...places].filter((place) => segmentAt(image, place) && digitCountAt(image, place) !== undefined);
-    // The loop's later addresses lead into the middle of the same string.
+    // The copy loop also forms the addresses of later words, and those pairs lead into the middle of the same string.
     const isInside = (inner: bigint, outer: bigint) =>
       inner > outer && inner - outer < (digitCountAt(image, outer) ?? 0);
     if (slots.length > 0) return sole(slots.filter((inner) => !slots.some((outer) => isInside(inner, outer))));

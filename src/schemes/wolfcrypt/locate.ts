@@ -1,19 +1,21 @@
-// Puts the module together from its names, its markers and its check.
+// Builds the `Module` for wolfCrypt. It rules out the files that cannot be checked at all, finds the in-core check,
+// takes the bounds from that and from the symbols and markers, and then finds the slot and the key. If any of these
+// cannot be established, the module is undetermined.
 
 import { startOf } from "../../../formats/address-names.ts";
 import type { Image, Span } from "../../../formats/image.ts";
 import { contains } from "../../../formats/memory.ts";
 import { finding, POLICY } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
-import { type Module, type Place, type Range, rangeSpan, symbolPlace, undetermined } from "../module.ts";
+import { foundBySymbol, type Module, type Place, type Range, rangeSpan, undetermined } from "../module.ts";
 import type { Sightings } from "../sightings.ts";
-import type { Bounded } from "./bounded.ts";
-import { type Clues, gatherClues } from "./clues.ts";
+import { boundsNotFound, firstBlocker, kernelModule } from "./blockers.ts";
+import type { BoundedModule } from "./bounded-module.ts";
 import { NAMES } from "./constants.ts";
 import { type CoreCheck, findCoreCheck, pointerTo, sole } from "./core-check.ts";
-import { assumedKey, foldedCaveat, foldedSlot, hashesMore, shortSlot } from "./doubts.ts";
-import { guardFindings, LINK_IN_ORDER } from "./guards.ts";
-import { firstObstacle, kernelModule, lostBounds } from "./obstacles.ts";
+import { gatherEvidence, type WolfcryptEvidence } from "./evidence.ts";
+import { LINK_IN_ORDER, preconditionFindings } from "./preconditions.ts";
+import { assumedKey, hashesOtherSpans, inlinedSlotValue, inlinedValueWarning, shortSlot } from "./recipe-checks.ts";
 import { recipeFor, textSlot } from "./slot.ts";
 import { findSlotAndKey } from "./slot-and-key.ts";
 import { versionOf } from "./version.ts";
@@ -28,47 +30,50 @@ const ADVICE: Module["advice"] = {
   "no-slot": { remedy: "have the linker script load the module's .data, with AT> in flash" },
 };
 
-export function locateModule(image: Image, sightings: Sightings): Module {
-  const clues = gatherClues(image, sightings);
-  const without = (why: Finding) => undetermined([why], () => ({ version: versionOf(clues) }));
-  const inKernel = kernelModule(clues);
+export function locateModule(image: Image, patternMatches: Sightings): Module {
+  const evidence = gatherEvidence(image, patternMatches);
+  const without = (why: Finding) => undetermined([why], () => ({ version: versionOf(evidence) }));
+  const inKernel = kernelModule(evidence);
   if (inKernel)
     return {
       ...without(inKernel),
       verifyOnly: finding("verify-only", "wolfCrypt's kernel module is sealed by its own build"),
     };
-  const obstacle = firstObstacle(clues);
-  if (obstacle) return without(obstacle);
+  const blocker = firstBlocker(evidence);
+  if (blocker) return without(blocker);
 
-  const check = findCoreCheck(clues);
-  const text = rangeOf("text", [textBound(clues, "first", check), textBound(clues, "last", check)]);
-  const data = rangeOf("data", [dataBound(clues, "start", check), dataBound(clues, "end", check)]);
-  if (!text || !data) return without(lostBounds(clues));
-  return boundedModule({ ...clues, check, text: rangeSpan(text), data: rangeSpan(data) }, [text, data]);
+  const check = findCoreCheck(evidence);
+  const text = rangeOf("text", [textBound(evidence, "first", check), textBound(evidence, "last", check)]);
+  const data = rangeOf("data", [dataBound(evidence, "start", check), dataBound(evidence, "end", check)]);
+  if (!text || !data) return without(boundsNotFound(evidence));
+  return boundedModule({ ...evidence, check, text: rangeSpan(text), data: rangeSpan(data) }, [text, data]);
 }
 
-function boundedModule(module: Bounded, ranges: readonly Range[]): Module {
+function boundedModule(module: BoundedModule, ranges: readonly Range[]): Module {
   const { text, data, check } = module;
   const describe = () => ({ version: versionOf(module, data, check?.entry) });
-  const findings = [...guardFindings(module), ...uncoveredCheck(module)];
+  const findings = [...preconditionFindings(module), ...uncoveredCheck(module)];
   const found = findSlotAndKey(module);
   if ("code" in found) return { ...undetermined([found, ...findings], describe), ranges };
 
-  const keyDoubt = found.isKeyAssumed ? assumedKey() : undefined;
-  const folded = foldedSlot(module, found);
-  const doubt = keyDoubt ?? folded;
+  const keyUnconfirmed = found.isKeyAssumed ? assumedKey() : undefined;
+  const inlinedValue = inlinedSlotValue(module, found);
   return {
     ranges,
-    recipe: recipeFor(text, data, found.site, found.keyText),
+    recipe: recipeFor(text, data, found.position, found.keyText),
     expected: {
       kind: "memory-slot",
-      slot: { ...textSlot(found.site), ...(doubt && { doubt }), ...(folded && { caveat: foldedCaveat(folded) }) },
+      slot: {
+        ...textSlot(found.position),
+        doubt: keyUnconfirmed ?? inlinedValue,
+        caveat: inlinedValue && inlinedValueWarning(inlinedValue),
+      },
     },
     findings,
     advice: ADVICE,
     otherRule(computed, embedded) {
       if (embedded?.equals(computed)) return undefined;
-      return shortSlot(module, found) ?? hashesMore(module, found) ?? (embedded && keyDoubt);
+      return shortSlot(module, found) ?? hashesOtherSpans(module, found) ?? (embedded && keyUnconfirmed);
     },
     describe,
   };
@@ -78,34 +83,48 @@ function rangeOf(name: string, [start, end]: readonly (Place | undefined)[]): Ra
   return start && end && { name, start, end, emptiness: EMPTY };
 }
 
-/** The check has the last word, since a function's pointer may lead to a linker's jump and not to its symbol. */
-function textBound(clues: Clues, side: "first" | "last", check: CoreCheck | undefined): Place | undefined {
-  const symbol = clues.symbol(side === "first" ? NAMES.textStart : NAMES.textEnd);
+/**
+ * The address that the check uses wins over the symbol, since a function pointer may lead to a linker's thunk and not
+ * to the function itself.
+ */
+function textBound(
+  evidence: WolfcryptEvidence,
+  side: "first" | "last",
+  check: CoreCheck | undefined,
+): Place | undefined {
+  const symbol = evidence.symbol(side === "first" ? NAMES.textStart : NAMES.textEnd);
   if (check) {
     const address = side === "first" ? check.text.start : check.text.end;
-    if (symbol && startOf(clues.image, symbol.address) === startOf(clues.image, address)) {
-      return { ...symbolPlace(symbol), address };
+    if (symbol && startOf(evidence.image, symbol.address) === startOf(evidence.image, address)) {
+      return { ...foundBySymbol(symbol), address };
     }
     return { address, method: "code", detail: "the module's check forms it" };
   }
   if (!symbol) return undefined;
-  const address = symbol.origin === "map" ? pointerTo(clues, symbol.address, side) : symbol.address;
-  return address === undefined ? undefined : { ...symbolPlace(symbol), address };
+  const address = symbol.origin === "map" ? pointerTo(evidence, symbol.address, side) : symbol.address;
+  return address === undefined ? undefined : { ...foundBySymbol(symbol), address };
 }
 
-function dataBound({ symbol, sighted }: Clues, side: keyof Span, check: CoreCheck | undefined): Place | undefined {
+function dataBound(
+  { symbol, matchesOf }: WolfcryptEvidence,
+  side: keyof Span,
+  check: CoreCheck | undefined,
+): Place | undefined {
   const name = side === "start" ? NAMES.dataStart : NAMES.dataEnd;
   const named = symbol(name);
-  if (named) return symbolPlace(named);
-  const address = check?.data[side] ?? sole(sighted(side));
+  if (named) return foundBySymbol(named);
+  const address = check?.data[side] ?? sole(matchesOf(side));
   return address === undefined ? undefined : { address, method: "pattern", detail: name };
 }
 
-/** Where a function's pointer is a descriptor or a jump, the module hashes a table of those and none of its code. */
-function uncoveredCheck({ image, tracer, text, check }: Bounded): Finding[] {
+/**
+ * Reports a text range that does not cover the module's code. Where function pointers lead to descriptors or thunks,
+ * the range between two of them is a table of those.
+ */
+function uncoveredCheck({ image, tracer, text, check }: BoundedModule): Finding[] {
   if (text.start >= text.end) return [];
   const hasDescriptors = tracer.code.entry(text.start) !== text.start;
-  const isOutside = check?.hashings.some(({ site }) => !contains(text, startOf(image, site)));
+  const isOutside = check?.textHashCalls.some(({ site }) => !contains(text, startOf(image, site)));
   if (!hasDescriptors && !isOutside) return [];
   const message = hasDescriptors
     ? "the text range holds the descriptors of the module's functions, and none of their code"

@@ -1,83 +1,117 @@
-// Which string is the slot, and which the key. A name or the code says so, or else the digest proves it.
+// Decides which string of hex digits is the slot, verifyCore, and which is the key, coreKey. They look alike, and in a
+// stripped file neither has a name.
+//
+// If some pair of candidates gives a digest that equals the slot's contents, that pair is right. Otherwise the module
+// is unsealed or changed, and the two are told apart by their contents and by how the check uses them. If that leaves
+// more than one choice, the result is a finding.
 import { hex } from "../../../formats/format-error.ts";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import { digestOf, fromFile } from "../digest.ts";
 import type { Place } from "../module.ts";
 import { stringAt } from "../search.ts";
-import { type Bounded, ownSymbol } from "./bounded.ts";
-import { LOCAL_NAMES } from "./clues.ts";
+import { type BoundedModule, ownSymbol } from "./bounded-module.ts";
 import { USUAL_KEY } from "./constants.ts";
 import { sole } from "./core-check.ts";
-import { type Digits, digitsUsedBy, isKeyText } from "./digits.ts";
-import { isPlaceholder, recipeFor, type SlotSite } from "./slot.ts";
-import { type Candidates, formsEnd, slotCandidates } from "./slot-candidates.ts";
+import { LOCAL_NAMES } from "./evidence.ts";
+import { type HexString, hexStringsUsedBy, isKeyText } from "./hex-strings.ts";
+import { isPlaceholder, recipeFor, type SlotPosition } from "./slot.ts";
+import { formsEndOf, type SlotCandidates, slotCandidates } from "./slot-candidates.ts";
 
 export interface SlotAndKey {
-  readonly site: SlotSite;
+  readonly position: SlotPosition;
   readonly keyText: string;
-  /** The file does not show the key, and the usual one stands in for it. */
+  /** The key was not found in the file, and `keyText` is the usual key. */
   readonly isKeyAssumed: boolean;
 }
 
 const USUAL_KEY_TEXT = USUAL_KEY.toString();
 const MAX_HASHED_BYTES = 512 * 1024 * 1024;
 
-/** A finding, if either cannot be established. */
-export function findSlotAndKey(module: Bounded): SlotAndKey | Finding {
-  const used = module.check ? digitsUsedBy(module.image, module.check) : [];
+/**
+ * The cases, in order:
+ * 1. A pair is confirmed by the digest.
+ * 2. No single slot stands out: `unknown-slot`.
+ * 3. There is a slot but no candidate for the key: the usual key is assumed.
+ * 4. No single key stands out, or it is not hex digits: `unknown-key`.
+ * 5. Otherwise the likeliest slot and key.
+ */
+export function findSlotAndKey(module: BoundedModule): SlotAndKey | Finding {
+  const used = module.check ? hexStringsUsedBy(module.image, module.check) : [];
   const keys = possibleKeys(module, used);
   const candidates = slotCandidates(module, used);
   if ("code" in candidates) return candidates;
-  const proved = provedPair(module, candidates.sites, [...keys.map(({ text }) => text), USUAL_KEY_TEXT]);
-  if (proved) return proved;
+  const byDigest = pairByDigest(module, candidates.positions, [...keys.map(({ text }) => text), USUAL_KEY_TEXT]);
+  if (byDigest) return byDigest;
 
-  const site = likelySlot(module, candidates, sole(keys));
-  if (!site)
-    return finding("unknown-slot", `${LOCAL_NAMES.slot} cannot be told from the module's other strings of digits`);
-  const others = keys.filter(({ address }) => address !== site.place.address);
-  if (others.length === 0) return { site, keyText: USUAL_KEY_TEXT, isKeyAssumed: true };
-  const key = sole(others) ?? keyAmong(module, others, site);
+  const position = likelySlot(module, candidates, sole(keys));
+  if (!position)
+    return finding(
+      "unknown-slot",
+      `the stored fingerprint (${LOCAL_NAMES.slot}) cannot be told from the module's other strings of hex digits`,
+    );
+  const others = keys.filter(({ address }) => address !== position.place.address);
+  if (others.length === 0) return { position, keyText: USUAL_KEY_TEXT, isKeyAssumed: true };
+  const key = sole(others) ?? keyAmong(module, others, position);
   if (!key)
-    return finding("unknown-key", `${LOCAL_NAMES.key} cannot be told from the module's other strings of digits`, {
-      remedy: "use the file as it was before stripping; if it is not your build, run its self-test on the target",
-    });
-  if (isKeyText(key.text)) return { site, keyText: key.text, isKeyAssumed: false };
+    return finding(
+      "unknown-key",
+      `the HMAC key (${LOCAL_NAMES.key}) cannot be told from the module's other strings of hex digits`,
+      {
+        remedy: "use the file as it was before stripping; if it is not your build, run its self-test on the target",
+      },
+    );
+  if (isKeyText(key.text)) return { position, keyText: key.text, isKeyAssumed: false };
   return finding("unknown-key", `${LOCAL_NAMES.key}, at ${hex(key.address)}, is not a string of hex digits`, {
     effect: "the self-test fails at run time, whatever is embedded",
-    remedy: "build it again; a file that once verified has been tampered with",
+    remedy: "build it again with a key of hex digits; if this file once verified, it has been changed since",
   });
 }
 
-function possibleKeys(module: Bounded, used: readonly Digits[]): readonly Digits[] {
+/**
+ * The first of these that applies:
+ * 1. The symbol, unless the check does not use it and the usual key is in the file.
+ * 2. A copy of the usual key that the check uses.
+ * 3. A string that the check uses and that is the usual key with one changed character.
+ * 4. The usual key, if it is in the file and the check is seen to use fewer than two strings.
+ * 5. All the strings that the check uses.
+ */
+function possibleKeys(module: BoundedModule, used: readonly HexString[]): readonly HexString[] {
   const { image, check } = module;
   const isUsed = (address: bigint) => check?.formed.has(address) || check?.read.has(address);
   const named = ownSymbol(module, LOCAL_NAMES.key)?.address;
-  const usual = module.sighted("key").map((address) => {
+  const usual = module.matchesOf("key").map((address) => {
     const text = stringAt(image, address);
-    // A copy that is meant for the stack has no NUL of its own.
+    // If the compiler copies the key to the stack, the constant that it copies from has no NUL.
     return { address, text: isKeyText(text) ? text : USUAL_KEY_TEXT };
   });
-  const isAnothers = named !== undefined && !isUsed(named) && usual.length > 0;
-  if (named !== undefined && !isAnothers) return [{ address: named, text: stringAt(image, named) }];
+  const belongsToOtherCode = named !== undefined && !isUsed(named) && usual.length > 0;
+  if (named !== undefined && !belongsToOtherCode) return [{ address: named, text: stringAt(image, named) }];
   const usedUsual = usual.find(({ address }) => isUsed(address));
   if (usedUsual) return [usedUsual];
   const changed = [...(check?.formed ?? [])]
     .map((address) => ({ address, text: stringAt(image, address) }))
-    .find(({ text }) => isUsualButForOne(text));
+    .find(({ text }) => differsFromUsualKeyInOneDigit(text));
   if (changed) return [changed];
   return usual.length > 0 && used.length < 2 ? usual.slice(0, 1) : used;
 }
 
-function isUsualButForOne(text: string): boolean {
+function differsFromUsualKeyInOneDigit(text: string): boolean {
   const differing = [...USUAL_KEY_TEXT].filter((letter, index) => letter !== text[index]);
   return differing.length === 1;
 }
 
-/** The key is decoded before anything is hashed. The check also forms the address after the slot, whatever is there. */
-function keyAmong({ check }: Bounded, keys: readonly Digits[], { place, digitCount }: SlotSite): Digits | undefined {
+/**
+ * Picks the key from several strings. It is decoded first, so it is passed to a call before the text range is. Failing
+ * that, the string just after the slot is ruled out: the check forms that address only as the slot's end.
+ */
+function keyAmong(
+  { check }: BoundedModule,
+  keys: readonly HexString[],
+  { place, digitCount }: SlotPosition,
+): HexString | undefined {
   const pointerArguments = check?.pointerArguments ?? [];
-  const hashing = pointerArguments.findIndex((each) => check?.hashings.includes(each));
+  const hashing = pointerArguments.findIndex((each) => check?.textHashCalls.includes(each));
   const before = pointerArguments.slice(0, Math.max(hashing, 0));
   return (
     sole(keys.filter(({ address }) => before.some(({ start }) => start === address))) ??
@@ -85,28 +119,49 @@ function keyAmong({ check }: Bounded, keys: readonly Digits[], { place, digitCou
   );
 }
 
-function provedPair(module: Bounded, sites: readonly SlotSite[], keys: readonly string[]): SlotAndKey | undefined {
+/** The slot and key with which the module's digest equals what the slot holds. */
+function pairByDigest(
+  module: BoundedModule,
+  positions: readonly SlotPosition[],
+  keys: readonly string[],
+): SlotAndKey | undefined {
   const { image, text, data } = module;
   let budget = MAX_HASHED_BYTES;
   for (const keyText of new Set(keys.filter(isKeyText))) {
-    for (const site of sites) {
+    for (const position of positions) {
       budget -= Math.abs(Number(text.end - text.start)) + Math.abs(Number(data.end - data.start));
       if (budget < 0) return undefined;
-      const digest = digestOf(recipeFor(text, data, site, keyText), fromFile(image))?.toString("hex");
-      if (digest !== stringAt(image, site.place.address).toLowerCase()) continue;
-      const proof: Place = { address: site.place.address, method: "digest", detail: "it holds the module's digest" };
-      return { site: site.place.detail ? site : { ...site, place: proof }, keyText, isKeyAssumed: false };
+      const digest = digestOf(recipeFor(text, data, position, keyText), fromFile(image))?.toString("hex");
+      if (digest !== stringAt(image, position.place.address).toLowerCase()) continue;
+      const proof: Place = {
+        address: position.place.address,
+        method: "digest",
+        detail: "it holds the module's digest",
+      };
+      return {
+        position: position.place.detail ? position : { ...position, place: proof },
+        keyText,
+        isKeyAssumed: false,
+      };
     }
   }
   return undefined;
 }
 
-function likelySlot(module: Bounded, { sites, areUsed }: Candidates, key: Digits | undefined): SlotSite | undefined {
+/**
+ * Of the candidates other than the key: the only one that the check uses, or the only one with a placeholder, or the
+ * only one whose end the check forms.
+ */
+function likelySlot(
+  module: BoundedModule,
+  { positions, areUsed }: SlotCandidates,
+  key: HexString | undefined,
+): SlotPosition | undefined {
   const { image } = module;
-  const others = sites.filter(({ place }) => place.address !== key?.address);
+  const others = positions.filter(({ place }) => place.address !== key?.address);
   if (areUsed && others.length === 1) return others[0];
   const unsealed = sole(others.filter(({ place }) => isPlaceholder(stringAt(image, place.address))));
   if (unsealed)
     return { ...unsealed, place: { ...unsealed.place, method: "pattern", detail: "it holds a placeholder" } };
-  return areUsed ? sole(others.filter((site) => formsEnd(module, site))) : undefined;
+  return areUsed ? sole(others.filter((position) => formsEndOf(module, position))) : undefined;
 }

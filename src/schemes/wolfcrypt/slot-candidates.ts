@@ -1,71 +1,83 @@
-// Where the slot may be: by its name, by what the check does with it, or else anywhere.
+// Lists the addresses at which the slot may be. slot-and-key.ts chooses among them.
 
 import { hex } from "../../../formats/format-error.ts";
 import { offsetOf, segmentAt } from "../../../formats/memory.ts";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
-import { type Place, symbolPlace } from "../module.ts";
+import { foundBySymbol, type Place } from "../module.ts";
 import { stringAt } from "../search.ts";
-import { type Bounded, ownSymbol } from "./bounded.ts";
-import { LOCAL_NAMES } from "./clues.ts";
+import { type BoundedModule, ownSymbol } from "./bounded-module.ts";
 import { USUAL_KEY } from "./constants.ts";
 import { sole } from "./core-check.ts";
-import { ALGORITHMS, type Digits, digitCountAt, possibleSlots } from "./digits.ts";
+import { LOCAL_NAMES } from "./evidence.ts";
 import { loadAddressOf } from "./flash.ts";
-import type { SlotSite } from "./slot.ts";
+import { ALGORITHMS, digitCountAt, type HexString, possibleSlots } from "./hex-strings.ts";
+import type { SlotPosition } from "./slot.ts";
 
-/** Where the slot may be. Unless `areUsed`, nothing shows that the module reads any of them. */
-export interface Candidates {
-  readonly sites: readonly SlotSite[];
+export interface SlotCandidates {
+  readonly positions: readonly SlotPosition[];
+  /** Whether a symbol or the check points to them. If not, they are merely strings of the right form. */
   readonly areUsed: boolean;
 }
 
 const ADDRESS_BITS = 32;
-/** MOVW forms the low half of an address first, which is no address of its own. */
-const LARGEST_HALF = 0xffffn;
+/** ARM's MOVW and MOVT build an address in two steps. The value after the first is at most this, and is no address. */
+const MAX_LOW_HALF = 0xffffn;
 
-export function slotCandidates(module: Bounded, used: readonly Digits[]): Candidates | Finding {
+/**
+ * The first of these that applies:
+ * 1. The symbol, or the address that the check's hashing skips. In firmware it must have bytes in the file.
+ * 2. In firmware with the slot in RAM: the bytes in flash that it is copied from.
+ * 3. The strings of hex digits that the check uses.
+ * 4. Every string in the image that has a slot's length.
+ */
+export function slotCandidates(module: BoundedModule, used: readonly HexString[]): SlotCandidates | Finding {
   const { image } = module;
   const symbol = ownSymbol(module, LOCAL_NAMES.slot);
-  const known = symbol ? symbolPlace(symbol) : steppedOver(module);
+  const known = symbol ? foundBySymbol(symbol) : skippedByHash(module);
   const isCopy = image.isFirmware && known && offsetOf(image, known.address) === undefined;
   if (known && !isCopy) return slotAt(module, known, symbol?.size ?? 0);
 
-  const sitesAt = (addresses: readonly bigint[], detail: string) =>
-    addresses.flatMap((address): SlotSite[] => {
+  const positionsAt = (addresses: readonly bigint[], detail: string) =>
+    addresses.flatMap((address): SlotPosition[] => {
       const digitCount = digitCountAt(image, address);
       return digitCount ? [{ place: { address, method: "code", detail }, digitCount }] : [];
     });
-  const copies = sitesAt(
+  const copies = positionsAt(
     (known ? [known.address] : slotsInRam(module)).flatMap((address) => loadAddressOf(module, address) ?? []),
     "the reset handler copies it to where the check reads it",
   );
-  if (copies.length > 0) return { sites: copies, areUsed: true };
+  if (copies.length > 0) return { positions: copies, areUsed: true };
 
-  const sites = sitesAt(known ? [] : used.map(({ address }) => address), "the check uses it");
+  const positions = positionsAt(known ? [] : used.map(({ address }) => address), "the check uses it");
   // In firmware the slot may be in RAM, and then is none of the strings that the check is seen to use.
-  const maySuit = (site: SlotSite) =>
-    image.isFirmware ? formsEnd(module, site) : stringAt(image, site.place.address) !== USUAL_KEY.toString();
-  return sites.some(maySuit) ? { sites, areUsed: true } : { sites: sitesAt(possibleSlots(image), ""), areUsed: false };
+  const maySuit = (position: SlotPosition) =>
+    image.isFirmware ? formsEndOf(module, position) : stringAt(image, position.place.address) !== USUAL_KEY.toString();
+  return positions.some(maySuit)
+    ? { positions, areUsed: true }
+    : { positions: positionsAt(possibleSlots(image), ""), areUsed: false };
 }
 
-/** The check goes on from the slot's end, which it has no use for with any other string. */
-export function formsEnd({ check }: Bounded, { place, digitCount }: SlotSite): boolean {
+/** Whether the check forms the address just past this string. It does so for the slot, to resume hashing there. */
+export function formsEndOf({ check }: BoundedModule, { place, digitCount }: SlotPosition): boolean {
   return check?.formed.has(place.address + BigInt(digitCount + 1)) === true;
 }
 
-/** The addresses outside flash that the check forms, each together with that of a slot's end. */
-function slotsInRam({ image, check }: Bounded): bigint[] {
+/** The addresses outside flash that the check forms along with the address one slot's length further on. */
+function slotsInRam({ image, check }: BoundedModule): bigint[] {
   if (!check || !image.isFirmware) return [];
   const hasEnd = (address: bigint) =>
     [...ALGORITHMS.keys()].some((count) => check.values.has(address + BigInt(count + 1)));
-  return [...check.values].filter((address) => address > LARGEST_HALF && !segmentAt(image, address) && hasEnd(address));
+  return [...check.values].filter((address) => address > MAX_LOW_HALF && !segmentAt(image, address) && hasEnd(address));
 }
 
-/** The check has a path that hashes the data up to the slot, whether or not the slot lies there. */
-function steppedOver({ check, data }: Bounded): Place | undefined {
+/**
+ * The check has a path that hashes the data range only up to the slot, for builds whose slot lies in that range. The
+ * code is there in every build, so the end of that shorter span is the slot's address.
+ */
+function skippedByHash({ check, data }: BoundedModule): Place | undefined {
   if (!check) return undefined;
-  const parameters = check.hashings.map(({ parameter }) => parameter);
+  const parameters = check.textHashCalls.map(({ parameter }) => parameter);
   const ends = check.pointerArguments
     .filter(({ start, parameter }) => start === data.start && parameters.includes(parameter))
     .flatMap(({ end }) => (end === undefined || end === data.end ? [] : [end]));
@@ -77,10 +89,11 @@ function steppedOver({ check, data }: Bounded): Place | undefined {
   return check.values.has(inRam) ? { address: inRam, method: "code", detail } : undefined;
 }
 
-function slotAt({ image }: Bounded, place: Place, symbolSize: number): Candidates | Finding {
+/** The one candidate at a known address, or a finding if its length is not that of any digest. */
+function slotAt({ image }: BoundedModule, place: Place, symbolSize: number): SlotCandidates | Finding {
   const stated = ALGORITHMS.has(symbolSize - 1) ? symbolSize - 1 : undefined;
   const digitCount = stated ?? digitCountAt(image, place.address) ?? stringAt(image, place.address).length;
-  if (ALGORITHMS.has(digitCount)) return { sites: [{ place, digitCount }], areUsed: true };
+  if (ALGORITHMS.has(digitCount)) return { positions: [{ place, digitCount }], areUsed: true };
   const message = `${LOCAL_NAMES.slot}, at ${hex(place.address)}, holds ${digitCount} characters, which is no digest's length`;
   return finding("wrong-slot-size", message);
 }

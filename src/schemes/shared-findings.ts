@@ -1,4 +1,4 @@
-// The findings with which any scheme gives up: a marker of the module is missing, or is there more than once.
+// Findings with which several schemes give up. A marker is a symbol or a byte pattern that marks a bound of a range.
 import { hex } from "../../formats/format-error.ts";
 import type { ImageSymbol } from "../../formats/image.ts";
 import { finding } from "../api/findings.ts";
@@ -9,7 +9,7 @@ const MAX_LISTED = 8;
 
 export function duplicateMarker(name: string, addresses: readonly bigint[]): Finding {
   const places = addresses.slice(0, MAX_LISTED).map(hex);
-  return finding("duplicate-marker", `${name} is there ${addresses.length} times, at different addresses`, { places });
+  return finding("duplicate-marker", `${name} occurs ${addresses.length} times, at different addresses`, { places });
 }
 
 /** A finding for the first name that is defined more than once, if there is one. */
@@ -21,17 +21,23 @@ export function duplicateSymbols(symbols: ReadonlyMap<string, readonly ImageSymb
   return [];
 }
 
-/** For a rule that is known of one version. In another, a match proves itself, and a difference proves nothing. */
-export function otherVersion(version: () => string | undefined, known: RegExp): NonNullable<Module["otherRule"]> {
+/**
+ * A `Module.otherRule` for a scheme whose rule is known for only one version. In any version, a match shows that the
+ * rule is right. In another version a difference may only mean that the rule has changed, so it is no mismatch.
+ */
+export function otherRuleUnlessVersion(
+  version: () => string | undefined,
+  known: RegExp,
+): NonNullable<Module["otherRule"]> {
   return (computed, embedded) => {
     if (embedded?.equals(computed)) return undefined;
     const name = version();
     return name === undefined || known.test(name)
       ? undefined
-      : finding("unknown-rule", `the rule of ${name} is not known`);
+      : finding("unknown-rule", `this tool does not know how ${name} computes its fingerprint`);
   };
 }
 
 export function missingMarker(...names: readonly string[]): Finding {
-  return finding("missing-marker", `the module is there, but ${names.join(" and ")} cannot be found`);
+  return finding("missing-marker", `the file holds a FIPS module, but ${names.join(" and ")} cannot be found`);
 }

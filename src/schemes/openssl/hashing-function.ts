@@ -1,8 +1,11 @@
-// Finds the function that hashes the module, in a file that may have no symbols at all.
+// Finds FIPS_incore_fingerprint, the function that hashes the module, in a file that may have no symbols. It leads to
+// the accessors, and the addresses that it forms lead to the data markers and FIPS_signature.
 //
-// It calls the two accessors one straight after the other, and it refers to the data markers. So: take each pair
-// of neighbouring calls, keep those whose targets both evaluate to an address beside themselves, and confirm by
-// following the calling function. Every step has a budget, so a hostile file cannot stall the search.
+// It calls the two accessors one straight after the other, and it forms the addresses of the data markers. So the
+// search takes pairs of consecutive calls, keeps those whose targets both behave like accessors, and confirms a pair by
+// tracing the function around it. If the calls are indirect, it starts from the pointers that are stored in the image
+// instead. Every stage has a budget, so that a hostile file cannot stall it. It finds nothing on a CPU that the
+// evaluator does not know.
 
 import { startOf } from "../../../formats/address-names.ts";
 import { attempt } from "../../../formats/format-error.ts";
@@ -13,19 +16,19 @@ import { calledEntries, storedPointers } from "../function-walk.ts";
 import { likelyPairs } from "./call-pairs.ts";
 import { HMAC_KEY } from "./constants.ts";
 import { usesOfKey } from "./key-uses.ts";
-import type { Markers } from "./markers.ts";
+import type { MarkerLookup } from "./markers.ts";
 
-export interface Routine {
+export interface HashingFunction {
   readonly trace: Trace;
   /** The entries of the start and end accessors, if its calls can be followed. */
   readonly accessors: { readonly textStart: bigint; readonly textEnd: bigint } | undefined;
 }
 
 /** An accessor returns an address in its own small object file. */
-const ACCESSOR_REACH = 0x1000n;
-/** How far before its use of the end marker the function is looked for, in turn. */
-const ROUTINE_REACHES = [0x100n, 0x1000n];
-const USUAL_ROUTINE = 0x180n;
+const MAX_ACCESSOR_DISTANCE = 0x1000n;
+/** How far before an instruction that forms the end marker's address the two calls are looked for, in turn. */
+const DISTANCES_BEFORE_MARKER_USE = [0x100n, 0x1000n];
+const DISTANCE_BEFORE_KEY_USE = 0x180n;
 const MAX_KEY_USES = 16;
 const MAX_CONFIRMATIONS = 8;
 const MAX_POINTERS = 20_000;
@@ -33,23 +36,23 @@ const FUNCTIONS_AFTER_START = 32;
 /** An accessor takes a few dozen steps, with every kind of hardening. */
 const ACCESSOR_STEPS = 250;
 
-export function findRoutine(markers: Markers): Routine | undefined {
+export function findHashingFunction(markers: MarkerLookup): HashingFunction | undefined {
   const code = markers.code();
   if (!code.supported) return undefined;
   const named = markers.symbol("routine");
-  const fromSymbol = named && follow(markers, code.entry(named.address));
+  const fromSymbol = named && asHashingFunction(markers, code.entry(named.address));
   return fromSymbol ?? byDirectCalls(markers) ?? byPointers(markers);
 }
 
-function byDirectCalls(markers: Markers): Routine | undefined {
+function byDirectCalls(markers: MarkerLookup): HashingFunction | undefined {
   const code = markers.code();
   let confirmations = MAX_CONFIRMATIONS;
   for (const window of windows(markers)) {
     for (const pair of likelyPairs(code, window)) {
       if (!isAccessor(markers, pair.second) || !isAccessor(markers, pair.first)) continue;
       for (const entry of code.entriesBefore(pair.site)) {
-        const routine = follow(markers, entry);
-        if (routine?.accessors?.textStart === pair.first) return routine;
+        const hashingFunction = asHashingFunction(markers, entry);
+        if (hashingFunction?.accessors?.textStart === pair.first) return hashingFunction;
       }
       confirmations--;
       if (confirmations === 0) return undefined;
@@ -59,10 +62,11 @@ function byDirectCalls(markers: Markers): Routine | undefined {
 }
 
 /**
- * With -fno-plt or -mlong-calls the accessors are not called directly. But then a word of the image points to each, and
- * the hashing function is among the first after the start accessor that a word points to, or that a call leads to.
+ * With -fno-plt or -mlong-calls the accessors are called indirectly, so the image holds a pointer to each. The hashing
+ * function comes soon after the start accessor. So for each stored pointer that leads to an accessor, the next few
+ * functions are tried: first those that have a stored pointer, and then those that are called directly.
  */
-function byPointers(markers: Markers): Routine | undefined {
+function byPointers(markers: MarkerLookup): HashingFunction | undefined {
   const code = markers.code();
   const inOrder = (places: Iterable<bigint>) =>
     [...places].filter((place) => code.isCode(place)).sort((a, b) => Number(a - b));
@@ -71,24 +75,29 @@ function byPointers(markers: Markers): Routine | undefined {
   let confirmations = MAX_CONFIRMATIONS;
   for (const accessor of pointers.slice(0, MAX_POINTERS)) {
     if (!isAccessor(markers, accessor)) continue;
-    const routine = routineAfter(markers, accessor, pointers) ?? routineAfter(markers, accessor, called());
-    if (routine) return routine;
+    const hashingFunction =
+      hashingFunctionAfter(markers, accessor, pointers) ?? hashingFunctionAfter(markers, accessor, called());
+    if (hashingFunction) return hashingFunction;
     confirmations--;
     if (confirmations === 0) return undefined;
   }
   return undefined;
 }
 
-function routineAfter(markers: Markers, accessor: bigint, entries: readonly bigint[]): Routine | undefined {
+function hashingFunctionAfter(
+  markers: MarkerLookup,
+  accessor: bigint,
+  entries: readonly bigint[],
+): HashingFunction | undefined {
   for (const entry of entries.filter((each) => each > accessor).slice(0, FUNCTIONS_AFTER_START)) {
-    const routine = follow(markers, entry);
-    if (routine?.accessors?.textStart === accessor) return routine;
+    const hashingFunction = asHashingFunction(markers, entry);
+    if (hashingFunction?.accessors?.textStart === accessor) return hashingFunction;
   }
   return undefined;
 }
 
-/** The places to look, likeliest first. Undefined stands for all of the code. */
-function* windows(markers: Markers): Generator<Span | undefined> {
+/** The spans of code in which to look for the two calls, likeliest first. Undefined stands for all of the code. */
+function* windows(markers: MarkerLookup): Generator<Span | undefined> {
   const start = markers.patterns("textStartMarker")[0];
   const end = markers.patterns("textEndMarker")[0];
   if (start !== undefined && end !== undefined) {
@@ -96,11 +105,12 @@ function* windows(markers: Markers): Generator<Span | undefined> {
     return;
   }
   const code = markers.code();
-  // Code may reach a marker through the GOT, which no scan follows. The key is always its own.
-  const [key] = markers.sightings(HMAC_KEY);
+  // Code may load a marker's address from the GOT, which a scan does not follow. The key is local, and is addressed
+  // directly.
+  const [key] = markers.patternMatches(HMAC_KEY);
   let left = MAX_KEY_USES;
   for (const site of key === undefined ? [] : usesOfKey(code, key)) {
-    yield { start: site - USUAL_ROUTINE, end: site };
+    yield { start: site - DISTANCE_BEFORE_KEY_USE, end: site };
     left--;
     if (left === 0) break;
   }
@@ -108,24 +118,28 @@ function* windows(markers: Markers): Generator<Span | undefined> {
   const site = marker === undefined ? undefined : code.referencesTo(marker).next().value;
   if (site !== undefined) {
     // The calls come first in the function, and so a little before it needs the marker.
-    for (const reach of ROUTINE_REACHES) yield { start: site - reach, end: site + reach / 4n };
+    for (const reach of DISTANCES_BEFORE_MARKER_USE) yield { start: site - reach, end: site + reach / 4n };
   }
   yield undefined;
 }
 
-function isAccessor(markers: Markers, entry: bigint): boolean {
+/** Whether the function returns what an accessor would: null, an address near itself, or another address in code. */
+function isAccessor(markers: MarkerLookup, entry: bigint): boolean {
   const code = markers.code();
   if (!code.isCode(entry)) return false;
   const result = code.evaluate(entry, ACCESSOR_STEPS);
   if (result.kind !== "returned") return false;
   const { value } = result;
-  if (value === 0n || (value > entry - ACCESSOR_REACH && value < entry + ACCESSOR_REACH)) return true;
-  // A tag lies in another section, and a folded marker anywhere.
+  if (value === 0n || (value > entry - MAX_ACCESSOR_DISTANCE && value < entry + MAX_ACCESSOR_DISTANCE)) return true;
+  // Microsoft's tags lie in another section, and identical code folding may move a marker function anywhere.
   return code.isCode(startOf(markers.image, code.entry(value)));
 }
 
-/** The function at `entry`, if it refers to a data marker. */
-function follow(markers: Markers, entry: bigint): Routine | undefined {
+/**
+ * The function at `entry`, if it forms a data marker's address. Its first two callees that behave like accessors are
+ * taken for them.
+ */
+function asHashingFunction(markers: MarkerLookup, entry: bigint): HashingFunction | undefined {
   const trace = markers.code().trace(entry);
   const isMarker = (address: bigint) =>
     markers.resembles("dataStart", address) || markers.resembles("dataEnd", address);

@@ -1,25 +1,27 @@
-// What this revision of the module does about a range that is execute-only, or empty.
+// Adds to each range what the shared checks need to know about this revision of the module: whether it can hash
+// execute-only text, and what it does if a range is empty.
 import type { Image } from "../../../formats/image.ts";
 import { piecesOf, sizeOf } from "../../../formats/memory.ts";
 import { findSymbols } from "../../../formats/symbols.ts";
-import { type Emptiness, type Range, rangeSpan } from "../module.ts";
+import { type EmptyRangeDiagnosis, type Range, rangeSpan } from "../module.ts";
 import { occursIn } from "../search.ts";
-import { COMPLAINTS } from "./constants.ts";
+import { ASSERTION_MESSAGES } from "./constants.ts";
 import type { IntegrityTest } from "./integrity-test.ts";
 
 /** The module prints this if it cannot make its text readable. Builds that do not try lack it. */
 const MPROTECT_FAILED = Buffer.from("BoringSSL: mprotect\0");
 const MPROTECT = "mprotect";
 const READ_AND_EXECUTE = 5n;
-/** In mprotect(start, size, protection), and in the module's wrapper of it. */
+/** Which argument is the protection: in mprotect(start, size, protection), and in the module's wrapper of it. */
 const PROTECTION_POSITIONS = [2, 0];
 
-export function withTraits(image: Image, ranges: readonly Range[], test: () => IntegrityTest | undefined): Range[] {
-  // A static build has its constants in its text, and reads them when that is execute-only again.
+export function annotateRanges(image: Image, ranges: readonly Range[], test: () => IntegrityTest | undefined): Range[] {
+  // Only a shared build can work with execute-only text. A static one has its constants there, and reads them after the
+  // test has made the text execute-only again.
   const isShared = ranges.length > 1;
   return ranges.map((range) => {
     const span = rangeSpan(range);
-    if (sizeOf(span) === 0) return { ...range, emptiness: emptinessOf(image, range) };
+    if (sizeOf(span) === 0) return { ...range, emptiness: diagnoseEmptyRange(image, range) };
     const isUnreadableText = range.name === "text" && piecesOf(image, span)?.some(({ segment }) => !segment.readable);
     return isUnreadableText && isShared && makesTextReadable(image, test)
       ? { ...range, allows: "execute-only" }
@@ -35,11 +37,11 @@ function makesTextReadable(image: Image, test: () => IntegrityTest | undefined):
   return calls.some(({ args }) => PROTECTION_POSITIONS.some((position) => args[position] === READ_AND_EXECUTE));
 }
 
-function emptinessOf(image: Image, { name }: Range): Emptiness {
-  const effect = occursIn(image, [Buffer.from(COMPLAINTS.outside)])
+function diagnoseEmptyRange(image: Image, { name }: Range): EmptyRangeDiagnosis {
+  const effect = occursIn(image, [Buffer.from(ASSERTION_MESSAGES.outside)])
     ? "the self-test fails at run time, since the module checks that its own functions and tables lie in its ranges"
     : "this revision does not check its bounds, so the self-test passes, but protects none of this range";
-  // Outside ELF, the bounds of the text are two functions with the same code.
+  // Outside ELF the text bounds are two identical functions, so the default cause, code folding, is the right one.
   if (image.format !== "elf" && name === "text") return { effect };
   const [flag, contents] = name === "text" ? ["-ffunction-sections", "functions"] : ["-fdata-sections", "constants"];
   return {

@@ -1,4 +1,12 @@
-// The functions of an image, in an order that soon comes to the module's. Nothing names them in a stripped file.
+// Goes through the functions of a stripped image, in an order that reaches the module's functions early. A large
+// program has too many to trace them all. The order is:
+// 1. The entries that the caller suggests.
+// 2. The functions just before the instructions that refer to a wanted address.
+// 3. Samples from all of the code, ever more closely spaced. Once one uses the module's constants, the functions around
+//    it are tried next.
+// 4. The functions that those call or point to, and those that a stored pointer leads to.
+//
+// The caller stops when it has found its function. Otherwise the search ends when its budget of steps runs out.
 import { countUpTo } from "../../../formats/areas.ts";
 import type { Span } from "../../../formats/image.ts";
 import { wordBytes } from "../../../formats/layout.ts";
@@ -6,37 +14,41 @@ import { contains, searchMemory } from "../../../formats/memory.ts";
 import type { FunctionSummary, FunctionTracer } from "../function-tracer.ts";
 import { calledEntries, isExported, namedEntries, storedPointers } from "../function-walk.ts";
 import { firstFew, stringAt } from "../search.ts";
-import { isKeyText } from "./digits.ts";
+import { isKeyText } from "./hex-strings.ts";
 
-export interface Leads {
+export interface SearchHints {
   /** Functions to try first. */
   readonly entries: readonly bigint[];
   /** Addresses that the wanted function forms. */
   readonly targets: readonly bigint[];
-  /** Places in the code that it lies shortly before. */
+  /** Code addresses that the wanted function starts shortly before. */
   readonly sites: readonly bigint[];
-  /** The module's constants. A function that uses them is likely to be in the module, and so are its neighbours. */
+  /** The module's data range. A function that uses it is probably in the module, and so are those around it. */
   readonly constants: Span | undefined;
+  /** The budget of instructions. */
   readonly steps: number;
 }
 
 const MAX_SITES = 8;
-/** On x86 and Thumb, much that looks like a call is none, so the nearest entry need not be the true one. */
-const NEIGHBOURS = { before: 12, after: 48 } as const;
+/**
+ * How many entries to try around an address. On x86 and Thumb many bytes only look like calls, so the nearest entry may
+ * be a false one.
+ */
+const ENTRIES_AROUND = { before: 12, after: 48 } as const;
 const MESSAGE = /^[\s!-~]*$/;
 
-/** A glance at each function, until the steps are spent. */
-export function* glances(tracer: FunctionTracer, leads: Leads): Generator<FunctionSummary> {
-  const lastStep = tracer.steps + leads.steps;
+/** Yields a summary of each function, without the arguments of its calls. */
+export function* searchFunctions(tracer: FunctionTracer, hints: SearchHints): Generator<FunctionSummary> {
+  const lastStep = tracer.steps + hints.steps;
   const seen = new Set<bigint>();
-  const urgent = leads.entries.toReversed();
+  const urgent = hints.entries.toReversed();
   let known: readonly bigint[] = [];
   const later: bigint[] = [];
 
   function* candidates(): Generator<bigint> {
     yield* drained(urgent);
     known = knownEntries(tracer);
-    for (const site of sitesOf(tracer, leads)) yield* neighbours(known, site).before.toReversed();
+    for (const site of sitesOf(tracer, hints)) yield* entriesAround(known, site).before.toReversed();
     for (const entry of coarseToFine(known)) {
       yield* drained(urgent);
       yield entry;
@@ -55,15 +67,19 @@ export function* glances(tracer: FunctionTracer, leads: Leads): Generator<Functi
     const summary = tracer.summarise(entry, 0);
     yield summary;
     later.push(...Array.from(summary.formed, (pointer) => tracer.code.entry(pointer)), ...summary.callees);
-    if (!usesOwnConstant(tracer, summary, leads.constants)) continue;
-    // The check is in the module's last file, so later functions go first.
-    const { before, after } = neighbours(known, entry);
+    if (!usesModuleConstant(tracer, summary, hints.constants)) continue;
+    // The check is in the module's last source file. `urgent` is a stack, so the later functions are tried first.
+    const { before, after } = entriesAround(known, entry);
     urgent.push(...before, ...after);
   }
 }
 
-/** The linker may merge the whole program's messages in among the module's constants. */
-function usesOwnConstant({ image }: FunctionTracer, { formed }: FunctionSummary, constants: Span | undefined): boolean {
+/** Plain text does not count, since the linker may merge the whole program's strings into the module's data range. */
+function usesModuleConstant(
+  { image }: FunctionTracer,
+  { formed }: FunctionSummary,
+  constants: Span | undefined,
+): boolean {
   const isOwn = (address: bigint) => {
     const text = stringAt(image, address);
     return isKeyText(text) || !MESSAGE.test(text);
@@ -88,8 +104,8 @@ function knownEntries({ code, image }: FunctionTracer): bigint[] {
   return [...entries].filter((entry) => !isThumbOnly || entry % 2n === 1n).sort((a, b) => Number(a - b));
 }
 
-/** Where code forms a target, on the CPUs where a scan can tell, or has it in a literal pool. */
-function* sitesOf({ code, image }: FunctionTracer, { sites, targets }: Leads): Generator<bigint> {
+/** The suggested sites, and then the instructions and literal pool entries that refer to a target. */
+function* sitesOf({ code, image }: FunctionTracer, { sites, targets }: SearchHints): Generator<bigint> {
   yield* sites;
   for (const target of targets) {
     yield* firstFew(code.referencesTo(target), MAX_SITES);
@@ -98,11 +114,11 @@ function* sitesOf({ code, image }: FunctionTracer, { sites, targets }: Leads): G
   }
 }
 
-function neighbours(sorted: readonly bigint[], address: bigint): { before: bigint[]; after: bigint[] } {
+function entriesAround(sorted: readonly bigint[], address: bigint): { before: bigint[]; after: bigint[] } {
   const index = countUpTo(sorted, address, (entry) => entry);
   return {
-    before: sorted.slice(Math.max(index - NEIGHBOURS.before, 0), index),
-    after: sorted.slice(index, index + NEIGHBOURS.after),
+    before: sorted.slice(Math.max(index - ENTRIES_AROUND.before, 0), index),
+    after: sorted.slice(index, index + ENTRIES_AROUND.after),
   };
 }
 

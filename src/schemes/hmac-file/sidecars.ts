@@ -1,4 +1,4 @@
-// Which `.hmac` files speak of a binary, and what they say.
+// Finds the `.hmac` files that belong to a binary, and reads their digests.
 import { decodeText } from "../../io/decode-text.ts";
 import { foldersOf, nameIn } from "../../io/paths.ts";
 import type { Neighbour } from "../../walk/neighbours.ts";
@@ -7,7 +7,7 @@ export const SUFFIX = ".hmac";
 /** The folder, beside a binary, in which its `.hmac` file may lie. */
 export const FOLDER = "fipscheck";
 
-export interface HmacRecord {
+export interface HmacSidecar {
   readonly path: string;
   /** Undefined if the file holds no digest. */
   readonly value: Buffer | undefined;
@@ -20,22 +20,22 @@ const INI_VALUE = /^[ \t]*hmac[ \t]*[=:](.*)$/im;
 /** A name may follow, as `sha256sum` writes it. */
 const DIGEST = /^((?:[0-9a-f]{2}){16,})(\s|$)/i;
 
-/** The loader opens a library by its soname, so a record may go by that name. */
-export function recordsOf(path: string, soname: string | undefined, neighbours: readonly Neighbour[]): HmacRecord[] {
+/** The loader opens a library by its soname, so a sidecar may be named after that. */
+export function sidecarsOf(path: string, soname: string | undefined, candidates: readonly Neighbour[]): HmacSidecar[] {
   const names = soname === undefined ? [nameIn(path)] : [nameIn(path), soname];
   const own = foldersOf(path).join("/");
   const near = [own, [...foldersOf(path), FOLDER].join("/")];
-  return neighbours.flatMap((neighbour) => {
-    const name = nameIn(neighbour.path);
+  return candidates.flatMap((candidate) => {
+    const name = nameIn(candidate.path);
     const isOwn = names.some((each) => name === `.${each}${SUFFIX}` || name === each + SUFFIX);
     if (!isOwn && !LISTING.test(name)) return [];
-    if (!near.includes(foldersOf(neighbour.path).join("/"))) return [];
-    const text = decodeText(neighbour.read() ?? Buffer.alloc(0));
+    if (!near.includes(foldersOf(candidate.path).join("/"))) return [];
+    const text = decodeText(candidate.read() ?? Buffer.alloc(0));
     const sections = [...text.matchAll(INI_SECTION)];
-    if (sections.length === 0) return isOwn ? [{ path: neighbour.path, value: digestIn(text) }] : [];
+    if (sections.length === 0) return isOwn ? [{ path: candidate.path, value: digestIn(text) }] : [];
     const listed = sections.filter(([, section = ""]) => names.some((each) => isSameName(each, section)));
     return listed.map(([, , body = ""]) => ({
-      path: neighbour.path,
+      path: candidate.path,
       value: digestIn(INI_VALUE.exec(body)?.[1] ?? ""),
     }));
   });

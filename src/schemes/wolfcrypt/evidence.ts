@@ -1,4 +1,4 @@
-// What a file says of the module before any code is followed.
+// What an image shows of wolfCrypt's module before any code is traced: its symbols and its byte patterns.
 import type { Image, ImageSymbol } from "../../../formats/image.ts";
 import { findSymbols } from "../../../formats/symbols.ts";
 import { FunctionTracer } from "../function-tracer.ts";
@@ -10,23 +10,23 @@ export const LOCAL_NAMES = { slot: "verifyCore", key: "coreKey" } as const;
 /** The check, and the function into which compilers inline it. */
 export const CHECK_NAMES = ["DoInCoreCheck", "DoKnownAnswerTests"];
 
-export interface Clues {
+export interface WolfcryptEvidence {
   readonly image: Image;
   readonly tracer: FunctionTracer;
   readonly symbols: ReadonlyMap<string, readonly ImageSymbol[]>;
   symbol(name: string): ImageSymbol | undefined;
-  /** Where each marker and the usual key's text are, by their bytes. */
-  sighted(sign: "start" | "end" | "key"): readonly bigint[];
+  /** The addresses at which a data marker's bytes, or the usual key's digits, occur. */
+  matchesOf(pattern: "start" | "end" | "key"): readonly bigint[];
 }
 
-export function gatherClues(image: Image, sightings: Sightings): Clues {
+export function gatherEvidence(image: Image, patternMatches: Sightings): WolfcryptEvidence {
   const symbols = findSymbols(image, [...Object.values(NAMES), ...Object.values(LOCAL_NAMES), ...CHECK_NAMES]);
-  const signs = { ...markersOf(image), key: USUAL_KEY };
+  const patterns = { ...markersOf(image), key: USUAL_KEY };
   return {
     image,
     tracer: new FunctionTracer(image, { keepsAllValues: true }),
     symbols,
     symbol: (name) => symbols.get(name)?.[0],
-    sighted: (sign) => sightings(signs[sign]),
+    matchesOf: (pattern) => patternMatches(patterns[pattern]),
   };
 }
