@@ -117,7 +117,7 @@ describe("finding the module", () => {
     expect(await resultOf(text)).toMatchObject({ status: "mismatch", embedded: digest });
   });
 
-  test("the words alone make no module", async () => {
+  test("the messages alone make no module", async () => {
     const { file } = samples.find(({ format, slices }) => format === "elf" && slices[0].arch === "x86_64");
     const bytes = sampleBytes(file);
     bytes.write("FIPS integrity test\0", bytes.indexOf("spare data"));
@@ -147,7 +147,7 @@ describe("a file that holds the OpenSSL module too", () => {
     expect(await verdicts(path, "--scheme", "go")).toEqual([[null, "no-module", null]]);
   });
 
-  test("the stock forms keep to the OpenSSL module", async () => {
+  test("the legacy commands keep to the OpenSSL module", async () => {
     const path = save(unsealed);
     expect((await incore("-exe", path)).stdout.trim()).toBe(opensslFingerprint);
     expect((await incore(path)).status).toBe(0);
@@ -206,7 +206,7 @@ describe("the other commands", () => {
     expect(createHmac(hash, key).update(bytes).digest("hex")).toBe(digest);
   });
 
-  test("inspect and the report page show the module and its finding", async () => {
+  test("inspect and the HTML report show the module and its finding", async () => {
     const [path, page] = [save(library.text), join(scratch(), "report.html")];
     expect((await incore("inspect", path)).stdout).toContain("BORINGSSL_bcm_rodata_start");
     expect((await incore("verify", path, "--html", page)).status).toBe(1);

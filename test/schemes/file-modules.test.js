@@ -114,10 +114,13 @@ describe("SymCrypt", () => {
   });
 });
 
-test.each(samples.map(({ file }) => file))("the stock forms keep to OpenSSL's module, and leave %s", async (file) => {
-  const path = save(bytesOf(file));
-  expect([(await call("incore", [path])).status, holds(path, bytesOf(file))]).toEqual([1, true]);
-});
+test.each(samples.map(({ file }) => file))(
+  "the legacy commands keep to OpenSSL's module, and leave %s",
+  async (file) => {
+    const path = save(bytesOf(file));
+    expect([(await call("incore", [path])).status, holds(path, bytesOf(file))]).toEqual([1, true]);
+  },
+);
 
 test("one scheme can be chosen", async () => {
   expect((await verify(bytesOf("symcrypt.so"), { scheme: "libgcrypt" })).results).toMatchObject([{ scheme: null }]);

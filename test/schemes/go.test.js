@@ -55,7 +55,7 @@ describe("esbuild", async () => {
     expect(results).toMatchObject([{ scheme: "go", status: "match" }]);
   });
 
-  test("the stock forms leave it alone", async () => {
+  test("the legacy commands leave it alone", async () => {
     const path = save(zeroed);
     expect((await incore(path)).status).not.toBe(0);
     expect(readFileSync(path).equals(zeroed)).toBe(true);

@@ -11,13 +11,13 @@ const LIBRARY = bytesOf("hmac-file.so");
 const VALUE = fingerprintOf("hmac-file.so");
 const NAME = "lib/libsample.so.1.2";
 const USUAL_KEY = "orboDeJITITejsirpADONivirpUkvarP";
-/** It neither holds a key nor looks for a record, as with a library that another one checks. */
+/** It neither holds a key nor looks for a sidecar, as with a library that another one checks. */
 const PASSIVE = respelt(respelt(LIBRARY, USUAL_KEY, "x"), ".hmac\0", "x");
 const hmacOf = (bytes, key = USUAL_KEY) => createHmac("sha256", key).update(bytes).digest("hex");
 const listing = (value) =>
   `[global]\nformat-version = 1\n[libother.so.2]\nhmac = ${"0".repeat(64)}\n[libsample.so.1]\npath = /lib/libsample.so.1\nhmac = ${value}\n`;
 
-const resultWith = async (bytes, ...records) => (await verify(treeOf([[NAME, bytes], ...records]))).results[0];
+const resultWith = async (bytes, ...sidecars) => (await verify(treeOf([[NAME, bytes], ...sidecars]))).results[0];
 
 test.each([
   ["lib/.libsample.so.1.2.hmac", `${VALUE}\n`],
@@ -26,19 +26,23 @@ test.each([
   ["lib/libsample.so.1.2.hmac", `${VALUE}  libsample.so.1.2\n`],
   ["lib/.gnutls.hmac", listing(VALUE)],
   ["lib/fipscheck/.libgnutls.so.30.hmac", listing(VALUE).toUpperCase().replaceAll("\n", "\r\n")],
-])("%s holds its value", async (...record) => {
-  const result = await resultWith(LIBRARY, record);
+])("%s holds its value", async (...sidecar) => {
+  const result = await resultWith(LIBRARY, sidecar);
   expect(result).toMatchObject({ scheme: "hmac-file", status: "match", computed: VALUE, findings: [] });
   const { bytes, fingerprint } = tampered("hmac-file.so");
-  expect(await resultWith(bytes, record)).toMatchObject({ status: "mismatch", computed: fingerprint, embedded: VALUE });
+  expect(await resultWith(bytes, sidecar)).toMatchObject({
+    status: "mismatch",
+    computed: fingerprint,
+    embedded: VALUE,
+  });
 });
 
-test("the record of another file or folder is not its own, so it is undetermined", async () => {
+test("the sidecar of another file or folder is not its own, so it is undetermined", async () => {
   const result = await resultWith(LIBRARY, ["lib/.libother.so.hmac", VALUE], [".libsample.so.1.hmac", VALUE]);
   expect([result.status, result.computed, codesOf(result)]).toEqual(["undetermined", VALUE, ["no-companion"]]);
 });
 
-test("a link in a zip file is no record, but a binary that claims to be a link is still examined", async () => {
+test("a link in a zip file is no sidecar, but a binary that claims to be a link is still examined", async () => {
   const asLink = { mode: 0o120777 };
   const archive = zip([
     [NAME, LIBRARY, asLink],
@@ -48,7 +52,7 @@ test("a link in a zip file is no record, but a binary that claims to be a link i
   expect((await verify(archive)).results).toMatchObject([{ status: "match", findings: [] }]);
 });
 
-test("every record must be right", async () => {
+test("every sidecar must be right", async () => {
   const stale = hmacOf("stale");
   const result = await resultWith(LIBRARY, ["lib/.gnutls.hmac", listing(VALUE)], ["lib/.libsample.so.1.hmac", stale]);
   expect(result).toMatchObject({ status: "mismatch", embedded: stale });
@@ -57,7 +61,7 @@ test("every record must be right", async () => {
 test.each([
   ["", "no-companion"],
   ["ab".repeat(64), "unknown-rule"],
-])("a record of %j is undetermined", async (text, code) => {
+])("a sidecar of %j is undetermined", async (text, code) => {
   const result = await resultWith(LIBRARY, ["lib/.libsample.so.1.hmac", text]);
   expect([result.status, codesOf(result)]).toEqual(["undetermined", [code]]);
 });
@@ -76,7 +80,7 @@ describe("the key", () => {
     expect(await statusWith(LIBRARY, hmacOf(LIBRARY, "ppaksykemnsecgtsttplmamstKMEs"))).toBe("mismatch");
   });
 
-  test("one that is checked by another may have any usual key, and is no module without a record", async () => {
+  test("one that is checked by another may have any usual key, and is no module without a sidecar", async () => {
     expect(await statusWith(PASSIVE, hmacOf(PASSIVE, "ppaksykemnsecgtsttplmamstKMEs"))).toBe("match");
     expect(await statusWith(flipped(PASSIVE, PASSIVE.length - 1), hmacOf(PASSIVE))).toBe("mismatch");
     expect((await verify(PASSIVE)).results).toMatchObject([{ status: "no-module" }]);
@@ -96,7 +100,7 @@ describe("the key", () => {
   });
 });
 
-describe("in a container, with the records last", async () => {
+describe("in a container, with the sidecars last", async () => {
   const sealed = await sealedBytes("thumb.so");
   const archive = await tar([
     [NAME, PASSIVE],
@@ -129,7 +133,7 @@ describe("in a container, with the records last", async () => {
 });
 
 test.runIf(process.platform !== "win32")(
-  "a library that is named by its link finds the link to its record",
+  "a library that is named by its link finds the link to its sidecar",
   async () => {
     const tree = treeOf([
       ["libsample.so.1.2", LIBRARY],

@@ -196,7 +196,7 @@ describe("sealing", () => {
     expect([(await seal(config, "-o", config)).status, existsSync(config)]).toEqual([2, false]);
   });
 
-  test("without --config it is refused with the way out, or left alone", async () => {
+  test("without --config it is refused with the fix, or left alone", async () => {
     const path = save(PROVIDER);
     expect(await incore("embed", path)).toMatchObject({ status: 1, stderr: expect.stringMatching(/fix: .*--config/) });
     const passed = await incore("embed", "--if-present", path);

@@ -33,6 +33,7 @@ describe.each(samples.filter(({ finding }) => !finding))("$file", (entry) => {
   test("is a mismatch after one changed byte", async () => {
     const sealed = await sealedBytes(file, { force });
     for (const [index, { tampered, fingerprint: embedded }] of slices.entries()) {
+      expect(Object.keys(tampered)).toEqual(["text", "data"]);
       for (const { offset, fingerprint: computed } of Object.values(tampered)) {
         const { results, ok } = await verify(flipped(sealed, offset));
         expect(results[index]).toMatchObject({ status: "mismatch", computed, embedded });
@@ -123,7 +124,7 @@ describe("on a CPU that the evaluator does not know", () => {
     expect(result).toMatchObject({ arch: "sh", status: "unsealed", computed: fingerprintOf("riscv64.so") });
   });
 
-  test("the stored digest proves them in a stripped library, and nothing else does", async () => {
+  test("the stored digest confirms them in a stripped library, and nothing else does", async () => {
     const sealed = asSuperH(await sealedBytes("x86_64-stripped.so"));
     const result = await only(sealed);
     expect(result).toMatchObject({ status: "match", computed: fingerprintOf("x86_64-stripped.so") });

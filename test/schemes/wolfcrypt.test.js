@@ -38,7 +38,7 @@ describe.each(samples.filter(({ slices }) => slices[0].fingerprint))("$file", ({
     expect(await only(bytes)).toMatchObject({ status: "match", embedded: fingerprint, findings: [] });
   });
 
-  test.each(Object.keys(tampered))("a changed byte of its %s is a mismatch", async (range) => {
+  test.each(["text", "data"])("a changed byte of its %s is a mismatch", async (range) => {
     const result = await only(flipped(withSlot(file), tampered[range].offset));
     expect(result).toMatchObject({ status: "mismatch", computed: tampered[range].fingerprint });
   });
@@ -108,14 +108,14 @@ test("code that cannot be followed leaves a stripped module undetermined, and a 
   expect((await only(foreign("x86_64"))).status).toBe("match");
 });
 
-test("one sign alone is no module", async () => {
+test("one pattern alone is no module", async () => {
   const bytes = bytesOf("thumb-stripped.so");
   for (const marker of [START, END]) bytes.fill(0, bytes.indexOf(marker), bytes.indexOf(marker) + marker.length);
   const unnamed = Buffer.from(bytes.toString("latin1").replaceAll("wolfCrypt_", "wolfCrypt-"), "latin1");
   expect((await only(unnamed)).status).toBe("no-module");
 });
 
-test("the stock form leaves it alone", async () => {
+test("the legacy command leaves it alone", async () => {
   const path = save(bytesOf("x86_64"));
   expect((await incore(path)).status).not.toBe(0);
   expect(holds(path, bytesOf("x86_64"))).toBe(true);
@@ -214,7 +214,7 @@ test("an image is proved against the ELF file that it was made of", async () => 
   expect(await only(changed, { trust })).toMatchObject({ provenance: { status: "differs" } });
 });
 
-test("a stock form says that it looks for the OpenSSL module alone, and which command seals the others", async () => {
+test("a legacy command says that it looks for the OpenSSL module alone, and which command seals the others", async () => {
   const { status, stderr } = await incore(save(bytesOf("x86_64")));
   expect([status, stderr]).toEqual([1, expect.stringMatching(/of the kind openssl-fips.*fix: .*`incore embed`/s)]);
 });

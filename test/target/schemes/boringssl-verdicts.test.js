@@ -72,7 +72,7 @@ describe.concurrent("a symbol on the wrong side of the bounds", () => {
     expect(named.findings[0].message).toContain(`requires ${symbol} at 0x`);
   });
 
-  test("is mended by the flag that the remedy names", () =>
+  test("is fixed by the flag that the remedy names", () =>
     expectGood(
       library("x86_64", { macros: [...BORINGSSL, COLD], script: "narrow.ld", cflags: ["-fno-reorder-functions"] }),
     ));

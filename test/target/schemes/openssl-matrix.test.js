@@ -1,4 +1,4 @@
-// The main proof: whatever the compiler made of the module, our fingerprint is the one that it computes when it runs.
+// The main test: whatever the compiler made of the module, our fingerprint is the one that it computes when it runs.
 import { readFile } from "node:fs/promises";
 import { expect, test } from "vitest";
 import { spareOffsets } from "../../../samples/openssl/recipes/build.js";
