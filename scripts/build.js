@@ -30,7 +30,7 @@ const RARELY_SEALING = filesAt(
   "formats/linker-map.ts",
   "src/evaluate/arguments.ts",
   "src/evaluate/reach.ts",
-  "src/evaluate/rehearse.ts",
+  "src/evaluate/decided-calls.ts",
   "src/evaluate/trace.ts",
   "src/examine/checks/canister-parts.ts",
   "src/examine/checks/coverage.ts",
