@@ -68,7 +68,7 @@ export async function embed(input: Input, options: FileSealOptions = {}): Promis
     : sealBytes(nameOf(input), input, pickOptions(options, OPTION_NAMES.seal));
 }
 
-/** Compares each module of one binary with its like in the other. */
+/** Compares each module of one binary with the module of the same CPU and scheme in the other. */
 export async function diff(a: Input, b: Input, options: DiffOptions = {}): Promise<readonly Comparison[]> {
   return diffInputs(a, b, pickOptions(options, OPTION_NAMES.diff));
 }

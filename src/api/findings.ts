@@ -2,7 +2,8 @@
 // docs/troubleshooting.md.
 import type { Finding, Severity } from "./result.ts";
 
-interface Kind {
+/** What a finding says unless the code that raises it overrides that. Reports print `remedy` after "fix:". */
+interface FindingDefaults {
   readonly severity: Severity;
   readonly effect: string;
   readonly remedy: string;
@@ -31,13 +32,13 @@ export const FINDINGS = {
   },
   "bad-base": {
     severity: "error",
-    effect: "the digest at that address cannot be given",
+    effect: "the digest at that load address cannot be computed",
     remedy: "leave out --base, or give an address at which the image can be loaded",
   },
   "no-reference-point": {
     severity: "error",
     effect: "no fingerprint can ever pass: the module fails with FIPS_R_UNSUPPORTED_PLATFORM",
-    remedy: `build the module for a platform that it knows, or with -DFIPS_REF_POINT_IS_CROSS_COMPILER_AWARE (${POLICY})`,
+    remedy: `build the module for a CPU that its fips_canister.c supports, or with -DFIPS_REF_POINT_IS_CROSS_COMPILER_AWARE (${POLICY})`,
   },
   "bad-range": {
     severity: "error",
@@ -68,7 +69,7 @@ export const FINDINGS = {
   },
   "unknown-rule": {
     severity: "error",
-    effect: "whether its self-test passes cannot be told, and it cannot be sealed",
+    effect: "this tool cannot tell whether its self-test passes, and cannot seal it",
     remedy:
       "run its self-test on the target, or compare the file with the vendor's; seal it with the vendor's own tool",
   },
@@ -77,17 +78,18 @@ export const FINDINGS = {
     effect: UNKNOWN,
     remedy:
       `link the whole module, built without -flto (${POLICY}); ` +
-      "if the file is stripped, use it as it was before, or give --map; " +
+      "if the file is stripped, use the unstripped file, or give its linker map with --map; " +
       `${IF_NOT_YOURS}; a file that once verified may have been tampered with`,
   },
   "duplicate-marker": {
     severity: "error",
-    effect: "the module is linked more than once, and which copy runs cannot be told",
+    effect: "the module is linked more than once, and this tool cannot tell which copy runs",
     remedy: "link the module once: take it out of all libraries but one",
   },
   "copy-relocation": {
     severity: "error",
-    effect: "the library hashes between the program's copies of its markers, and its self-test fails",
+    effect:
+      "the loader copies the range's start and end markers into the program, so the library hashes the wrong bytes and its self-test fails",
     remedy: "do not refer to the markers from the program, or compile it with -fPIC",
   },
   "execute-only-range": {
@@ -99,7 +101,7 @@ export const FINDINGS = {
     severity: "warning",
     effect: "the self-test fails if anything writes there before it runs",
     remedy:
-      "keep the module's code and constants read-only: mend the linker script, " +
+      "keep the module's code and constants read-only: fix the linker script, " +
       "or link without what makes them writable (GNU: -Wl,-N; Apple: -Wl,-segprot; Microsoft: /SECTION)",
   },
   "padding-in-range": {
@@ -120,7 +122,7 @@ export const FINDINGS = {
   "no-module": {
     severity: "error",
     effect: "there is nothing to seal or to verify",
-    remedy: "link the module into it, or use `incore embed --if-present` to pass over such files",
+    remedy: "link the module into it, or use `incore embed --if-present` to skip such files",
   },
   "no-slot": {
     severity: "error",
@@ -139,18 +141,19 @@ export const FINDINGS = {
   },
   "stub-left-to-caller": {
     severity: "warning",
-    effect: "the self-test fails unless another file calls the stub first",
+    effect: "the self-test fails unless another file calls FINGERPRINT_premain() first",
     remedy: RUN_THE_STUB,
   },
   "stub-runs-late": {
     severity: "note",
-    effect: "the self-test fails if one of them enters FIPS mode, since FIPS_signature is still blank",
+    effect: "the self-test fails if an earlier constructor enters FIPS mode, since FIPS_signature is still blank",
     remedy:
       "put fips_premain.c first in the link (with MinGW, last), compiled with -fno-lto, or enter FIPS mode from main()",
   },
   "stub-preemptible": {
     severity: "warning",
-    effect: "in a process that loads another such library first, the signature stays blank and the self-test fails",
+    effect:
+      "in a process that loads another library with this module first, FIPS_signature stays blank and the self-test fails",
     remedy: BIND_LOCALLY,
   },
   "foreign-binding": {
@@ -160,14 +163,14 @@ export const FINDINGS = {
   },
   "unknown-slot": {
     severity: "error",
-    effect: "whether the file is sealed, and with what, cannot be told",
-    remedy: `use the file as it was before stripping, or give its linker map with --map; ${IF_NOT_YOURS}`,
+    effect: "this tool cannot tell whether the file is sealed, or with what value",
+    remedy: `use the unstripped file, or give its linker map with --map; ${IF_NOT_YOURS}`,
   },
   "unknown-hash": {
     severity: "error",
     effect: UNKNOWN,
     remedy:
-      "say which one the module uses, with --hash sha256 or --hash sha512; a sealed file is intact if either matches",
+      "say which hash function the module uses, with --hash sha256 or --hash sha512; a sealed file is intact if either matches",
   },
   "unknown-key": {
     severity: "error",
@@ -176,17 +179,18 @@ export const FINDINGS = {
   },
   "unused-key": {
     severity: "warning",
-    effect: "the usual key was used, as the module uses it",
+    effect: "--key was ignored, since the module uses the standard key",
     remedy: "leave out --key, or check that this is the build that you meant",
   },
   "no-companion": {
     severity: "error",
-    effect: "whether its self-test passes cannot be told",
-    remedy: "verify the whole tree or package, with the file that holds its value",
+    effect: "this tool cannot tell whether its self-test passes",
+    remedy:
+      "verify the whole tree or package, including the file that holds the expected value (fipsmodule.cnf, or a .hmac file)",
   },
   "odd-config": {
     severity: "warning",
-    effect: "OpenSSL does not read it in that form, so the provider does not load",
+    effect: "OpenSSL cannot read the config file in that form, so the provider does not load",
     remedy: "save it as UTF-8 with LF or CRLF, and set its value with `incore embed --config`",
   },
   "config-not-installed": {
@@ -196,8 +200,8 @@ export const FINDINGS = {
   },
   "verify-only": {
     severity: "error",
-    effect: "this tool verifies it, and does not seal it",
-    remedy: "seal it with its own tool, or use `incore embed --if-present` to pass over such files",
+    effect: "this tool can verify this kind of module, but cannot seal it",
+    remedy: "seal it with the tool from the module's own build, or use `incore embed --if-present` to skip such files",
   },
   "wrong-slot-size": {
     severity: "error",
@@ -213,8 +217,8 @@ export const FINDINGS = {
   },
   "slot-in-range": {
     severity: "error",
-    effect: "writing the fingerprint changes it, so the self-test can never pass",
-    remedy: "link the stub as an object of its own, outside the canister",
+    effect: "writing the fingerprint changes the bytes that it is computed from, so the self-test can never pass",
+    remedy: "link fips_premain.c as an object of its own, outside the canister",
   },
   "never-sealed": {
     severity: "note",
@@ -224,7 +228,8 @@ export const FINDINGS = {
   "fingerprint-mismatch": {
     severity: "error",
     effect: "the self-test fails at run time",
-    remedy: "find what changed the module after sealing (`incore diff` shows where); seal again only if that was meant",
+    remedy:
+      "find what changed the module after sealing (`incore diff` shows where); seal again only if the change was intended",
   },
   "stock-script-value": {
     severity: "error",
@@ -240,7 +245,7 @@ export const FINDINGS = {
     severity: "warning",
     effect:
       "Apple silicon kills a program whose page hashes are stale, and Windows refuses a driver with a bad checksum",
-    remedy: "run `incore embed`, which brings it up to date",
+    remedy: "run `incore embed`, which updates the checksum or the ad-hoc signature",
   },
   "unprotected-code": {
     severity: "warning",
@@ -251,7 +256,7 @@ export const FINDINGS = {
   },
   "wrong-canister": {
     severity: "warning",
-    effect: "its coverage cannot be measured",
+    effect: "this tool cannot measure how much of the canister is hashed",
     remedy: "give --canister the object that this file was linked from",
   },
   "not-trusted": {
@@ -263,16 +268,16 @@ export const FINDINGS = {
     severity: "error",
     effect: "it may or may not be the trusted module",
     remedy:
-      "see what is in doubt; another copy of the reference, the file before stripping, or a linked binary to trust may settle it",
+      "read the reasons listed as in doubt; try again with the unstripped file, or give --trust another copy of the canister or a linked binary that is known to be good",
   },
   "no-reference": {
     severity: "error",
-    effect: "whether it is a trusted module cannot be told",
+    effect: "this tool cannot tell whether it is a trusted module",
     remedy: "give --trust the canister for this CPU too, or a linked binary that is known to be good",
   },
   "no-module-code": {
     severity: "note",
-    effect: "a match says nothing about any cryptography",
+    effect: "the hashed ranges hold no cryptographic code, so a match says nothing about any",
     remedy: "none is needed if the program uses no cryptography",
   },
   "check-may-be-off": {
@@ -290,7 +295,7 @@ export const FINDINGS = {
     effect: "these bytes are taken from the file, since the program may change them once its check has run",
     remedy: "none is needed",
   },
-} as const satisfies Record<string, Kind>;
+} as const satisfies Record<string, FindingDefaults>;
 
 export type FindingCode = keyof typeof FINDINGS;
 
@@ -303,8 +308,8 @@ export function hasErrors(findings: readonly Finding[]): boolean {
   return findings.some(({ severity }) => severity === "error");
 }
 
-/** Whether it says that nothing in the file runs the stub. */
-export function isIdleStub({ code }: Finding): boolean {
+/** Whether the finding says that nothing in the file runs the stub. */
+export function saysStubIsNotCalled({ code }: Finding): boolean {
   return code === "stub-not-run" || code === "stub-left-to-caller";
 }
 

@@ -20,7 +20,7 @@ export interface Options {
 export interface ReadOptions extends Options {
   /** Give the digest that the module computes when the image is loaded at this address. */
   readonly base?: bigint | undefined;
-  /** The path of an OpenSSL 3 provider's `fipsmodule.cnf`, in the place of one that is found near it. */
+  /** The path of an OpenSSL 3 provider's `fipsmodule.cnf`, instead of one that is found near it. */
   readonly config?: string | undefined;
 }
 
@@ -30,7 +30,7 @@ export interface VerifyOptions extends ReadOptions {
    * containers of them. A module that is not proved does not pass.
    */
   readonly trust?: Input | readonly Input[] | undefined;
-  /** A package or an image that is not opened fails the verification, since it may hold a module. */
+  /** A container that is detected but not unpacked fails the verification, since it may hold a module. */
   readonly strict?: boolean | undefined;
 }
 

@@ -1,5 +1,5 @@
 // The public results. They are plain JSON, described by schema/results.schema.json. Addresses are hex strings,
-// since they may not fit a number. Later releases may add fields, and values to the open lists.
+// since they may not fit a number. Later releases may add fields, and new values wherever a comment says "an open list".
 
 export type Status = "match" | "mismatch" | "unsealed" | "undetermined" | "no-module";
 
@@ -103,18 +103,18 @@ export interface ProvenanceDifference {
   readonly size: number;
   /** Whether the self-test covers it. */
   readonly hashed: boolean;
-  /** For `bytes`, the two values are the first 16 bytes in hex. For `reference`, they say where a field leads. */
+  /** For `bytes`, the two values are the first 16 bytes in hex. For `reference`, they give the target of a relocated field. */
   readonly kind: "bytes" | "reference";
   readonly expected: string;
   readonly actual: string;
 }
 
-/** Something that the module uses, and that is no part of it. */
+/** A symbol that the module refers to but does not define, such as `memcpy`. */
 export interface OutsideReference {
   readonly name: string;
   readonly leadsTo: string;
   readonly uses: number;
-  /** Whether the file bears the name out. */
+  /** Whether the examined file confirms that the reference leads to a symbol of this name. */
   readonly named: boolean;
 }
 
@@ -135,11 +135,11 @@ export interface Provenance {
   readonly differenceCount: number;
   /** The first 100. */
   readonly differences: readonly ProvenanceDifference[];
-  /** What was not understood. */
+  /** What could not be checked, and so prevents a proof. */
   readonly doubts: readonly string[];
   readonly outside: readonly OutsideReference[];
   readonly notCompared: readonly NotCompared[];
-  /** What the proof takes for granted. */
+  /** What the proof assumes without checking. */
   readonly assumptions: readonly string[];
 }
 
@@ -187,7 +187,7 @@ export interface Result {
       readonly what: string;
       readonly fileOffset: number;
       readonly size: number;
-      /** If the bytes are those of a companion, and not of the binary. */
+      /** If the bytes are written to a sidecar file, and not to the binary. */
       readonly path?: string;
     }[];
   };
@@ -201,7 +201,7 @@ export interface Problem {
   readonly message: string;
 }
 
-/** A package or an image in a format that is not read. It may hold a module. */
+/** A package, an archive or a disk image that was detected but not unpacked. It may hold a module. */
 export interface Unopened {
   readonly path: string;
   /** Such as `MSI`. An open list. */

@@ -1,9 +1,13 @@
-// How a command ends: its exit code, and its last words.
+// How a command ends: its exit code, and its error message.
 import { IncoreError } from "../api/errors.ts";
 import { TOOL } from "../api/version.ts";
 import { printable } from "../report/escape.ts";
 import { stderr, stdout } from "./stdio.ts";
 
+/**
+ * `linkTwice` is for the legacy commands. It tells OpenSSL's `fipsld` to fall back to running the program, which prints
+ * its own fingerprint, and linking again with that.
+ */
 export const EXIT = { ok: 0, failed: 1, unusable: 2, linkTwice: 42 } as const;
 
 export function complain(command: string, message: string): void {

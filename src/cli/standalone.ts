@@ -1,14 +1,14 @@
 // How the single executable starts: as the command whose name it was called by. scripts/standalone builds it.
 import { realpathSync } from "node:fs";
 import { basename, delimiter, resolve } from "node:path";
-import { type HeldFiles, held } from "./held-files.ts";
+import { type BundledFiles, bundled } from "./bundled-files.ts";
 import { isProgramName, type ProgramName, start } from "./index.ts";
 
 /** Chooses the command where no link can be made, as in the CMake module. */
 const AS = "--as";
 
-export async function startStandalone(files: HeldFiles): Promise<void> {
-  Object.assign(held, files);
+export async function startStandalone(files: BundledFiles): Promise<void> {
+  Object.assign(bundled, files);
   const args = process.argv.slice(2);
   const [first, second = ""] = args;
   const isChosen = first === AS && isProgramName(second);

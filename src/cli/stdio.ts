@@ -10,7 +10,7 @@ const STDOUT = 1;
 const STDERR = 2;
 const FULL_PIPE_PAUSE_MS = 1;
 
-class Stream {
+class OutputStream {
   readonly #descriptor: number;
   #closed = false;
 
@@ -81,5 +81,5 @@ function pause(milliseconds: number): void {
   Atomics.wait(unchanging, 0, 0, milliseconds);
 }
 
-export const stdout = new Stream(STDOUT);
-export const stderr = new Stream(STDERR);
+export const stdout = new OutputStream(STDOUT);
+export const stderr = new OutputStream(STDERR);

@@ -8,8 +8,8 @@ import { REPORT_FORMATS } from "./commands/report-formats.ts";
 import { EXIT } from "./exit.ts";
 import { stderr, stdout } from "./stdio.ts";
 
-const STOCK_FORMS = `
-The stock script's forms, for FIPS_SIG=incore:
+const HELP_FOOTER = `
+Legacy commands, as OpenSSL's own incore script takes them (for FIPS_SIG=incore):
   incore FILE             seal in place, silently
   incore -dso|-exe FILE   print the fingerprint, and write nothing
 
@@ -23,9 +23,9 @@ Exit codes:
   0   done, or every module matches with no error
   1   refused, or it does not verify
   2   bad usage, or an unreadable or malformed file
-  42  stock forms only: unknown format, or bounds that cannot be determined`;
+  42  legacy commands only: unknown format, or bounds that cannot be determined`;
 
-const MOST_JOBS = 256;
+const MAX_JOBS = 256;
 
 function parseAddress(text: string): bigint {
   // Debuggers group digits with _ or `.
@@ -43,7 +43,7 @@ function parsePid(text: string): number {
 
 function parseJobs(text: string): number {
   const jobs = /^\d+$/.test(text.trim()) ? Number(text) : 0;
-  if (jobs < 1 || jobs > MOST_JOBS) throw new InvalidArgumentError(`Give a number from 1 to ${MOST_JOBS}.`);
+  if (jobs < 1 || jobs > MAX_JOBS) throw new InvalidArgumentError(`Give a number from 1 to ${MAX_JOBS}.`);
   return jobs;
 }
 
@@ -60,8 +60,11 @@ const SCHEME_NAMES = SCHEMES.map(({ name }) => name);
 const SHARED_OPTIONS = {
   scheme: () => choice("--scheme <name>", "look for this kind of module only", SCHEME_NAMES),
   hash: () =>
-    choice("--hash <name>", "for an unsealed BoringSSL module whose code does not show it", ["sha256", "sha512"]),
-  key: () => new Option("--key <key>", "of a custom build that hashes its file: hex digits, or text:WORDS"),
+    choice("--hash <name>", "the hash function of an unsealed BoringSSL module, if it is not detected", [
+      "sha256",
+      "sha512",
+    ]),
+  key: () => new Option("--key <key>", "the HMAC key of a custom build that hashes its file: hex digits, or text:KEY"),
   config: () => new Option("--config <file>", "the fipsmodule.cnf of an OpenSSL 3 provider"),
   map: () => new Option("--map <file>", "take symbols from this linker map"),
   trust: () =>
@@ -69,10 +72,10 @@ const SHARED_OPTIONS = {
       "--trust <path>",
       "prove each module to be this canister or binary, or one in this folder (repeatable)",
     ).argParser((path, earlier: string[] = []) => [...earlier, path]),
-  canister: () => new Option("--canister <file>", "list what of this fipscanister.o lies outside the hashed ranges"),
+  canister: () => new Option("--canister <file>", "list the parts of this fipscanister.o that are not hashed"),
   base: () => new Option("--base <address>", "compute the digest as loaded at this address").argParser(parseAddress),
   arch: () => new Option("--arch <name>", "choose one slice of a universal file"),
-  strict: () => new Option("--strict", "fail if a package or an image is not opened"),
+  strict: () => new Option("--strict", "fail if an archive or a disk image is detected but cannot be unpacked"),
   json: () => new Option("--json", "print JSON"),
 };
 
@@ -92,12 +95,12 @@ function addEmbed(program: Command, finish: Finish): void {
   const print = new Option("--print", "write nothing, and print the value as WOLFCRYPT_FIPS_CORE_HASH_VALUE takes it");
   const command = program
     .command("embed <file...>")
-    .description("seal files, and say what was written where")
+    .description("seal files: compute each module's fingerprint, and write it into the file")
     .option("-o, --output <file>", "write a sealed copy, and leave the file alone")
     .option("--dry-run", "say what would be written")
     .addOption(print.conflicts(["output", "config", "ifPresent", "json"]))
-    .option("--force", "seal in spite of errors, and break a signature")
-    .option("--if-present", "leave a file without a module alone");
+    .option("--force", "seal in spite of errors, even if that invalidates a code signature")
+    .option("--if-present", "skip a file that has no module, instead of failing");
   addSharedOptions(command, [...OPTION_NAMES.module, "config", "json"]);
   addExamples(command, [
     "embed libcrypto.so",
@@ -123,7 +126,7 @@ function addVerify(program: Command, finish: Finish): void {
   const pid = new Option("--pid <number>", "read a running process's memory (Linux)").argParser(parsePid);
   const command = program
     .command("verify [path...]")
-    .description("give a verdict for each module in files, folders and containers");
+    .description("check the fingerprint of each module in files, folders and archives");
   for (const [flag, { help }] of Object.entries(REPORT_FORMATS)) command.option(`--${flag} <file>`, help);
   command
     .option("-j, --jobs <number>", "examine this many files at once (default: one for each core)", parseJobs)
@@ -145,7 +148,9 @@ function addVerify(program: Command, finish: Finish): void {
 }
 
 function addInspect(program: Command, finish: Finish): void {
-  const command = program.command("inspect <file>").description("show everything about a module, with a map of it");
+  const command = program
+    .command("inspect <file>")
+    .description("show a module's hashed ranges, fingerprint and findings, with a map of its segments");
   addSharedOptions(command, [...OPTION_NAMES.verify, "json"]);
   addExamples(command, ["inspect libcrypto.so", "inspect libeay32.dll --base 0x10000000"]);
   command.action(async (file, options) => {
@@ -189,7 +194,7 @@ function addCmakePath(program: Command): void {
 
 const SUBCOMMANDS = [addEmbed, addVerify, addInspect, addDiff, addExtract, addCmakePath];
 
-/** Commander quotes the user's words in its complaints. */
+/** Commander quotes the user's arguments in its complaints. */
 function printableLines(message: string): string {
   const lines = message.trimEnd().split("\n");
   return `${lines.map(printable).join("\n")}\n`;
@@ -208,7 +213,7 @@ function newProgram(): Command {
       outputError: (message, write) => write(printableLines(message)),
     })
     .showHelpAfterError("(see incore --help)")
-    .addHelpText("after", STOCK_FORMS);
+    .addHelpText("after", HELP_FOOTER);
 }
 
 export async function runSubcommand(args: readonly string[]): Promise<number> {

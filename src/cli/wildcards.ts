@@ -1,5 +1,5 @@
-// Windows' shells leave `*` and `?` to the program. Libraries of patterns would also take `[`, `{` and `(` for
-// operators, which are ordinary letters there, as in "Program Files (x86)".
+// Windows' shells leave `*` and `?` to the program. Glob libraries would also take `[`, `{` and `(` for
+// operators, which are ordinary characters there, as in "Program Files (x86)".
 import { existsSync, readdirSync } from "node:fs";
 import { parse, sep } from "node:path";
 
@@ -8,17 +8,17 @@ const WILDCARD = /[*?]/;
 const LONG_PATH = /^[\\/]{2}\?[\\/]/;
 const EXPRESSIONS: Readonly<Record<string, string>> = { "*": ".*", "?": "." };
 
-/** The paths that a word stands for, in order. An option, a name that exists, and a pattern that fits nothing stay. */
-export function expandWildcards(word: string): string[] {
-  if (word.startsWith("-") || !WILDCARD.test(word) || existsSync(word)) return [word];
-  const root = LONG_PATH.exec(word)?.[0] ?? parse(word).root;
+/** The paths that an argument stands for, in order. An option, a name that exists, and a pattern that fits nothing stay. */
+export function expandWildcards(argument: string): string[] {
+  if (argument.startsWith("-") || !WILDCARD.test(argument) || existsSync(argument)) return [argument];
+  const root = LONG_PATH.exec(argument)?.[0] ?? parse(argument).root;
   let paths = [root];
   // Names alternate with the separators between them.
-  for (const part of word.slice(root.length).split(/([\\/]+)/)) {
+  for (const part of argument.slice(root.length).split(/([\\/]+)/)) {
     paths = paths.flatMap((before) => namesFitting(part, before).map((name) => before + name));
   }
   const found = paths.filter((path) => existsSync(path));
-  return found.length > 0 ? found.map(unlikeAnOption) : [word];
+  return found.length > 0 ? found.map(unlikeAnOption) : [argument];
 }
 
 function namesFitting(part: string, folder: string): string[] {

@@ -1,6 +1,6 @@
-import { held } from "./held-files.ts";
+import { bundled } from "./bundled-files.ts";
 
 /** What a thread of `verify` runs. bin/ is as far from this file as from the bundle. */
 export function workerScript(): URL | string {
-  return held.readWorkerScript?.() ?? new URL("../../bin/worker.cjs", import.meta.url);
+  return bundled.readWorkerScript?.() ?? new URL("../../bin/worker.cjs", import.meta.url);
 }

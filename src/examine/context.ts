@@ -1,4 +1,4 @@
-// The options, checked, with the files that they name read in.
+// The options of an examination, validated, and with the files that they name (map, canister, config) read in.
 import type { Image } from "../../formats/image.ts";
 import { mapSymbols, parseLinkerMap } from "../../formats/linker-map.ts";
 import { mapMisfit } from "../../formats/linker-map-fit.ts";
@@ -17,17 +17,18 @@ export interface Context extends Pick<ReadOptions, "scheme" | "hash" | "base"> {
   readonly canister: readonly Image[] | undefined;
   readonly key: Buffer | undefined;
   readonly config: Neighbour | undefined;
+  /** The image with the linker map's symbols added, if there is a map and it describes this image. */
   withMap(image: Image): Image;
   /** Fails if the map fitted none of the images that were offered to `withMap`. */
   checkMapUsed(path: string): void;
 }
 
-type MapUse = Pick<Context, "withMap" | "checkMapUsed">;
+type LinkerMapOption = Pick<Context, "withMap" | "checkMapUsed">;
 
-const NO_MAP: MapUse = { withMap: (image) => image, checkMapUsed() {} };
-const LARGEST_MAP = 400 * 1024 * 1024;
-const LARGEST_CONFIG = 1024 * 1024;
-const LARGEST_CANISTER = 256 * 1024 * 1024;
+const NO_MAP: LinkerMapOption = { withMap: (image) => image, checkMapUsed() {} };
+const MAX_MAP_SIZE = 400 * 1024 * 1024;
+const MAX_CONFIG_SIZE = 1024 * 1024;
+const MAX_CANISTER_SIZE = 256 * 1024 * 1024;
 
 export function contextFor(options: ReadOptions, thorough: boolean): Context {
   const { scheme, hash, base } = options;
@@ -40,15 +41,15 @@ export function contextFor(options: ReadOptions, thorough: boolean): Context {
 }
 
 function parseKey(text: string): Buffer {
-  const [, words] = /^text:(.+)$/is.exec(text) ?? [];
-  if (words !== undefined) return Buffer.from(words);
+  const [, literal] = /^text:(.+)$/is.exec(text) ?? [];
+  if (literal !== undefined) return Buffer.from(literal);
   const digits = text.replace(/0x|[\s:,]/gi, "");
   if (/^([0-9a-f]{2})+$/i.test(digits)) return Buffer.from(digits, "hex");
   throw new IncoreError("usage", "the key must be pairs of hex digits, or `text:` and then the key itself");
 }
 
 export function readConfig(path: string): Neighbour {
-  const bytes = readWhole(path, LARGEST_CONFIG);
+  const bytes = readWhole(path, MAX_CONFIG_SIZE);
   return { path, read: () => bytes };
 }
 
@@ -67,8 +68,8 @@ function readWhole(path: string, limit: number): Buffer {
   });
 }
 
-function readMap(mapPath: string): MapUse {
-  const map = parseLinkerMap(decodeText(readWhole(mapPath, LARGEST_MAP)));
+function readMap(mapPath: string): LinkerMapOption {
+  const map = parseLinkerMap(decodeText(readWhole(mapPath, MAX_MAP_SIZE)));
   if (map.symbols.length === 0) {
     throw new IncoreError(
       "usage",
@@ -76,26 +77,29 @@ function readMap(mapPath: string): MapUse {
     );
   }
   let used = false;
-  let misfit: string | undefined;
+  let firstMismatch: string | undefined;
   return {
     withMap(image) {
       const why = mapMisfit(map, image);
       if (why !== undefined) {
-        misfit ??= why;
+        firstMismatch ??= why;
         return image;
       }
       used = true;
       return { ...image, symbolTables: [...image.symbolTables, mapSymbols(map, image)] };
     },
     checkMapUsed(path) {
-      if (used || misfit === undefined) return;
-      throw new IncoreError("usage", `${mapPath} is not the map of ${path}: ${misfit}; use the map from the same link`);
+      if (used || firstMismatch === undefined) return;
+      throw new IncoreError(
+        "usage",
+        `${mapPath} is not the map of ${path}: ${firstMismatch}; use the map from the same link`,
+      );
     },
   };
 }
 
 function readCanister(path: string): Image[] {
-  const source = bytesSource(readWhole(path, LARGEST_CANISTER));
+  const source = bytesSource(readWhole(path, MAX_CANISTER_SIZE));
   const objects = reading(path, () => [...imagesIn(path, source)])
     .map(({ image }) => image)
     .filter(({ kind }) => kind === "object");

@@ -8,7 +8,7 @@ import { type Place, rangeSpan, sidecarOf, slotOf } from "../schemes/module.ts";
 import { type Located, offsetIn } from "../walk/located.ts";
 import type { Examination } from "./examination.ts";
 
-const MOST_SEGMENTS = 64;
+const MAX_SEGMENTS = 64;
 
 function areaOf({ file, image }: Located, address: bigint, size: number): Area {
   const offset = offsetOf(image, address);
@@ -77,7 +77,7 @@ function permissionsOf({ readable, writable, executable }: Segment): string {
 
 /** For each segment: how many relocations it has, and in which hundredths of its length. */
 function tallyRelocations(image: Image) {
-  const tallies = image.segments.slice(0, MOST_SEGMENTS).map((segment) => ({
+  const tallies = image.segments.slice(0, MAX_SEGMENTS).map((segment) => ({
     segment,
     start: Number(segment.address - image.base),
     count: 0,

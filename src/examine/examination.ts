@@ -14,13 +14,19 @@ export interface Examination {
   readonly status: Status;
   readonly computed?: Buffer | undefined;
   readonly embedded?: Buffer | undefined;
-  /** What is wrong whatever is embedded. */
+  /** The findings that hold whatever value is embedded. Those about the value come from `verdictFindings`. */
   readonly findings: readonly Finding[];
   /** `computed` and `embedded` are from the memory of a process. */
   readonly isRunning?: boolean;
   readonly coverage?: Coverage | undefined;
 }
 
+/**
+ * The cases:
+ * - `undetermined` if there is no digest, or the place of the expected value is unknown.
+ * - `unsealed` if that place is blank, or the file was linked without one.
+ * - Otherwise `match` or `mismatch`.
+ */
 export function statusOf(module: Module, computed: Buffer | undefined, embedded: Buffer | undefined): Status {
   const { kind } = module.expected;
   if (!computed || kind === "not-found" || kind === "sidecar-missing") return "undetermined";
@@ -28,7 +34,7 @@ export function statusOf(module: Module, computed: Buffer | undefined, embedded:
   return computed.equals(embedded) ? "match" : "mismatch";
 }
 
-/** Undefined unless it is known what the module hashes. */
+/** The module in the form that src/provenance/ compares with a reference. Undefined unless its digest is known. */
 export function shippedOf({ image, module, scheme: name, computed, embedded }: Examination): Shipped | undefined {
   const scheme = SCHEMES.find((candidate) => candidate.name === name);
   if (!scheme || !module?.recipe || !computed) return undefined;

@@ -1,4 +1,5 @@
-// The middle of the one way through: an image, to its modules, to their digests and findings.
+// Examines one image: asks each scheme for its module, runs the checks on it, computes its digest, and compares that
+// with the embedded value.
 import { fileView } from "../../formats/file-view.ts";
 import type { Image } from "../../formats/image.ts";
 import { lazy } from "../../formats/lazy.ts";
@@ -16,21 +17,21 @@ import { CHECKS } from "./checks/index.ts";
 import type { Context } from "./context.ts";
 import { type Examination, shippedOf, statusOf } from "./examination.ts";
 
-/** With one of these, the file's bytes are not those that the module would hash. */
-const VOIDS_DIGEST = new Set(["encrypted-range", "not-linked", "bad-base"]);
+/** After one of these findings, the file's bytes are not those that the running module would hash. */
+const PREVENTS_DIGEST = new Set(["encrypted-range", "not-linked", "bad-base"]);
 
-const allSigns = lazy(() => new NeedleSet([...new Set(SCHEMES.flatMap(({ signs }) => signs))]));
+const allPatterns = lazy(() => new NeedleSet([...new Set(SCHEMES.flatMap(({ signs }) => signs))]));
 
 /** One examination for each module in the image, or one that says that there is none. */
-export function examine(located: Located, context: Context, neighbours: readonly Neighbour[] = []): Examination[] {
+export function examine(located: Located, context: Context, sidecars: readonly Neighbour[] = []): Examination[] {
   const { path, file } = located;
   const { hash, key, config } = context;
-  const { image: placed, sightings } = place(located.image, context);
+  const { image: placed, sightings } = locateImage(located.image, context);
   const image = context.withMap(placed);
-  const bias = context.base === undefined ? undefined : context.base - image.base;
-  // A base that the image cannot have is left to the checks.
-  const possibleBias = image.placement === "fixed" ? 0n : (bias ?? 0n);
-  const options = { sightings, bias: possibleBias, hash, key, file, path, neighbours, config };
+  const loadBias = context.base === undefined ? undefined : context.base - image.base;
+  // A fixed image cannot be moved. If `--base` says otherwise, `checkBase` reports that.
+  const usableBias = image.placement === "fixed" ? 0n : (loadBias ?? 0n);
+  const options = { sightings, bias: usableBias, hash, key, file, path, neighbours: sidecars, config };
 
   const found: Examination[] = [];
   const superseded = new Set<SchemeName | undefined>();
@@ -43,36 +44,50 @@ export function examine(located: Located, context: Context, neighbours: readonly
       found.push({ scheme: scheme.name, ...examineModule(fileView(image, file), module, undefined) });
       continue;
     }
-    const examination = { scheme: scheme.name, ...examineModule(image, module, bias) };
-    found.push(context.canister ? withCoverage(examination, context.canister, bias) : examination);
+    const examination = { scheme: scheme.name, ...examineModule(image, module, loadBias) };
+    found.push(context.canister ? withCoverage(examination, context.canister, loadBias) : examination);
   }
   if (found.length === 0) return [{ image, status: "no-module", findings: [] }];
   return found.filter(({ scheme }) => !superseded.has(scheme));
 }
 
-/** An image that does not record its address goes where the user says, or else where a module in it shows. */
-function place(image: Image, { base: stated }: Context): { image: Image; sightings: Sightings } {
-  const sightings = sightingsIn(image, allSigns);
+/**
+ * Searches the image for every scheme's patterns, and settles its address. Raw firmware does not record its address, so
+ * that is taken from `--base`, or else from a module in it whose pointers show it.
+ */
+function locateImage(image: Image, { base: stated }: Context): { image: Image; sightings: Sightings } {
+  const sightings = sightingsIn(image, allPatterns);
   if (!image.at) return { image, sightings };
   const base = stated ?? SCHEMES.flatMap((scheme) => scheme.baseOf?.(image, sightings) ?? [])[0] ?? image.base;
-  return { image: image.at(base), sightings: (sign) => sightings(sign).map((address) => address + base - image.base) };
+  return {
+    image: image.at(base),
+    sightings: (pattern) => sightings(pattern).map((address) => address + base - image.base),
+  };
 }
 
-function examineModule(image: Image, module: Module, bias: bigint | undefined): Examination {
+/**
+ * The verdict on one module. The cases, in order:
+ * - The scheme could not find its ranges: `undetermined`, or `unsealed` if the scheme can tell that much.
+ * - A check shows that the hashed bytes are not in the file: `undetermined`.
+ * - The module visibly checks itself in some other way than its recipe: `undetermined`.
+ * - Otherwise the digest is computed, and `statusOf` compares it with the embedded value.
+ */
+function examineModule(image: Image, module: Module, loadBias: bigint | undefined): Examination {
   const { recipe } = module;
   if (!recipe) {
     const isUnsealed = module.findings.some(({ code }) => code === "never-sealed");
     return { image, module, status: isUnsealed ? "unsealed" : "undetermined", findings: module.findings };
   }
-  const subject = { image, module, recipe, bias };
-  const shared = CHECKS.flatMap((check) => check(subject)).map((found) => ({
+  const input = { image, module, recipe, loadBias };
+  const checked = CHECKS.flatMap((check) => check(input)).map((found) => ({
     ...found,
     ...module.advice?.[found.code],
   }));
-  const findings = [...shared, ...module.findings];
-  if (findings.some(({ code }) => VOIDS_DIGEST.has(code))) return { image, module, status: "undetermined", findings };
+  const findings = [...checked, ...module.findings];
+  if (findings.some(({ code }) => PREVENTS_DIGEST.has(code)))
+    return { image, module, status: "undetermined", findings };
 
-  const memory = bias === undefined ? fromFile(image) : loadedAt(image, bias);
+  const memory = loadBias === undefined ? fromFile(image) : loadedAt(image, loadBias);
   const computed = digestOf(recipe, memory);
   const embedded = embeddedValue(image, module);
   const otherRule = computed && module.otherRule?.(computed, embedded);
@@ -84,11 +99,11 @@ function examineModule(image: Image, module: Module, bias: bigint | undefined): 
   return { image, module, status, computed, embedded, findings };
 }
 
-function withCoverage(examination: Examination, canister: readonly Image[], bias: bigint | undefined): Examination {
+function withCoverage(examination: Examination, canister: readonly Image[], loadBias: bigint | undefined): Examination {
   const { image, module } = examination;
   if (!module?.recipe) return examination;
-  const subject = { image, module, recipe: module.recipe, bias };
-  const { coverage, findings } = measureCoverage(subject, canister, shippedOf(examination));
+  const input = { image, module, recipe: module.recipe, loadBias };
+  const { coverage, findings } = measureCoverage(input, canister, shippedOf(examination));
   return { ...examination, coverage, findings: [...examination.findings, ...findings] };
 }
 

@@ -1,4 +1,4 @@
-// `diff` with a canister first: where a linked module is not what that canister would give.
+// `incore diff CANISTER BINARY`: where a linked module differs from what linking that canister would give.
 import { IncoreError } from "../api/errors.ts";
 import type { DiffOptions, Input } from "../api/options.ts";
 import type { Comparison, Difference, Provenance, ProvenanceDifference } from "../api/result.ts";
@@ -6,7 +6,7 @@ import { shippedOf } from "../examine/examination.ts";
 import { provenanceOf } from "../provenance/index.ts";
 import { nameOf } from "../walk/index.ts";
 import { referencesIn } from "./references.ts";
-import { kindOf, type Selected, withModules } from "./select.ts";
+import { moduleLabel, type SelectedModule, withModules } from "./select.ts";
 
 /** `hashed` are the comparisons of the hashed bytes, if the canister is an object that has a digest of its own. */
 export async function diffCanister(
@@ -25,15 +25,15 @@ export async function diffCanister(
       return { ...(own ?? comparisonOf(selected, provenance)), provenance };
     });
     if (comparisons.length > 0) return comparisons;
-    const held = modules.map(kindOf).join(", ");
+    const held = modules.map(moduleLabel).join(", ");
     throw new IncoreError(
       "usage",
-      `${nameOf(a)} is no canister for ${nameOf(b)}, which holds ${held}; give the canister for that CPU`,
+      `${nameOf(a)} is not a canister for ${nameOf(b)}, which holds ${held}; give the canister for that CPU`,
     );
   });
 }
 
-function comparisonOf({ image, scheme, examination }: Selected, { status, differences }: Provenance): Comparison {
+function comparisonOf({ image, scheme, examination }: SelectedModule, { status, differences }: Provenance): Comparison {
   const bytesWhere = (inside: boolean) =>
     differences.reduce((sum, { hashed, size }) => sum + (hashed === inside ? size : 0), 0);
   return {

@@ -1,4 +1,5 @@
-// Where two modules differ. Ranges are compared from their own starts, so the two need not lie at one address.
+// `incore diff`: where two modules differ. Each hashed range is compared from its own start, so the two modules need
+// not be linked at the same address. The rest of the files is compared too, but only if they have the same layout.
 
 import { isDeepStrictEqual } from "node:util";
 import { nameAddresses } from "../../formats/address-names.ts";
@@ -13,19 +14,23 @@ import type { Comparison, Difference } from "../api/result.ts";
 import { hashedSpans, rangeSpan, slotOf } from "../schemes/module.ts";
 import { nameOf, walk } from "../walk/index.ts";
 import { offsetIn } from "../walk/located.ts";
-import { kindOf, type Selected, withModules } from "./select.ts";
+import { moduleLabel, type SelectedModule, withModules } from "./select.ts";
 
-const MOST_LISTED = 100;
+const MAX_LISTED = 100;
 const SHOWN_BYTES = 16;
 
-/** An address that has no name. */
-const NOWHERE = -1n;
+/** Stands in for a missing address in a symbol lookup. No symbol covers it. */
+const NO_ADDRESS = -1n;
 
+/**
+ * Two linked files, or two objects, are compared by their hashed bytes. If only the first is an object, it is taken for
+ * a canister, and the comparison allows for what the linker changes.
+ */
 export async function diffInputs(a: Input, b: Input, options: DiffOptions): Promise<Comparison[]> {
   const [isFirstObject, isSecondObject] = [await isObject(a), await isObject(b)];
   if (isSecondObject && !isFirstObject) return diffHashed(a, b, options).catch(adviseSwap);
   if (isFirstObject === isSecondObject) return diffHashed(a, b, options);
-  // Only some objects have a digest of their own.
+  // An object has a digest only if its hashed bytes need no relocation, so this comparison may fail.
   const hashed = await diffHashed(a, b, options).catch((error) =>
     error instanceof IncoreError ? [] : Promise.reject(error),
   );
@@ -45,8 +50,8 @@ function adviseSwap(error: unknown): never {
 async function isObject(input: Input): Promise<boolean> {
   for await (const item of walk(input)) {
     if (item.kind !== "binary") continue;
-    const isNamed = item.path === nameOf(input) || item.archive !== undefined;
-    return isNamed && item.images.every(({ kind }) => kind === "object");
+    const isInputItself = item.path === nameOf(input) || item.archive !== undefined;
+    return isInputItself && item.images.every(({ kind }) => kind === "object");
   }
   return false;
 }
@@ -57,48 +62,52 @@ function diffHashed(a: Input, b: Input, options: DiffOptions): Promise<Compariso
   );
 }
 
-function pairUp(first: readonly Selected[], second: readonly Selected[]): [Selected, Selected][] {
-  const pairs: [Selected, Selected][] = [];
+function pairUp(
+  first: readonly SelectedModule[],
+  second: readonly SelectedModule[],
+): [SelectedModule, SelectedModule][] {
+  const pairs: [SelectedModule, SelectedModule][] = [];
   for (const one of first) {
-    const other = second.find((candidate) => kindOf(candidate) === kindOf(one));
+    const other = second.find((candidate) => moduleLabel(candidate) === moduleLabel(one));
     if (other) pairs.push([one, other]);
   }
   if (pairs.length === first.length && pairs.length === second.length) return pairs;
-  const holding = (modules: readonly Selected[]) => `${modules[0]?.path} holds ${modules.map(kindOf).join(", ")}`;
+  const holding = (modules: readonly SelectedModule[]) =>
+    `${modules[0]?.path} holds ${modules.map(moduleLabel).join(", ")}`;
   const remedy = "compare builds for one CPU, and narrow with --arch or --scheme if need be";
   throw new IncoreError("usage", `the modules do not pair up: ${holding(first)}, and ${holding(second)}; ${remedy}`);
 }
 
 /** A difference, before its symbol is looked up. */
-interface Found extends Omit<Difference, "address" | "symbol"> {
+interface RawDifference extends Omit<Difference, "address" | "symbol"> {
   readonly addressInA: bigint | undefined;
   readonly addressInB: bigint | undefined;
 }
 
 /** A run of bytes in a file. */
-interface Stretch {
+interface FileExtent {
   readonly offset: number;
   readonly size: number;
 }
 
 /** Counts all the bytes that differ, and keeps the first few runs of them. */
-class Collector {
+class DifferenceCollector {
   bytes = 0;
-  readonly found: Found[] = [];
+  readonly found: RawDifference[] = [];
 
-  compare(a: ByteSource, b: ByteSource, describe: (offset: number) => Omit<Found, "size" | "a" | "b">): void {
+  compare(a: ByteSource, b: ByteSource, describe: (offset: number) => Omit<RawDifference, "size" | "a" | "b">): void {
     for (const { offset, size } of differingRuns(a, b)) {
       this.bytes += size;
       const show = (source: ByteSource) => source.read(offset, Math.min(size, SHOWN_BYTES)).toString("hex");
-      if (this.found.length < MOST_LISTED) this.found.push({ ...describe(offset), size, a: show(a), b: show(b) });
+      if (this.found.length < MAX_LISTED) this.found.push({ ...describe(offset), size, a: show(a), b: show(b) });
     }
   }
 }
 
-function compare(a: Selected, b: Selected): Comparison {
+function compare(a: SelectedModule, b: SelectedModule): Comparison {
   const { inside, ranges } = compareRanges(a, b);
-  const outside = compareRest(a, b);
-  const digestIn = ({ examination }: Selected) => examination.computed?.toString("hex") ?? "";
+  const outside = compareOutsideRanges(a, b);
+  const digestIn = ({ examination }: SelectedModule) => examination.computed?.toString("hex") ?? "";
   return {
     arch: a.image.arch,
     scheme: a.scheme,
@@ -111,8 +120,11 @@ function compare(a: Selected, b: Selected): Comparison {
   };
 }
 
-function compareRanges(a: Selected, b: Selected): { inside: Collector; ranges: Comparison["ranges"] } {
-  const inside = new Collector();
+function compareRanges(
+  a: SelectedModule,
+  b: SelectedModule,
+): { inside: DifferenceCollector; ranges: Comparison["ranges"] } {
+  const inside = new DifferenceCollector();
   const ranges = a.module.ranges.map((range, index) => {
     const other = b.module.ranges[index];
     const ours = hashedPart(a, rangeSpan(range));
@@ -130,9 +142,9 @@ function compareRanges(a: Selected, b: Selected): { inside: Collector; ranges: C
 }
 
 /** Either file may be the one that has symbols. */
-function withSymbols(found: readonly Found[], a: Image, b: Image): Difference[] {
-  const addressesInA = found.map(({ addressInA }) => addressInA ?? NOWHERE);
-  const addressesInB = found.map(({ addressInB }) => addressInB ?? NOWHERE);
+function withSymbols(found: readonly RawDifference[], a: Image, b: Image): Difference[] {
+  const addressesInA = found.map(({ addressInA }) => addressInA ?? NO_ADDRESS);
+  const addressesInB = found.map(({ addressInB }) => addressInB ?? NO_ADDRESS);
   const namesInA = nameAddresses(a, addressesInA);
   const namesInB = nameAddresses(b, addressesInB);
   return found.map(({ addressInA, addressInB: _, ...rest }, index) => ({
@@ -143,7 +155,7 @@ function withSymbols(found: readonly Found[], a: Image, b: Image): Difference[] 
 }
 
 /** A range's bytes, with zeros for what the module skips. */
-function hashedPart({ image, recipe }: Selected, range: Span): ByteSource {
+function hashedPart({ image, recipe }: SelectedModule, range: Span): ByteSource {
   const parts: (ByteSource | number)[] = [];
   let reached = range.start;
   for (const span of hashedSpans(recipe).filter(({ start, end }) => start >= range.start && end <= range.end)) {
@@ -153,7 +165,7 @@ function hashedPart({ image, recipe }: Selected, range: Span): ByteSource {
   return ByteSource.join(parts);
 }
 
-function hashedInFile({ image, recipe }: Selected): Stretch[] {
+function hashedExtents({ image, recipe }: SelectedModule): FileExtent[] {
   return hashedSpans(recipe)
     .flatMap((span) => piecesOf(image, span) ?? [])
     .flatMap(({ offset, size }) => (offset === undefined ? [] : [{ offset, size }]))
@@ -164,18 +176,21 @@ function loadedSize({ segments }: Image): number {
   return segments.reduce((end, { offset, fileSize }) => Math.max(end, offset + fileSize), 0);
 }
 
-/** How much of two files can be compared byte by byte. Against a stripped copy, that is what is loaded. */
+/**
+ * How many bytes of the two files can be compared offset by offset: all if their sizes are equal, or else the part that
+ * is loaded, as when one is a stripped copy of the other. Undefined if that differs in size too.
+ */
 function comparableSize(a: Image, b: Image): number | undefined {
   if (a.source.size === b.source.size) return a.source.size;
   const size = loadedSize(a);
   return size === b.source.size || size === loadedSize(b) ? size : undefined;
 }
 
-/** What lies before, between and after the sorted `stretches`, in the first `size` bytes. */
-function gapsAround(stretches: readonly Stretch[], size: number): Stretch[] {
-  const gaps: Stretch[] = [];
+/** What lies before, between and after the sorted `extents`, in the first `size` bytes. */
+function gapsAround(extents: readonly FileExtent[], size: number): FileExtent[] {
+  const gaps: FileExtent[] = [];
   let start = 0;
-  for (const next of [...stretches, { offset: size, size: 0 }]) {
+  for (const next of [...extents, { offset: size, size: 0 }]) {
     const end = Math.min(next.offset, size);
     if (start < end) gaps.push({ offset: start, size: end - start });
     start = Math.max(start, next.offset + next.size);
@@ -183,7 +198,7 @@ function gapsAround(stretches: readonly Stretch[], size: number): Stretch[] {
   return gaps;
 }
 
-function isInSlot({ image, module }: Selected, offset: number): boolean {
+function isInSlot({ image, module }: SelectedModule, offset: number): boolean {
   const slot = slotOf(module);
   if (!slot) return false;
   const start = offsetOf(image, slot.address);
@@ -191,13 +206,13 @@ function isInSlot({ image, module }: Selected, offset: number): boolean {
 }
 
 /** The bytes outside the hashed ranges. Undefined if the files are laid out differently. */
-function compareRest(a: Selected, b: Selected): Collector | undefined {
-  const hashed = hashedInFile(a);
+function compareOutsideRanges(a: SelectedModule, b: SelectedModule): DifferenceCollector | undefined {
+  const hashed = hashedExtents(a);
   const size = comparableSize(a.image, b.image);
-  if (size === undefined || !isDeepStrictEqual(hashed, hashedInFile(b))) return undefined;
-  const outside = new Collector();
+  if (size === undefined || !isDeepStrictEqual(hashed, hashedExtents(b))) return undefined;
+  const outside = new DifferenceCollector();
   for (const gap of gapsAround(hashed, size)) {
-    const bytesIn = ({ image }: Selected) => image.source.slice(gap.offset, gap.size);
+    const bytesIn = ({ image }: SelectedModule) => image.source.slice(gap.offset, gap.size);
     outside.compare(bytesIn(a), bytesIn(b), (intoGap) => {
       const offset = gap.offset + intoGap;
       const address = addressOf(a.image, offset);

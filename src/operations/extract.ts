@@ -4,7 +4,7 @@ import { IncoreError } from "../api/errors.ts";
 import type { Input, SelectOptions } from "../api/options.ts";
 import type { Extract } from "../api/result.ts";
 import { fromFile, hashedBytes, loadedAt } from "../schemes/digest.ts";
-import { kindOf, withModules } from "./select.ts";
+import { moduleLabel, withModules } from "./select.ts";
 
 export function withHashedBytes<T>(
   input: Input,
@@ -14,7 +14,7 @@ export function withHashedBytes<T>(
   return withModules(input, options, (modules) => {
     const [selected, other] = modules;
     if (!selected || other) {
-      const choices = modules.map(kindOf).join(", ");
+      const choices = modules.map(moduleLabel).join(", ");
       throw new IncoreError(
         "usage",
         `${other?.path} holds ${modules.length} modules (${choices}); choose one with --arch or --scheme`,

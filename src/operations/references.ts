@@ -1,4 +1,5 @@
-// Reads what the user trusts: canisters and linked binaries, alone or in folders and containers.
+// Reads the files that are given to `--trust`: canisters and linked binaries, alone or in folders and containers. Each
+// module in them becomes a `Reference`, with which src/provenance/ compares the modules under test.
 import { existsSync } from "node:fs";
 import type { Image } from "../../formats/image.ts";
 import { type ByteSource, bytesSource } from "../../formats/source.ts";
@@ -14,25 +15,28 @@ import { hashSource } from "../schemes/digest.ts";
 import { SCHEMES } from "../schemes/index.ts";
 import type { Scheme } from "../schemes/module.ts";
 import { HMAC_KEY } from "../schemes/openssl/constants.ts";
-import { type Item, nameOf, walk } from "../walk/index.ts";
+import { nameOf, type WalkItem, walk } from "../walk/index.ts";
 import { imagesIn } from "../walk/located.ts";
-import { type ExaminedBinary, examinedItems } from "./survey/examined-items.ts";
-import { tasksOf } from "./survey/tasks.ts";
+import { type ExaminedBinary, examinedItems } from "./scan/examined-items.ts";
+import { tasksOf } from "./scan/tasks.ts";
 
-type Binary = Item & { kind: "binary" };
+type BinaryItem = WalkItem & { kind: "binary" };
 
 /** A reference, before the `.sha1` file beside it is read. */
-interface Found extends Omit<Reference, "file"> {
+interface PendingReference extends Omit<Reference, "file"> {
   readonly file: Omit<TrustedFile, "record">;
   /** Where a `.sha1` file for it may be. */
-  readonly records: readonly string[];
-  /** `sha1sum` and Maven write this into a file of the same name. */
+  readonly sidecarPaths: readonly string[];
+  /** Its plain SHA-1. OpenSSL's `.sha1` files hold an HMAC, but those of `sha1sum` and Maven hold this. */
   readonly sha1: string;
 }
 
-const LARGEST_ARCHIVE = 256 * 1024 * 1024;
+const MAX_ARCHIVE_SIZE = 256 * 1024 * 1024;
 
-/** Anything that cannot be read is an error, since to pass over it might be to accuse a good file. */
+/**
+ * A trusted file that cannot be read is an error. If it were skipped, a good module could be reported as untrusted
+ * because its reference was missing.
+ */
 export async function readReferences(
   input: Input,
   options: Pick<Options, "scheme" | "hash" | "key">,
@@ -48,7 +52,7 @@ export async function referencesIn(
   { scheme, hash, key }: Pick<Options, "scheme" | "hash" | "key">,
 ): Promise<Reference[]> {
   const context = contextFor({ scheme, hash, key }, true);
-  const found: Found[] = [];
+  const found: PendingReference[] = [];
   for (const task of tasksOf([input])) {
     for await (const item of examinedItems(task, context)) {
       if (item.kind === "problem") throw item.error;
@@ -59,7 +63,7 @@ export async function referencesIn(
     }
   }
   const references = [];
-  for (const each of found) references.push(await withRecord(each, typeof input === "string"));
+  for (const each of found) references.push(await withSha1Sidecar(each, typeof input === "string"));
   return references;
 }
 
@@ -67,44 +71,50 @@ function describeFile(
   path: string,
   source: ByteSource,
   kind: TrustedFile["kind"],
-): Pick<Found, "file" | "records" | "sha1"> {
+): Pick<PendingReference, "file" | "sidecarPaths" | "sha1"> {
   const sha256 = hashSource(source, "sha256").toString("hex");
   const hmac = hashSource(source, "sha1", HMAC_KEY).toString("hex");
   return {
     file: { path, kind, sha256, hmac },
     sha1: hashSource(source, "sha1").toString("hex"),
-    records: [path + DIGEST_SUFFIX],
+    sidecarPaths: [path + DIGEST_SUFFIX],
   };
 }
 
-/** An object with both ends of a module is a canister. If it has only the first, its whole archive is. */
-function canistersIn(item: Binary, object: Image, context: Context): Found[] {
-  return SCHEMES.flatMap((scheme): Found[] => {
+/**
+ * An object that defines both the first and the last symbol of a module is a canister. If it defines only the first,
+ * the module is spread over several objects, as in fipscanister.lib, and its whole archive is the canister.
+ */
+function canistersIn(item: BinaryItem, object: Image, context: Context): PendingReference[] {
+  return SCHEMES.flatMap((scheme): PendingReference[] => {
     const { name } = scheme;
     if ((context.scheme ?? name) !== name || !holdsEnd(object, scheme, "first")) return [];
     const common = { scheme: name, target: targetOf(object) };
     if (!holdsEnd(object, scheme, "last")) return [{ ...common, ...wholeArchive(item, object, scheme) }];
-    const { file, records, sha1 } = describeFile(item.path, item.file, "canister");
+    const { file, sidecarPaths, sha1 } = describeFile(item.path, item.file, "canister");
+    // For libcrypto.a!fipscanister.o, the sidecar may be fipscanister.o.sha1 in the folder of libcrypto.a.
     const besideArchive = item.archive
-      ? [siblingOf(item.archive.path, item.path.slice(item.archive.path.length + 1))]
+      ? [sidecarBeside(item.archive.path, item.path.slice(item.archive.path.length + 1))]
       : [];
-    return [{ ...common, file, sha1, records: [...records, ...besideArchive], prove: canisterProver([object]) }];
+    return [
+      { ...common, file, sha1, sidecarPaths: [...sidecarPaths, ...besideArchive], prove: canisterProver([object]) },
+    ];
   });
 }
 
-function siblingOf(path: string, name: string): string {
+function sidecarBeside(path: string, name: string): string {
   return path.replace(/[^/\\!]*$/, () => name + DIGEST_SUFFIX);
 }
 
 function wholeArchive(
-  { path, archive }: Binary,
+  { path, archive }: BinaryItem,
   first: Image,
   scheme: Scheme,
-): Pick<Found, "file" | "records" | "sha1" | "prove"> {
-  if (archive && archive.file.size > LARGEST_ARCHIVE) {
+): Pick<PendingReference, "file" | "sidecarPaths" | "sha1" | "prove"> {
+  if (archive && archive.file.size > MAX_ARCHIVE_SIZE) {
     throw new IncoreError(
       "over-limit",
-      `${archive.path} has more than ${LARGEST_ARCHIVE} bytes; trust the canister alone`,
+      `${archive.path} has more than ${MAX_ARCHIVE_SIZE} bytes; trust the canister alone`,
     );
   }
   const members = archive ? [...imagesIn(archive.path, bytesSource(archive.file.read(0, archive.file.size)))] : [];
@@ -117,8 +127,8 @@ function wholeArchive(
   return { ...describeFile(archive.path, archive.file, "canister"), prove: canisterProver(objects) };
 }
 
-function binariesIn({ path, file, examinations }: ExaminedBinary): Found[] {
-  return examinations.flatMap((examination): Found[] => {
+function binariesIn({ path, file, examinations }: ExaminedBinary): PendingReference[] {
+  return examinations.flatMap((examination): PendingReference[] => {
     const { image, scheme, status, findings } = examination;
     if (!scheme || image.kind === "object") return [];
     const shipped = shippedOf(examination);
@@ -129,16 +139,23 @@ function binariesIn({ path, file, examinations }: ExaminedBinary): Found[] {
         `cannot trust ${path}: ${why}; see \`incore inspect\`, and trust another file`,
       );
     }
-    const flaw = status === "mismatch" ? `${path} fails its own self-test, so it is no good copy` : undefined;
+    const flaw =
+      status === "mismatch" ? `${path} fails its own self-test, so it cannot serve as a known-good copy` : undefined;
     return [
       { ...describeFile(path, file, "binary"), scheme, target: targetOf(image), prove: binaryProver(shipped), flaw },
     ];
   });
 }
 
-async function withRecord({ records, file, sha1, ...reference }: Found, hasPath: boolean): Promise<Reference> {
-  for (const path of hasPath ? records : []) {
-    const hmac = await recordAt(path, file.path);
+/**
+ * Checks the file against the first `.sha1` sidecar that exists. If they disagree, the reference is marked as flawed.
+ */
+async function withSha1Sidecar(
+  { sidecarPaths, file, sha1, ...reference }: PendingReference,
+  isFromDisk: boolean,
+): Promise<Reference> {
+  for (const path of isFromDisk ? sidecarPaths : []) {
+    const hmac = await digestInSidecar(path, file.path);
     if (hmac === undefined) continue;
     const matches = hmac === file.hmac || hmac === sha1;
     const flaw = matches ? reference.flaw : `${file.path} is not the file that ${path} records`;
@@ -148,7 +165,7 @@ async function withRecord({ records, file, sha1, ...reference }: Found, hasPath:
 }
 
 /** The digest for `subject` in the file or member at `path`, if there is one. */
-async function recordAt(path: string, subject: string): Promise<string | undefined> {
+async function digestInSidecar(path: string, subject: string): Promise<string | undefined> {
   const isOnDisk = existsSync(path);
   if (!isOnDisk && !path.includes("!")) return undefined;
   for await (const item of walk(path)) {

@@ -1,4 +1,5 @@
-// For the commands that work on the modules of one binary.
+// Finds the modules of exactly one binary, for the commands that need their hashed bytes: `diff`, `extract` and `embed
+// --print`.
 import type { Image } from "../../formats/image.ts";
 import { IncoreError } from "../api/errors.ts";
 import type { Input, SelectOptions } from "../api/options.ts";
@@ -12,15 +13,15 @@ import { nameOf, walk } from "../walk/index.ts";
 import type { Located } from "../walk/located.ts";
 
 /** A module whose hashed bytes are known. */
-export interface Selected extends Located {
+export interface SelectedModule extends Located {
   readonly examination: Examination;
   readonly scheme: SchemeName;
   readonly module: Module;
   readonly recipe: Recipe;
 }
 
-/** What tells the modules of one binary apart. */
-export function kindOf({ image, scheme }: Selected): string {
+/** The CPU and the scheme, such as `aarch64 boringssl`, which tell the modules of one binary apart. */
+export function moduleLabel({ image, scheme }: SelectedModule): string {
   return `${image.slice ?? image.arch} ${scheme}`;
 }
 
@@ -28,7 +29,7 @@ export function kindOf({ image, scheme }: Selected): string {
 export async function withModules<T>(
   input: Input,
   options: SelectOptions,
-  work: (modules: Selected[]) => T | Promise<T>,
+  work: (modules: SelectedModule[]) => T | Promise<T>,
 ): Promise<T> {
   const context = contextFor(options, true);
   const name = nameOf(input);
@@ -69,7 +70,7 @@ async function checkOnlyMember(path: string): Promise<void> {
   if (count > 1) throw new IncoreError("usage", `${count} members are called ${path}; unpack the one that you mean`);
 }
 
-function select(located: Located, examination: Examination): Selected[] {
+function select(located: Located, examination: Examination): SelectedModule[] {
   const { scheme, module, computed, findings } = examination;
   if (!module || !scheme) return [];
   if (module.recipe && computed) return [{ ...located, examination, scheme, module, recipe: module.recipe }];

@@ -1,4 +1,5 @@
-// The `trust` option. It is loaded only when it is used.
+// The `trust` option: compares each module with the trusted files, and adds the verdict to its result. It is loaded
+// only when it is used.
 import { existsSync, realpathSync, statSync } from "node:fs";
 import type { Input, Options } from "../api/options.ts";
 import type { Result } from "../api/result.ts";
@@ -9,39 +10,40 @@ import { readReferences } from "./references.ts";
 /** Adds the provenance of a module to its result. */
 export type Trust = (result: Result, examination: Examination) => Result;
 
-interface Trusted extends Reference {
-  /** As `placeOf` gives it. Undefined for bytes in memory. */
-  readonly place: string | undefined;
+interface TrustedReference extends Reference {
+  /** As `canonicalPath` gives it. Undefined for bytes in memory. */
+  readonly realPath: string | undefined;
   readonly isFromFolder: boolean;
 }
 
-const ITS_OWN_REFERENCE = "the file itself is good: it was compared only with itself";
+const COMPARED_WITH_ITSELF = "the file itself is good: it was compared only with itself";
 
 export async function readTrust(inputs: readonly Input[], options: Options): Promise<Trust> {
-  const trusted: Trusted[] = [];
+  const trusted: TrustedReference[] = [];
   for (const input of inputs) {
     const references = await readReferences(input, options);
     const isPath = typeof input === "string";
     const isFromFolder = isPath && existsSync(input) && statSync(input).isDirectory();
     for (const reference of references) {
-      trusted.push({ ...reference, place: isPath ? placeOf(reference.file.path) : undefined, isFromFolder });
+      trusted.push({ ...reference, realPath: isPath ? canonicalPath(reference.file.path) : undefined, isFromFolder });
     }
   }
   return (result, examination) => {
     const { image, scheme } = examination;
     if (!scheme) return result;
-    const place = placeOf(result.path);
-    // A download that was put beside the canisters must not prove itself.
-    const references = trusted.filter((each) => !(each.isFromFolder && each.place === place));
+    const realPath = canonicalPath(result.path);
+    // A file under test that happens to lie in a trusted folder must not be proved by comparison with itself. If the
+    // user trusts that very file by name, it is allowed, and the result says so.
+    const references = trusted.filter((each) => !(each.isFromFolder && each.realPath === realPath));
     const found = provenanceOf(references, image, scheme, shippedOf(examination));
-    const isOwn = references.some((each) => each.file === found.reference && each.place === place);
-    const provenance = isOwn ? { ...found, assumptions: [ITS_OWN_REFERENCE, ...found.assumptions] } : found;
+    const isItself = references.some((each) => each.file === found.reference && each.realPath === realPath);
+    const provenance = isItself ? { ...found, assumptions: [COMPARED_WITH_ITSELF, ...found.assumptions] } : found;
     return { ...result, findings: [...result.findings, ...provenanceFindings(provenance)], provenance };
   };
 }
 
-/** One spelling for all the paths to a file, or to a member of one. */
-function placeOf(path: string): string {
+/** The absolute path with symbolic links resolved. For a member, that applies to the part before the `!`. */
+function canonicalPath(path: string): string {
   for (let end = path.length; end > 0; end = path.lastIndexOf("!", end - 1)) {
     if (existsSync(path.slice(0, end))) return realpathSync(path.slice(0, end)) + path.slice(end);
   }

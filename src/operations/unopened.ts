@@ -1,20 +1,23 @@
-// What a report says of a package or an image that the walk does not open.
+// What a report says of a package, an archive or a disk image that was detected but not unpacked.
 import { IncoreError } from "../api/errors.ts";
 import type { Unopened } from "../api/result.ts";
 import { withFile } from "../io/read-file.ts";
 import { SOME_FILE, shellWord } from "../io/shell-word.ts";
 import { HEAD_SIZE } from "../walk/container.ts";
-import type { Item } from "../walk/index.ts";
+import type { WalkItem } from "../walk/index.ts";
 import { containerKind } from "../walk/kinds.ts";
 
-export function describeUnopened({ path, unopened }: Item & { kind: "unopened" }): Unopened {
+export function describeUnopened({ path, unopened }: WalkItem & { kind: "unopened" }): Unopened {
   const subject = unopened.takesProgram ? path.slice(0, path.lastIndexOf("!")) : path;
-  const word = isOnDisk(subject) ? shellWord(subject) : SOME_FILE;
-  const command = unopened.command.replace(new RegExp(`\\b${SOME_FILE}\\b`, "g"), () => word);
-  return { path, format: unopened.format, command, needsFile: word === SOME_FILE };
+  const argument = isOnDisk(subject) ? shellWord(subject) : SOME_FILE;
+  const command = unopened.command.replace(new RegExp(`\\b${SOME_FILE}\\b`, "g"), () => argument);
+  return { path, format: unopened.format, command, needsFile: argument === SOME_FILE };
 }
 
-/** A member is not. Nor is what a compressed file holds, though it goes by that file's path. */
+/**
+ * Whether a command can be run on this path as it is. It cannot for a member of a container, nor for the contents of a
+ * compressed file, which are reported under the compressed file's own path.
+ */
 function isOnDisk(path: string): boolean {
   try {
     return withFile(path, (file) => containerKind(file.peek(0, HEAD_SIZE)) === undefined);

@@ -1,4 +1,8 @@
-// What a running process has in core, read through /proc. Linux only. The process is not stopped or changed.
+// `incore verify --pid`: verifies the modules in a running process's memory. Linux only.
+//
+// Each file with an executable mapping in /proc/PID/maps is examined as usual, which gives its ranges and its slot. The
+// same addresses, plus the load bias, are then read from /proc/PID/mem, hashed, and compared with the file. The process
+// is not stopped or changed. A module that hashes its file and not its memory gets the verdict of its file.
 import { closeSync, existsSync, openSync, readFileSync, readSync } from "node:fs";
 import { placeNames } from "../../formats/address-names.ts";
 import { differingRuns } from "../../formats/differing-runs.ts";
@@ -20,9 +24,9 @@ import { readError, systemCause } from "../io/causes.ts";
 import { type OpenFile, openFile } from "../io/read-file.ts";
 import { digestOf } from "../schemes/digest.ts";
 import { hashedSpans, hashesFile, type Recipe, rangeSpan } from "../schemes/module.ts";
-import { type Core, startedState } from "./binding/in-core.ts";
-import { sha256Of, type Work, workFor } from "./survey/entries.ts";
-import { Tally } from "./tally.ts";
+import { type ProcessView, runtimeSignature } from "./binding/running-process.ts";
+import { ReportBuilder } from "./report-builder.ts";
+import { prepareScan, type ScanContext, sha256Of } from "./scan/entries.ts";
 import type { Verification } from "./verify.ts";
 
 /** Memory that comes from a file. */
@@ -32,43 +36,43 @@ interface Mapping extends Span {
   readonly path: string;
 }
 
-interface Target {
+interface OpenProcess {
   readonly pid: number;
   /** The descriptor of its memory. */
   readonly memory: number;
   readonly mappings: readonly Mapping[];
   /** Every module in its files. They are examined for this only if one seems to be bound to another. */
-  readonly modules: Core["otherModules"];
+  readonly modules: ProcessView["otherModules"];
 }
 
 /** A line of /proc/PID/maps: start-end, permissions, file offset, device, inode, and a path. */
 const MAPPING = /^([0-9a-f]+)-([0-9a-f]+) ..(.). ([0-9a-f]+) \S+ \d+ +(\/.*)$/gm;
-const MOST_LISTED = 5;
+const MAX_LISTED = 5;
 
 export async function verifyPid(pid: number, options: Verification): Promise<Report> {
   if (process.platform !== "linux")
     throw new IncoreError("usage", "a running process can be read on Linux only; verify its file");
-  const work = await workFor(options);
+  const scan = await prepareScan(options);
   const { mappings, memory } = openProcess(pid);
-  const tally = new Tally(options);
+  const builder = new ReportBuilder(options);
   const code = mappings.filter(({ executable }) => executable);
-  const target = { pid, memory, mappings, modules: lazy(() => modulesIn(pid, code, work.context)) };
+  const target = { pid, memory, mappings, modules: lazy(() => modulesIn(pid, code, scan.context)) };
   try {
     for (const path of new Set(code.map((mapping) => mapping.path))) {
       const ofFile = code.filter((mapping) => mapping.path === path);
       let results: Result[] | undefined;
       try {
-        results = mappedFileResults(target, ofFile, work);
+        results = mappedFileResults(target, ofFile, scan);
       } catch (error) {
-        tally.addProblem(path, readError(path, error));
+        builder.addProblem(path, readError(path, error));
       }
-      if (results) tally.addBinary(path, results);
-      else tally.addFile(path);
+      if (results) builder.addBinary(path, results);
+      else builder.addFile(path);
     }
   } finally {
     closeSync(memory);
   }
-  return tally.report();
+  return builder.report();
 }
 
 function parseMappings(text: string): Mapping[] {
@@ -88,13 +92,16 @@ function openProcess(pid: number): { mappings: Mapping[]; memory: number } {
   } catch (error) {
     if (systemCause(error) === undefined) throw error;
     const cause = existsSync(`/proc/${pid}`)
-      ? "it takes the right to trace it; run as root"
+      ? "that needs permission to trace it (ptrace); run as root"
       : "there is no such process; check the number";
     throw new IncoreError("unreadable", `cannot read process ${pid}: ${cause}`);
   }
 }
 
-/** The very file that is mapped, even if it was since replaced. That takes privileges; its name does not. */
+/**
+ * Opens the file that is mapped. /proc/PID/map_files gives it even if it has since been replaced, but needs privileges.
+ * Without them it is opened by its path, under the process's own root.
+ */
 function openMapped(pid: number, { start, end, path }: Mapping): OpenFile {
   try {
     return openFile(`/proc/${pid}/map_files/${start.toString(16)}-${end.toString(16)}`);
@@ -112,7 +119,7 @@ function elfImageOf(file: ByteSource): Image | undefined {
   return contents.kind === "images" ? contents.images.find(({ format }) => format === "elf") : undefined;
 }
 
-function modulesIn(pid: number, code: readonly Mapping[], context: Context): ReturnType<Target["modules"]> {
+function modulesIn(pid: number, code: readonly Mapping[], context: Context): ReturnType<OpenProcess["modules"]> {
   const onePerFile = new Map(code.map((mapping) => [mapping.path, mapping]));
   return [...onePerFile].flatMap(([path, mapping]) => {
     let file: OpenFile | undefined;
@@ -131,7 +138,11 @@ function modulesIn(pid: number, code: readonly Mapping[], context: Context): Ret
   });
 }
 
-function mappedFileResults(target: Target, mappings: readonly Mapping[], { context, trust, options }: Work): Result[] {
+function mappedFileResults(
+  target: OpenProcess,
+  mappings: readonly Mapping[],
+  { context, trust, options }: ScanContext,
+): Result[] {
   const [first] = mappings;
   if (!first) return [];
   const { source: file, close } = openMapped(target.pid, first);
@@ -140,18 +151,18 @@ function mappedFileResults(target: Target, mappings: readonly Mapping[], { conte
     if (!image) return [];
     const located = { path: first.path, file, image };
     const examinations = examine(located, context).filter(({ module }) => module);
-    return biasesOf(image, mappings).flatMap((bias) =>
+    return loadBiasesOf(image, mappings).flatMap((loadBias) =>
       examinations.map((onDisk) => {
-        const inCore = examineInCore(target, first.path, onDisk, bias);
+        const inMemory = examineInMemory(target, first.path, onDisk, loadBias);
         return {
-          ...trust(toResult(located, inCore, verdictFindings(inCore)), onDisk),
+          ...trust(toResult(located, inMemory, verdictFindings(inMemory)), onDisk),
           sha256: sha256Of(file),
           process: {
             pid: target.pid,
-            loadAddress: hex(image.base + bias),
+            loadAddress: hex(image.base + loadBias),
             fileDigest: onDisk.computed?.toString("hex") ?? null,
           },
-          ...(options.withLayout && { layout: layoutOf({ ...located, image: inCore.image }) }),
+          ...(options.withLayout && { layout: layoutOf({ ...located, image: inMemory.image }) }),
         };
       }),
     );
@@ -160,9 +171,9 @@ function mappedFileResults(target: Target, mappings: readonly Mapping[], { conte
   }
 }
 
-/** One for each time that the file is loaded. */
-function biasesOf(image: Image, mappings: readonly Mapping[]): bigint[] {
-  const biases = mappings.flatMap((mapping) => {
+/** One load bias for each time that the file is loaded, found by matching its executable mappings with its segments. */
+function loadBiasesOf(image: Image, mappings: readonly Mapping[]): bigint[] {
+  const loadBiases = mappings.flatMap((mapping) => {
     const inFile = spanOf({ address: BigInt(mapping.offset), size: sizeOf(mapping) });
     const segment = image.segments.find(
       ({ executable, offset, fileSize }) =>
@@ -172,12 +183,12 @@ function biasesOf(image: Image, mappings: readonly Mapping[]): bigint[] {
     const linkedAt = segment.address + inFile.start - BigInt(segment.offset);
     return [mapping.start - linkedAt];
   });
-  return [...new Set(biases)];
+  return [...new Set(loadBiases)];
 }
 
-function coreSource({ pid, memory }: Target, span: Span, bias: bigint): ByteSource {
+function processMemory({ pid, memory }: OpenProcess, span: Span, loadBias: bigint): ByteSource {
   return new ByteSource(sizeOf(span), (bytes, position) => {
-    const address = span.start + bias + BigInt(position);
+    const address = span.start + loadBias + BigInt(position);
     if (readSync(memory, bytes, 0, bytes.length, address) === bytes.length) return;
     throw new IncoreError(
       "unreadable",
@@ -186,28 +197,31 @@ function coreSource({ pid, memory }: Target, span: Span, bias: bigint): ByteSour
   });
 }
 
-function coreOf(target: Target, path: string, bias: bigint): Core {
+function viewOf(target: OpenProcess, path: string, loadBias: bigint): ProcessView {
   return {
-    bias,
-    read: (address, size) => coreSource(target, spanOf({ address, size }), bias).read(0, size),
-    fileAt: (address) => target.mappings.find((mapping) => contains(mapping, address + bias))?.path,
+    loadBias,
+    read: (address, size) => processMemory(target, spanOf({ address, size }), loadBias).read(0, size),
+    fileAt: (address) => target.mappings.find((mapping) => contains(mapping, address + loadBias))?.path,
     otherModules: () => target.modules().filter((other) => other.path !== path),
   };
 }
 
-function examineInCore(target: Target, path: string, onDisk: Examination, bias: bigint): Examination {
+function examineInMemory(target: OpenProcess, path: string, onDisk: Examination, loadBias: bigint): Examination {
   const { image, module } = onDisk;
   if (!module?.recipe || !onDisk.computed || hashesFile(module)) return onDisk;
-  const live = module.ranges.filter(({ allows }) => allows === "writable");
+  const writableRanges = module.ranges.filter(({ allows }) => allows === "writable");
   // Writable data has changed since the module hashed it at start-up, so the file stands in for it.
-  const isLive = (span: Span) => live.some((range) => overlaps(rangeSpan(range), span));
-  const inCore = (span: Span) => (isLive(span) ? memorySource(image, span) : coreSource(target, span, bias));
-  const computed = digestOf(module.recipe, inCore);
-  const { embedded, cause } = startedState(onDisk, coreOf(target, path, bias));
+  const isWritable = (span: Span) => writableRanges.some((range) => overlaps(rangeSpan(range), span));
+  const inMemory = (span: Span) =>
+    isWritable(span) ? memorySource(image, span) : processMemory(target, span, loadBias);
+  const computed = digestOf(module.recipe, inMemory);
+  const { embedded, cause } = runtimeSignature(onDisk, viewOf(target, path, loadBias));
   const ofFile = onDisk.findings.filter(({ code }) => code !== cause?.code);
-  const findings = [...ofFile, ...changesInCore(image, module.recipe, inCore)];
-  if (live.length > 0)
-    findings.push(finding("live-data", `the ${live.map(({ name }) => name).join(" and ")} ranges are writable`));
+  const findings = [...ofFile, ...differencesFromFile(image, module.recipe, inMemory)];
+  if (writableRanges.length > 0)
+    findings.push(
+      finding("live-data", `the ${writableRanges.map(({ name }) => name).join(" and ")} ranges are writable`),
+    );
   if (cause) findings.push(cause);
   else if (onDisk.embedded && embedded && !onDisk.embedded.equals(embedded)) {
     findings.push(finding("memory-differs", "the embedded fingerprint in memory is not the file's"));
@@ -215,15 +229,19 @@ function examineInCore(target: Target, path: string, onDisk: Examination, bias: 
   return { ...onDisk, computed, embedded, status: statusOf(module, computed, embedded), findings, isRunning: true };
 }
 
-function changesInCore(image: Image, recipe: Recipe, inCore: (span: Span) => ByteSource | undefined): Finding[] {
+function differencesFromFile(
+  image: Image,
+  recipe: Recipe,
+  inMemory: (span: Span) => ByteSource | undefined,
+): Finding[] {
   const addresses: bigint[] = [];
   let changed = 0;
   for (const span of hashedSpans(recipe)) {
-    const [file, core] = [memorySource(image, span), inCore(span)];
-    if (!file || !core) continue;
-    for (const { offset, size } of differingRuns(file, core)) {
+    const [file, running] = [memorySource(image, span), inMemory(span)];
+    if (!file || !running) continue;
+    for (const { offset, size } of differingRuns(file, running)) {
       changed += size;
-      if (addresses.length < MOST_LISTED) addresses.push(span.start + BigInt(offset));
+      if (addresses.length < MAX_LISTED) addresses.push(span.start + BigInt(offset));
     }
   }
   if (changed === 0) return [];

@@ -5,7 +5,7 @@ import { printable } from "./escape.ts";
 import { provenanceLines } from "./provenance-text.ts";
 import { headedTable, indented, lines, type Style } from "./style.ts";
 
-const MOST_SHOWN = 20;
+const MAX_SHOWN = 20;
 const HEADINGS = ["range", "offset", "address", "bytes", "symbol", "a", "b"];
 
 export function renderComparison(comparison: Comparison, style: Style): string {
@@ -34,7 +34,7 @@ function section(comparison: Comparison, where: "inside" | "outside", style: Sty
 }
 
 function rows(differences: readonly Difference[], bytes: number, style: Style): string[] {
-  const shown = differences.slice(0, MOST_SHOWN);
+  const shown = differences.slice(0, MAX_SHOWN);
   const cut = (digits: string, size: number) => (digits.length < 2 * size ? `${digits}…` : digits);
   const cells = shown.map(({ range, offset, address, size, symbol, a, b }) => [
     range,

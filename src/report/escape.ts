@@ -1,4 +1,5 @@
-// Names come from strangers' files. Wherever we show one, it stays text.
+// Names and versions come from untrusted files. They are escaped wherever they are shown, so that they cannot act as
+// terminal control sequences or as markup.
 
 /** Control characters, and those that reorder or break a line. */
 // biome-ignore lint/suspicious/noControlCharactersInRegex: they are what it is for, and \p{Cc} is slow to compile

@@ -1,4 +1,4 @@
-// A result in words, for the terminal and the page alike.
+// The facts of a result as text, shared by the terminal output and the HTML report.
 import { hex } from "../../formats/format-error.ts";
 import type { Area, Evidence, HashedRange, Result } from "../api/result.ts";
 import { coveredShare } from "../examine/checks/coverage.ts";
@@ -36,7 +36,10 @@ export function signingText({ layout }: Result): string | undefined {
   return layout && SIGNING[layout.signing];
 }
 
-/** Its ranges and its slot lie in the file, and their addresses are none in memory. */
+/**
+ * Whether the module hashes its file and not its memory. Its ranges and its slot then have file offsets, but no
+ * addresses.
+ */
 export function hashesFile({ ranges }: Result): boolean {
   return ranges.some(({ name, foundBy }) => name === "file" || foundBy.start.method === "file");
 }
@@ -67,7 +70,7 @@ export const BOUND_HEADINGS = ["", "address", "offset", "bytes", "found by"];
 /** Named values that go with a result, wherever it is shown. */
 export function factsOf(result: Result): [name: string, value: string][] {
   const { version, details, coverage, process } = result;
-  // The version is a string that the self-test may not hash, so only a canister bears it out.
+  // The self-test may not hash the version string, so only a proof against a canister confirms it.
   const isProved = result.provenance?.status === "proved" && result.provenance.reference?.kind === "canister";
   const facts: [string, string | null | undefined][] = [
     ["version", version && (isProved ? version : `${version} (as the file claims)`)],

@@ -11,7 +11,7 @@ export function subjectOf(result: Result): string {
 }
 
 /** It has no module, and no finding that would name it. */
-export function isBare({ scheme, findings }: Result): boolean {
+export function hasNothingToReport({ scheme, findings }: Result): boolean {
   return scheme === null && findings.length === 0;
 }
 

@@ -1,15 +1,15 @@
-// One screen about one module.
+// What `incore inspect` prints for one module.
 import type { MappedSegment, Result } from "../api/result.ts";
-import { moduleText } from "./census.ts";
 import { printable } from "./escape.ts";
 import { BOUND_HEADINGS, boundRows, factsOf, formatText, signingText, sizeText } from "./facts.ts";
 import { findingLines } from "./finding-lines.ts";
+import { moduleText } from "./module-counts.ts";
 import { provenanceLines } from "./provenance-text.ts";
 import { type Mark, marksIn } from "./segment-map.ts";
 import { headedTable, indented, lines, type Style, table } from "./style.ts";
 
 const BAR_WIDTH = 40;
-const MOST_SEGMENTS = 12;
+const MAX_SEGMENTS = 12;
 const LETTERS: Readonly<Record<Mark["kind"], string>> = { text: "T", data: "D", slot: "S", relocation: "r" };
 const RELOCATION_IN_RANGE = "!";
 const HASHED_LETTERS = [LETTERS.text, LETTERS.data, RELOCATION_IN_RANGE];
@@ -55,7 +55,7 @@ function allFindingLines({ scheme, findings }: Result, style: Style): string[] {
 function mapLines(result: Result, style: Style): string[] {
   const all = result.layout?.segments ?? [];
   const marked = all.filter((segment) => marksIn(segment, result).some(({ kind }) => kind !== "relocation"));
-  const shown = all.length > MOST_SEGMENTS ? marked : all;
+  const shown = all.length > MAX_SEGMENTS ? marked : all;
   if (shown.length === 0) return [];
   const rows = shown.map((segment) => [
     printable(segment.name),

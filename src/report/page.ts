@@ -1,20 +1,21 @@
-// One self-contained page for an assessor. Its policy lets it load nothing, and run no script but its own filter.
+// The HTML report: one self-contained file for an auditor. Its Content Security Policy lets it load nothing, and run no
+// script but its own filter.
 import { createHash } from "node:crypto";
 import { plural } from "../api/findings.ts";
 import type { Report } from "../api/result.ts";
-import { Census } from "./census.ts";
+import { countsTable, tiles } from "./html/counts.ts";
+import { FILTER_SCRIPT, filterForm } from "./html/filter.ts";
+import { groupBlock, groupsOf } from "./html/groups.ts";
+import { STYLESHEET } from "./html/stylesheet.ts";
 import { html, type Markup } from "./markup.ts";
-import { censusTable, tiles } from "./page/counts.ts";
-import { FILTER_SCRIPT, filterForm } from "./page/filter.ts";
-import { groupBlock, groupsOf } from "./page/groups.ts";
-import { PAGE_STYLE } from "./page/stylesheet.ts";
+import { ModuleCounts } from "./module-counts.ts";
 import { SEAL_ONLY, summaryText } from "./verdicts.ts";
 
-const MOST_INPUTS_SHOWN = 4;
+const MAX_INPUTS_SHOWN = 4;
 
 export function renderPage(report: Report, inputs: readonly string[], date: Date): string {
-  const census = new Census();
-  for (const result of report.results) census.add(result);
+  const moduleCounts = new ModuleCounts();
+  for (const result of report.results) moduleCounts.add(result);
   const groups = groupsOf(report);
   const isList = groups.flatMap(({ entries }) => entries).length > 1;
   const scriptHash = createHash("sha256").update(FILTER_SCRIPT.markup).digest("base64");
@@ -25,7 +26,7 @@ export function renderPage(report: Report, inputs: readonly string[], date: Date
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-${scriptHash}'">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>In-core fingerprint report</title>
-<style>${PAGE_STYLE}</style>
+<style>${STYLESHEET}</style>
 </head>
 <body>
 <header>
@@ -36,8 +37,8 @@ ${inputsBlock(inputs)}
 <main>
 ${verdictBlock(report)}
 ${isList && tiles(groups)}
-${report.summary.modules > 1 && censusTable(census)}
-${isList && filterForm(groups, census)}
+${report.summary.modules > 1 && countsTable(moduleCounts)}
+${isList && filterForm(groups, moduleCounts)}
 <div id="modules">${groups.map(groupBlock)}</div>
 </main>
 <footer>A match means that the bytes which the module hashes give the embedded value. It does not show who built the module,
@@ -50,7 +51,7 @@ ${isList && { markup: `<script>${FILTER_SCRIPT.markup}</script>` }}
 
 function inputsBlock(inputs: readonly string[]): Markup {
   const all = html`<div class="faint">${inputs.join(", ")}</div>`;
-  if (inputs.length <= MOST_INPUTS_SHOWN) return all;
+  if (inputs.length <= MAX_INPUTS_SHOWN) return all;
   return html`<details><summary class="faint">${inputs[0]} and ${inputs.length - 1} more</summary>${all}</details>`;
 }
 

@@ -1,4 +1,4 @@
-// A provenance in words, for the terminal and the page alike.
+// The result of `--trust` as text, shared by the terminal output and the HTML report.
 import { hex } from "../../formats/format-error.ts";
 import { plural } from "../api/findings.ts";
 import type { NotCompared, OutsideReference, Provenance, ProvenanceDifference, TrustedFile } from "../api/result.ts";
@@ -9,10 +9,10 @@ export const DIFFERENCE_HEADINGS = ["in", "address", "bytes", "hashed", "trusted
 export const OUTSIDE_HEADINGS = ["name", "leads to", "uses"];
 const REASONS = { dropped: "dropped by the linker", rebuilt: "rebuilt by the linker", missing: "missing" } as const;
 /** How much of each list a brief report and a full one show. */
-const MOST_SHOWN = { brief: 5, full: 100 } as const;
+const MAX_SHOWN = { brief: 5, full: 100 } as const;
 
 export function headline({ status, reference, comparedBytes, totalBytes }: Provenance): string {
-  if (!reference) return "nothing trusted fits it";
+  if (!reference) return "no trusted file has a module of this kind for this CPU";
   const isCanister = reference.kind === "canister";
   const counted = `${comparedBytes} of ${isCanister ? "its" : "its hashed"} ${totalBytes} bytes compared`;
   if (status === "differs") return `it is not the module of ${reference.path} (${counted})`;
@@ -59,11 +59,11 @@ export function notComparedText({ name, size, reason }: NotCompared): string {
   return `${name} (${plural(size, "byte")}, ${REASONS[reason]})`;
 }
 
-export function provenanceLines(provenance: Provenance, style: Style, length: keyof typeof MOST_SHOWN): string[] {
+export function provenanceLines(provenance: Provenance, style: Style, length: keyof typeof MAX_SHOWN): string[] {
   const { status, reference, differences, differenceCount, doubts, notCompared, outside, assumptions } = provenance;
-  const most = MOST_SHOWN[length];
+  const limit = MAX_SHOWN[length];
   const listed = (label: string, items: readonly string[]) => {
-    const shown = [...items.slice(0, most), ...(items.length > most ? [`and ${items.length - most} more`] : [])];
+    const shown = [...items.slice(0, limit), ...(items.length > limit ? [`and ${items.length - limit} more`] : [])];
     return shown.map((item, index) => [index === 0 ? label : "", item]);
   };
   const isProved = status === "proved";
@@ -76,8 +76,8 @@ export function provenanceLines(provenance: Provenance, style: Style, length: ke
   const safe = (rows: readonly (readonly string[])[]) => rows.map((row) => row.map(printable));
   const details = table(safe(facts));
   if (differences.length > 0) {
-    details.push(...headedTable(DIFFERENCE_HEADINGS, safe(differences.slice(0, most).map(differenceCells)), style));
-    const left = differenceCount - Math.min(differences.length, most);
+    details.push(...headedTable(DIFFERENCE_HEADINGS, safe(differences.slice(0, limit).map(differenceCells)), style));
+    const left = differenceCount - Math.min(differences.length, limit);
     if (left > 0) details.push(`and ${left} more`);
   }
   if (length === "full" && outside.length > 0)

@@ -1,4 +1,4 @@
-// Where the ranges and the slot fall in each segment. The terminal and the page both draw from this.
+// Where the ranges and the slot fall in each segment. The terminal and the HTML report both draw from this.
 import type { Area, HashedRange, MappedSegment, Result } from "../api/result.ts";
 import { hashesFile } from "./facts.ts";
 

@@ -41,10 +41,10 @@ export function indented(all: readonly string[]): string[] {
   return all.map((line) => `  ${line}`);
 }
 
-type Row = readonly string[];
+type TableRow = readonly string[];
 
 /** Pads each column to its widest cell. */
-export function table(rows: readonly Row[]): string[] {
+export function table(rows: readonly TableRow[]): string[] {
   const widthOf = (column: number) => Math.max(...rows.map((row) => row[column]?.length ?? 0));
   const widths = rows[0]?.map((_, column) => widthOf(column)) ?? [];
   return rows.map((row) => {
@@ -53,7 +53,7 @@ export function table(rows: readonly Row[]): string[] {
   });
 }
 
-export function headedTable(headings: Row, rows: readonly Row[], style: Style): string[] {
+export function headedTable(headings: TableRow, rows: readonly TableRow[], style: Style): string[] {
   const [heading = "", ...body] = table([headings, ...rows]);
   return [style("faint", heading), ...body];
 }

@@ -5,7 +5,7 @@ import type { Report, Result } from "../api/result.ts";
 import { coveredShare } from "../examine/checks/coverage.ts";
 import { printable } from "./escape.ts";
 import { factsOf } from "./facts.ts";
-import { findingLines, isBare, subjectOf } from "./finding-lines.ts";
+import { findingLines, hasNothingToReport, subjectOf } from "./finding-lines.ts";
 import { provenanceLines } from "./provenance-text.ts";
 import { lines, type Style } from "./style.ts";
 
@@ -63,7 +63,7 @@ export function renderSealing(result: Result, output: string | undefined, style:
   if (!seal) return "";
   const isRefused = seal.outcome === "refused";
   const copy = output === undefined || isRefused ? "" : ` as ${printable(output)}`;
-  if (isBare(result)) {
+  if (hasNothingToReport(result)) {
     const copied = copy && `, and copied${copy}`;
     return `${style("no-module", "no module")} in ${subjectOf(result)}: left alone${copied}\n`;
   }

@@ -1,8 +1,8 @@
-// What a kind of container provides. Members are read in order, each before the next is asked for.
+// The interface that each container format implements. Members are read in order, each before the next is asked for.
 import { Unsupported } from "../../formats/format-error.ts";
 import type { ByteSource } from "../../formats/source.ts";
 import type { Budget } from "./limits.ts";
-import type { Unopened } from "./unopened.ts";
+import type { UnopenedFormat } from "./unopened.ts";
 
 /** A member's bytes, for as long as it is open. */
 export interface Unpacked {
@@ -10,19 +10,19 @@ export interface Unpacked {
   close(): void;
 }
 
-export interface Entry {
+export interface ContainerEntry {
   /** Undefined for the one file inside a compressed stream. It is only ever shown, never used as a path. */
   readonly name: string | undefined;
-  /** Its bytes are the path that it leads to. */
+  /** It is a symbolic link, and its contents are the link's target. */
   readonly isLink?: boolean;
   /** Undefined if its first bytes show that it is not worth unpacking. */
-  unpack(isWanted: Filter): Promise<Unpacked | undefined>;
+  unpack(isWanted: MemberFilter): Promise<Unpacked | undefined>;
 }
 
 /** `head` has `headSize(size)` bytes. `size` is Infinity if it is not known yet. */
-export type Filter = (head: Buffer, size: number) => boolean;
+export type MemberFilter = (head: Buffer, size: number) => boolean;
 
-export type ReadContainer = (source: ByteSource, budget: Budget) => AsyncIterable<Entry>;
+export type ReadContainer = (source: ByteSource, budget: Budget) => AsyncIterable<ContainerEntry>;
 
 export type LoadReader = () => Promise<ReadContainer>;
 
@@ -34,7 +34,10 @@ export const HEAD_SIZE = 2048;
 const DISK_HEAD_SIZE = 66 * 1024;
 const SECTOR_SIZE = 512;
 
-/** The magic of some file systems lies far in. Their images are whole sectors, as few other files are. */
+/**
+ * How many leading bytes are needed to identify a file. The magic of some file systems lies up to 64 KiB in. A disk
+ * image is a whole number of sectors, which few other files are, so only such files get the longer read.
+ */
 export function headSize(size: number): number {
   const mayBeDisk = size === Infinity || size % SECTOR_SIZE === 0;
   return Math.min(size, mayBeDisk ? DISK_HEAD_SIZE : HEAD_SIZE);
@@ -48,11 +51,11 @@ export function alreadyUnpacked(source: ByteSource): Unpacked {
   return { source, close() {} };
 }
 
-/** A sound container in a variant that we do not read. The walk names it as not examined. */
+/** Thrown for a valid container in a variant that we cannot read. It is reported as detected but not unpacked. */
 export class NotOpened extends Unsupported {
-  readonly unopened: Unopened;
+  readonly unopened: UnopenedFormat;
 
-  constructor(unopened: Unopened) {
+  constructor(unopened: UnopenedFormat) {
     super(`${unopened.format} is not supported`);
     this.unopened = unopened;
   }

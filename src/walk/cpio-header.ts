@@ -1,4 +1,4 @@
-// The headers of cpio's forms. Names are those of cpio(5), less c_.
+// The headers of cpio's forms. Names are those of cpio(5), without the prefix c_.
 import { roundUp } from "../../formats/layout.ts";
 
 export interface CpioHeader {
@@ -14,7 +14,7 @@ export interface CpioHeader {
   readonly alignment: number;
 }
 
-export const LONGEST_CPIO_HEADER = 110;
+export const MAX_CPIO_HEADER = 110;
 const NEWC = /^07070[12][\da-fA-F]{104}/;
 const CRC_MAGIC = "070702";
 const ODC = /^070707[0-7]{70}/;
@@ -31,7 +31,7 @@ export function cpioHeader(bytes: Buffer): CpioHeader | undefined {
   if (bytes.length < BINARY.size) return undefined;
   if (bytes.readUInt16LE(0) === BINARY.magic) return binaryHeader((index) => bytes.readUInt16LE(2 * index));
   if (bytes.readUInt16BE(0) === BINARY.magic) return binaryHeader((index) => bytes.readUInt16BE(2 * index));
-  const text = bytes.toString("latin1", 0, LONGEST_CPIO_HEADER);
+  const text = bytes.toString("latin1", 0, MAX_CPIO_HEADER);
   if (NEWC.test(text)) return newcHeader(text);
   return ODC.test(text) ? odcHeader(text) : undefined;
 }

@@ -1,8 +1,8 @@
 // cpio, as in an initramfs and an RPM package.
 import { FormatError, hex } from "../../formats/format-error.ts";
 import { paddedString, roundUp } from "../../formats/layout.ts";
-import type { Entry } from "./container.ts";
-import { cpioHeader, fileType, LONGEST_CPIO_HEADER, lengthWithName, S_IFREG } from "./cpio-header.ts";
+import type { ContainerEntry } from "./container.ts";
+import { cpioHeader, fileType, lengthWithName, MAX_CPIO_HEADER, S_IFREG } from "./cpio-header.ts";
 import type { Budget } from "./limits.ts";
 import { entryAt, readBytes, type Stream, skipTo } from "./stream.ts";
 
@@ -16,10 +16,14 @@ export interface CpioMember {
 }
 
 const TRAILER = "TRAILER!!!";
-const LONGEST_NAME = 64 * 1024;
+const MAX_NAME_LENGTH = 64 * 1024;
 
 /** Leaves the stream after the trailer. `readHeader` is for RPM's own form of header. */
-export async function* readCpio(stream: Stream, budget: Budget, readHeader = readCpioHeader): AsyncGenerator<Entry> {
+export async function* readCpio(
+  stream: Stream,
+  budget: Budget,
+  readHeader = readCpioHeader,
+): AsyncGenerator<ContainerEntry> {
   for (;;) {
     const { name, size, alignment, isFile, check } = await readHeader(stream);
     budget.addMembers(1);
@@ -32,8 +36,8 @@ export async function* readCpio(stream: Stream, budget: Budget, readHeader = rea
 }
 
 export async function readCpioHeader(stream: Stream): Promise<CpioMember> {
-  const header = cpioHeader(await stream.peek(LONGEST_CPIO_HEADER));
-  if (!header || header.namesize > LONGEST_NAME) {
+  const header = cpioHeader(await stream.peek(MAX_CPIO_HEADER));
+  if (!header || header.namesize > MAX_NAME_LENGTH) {
     throw new FormatError(`the cpio archive has neither a header nor its trailer at offset ${hex(stream.position)}`);
   }
   const { mode, nlink, filesize, alignment, check, nameAt, namesize } = header;
@@ -43,7 +47,7 @@ export async function readCpioHeader(stream: Stream): Promise<CpioMember> {
   return { name, size: filesize, alignment, isFile, check };
 }
 
-function withCheck(entry: Entry, check: number | undefined): Entry {
+function withCheck(entry: ContainerEntry, check: number | undefined): ContainerEntry {
   if (check === undefined) return entry;
   return {
     name: entry.name,

@@ -1,3 +1,4 @@
+// Lists a folder recursively, without following links.
 import { type Dirent, lstatSync, readdirSync, realpathSync, type Stats, statSync } from "node:fs";
 import { basename, dirname, join, sep } from "node:path";
 import type { IncoreError } from "../api/errors.ts";
@@ -7,7 +8,7 @@ import { readError } from "../io/causes.ts";
 const UNNUMBERED = 0n;
 
 /** Paths are bytes, since a name in a firmware tree need not be UTF-8. */
-export type Listed =
+export type FolderEntry =
   | { readonly kind: "file" | "skipped"; readonly path: Buffer }
   | { readonly kind: "problem"; readonly path: Buffer; readonly error: IncoreError };
 
@@ -15,7 +16,7 @@ export type Listed =
  * Everything below a folder, in the order of its names. Links are not followed: in a firmware tree they point into
  * the device's root, not ours, and what they name inside the tree is reached anyway.
  */
-export function* listFolder(folder: Buffer, above: ReadonlySet<string> = new Set()): Generator<Listed> {
+export function* listFolder(folder: Buffer, above: ReadonlySet<string> = new Set()): Generator<FolderEntry> {
   let entries: Dirent<Buffer>[];
   let identity: string;
   try {

@@ -1,4 +1,5 @@
-// From what the user named to the binaries in it: through folders and containers, nested too.
+// Walks from a path that the user gave to the binaries in it, through folders and nested containers. A member's path is
+// `container!member`. An error in one file or member becomes a `problem` item, and the walk goes on.
 import { existsSync, statSync } from "node:fs";
 import type { Image } from "../../formats/image.ts";
 import type { Slice } from "../../formats/index.ts";
@@ -7,26 +8,27 @@ import { IncoreError } from "../api/errors.ts";
 import type { Input } from "../api/options.ts";
 import { readError } from "../io/causes.ts";
 import { openFile, possibleContainers } from "../io/read-file.ts";
-import { alreadyUnpacked, type Entry, NotOpened, type Unpacked } from "./container.ts";
-import { type Listed, listFolder } from "./folders.ts";
-import { glance, identify } from "./identify.ts";
+import { alreadyUnpacked, type ContainerEntry, NotOpened, type Unpacked } from "./container.ts";
+import { type FolderEntry, listFolder } from "./folders.ts";
+import { identify, sniff } from "./identify.ts";
 import { Budget, BudgetSpent, LIMITS, tooDeep, WindowTooLarge } from "./limits.ts";
 import { isWithin } from "./located.ts";
-import type { Unopened } from "./unopened.ts";
+import type { UnopenedFormat } from "./unopened.ts";
 
-/** A binary can be read until the next item is asked for. */
-export type Item = { readonly path: string } & (
+/** One file or member. Its bytes can be read only until the next item is asked for. */
+export type WalkItem = { readonly path: string } & (
   | {
       readonly kind: "binary";
       readonly file: ByteSource;
       readonly images: readonly Image[];
+      /** The file on disk that it came from. It is `file` itself unless the binary is a member. */
       readonly outer: ByteSource;
       /** The static library that it is a member of. */
       readonly archive?: Archive | undefined;
     }
   /** `file` is there for a member that was asked for by name, and for a file on disk. */
   | { readonly kind: "other" | "skipped"; readonly file?: ByteSource }
-  | { readonly kind: "unopened"; readonly unopened: Unopened; readonly file?: undefined }
+  | { readonly kind: "unopened"; readonly unopened: UnopenedFormat; readonly file?: undefined }
   | { readonly kind: "problem"; readonly error: IncoreError }
   /** A universal static library, after all its members. */
   | { readonly kind: "universal"; readonly slices: readonly Slice[]; readonly outer: ByteSource }
@@ -37,19 +39,19 @@ export interface Archive {
   readonly file: ByteSource;
 }
 
-/** Takes members by their names, whatever they hold, from each container that the walk enters. */
-export interface Keeper {
+/** Is given the contents of each member whose name is that of a sidecar, in every container that the walk enters. */
+export interface SidecarCollector {
   wants(path: string): boolean;
   keep(path: string, file: ByteSource): void;
 }
 
-export interface Route {
+export interface WalkOptions {
   /** The paths of the members to go to, if not all are wanted. */
   readonly only?: readonly string[] | undefined;
-  readonly keeper?: Keeper | undefined;
+  readonly collector?: SidecarCollector | undefined;
 }
 
-interface Descent extends Route {
+interface WalkState extends WalkOptions {
   readonly archive?: Archive | undefined;
   readonly outer: ByteSource;
   readonly budget: Budget;
@@ -59,20 +61,20 @@ export function nameOf(input: Input): string {
   return typeof input === "string" ? input : "(bytes)";
 }
 
-export async function* walk(input: Input, route: Route = {}): AsyncGenerator<Item> {
+export async function* walk(input: Input, options: WalkOptions = {}): AsyncGenerator<WalkItem> {
   if (typeof input !== "string") {
-    return yield* walkFile(nameOf(input), () => alreadyUnpacked(bytesSource(input)), route);
+    return yield* walkFile(nameOf(input), () => alreadyUnpacked(bytesSource(input)), options);
   }
   const outer = outerFileOf(input);
-  if (outer !== undefined) return yield* walkMember(outer, input, route);
-  if (!isFolder(input)) return yield* walkFile(input, () => openFile(input), route);
-  for (const listed of listFolder(Buffer.from(input))) yield* walkListed(listed, route);
+  if (outer !== undefined) return yield* walkMember(outer, input, options);
+  if (!isFolder(input)) return yield* walkFile(input, () => openFile(input), options);
+  for (const listed of listFolder(Buffer.from(input))) yield* walkListed(listed, options);
 }
 
 /** One line of a folder's listing. */
-export async function* walkListed(listed: Listed, route: Route): AsyncGenerator<Item> {
+export async function* walkListed(listed: FolderEntry, options: WalkOptions): AsyncGenerator<WalkItem> {
   const path = String(listed.path);
-  if (listed.kind === "file") yield* walkFile(path, () => openFile(listed.path), route);
+  if (listed.kind === "file") yield* walkFile(path, () => openFile(listed.path), options);
   else if (listed.kind === "problem") yield { ...listed, path };
   else yield { kind: "skipped", path };
 }
@@ -86,11 +88,11 @@ function outerFileOf(path: string): string | undefined {
   return possibleContainers(path).find((outer) => existsSync(outer) && !isFolder(outer));
 }
 
-async function* walkMember(outer: string, path: string, route: Route): AsyncGenerator<Item> {
+async function* walkMember(outer: string, path: string, options: WalkOptions): AsyncGenerator<WalkItem> {
   let found = false;
-  for await (const item of walkFile(outer, () => openFile(outer), { only: [path], ...route })) {
-    const isOnTheWay = item.kind !== "problem" && item.path.length < path.length;
-    if (isOnTheWay) continue;
+  for await (const item of walkFile(outer, () => openFile(outer), { only: [path], ...options })) {
+    const isEnclosing = item.kind !== "problem" && item.path.length < path.length;
+    if (isEnclosing) continue;
     found = true;
     yield item;
   }
@@ -102,12 +104,12 @@ async function* walkMember(outer: string, path: string, route: Route): AsyncGene
   };
 }
 
-async function* walkFile(path: string, open: () => Unpacked, route: Route): AsyncGenerator<Item> {
+async function* walkFile(path: string, open: () => Unpacked, options: WalkOptions): AsyncGenerator<WalkItem> {
   let file: Unpacked | undefined;
   try {
     file = open();
-    const descent = { archive: undefined, outer: file.source, budget: new Budget(path, file.source.size), ...route };
-    yield* walkSource(path, file.source, descent, 0);
+    const state = { archive: undefined, outer: file.source, budget: new Budget(path, file.source.size), ...options };
+    yield* walkSource(path, file.source, state, 0);
   } catch (error) {
     yield failed(path, error);
   } finally {
@@ -115,50 +117,55 @@ async function* walkFile(path: string, open: () => Unpacked, route: Route): Asyn
   }
 }
 
-function failed(path: string, error: unknown): Item {
+function failed(path: string, error: unknown): WalkItem {
   if (error instanceof NotOpened) return { kind: "unopened", path, unopened: error.unopened };
   return { kind: "problem", path, error: error instanceof WindowTooLarge ? error.at(path) : readError(path, error) };
 }
 
-async function* walkSource(path: string, file: ByteSource, descent: Descent, depth: number): AsyncGenerator<Item> {
+async function* walkSource(path: string, file: ByteSource, state: WalkState, depth: number): AsyncGenerator<WalkItem> {
   const { contents, container, unopened } = identify(file, path);
   if (unopened) return yield { kind: "unopened", path, unopened };
   const isBinary = contents?.kind === "images";
   if (isBinary)
-    yield { kind: "binary", path, file, images: contents.images, outer: descent.outer, archive: descent.archive };
+    yield { kind: "binary", path, file, images: contents.images, outer: state.outer, archive: state.archive };
   const entries =
     contents?.kind === "archive"
-      ? archiveEntries(contents.members, descent.budget)
-      : (await container?.())?.(file, descent.budget);
+      ? archiveEntries(contents.members, state.budget)
+      : (await container?.())?.(file, state.budget);
   if (!entries) {
     if (!isBinary) yield { kind: "other", path, file };
     return;
   }
   if (depth >= LIMITS.depth) throw tooDeep(path);
   const archive = contents?.kind === "archive" ? { path, file } : undefined;
-  for await (const entry of entries) yield* walkEntry(path, entry, { ...descent, archive }, depth + 1);
+  for await (const entry of entries) yield* walkEntry(path, entry, { ...state, archive }, depth + 1);
   if (contents?.kind === "archive" && contents.slices) {
-    yield { kind: "universal", path, slices: contents.slices, outer: descent.outer };
+    yield { kind: "universal", path, slices: contents.slices, outer: state.outer };
   }
 }
 
-async function* walkEntry(parent: string, entry: Entry, descent: Descent, depth: number): AsyncGenerator<Item> {
+async function* walkEntry(
+  parent: string,
+  entry: ContainerEntry,
+  state: WalkState,
+  depth: number,
+): AsyncGenerator<WalkItem> {
   const path = entry.name === undefined ? parent : `${parent}!${entry.name.slice(0, LIMITS.name)}`;
-  const { only, keeper } = descent;
-  const isOnRoute = only?.some((goal) => isWithin(goal, path) || isWithin(path, goal)) ?? true;
-  const isKept = !entry.isLink && (keeper?.wants(path) ?? false);
-  if (!isOnRoute && !isKept) return;
+  const { only, collector } = state;
+  const isSelected = only?.some((goal) => isWithin(goal, path) || isWithin(path, goal)) ?? true;
+  const isSidecar = !entry.isLink && (collector?.wants(path) ?? false);
+  if (!isSelected && !isSidecar) return;
   let unpacked: Unpacked | undefined;
   try {
-    let unopened: Unopened | undefined;
+    let unopened: UnopenedFormat | undefined;
     unpacked = await entry.unpack((head, size) => {
-      const seen = glance(head, size, path);
+      const seen = sniff(head, size, path);
       unopened = seen.unopened;
-      return !unopened && (isKept || seen.isWanted || only?.includes(path) === true);
+      return !unopened && (isSidecar || seen.isWanted || only?.includes(path) === true);
     });
-    if (unpacked && isKept) keeper?.keep(path, unpacked.source);
-    if (!isOnRoute) return;
-    if (unpacked) yield* walkSource(path, unpacked.source, descent, depth);
+    if (unpacked && isSidecar) collector?.keep(path, unpacked.source);
+    if (!isSelected) return;
+    if (unpacked) yield* walkSource(path, unpacked.source, state, depth);
     else yield unopened ? { kind: "unopened", path, unopened } : { kind: "other", path };
   } catch (error) {
     if (error instanceof BudgetSpent) throw error;
@@ -168,7 +175,10 @@ async function* walkEntry(parent: string, entry: Entry, descent: Descent, depth:
   }
 }
 
-function* archiveEntries(members: Iterable<{ name: string; source: ByteSource }>, budget: Budget): Generator<Entry> {
+function* archiveEntries(
+  members: Iterable<{ name: string; source: ByteSource }>,
+  budget: Budget,
+): Generator<ContainerEntry> {
   for (const { name, source } of members) {
     budget.addMembers(1);
     yield { name, unpack: async () => alreadyUnpacked(source) };

@@ -4,30 +4,31 @@ import type { LoadReader } from "./container.ts";
 import { isCpio } from "./cpio-header.ts";
 import { isTar } from "./tar-header.ts";
 
-export interface Kind {
+export interface ContainerKind {
   recognises(head: Buffer): boolean;
   readonly load: LoadReader;
 }
 
 const holds = (head: Buffer, magic: string, at = 0) => head.toString("latin1", at, at + magic.length) === magic;
 
-export const ZIP: Kind = {
+export const ZIP: ContainerKind = {
   recognises: (head) => holds(head, "PK\x03\x04") || holds(head, "PK\x05\x06"),
   load: async () => (await import("./zip.ts")).readZip,
 };
 
-const SEQUENCE: Kind = {
+/** Tar, cpio and compressed streams, which may be concatenated: see sequence.ts. */
+const SEQUENCE: ContainerKind = {
   recognises: (head) => isTar(head) || isCpio(head) || compressionOf(head) !== undefined,
   load: async () => (await import("./sequence.ts")).readSequence,
 };
 
-const RPM: Kind = {
+const RPM: ContainerKind = {
   recognises: (head) => holds(head, "\xed\xab\xee\xdb"),
   load: async () => (await import("./rpm.ts")).readRpm,
 };
 
 /** Version 4, with gzip, xz or zstd. */
-const SQUASHFS: Kind = {
+const SQUASHFS: ContainerKind = {
   recognises: (head) =>
     holds(head, "hsqs") &&
     holds(head, "\x04\0", 28) &&
@@ -35,8 +36,8 @@ const SQUASHFS: Kind = {
   load: async () => (await import("./squashfs/index.ts")).readSquashfs,
 };
 
-const KINDS: readonly Kind[] = [SEQUENCE, ZIP, RPM, SQUASHFS];
+const KINDS: readonly ContainerKind[] = [SEQUENCE, ZIP, RPM, SQUASHFS];
 
-export function containerKind(head: Buffer): Kind | undefined {
+export function containerKind(head: Buffer): ContainerKind | undefined {
   return KINDS.find((kind) => kind.recognises(head));
 }

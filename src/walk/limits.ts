@@ -9,33 +9,33 @@ export const LIMITS = {
   bytesPerMember: 128,
   /** A member's name is cut to this length, since the path of everything inside it repeats it. */
   name: 1024,
-  /** Expanded bytes: this many times the file's own size, but within the least and the most. */
+  /** Unpacked bytes: this many times the file's own size, clamped between `minBytes` and `maxBytes`. */
   ratio: 100,
-  leastBytes: GIB,
-  mostBytes: 256 * GIB,
+  minBytes: GIB,
+  maxBytes: 256 * GIB,
 } as const;
 
-const WAY_OUT = "if you trust it, unpack it and verify the folder";
+const FIX = "if you trust it, unpack it and verify the folder";
 
 /** Past a limit, the whole outer file is given up, not just the member. */
 export class BudgetSpent extends IncoreError {}
 
 export class Budget {
   readonly #path: string;
-  readonly #mostBytes: number;
-  readonly #mostMembers: number;
+  readonly #maxBytes: number;
+  readonly #maxMembers: number;
   #members = 0;
   #bytes = 0;
 
   constructor(path: string, size: number) {
     this.#path = path;
-    this.#mostMembers = Math.max(Math.floor(size / LIMITS.bytesPerMember), LIMITS.members);
-    this.#mostBytes = Math.min(Math.max(size * LIMITS.ratio, LIMITS.leastBytes), LIMITS.mostBytes);
+    this.#maxMembers = Math.max(Math.floor(size / LIMITS.bytesPerMember), LIMITS.members);
+    this.#maxBytes = Math.min(Math.max(size * LIMITS.ratio, LIMITS.minBytes), LIMITS.maxBytes);
   }
 
   /** Fails if `count` more members would be too many. */
   expectMembers(count: number): void {
-    if (this.#members + count > this.#mostMembers) throw this.#spent(`has more than ${this.#mostMembers} members`);
+    if (this.#members + count > this.#maxMembers) throw this.#spent(`has more than ${this.#maxMembers} members`);
   }
 
   addMembers(count: number): void {
@@ -45,8 +45,8 @@ export class Budget {
 
   /** Fails if `count` more bytes would be too many. */
   expectBytes(count: number): void {
-    if (this.#bytes + count <= this.#mostBytes) return;
-    throw this.#spent(`expands to more than ${(this.#mostBytes / GIB).toFixed(1)} GiB`);
+    if (this.#bytes + count <= this.#maxBytes) return;
+    throw this.#spent(`expands to more than ${(this.#maxBytes / GIB).toFixed(1)} GiB`);
   }
 
   addBytes(count: number): void {
@@ -55,24 +55,21 @@ export class Budget {
   }
 
   #spent(what: string): BudgetSpent {
-    return new BudgetSpent("over-limit", `${this.#path} ${what}, which is the limit; ${WAY_OUT}`);
+    return new BudgetSpent("over-limit", `${this.#path} ${what}, which is the limit; ${FIX}`);
   }
 }
 
 /** A decompressor would have to keep more of its output in memory than it may. */
 export class WindowTooLarge extends Error {
-  constructor(what: string, mostMib: number) {
-    super(`needs ${what} of more than ${mostMib} MiB`);
+  constructor(what: string, maxMib: number) {
+    super(`needs ${what} of more than ${maxMib} MiB`);
   }
 
   at(path: string): IncoreError {
-    return new IncoreError("over-limit", `${path} ${this.message}, which is the limit; ${WAY_OUT}`);
+    return new IncoreError("over-limit", `${path} ${this.message}, which is the limit; ${FIX}`);
   }
 }
 
 export function tooDeep(path: string): IncoreError {
-  return new IncoreError(
-    "over-limit",
-    `${path} is nested more than ${LIMITS.depth} deep, which is the limit; ${WAY_OUT}`,
-  );
+  return new IncoreError("over-limit", `${path} is nested more than ${LIMITS.depth} deep, which is the limit; ${FIX}`);
 }

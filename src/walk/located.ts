@@ -21,13 +21,13 @@ export function isWithin(path: string, outer: string): boolean {
 }
 
 /** A static library may be a slice of a universal one, but holds no further library. */
-const DEEPEST = 2;
+const MAX_ARCHIVE_DEPTH = 2;
 
 /** The images of a binary, or of the members of a static library. */
 export function* imagesIn(path: string, file: ByteSource, depth = 0): Generator<Located> {
   const contents = readContents(file);
   if (contents.kind === "unknown" && depth === 0) throw unknownFormat(path);
   if (contents.kind === "images") for (const image of contents.images) yield { path, file, image };
-  if (contents.kind !== "archive" || depth === DEEPEST) return;
+  if (contents.kind !== "archive" || depth === MAX_ARCHIVE_DEPTH) return;
   for (const member of contents.members) yield* imagesIn(`${path}!${member.name}`, member.source, depth + 1);
 }

@@ -1,4 +1,5 @@
-// Small files that are wanted for their names, since they say something of a binary in the same tree or container.
+// Finds and reads sidecars: small files, such as fipsmodule.cnf or a .hmac file, that hold the expected value of a
+// binary in the same tree or container. They are recognised by their names.
 import { readdirSync, readlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { lazy } from "../../formats/lazy.ts";
@@ -7,7 +8,7 @@ import { IncoreError } from "../api/errors.ts";
 import { systemCause } from "../io/causes.ts";
 import { nameIn } from "../io/paths.ts";
 import { openFile, reading } from "../io/read-file.ts";
-import type { Keeper } from "./index.ts";
+import type { SidecarCollector } from "./index.ts";
 import { BudgetSpent } from "./limits.ts";
 
 export interface Neighbour {
@@ -18,15 +19,15 @@ export interface Neighbour {
 
 type NameTest = (name: string) => boolean;
 
-const LARGEST = 256 * 1024;
-const MOST_KEPT_BYTES = 64 * 1024 * 1024;
+const MAX_SIDECAR_SIZE = 256 * 1024;
+const MAX_COLLECTED_BYTES = 64 * 1024 * 1024;
 
 function smallContents(file: ByteSource): Buffer | undefined {
-  return file.size <= LARGEST ? file.read(0, file.size) : undefined;
+  return file.size <= MAX_SIDECAR_SIZE ? file.read(0, file.size) : undefined;
 }
 
 /** `path` is bytes, as in a folder's listing. */
-export function neighbourOnDisk(path: Buffer): Neighbour {
+export function sidecarOnDisk(path: Buffer): Neighbour {
   return { path: String(path), read: lazy(() => readIfPossible(path)) };
 }
 
@@ -45,11 +46,11 @@ function readIfPossible(path: Buffer): Buffer | undefined {
 }
 
 /** The paths of such files in `folder` and in its `subfolders`. A link counts only if it stays in its folder. */
-export function neighboursIn(folder: string, subfolders: readonly string[], isNamed: NameTest): string[] {
+export function sidecarsIn(folder: string, subfolders: readonly string[], isNamed: NameTest): string[] {
   try {
     return readdirSync(folder, { withFileTypes: true }).flatMap((entry) => {
       const path = join(folder, entry.name);
-      if (entry.isDirectory()) return subfolders.includes(entry.name) ? neighboursIn(path, [], isNamed) : [];
+      if (entry.isDirectory()) return subfolders.includes(entry.name) ? sidecarsIn(path, [], isNamed) : [];
       if (!isNamed(entry.name)) return [];
       return entry.isFile() || (entry.isSymbolicLink() && dirname(readlinkSync(path)) === ".") ? [path] : [];
     });
@@ -61,7 +62,7 @@ export function neighboursIn(folder: string, subfolders: readonly string[], isNa
 }
 
 /** Gathers such members while a container is walked. */
-export class KeptNeighbours implements Keeper {
+export class CollectedSidecars implements SidecarCollector {
   readonly all: Neighbour[] = [];
   readonly #isNamed: NameTest;
   #bytes = 0;
@@ -77,8 +78,8 @@ export class KeptNeighbours implements Keeper {
   keep(path: string, file: ByteSource): void {
     const bytes = smallContents(file);
     this.#bytes += bytes?.length ?? 0;
-    if (this.#bytes > MOST_KEPT_BYTES) {
-      const cause = `with ${path}, the files of that kind have more than ${MOST_KEPT_BYTES} bytes, which is the limit`;
+    if (this.#bytes > MAX_COLLECTED_BYTES) {
+      const cause = `with ${path}, the files of that kind have more than ${MAX_COLLECTED_BYTES} bytes, which is the limit`;
       throw new BudgetSpent("over-limit", `${cause}; if you trust it, unpack it and verify the folder`);
     }
     this.all.push({ path, read: () => bytes });

@@ -4,7 +4,7 @@ import { BIG_ENDIAN_32, layout, readNumber, roundUp } from "../../formats/layout
 import { lazy } from "../../formats/lazy.ts";
 import type { ByteSource } from "../../formats/source.ts";
 import { compressionOf } from "./compression/index.ts";
-import { type Entry, HEAD_SIZE, NotOpened } from "./container.ts";
+import { type ContainerEntry, HEAD_SIZE, NotOpened } from "./container.ts";
 import { type CpioMember, readCpio, readCpioHeader } from "./cpio.ts";
 import { fileType, isCpio, S_IFLNK, S_IFREG } from "./cpio-header.ts";
 import type { Budget } from "./limits.ts";
@@ -18,7 +18,7 @@ const SIGNATURE_ALIGNMENT = 8;
 const INTRO = layout({ magic: 4, reserved: 4, count: 4, dataSize: 4 }, BIG_ENDIAN_32);
 const INDEX_ENTRY = layout({ tag: 4, type: 4, offset: 4, count: 4 }, BIG_ENDIAN_32);
 /** rpm's own limit. */
-const LARGEST_DATA = 256 * 1024 * 1024;
+const MAX_HEADER_DATA = 256 * 1024 * 1024;
 const TAG = {
   FILESIZES: 1028,
   FILEMODES: 1030,
@@ -34,13 +34,13 @@ const RPMFILE_GHOST = 1 << 6;
 /** With a file of 4 GiB or more, and always in version 6, a member's header is only its index in the main header. */
 const STRIPPED = { pattern: /^07070X([\da-fA-F]{8})/, size: 16, alignment: 4 } as const;
 
-interface Header {
+interface RpmHeader {
   readonly index: ByteSource;
   readonly data: ByteSource;
   readonly end: number;
 }
 
-export async function* readRpm(source: ByteSource, budget: Budget): AsyncGenerator<Entry> {
+export async function* readRpm(source: ByteSource, budget: Budget): AsyncGenerator<ContainerEntry> {
   const signatures = readHeader(source, LEAD_SIZE);
   const header = readHeader(source, roundUp(signatures.end, SIGNATURE_ALIGNMENT));
   const payload = source.slice(header.end, source.size - header.end);
@@ -59,10 +59,11 @@ export async function* readRpm(source: ByteSource, budget: Budget): AsyncGenerat
   }
 }
 
-function readHeader(source: ByteSource, offset: number): Header {
+function readHeader(source: ByteSource, offset: number): RpmHeader {
   const what = "a header of the RPM package";
   const { magic, count, dataSize } = INTRO.read(source, offset, what);
-  if (magic !== HEADER_MAGIC || dataSize > LARGEST_DATA) throw new FormatError(`${what} at ${hex(offset)} is damaged`);
+  if (magic !== HEADER_MAGIC || dataSize > MAX_HEADER_DATA)
+    throw new FormatError(`${what} at ${hex(offset)} is damaged`);
   const index = source.slice(offset + INTRO.size, count * INDEX_ENTRY.size, what);
   const dataAt = offset + INTRO.size + index.size;
   return { index, data: source.slice(dataAt, dataSize, what), end: dataAt + dataSize };
@@ -93,7 +94,7 @@ async function readStripped(stream: Stream, files: () => readonly CpioMember[]):
 }
 
 /** What the cpio headers would have said. */
-function filesOf(header: Header, budget: Budget): CpioMember[] {
+function filesOf(header: RpmHeader, budget: Budget): CpioMember[] {
   const { numbers, strings } = tagsOf(header, budget);
   const [folders, folderOf] = [strings(TAG.DIRNAMES), numbers(TAG.DIRINDEXES, 4)];
   const [longSizes, sizes] = [numbers(TAG.LONGFILESIZES, 8), numbers(TAG.FILESIZES, 4)];
@@ -115,7 +116,7 @@ function filesOf(header: Header, budget: Budget): CpioMember[] {
 }
 
 /** A tag that is not there has no values. */
-function tagsOf({ index, data }: Header, budget: Budget) {
+function tagsOf({ index, data }: RpmHeader, budget: Budget) {
   const find = (wanted: number) => {
     for (const entry of INDEX_ENTRY.each(index)) {
       if (entry.tag !== wanted) continue;

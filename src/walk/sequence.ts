@@ -1,7 +1,7 @@
 // Tar and cpio archives, compressed or not, and one after another as in an initramfs or in joined tar files.
 import type { ByteSource } from "../../formats/source.ts";
 import { type Compression, compressionOf } from "./compression/index.ts";
-import { alreadyUnpacked, type Entry, HEAD_SIZE, headSize, TRAILING } from "./container.ts";
+import { alreadyUnpacked, type ContainerEntry, HEAD_SIZE, headSize, TRAILING } from "./container.ts";
 import { readCpio } from "./cpio.ts";
 import { isCpio } from "./cpio-header.ts";
 import type { Budget } from "./limits.ts";
@@ -9,7 +9,7 @@ import { ChunkStream, entryAt, SourceStream, type Stream, skipZeros } from "./st
 import { readTar } from "./tar.ts";
 import { isTar } from "./tar-header.ts";
 
-export async function* readSequence(source: ByteSource, budget: Budget): AsyncGenerator<Entry> {
+export async function* readSequence(source: ByteSource, budget: Budget): AsyncGenerator<ContainerEntry> {
   const stream = new SourceStream(source);
   for (;;) {
     yield* readArchives(stream, budget);
@@ -26,7 +26,7 @@ export async function* readSequence(source: ByteSource, budget: Budget): AsyncGe
 }
 
 /** Reads archives for as long as one follows. */
-async function* readArchives(stream: Stream, budget: Budget): AsyncGenerator<Entry> {
+async function* readArchives(stream: Stream, budget: Budget): AsyncGenerator<ContainerEntry> {
   for (;;) {
     const head = await stream.peek(HEAD_SIZE);
     if (isTar(head)) yield* readTar(stream, budget);
@@ -41,7 +41,7 @@ async function* readCompressed(
   data: Decompressed,
   name: string | undefined,
   budget: Budget,
-): AsyncGenerator<Entry, number | undefined> {
+): AsyncGenerator<ContainerEntry, number | undefined> {
   const { stream } = data;
   try {
     const head = await stream.peek(headSize(Infinity));
@@ -66,7 +66,7 @@ async function* readCompressed(
 
 export interface Decompressed {
   readonly stream: Stream;
-  /** Before any is taken: fails if the headers show that more bytes are to come than may. */
+  /** Call this before reading. It fails if the headers already show that the contents exceed the budget. */
   expectAll(): void;
   /** How many bytes of the source were compressed data, once its end has been reached. */
   length(): number | undefined;
@@ -95,7 +95,7 @@ export async function decompressed(
   const stream = new ChunkStream(chunks, budget);
   return {
     stream,
-    expectAll: () => stream.expect(decompressor.leastSize?.(source) ?? 0),
+    expectAll: () => stream.expect(decompressor.minSize?.(source) ?? 0),
     length: () => length,
     close: () => chunks.return(undefined),
   };

@@ -9,8 +9,8 @@ import { systemCause } from "../io/causes.ts";
 import { OWNER_ONLY, writeAll } from "../io/write-file.ts";
 import { alreadyUnpacked, type Unpacked } from "./container.ts";
 
-export const MOST_IN_MEMORY = 4 * 1024 * 1024;
-const MOST_PIECES = 70;
+export const MAX_IN_MEMORY = 4 * 1024 * 1024;
+const MAX_PIECES = 70;
 
 export type Chunks = AsyncIterable<Buffer> | Iterable<Buffer>;
 
@@ -32,7 +32,7 @@ export async function spool(chunks: Chunks): Promise<Unpacked> {
     for await (const chunk of chunks) {
       kept.push(chunk);
       size += chunk.length;
-      if (size <= MOST_IN_MEMORY) continue;
+      if (size <= MAX_IN_MEMORY) continue;
       file ??= temporaryFile();
       for (const waiting of kept.splice(0)) file.append(waiting);
     }
@@ -46,7 +46,7 @@ export async function spool(chunks: Chunks): Promise<Unpacked> {
 
 /** A few large pieces are read where they lie. To join them would cost about as much as to examine them. */
 function sourceOf(pieces: readonly Buffer[], size: number): ByteSource {
-  if (pieces.length > MOST_PIECES) return bytesSource(Buffer.concat(pieces));
+  if (pieces.length > MAX_PIECES) return bytesSource(Buffer.concat(pieces));
   return new ByteSource(size, (target, position) => {
     let start = -position;
     for (const piece of pieces) {

@@ -1,7 +1,7 @@
 // Bytes that are read once, from the front: tar and cpio need no more, and so can come straight from a decompressor.
 import { FormatError, hex } from "../../formats/format-error.ts";
 import type { ByteSource } from "../../formats/source.ts";
-import { alreadyUnpacked, type Entry, headSize, type Unpacked } from "./container.ts";
+import { alreadyUnpacked, type ContainerEntry, headSize, type Unpacked } from "./container.ts";
 import type { Budget } from "./limits.ts";
 import { isZeros, spool } from "./spool.ts";
 
@@ -89,8 +89,8 @@ export class ChunkStream implements Stream {
     if (this.position < end && size !== Infinity) throw cutShort(this, "a member");
   }
 
-  #advance(most: number): Buffer {
-    const piece = this.#waiting.subarray(0, most);
+  #advance(maxLength: number): Buffer {
+    const piece = this.#waiting.subarray(0, maxLength);
     this.#waiting = this.#waiting.subarray(piece.length);
     this.position += piece.length;
     return piece;
@@ -146,7 +146,7 @@ export async function skipZeros(stream: Stream): Promise<void> {
 }
 
 /** The member that is the next `size` bytes. The caller passes over whatever of it was not taken. */
-export function entryAt(stream: Stream, name: string | undefined, size: number): Entry {
+export function entryAt(stream: Stream, name: string | undefined, size: number): ContainerEntry {
   return {
     name,
     unpack: async (isWanted) => (isWanted(await stream.peek(headSize(size)), size) ? stream.take(size) : undefined),

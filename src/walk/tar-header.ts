@@ -1,4 +1,5 @@
-// Apart from the reader, so that telling a tar file does not load it. Names are those of POSIX and of GNU tar.
+// The tar header. It is separate from tar.ts, so that recognising a tar file does not load the reader. Names are those
+// of POSIX and of GNU tar.
 import { FormatError } from "../../formats/format-error.ts";
 import { paddedString } from "../../formats/layout.ts";
 

@@ -1,7 +1,7 @@
 // GNU tar's sparse members: only the runs of data are stored, with a map in one of four forms.
 import { FormatError } from "../../formats/format-error.ts";
 import { ByteSource, bytesSource } from "../../formats/source.ts";
-import { type Entry, headOf, headSize } from "./container.ts";
+import { type ContainerEntry, headOf, headSize } from "./container.ts";
 import type { Budget } from "./limits.ts";
 import { readBytes, type Stream } from "./stream.ts";
 import { checkedSize, TAR_BLOCK, tarNumber } from "./tar-header.ts";
@@ -15,7 +15,7 @@ interface SparseMap {
   readonly numbers: readonly number[];
 }
 
-interface Run {
+interface DataRun {
   readonly offset: number;
   readonly length: number;
   readonly storedAt: number;
@@ -23,19 +23,19 @@ interface Run {
 
 const WHAT = "a sparse member's map";
 const NUMBER_SIZE = 12;
-const MOST_NUMBERS = 1_000_000;
-const LONGEST_LINE = 20;
+const MAX_NUMBERS = 1_000_000;
+const MAX_LINE_LENGTH = 20;
 /** Where a block's runs start, and its `isextended` flag, which follows them. */
 const IN_HEADER = { sp: 386, isextended: 482, realsize: 483 } as const;
 const IN_EXTENSION = { sp: 0, isextended: 504 } as const;
 
-const damaged = () => new FormatError(`${WHAT} is damaged, or has more than ${MOST_NUMBERS / 2} runs`);
+const damaged = () => new FormatError(`${WHAT} is damaged, or has more than ${MAX_NUMBERS / 2} runs`);
 
 /** The old form: four runs in the header, and the rest in blocks after it. */
 export async function gnuSparseMap(stream: Stream, header: Buffer): Promise<SparseMap> {
   const numberAt = (block: Buffer, at: number) => tarNumber(block.subarray(at, at + NUMBER_SIZE));
   const numbers: number[] = [];
-  for (let block = header; numbers.length <= MOST_NUMBERS; block = await readBytes(stream, TAR_BLOCK, WHAT)) {
+  for (let block = header; numbers.length <= MAX_NUMBERS; block = await readBytes(stream, TAR_BLOCK, WHAT)) {
     const { sp, isextended } = block === header ? IN_HEADER : IN_EXTENSION;
     for (let at = sp; at < isextended && block[at] !== 0; at += NUMBER_SIZE) numbers.push(numberAt(block, at));
     if (block[isextended] === 0) return { realSize: numberAt(header, IN_HEADER.realsize), numbers };
@@ -51,7 +51,7 @@ export async function paxSparseMap(stream: Stream, records: PaxRecords): Promise
   const isInData = valuesOf(/^GNU\.sparse\.major$/).includes("1");
   const texts = isInData
     ? await readMapLines(stream)
-    : valuesOf(/^GNU\.sparse\.(offset|numbytes|map)$/).flatMap((value) => value.split(",", MOST_NUMBERS + 1));
+    : valuesOf(/^GNU\.sparse\.(offset|numbytes|map)$/).flatMap((value) => value.split(",", MAX_NUMBERS + 1));
   return { realSize: checkedSize(Number(size)), numbers: texts.map((text) => checkedSize(Number(text))) };
 }
 
@@ -59,7 +59,7 @@ export async function paxSparseMap(stream: Stream, records: PaxRecords): Promise
 async function readMapLines(stream: Stream): Promise<string[]> {
   const lines: string[] = [];
   let unfinished = "";
-  while (lines.length <= MOST_NUMBERS && unfinished.length <= LONGEST_LINE) {
+  while (lines.length <= MAX_NUMBERS && unfinished.length <= MAX_LINE_LENGTH) {
     const block = await readBytes(stream, TAR_BLOCK, WHAT);
     lines.push(...(unfinished + block.toString("latin1")).split("\n"));
     unfinished = lines.pop() as string;
@@ -75,7 +75,7 @@ interface SparseMember {
   readonly storedSize: number;
 }
 
-export function sparseEntry(stream: Stream, { name, map, storedSize }: SparseMember, budget: Budget): Entry {
+export function sparseEntry(stream: Stream, { name, map, storedSize }: SparseMember, budget: Budget): ContainerEntry {
   const { realSize } = map;
   const runs = runsOf(map, storedSize);
   return {
@@ -91,8 +91,8 @@ export function sparseEntry(stream: Stream, { name, map, storedSize }: SparseMem
   };
 }
 
-function runsOf({ realSize, numbers }: SparseMap, storedSize: number): Run[] {
-  const runs: Run[] = [];
+function runsOf({ realSize, numbers }: SparseMap, storedSize: number): DataRun[] {
+  const runs: DataRun[] = [];
   let storedAt = 0;
   let end = 0;
   for (let index = 0; index < numbers.length; index += 2) {
@@ -106,11 +106,11 @@ function runsOf({ realSize, numbers }: SparseMap, storedSize: number): Run[] {
   return runs;
 }
 
-function withHoles(stored: ByteSource, runs: readonly Run[], size: number): ByteSource {
+function withHoles(stored: ByteSource, runs: readonly DataRun[], size: number): ByteSource {
   return new ByteSource(size, (target, position) => {
     target.fill(0);
     for (let index = firstEndingAfter(runs, position); index < runs.length; index++) {
-      const { offset, length, storedAt } = runs[index] as Run;
+      const { offset, length, storedAt } = runs[index] as DataRun;
       if (offset >= position + target.length) break;
       const from = Math.max(offset, position);
       const to = Math.min(offset + length, position + target.length);
@@ -119,11 +119,11 @@ function withHoles(stored: ByteSource, runs: readonly Run[], size: number): Byte
   });
 }
 
-function firstEndingAfter(runs: readonly Run[], position: number): number {
+function firstEndingAfter(runs: readonly DataRun[], position: number): number {
   let [low, high] = [0, runs.length];
   while (low < high) {
     const middle = (low + high) >>> 1;
-    const { offset, length } = runs[middle] as Run;
+    const { offset, length } = runs[middle] as DataRun;
     if (offset + length > position) high = middle;
     else low = middle + 1;
   }

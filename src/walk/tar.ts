@@ -1,7 +1,7 @@
 // Tar: the oldest form, ustar, pax and GNU's. Libraries for it lose their place at a sparse member of GNU's form.
 import { FormatError, hex, Unsupported } from "../../formats/format-error.ts";
 import { paddedString, roundUp } from "../../formats/layout.ts";
-import type { Entry } from "./container.ts";
+import type { ContainerEntry } from "./container.ts";
 import type { Budget } from "./limits.ts";
 import { isZeros } from "./spool.ts";
 import { entryAt, readBytes, type Stream, skipTo } from "./stream.ts";
@@ -13,12 +13,12 @@ const TYPE = { PAX: "x", SOLARIS_PAX: "X", LONG_NAME: "L", SPARSE: "S", CONTINUE
 const WITHOUT_CONTENTS = /[1-6]/;
 /** Global pax records, a link's long target, a folder's list of names, a volume's label, and Solaris' access lists. */
 const NO_FILE = /[gKDVA]/;
-const LONGEST_RECORDS = 8 * 1024 * 1024;
+const MAX_EXTENDED_HEADER = 8 * 1024 * 1024;
 const RECORD_SIZE = 20 * TAR_BLOCK;
 const NEWLINE = 0x0a;
 
 /** Leaves the stream at the zeros that end the archive. */
-export async function* readTar(stream: Stream, budget: Budget): AsyncGenerator<Entry> {
+export async function* readTar(stream: Stream, budget: Budget): AsyncGenerator<ContainerEntry> {
   // What the headers before a member's own have said of it.
   let records: PaxRecords = [];
   while (!(await isAtEnd(stream))) {
@@ -40,7 +40,10 @@ export async function* readTar(stream: Stream, budget: Budget): AsyncGenerator<E
   }
 }
 
-/** Two blocks of zeros end an archive, but not every program writes both. One with much after it is a lost header. */
+/**
+ * Two blocks of zeros end an archive, but some programs write only one. A single zero block that is followed by a
+ * record's worth of data, which is not another tar header, is taken for a header that was wiped, and so for damage.
+ */
 async function isAtEnd(stream: Stream): Promise<boolean> {
   if (!isZeros(await stream.peek(TAR_BLOCK))) return false;
   const after = (await stream.peek(RECORD_SIZE)).subarray(TAR_BLOCK);
@@ -60,7 +63,7 @@ async function skipStatedSize(stream: Stream, size: number): Promise<void> {
 }
 
 async function readRecords(stream: Stream, size: number): Promise<Buffer> {
-  if (size > LONGEST_RECORDS) throw new FormatError(`an extended header of the tar file has ${size} bytes`);
+  if (size > MAX_EXTENDED_HEADER) throw new FormatError(`an extended header of the tar file has ${size} bytes`);
   const padded = await readBytes(stream, roundUp(size, TAR_BLOCK), "an extended header of the tar file");
   return padded.subarray(0, size);
 }
@@ -80,13 +83,17 @@ function paxRecords(bytes: Buffer): PaxRecords {
   return records;
 }
 
-interface Member {
+interface TarMember {
   readonly block: Buffer;
   readonly header: TarHeader;
   readonly records: PaxRecords;
 }
 
-async function* readMember(stream: Stream, { block, header, records }: Member, budget: Budget): AsyncGenerator<Entry> {
+async function* readMember(
+  stream: Stream,
+  { block, header, records }: TarMember,
+  budget: Budget,
+): AsyncGenerator<ContainerEntry> {
   const stated = new Map(records);
   const name = stated.get("GNU.sparse.name") || stated.get("path") || header.name;
   const size = checkedSize(Number(stated.get("size") || header.size));

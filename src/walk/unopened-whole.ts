@@ -1,12 +1,16 @@
-// The formats that are not read, and that a pattern of their first bytes does not tell from those that are.
+// Formats that are detected but not unpacked, and that take more than a pattern of their first bytes to detect. The
+// others are in unopened.ts.
 import { LITTLE_ENDIAN_32, layout } from "../../formats/layout.ts";
 import type { ByteSource } from "../../formats/source.ts";
-import type { Unopened } from "./unopened.ts";
+import type { UnopenedFormat } from "./unopened.ts";
 
-export const DMG: Unopened = { format: "DMG", command: "7z x FILE" };
-const MSI: Unopened = { format: "MSI", command: "msiextract FILE" };
-export const SPLIT_FIRMWARE: Unopened = { format: "Qualcomm split firmware", command: "pil-squasher whole.mbn FILE" };
-export const THIN_ARCHIVE: Unopened = { format: "thin ar", command: "ar t FILE | xargs ar rc whole.a" };
+export const DMG: UnopenedFormat = { format: "DMG", command: "7z x FILE" };
+const MSI: UnopenedFormat = { format: "MSI", command: "msiextract FILE" };
+export const SPLIT_FIRMWARE: UnopenedFormat = {
+  format: "Qualcomm split firmware",
+  command: "pil-squasher whole.mbn FILE",
+};
+export const THIN_ARCHIVE: UnopenedFormat = { format: "thin ar", command: "ar t FILE | xargs ar rc whole.a" };
 
 /** A DMG ends in this block: the magic, version 4, and its own size. */
 const KOLY = { size: 512, start: Buffer.from("koly\0\0\0\x04\0\0\x02\0", "latin1") } as const;
@@ -26,7 +30,7 @@ export function mayBeDmgOrMsi(head: Buffer, name: string): boolean {
   return isCompound(head) || DMG_STARTS.includes(head.toString("latin1", 0, 2)) || /\.dmg$/i.test(name);
 }
 
-export function dmgOrMsi(file: ByteSource, head: Buffer, name: string): Unopened | undefined {
+export function dmgOrMsi(file: ByteSource, head: Buffer, name: string): UnopenedFormat | undefined {
   if (isMsi(file, head, name)) return MSI;
   return isDmg(file) ? DMG : undefined;
 }

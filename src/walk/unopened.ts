@@ -1,15 +1,16 @@
-// Packages, archives and images that are recognised but not read. A report names each, with a command that unpacks it.
+// Packages, archives and disk images that are detected but not unpacked. They may hold a module, so a report names
+// each, with a command that unpacks it.
 
-export interface Unopened {
+export interface UnopenedFormat {
   /** A short name, such as `CAB`. */
   readonly format: string;
   /** A command that unpacks it, in which the word FILE stands for the file. */
   readonly command: string;
-  /** FILE is the program that this follows, and not the data by itself. */
+  /** The data is appended to a program, and the command takes that whole program as FILE. */
   readonly takesProgram?: boolean;
 }
 
-interface Row extends Unopened {
+interface MagicRow extends UnopenedFormat {
   readonly offset: number;
   /** Of the bytes at `offset`, as Latin-1. It takes in the fields after the magic, so that no text or data fits it. */
   readonly pattern: RegExp;
@@ -22,15 +23,15 @@ const TO_RAW_DISK = "qemu-img convert -O raw FILE disk.img";
 const LZMA_DICTIONARY =
   "\0([\x10\x20\x40\x80]\0\0|\0[\x01-\x04\x06\x08\x0c\x10\x18\x20\x30\x40\x60\x80\xc0]\0|\0\0[\x01-\x04\x08])";
 const LZMA_SIZE = "(\xff{8}|(?!.\0{3}).{4}\0{4})";
-const LONGEST_PATTERN = 384;
+const MAX_PATTERN_LENGTH = 384;
 
-/** Each character of `pattern` is a byte, but for the signs of a regular expression. */
-function row(format: string, offset: number, pattern: string, command: string): Row {
+/** `pattern` is a regular expression over bytes, read as Latin-1. */
+function row(format: string, offset: number, pattern: string, command: string): MagicRow {
   return { format, offset, pattern: new RegExp(`^(?:${pattern})`, "s"), command };
 }
 
 // biome-ignore format: a table
-const ROWS: readonly Row[] = [
+const ROWS: readonly MagicRow[] = [
   row("CAB",                  0,       "MSCF\0\0\0\0",                                 "cabextract FILE"),
   row("InstallShield CAB",    0,       "ISc[(]...[\x01\x02\x04]",                      "unshield x FILE"),
   row("WIM",                  0,       "MSWIM\0\0\0|WLPWM\0\0\0",                      "wimapply FILE 1 unpacked"),
@@ -93,8 +94,8 @@ const AT_START = ROWS.filter(({ offset }) => offset === 0);
 const ANY_AT_START = new RegExp(AT_START.map(({ pattern }) => pattern.source).join("|"), "s");
 const FURTHER_IN = ROWS.filter(({ offset }) => offset > 0);
 
-export function unopenedByHead(head: Buffer): Unopened | undefined {
-  const textAt = (offset: number) => head.toString("latin1", offset, offset + LONGEST_PATTERN);
+export function unopenedByHead(head: Buffer): UnopenedFormat | undefined {
+  const textAt = (offset: number) => head.toString("latin1", offset, offset + MAX_PATTERN_LENGTH);
   const rows = ANY_AT_START.test(textAt(0)) ? ROWS : FURTHER_IN;
   const found = rows.find(({ offset, pattern }) => offset < head.length && pattern.test(textAt(offset)));
   return found && { format: found.format, command: found.command };

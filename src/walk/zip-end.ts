@@ -12,11 +12,11 @@ const END_64 = layout(
 );
 const END_64_SIGNATURE = 0x06064b50;
 const LOCATOR_SIZE = 20;
-const LONGEST_COMMENT = 0xffff;
+const MAX_COMMENT_LENGTH = 0xffff;
 
 /** Enough to find a zip file with a short comment, at the cost of one small read. */
 export const SHORT_TAIL = 1024;
-export const LONGEST_TAIL = END.size + LONGEST_COMMENT;
+export const MAX_TAIL = END.size + MAX_COMMENT_LENGTH;
 
 export function hasEntryAt(source: ByteSource, offset: number): boolean {
   return offset >= 0 && source.peek(offset, ENTRY_SIGNATURE.length).equals(ENTRY_SIGNATURE);

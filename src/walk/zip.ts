@@ -1,5 +1,5 @@
-// Zip files, and so APK, AAB, AAR, IPA, JAR and wheels. yauzl reads the directory. Inflating is done here, so that
-// a member that is no binary costs only its first bytes, and so that CRCs are checked.
+// Zip files, and so APK, AAB, AAR, IPA, JAR and wheels. yauzl reads the directory. Inflating is done here, so that a
+// member that is not a binary costs only its first bytes, and so that CRCs are checked.
 import { constants, crc32, inflateRawSync } from "node:zlib";
 import yauzl from "yauzl";
 import { FormatError, Unsupported } from "../../formats/format-error.ts";
@@ -8,10 +8,10 @@ import { IncoreError } from "../api/errors.ts";
 import { systemCause, systemCode } from "../io/causes.ts";
 import { inflate } from "./compression/gzip.ts";
 import { BZIP2, type Compression, XZ, ZSTD } from "./compression/index.ts";
-import { alreadyUnpacked, type Entry, type Filter, headOf, headSize, type Unpacked } from "./container.ts";
+import { alreadyUnpacked, type ContainerEntry, type MemberFilter, headOf, headSize, type Unpacked } from "./container.ts";
 import { type Budget, WindowTooLarge } from "./limits.ts";
-import { type Chunks, MOST_IN_MEMORY, spool } from "./spool.ts";
-import { hasEntryAt, LONGEST_TAIL, zipWithin } from "./zip-end.ts";
+import { type Chunks, MAX_IN_MEMORY, spool } from "./spool.ts";
+import { hasEntryAt, MAX_TAIL, zipWithin } from "./zip-end.ts";
 
 const METHOD = { STORED: 0, DEFLATED: 8 } as const;
 const OTHER_METHODS: Readonly<Record<number, Compression>> = { 12: BZIP2, 93: ZSTD, 95: XZ };
@@ -44,8 +44,8 @@ class SourceReader extends yauzl.RandomAccessReader {
   }
 }
 
-export async function* readZip(file: ByteSource, budget: Budget): AsyncIterable<Entry> {
-  const source = zipWithin(file, LONGEST_TAIL) ?? file;
+export async function* readZip(file: ByteSource, budget: Budget): AsyncIterable<ContainerEntry> {
+  const source = zipWithin(file, MAX_TAIL) ?? file;
   // Names are never used as paths, so one such as ../x is no reason to stop.
   const open = () =>
     yauzl.fromRandomAccessReaderPromise(new SourceReader(source), source.size, {
@@ -67,7 +67,7 @@ export async function* readZip(file: ByteSource, budget: Budget): AsyncIterable<
     for await (const entry of zip.eachEntry()) {
       const name = yauzl.getFileNameLowLevel(entry.generalPurposeBitFlag, entry.fileNameRaw, entry.extraFields, false);
       if (name.endsWith("/") && entry.uncompressedSize === 0) continue;
-      const unpack = async (isWanted: Filter) => {
+      const unpack = async (isWanted: MemberFilter) => {
         try {
           return await unpackEntry(source, zip, entry, isWanted);
         } catch (error) {
@@ -90,7 +90,7 @@ async function unpackEntry(
   source: ByteSource,
   zip: yauzl.ZipFile,
   entry: yauzl.Entry,
-  isWanted: Filter,
+  isWanted: MemberFilter,
 ): Promise<Unpacked | undefined> {
   const { compressionMethod: method, uncompressedSize: size } = entry;
   if (entry.isEncrypted()) throw new Unsupported("it is encrypted");
@@ -115,7 +115,7 @@ async function unpackEntry(
 /** Undefined if the first compressed bytes give too little, or far too much. */
 function inflateHead(stored: ByteSource, size: number): Buffer | undefined {
   const length = headSize(size);
-  const options = { finishFlush: constants.Z_SYNC_FLUSH, maxOutputLength: Math.min(size + 1, MOST_IN_MEMORY) };
+  const options = { finishFlush: constants.Z_SYNC_FLUSH, maxOutputLength: Math.min(size + 1, MAX_IN_MEMORY) };
   // Few bytes are tried first, since they may inflate to a thousand times as many.
   for (let count = DEFLATE_OVERHEAD * 2; count < 4 * (length + DEFLATE_OVERHEAD); count *= 4) {
     try {
@@ -129,10 +129,10 @@ function inflateHead(stored: ByteSource, size: number): Buffer | undefined {
   return undefined;
 }
 
-async function inflateIfWanted(stored: ByteSource, size: number, isWanted: Filter): Promise<Unpacked | undefined> {
+async function inflateIfWanted(stored: ByteSource, size: number, isWanted: MemberFilter): Promise<Unpacked | undefined> {
   const head = inflateHead(stored, size);
   if (head && !isWanted(head, size)) return undefined;
-  if (Math.max(size, stored.size) > MOST_IN_MEMORY) return spool(atMost(size, inflate(stored)));
+  if (Math.max(size, stored.size) > MAX_IN_MEMORY) return spool(atMost(size, inflate(stored)));
   const options = { maxOutputLength: size + 1, chunkSize: Math.max(size + 1, constants.Z_MIN_CHUNK) };
   const bytes = inflateRawSync(stored.read(0, stored.size), options);
   return alreadyUnpacked(bytesSource(bytes));

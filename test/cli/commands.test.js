@@ -158,6 +158,7 @@ describe("verify", () => {
     );
     for (const args of [["verify"], ["verify", "--json"], ["verify", "--jsonl"], ["inspect"]]) {
       const { stdout, stderr } = await incore(...args, path);
+      expect(stdout).toContain("\\u001b[2J\\u009b");
       for (const letter of "\x1b\x9b\r\u202e") expect(stdout + stderr).not.toContain(letter);
       expect(stdout).not.toMatch(/^match/m);
     }

@@ -2,9 +2,9 @@
 import { expect, test } from "vitest";
 import { finding } from "../../src/api/findings.ts";
 import { inspect, verify } from "../../src/index.ts";
-import { Census } from "../../src/report/census.ts";
-import { renderCensus } from "../../src/report/census-table.ts";
+import { renderCounts } from "../../src/report/counts-table.ts";
 import { boundRows } from "../../src/report/facts.ts";
+import { ModuleCounts } from "../../src/report/module-counts.ts";
 import { renderPage } from "../../src/report/page.ts";
 import { marksIn } from "../../src/report/segment-map.ts";
 import { plain } from "../../src/report/style.ts";
@@ -47,26 +47,29 @@ test("--quiet prints what fails and the summary, or nothing", async () => {
 });
 
 test("a result that later files add an error to is counted once", async () => {
-  const [census, result] = [new Census(), await only(good)];
-  census.add(result);
-  census.add({ ...result, findings: [finding("foreign-binding", "")] }, result);
-  expect([census.standings(), census.totals()]).toEqual([["match-with-errors"], { match: 0, "match-with-errors": 1 }]);
+  const [moduleCounts, result] = [new ModuleCounts(), await only(good)];
+  moduleCounts.add(result);
+  moduleCounts.add({ ...result, findings: [finding("foreign-binding", "")] }, result);
+  expect([moduleCounts.categories(), moduleCounts.totals()]).toEqual([
+    ["match-with-errors"],
+    { match: 0, "match-with-errors": 1 },
+  ]);
 });
 
 test("a module with no version is counted under the library around it", async () => {
-  const [census, result] = [new Census(), await only(good)];
+  const [moduleCounts, result] = [new ModuleCounts(), await only(good)];
   const details = { library: "OpenSSL 1.0.2u-fips" };
-  census.add({ ...result, version: "2.0.16", details });
-  census.add({ ...result, version: null, details });
-  census.add({ ...result, version: null, details: {}, scheme: "wolfcrypt" });
-  expect(census.rows().map(({ module, version }) => [module, version])).toEqual([
+  moduleCounts.add({ ...result, version: "2.0.16", details });
+  moduleCounts.add({ ...result, version: null, details });
+  moduleCounts.add({ ...result, version: null, details: {}, scheme: "wolfcrypt" });
+  expect(moduleCounts.rows().map(({ module, version }) => [module, version])).toEqual([
     ["OpenSSL FIPS Object Module", "2.0.16"],
     ["OpenSSL FIPS Object Module", "in OpenSSL 1.0.2u-fips"],
     ["wolfCrypt", "no version stated"],
   ]);
 });
 
-test("the page folds copies, unless they fare differently", async () => {
+test("the HTML report folds copies, unless they fare differently", async () => {
   const report = await verify([good, good, good, await sealedBytes("macos-universal.dylib")]);
   const [first, second, third, ...slices] = report.results;
   const results = [
@@ -97,15 +100,15 @@ test("a range of the file is shown by its offsets, and not as memory", async () 
   expect(marksIn(code, ofFile)).toEqual([{ kind: "text", from: 0, to: 1 }]);
 });
 
-test("a version stays text, on the page and on the terminal", async () => {
-  const [report, census, odd] = [await verify([good, bad]), new Census(), '"><i>\x1b'];
+test("a version stays text, in the HTML report and on the terminal", async () => {
+  const [report, moduleCounts, odd] = [await verify([good, bad]), new ModuleCounts(), '"><i>\x1b'];
   const results = [
     { ...report.results[0], version: odd },
     { ...report.results[1], version: null, details: { library: odd, [odd]: odd } },
   ];
-  for (const result of results) census.add(result);
+  for (const result of results) moduleCounts.add(result);
   const page = renderPage({ ...report, results }, Array(9).fill(odd), new Date(0));
   expect(page).toContain('data-module="OpenSSL FIPS Object Module, in &#34;&#62;&#60;i&#62;\\u001b"');
   expect(page).not.toContain("<i>");
-  expect(page + renderCensus(census, plain)).not.toContain("\x1b");
+  expect(page + renderCounts(moduleCounts, plain)).not.toContain("\x1b");
 });

@@ -163,7 +163,7 @@ describe.each(["--html", "--sarif"])("%s never replaces", (option) => {
   });
 });
 
-test("the page and the log cannot share a file", async () => {
+test("the HTML report and the log cannot share a file", async () => {
   const cwd = folderOf({ a: good });
   const { status } = await call("incore", ["verify", "a", "--html", "out", "--sarif", "./out"], { cwd });
   expect([status, existsSync(join(cwd, "out"))]).toEqual([2, false]);

@@ -66,6 +66,7 @@ test("the binary cpio of a big-endian machine", async () => {
   for (const { index } of little.toString("latin1").matchAll(/\xc7\x71.{24}(usr|TRAILER)/gs)) {
     big.subarray(index, index + 26).swap16();
   }
+  expect(big.readUInt16BE(0)).toBe(0o070707);
   expect(passing(await verify(big))).toEqual(["match !usr/lib/good.so", "match !usr/lib/same.so"]);
 });
 

@@ -7,14 +7,14 @@ import { IncoreError } from "../../api/errors.ts";
 import { TOOL } from "../../api/version.ts";
 import { systemCause } from "../../io/causes.ts";
 import { replaceFile } from "../../io/write-file.ts";
-import { held } from "../held-files.ts";
+import { bundled } from "../bundled-files.ts";
 import { stdout } from "../stdio.ts";
 
 const MODULE = "FipsIncore.cmake";
 const FOLDER_NAME_LENGTH = 16;
 
 export function printCmakePath(): void {
-  const path = held.readCmakeModule ? unpackedModule(held.readCmakeModule()) : packagedModule();
+  const path = bundled.readCmakeModule ? unpackedModule(bundled.readCmakeModule()) : packagedModule();
   stdout.write(`${withForwardSlashes(path)}\n`);
 }
 
@@ -28,7 +28,10 @@ function packagedModule(): string {
   return resolve(realpathSync(process.argv[1] ?? ""), "../../cmake", MODULE);
 }
 
-/** Every build reads the file again, so it goes where it will last. Each executable has a copy that names it. */
+/**
+ * The single executable has no package folder, so it writes the CMake module to the user's cache, where later builds
+ * still find it. The copy records the executable's path, so each executable has its own.
+ */
 function unpackedModule(module: string): string {
   const executable = withForwardSlashes(process.execPath).replace(/["$\\]/g, "\\$&");
   const bytes = Buffer.from(`set_property(GLOBAL PROPERTY FIPS_INCORE_EXECUTABLE "${executable}")\n\n${module}`);

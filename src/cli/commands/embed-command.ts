@@ -1,42 +1,42 @@
 import { IncoreError } from "../../api/errors.ts";
 import type { SealOptions } from "../../api/options.ts";
 import type { Result } from "../../api/result.ts";
+import { ReportBuilder } from "../../operations/report-builder.ts";
 import { sealFile } from "../../operations/seal/index.ts";
-import { Tally } from "../../operations/tally.ts";
 import { jsonDocument } from "../../report/escape.ts";
 import { renderSealing } from "../../report/verdicts.ts";
 import { EXIT, explain } from "../exit.ts";
+import { showFindings } from "../legacy-commands.ts";
 import { stdout } from "../stdio.ts";
-import { showFindings } from "../stock.ts";
 
-interface Options extends SealOptions {
+interface EmbedCommandOptions extends SealOptions {
   readonly output?: string;
   readonly config?: string;
   readonly json?: boolean;
 }
 
 /** Each file stands alone: one that is refused does not stop the next. */
-export function embed(paths: readonly string[], options: Options): number {
+export function embed(paths: readonly string[], options: EmbedCommandOptions): number {
   if (options.output !== undefined) checkOneFile("-o", paths);
   if (options.map !== undefined) checkOneFile("--map", paths);
   if (options.config !== undefined) checkOneFile("--config", paths);
-  const tally = new Tally();
+  const builder = new ReportBuilder();
   let exitCode: number = EXIT.ok;
   for (const path of paths) {
     try {
       const { outcome, results } = sealFile(path, { ...options, brief: !options.json });
       showFindings(results);
-      tally.addBinary(path, results);
+      builder.addBinary(path, results);
       if (!options.json) showSealing(results, options.output);
       if (outcome === "refused") exitCode = Math.max(exitCode, EXIT.failed);
     } catch (error) {
       if (!(error instanceof IncoreError)) throw error;
       exitCode = Math.max(exitCode, explain("incore", error));
-      tally.addFile(path);
-      tally.addProblem(path, error);
+      builder.addFile(path);
+      builder.addProblem(path, error);
     }
   }
-  if (options.json) stdout.write(jsonDocument({ ...tally.report(), ok: exitCode === EXIT.ok }));
+  if (options.json) stdout.write(jsonDocument({ ...builder.report(), ok: exitCode === EXIT.ok }));
   return exitCode;
 }
 

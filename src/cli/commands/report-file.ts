@@ -15,7 +15,7 @@ export function startOf(path: string): string {
   return existsSync(path) ? withFile(path, (file) => file.peek(0, TEXT_PROBE_SIZE).toString("latin1")) : "";
 }
 
-/** A file in a folder that is walked is an input too, so only text is ever replaced. */
+/** Any binary might be an input, since it may lie in a scanned folder. So a report only ever replaces a text file. */
 export function checkReportPath(path: string, inputs: readonly string[]): void {
   checkNotInput(path, inputs);
   if (!startOf(path).includes("\0")) return;
@@ -30,7 +30,7 @@ export function checkDistinctPaths(files: readonly ReportFile[]): void {
   }
 }
 
-/** Some text turns out to be an input: Intel HEX, a module's companion file, or a canister's `.sha1`. */
+/** Some text turns out to be an input: Intel HEX, a module's sidecar, or a canister's `.sha1`. */
 function filesBehind({ results, problems, unopened = [] }: Report): string[] {
   const beside = results.flatMap(({ details, provenance }) => [
     ...Object.values(details),

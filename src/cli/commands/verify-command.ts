@@ -9,13 +9,13 @@ import { checkDistinctPaths, checkReportPath, startOf, writeReport } from "./rep
 import { type ReportFile, type ReportOptions, type RunInfo, requestedReports } from "./report-formats.ts";
 import { type PrintOptions, printerFor } from "./verify-printer.ts";
 
-interface Options extends VerifyOptions, PrintOptions, ReportOptions {
+interface VerifyCommandOptions extends VerifyOptions, PrintOptions, ReportOptions {
   readonly trust?: readonly string[];
   readonly pid?: number;
   readonly jobs?: number;
 }
 
-export async function verify(paths: readonly string[], options: Options): Promise<number> {
+export async function verify(paths: readonly string[], options: VerifyCommandOptions): Promise<number> {
   const files = requestedReports(options);
   const failedRun: RunInfo = { paths, pid: options.pid, strict: options.strict, exitCode: EXIT.unusable };
   const inputs = inputsOf(paths, options);
@@ -63,13 +63,13 @@ async function recordFailure(files: readonly ReportFile[], cause: string, run: R
   }
 }
 
-function inputsOf(paths: readonly string[], { trust = [], map, canister, config }: Options): string[] {
+function inputsOf(paths: readonly string[], { trust = [], map, canister, config }: VerifyCommandOptions): string[] {
   return [...paths, ...trust, map, canister, config].filter((path) => path !== undefined);
 }
 
 async function verifyAndPrint(
   paths: readonly string[],
-  options: Options,
+  options: VerifyCommandOptions,
   files: readonly ReportFile[],
 ): Promise<Report> {
   const { json, pid } = options;

@@ -1,10 +1,10 @@
-// What `verify` prints as it goes and at its end, in each of its forms.
+// What `verify` prints as it goes and at its end, in each of its output formats.
 import type { Problem, Report, Result, Unopened } from "../../api/result.ts";
 import { TOOL } from "../../api/version.ts";
-import type { Listener } from "../../operations/tally.ts";
-import { Census, fails } from "../../report/census.ts";
-import { renderCensus } from "../../report/census-table.ts";
+import type { Listener } from "../../operations/report-builder.ts";
+import { renderCounts } from "../../report/counts-table.ts";
 import { jsonDocument, jsonLine } from "../../report/escape.ts";
+import { fails, ModuleCounts } from "../../report/module-counts.ts";
 import { renderUnopened } from "../../report/unopened-lines.ts";
 import { endingText, renderVerdict, summaryText } from "../../report/verdicts.ts";
 import { complain } from "../exit.ts";
@@ -20,53 +20,53 @@ export interface PrintOptions {
   readonly trust?: readonly string[];
 }
 
-/** Each thing takes one write, so that the lines of runs in parallel do not mix. */
-interface Form {
+/** Each item is printed with a single write, so that the lines of runs in parallel do not mix. */
+interface OutputFormat {
   result?(result: Result): void;
   unopened?(unopened: Unopened): void;
   problem?(problem: Problem): void;
-  /** `words` are the last lines for people. */
-  end(report: Report, words: string): void;
+  /** `closingText` is the human-readable summary. */
+  end(report: Report, closingText: string): void;
 }
 
 const printLine = (fields: object) => stdout.write(jsonLine({ schemaVersion: 1, tool: TOOL, ...fields }));
 
-const JSON_DOCUMENT: Form = {
+const JSON_DOCUMENT: OutputFormat = {
   end: (report) => stdout.write(jsonDocument(report)),
 };
 
-const RESULT_LINES: Form = {
+const RESULT_LINES: OutputFormat = {
   result: printLine,
   unopened: (unopened) => stderr.write(renderUnopened(unopened, stderr.style())),
-  end: (_, words) => stderr.write(words),
+  end: (_, closingText) => stderr.write(closingText),
 };
 
-const TYPED_LINES: Form = {
+const TYPED_LINES: OutputFormat = {
   result: (result) => printLine({ type: "result", ...result }),
   unopened: (unopened) => printLine({ type: "unopened", ...unopened }),
   problem: (problem) => printLine({ type: "problem", ...problem }),
-  end({ ok, summary }, words) {
+  end({ ok, summary }, closingText) {
     printLine({ type: "summary", ok, summary });
-    stderr.write(words);
+    stderr.write(closingText);
   },
 };
 
-function textForm(census: Census): Form {
+function textFormat(moduleCounts: ModuleCounts): OutputFormat {
   const style = stdout.style();
   return {
     result: (result) => stdout.write(renderVerdict(result, style)),
     unopened: (unopened) => stdout.write(renderUnopened(unopened, style)),
-    end: (_, words) => stdout.write(renderCensus(census, style) + words),
+    end: (_, closingText) => stdout.write(renderCounts(moduleCounts, style) + closingText),
   };
 }
 
-function formFor({ json, jsonl, jsonlAll }: PrintOptions, census: Census): Form {
+function formatFor({ json, jsonl, jsonlAll }: PrintOptions, moduleCounts: ModuleCounts): OutputFormat {
   if (json) return JSON_DOCUMENT;
   if (jsonlAll) return TYPED_LINES;
-  return jsonl ? RESULT_LINES : textForm(census);
+  return jsonl ? RESULT_LINES : textFormat(moduleCounts);
 }
 
-function lastWords(report: Report, { quiet, trust }: PrintOptions): string {
+function closingTextOf(report: Report, { quiet, trust }: PrintOptions): string {
   const withTrust = trust !== undefined;
   if (!quiet) return endingText(report, withTrust);
   return report.ok ? "" : `${summaryText(report, withTrust)}\n`;
@@ -74,8 +74,8 @@ function lastWords(report: Report, { quiet, trust }: PrintOptions): string {
 
 export function printerFor(options: PrintOptions): { listener: Listener; finish(report: Report): void } {
   const { quiet, strict } = options;
-  const [census, progress] = [new Census(), new Progress()];
-  const form = formFor(options, census);
+  const [moduleCounts, progress] = [new ModuleCounts(), new Progress()];
+  const format = formatFor(options, moduleCounts);
   const listener: Listener = {
     onProgress(path, summary) {
       if (!quiet) progress.update(path, summary);
@@ -83,21 +83,21 @@ export function printerFor(options: PrintOptions): { listener: Listener; finish(
     onProblem(path, { code, message }) {
       progress.clear();
       complain("incore", message);
-      form.problem?.({ path, code, message });
+      format.problem?.({ path, code, message });
     },
     onUnopened(unopened) {
       progress.clear();
-      if (!quiet || strict) form.unopened?.(unopened);
+      if (!quiet || strict) format.unopened?.(unopened);
     },
     onResult(result, replaced) {
       progress.clear();
-      if (!quiet) census.add(result, replaced);
-      if (!quiet || fails(result)) form.result?.(result);
+      if (!quiet) moduleCounts.add(result, replaced);
+      if (!quiet || fails(result)) format.result?.(result);
     },
   };
   const finish = (report: Report) => {
     progress.clear();
-    form.end(report, lastWords(report, options));
+    format.end(report, closingTextOf(report, options));
   };
   return { listener, finish };
 }

@@ -1,4 +1,5 @@
-// The HMAC of whole files. Its options are read by hand, because the stock ones are words after a single dash.
+// Prints or checks the HMAC of whole files. Its options are parsed by hand, because OpenSSL's original takes long
+// options after a single dash.
 import { IncoreError } from "../../api/errors.ts";
 import { DIGEST_SUFFIX } from "../../io/digest-lines.ts";
 import { CheckFailure } from "../../link/failures.ts";
@@ -44,7 +45,7 @@ function check(path: string, against?: Expected): number {
 
 const printDigest = (path: string): number => answer(`HMAC-SHA1(${path})= ${fileDigest(path)}\n`);
 
-/** The stock script prints the file's own line, whether it is right or not. */
+/** OpenSSL's script prints the file's own line, whether it is right or not. */
 function printAndCheck(path: string, against?: Expected): number {
   printDigest(path);
   checkFile(path, against);
@@ -56,23 +57,23 @@ function checkRecorded(path: string, checkOne: typeof check): number {
   return forEach(describedFiles(path), (file) => checkOne(file, { digestFile: path }));
 }
 
-/** `--digest=HEX` as the two words that it stands for. */
-function splitDigestOption(word: string): string[] {
+/** `--digest=HEX` as the two arguments that it stands for. */
+function splitDigestOption(argument: string): string[] {
   const attached = "--digest=";
-  return word.startsWith(attached) ? ["--digest", word.slice(attached.length)] : [word];
+  return argument.startsWith(attached) ? ["--digest", argument.slice(attached.length)] : [argument];
 }
 
 function readArguments(argv: readonly string[]): { option?: string; digest?: string; files: string[] } {
-  const words = argv.flatMap(splitDigestOption).values();
+  const remaining = argv.flatMap(splitDigestOption).values();
   const files: string[] = [];
   let option: string | undefined;
   let digest: string | undefined;
-  for (const word of words) {
-    if (word === "--") files.push(...words);
-    else if (!word.startsWith("-")) files.push(word);
-    else if (option !== undefined) throw usage(`${option} and ${word} cannot be used together`);
-    else option = word;
-    if (word === "--digest") digest = words.next().value;
+  for (const argument of remaining) {
+    if (argument === "--") files.push(...remaining);
+    else if (!argument.startsWith("-")) files.push(argument);
+    else if (option !== undefined) throw usage(`${option} and ${argument} cannot be used together`);
+    else option = argument;
+    if (argument === "--digest") digest = remaining.next().value;
   }
   return { option, digest, files };
 }

@@ -1,13 +1,13 @@
-// The stock forms, and `embed` and `verify` without options, are read by hand. Loading commander, which reads every other
-// call, would take them past their goals in docs/speed.md.
-import { isStockForm, runStockForm } from "../stock.ts";
+// The legacy commands, and `embed` and `verify` without options, are parsed by hand. Loading commander, which parses
+// every other call, would make them miss their start-up times in docs/speed.md.
+import { isLegacyCommand, runLegacyCommand } from "../legacy-commands.ts";
 
 /** A file with one of these names is sealed as ./NAME. */
 const SUBCOMMANDS = ["embed", "verify", "inspect", "diff", "extract", "cmake-path", "help"];
 
 export async function main(args: readonly string[]): Promise<number> {
   const [first = "", ...rest] = args;
-  if (!SUBCOMMANDS.includes(first) && isStockForm(args)) return runStockForm("incore", args);
+  if (!SUBCOMMANDS.includes(first) && isLegacyCommand(args)) return runLegacyCommand("incore", args);
   if (first === "embed" && areOnlyPaths(rest)) {
     const { embed } = await import("../commands/embed-command.ts");
     return embed(rest, {});

@@ -1,3 +1,3 @@
-import { stockProgram } from "../stock.ts";
+import { legacyProgram } from "../legacy-commands.ts";
 
-export const main = stockProgram("incore6x");
+export const main = legacyProgram("incore6x");

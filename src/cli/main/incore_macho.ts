@@ -1,12 +1,12 @@
-// The stock incore_macho. Unlike the other two stock tools, it seals when it is given -exe or -dso.
+// Replaces OpenSSL's incore_macho. Unlike the other legacy commands, it seals the file when it is given -exe or -dso.
 import { hasErrors } from "../../api/findings.ts";
 import type { Result } from "../../api/result.ts";
 import { printable } from "../../report/escape.ts";
-import { isBare, subjectOf } from "../../report/finding-lines.ts";
+import { hasNothingToReport, subjectOf } from "../../report/finding-lines.ts";
 import { lines } from "../../report/style.ts";
 import { EXIT, usage } from "../exit.ts";
+import { asLegacyCommand, legacySealing, refusalCode, showFindings, withoutFindings } from "../legacy-commands.ts";
 import { stderr, stdout } from "../stdio.ts";
-import { asStockForm, refusalCode, showFindings, stockSealing, withoutFindings } from "../stock.ts";
 
 const USAGE = `usage: incore_macho [-d|-debug] [-q|-quiet] [-exe|-dso|-dylib] FILE   seal every slice
        incore_macho --verify FILE                                     check, and write nothing
@@ -19,7 +19,9 @@ export function main(args: readonly string[]): number {
   const flags = args.flatMap((arg) => FLAG.exec(arg)?.[1] ?? []);
   const [path, extra] = args.filter((arg) => !FLAG.test(arg));
   if (path === undefined || path.startsWith("-") || extra !== undefined) return usage(USAGE, args);
-  return asStockForm("incore_macho", () => (flags.includes("verify") ? verify(path) : seal(path, verbosityOf(flags))));
+  return asLegacyCommand("incore_macho", () =>
+    flags.includes("verify") ? verify(path) : seal(path, verbosityOf(flags)),
+  );
 }
 
 /** The last flag wins over FIPS_SIG_VERBOSE. */
@@ -33,17 +35,17 @@ function verbosityOf(flags: readonly string[]): number {
 }
 
 function seal(path: string, verbosity: number): number {
-  const { outcome, results } = stockSealing(path, { dryRun: false });
+  const { outcome, results } = legacySealing(path, { dryRun: false });
   showFindings(results);
   const isQuiet = verbosity <= VERBOSITY.quiet;
   for (const result of results) {
-    if (isBare(result) && !isQuiet) stderr.write(`${subjectOf(result)} has no module, and is left alone\n`);
+    if (hasNothingToReport(result) && !isQuiet) stderr.write(`${subjectOf(result)} has no module, and is left alone\n`);
   }
   if (outcome === "refused") return refusalCode(results);
   for (const result of results) {
-    if (!isBare(result) && verbosity >= VERBOSITY.debug) stderr.write(debugLines(result));
+    if (!hasNothingToReport(result) && verbosity >= VERBOSITY.debug) stderr.write(debugLines(result));
   }
-  // The stock tool prints this even when it is quiet, and scripts look for it.
+  // OpenSSL's tool prints this even when it is quiet, and scripts look for it.
   stdout.write("Fingerprint Stored\n");
   return EXIT.ok;
 }
@@ -58,7 +60,7 @@ function debugLines(result: Result): string {
 }
 
 function verify(path: string): number {
-  const blocking = withoutFindings(stockSealing(path, { dryRun: true }).results, ["signed-file"]);
+  const blocking = withoutFindings(legacySealing(path, { dryRun: true }).results, ["signed-file"]);
   showFindings(blocking);
   const hasModule = blocking.some(({ scheme }) => scheme !== null);
   return hasModule ? Math.max(...blocking.map(verifySlice)) : EXIT.failed;

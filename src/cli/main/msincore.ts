@@ -1,3 +1,3 @@
-import { stockProgram } from "../stock.ts";
+import { legacyProgram } from "../legacy-commands.ts";
 
-export const main = stockProgram("msincore");
+export const main = legacyProgram("msincore");

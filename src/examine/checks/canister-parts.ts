@@ -1,38 +1,41 @@
-// Takes the canister apart, and finds where the linker put each part.
+// Finds where the linker put each section of the canister, for coverage.ts.
 //
-// A linker moves an input section as a whole. So each section of the canister is placed by the distance that most
-// of its symbols moved, which also settles local names that the program has too, and works in stripped files.
+// A linker moves an input section as a whole. So each symbol of a section that is also in the linked image votes for
+// the distance between its two addresses, and the distance with the most votes is taken. The vote copes with static
+// names that the program defines too. In a stripped file, the few symbols that the scheme located without names
+// (`module.landmarks`) still vote. A section with no votes has no known address.
 
 import { codeStart, isLabel } from "../../../formats/address-names.ts";
 import type { Image, Section } from "../../../formats/image.ts";
 import { byAddress, contains, sizeOf, spanOf } from "../../../formats/memory.ts";
-import type { Subject } from "./subject.ts";
+import type { CheckInput } from "./check.ts";
 
-/** A function, a constant, or what is left of a section without them. */
-export interface Item {
+/** A function or a constant of the canister, or a whole section that has no symbols. */
+export interface CanisterItem {
   readonly name: string;
   readonly address: bigint;
   readonly size: number;
 }
 
-/** A section of the canister, and how far the linker moved it if its symbols tell. */
-export interface Part {
+/** A section of the canister. */
+export interface CanisterSection {
   readonly object: Image;
   readonly section: Section;
-  readonly items: readonly Item[];
+  readonly items: readonly CanisterItem[];
+  /** Its address in the linked image minus its address in the object. Undefined if no symbol shows that. */
   readonly shift: bigint | undefined;
 }
 
 /** The addresses that each name has in the linked image. */
-export type Linked = ReadonlyMap<string, readonly bigint[]>;
+export type LinkedAddresses = ReadonlyMap<string, readonly bigint[]>;
 
-const MOST_DEFINITIONS = 20;
+const MAX_DEFINITIONS = 20;
 
-export function linkedAddresses({ image, module }: Subject): Linked {
+export function linkedAddresses({ image, module }: CheckInput): LinkedAddresses {
   const addresses = new Map<string, bigint[]>();
   for (const { name, address } of image.symbolTables[0]?.all() ?? []) {
     const known = addresses.get(name) ?? [];
-    if (known.length < MOST_DEFINITIONS) known.push(codeStart(image, address));
+    if (known.length < MAX_DEFINITIONS) known.push(codeStart(image, address));
     addresses.set(name, known);
   }
   for (const [name, address] of module.landmarks ?? []) addresses.set(name, [codeStart(image, address)]);
@@ -40,7 +43,7 @@ export function linkedAddresses({ image, module }: Subject): Linked {
 }
 
 /** One for each of the object's sections of code or constants. */
-export function partsOf(object: Image, linked: Linked): Part[] {
+export function placeSections(object: Image, linked: LinkedAddresses): CanisterSection[] {
   const symbols = distinctSymbols(object);
   const sections = object.sections.filter(({ holds, size }) => holds !== "other" && size > 0);
   return sections.map((section) => {
@@ -50,7 +53,7 @@ export function partsOf(object: Image, linked: Linked): Part[] {
 }
 
 /** In address order. Of several names for one address, the one with the largest size stays. */
-function distinctSymbols(object: Image): Item[] {
+function distinctSymbols(object: Image): CanisterItem[] {
   return [...(object.symbolTables[0]?.all() ?? [])]
     .map(({ name, address, size }) => ({ name, address: codeStart(object, address), size }))
     .filter(({ name }) => !isLabel(name))
@@ -59,7 +62,7 @@ function distinctSymbols(object: Image): Item[] {
 }
 
 /** A symbol that has no size reaches to the next one. */
-function itemsIn(section: Section, symbols: readonly Item[]): Item[] {
+function itemsIn(section: Section, symbols: readonly CanisterItem[]): CanisterItem[] {
   const span = spanOf(section);
   const inside = symbols.filter(({ address }) => contains(span, address));
   return inside.map((symbol, index) => {
@@ -68,7 +71,7 @@ function itemsIn(section: Section, symbols: readonly Item[]): Item[] {
   });
 }
 
-function commonShift(items: readonly Item[], linked: Linked): bigint | undefined {
+function commonShift(items: readonly CanisterItem[], linked: LinkedAddresses): bigint | undefined {
   const votes = new Map<bigint, number>();
   for (const { name, address } of items) {
     for (const linkedAddress of linked.get(name) ?? []) {
@@ -80,12 +83,21 @@ function commonShift(items: readonly Item[], linked: Linked): bigint | undefined
   return [...votes.keys()].sort((a, b) => votesFor(b) - votesFor(a))[0];
 }
 
-/** Where an item of the canister lies in the linked image. `shift` is its section's. */
-export function placeOf(item: Item, landmarks: readonly Item[], shift: bigint, linked: Linked): bigint {
-  const [named, namesake] = linked.get(item.name) ?? [];
-  if (named !== undefined && namesake === undefined) return named;
-  // Its name does not tell, so it is as far from the nearest landmark as it was in the canister.
-  const distance = ({ address }: Item) => Math.abs(Number(address - item.address));
+/**
+ * The address of an item in the linked image. The cases:
+ * - Its name is defined exactly once there: that address.
+ * - Otherwise it is taken to be as far from the nearest landmark as it was in the canister.
+ * - With no landmark in its section, it has moved by the section's `shift`.
+ */
+export function linkedAddressOf(
+  item: CanisterItem,
+  landmarks: readonly CanisterItem[],
+  shift: bigint,
+  linked: LinkedAddresses,
+): bigint {
+  const [named, duplicate] = linked.get(item.name) ?? [];
+  if (named !== undefined && duplicate === undefined) return named;
+  const distance = ({ address }: CanisterItem) => Math.abs(Number(address - item.address));
   const [nearest] = landmarks.toSorted((a, b) => distance(a) - distance(b));
   const nearestLinked = nearest && linked.get(nearest.name)?.[0];
   if (!nearest || nearestLinked === undefined) return item.address + shift;

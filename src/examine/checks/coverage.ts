@@ -1,4 +1,10 @@
-// Which of the canister's functions and constants ended up outside the hashed ranges.
+// `--canister`: measures how much of the canister the self-test really hashes.
+//
+// A compiler may put cold code or string literals in sections of their own, which the linker then places outside the
+// hashed ranges. The self-test passes, but does not protect them. So each function and constant of the canister is
+// located in the linked image (see canister-parts.ts) and tested against the ranges. One that no symbol locates is
+// searched for by its bytes, and counts as outside unless it is found. If the canister is not the one that the module
+// was linked from, the result is `wrong-canister`, and nothing is measured.
 
 import { hex } from "../../../formats/format-error.ts";
 import type { Image, Section } from "../../../formats/image.ts";
@@ -7,18 +13,25 @@ import { finding, plural } from "../../api/findings.ts";
 import type { Coverage, Finding } from "../../api/result.ts";
 import { differencesFrom, type Shipped } from "../../provenance/index.ts";
 import { hashedSpans } from "../../schemes/module.ts";
-import { type Item, type Linked, linkedAddresses, type Part, partsOf, placeOf } from "./canister-parts.ts";
-import type { Subject } from "./subject.ts";
+import {
+  type CanisterItem,
+  type CanisterSection,
+  type LinkedAddresses,
+  linkedAddresses,
+  linkedAddressOf,
+  placeSections,
+} from "./canister-parts.ts";
+import type { CheckInput } from "./check.ts";
 
-const MOST_LISTED = 20;
-const MOST_DIFFERENCES = 5;
+const MAX_LISTED = 20;
+const MAX_DIFFERENCES = 5;
 /** An item without a name is searched for by its first bytes, if they are varied enough. */
 const SEARCHED_BYTES = 128;
-const FEWEST_DIFFERENT_BYTES = 10;
-/** Room for the slot and a marker. */
+const MIN_DISTINCT_BYTES = 10;
+/** How many bytes of a grouped section may be left unhashed: enough for the slot and a marker. */
 const GROUP_MARGIN = 256;
 
-interface JudgedItem {
+interface ItemCoverage {
   readonly name: string;
   readonly kind: "code" | "constants";
   readonly size: number;
@@ -26,30 +39,30 @@ interface JudgedItem {
 }
 
 export function measureCoverage(
-  subject: Subject,
+  input: CheckInput,
   canister: readonly Image[],
   shipped: Shipped | undefined,
 ): { coverage?: Coverage; findings: Finding[] } {
-  const linked = linkedAddresses(subject);
-  const objects = canister.filter(({ arch }) => arch === subject.image.arch);
+  const linked = linkedAddresses(input);
+  const objects = canister.filter(({ arch }) => arch === input.image.arch);
   const differences = shipped ? differencesFrom(objects, shipped) : [];
   if (differences.length > 0) {
-    const places = differences.slice(0, MOST_DIFFERENCES).map(({ symbol, offset }) => `${symbol}+${hex(offset)}`);
+    const places = differences.slice(0, MAX_DIFFERENCES).map(({ symbol, offset }) => `${symbol}+${hex(offset)}`);
     return { findings: [finding("wrong-canister", "the module's bytes are not those of the canister", { places })] };
   }
-  const parts = objects.flatMap((object) => partsOf(object, linked));
+  const parts = objects.flatMap((object) => placeSections(object, linked));
   const placed = parts.filter(({ shift }) => shift !== undefined);
-  if (placed.length === 0 || placed.some((part) => isOtherBuild(subject, part, linked))) {
+  if (placed.length === 0 || placed.some((part) => isOtherBuild(input, part, linked))) {
     return { findings: [finding("wrong-canister", "the canister is not the one that this module was linked from")] };
   }
   // If the file kept the canister's names, a section whose names are all gone was dropped by the linker.
   const names = placed
     .flatMap(({ items }) => items.map(({ name }) => name))
-    .filter((name) => !subject.module.landmarks?.has(name));
+    .filter((name) => !input.module.landmarks?.has(name));
   const keptNames = names.length > 0 && names.every((name) => linked.has(name));
   const present = parts.filter(({ shift, items }) => shift !== undefined || items.length === 0 || !keptNames);
 
-  const all = present.flatMap((part) => judgeItems(subject, part, linked));
+  const all = present.flatMap((part) => coverageOfItems(input, part, linked));
   const outside = all.filter(({ covered }) => !covered).map(({ name, kind, size }) => ({ name, kind, size }));
   const bytesOf = (items: readonly { size: number }[]) => items.reduce((sum, { size }) => sum + size, 0);
   const coverage = {
@@ -60,30 +73,44 @@ export function measureCoverage(
   return { coverage, findings: outside.length > 0 ? [unprotected(coverage)] : [] };
 }
 
-/** The bounds must lie as far apart as in the canister, unless the linker may drop functions or shorten calls. */
-function isOtherBuild({ image, module }: Subject, { section, items, shift = 0n }: Part, linked: Linked): boolean {
+/**
+ * Whether the landmarks in this section lie at other distances from each other than in the canister. That shows nothing
+ * where the linker may shrink a section: by dead-stripping atoms on Mach-O, or by relaxing code on RISC-V and
+ * LoongArch.
+ */
+function isOtherBuild(
+  { image, module }: CheckInput,
+  { section, items, shift = 0n }: CanisterSection,
+  linked: LinkedAddresses,
+): boolean {
   const mayShrink = image.format === "macho" || (section.holds === "code" && /^(riscv|loongarch)/.test(image.arch));
   if (mayShrink) return false;
   const landmarks = items.filter(({ name }) => module.landmarks?.has(name));
   return landmarks.some(({ name, address }) => !linked.get(name)?.includes(address + shift));
 }
 
-function judgeItems(subject: Subject, { object, section, items, shift }: Part, linked: Linked): JudgedItem[] {
+function coverageOfItems(
+  input: CheckInput,
+  { object, section, items, shift }: CanisterSection,
+  linked: LinkedAddresses,
+): ItemCoverage[] {
   const kind = section.holds === "code" ? "code" : "constants";
-  const judged = ({ name, size }: Item, covered: boolean): JudgedItem => ({ name, kind, size, covered });
+  const withVerdict = ({ name, size }: CanisterItem, covered: boolean): ItemCoverage => ({ name, kind, size, covered });
   if (shift === undefined) {
     const wholeSection = { ...section, name: `unnamed ${kind} in ${section.name}` };
     const unplaced = items.length > 0 ? items : [wholeSection];
-    return unplaced.map((item) => judged(item, isGrouped(subject, section) || isAmong(subject, object, item)));
+    return unplaced.map((item) =>
+      withVerdict(item, isInHashedGroup(input, section) || occursInHashedBytes(input, object, item)),
+    );
   }
 
-  const spans = hashedSpans(subject.recipe);
-  const landmarks = items.filter(({ name }) => subject.module.landmarks?.has(name));
+  const spans = hashedSpans(input.recipe);
+  const landmarks = items.filter(({ name }) => input.module.landmarks?.has(name));
   return items.flatMap((item) => {
-    const address = placeOf(item, landmarks, shift, linked);
-    if (isBoundary(subject, item, address)) return [];
+    const address = linkedAddressOf(item, landmarks, shift, linked);
+    if (isBoundary(input, item, address)) return [];
     const covered = spans.some((span) => contains(span, address));
-    return [judged(item, covered)];
+    return [withVerdict(item, covered)];
   });
 }
 
@@ -97,7 +124,7 @@ export function coveredShare({ coveredBytes, totalBytes }: Coverage): string {
 function unprotected(coverage: Coverage): Finding {
   const { outside } = coverage;
   const places = outside
-    .slice(0, MOST_LISTED)
+    .slice(0, MAX_LISTED)
     .map(({ name, kind, size }) => `${name} (${kind}, ${plural(size, "byte")})`);
   if (outside.length > places.length) places.push(`and ${outside.length - places.length} more, which --json lists`);
   return finding(
@@ -107,8 +134,11 @@ function unprotected(coverage: Coverage): Finding {
   );
 }
 
-/** The accessors, and the markers or helpers that they point to, cannot all lie between the bounds that they set. */
-function isBoundary({ module }: Subject, item: Item, address: bigint): boolean {
+/**
+ * Whether the item defines a bound of a range: an accessor, a marker, or a function that a bound points into. These
+ * cannot all lie inside the range that they delimit, so they are not counted at all.
+ */
+function isBoundary({ module }: CheckInput, item: CanisterItem, address: bigint): boolean {
   const span = spanOf({ address, size: item.size });
   const holdsBound = module.ranges.some(
     ({ start, end }) => contains(span, end.address) || (start.address > address && contains(span, start.address)),
@@ -116,8 +146,11 @@ function isBoundary({ module }: Subject, item: Item, address: bigint): boolean {
   return holdsBound || module.landmarks?.has(item.name) === true;
 }
 
-/** Microsoft's linker gathers `fipstx$b` into `fipstx`, which is hashed from end to end. */
-function isGrouped({ image, recipe }: Subject, section: Section): boolean {
+/**
+ * Whether this is a COFF grouped section whose output section is hashed. Microsoft's linker merges `fipstx$a`,
+ * `fipstx$b` and so on into `fipstx`, so a member is covered if practically all of that is hashed.
+ */
+function isInHashedGroup({ image, recipe }: CheckInput, section: Section): boolean {
   if (!section.name.includes("$")) return false;
   const group = image.sections.find(({ name }) => section.name.startsWith(`${name}$`));
   if (!group) return false;
@@ -125,10 +158,10 @@ function isGrouped({ image, recipe }: Subject, section: Section): boolean {
 }
 
 /** Whether an item that no symbol places, such as a section of strings, is found in the hashed bytes. */
-function isAmong({ image, recipe }: Subject, object: Image, item: Item): boolean {
+function occursInHashedBytes({ image, recipe }: CheckInput, object: Image, item: CanisterItem): boolean {
   const bytes = readMemory(object, item.address, Math.min(item.size, SEARCHED_BYTES));
   // A few bytes, or a run of zeros, could be there by chance.
-  if (!bytes || new Set(bytes).size < FEWEST_DIFFERENT_BYTES) return false;
+  if (!bytes || new Set(bytes).size < MIN_DISTINCT_BYTES) return false;
   return hashedSpans(recipe).some((span) => {
     const [match] = searchMemory(image, [bytes], undefined, span);
     return match !== undefined;

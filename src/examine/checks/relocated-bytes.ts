@@ -1,4 +1,6 @@
-// Whether the loader changes hashed bytes. Relocations just outside a range are common, and do no harm.
+// Checks whether the loader changes hashed bytes. The fingerprint is computed from the file, so a dynamic relocation
+// inside a hashed range makes the self-test fail. Relocations just outside a range are common, and do no harm. If a
+// relocation table cannot be decoded, that is a warning, since it might hold such a relocation.
 
 import { placeNames } from "../../../formats/address-names.ts";
 import { hex } from "../../../formats/format-error.ts";
@@ -8,10 +10,10 @@ import { FINDINGS, finding, POLICY, plural } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import type { Range } from "../../schemes/module.ts";
 import { hashedSpans, rangeSpan } from "../../schemes/module.ts";
-import type { Subject } from "./subject.ts";
+import type { CheckInput } from "./check.ts";
 
-const MOST_LISTED = 5;
-const SMALLEST_PAGE = 0x1000n;
+const MAX_LISTED = 5;
+const MIN_PAGE_SIZE = 0x1000n;
 
 const NO_POINTERS = `keep absolute addresses out of the module's code and constants (${POLICY})`;
 const MINGW_FIXED = "-Wl,--disable-dynamicbase,--disable-reloc-section";
@@ -29,7 +31,8 @@ function remedyFor({ format, arch, kind }: Image, isImport: boolean): string {
   return `${kind === "library" ? FIX_LIBRARY : FIX_PROGRAM}, or ${NO_POINTERS}`;
 }
 
-function relocationsInRange({ image, recipe }: Subject): Relocation[] {
+/** The relocations that change hashed bytes. Base relocations do not count in an image that is never moved. */
+function relocationsInRange({ image, recipe }: CheckInput): Relocation[] {
   const found = hashedSpans(recipe)
     .filter((span) => piecesOf(image, span))
     .flatMap((span) => image.relocations.within(span));
@@ -38,19 +41,26 @@ function relocationsInRange({ image, recipe }: Subject): Relocation[] {
   return [...oneForEachAddress.values()];
 }
 
-export function checkRelocations(subject: Subject): Finding[] {
-  const { image } = subject;
-  const found = relocationsInRange(subject);
+export function checkRelocations(input: CheckInput): Finding[] {
+  const { image } = input;
+  const found = relocationsInRange(input);
   const undecoded = image.relocations
     .problems()
     .map((problem) => finding("undecoded-relocations", `a relocation table cannot be decoded: ${problem}`));
-  return found.length > 0 ? [describe(subject, found), ...undecoded] : undecoded;
+  return found.length > 0 ? [relocationFinding(input, found), ...undecoded] : undecoded;
 }
 
-function describe(subject: Subject, found: readonly Relocation[]): Finding {
-  const { image } = subject;
+/**
+ * The cases:
+ * - In an object file, they are the linker's to apply: `not-linked`.
+ * - They are all base relocations, in an image that is loaded at its preferred base if possible (PE without ASLR): the
+ *   self-test usually passes, so this is a warning.
+ * - Otherwise the self-test fails: an error.
+ */
+function relocationFinding(input: CheckInput, found: readonly Relocation[]): Finding {
+  const { image } = input;
   const places = listPlaces(image, found);
-  const what = summarise(subject, found);
+  const what = summarise(input, found);
   if (image.kind === "object") return finding("not-linked", `the linker has yet to write ${what}`, { places });
 
   if (image.placement === "preferred" && found.every(({ cause }) => cause === "move")) {
@@ -71,7 +81,7 @@ function describe(subject: Subject, found: readonly Relocation[]): Finding {
 }
 
 function listPlaces(image: Image, found: readonly Relocation[]): string[] {
-  const listed = found.slice(0, MOST_LISTED);
+  const listed = found.slice(0, MAX_LISTED);
   const addresses = listed.map(({ address }) => address);
   const names = placeNames(image, addresses);
   const places = listed.map(({ type }, index) => `${names[index]} (${type})`);
@@ -80,29 +90,34 @@ function listPlaces(image: Image, found: readonly Relocation[]): string[] {
 }
 
 /** As in "8 bytes (2 relocations) inside the hashed text". */
-function summarise({ module }: Subject, found: readonly Relocation[]): string {
+function summarise({ module }: CheckInput, found: readonly Relocation[]): string {
   const isTouched = (range: Range) => found.some((relocation) => overlaps(spanOf(relocation), rangeSpan(range)));
   const names = module.ranges.filter(isTouched).map(({ name }) => name);
   const bytes = found.reduce((sum, { size }) => sum + size, 0);
   return `${bytes} bytes (${plural(found.length, "relocation")}) inside the hashed ${names.join(" and ")}`;
 }
 
-/** Whether the image can be loaded where the user says, and its hashed bytes are then known. */
-export function checkBase(subject: Subject): Finding[] {
-  const { image, bias } = subject;
-  if (bias === undefined) return [];
+/**
+ * Checks the address that was given with `--base`. The image must be movable (or the address its own), the address must
+ * be page-aligned and fit a pointer, and no relocation in a range may depend on another file.
+ */
+export function checkBase(input: CheckInput): Finding[] {
+  const { image, loadBias } = input;
+  if (loadBias === undefined) return [];
   const badBase = (message: string) => [finding("bad-base", message)];
-  const base = image.base + bias;
-  if (bias !== 0n && image.placement === "fixed") {
+  const base = image.base + loadBias;
+  if (loadBias !== 0n && image.placement === "fixed") {
     return badBase(`it loads only at ${hex(image.base)}, and never at ${hex(base)}`);
   }
 
   const bits = 8 * image.pointerSize;
   const addressSpace = { start: 0n, end: 1n << BigInt(bits) };
-  if (!contains(addressSpace, base) || bias % SMALLEST_PAGE !== 0n) {
+  if (!contains(addressSpace, base) || loadBias % MIN_PAGE_SIZE !== 0n) {
     return badBase(`${hex(base)} is not the start of a page in a ${bits}-bit address space`);
   }
-  const unknown = relocationsInRange(subject).find((relocation) => !relocation.apply(bias));
+  const unknown = relocationsInRange(input).find((relocation) => !relocation.apply(loadBias));
   if (!unknown) return [];
-  return badBase(`what the loader writes at ${hex(unknown.address)} (${unknown.type}) does not follow from the base`);
+  return badBase(
+    `what the loader writes at ${hex(unknown.address)} (${unknown.type}) depends on more than the load address`,
+  );
 }

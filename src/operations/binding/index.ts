@@ -1,81 +1,122 @@
-// What happens to modules that are each sound once a program loads them together. The loader gives every name its first
-// definition in the process, so one module may get another's stub, accessors, markers or signature.
+// Predicts whether OpenSSL modules that each verify alone still pass their self-tests when one program loads them
+// together.
+//
+// The ELF loader binds a preemptible symbol to its first definition in the process. If two libraries each hold a module
+// and export its symbols, one may therefore get the other's stub, fingerprint routine, range bounds or FIPS_signature.
+// For each program that was scanned, this file simulates the loader: which libraries it loads, where each of those
+// symbols resolves, and in which order the stubs run. It then asks whether the signature that a module reads is the
+// fingerprint of the bytes that it hashes.
+//
+// Only DT_NEEDED libraries among the scanned files are considered. It knows nothing of dlopen() or LD_PRELOAD, and
+// reports nothing for a library that no scanned program loads.
 import { finding } from "../../api/findings.ts";
 import type { Finding, Result } from "../../api/result.ts";
 import { NAMES } from "../../schemes/openssl/constants.ts";
 import { PARTS, type Part } from "../../schemes/openssl/startup.ts";
 import type { LinkedFile, LinkedModule } from "./linked-file.ts";
-import { dependenciesAmong, loadOrder, startOrder } from "./load-order.ts";
+import { constructorOrder, type Dependencies, dependenciesAmong, loadOrder } from "./load-order.ts";
 
-interface Process {
+/** The modules in the process that one program would start. */
+interface SimulatedProcess {
   readonly program: LinkedFile;
-  /** In the order in which names are looked up. */
+  /** In the order in which the loader searches their files for a symbol. */
   readonly modules: readonly LinkedModule[];
-  /** Those whose stubs are asked to run, in that order. */
-  readonly starting: readonly LinkedModule[];
+  /** The modules that call FINGERPRINT_premain at start-up, in that order. The call may reach another module's stub. */
+  readonly stubCallers: readonly LinkedModule[];
 }
 
+/** The symbols that delimit the two hashed ranges. */
 const BOUNDS = ["textStart", "textEnd", "dataStart", "dataEnd"] as const;
 
-/** For each module that fails in some program among `files`, why it fails in the first. */
+/** A finding for each module that would fail its self-test in some program among `files`. It names the first such program. */
 export function bindingFaults(files: readonly LinkedFile[]): Map<Result, Finding> {
   const dependencies = dependenciesAmong(files);
   const faults = new Map<Result, Finding>();
   for (const program of files.filter(({ isProgram }) => isProgram)) {
-    const loaded = loadOrder(program, dependencies);
-    const modules = loaded.flatMap(({ module }) => module ?? []);
-    if (modules.length === 0) continue;
-    const mayBeCalled = loaded.some(({ mentionsStub, module }) => mentionsStub && !module?.exports.has(NAMES.stub));
-    const starting = startOrder(loaded, dependencies)
-      .flatMap(({ module }) => module ?? [])
-      .filter((module) => module.needsStub && (mayBeCalled || !isLeftToCaller(module)));
-    for (const module of modules.filter(({ result }) => !faults.has(result))) {
-      const fault = faultOf(module, { program, modules, starting });
+    const process = simulateProcess(program, dependencies);
+    if (!process) continue;
+    for (const module of process.modules.filter(({ result }) => !faults.has(result))) {
+      const fault = predictFailure(module, process);
       if (fault) faults.set(module.result, fault);
     }
   }
   return faults;
 }
 
-function isLeftToCaller({ result }: LinkedModule): boolean {
+/** Undefined if the program loads no module. */
+function simulateProcess(program: LinkedFile, dependencies: Dependencies): SimulatedProcess | undefined {
+  const loaded = loadOrder(program, dependencies);
+  const modules = loaded.flatMap(({ module }) => module ?? []);
+  if (modules.length === 0) return undefined;
+  // A stub that is not registered as a constructor is assumed to run if any loaded file imports it.
+  const isStubImported = loaded.some(({ mentionsStub, module }) => mentionsStub && !module?.exports.has(NAMES.stub));
+  const stubCallers = constructorOrder(loaded, dependencies)
+    .flatMap(({ module }) => module ?? [])
+    .filter((module) => module.needsStub && (isStubImported || !isStubLeftToCaller(module)));
+  return { program, modules, stubCallers };
+}
+
+/** Whether the module's file exports its stub but never runs it, so that another file has to call it. */
+function isStubLeftToCaller({ result }: LinkedModule): boolean {
   return result.findings.some(({ code }) => code === "stub-left-to-caller");
 }
 
-/** The module whose `part` the code of `user` gets. A definition without a version serves a request for any. */
-function ownerOf(part: Part, user: LinkedModule, { modules }: Process): LinkedModule {
+/**
+ * The module whose definition of a symbol the code of `referrer` gets. A reference that the linker bound stays within
+ * `referrer`. Any other goes to the first module in search order that exports the name with a compatible symbol version:
+ * the two versions are equal, or either side has none.
+ */
+function resolveSymbol(part: Part, referrer: LinkedModule, { modules }: SimulatedProcess): LinkedModule {
   const name = NAMES[part];
-  if (!user.lookedUp.has(name)) return user;
-  const wanted = user.exports.get(name)?.version;
-  const serves = ({ exports }: LinkedModule) => {
+  if (!referrer.lookedUp.has(name)) return referrer;
+  const wanted = referrer.exports.get(name)?.version;
+  const definesIt = ({ exports }: LinkedModule) => {
     const offered = exports.get(name);
     return offered !== undefined && (wanted === undefined || (offered.version ?? wanted) === wanted);
   };
-  return modules.find(serves) ?? user;
+  return modules.find(definesIt) ?? referrer;
 }
 
-/** The module whose fingerprint ends up in the signature of `holder`. A stub leaves alone one that is already set. */
-function fillerOf(holder: LinkedModule, process: Process): LinkedModule | undefined {
-  if (!holder.needsStub) return holder;
-  const stubs = process.starting.map((module) => ownerOf("stub", module, process));
-  return stubs.find((stub) => ownerOf("signature", stub, process) === holder);
+/**
+ * The module whose fingerprint ends up in the FIPS_signature that `owner` defines, or undefined if that stays blank.
+ * If it was sealed directly, it holds the owner's. Otherwise the first stub that is bound to it wins, since a stub does
+ * not overwrite a signature that is already set.
+ */
+function signatureWriter(owner: LinkedModule, process: SimulatedProcess): LinkedModule | undefined {
+  if (!owner.needsStub) return owner;
+  const stubs = process.stubCallers.map((caller) => resolveSymbol("stub", caller, process));
+  return stubs.find((stub) => resolveSymbol("signature", stub, process) === owner);
 }
 
-/** A module that takes every part from one other passes as that one does. */
-function faultOf(module: LinkedModule, process: Process): Finding | undefined {
-  const routine = ownerOf("routine", module, process);
-  const holder = ownerOf("signature", module, process);
-  const filler = fillerOf(holder, process);
-  const [text, textEnd, data, dataEnd] = BOUNDS.map((part) => ownerOf(part, routine, process));
-  const isWhole = text === textEnd && data === dataEnd;
-  if (filler && isWhole && text?.text === filler.text && data?.data === filler.data) return undefined;
+/**
+ * Why the self-test of `module` fails in this process, or undefined if it passes. The cases:
+ * - The FIPS_signature that it reads stays blank: `stub-not-run` if that signature's stub waits for a caller, and
+ *   otherwise `foreign-binding`.
+ * - That signature holds the fingerprint of the bytes that get hashed: it passes. This includes a module whose symbols
+ *   all resolve to one other module.
+ * - It holds the fingerprint of other bytes: `foreign-binding`.
+ */
+function predictFailure(module: LinkedModule, process: SimulatedProcess): Finding | undefined {
+  const signatureOwner = resolveSymbol("signature", module, process);
+  const writer = signatureWriter(signatureOwner, process);
+  if (writer && hashesBytesOf(writer, module, process)) return undefined;
 
   const where = `in ${process.program.path}`;
-  if (!filler && isLeftToCaller(holder)) return finding("stub-not-run", `${where}, no file calls the stub`);
+  if (!writer && isStubLeftToCaller(signatureOwner)) return finding("stub-not-run", `${where}, no file calls the stub`);
   const places = PARTS.flatMap((part) => {
-    const owner = ownerOf(part, module, process);
-    return owner === module ? [] : [`${NAMES[part]} binds to ${owner.result.path}`];
+    const definer = resolveSymbol(part, module, process);
+    return definer === module ? [] : [`${NAMES[part]} binds to ${definer.result.path}`];
   });
-  if (!filler) return finding("foreign-binding", `${where}, the module's signature is never filled`, { places });
-  if (filler !== module) places.push(`${NAMES.signature} gets the fingerprint of ${filler.result.path}`);
+  if (!writer) return finding("foreign-binding", `${where}, the module's signature is never filled`, { places });
+  if (writer !== module) places.push(`${NAMES.signature} gets the fingerprint of ${writer.result.path}`);
   return finding("foreign-binding", `${where}, the self-test mixes the parts of two modules`, { places });
+}
+
+/** Whether the self-test of `tested` hashes the same bytes as those that `sealed` was sealed over. */
+function hashesBytesOf(sealed: LinkedModule, tested: LinkedModule, process: SimulatedProcess): boolean {
+  // It is the fingerprint routine that refers to the bounds, so they are resolved from the module that supplies it.
+  const routine = resolveSymbol("routine", tested, process);
+  const [textStart, textEnd, dataStart, dataEnd] = BOUNDS.map((part) => resolveSymbol(part, routine, process));
+  const isEachRangeInOneFile = textStart === textEnd && dataStart === dataEnd;
+  return isEachRangeInOneFile && textStart?.textHash === sealed.textHash && dataStart?.dataHash === sealed.dataHash;
 }

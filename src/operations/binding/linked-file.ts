@@ -1,4 +1,5 @@
-// What is kept of each dynamically linked file until the walk ends: a few names, and none of its bytes.
+// What the binding check (index.ts) needs to know of each dynamically linked ELF file. The check runs once the whole
+// scan has ended, so this is a small summary that holds none of the file's bytes.
 import { lookups } from "../../../formats/filled-words.ts";
 import { attempt } from "../../../formats/format-error.ts";
 import type { Export, Image, Linkage } from "../../../formats/image.ts";
@@ -12,27 +13,38 @@ import { type Startup, startupOf } from "../../schemes/openssl/startup.ts";
 
 export interface LinkedFile {
   readonly path: string;
-  /** Only files that are alike in this load together. */
+  /** The CPU, pointer size and byte order. Only files that agree in these can be loaded together. */
   readonly target: string;
   readonly isProgram: boolean;
   readonly soname: string | undefined;
+  /** Its DT_NEEDED entries. */
   readonly needed: readonly string[];
+  /** Whether it may import or export FINGERPRINT_premain. */
   readonly mentionsStub: boolean;
   readonly module: LinkedModule | undefined;
 }
 
-/** A module that exports some of its parts. No other can bind to another file's, or lend its own. */
+/**
+ * An OpenSSL module that exports some of its symbols. One that exports none can neither be preempted nor preempt
+ * another, and is ignored.
+ */
 export interface LinkedModule extends Pick<Startup, "needsStub"> {
   readonly result: Result;
   readonly exports: ReadonlyMap<string, Export>;
-  /** The names for which it takes the first definition in the process. */
+  /** The exported names that its own code reaches through a dynamic relocation, and that can therefore be preempted. */
   readonly lookedUp: ReadonlySet<string>;
-  /** A hash of each range. Two modules from one canister often have the same data, and can then share it. */
-  readonly text: string | undefined;
-  readonly data: string | undefined;
+  /**
+   * The SHA-256 of each hashed range. Two modules that were linked from one canister often have identical rodata, and
+   * it then does not matter whose is hashed.
+   */
+  readonly textHash: string | undefined;
+  readonly dataHash: string | undefined;
 }
 
-/** `results` are those of `examinations`, if any of them found a module. */
+/**
+ * Undefined unless the file is a dynamically linked ELF file whose dynamic section can be read. If it holds a module,
+ * `results` has one result for each of `examinations`, in the same order.
+ */
 export function linkedFile(
   path: string,
   examinations: readonly Examination[],
@@ -61,8 +73,8 @@ function linkedModule({ image, module }: Examination, linkage: Linkage, result: 
   if (exports.size === 0) return undefined;
   const preemptible = [...exports].filter(([, { isPreemptible }]) => isPreemptible).map(([name]) => name);
   const lookedUp = new Set(preemptible.length > 0 ? lookups(image, preemptible).keys() : []);
-  const [text, data] = [hashOf(image, module.ranges[0]), hashOf(image, module.ranges.at(-1))];
-  return { result, needsStub: startup.needsStub, exports, lookedUp, text, data };
+  const [textHash, dataHash] = [hashOf(image, module.ranges[0]), hashOf(image, module.ranges.at(-1))];
+  return { result, needsStub: startup.needsStub, exports, lookedUp, textHash, dataHash };
 }
 
 function hashOf(image: Image, range: Range | undefined): string | undefined {

@@ -19,7 +19,7 @@ export function writeInPlace(path: string, planned: Stats, edits: readonly Edit[
     const failure = tryEdits(descriptor, file, edits);
     if (failure === undefined) return;
     const isRestored = tryEdits(descriptor, file, undo) === undefined;
-    const state = isRestored ? "it is as it was" : "it may be partly sealed, which the next run mends";
+    const state = isRestored ? "it is as it was" : "it may be partly sealed, so run the command again";
     throw new IncoreError("unwritable", `cannot write ${path}: ${failure} (${state})`);
   } finally {
     closeSync(descriptor);
@@ -27,10 +27,11 @@ export function writeInPlace(path: string, planned: Stats, edits: readonly Edit[
 }
 
 /**
- * Puts a sealed copy in the file's place, or in that of the file that a link leads to. It has the same mode and, if we
- * may give it, the same owner. Other hard links keep the old bytes, and Node cannot copy extended attributes.
+ * Replaces the file (or the target of a symbolic link) with a sealed copy, which is a new inode. The copy has the same
+ * mode and, if we are permitted to set it, the same owner. Other hard links keep the old bytes, and extended attributes
+ * are lost, since Node cannot copy them.
  */
-export function writeAnew(path: string, source: ByteSource, planned: Stats, edits: readonly Edit[]): void {
+export function replaceWithSealedCopy(path: string, source: ByteSource, planned: Stats, edits: readonly Edit[]): void {
   // A rename would succeed even where the file is read-only.
   const descriptor = openForWriting(path);
   const stats = fstatSync(descriptor);
@@ -39,10 +40,10 @@ export function writeAnew(path: string, source: ByteSource, planned: Stats, edit
   writeCopy(path, source, { mode: stats.mode, owner: stats }, edits);
 }
 
-/** A companion's length may change, so it is written whole. */
-export function writeCompanion(path: string, bytes: Buffer): void {
+/** A sidecar's length may change, so the whole file is replaced. */
+export function writeSidecar(path: string, bytes: Buffer): void {
   const stats = statSync(path, { throwIfNoEntry: false });
-  if (stats) writeAnew(path, bytesSource(bytes), stats, []);
+  if (stats) replaceWithSealedCopy(path, bytesSource(bytes), stats, []);
   else replaceFile(path, bytesSource(bytes));
 }
 

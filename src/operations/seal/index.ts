@@ -1,3 +1,4 @@
+// Seals a file on disk, or bytes in memory: plan.ts decides the edits, and apply.ts writes them.
 import { attempt } from "../../../formats/format-error.ts";
 import { type ByteSource, bytesSource } from "../../../formats/source.ts";
 import { IncoreError } from "../../api/errors.ts";
@@ -5,11 +6,11 @@ import type { Sealing } from "../../api/result.ts";
 import { reading, withFile } from "../../io/read-file.ts";
 import { checkNotInput, isSameFile, isSameOutput } from "../../io/write-file.ts";
 import { imagesIn } from "../../walk/located.ts";
-import { writeAnew, writeCompanion, writeCopy, writeInPlace } from "./apply.ts";
+import { replaceWithSealedCopy, writeCopy, writeInPlace, writeSidecar } from "./apply.ts";
 import { planSeal } from "./plan.ts";
-import type { PlanOptions } from "./steps.ts";
+import type { PlanOptions } from "./plan-image.ts";
 
-/** The stock forms and the wrappers have no option for it. */
+/** The legacy commands and the link wrappers have no `--force` option, so they read an environment variable. */
 export function isForced(): boolean {
   return process.env.INCORE_FORCE === "1";
 }
@@ -18,13 +19,13 @@ export function sealFile(path: string, options: PlanOptions & { readonly output?
   return withFile(path, (source, stats) => {
     const { output, config } = options;
     if (config !== undefined) checkConfigPath(config, path, output);
-    const { edits, companion, ...sealing } = planSeal(path, source, options);
+    const { edits, sidecar, ...sealing } = planSeal(path, source, options);
     if (options.dryRun || sealing.outcome === "refused") return sealing;
     const wantsCopy = output !== undefined && !isSameFile(path, output);
     if (wantsCopy) writeCopy(output, source, { mode: stats.mode }, edits);
-    if (companion && config !== undefined) writeCompanion(config, companion);
+    if (sidecar && config !== undefined) writeSidecar(config, sidecar);
     if (wantsCopy || edits.length === 0) return sealing;
-    if (hasCachedSignature(path, source)) writeAnew(path, source, stats, edits);
+    if (hasCachedSignature(path, source)) replaceWithSealedCopy(path, source, stats, edits);
     else writeInPlace(path, stats, edits);
     return sealing;
   });
@@ -36,7 +37,10 @@ function checkConfigPath(config: string, path: string, output: string | undefine
   throw new IncoreError("usage", `-o and --config both name ${config}; give each a file of its own`);
 }
 
-/** Once a file has run, macOS keeps its signature for as long as the file lives, and kills it if a page differs. */
+/**
+ * Once a signed Mach-O file has run, macOS caches its code signature with the inode, and kills any later process whose
+ * pages differ from it. So on macOS such a file must be replaced, not edited in place.
+ */
 function hasCachedSignature(path: string, source: ByteSource): boolean {
   if (process.platform !== "darwin") return false;
   return [...imagesIn(path, source)].some(({ image }) => image.format === "macho" && attempt(image.signing) !== "none");
@@ -48,7 +52,7 @@ export function sealBytes(
   bytes: Uint8Array,
   options: PlanOptions,
 ): Sealing & { readonly bytes: Uint8Array } {
-  const { edits, companion: _, ...sealing } = reading(name, () => planSeal(name, bytesSource(bytes), options));
+  const { edits, sidecar: _, ...sealing } = reading(name, () => planSeal(name, bytesSource(bytes), options));
   const copy = Uint8Array.from(bytes);
   for (const edit of edits) copy.set(edit.bytes, edit.offset);
   return { ...sealing, bytes: copy };

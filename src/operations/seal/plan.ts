@@ -1,4 +1,5 @@
-// Decides every edit before any is written: a file is sealed whole, or not at all.
+// Decides every edit before any is written, so that a file with several modules or slices is sealed completely or not
+// at all.
 import { readContents } from "../../../formats/index.ts";
 import type { ByteSource, Edit } from "../../../formats/source.ts";
 import { IncoreError } from "../../api/errors.ts";
@@ -9,62 +10,77 @@ import { toResult } from "../../examine/describe.ts";
 import type { Examination } from "../../examine/examination.ts";
 import { digestOf, fromFile } from "../../schemes/digest.ts";
 import { imagesIn, offsetIn } from "../../walk/located.ts";
-import { bareSliceResult, bareSlices } from "../bare-slices.ts";
-import { checkCompanionWanted, companionToSeal } from "./companion.ts";
-import { type PlanOptions, planImage, type Step } from "./steps.ts";
+import { noModuleSliceResult, slicesWithoutModule } from "../slices-without-module.ts";
+import { type ModulePlan, type PlanOptions, planImage } from "./plan-image.ts";
+import { checkConfigIsUsed, sidecarToSeal } from "./sidecar.ts";
 
-export interface Plan extends Sealing {
+export interface FilePlan extends Sealing {
   /** Offsets count from the start of the file. Empty unless the outcome is `sealed`. */
   readonly edits: readonly Edit[];
   /** The new bytes of the file at `config`, if the outcome is `sealed` and they change. */
-  readonly companion?: Buffer | undefined;
+  readonly sidecar?: Buffer | undefined;
 }
 
-export function planSeal(path: string, source: ByteSource, options: PlanOptions): Plan {
-  const context = { ...contextFor({ ...options, config: undefined }, false), config: companionToSeal(options.config) };
-  const steps = [...imagesIn(path, source)].flatMap((located) => planImage(located, context, options));
+export function planSeal(path: string, source: ByteSource, options: PlanOptions): FilePlan {
+  const context = { ...contextFor({ ...options, config: undefined }, false), config: sidecarToSeal(options.config) };
+  const plans = [...imagesIn(path, source)].flatMap((located) => planImage(located, context, options));
   context.checkMapUsed(path);
-  const modules = steps.filter(({ examination }) => examination.module && !whyLeftAlone(examination));
+  const modules = plans.filter(({ examination }) => examination.module && !whyNotSealable(examination));
   if (modules.length === 0) {
-    const others = steps.filter(({ examination }) => examination.module);
-    return others.length > 0 ? leftAlone(others, options) : withoutModule(path, steps, options);
+    const others = plans.filter(({ examination }) => examination.module);
+    return others.length > 0 ? planUnsealable(others, options) : planWithoutModule(path, plans, options);
   }
   const examinations = modules.map(({ examination }) => examination);
-  checkCompanionWanted(path, examinations, options);
-  const companion = modules.find((step) => step.companion)?.companion?.bytes;
+  checkConfigIsUsed(path, examinations, options);
+  const sidecar = modules.find((plan) => plan.sidecar)?.sidecar?.bytes;
 
   const edits = modules.flatMap(({ located, edits = [] }) =>
     edits.map((edit) => ({ ...edit, offset: offsetIn(source, located.image, edit.offset) })),
   );
-  const outcome = outcomeOf(modules, edits.length > 0 || companion !== undefined, options);
-  // A slice without the module is worth a line. A library's other members are not.
-  const shown = steps.filter((step) => (step.examination.module ? modules.includes(step) : step.located.path === path));
+  const outcome = outcomeOf(modules, edits.length > 0 || sidecar !== undefined, options);
+  // A slice of a universal binary gets a result even if it has no module. A static library's member does not.
+  const shown = plans.filter((plan) => (plan.examination.module ? modules.includes(plan) : plan.located.path === path));
   return {
     outcome,
     edits: outcome === "sealed" ? edits : [],
-    companion: outcome === "sealed" ? companion : undefined,
-    results: [...shown.map((step) => resultOf(step, outcome, options)), ...bareResults(path, source, modules, outcome)],
+    sidecar: outcome === "sealed" ? sidecar : undefined,
+    results: [
+      ...shown.map((plan) => resultOf(plan, outcome, options)),
+      ...resultsForEmptySlices(path, source, modules, outcome),
+    ],
   };
 }
 
-function bareResults(path: string, source: ByteSource, modules: readonly Step[], outcome: Outcome): Result[] {
+function resultsForEmptySlices(
+  path: string,
+  source: ByteSource,
+  modules: readonly ModulePlan[],
+  outcome: Outcome,
+): Result[] {
   const members = modules.map(({ located }) => located.path);
   const contents = members.includes(path) ? undefined : readContents(source);
   if (contents?.kind !== "archive" || !contents.slices) return [];
-  const bare = bareSlices(path, contents.slices, members);
-  return bare.map((slice) => ({ ...bareSliceResult(path, slice), seal: { outcome, edits: [] } }));
+  const bare = slicesWithoutModule(path, contents.slices, members);
+  return bare.map((slice) => ({ ...noModuleSliceResult(path, slice), seal: { outcome, edits: [] } }));
 }
 
-function outcomeOf(modules: readonly Step[], changes: boolean, { force, dryRun }: PlanOptions): Outcome {
-  if (modules.some((step) => step.edits === undefined)) return "refused";
-  const findings = modules.flatMap((step) => [...step.examination.findings, ...step.findings]);
+/**
+ * The cases, in order:
+ * - `refused` if some module has no digest or no slot to write it to. `force` cannot override this.
+ * - `refused` if there is an error finding, unless `force` is set.
+ * - `unchanged` if the file already holds the right bytes.
+ * - `planned` for a dry run, and otherwise `sealed`.
+ */
+function outcomeOf(modules: readonly ModulePlan[], changes: boolean, { force, dryRun }: PlanOptions): Outcome {
+  if (modules.some((plan) => plan.edits === undefined)) return "refused";
+  const findings = modules.flatMap((plan) => [...plan.examination.findings, ...plan.findings]);
   if (hasErrors(findings) && !force) return "refused";
   if (!changes) return "unchanged";
   return dryRun ? "planned" : "sealed";
 }
 
 function resultOf(
-  { located, examination, edits = [], findings, companion }: Step,
+  { located, examination, edits = [], findings, sidecar }: ModulePlan,
   outcome: Outcome,
   options: PlanOptions,
 ): Result {
@@ -74,13 +90,16 @@ function resultOf(
     fileOffset: offsetIn(located.file, located.image, offset),
     size: bytes.length,
   }));
-  const seal = { outcome, edits: companion && outcome !== "refused" ? [companion.edit] : listed };
+  const seal = { outcome, edits: sidecar && outcome !== "refused" ? [sidecar.edit] : listed };
   const isSealed = outcome === "sealed" && examination.module !== undefined;
-  const after = isSealed ? (companion?.after ?? afterSealing(examination, edits)) : examination;
+  const after = isSealed ? (sidecar?.after ?? afterSealing(examination, edits)) : examination;
   return { ...toResult(located, after, findings, options.brief), seal };
 }
 
-/** A slot inside a range changes the digest that was just written to it. */
+/**
+ * The examination as it will be once the edits are written. That is a match, unless the slot lies inside a hashed range
+ * and was sealed by force: writing the digest there changes the digest.
+ */
 function afterSealing(examination: Examination, edits: readonly Edit[]): Examination {
   const { image, module, computed: embedded } = examination;
   const recipe = module?.recipe;
@@ -90,25 +109,25 @@ function afterSealing(examination: Examination, edits: readonly Edit[]): Examina
   return { ...examination, computed: digestOf(recipe, fromFile(sealedImage)), embedded, status: "mismatch" };
 }
 
-/** For a module that this tool does not seal, by design. */
-function whyLeftAlone({ image, module, status }: Examination): Finding | undefined {
+/** A finding if this tool only verifies the module: its scheme has its own sealing tool, or the file is Intel HEX. */
+function whyNotSealable({ image, module, status }: Examination): Finding | undefined {
   if (module?.verifyOnly) return module.verifyOnly;
   return image.isDecoded && status !== "match" ? finding("hex-file", "it is an Intel HEX file") : undefined;
 }
 
-/** What is wrong with such a module is for `verify` to say. */
-function leftAlone(steps: readonly Step[], options: PlanOptions): Plan {
+/** For a file with only such modules. Their other findings are dropped here, and left for `verify` to report. */
+function planUnsealable(plans: readonly ModulePlan[], options: PlanOptions): FilePlan {
   const outcome = options.ifPresent ? "absent" : "refused";
-  const results = steps.map(({ located, examination }) => {
-    const why = options.ifPresent ? undefined : whyLeftAlone(examination);
-    const step = { located, examination: { ...examination, findings: [] }, edits: [], findings: why ? [why] : [] };
-    return resultOf(step, outcome, options);
+  const results = plans.map(({ located, examination }) => {
+    const why = options.ifPresent ? undefined : whyNotSealable(examination);
+    const plan = { located, examination: { ...examination, findings: [] }, edits: [], findings: why ? [why] : [] };
+    return resultOf(plan, outcome, options);
   });
   return { outcome, edits: [], results };
 }
 
-function withoutModule(path: string, steps: readonly Step[], options: PlanOptions): Plan {
-  const [first] = steps;
+function planWithoutModule(path: string, plans: readonly ModulePlan[], options: PlanOptions): FilePlan {
+  const [first] = plans;
   const isLinked = first?.located.path === path && first.located.image.kind !== "object";
   const outcome = options.ifPresent ? "absent" : "refused";
   if (!first && !options.ifPresent) {
@@ -121,9 +140,9 @@ function withoutModule(path: string, steps: readonly Step[], options: PlanOption
     ? noModule(options.scheme)
     : finding("not-linked", "it is an object file or an archive that is not linked");
   // An archive gets one result, under its own name and not its first member's.
-  const shown = isLinked ? steps : steps.slice(0, 1).map((step) => ({ ...step, located: { ...step.located, path } }));
+  const shown = isLinked ? plans : plans.slice(0, 1).map((plan) => ({ ...plan, located: { ...plan.located, path } }));
   const findings = options.ifPresent ? [] : [reason];
-  return { outcome, edits: [], results: shown.map((step) => resultOf({ ...step, findings }, outcome, options)) };
+  return { outcome, edits: [], results: shown.map((plan) => resultOf({ ...plan, findings }, outcome, options)) };
 }
 
 function noModule(scheme: string | undefined): Finding {

@@ -1,8 +1,8 @@
 // What in a report someone should look at. Whatever fails the run is an error here.
 import type { Finding, Report, Result, Severity } from "../../api/result.ts";
 import { unpackingAdvice } from "../../operations/unopened.ts";
-import { fails } from "../census.ts";
 import { subjectOf } from "../finding-lines.ts";
+import { fails } from "../module-counts.ts";
 import { summaryText } from "../verdicts.ts";
 import { levelOf, type RunRule } from "./rules.ts";
 
@@ -23,7 +23,7 @@ export function runAlert(rule: RunRule, path: string, text: string, level: Sever
   return { rule, level, path, text };
 }
 
-/** Errors first, since a reader may keep only so many. `input` takes the blame where no file does. */
+/** Errors first, since a reader may keep only so many. A failure that concerns no one file is attached to `input`. */
 export function alertsOf(report: Report, input: string, strict: boolean): Alert[] {
   const { ok, results, problems, unopened = [] } = report;
   const alerts = [

@@ -29,7 +29,7 @@ export function artifactLocation(file: string, folder: string, paths: PlatformPa
   return { uri: drive ? `file:///${drive}${encoded(absolute.slice(drive.length))}` : `file:${encoded(absolute)}` };
 }
 
-/** Going through UTF-8 mends half of a surrogate pair, which Windows allows in a name. */
+/** Windows allows a lone surrogate in a name, on which encodeURIComponent throws. Going through UTF-8 replaces it. */
 function encodeName(name: string): string {
   return encodeURIComponent(Buffer.from(name).toString());
 }

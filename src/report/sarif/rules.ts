@@ -5,11 +5,11 @@ import type { Finding, Severity } from "../../api/result.ts";
 
 type Rule = Pick<Finding, "severity" | "effect" | "remedy">;
 
-const OF_THE_RUN = {
+const RUN_RULES = {
   "not-read": {
     severity: "error",
     effect: "the file could not be read, and may hold a module",
-    remedy: "follow the message, which names the cause and the way out",
+    remedy: "follow the message, which names the cause and the fix",
   },
   "not-examined": {
     severity: "warning",
@@ -23,7 +23,7 @@ const OF_THE_RUN = {
   },
 } as const satisfies Record<string, Rule>;
 
-export type RunRule = keyof typeof OF_THE_RUN;
+export type RunRule = keyof typeof RUN_RULES;
 
 /** `never-sealed` is a note only so that it does not stop sealing. It fails a verification. */
 export function levelOf(code: string, severity: Severity): Severity {
@@ -33,7 +33,7 @@ export function levelOf(code: string, severity: Severity): Severity {
 const sentence = (text: string) => `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;
 
 function describe(id: string, { severity, effect, remedy }: Rule): ReportingDescriptor {
-  const more = id in OF_THE_RUN ? "docs/sarif.md" : `docs/troubleshooting.md#${id}`;
+  const more = id in RUN_RULES ? "docs/sarif.md" : `docs/troubleshooting.md#${id}`;
   const help = [`Effect: ${effect}.`, `Fix: ${remedy}.`, `The package's manual has more, in \`${more}\`.`].join("\n\n");
   return {
     id,
@@ -45,4 +45,4 @@ function describe(id: string, { severity, effect, remedy }: Rule): ReportingDesc
   };
 }
 
-export const RULES = Object.entries<Rule>({ ...FINDINGS, ...OF_THE_RUN }).map(([id, rule]) => describe(id, rule));
+export const RULES = Object.entries<Rule>({ ...FINDINGS, ...RUN_RULES }).map(([id, rule]) => describe(id, rule));

@@ -6,10 +6,10 @@ import type { ByteSource } from "../../../formats/source.ts";
 import { type Decompressor, PIECE_SIZE, piecesOf } from "./decompressor.ts";
 
 const BLOCK_UNIT = 100_000;
-const LARGEST_BLOCK = 9 * BLOCK_UNIT;
-/** Nothing in it lasts beyond a block, so all streams share it. */
-const work = lazy(() => new Int32Array(LARGEST_BLOCK));
-/** Its table as 32-bit numbers makes the loop that gives each byte much faster. */
+const MAX_BLOCK_SIZE = 9 * BLOCK_UNIT;
+/** The decoder's scratch buffer. It carries nothing from one block to the next, so all streams share it. */
+const work = lazy(() => new Int32Array(MAX_BLOCK_SIZE));
+/** With the CRC table as an Int32Array, the loop that outputs each byte is much faster. */
 const decoder = { ...library, crcTable: Int32Array.from(library.crcTable) };
 
 export const bzip2: Decompressor = {

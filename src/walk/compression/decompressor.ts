@@ -1,11 +1,11 @@
-// What a compression provides.
+// The interface that each compression format implements.
 import type { ByteSource } from "../../../formats/source.ts";
 
 export interface Decompressor {
   /** Gives the contents of the one stream at the start of `source`, and returns how long that stream is. */
   decompress(source: ByteSource): AsyncGenerator<Buffer, number>;
-  /** A size that the contents reach if the headers are true, found without decompressing. */
-  leastSize?(source: ByteSource): number;
+  /** A lower bound on the decompressed size, read from the headers, so that a bomb can be refused early. */
+  minSize?(source: ByteSource): number;
 }
 
 export const PIECE_SIZE = 256 * 1024;

@@ -13,7 +13,7 @@ const HEADER = layout({ ID: 2, CM: 1, FLG: 1, MTIME: 4, XFL: 1, OS: 1 }, LITTLE_
 const TRAILER = layout({ CRC32: 4, ISIZE: 4 }, LITTLE_ENDIAN_32);
 const FLAG = { FHCRC: 2, FEXTRA: 4, FNAME: 8, FCOMMENT: 16 } as const;
 /** zlib works one chunk ahead of us. */
-const LARGEST_CHUNK = 1024 * 1024;
+const MAX_CHUNK_SIZE = 1024 * 1024;
 const SMALL_FILE = 32 * 1024;
 
 export const gzip: Decompressor = {
@@ -56,24 +56,24 @@ function inflatedAtOnce(source: ByteSource): Inflating | undefined {
   if (source.size > SMALL_FILE) return undefined;
   const bytes = source.read(0, source.size);
   try {
-    const result = inflateRawSync(bytes, { info: true, maxOutputLength: LARGEST_CHUNK });
+    const result = inflateRawSync(bytes, { info: true, maxOutputLength: MAX_CHUNK_SIZE });
     const { buffer, engine } = result as unknown as { buffer: Buffer; engine: InflateRaw };
     return { length: () => engine.bytesWritten, [Symbol.iterator]: () => [buffer].values() };
   } catch {
-    // The stream gives what comes before a fault, and does not hold a large result.
+    // Fall back to the stream, which yields the bytes before an error, and copes with a large result.
     return undefined;
   }
 }
 
-/** Node does this on another thread. */
+/** Inflates as a stream, which Node runs on its thread pool. */
 export function inflate(source: ByteSource): Inflating {
   const inflater = createInflateRaw({
-    chunkSize: Math.min(Math.max(4 * source.size, constants.Z_DEFAULT_CHUNK), LARGEST_CHUNK),
+    chunkSize: Math.min(Math.max(4 * source.size, constants.Z_DEFAULT_CHUNK), MAX_CHUNK_SIZE),
   });
   const pieces = piecesOf(source);
   let given = 0;
   const feed = (failure?: Error | null) => {
-    // It leaves input over once it has come to the end of the data.
+    // zlib consumes less than it was given only once it has reached the end of the deflate stream.
     if (failure || inflater.destroyed || inflater.bytesWritten < given) return;
     try {
       const piece = pieces.next().value;

@@ -6,12 +6,12 @@ export interface Compression {
   load(): Promise<Decompressor>;
 }
 
-const LONGEST_MAGIC = 10;
+const MAX_MAGIC_SIZE = 10;
 
-/** Each character of `magic` is a byte, but for the signs of a regular expression. */
+/** `magic` is a regular expression over the first bytes, read as Latin-1. */
 function compression(magic: string, load: Compression["load"]): Compression {
   const pattern = new RegExp(`^(?:${magic})`);
-  return { recognises: (head) => pattern.test(head.toString("latin1", 0, LONGEST_MAGIC)), load };
+  return { recognises: (head) => pattern.test(head.toString("latin1", 0, MAX_MAGIC_SIZE)), load };
 }
 
 const GZIP = compression("\x1f\x8b\x08[\0-\x1f]", async () => (await import("./gzip.ts")).gzip);

@@ -17,7 +17,7 @@ interface Exports {
 const CONTEXT = { bufsize: 0, in: 4, in_pos: 8, in_size: 12, out: 16, out_pos: 20 } as const;
 const XZ = { OK: 0, MEMLIMIT_ERROR: 4 } as const;
 /** The build's own limit, and the most that any preset of `xz` uses. */
-const LARGEST_DICTIONARY_MIB = 64;
+const MAX_DICTIONARY_MIB = 64;
 
 const instances = new InstancePool<Exports>("xz", WASM_BASE64);
 
@@ -34,7 +34,10 @@ export async function* decodeLzma2(dictionary: number, chunks: Iterable<Buffer>)
   }
 }
 
-/** It reads only whole xz streams, so it is given the start of one with no check and no other filter. */
+/**
+ * XZ Embedded reads only whole xz streams. So it is given made-up headers for one with no check and only the LZMA2
+ * filter.
+ */
 function plainHeaders(dictionary: number): Buffer {
   const withCrc = (...fields: number[]) => {
     const bytes = Buffer.from([...fields, 0, 0, 0, 0]);
@@ -46,7 +49,7 @@ function plainHeaders(dictionary: number): Buffer {
 }
 
 function* decode(wasm: Exports, context: number, input: Buffer): Generator<Buffer> {
-  // A view of the memory does not outlast its growth.
+  // Growing WebAssembly memory detaches its views, so each access makes a new one.
   const heap = () => Buffer.from(wasm.memory.buffer);
   const field = (name: keyof typeof CONTEXT) => heap().readUInt32LE(context + CONTEXT[name]);
   const room = field("bufsize");
@@ -55,7 +58,7 @@ function* decode(wasm: Exports, context: number, input: Buffer): Generator<Buffe
     let size: number;
     do {
       const result = wasm.get_next_output(context);
-      if (result === XZ.MEMLIMIT_ERROR) throw new WindowTooLarge("an xz dictionary", LARGEST_DICTIONARY_MIB);
+      if (result === XZ.MEMLIMIT_ERROR) throw new WindowTooLarge("an xz dictionary", MAX_DICTIONARY_MIB);
       if (result !== XZ.OK) throw new FormatError(`the xz data cannot be read (XZ Embedded's error ${result})`);
       size = field("out_pos");
       heap().writeUInt32LE(0, context + CONTEXT.out_pos);

@@ -4,7 +4,7 @@ import { crc32 } from "node:zlib";
 import { LITTLE_ENDIAN_32, viewOf, wordBytes } from "../../../formats/layout.ts";
 import { lazy } from "../../../formats/lazy.ts";
 
-export interface Check {
+export interface BlockCheck {
   readonly size: number;
   update(bytes: Buffer): void;
   digest(): Buffer;
@@ -13,13 +13,13 @@ export interface Check {
 const bytesOf = (word: number) => wordBytes(BigInt(word), 4, LITTLE_ENDIAN_32);
 
 /** By their IDs. */
-export const CHECKS: Readonly<Record<number, () => Check>> = { 0: none, 1: newCrc32, 4: newCrc64, 10: newSha256 };
+export const CHECKS: Readonly<Record<number, () => BlockCheck>> = { 0: none, 1: newCrc32, 4: newCrc64, 10: newSha256 };
 
-function none(): Check {
+function none(): BlockCheck {
   return { size: 0, update() {}, digest: () => Buffer.alloc(0) };
 }
 
-function newCrc32(): Check {
+function newCrc32(): BlockCheck {
   let crc = 0;
   const update = (bytes: Buffer) => {
     crc = crc32(bytes, crc);
@@ -27,14 +27,14 @@ function newCrc32(): Check {
   return { size: 4, update, digest: () => bytesOf(crc) };
 }
 
-function newSha256(): Check {
+function newSha256(): BlockCheck {
   const hash = createHash("sha256");
   return { size: 32, update: (bytes) => hash.update(bytes), digest: () => hash.digest() };
 }
 
 const CRC64_POLYNOMIAL = 0xc96c5795d7870f42n;
 
-/** The halves of the CRC of each byte, when 0, 1, 2 and 3 bytes of zeros follow it. */
+/** Slicing-by-4 tables: the low and high 32 bits of the CRC of each byte followed by 0, 1, 2 and 3 zero bytes. */
 const crc64Tables = lazy(() => {
   const [lows, highs] = [new Int32Array(4 * 256), new Int32Array(4 * 256)];
   for (let byte = 0; byte < 256; byte++) {
@@ -48,7 +48,7 @@ const crc64Tables = lazy(() => {
   return { lows, highs };
 });
 
-function newCrc64(): Check {
+function newCrc64(): BlockCheck {
   const halves = Int32Array.of(-1, -1);
   const digest = () => Buffer.concat(Array.from(halves, (half) => bytesOf(~half)));
   return { size: 8, update: (bytes) => updateCrc64(halves, bytes), digest };

@@ -8,7 +8,7 @@ import { type ByteSource, bytesSource } from "../../../formats/source.ts";
 import { NotOpened } from "../container.ts";
 import type { Decompressor } from "./decompressor.ts";
 import { decodeLzma2 } from "./lzma2.ts";
-import { CHECKS, type Check } from "./xz-checks.ts";
+import { type BlockCheck, CHECKS } from "./xz-checks.ts";
 import { FILTERS, unfiltered } from "./xz-filters.ts";
 
 const WHAT = "the xz data";
@@ -17,13 +17,13 @@ const CRC_SIZE = 4;
 const STREAM_HEADER = { flags: 6, size: 12 } as const;
 const STREAM_FOOTER = { backwardSize: 4, flags: 8, magic: 10, size: 12 } as const;
 const BLOCK_FLAG = { FILTERS: 0x03, COMPRESSED_SIZE: 0x40, UNCOMPRESSED_SIZE: 0x80 } as const;
-const SMALLEST_BLOCK = 16;
+const MIN_BLOCK_SIZE = 16;
 const INDEX_INDICATOR = 0;
 const LZMA2 = 0x21;
 /** The first byte of an LZMA2 chunk. One below `LZMA` is of a stored chunk. */
 const CONTROL = { END: 0, LZMA: 0x80, LZMA_WITH_PROPERTIES: 0xc0 } as const;
 
-interface Filter {
+interface FilterFlags {
   readonly id: number;
   readonly properties: Buffer;
 }
@@ -44,9 +44,9 @@ export const xz: Decompressor = {
     return at + index.size + STREAM_FOOTER.size;
   },
 
-  leastSize(source) {
+  minSize(source) {
     let size = 0;
-    // It goes from stream to stream, until what follows is none.
+    // Adds up concatenated streams, until what follows is not one.
     attempt(() => {
       for (let at = 0; ; at += readIndex(source, at).size + STREAM_FOOTER.size) {
         const checkSize = readStreamHeader(source.slice(at, STREAM_HEADER.size)).newCheck().size;
@@ -64,18 +64,18 @@ function isAtIndex(source: ByteSource, offset: number): boolean {
   return source.read(offset, 1, WHAT)[0] === INDEX_INDICATOR;
 }
 
-/** It has two numbers for each block. */
+/** The index has two numbers for each block: its unpadded size, and its uncompressed size. */
 function readIndex(source: ByteSource, offset: number): { records: number[]; size: number } {
   const cursor = new Cursor(source, WHAT);
   cursor.position = offset + 1;
   const count = cursor.count();
-  if (count > offset / SMALLEST_BLOCK) throw cursor.fail(`has an index of ${count} blocks`);
+  if (count > offset / MIN_BLOCK_SIZE) throw cursor.fail(`has an index of ${count} blocks`);
   const records = Array.from({ length: 2 * count }, () => cursor.count());
-  return { records, size: checked(source, offset, roundUp(cursor.position - offset, ALIGNMENT) + CRC_SIZE).length };
+  return { records, size: readWithCrc(source, offset, roundUp(cursor.position - offset, ALIGNMENT) + CRC_SIZE).length };
 }
 
 /** A part that ends in its own CRC. */
-function checked(source: ByteSource, offset: number, length: number): Buffer {
+function readWithCrc(source: ByteSource, offset: number, length: number): Buffer {
   const bytes = source.read(offset, length, WHAT);
   if (crc32(bytes.subarray(0, -CRC_SIZE)) === bytes.readUInt32LE(length - CRC_SIZE)) return bytes;
   throw new FormatError(`${WHAT} has a header with a wrong CRC at offset ${hex(offset)}`);
@@ -85,8 +85,8 @@ function notOpened(what: string): NotOpened {
   return new NotOpened({ format: `xz with ${what}`, command: "xz -dc FILE > unpacked" });
 }
 
-function readStreamHeader(source: ByteSource): { flags: number; newCheck: () => Check } {
-  const bytes = checked(source, STREAM_HEADER.flags, STREAM_HEADER.size - STREAM_HEADER.flags);
+function readStreamHeader(source: ByteSource): { flags: number; newCheck: () => BlockCheck } {
+  const bytes = readWithCrc(source, STREAM_HEADER.flags, STREAM_HEADER.size - STREAM_HEADER.flags);
   const flags = bytes.readUInt16BE(0);
   const newCheck = CHECKS[flags];
   if (!newCheck) throw notOpened(`check ${flags}`);
@@ -94,18 +94,18 @@ function readStreamHeader(source: ByteSource): { flags: number; newCheck: () => 
 }
 
 function checkFooter(footer: Buffer, flags: number, indexSize: number): void {
-  const isTrue =
+  const isValid =
     footer.readUInt32LE(0) === crc32(footer.subarray(CRC_SIZE, STREAM_FOOTER.magic)) &&
     (footer.readUInt32LE(STREAM_FOOTER.backwardSize) + 1) * ALIGNMENT === indexSize &&
     footer.readUInt16BE(STREAM_FOOTER.flags) === flags &&
     footer.toString("latin1", STREAM_FOOTER.magic) === "YZ";
-  if (!isTrue) throw new FormatError(`${WHAT} has a wrong footer`);
+  if (!isValid) throw new FormatError(`${WHAT} has a wrong footer`);
 }
 
 /** The sizes that it may state are in the index too, and are checked there. */
-function readBlockHeader(source: ByteSource, offset: number): { size: number; filters: Filter[] } {
+function readBlockHeader(source: ByteSource, offset: number): { size: number; filters: FilterFlags[] } {
   const size = (source.read(offset, 1, WHAT).readUInt8(0) + 1) * ALIGNMENT;
-  const fields = bytesSource(checked(source, offset, size).subarray(1, -CRC_SIZE));
+  const fields = bytesSource(readWithCrc(source, offset, size).subarray(1, -CRC_SIZE));
   const cursor = new Cursor(fields, "a block header of the xz data");
   const flags = cursor.byte();
   if (flags & BLOCK_FLAG.COMPRESSED_SIZE) cursor.count();
@@ -123,7 +123,7 @@ function readBlockHeader(source: ByteSource, offset: number): { size: number; fi
 async function* readBlock(
   source: ByteSource,
   offset: number,
-  check: Check,
+  check: BlockCheck,
 ): AsyncGenerator<Buffer, { unpaddedSize: number; size: number }> {
   const header = readBlockHeader(source, offset);
   let end = offset + header.size;
@@ -145,7 +145,7 @@ async function* readBlock(
   return { unpaddedSize: end - offset + check.size, size };
 }
 
-function decoded(filters: readonly Filter[], compressed: Iterable<Buffer>): AsyncIterable<Buffer> {
+function decoded(filters: readonly FilterFlags[], compressed: Iterable<Buffer>): AsyncIterable<Buffer> {
   const [last, ...others] = filters.toReversed();
   if (last?.id !== LZMA2 || last.properties.length !== 1) throw new FormatError(`${WHAT} has a block without LZMA2`);
   let data: AsyncIterable<Buffer> = decodeLzma2(last.properties.readUInt8(0), compressed);

@@ -20,7 +20,7 @@ interface Exports {
 
 const ERROR = { frameParameter_windowTooLarge: 16, checksum_wrong: 22, dictionary_wrong: 32 } as const;
 /** The decoder's own limit, which is also that of the `zstd` command. */
-const LARGEST_WINDOW_MIB = 128;
+const MAX_WINDOW_MIB = 128;
 /** Where the fields of ZSTD_inBuffer and ZSTD_outBuffer lie. Here the bytes follow them. */
 const BUFFER = { pointer: 0, size: 4, pos: 8, bytes: 16 } as const;
 
@@ -64,7 +64,7 @@ function* frame(
 }
 
 function failure(code: number): Error {
-  if (code === ERROR.frameParameter_windowTooLarge) return new WindowTooLarge("a zstd window", LARGEST_WINDOW_MIB);
+  if (code === ERROR.frameParameter_windowTooLarge) return new WindowTooLarge("a zstd window", MAX_WINDOW_MIB);
   if (code === ERROR.dictionary_wrong) {
     return new NotOpened({ format: "zstd with a dictionary", command: "zstd -D dictionary -dc FILE > unpacked" });
   }
@@ -72,7 +72,10 @@ function failure(code: number): Error {
   return new FormatError(`the zstd data ${fault}`);
 }
 
-/** A view of the memory does not outlast its growth, so each use makes its own. */
+/**
+ * A ZSTD_inBuffer or ZSTD_outBuffer in WebAssembly memory. Growing that memory detaches its views, so each access makes
+ * a new one.
+ */
 class HeapBuffer {
   readonly at: number;
   readonly #memory: WasmMemory;

@@ -32,11 +32,11 @@ const SUPERBLOCK = {
 } as const;
 /** Besides these, it is zlib: kinds.ts lets no other through. */
 const COMPRESSIONS: Readonly<Record<number, Compression>> = { 4: XZ, 6: ZSTD };
-const BLOCK_LOG = { least: 12, most: 20 } as const;
+const BLOCK_LOG = { min: 12, max: 20 } as const;
 export const METADATA_SIZE = 8192;
 const METADATA_IS_STORED = 1 << 15;
 const DATA_IS_STORED = 1 << 24;
-const MOST_METADATA_KEPT = 1024;
+const MAX_CACHED_METADATA = 1024;
 
 export const WHAT = "the SquashFS image";
 
@@ -59,7 +59,7 @@ export class Blocks {
   constructor(source: ByteSource, budget: Budget) {
     this.superblock = layout(SUPERBLOCK, LITTLE_ENDIAN_32).read(source, 0, WHAT);
     const { block_size, block_log, bytes_used } = this.superblock;
-    if (block_size !== 2 ** block_log || block_log < BLOCK_LOG.least || block_log > BLOCK_LOG.most) {
+    if (block_size !== 2 ** block_log || block_log < BLOCK_LOG.min || block_log > BLOCK_LOG.max) {
       throw new FormatError(`${WHAT} has blocks of ${block_size} bytes, and of 2 to the power of ${block_log}`);
     }
     this.source = source.slice(0, bytes_used, WHAT);
@@ -78,40 +78,40 @@ export class Blocks {
     const length = header % METADATA_IS_STORED;
     const bytes = await this.#read(offset + 2, length, header >= METADATA_IS_STORED, METADATA_SIZE);
     const block = { bytes, next: offset + 2 + length };
-    if (this.#metadata.size === MOST_METADATA_KEPT) this.#metadata.clear();
+    if (this.#metadata.size === MAX_CACHED_METADATA) this.#metadata.clear();
     this.#metadata.set(offset, block);
     return block;
   }
 
   /** Blocks may be shared, so each use counts against the budget. */
-  async #read(offset: number, length: number, isStored: boolean, most: number): Promise<Buffer> {
+  async #read(offset: number, length: number, isStored: boolean, max: number): Promise<Buffer> {
     const stored = this.source.slice(offset, length, `a block of ${WHAT}`);
-    const bytes = isStored ? stored.read(0, length) : await this.#decompress(stored, most);
-    if (!bytes?.length || bytes.length > most) {
-      throw new FormatError(`the block at offset ${hex(offset)} of ${WHAT} is empty, or has more than ${most} bytes`);
+    const bytes = isStored ? stored.read(0, length) : await this.#decompress(stored, max);
+    if (!bytes?.length || bytes.length > max) {
+      throw new FormatError(`the block at offset ${hex(offset)} of ${WHAT} is empty, or has more than ${max} bytes`);
     }
     this.#budget.addBytes(Math.max(bytes.length, length));
     return bytes;
   }
 
-  /** Undefined if there are more than `most` bytes. */
-  async #decompress(stored: ByteSource, most: number): Promise<Buffer | undefined> {
+  /** Undefined if there are more than `max` bytes. */
+  async #decompress(stored: ByteSource, max: number): Promise<Buffer | undefined> {
     const decompressor = await COMPRESSIONS[this.superblock.compression]?.load();
-    if (!decompressor) return inflated(stored, most);
+    if (!decompressor) return inflated(stored, max);
     const pieces: Buffer[] = [];
     let size = 0;
     for await (const piece of decompressor.decompress(stored)) {
       pieces.push(piece);
       size += piece.length;
-      if (size > most) return undefined;
+      if (size > max) return undefined;
     }
     return pieces.length === 1 ? pieces[0] : Buffer.concat(pieces);
   }
 }
 
-function inflated(stored: ByteSource, most: number): Buffer | undefined {
+function inflated(stored: ByteSource, max: number): Buffer | undefined {
   try {
-    return inflateSync(stored.read(0, stored.size), { maxOutputLength: most, chunkSize: most + 1 });
+    return inflateSync(stored.read(0, stored.size), { maxOutputLength: max, chunkSize: max + 1 });
   } catch (error) {
     if (systemCode(error) === "ERR_BUFFER_TOO_LARGE") return undefined;
     throw asFormatError(error);
@@ -119,7 +119,7 @@ function inflated(stored: ByteSource, most: number): Buffer | undefined {
 }
 
 /** Reads on through a table, whose entries run from one block of metadata into the next. */
-export class Table {
+export class MetadataReader {
   readonly #blocks: Blocks;
   #block: number;
   #offset: number;

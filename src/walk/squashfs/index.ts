@@ -2,11 +2,11 @@
 import { FormatError } from "../../../formats/format-error.ts";
 import { LITTLE_ENDIAN_32, layout, readNumber } from "../../../formats/layout.ts";
 import type { ByteSource } from "../../../formats/source.ts";
-import { type Entry, headSize } from "../container.ts";
+import { type ContainerEntry, headSize } from "../container.ts";
 import type { Budget } from "../limits.ts";
 import { spool } from "../spool.ts";
-import { Blocks, METADATA_SIZE, storedLength, Table, WHAT } from "./blocks.ts";
-import { type File, filesOf } from "./tree.ts";
+import { Blocks, METADATA_SIZE, MetadataReader, storedLength, WHAT } from "./blocks.ts";
+import { filesOf, type SquashfsFile } from "./tree.ts";
 
 const FRAGMENT_ENTRY = layout({ start_block: 8, size: 4, unused: 4 }, LITTLE_ENDIAN_32);
 const POINTER_SIZE = 8;
@@ -14,11 +14,13 @@ const BATCH_SIZE = 50_000;
 
 type Fragments = (index: number) => Promise<Buffer>;
 
-export async function* readSquashfs(source: ByteSource, budget: Budget): AsyncGenerator<Entry> {
+export async function* readSquashfs(source: ByteSource, budget: Budget): AsyncGenerator<ContainerEntry> {
   const blocks = new Blocks(source, budget);
   const fragments = fragmentsOf(blocks);
-  // Copies of a file share its fragment. Taken by name, each would have a whole block decompressed once more.
-  const firstFragment = ({ size, fragment }: File) => (size < blocks.superblock.block_size ? (fragment ?? -1) : -1);
+  // Small files are read in the order of their fragments. Identical files share a fragment, so in the order of their
+  // names each would have a whole block decompressed again.
+  const firstFragment = ({ size, fragment }: SquashfsFile) =>
+    size < blocks.superblock.block_size ? (fragment ?? -1) : -1;
   for await (const batch of inBatches(filesOf(blocks, budget))) {
     for (const file of batch.sort((a, b) => firstFragment(a) - firstFragment(b))) {
       yield entryOf(file, contentsOf(file, blocks, fragments, budget), budget);
@@ -27,8 +29,8 @@ export async function* readSquashfs(source: ByteSource, budget: Budget): AsyncGe
 }
 
 /** The files before a fault are still given. */
-async function* inBatches(files: AsyncIterable<File>): AsyncGenerator<File[]> {
-  const batch: File[] = [];
+async function* inBatches(files: AsyncIterable<SquashfsFile>): AsyncGenerator<SquashfsFile[]> {
+  const batch: SquashfsFile[] = [];
   try {
     for await (const file of files) if (batch.push(file) === BATCH_SIZE) yield batch.splice(0);
   } catch (error) {
@@ -38,7 +40,7 @@ async function* inBatches(files: AsyncIterable<File>): AsyncGenerator<File[]> {
   yield batch;
 }
 
-function entryOf({ name, size }: File, contents: AsyncGenerator<Buffer>, budget: Budget): Entry {
+function entryOf({ name, size }: SquashfsFile, contents: AsyncGenerator<Buffer>, budget: Budget): ContainerEntry {
   return {
     name,
     async unpack(isWanted) {
@@ -59,7 +61,12 @@ function entryOf({ name, size }: File, contents: AsyncGenerator<Buffer>, budget:
 }
 
 /** Gives exactly the file's size. */
-async function* contentsOf(file: File, blocks: Blocks, fragments: Fragments, budget: Budget): AsyncGenerator<Buffer> {
+async function* contentsOf(
+  file: SquashfsFile,
+  blocks: Blocks,
+  fragments: Fragments,
+  budget: Budget,
+): AsyncGenerator<Buffer> {
   const { block_size } = blocks.superblock;
   const tailSize = file.fragment === undefined ? 0 : file.size % block_size;
   const sized = (bytes: Buffer, length: number) => {
@@ -87,7 +94,7 @@ function fragmentsOf(blocks: Blocks): Fragments {
     const at = index * FRAGMENT_ENTRY.size;
     const pointerAt = fragment_table_start + Math.floor(at / METADATA_SIZE) * POINTER_SIZE;
     const block = readNumber(blocks.source.read(pointerAt, POINTER_SIZE, WHAT), 0, POINTER_SIZE, LITTLE_ENDIAN_32);
-    const { start_block, size } = await new Table(blocks, block, at % METADATA_SIZE).read(FRAGMENT_ENTRY);
+    const { start_block, size } = await new MetadataReader(blocks, block, at % METADATA_SIZE).read(FRAGMENT_ENTRY);
     return blocks.data(start_block, size);
   };
   let last: { index: number; bytes: Promise<Buffer> } | undefined;

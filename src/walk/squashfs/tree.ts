@@ -2,7 +2,7 @@
 import { FormatError } from "../../../formats/format-error.ts";
 import { LITTLE_ENDIAN_32, layout } from "../../../formats/layout.ts";
 import { type Budget, LIMITS } from "../limits.ts";
-import { type Blocks, Table, WHAT } from "./blocks.ts";
+import { type Blocks, MetadataReader, WHAT } from "./blocks.ts";
 
 const TYPE = { DIR: 1, REG: 2, LDIR: 8, LREG: 9 } as const;
 const struct = <const L extends Record<string, 2 | 4 | 8>>(fields: L) => layout(fields, LITTLE_ENDIAN_32);
@@ -15,15 +15,15 @@ const DIR_HEADER = struct({ count: 4, start_block: 4, inode_number: 4 });
 const DIR_ENTRY = struct({ offset: 2, inode_number: 2, type: 2, size: 2 });
 /** A directory's size counts "." and "..", which are not stored. */
 const UNSTORED_SIZE = 3;
-const LONGEST_NAME = 256;
+const MAX_NAME_LENGTH = 256;
 const INVALID_FRAG = 0xffffffff;
 
-export interface File {
+export interface SquashfsFile {
   readonly name: string;
   readonly size: number;
   /** Where its blocks start in the image, and the list of their sizes. */
   readonly start: number;
-  readonly blockList: Table;
+  readonly blockList: MetadataReader;
   /** The block of fragments that has its last bytes, if one does, and where in that they start. */
   readonly fragment: number | undefined;
   readonly offset: number;
@@ -36,7 +36,7 @@ interface Child {
 }
 
 /** Depth first, by name. A file with hard links comes once, under its first name. */
-export async function* filesOf(blocks: Blocks, budget: Budget): AsyncGenerator<File> {
+export async function* filesOf(blocks: Blocks, budget: Budget): AsyncGenerator<SquashfsFile> {
   const { root_block, root_offset, inode_table_start } = blocks.superblock;
   const waiting: Child[] = [{ name: "", block: root_block, offset: root_offset }];
   const seen = new Set<number>();
@@ -44,7 +44,7 @@ export async function* filesOf(blocks: Blocks, budget: Budget): AsyncGenerator<F
     const { name, block, offset } = child;
     const place = block * 0x10000 + offset;
     if (seen.has(place)) continue;
-    const table = new Table(blocks, inode_table_start + block, offset);
+    const table = new MetadataReader(blocks, inode_table_start + block, offset);
     const { inode_type: type } = await table.read(BASE_INODE);
     // Only an extended inode of a file can have links. A directory that comes twice would be a loop.
     if (type !== TYPE.REG) seen.add(place);
@@ -73,7 +73,11 @@ interface Directory {
 }
 
 async function childrenOf(blocks: Blocks, directory: Directory, path: string, budget: Budget): Promise<Child[]> {
-  const table = new Table(blocks, blocks.superblock.directory_table_start + directory.start_block, directory.offset);
+  const table = new MetadataReader(
+    blocks,
+    blocks.superblock.directory_table_start + directory.start_block,
+    directory.offset,
+  );
   const prefix = path === "" ? "" : `${path}/`.slice(0, LIMITS.name);
   const children: Child[] = [];
   for (let left = directory.file_size - UNSTORED_SIZE; left > 0; left -= DIR_HEADER.size) {
@@ -82,7 +86,7 @@ async function childrenOf(blocks: Blocks, directory: Directory, path: string, bu
     for (let index = 0; index <= count; index++) {
       const { offset, size } = await table.read(DIR_ENTRY);
       left -= DIR_ENTRY.size + size + 1;
-      if (left < 0 || size >= LONGEST_NAME) throw new FormatError(`the directory "${path}" of ${WHAT} is damaged`);
+      if (left < 0 || size >= MAX_NAME_LENGTH) throw new FormatError(`the directory "${path}" of ${WHAT} is damaged`);
       budget.addMembers(1);
       children.push({ name: prefix + (await table.bytes(size + 1)).toString(), block: start_block, offset });
     }

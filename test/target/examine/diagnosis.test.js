@@ -36,7 +36,7 @@ test("a file that was never sealed prints its fingerprint and exits", async (con
 test.for([
   ["the Thumb bit", library("thumb"), "FIPS_text_startX", "FIPS_text_endX"],
   ["the accessors' own addresses", library("x86_64"), "FIPS_text_start", "FIPS_text_end"],
-])("the stock script's mistake with %s fails, and sealing again mends it", async ([, recipe, ...bounds], context) => {
+])("the stock script's mistake with %s fails, and sealing again fixes it", async ([, recipe, ...bounds], context) => {
   const built = await build(recipe, context);
   const wrong = await sealByHand(built.file, await digestBetweenSymbols(built.file, ...bounds));
   await expectSelfTest("fail", built, wrong);

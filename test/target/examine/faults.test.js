@@ -1,4 +1,4 @@
-// Each faulty build is refused with the right finding, really is broken when it runs, and is mended by the remedy.
+// Each faulty build is refused with the right finding, really is broken when it runs, and is fixed by the remedy.
 import { readFile } from "node:fs/promises";
 import { describe, expect, test } from "vitest";
 import { run, spareOffsets } from "../../../samples/openssl/recipes/build.js";
@@ -11,7 +11,7 @@ const build = useBuilder();
 const WARNINGS = Object.entries(FAULTS).filter(([, { severity }]) => severity === "warning");
 const ERRORS = Object.entries(FAULTS).filter(([, { severity }]) => severity !== "warning");
 
-/** `embed`, `verify` and the stock form all object, and the file stays as it was. */
+/** `embed`, `verify` and the legacy command all object, and the file stays as it was. */
 async function expectRefusal(path, code) {
   const before = await readFile(path);
   for (const command of ["embed", "verify"]) {
@@ -53,7 +53,7 @@ describe.concurrent("a forced seal fails the self-test", () => {
     await expectSelfTest("fail", built, await forceSeal(built));
   });
 
-  test("INCORE_FORCE does the same for the stock form", async (context) => {
+  test("INCORE_FORCE does the same for the legacy command", async (context) => {
     const built = await build(FAULTS["reloc-rela.so"].recipe, context);
     expect((await incore([built.file], { INCORE_FORCE: "1" })).status).toBe(0);
     await expectSelfTest("fail", built, built.file);

@@ -1,4 +1,4 @@
-// Faulty builds, each with the words of its finding's remedy that mend it. remedies.test.js checks that the remedy has
+// Faulty builds, each with the words of its finding's remedy that fix it. remedies.test.js checks that the remedy has
 // those very words, and builds with them.
 import { FAULTS } from "../../../samples/openssl/recipes/faults.js";
 import { apple, library, linux, microsoft, mingw, NO_ASLR } from "../../../samples/openssl/recipes/shorthand.js";
@@ -19,16 +19,16 @@ const plus = (recipe, list, flags) => ({ ...recipe, [list]: [...(recipe[list] ??
 
 function adding(list) {
   return (code, name, faulty, words) => {
-    const mended = plus(faulty, list, words.split(" "));
-    return { code, name, words, faulty, mended, changesModule: list === "cflags" };
+    const fixed = plus(faulty, list, words.split(" "));
+    return { code, name, words, faulty, fixed, changesModule: list === "cflags" };
   };
 }
 
 /** `rest` is what the last flag takes after it. */
 function dropping(list) {
-  return (code, name, mended, words, rest = "") => {
-    const faulty = plus(mended, list, (words + rest).split(" "));
-    return { code, name: `${name}, without ${words}`, words, faulty, mended, changesModule: list === "cflags" };
+  return (code, name, fixed, words, rest = "") => {
+    const faulty = plus(fixed, list, (words + rest).split(" "));
+    return { code, name: `${name}, without ${words}`, words, faulty, fixed, changesModule: list === "cflags" };
   };
 }
 
@@ -41,7 +41,7 @@ export const NOT_PIC = recipeOf("reloc-not-pic.so");
 const MICROSOFT_DLL = "/FIXED /DYNAMICBASE:NO /BASE:0xFB00000";
 const MINGW_PROGRAM = "-Wl,--disable-dynamicbase,--disable-reloc-section";
 const BELOW_4_GIB = "-Wl,--image-base,0x10000000 -Wl,--disable-dynamicbase";
-/** The way out of a MinGW DLL is a program. */
+/** The fix for a MinGW DLL is to link the module into a program. */
 const fromMingwDll = (name, cpu, rest) => ({
   ...linkWith("relocation-in-range", name, mingw(cpu, rest), MINGW_PROGRAM),
   faulty: mingw(cpu, { ...DLL, ...rest }),
@@ -71,7 +71,7 @@ export const REBUILDS = [
     name: "imported data",
     words: "__declspec(dllimport)",
     faulty: AUTO_IMPORT,
-    mended: plus(AUTO_IMPORT, "cflags", ["-DSAMPLE_IMPORTED=__declspec(dllimport)"]),
+    fixed: plus(AUTO_IMPORT, "cflags", ["-DSAMPLE_IMPORTED=__declspec(dllimport)"]),
     changesModule: true,
   },
   compileWith("no-reference-point", "AArch64", recipeOf("null-accessor"), AWARE),
@@ -98,7 +98,7 @@ export const REBUILDS = [
     name: "gcc",
     words: "-fPIC",
     faulty: PEEKING,
-    mended: { ...PEEKING, host: plus(PEEKING.host, "cflags", ["-fPIC"]) },
+    fixed: { ...PEEKING, host: plus(PEEKING.host, "cflags", ["-fPIC"]) },
   },
   compileWith("unprotected-code", "gcc", linux("x86_64", { inside: ["faults/cold.c"] }), KEEP_TOGETHER),
   compileWithout(

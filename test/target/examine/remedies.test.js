@@ -48,11 +48,11 @@ function subjectOf(code, { file, host, map, dir }) {
 }
 
 describe("building again", () => {
-  for (const { code, name, words, faulty, mended, changesModule } of REBUILDS) {
+  for (const { code, name, words, faulty, fixed, changesModule } of REBUILDS) {
     follow(code, words, name, async ({ expectAdvice, context }) => {
       const remedy = await expectAdvice("verify", ...subjectOf(code, await build(faulty, context)));
       if (changesModule) expect(remedy).toContain(POLICY);
-      const built = await build(mended, context);
+      const built = await build(fixed, context);
       const { problems } = await report("verify", ...subjectOf(code, built));
       expect(problems).toEqual([]);
       await expectGoodBuild(built, { flags: built.map ? ["--map", built.map] : [] });
@@ -231,7 +231,7 @@ describe("modules that hash their file", () => {
     await expectLoads(file, config);
   });
 
-  follow("odd-config", "incore embed --config", "mending the config", async ({ expectAdvice, context }) => {
+  follow("odd-config", "incore embed --config", "fixing the config", async ({ expectAdvice, context }) => {
     const { file, config } = await provider(context, "MODULE-MAC");
     await expectAdvice("verify", "--config", config, file);
     await report("embed", "--config", config, file);
@@ -257,7 +257,7 @@ describe("modules that hash their file", () => {
 
 describe("every flag in a remedy is followed by a test", () => {
   const read = (path) => readFileSync(join(root, path), "utf8");
-  /** The manual also names these, to say what they do and not as a way out. */
+  /** The manual also names these, to say what they do and not as a fix. */
   const EXPLAINED = {
     "unknown-rule": ["--force"],
     "unprotected-code": ["--canister"],

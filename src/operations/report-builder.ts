@@ -1,15 +1,17 @@
+// Collects the results of a run into a report, keeps its counts, and decides whether the run passed.
 import type { IncoreError } from "../api/errors.ts";
 import { hasErrors } from "../api/findings.ts";
 import type { Finding, Problem, Report, Result, Summary, Unopened } from "../api/result.ts";
 import { TOOL } from "../api/version.ts";
 
+/** A match is not enough: an error finding, such as a relocation in a hashed range, fails the module too. */
 export function passes(result: Result): boolean {
   return result.status === "match" && !hasErrors(result.findings);
 }
 
-/** Told of each thing as it is found. */
+/** Callbacks that are called as the scan goes, so that output need not wait for its end. */
 export interface Listener {
-  /** `replaced` is the same module's result as it was told before, if later files have added to it. */
+  /** `replaced` is set if this module was reported before, and the binding check has since added a finding to it. */
   onResult?(result: Result, replaced?: Result): void;
   onUnopened?(unopened: Unopened): void;
   onProblem?(path: string, error: IncoreError): void;
@@ -19,7 +21,7 @@ export interface Listener {
 }
 
 /** Gathers a report. */
-export class Tally {
+export class ReportBuilder {
   readonly #listener: Listener;
   readonly #results: Result[] = [];
   readonly #problems: Problem[] = [];
@@ -39,9 +41,9 @@ export class Tally {
     this.#listener = listener;
   }
 
-  addFile(path: string, passedOver?: "notBinaries" | "withoutModule" | "unopened" | "skipped"): void {
+  addFile(path: string, category?: "notBinaries" | "withoutModule" | "unopened" | "skipped"): void {
     this.#summary.files++;
-    if (passedOver) this.#summary[passedOver]++;
+    if (category) this.#summary[category]++;
     this.#listener.onProgress?.(path, this.#summary);
   }
 
@@ -52,7 +54,7 @@ export class Tally {
     for (const result of results) this.addResult(result);
   }
 
-  /** More modules of a binary that was added before. */
+  /** Adds modules to a binary that is already counted. Their sidecars came after it in its container. */
   addLater(results: readonly Result[], hadModule: boolean): void {
     if (!hadModule) this.#summary.withoutModule--;
     for (const result of results) this.addResult(result);
@@ -65,7 +67,7 @@ export class Tally {
     this.#listener.onResult?.(result);
   }
 
-  /** Adds what only later files could show. The listener is told of the result a second time. */
+  /** Adds a finding that needed the whole scan, and reports the result to the listener again. */
   amend(result: Result, finding: Finding): void {
     const amended = { ...result, findings: [...result.findings, finding] };
     if (passes(result) && !passes(amended)) this.#summary.passed--;
@@ -86,11 +88,14 @@ export class Tally {
     this.#listener.onUnopened?.(unopened);
   }
 
-  /** If `strict`, a file that was not opened fails it. */
+  /**
+   * The run is `ok` if it found a module, every module passed, and every file could be read. With `strict`, a container
+   * that was detected but not unpacked fails it too.
+   */
   report(strict = false): Report {
     const summary = { ...this.#summary };
-    const isWhole = summary.problems === 0 && !(strict && summary.unopened > 0);
-    const ok = summary.modules > 0 && summary.passed === summary.modules && isWhole;
+    const isComplete = summary.problems === 0 && !(strict && summary.unopened > 0);
+    const ok = summary.modules > 0 && summary.passed === summary.modules && isComplete;
     const lists = { results: this.#results, problems: this.#problems, unopened: this.#unopened };
     return { schemaVersion: 1, tool: TOOL, ok, ...lists, summary };
   }

@@ -63,7 +63,7 @@ async function openPage(options) {
 
 const ALL = ["mismatch", "unsealed", "malformed", "CAB", "CAB", "match"];
 
-test("the page leads with counts, puts failures first, folds copies, loads nothing, and keeps names as text", async () => {
+test("the HTML report leads with counts, puts failures first, folds copies, loads nothing, and keeps names as text", async () => {
   const { page, url, requests, texts, shown } = await openPage();
   expect(await page.locator(".verdict").innerText()).toMatch(/Not verified\s+2 of 4 modules passed the seal check/);
   expect(await texts(".tile")).toEqual([

@@ -4,12 +4,12 @@ import type { Finding } from "../../api/result.ts";
 import type { Module, Recipe } from "../../schemes/module.ts";
 
 /** A module whose bounds are known. */
-export interface Subject {
+export interface CheckInput {
   readonly image: Image;
   readonly module: Module;
   readonly recipe: Recipe;
-  /** How far above its base the user says that the image is loaded. */
-  readonly bias: bigint | undefined;
+  /** The load bias that `--base` implies: the given address minus the image's link-time base. */
+  readonly loadBias: bigint | undefined;
 }
 
-export type Check = (subject: Subject) => Finding[];
+export type Check = (input: CheckInput) => Finding[];

@@ -1,34 +1,37 @@
-// Hands tasks to worker threads in batches, and gives their entries in the tasks' order.
+// A pool of worker threads. It hands out tasks in batches, and yields their entries in the order of the tasks.
 import { parentPort, Worker, workerData } from "node:worker_threads";
-import { type Entry, entriesOf, type SurveyOptions, workFor } from "./entries.ts";
+import { entriesOf, prepareScan, type ScanEntry, type ScanOptions } from "./entries.ts";
 import type { Task } from "./tasks.ts";
 
 /** A file, or the code itself, that calls `serveTasks`. */
 export type WorkerScript = URL | string;
 
-interface Answer {
-  readonly entries: readonly Entry[];
+interface WorkerReply {
+  readonly entries: readonly ScanEntry[];
   readonly isLast: boolean;
 }
 
 interface Batch {
-  readonly entries: Entry[];
+  readonly entries: ScanEntry[];
   isDone: boolean;
 }
 
-/** A batch grows while it is quick, so small files cost few messages, and large ones still go to different threads. */
-const BATCH = { quickMs: 20, mostTasks: 128 } as const;
-/** V8 would let each thread's young objects take 48 MiB. */
+/**
+ * A worker's batch doubles while it finishes within `quickMs`, and halves otherwise. So small files cost few messages,
+ * and large ones are still spread over the threads.
+ */
+const BATCH = { quickMs: 20, maxTasks: 128 } as const;
+/** By default V8 lets each thread's young generation grow to 48 MiB. */
 const resourceLimits = { maxYoungGenerationSizeMb: 12 };
 /** A large container's entries are passed on in parts. */
-const MOST_HELD_ENTRIES = 512;
+const MAX_BUFFERED_ENTRIES = 512;
 
 export async function* entriesFromPool(
   tasks: Iterator<Task>,
-  options: SurveyOptions,
+  options: ScanOptions,
   count: number,
   script: WorkerScript,
-): AsyncGenerator<Entry> {
+): AsyncGenerator<ScanEntry> {
   const batches: Batch[] = [];
   const failures: unknown[] = [];
   let wake = () => {};
@@ -59,14 +62,14 @@ function keepBusy(worker: Worker, tasks: Iterator<Task>, batches: Batch[], onAns
     if (taken.length === 0) return;
     const batch: Batch = { entries: [], isDone: false };
     const started = performance.now();
-    const onMessage = ({ entries, isLast }: Answer) => {
+    const onMessage = ({ entries, isLast }: WorkerReply) => {
       batch.entries.push(...entries);
       batch.isDone = isLast;
       onAnswer();
       if (!isLast) return;
       worker.off("message", onMessage);
       const wasQuick = performance.now() - started < BATCH.quickMs;
-      send(wasQuick ? Math.min(2 * size, BATCH.mostTasks) : Math.ceil(size / 2));
+      send(wasQuick ? Math.min(2 * size, BATCH.maxTasks) : Math.ceil(size / 2));
     };
     batches.push(batch);
     worker.on("message", onMessage).postMessage(taken);
@@ -74,28 +77,31 @@ function keepBusy(worker: Worker, tasks: Iterator<Task>, batches: Batch[], onAns
   send(1);
 }
 
-/** Nearly all entries are such, and to pass each to the main thread would keep that busy. */
-function isOnlyCounted(entry: Entry): boolean {
+/**
+ * Whether the entry only adds to a count in the summary. Nearly all do, so a worker merges runs of them: to send each
+ * one would make the main thread the bottleneck.
+ */
+function isOnlyCounted(entry: ScanEntry): boolean {
   if (entry.isNamed) return false;
   return entry.kind === "binary" ? entry.results.length === 0 && !entry.linked : entry.kind === "other";
 }
 
-/** All that a worker does. A failure ends the thread, and is thrown in the main one. */
+/** The main function of a worker thread. An exception ends the thread, and is thrown again in the main one. */
 export async function serveTasks(): Promise<void> {
-  const work = await workFor(workerData);
-  const answer = (entries: readonly Entry[], isLast: boolean) => parentPort?.postMessage({ entries, isLast });
+  const scan = await prepareScan(workerData);
+  const answer = (entries: readonly ScanEntry[], isLast: boolean) => parentPort?.postMessage({ entries, isLast });
   parentPort?.on("message", async (tasks: readonly Task[]) => {
-    const held: Entry[] = [];
+    const buffered: ScanEntry[] = [];
     for (const task of tasks) {
-      for await (const entry of entriesOf(task, work)) {
-        const last = held.at(-1);
+      for await (const entry of entriesOf(task, scan)) {
+        const last = buffered.at(-1);
         if (last?.kind === entry.kind && isOnlyCounted(last) && isOnlyCounted(entry))
           last.count = (last.count ?? 1) + 1;
-        else held.push(entry);
+        else buffered.push(entry);
         const hasResults = entry.kind === "binary" && entry.results.length > 0;
-        if (hasResults || held.length === MOST_HELD_ENTRIES) answer(held.splice(0), false);
+        if (hasResults || buffered.length === MAX_BUFFERED_ENTRIES) answer(buffered.splice(0), false);
       }
     }
-    answer(held, true);
+    answer(buffered, true);
   });
 }

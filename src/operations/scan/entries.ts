@@ -1,4 +1,5 @@
-// What one task adds to a report. Entries are plain data, so that they can come from any thread.
+// Turns one task (see tasks.ts) into entries for the report, one for each file or member. Entries are plain data, so
+// that a worker thread can send them to the main thread.
 import type { ByteSource } from "../../../formats/source.ts";
 import type { VerifyOptions } from "../../api/options.ts";
 import type { Problem, Result, Unopened } from "../../api/result.ts";
@@ -7,37 +8,40 @@ import { type Context, contextFor } from "../../examine/context.ts";
 import { layoutOf, toResult } from "../../examine/describe.ts";
 import { readError } from "../../io/causes.ts";
 import { hashSource } from "../../schemes/digest.ts";
-import { bareSliceResult, bareSlices } from "../bare-slices.ts";
 import { type LinkedFile, linkedFile } from "../binding/linked-file.ts";
+import { noModuleSliceResult, slicesWithoutModule } from "../slices-without-module.ts";
 import type { Trust } from "../trust.ts";
 import { describeUnopened } from "../unopened.ts";
 import { type ExaminedBinary, type ExaminedItem, examinedItems, isNamedBy } from "./examined-items.ts";
 import type { Task } from "./tasks.ts";
 
-export interface SurveyOptions extends VerifyOptions {
+export interface ScanOptions extends VerifyOptions {
   readonly withLayout?: boolean | undefined;
-  /** There is one input. If that is a binary, it is loaded with no other. */
+  /**
+   * There is only one input. If it is a binary, no other file can be loaded with it, and the binding check is skipped.
+   */
   readonly isAlone?: boolean | undefined;
 }
 
-/** What every file of one verification is judged with. */
-export interface Work {
-  readonly options: SurveyOptions;
+/** What all the files of one scan are examined with. Each thread builds its own from the options. */
+export interface ScanContext {
+  readonly options: ScanOptions;
   readonly context: Context;
   readonly trust: Trust;
 }
 
-export type Entry = {
+export type ScanEntry = {
   readonly path: string;
+  /** Whether the user gave this very path, and not a folder or a container that holds it. */
   readonly isNamed: boolean;
-  /** How many files in a row it stands for, if they are only counted. */
+  /** Set if this entry stands for a run of files that are counted but not listed. */
   count?: number;
 } & (
   | ({ readonly kind: "binary"; readonly results: readonly Result[]; readonly linked: LinkedFile | undefined } & Pick<
       ExaminedBinary,
       "before"
     >)
-  /** Those of a universal static library that lack the module. */
+  /** The slices of a universal static library that lack the module. */
   | { readonly kind: "slices"; readonly results: readonly Result[] }
   | { readonly kind: "other" | "skipped" }
   | { readonly kind: "unopened"; readonly unopened: Unopened }
@@ -45,7 +49,7 @@ export type Entry = {
 );
 
 /** The paths, so far in one task, of the binaries that hold a module and of the files that could not be read. */
-interface Seen {
+interface PathsSeen {
   readonly modules: string[];
   readonly unread: string[];
 }
@@ -58,7 +62,7 @@ export function sha256Of(source: ByteSource): string {
   return digest;
 }
 
-export async function workFor(options: SurveyOptions): Promise<Work> {
+export async function prepareScan(options: ScanOptions): Promise<ScanContext> {
   return { options, context: contextFor(options, true), trust: await trustFor(options) };
 }
 
@@ -69,33 +73,33 @@ async function trustFor(options: VerifyOptions): Promise<Trust> {
   return readTrust(typeof trust === "string" || trust instanceof Uint8Array ? [trust] : trust, options);
 }
 
-export async function* entriesOf(task: Task, work: Work): AsyncGenerator<Entry> {
-  const seen: Seen = { modules: [], unread: [] };
-  for await (const item of examinedItems(task, work.context)) {
-    const entry = entryOrProblem(item, isNamedBy(task, item.path), work, seen);
+export async function* entriesOf(task: Task, scan: ScanContext): AsyncGenerator<ScanEntry> {
+  const seen: PathsSeen = { modules: [], unread: [] };
+  for await (const item of examinedItems(task, scan.context)) {
+    const entry = entryOrProblem(item, isNamedBy(task, item.path), scan, seen);
     if (entry.kind === "problem") seen.unread.push(entry.path);
     if (entry.kind === "binary" && entry.results.some(({ scheme }) => scheme !== null)) seen.modules.push(entry.path);
     yield entry;
   }
 }
 
-function entryOrProblem(item: ExaminedItem, isNamed: boolean, work: Work, seen: Seen): Entry {
+function entryOrProblem(item: ExaminedItem, isNamed: boolean, scan: ScanContext, seen: PathsSeen): ScanEntry {
   const { path } = item;
   try {
-    return entryOf(item, isNamed, work, seen);
+    return entryOf(item, isNamed, scan, seen);
   } catch (error) {
-    return entryOf({ kind: "problem", path, error: readError(path, error) }, isNamed, work, seen);
+    return entryOf({ kind: "problem", path, error: readError(path, error) }, isNamed, scan, seen);
   }
 }
 
-function entryOf(item: ExaminedItem, isNamed: boolean, work: Work, { modules, unread }: Seen): Entry {
+function entryOf(item: ExaminedItem, isNamed: boolean, scan: ScanContext, { modules, unread }: PathsSeen): ScanEntry {
   const { path } = item;
   switch (item.kind) {
     case "binary":
-      return binaryEntry(item, isNamed, work);
+      return binaryEntry(item, isNamed, scan);
     case "universal": {
-      const results = bareSlices(path, item.slices, modules, unread).map((slice) => ({
-        ...bareSliceResult(path, slice),
+      const results = slicesWithoutModule(path, item.slices, modules, unread).map((slice) => ({
+        ...noModuleSliceResult(path, slice),
         sha256: sha256Of(slice.source),
         containerSha256: sha256Of(item.outer),
       }));
@@ -111,7 +115,7 @@ function entryOf(item: ExaminedItem, isNamed: boolean, work: Work, { modules, un
 }
 
 /** A binary without a module is listed only if it was named itself. */
-function binaryEntry(item: ExaminedBinary, isNamed: boolean, { context, trust, options }: Work): Entry {
+function binaryEntry(item: ExaminedBinary, isNamed: boolean, { context, trust, options }: ScanContext): ScanEntry {
   const { path, file, outer, examinations, before } = item;
   context.checkMapUsed(path);
   const isListed = isNamed || examinations.some(({ module }) => module);

@@ -1,4 +1,4 @@
-// The part of the page that says whether a module is a trusted one.
+// The part of the HTML report that says whether a module is a trusted one.
 import type { Provenance } from "../../api/result.ts";
 import { html, type Markup } from "../markup.ts";
 import {

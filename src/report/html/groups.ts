@@ -1,17 +1,20 @@
-// The page's list: a group for each status, worst first, and in it an entry for each file with its copies.
+// The HTML report's list: a group for each status, worst first, and in it an entry for each file with its copies.
 import type { Problem, Report, Result, Unopened } from "../../api/result.ts";
-import { censusKey, type Standing, standingOf } from "../census.ts";
 import { html, type Markup } from "../markup.ts";
+import { type Category, categoryOf, countsRowName } from "../module-counts.ts";
 import { moduleBlock } from "./module.ts";
 import { provenanceBadge } from "./provenance.ts";
 
-type Kind = Standing | "problem" | "unopened";
+type GroupKind = Category | "problem" | "unopened";
 
-/** In the page's order. */
-const KINDS: Readonly<Record<Kind, readonly [title: string, meaning: string]>> = {
-  mismatch: ["mismatch", "The module computes another value than the embedded one."],
+/** In the order in which they are shown. */
+const KINDS: Readonly<Record<GroupKind, readonly [title: string, meaning: string]>> = {
+  mismatch: ["mismatch", "The value that the module computes differs from the embedded one."],
   "match-with-errors": ["match with errors", "The seal is intact, but an error finding fails the module."],
-  undetermined: ["undetermined", "A module is there, but its bounds, slot or rule cannot be established."],
+  undetermined: [
+    "undetermined",
+    "A module is there, but what it hashes, or where it keeps the expected value, could not be determined.",
+  ],
   unsealed: ["unsealed", "Nothing was ever embedded. This is not tampering."],
   problem: ["could not be read", "These were not examined in full, and may hold a module."],
   unopened: ["not examined", "These formats are not opened, and may hold a module. Unpack each, and verify that."],
@@ -20,13 +23,13 @@ const KINDS: Readonly<Record<Kind, readonly [title: string, meaning: string]>> =
 };
 
 /** With no more modules than this, they start unfolded. */
-const MOST_UNFOLDED = 2;
+const MAX_UNFOLDED = 2;
 
 /** These findings add nothing to an entry's first line. */
 const SAME_AS_STATUS = ["fingerprint-mismatch", "never-sealed"];
 
 export interface Group {
-  readonly kind: Kind;
+  readonly kind: GroupKind;
   readonly title: string;
   /** With every copy. */
   readonly count: number;
@@ -40,7 +43,7 @@ interface Folded {
   readonly copies: Result[];
 }
 
-/** Copies of one file stay apart if they fare differently, as with another companion file or in another program. */
+/** Copies of one file stay apart if they fare differently, as with another sidecar file or in another program. */
 function foldCopies(results: readonly Result[]): Folded[] {
   const folded = new Map<string, Folded>();
   for (const [index, result] of results.entries()) {
@@ -55,14 +58,18 @@ function foldCopies(results: readonly Result[]): Folded[] {
 
 export function groupsOf({ results, problems, unopened = [] }: Report): Group[] {
   const folded = foldCopies(results);
-  const contentsOf = (kind: Kind) => {
+  const contentsOf = (kind: GroupKind) => {
     if (kind === "problem") return { count: problems.length, entries: problems.map(problemEntry) };
     if (kind === "unopened") return { count: unopened.length, entries: unopened.map(unopenedEntry) };
-    const own = folded.filter(({ result }) => standingOf(result) === kind);
+    const own = folded.filter(({ result }) => categoryOf(result) === kind);
     const count = own.reduce((sum, { copies }) => sum + 1 + copies.length, 0);
-    return { count, entries: own.map((each) => moduleEntry(each, folded.length <= MOST_UNFOLDED)) };
+    return { count, entries: own.map((each) => moduleEntry(each, folded.length <= MAX_UNFOLDED)) };
   };
-  const groups = (Object.keys(KINDS) as Kind[]).map((kind) => ({ kind, title: KINDS[kind][0], ...contentsOf(kind) }));
+  const groups = (Object.keys(KINDS) as GroupKind[]).map((kind) => ({
+    kind,
+    title: KINDS[kind][0],
+    ...contentsOf(kind),
+  }));
   return groups.filter(({ count }) => count > 0);
 }
 
@@ -77,11 +84,11 @@ function moduleEntry({ index, result, copies }: Folded, isOpen: boolean): Markup
   const { path, status, scheme, slice, arch, provenance, findings } = result;
   const more =
     copies.length > 0 && html` <span class="chip">+${copies.length} ${copies.length > 1 ? "copies" : "copy"}</span>`;
-  const telling = findings.filter(({ code }) => !SAME_AS_STATUS.includes(code));
-  const codes = telling.map(({ code, severity }) => html` <span class="chip ${severity}">${code}</span>`);
-  const module = scheme && censusKey(result);
+  const informative = findings.filter(({ code }) => !SAME_AS_STATUS.includes(code));
+  const codes = informative.map(({ code, severity }) => html` <span class="chip ${severity}">${code}</span>`);
+  const module = scheme && countsRowName(result);
   return html`<details class="entry" id="module-${index}" data-count="${1 + copies.length}" data-module="${module}"${isOpen && html` open`}>
-<summary><span><span class="status ${standingOf(result)}">${status}</span>${provenance && html` ${provenanceBadge(provenance)}`}</span>
+<summary><span><span class="status ${categoryOf(result)}">${status}</span>${provenance && html` ${provenanceBadge(provenance)}`}</span>
 <span><span class="path">${path}</span>${more}${codes}</span>
 <span class="faint">${slice ?? arch}</span> <span class="faint module">${module}</span></summary>
 <div class="body">${moduleBlock(result, copies)}</div></details>\n`;

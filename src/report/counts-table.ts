@@ -1,28 +1,29 @@
 // The counts on a terminal. No line starts with a status, so a script that looks for verdicts finds none here.
-import { type Census, type Counts, type Standing, standingText, sumOf } from "./census.ts";
+
 import { printable } from "./escape.ts";
+import { type Category, type Counts, categoryText, type ModuleCounts, sumOf } from "./module-counts.ts";
 import { indented, lines, type Style, type Tone, table } from "./style.ts";
 
 /** Nothing for a single module, whose verdict says it all. */
-export function renderCensus(census: Census, style: Style): string {
-  const [rows, totals, standings] = [census.rows(), census.totals(), census.standings()];
+export function renderCounts(moduleCounts: ModuleCounts, style: Style): string {
+  const [rows, totals, categories] = [moduleCounts.rows(), moduleCounts.totals(), moduleCounts.categories()];
   if (sumOf(totals) < 2) return "";
   const body = rows.length > 1 ? [...rows, { module: "all", version: "", counts: totals }] : rows;
   const names = table([
     ["module", "version it claims"],
     ...body.map(({ module, version }) => [module, printable(version)]),
   ]);
-  const cell = (standing: Standing, counts: Counts) => {
-    const count = counts[standing];
-    return style(count ? toneOf(standing) : "faint", `${count || "-"}`.padStart(standingText(standing).length));
+  const cell = (category: Category, counts: Counts) => {
+    const count = counts[category];
+    return style(count ? toneOf(category) : "faint", `${count || "-"}`.padStart(categoryText(category).length));
   };
   const width = Math.max(...names.map(({ length }) => length));
   const line = (index: number, cells: readonly string[]) => [names[index]?.padEnd(width), ...cells].join("  ");
-  const cellsOf = (counts: Counts) => standings.map((standing) => cell(standing, counts));
+  const cellsOf = (counts: Counts) => categories.map((category) => cell(category, counts));
   const counted = body.map(({ counts }, index) => line(index + 1, cellsOf(counts)));
-  return lines(["", ...indented([style("faint", line(0, standings.map(standingText))), ...counted]), ""]);
+  return lines(["", ...indented([style("faint", line(0, categories.map(categoryText))), ...counted]), ""]);
 }
 
-function toneOf(standing: Standing): Tone {
-  return standing === "match-with-errors" ? "error" : standing;
+function toneOf(category: Category): Tone {
+  return category === "match-with-errors" ? "error" : category;
 }

@@ -1,4 +1,5 @@
-// The calls that the stock incore, msincore and incore6x scripts take. Build scripts rely on their output and exit codes.
+// The legacy commands: the command lines that OpenSSL's own incore, msincore and incore6x scripts take. Existing build
+// scripts rely on their output and exit codes.
 import { existsSync } from "node:fs";
 import { IncoreError } from "../api/errors.ts";
 import { hasErrors } from "../api/findings.ts";
@@ -8,12 +9,12 @@ import { renderFindings } from "../report/finding-lines.ts";
 import { complain, EXIT, usage } from "./exit.ts";
 import { stderr, stdout } from "./stdio.ts";
 
-/** After these, running the program and linking it again can still work. */
+/** After these findings, the build can still get the fingerprint by running the program, and then link again. */
 const LINK_TWICE = new Set(["unknown-instruction", "missing-marker", "unknown-slot"]);
-/** The digest is true in spite of these, and a second link with -DHMAC_SHA1_SIG needs no more. */
+/** These findings prevent writing the slot, but the digest is still right, which is all that -dso and -exe print. */
 const SLOT_ONLY = ["no-slot", "signed-file"];
 
-export function stockSealing(path: string, { dryRun }: { readonly dryRun: boolean }): Sealing {
+export function legacySealing(path: string, { dryRun }: { readonly dryRun: boolean }): Sealing {
   return sealFile(path, { scheme: "openssl-fips", force: isForced(), breakSignature: true, brief: true, dryRun });
 }
 
@@ -34,8 +35,8 @@ export function refusalCode(results: readonly Result[]): number {
   return canLinkTwice ? EXIT.linkTwice : EXIT.failed;
 }
 
-/** Runs a stock form, for which a file of unknown format is exit code 42. */
-export function asStockForm(command: string, work: () => number): number {
+/** Runs a legacy command, for which a file of unknown format is exit code 42. */
+export function asLegacyCommand(command: string, work: () => number): number {
   try {
     return work();
   } catch (error) {
@@ -45,19 +46,19 @@ export function asStockForm(command: string, work: () => number): number {
   }
 }
 
-const isPrintFlag = (word: string): boolean => word === "-dso" || word === "-exe";
+const isPrintFlag = (argument: string): boolean => argument === "-dso" || argument === "-exe";
 
 /** Whether `args` are, or are meant to be, `FILE`, `-dso FILE` or `-exe FILE`. */
-export function isStockForm([first, ...rest]: readonly string[]): boolean {
+export function isLegacyCommand([first, ...rest]: readonly string[]): boolean {
   if (first === undefined) return false;
   const isLoneFile = rest.length === 0 && !first.startsWith("-");
   return isLoneFile || isPrintFlag(first) || existsSync(first);
 }
 
-export function runStockForm(command: string, args: readonly string[]): number {
+export function runLegacyCommand(command: string, args: readonly string[]): number {
   const [first = "", second = ""] = args;
-  if (args.length === 1 && !first.startsWith("-")) return asStockForm(command, () => seal(first));
-  if (args.length === 2 && isPrintFlag(first)) return asStockForm(command, () => print(second));
+  if (args.length === 1 && !first.startsWith("-")) return asLegacyCommand(command, () => seal(first));
+  if (args.length === 2 && isPrintFlag(first)) return asLegacyCommand(command, () => print(second));
   throw new IncoreError(
     "usage",
     "this form takes exactly one file and no options; for more, see `incore embed --help`",
@@ -65,21 +66,21 @@ export function runStockForm(command: string, args: readonly string[]): number {
 }
 
 /** The `main` of a command that has these forms and no other. */
-export function stockProgram(command: string): (args: readonly string[]) => number {
+export function legacyProgram(command: string): (args: readonly string[]) => number {
   const text = `usage: ${command} FILE             seal in place, silently
        ${command} -dso|-exe FILE   print the fingerprint, and write nothing
 `;
-  return (args) => (isStockForm(args) ? runStockForm(command, args) : usage(text, args));
+  return (args) => (isLegacyCommand(args) ? runLegacyCommand(command, args) : usage(text, args));
 }
 
 function seal(path: string): number {
-  const { outcome, results } = stockSealing(path, { dryRun: false });
+  const { outcome, results } = legacySealing(path, { dryRun: false });
   showFindings(results);
   return outcome === "refused" ? refusalCode(results) : EXIT.ok;
 }
 
 function print(path: string): number {
-  const results = withoutFindings(stockSealing(path, { dryRun: true }).results, SLOT_ONLY);
+  const results = withoutFindings(legacySealing(path, { dryRun: true }).results, SLOT_ONLY);
   const modules = results.filter(({ scheme }) => scheme !== null);
   if (modules.length > 1) {
     throw new IncoreError(

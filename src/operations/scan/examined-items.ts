@@ -1,4 +1,4 @@
-// Walks one task and examines its binaries, each with its companions. A container is read in order, and a companion may
+// Walks one task and examines its binaries, each with its sidecars. A container is read in order, and a sidecar may
 // come after its binary, so the few members that have one are examined in a second walk.
 import { attempt } from "../../../formats/format-error.ts";
 import { type ErrorCode, IncoreError } from "../../api/errors.ts";
@@ -9,20 +9,20 @@ import { readError } from "../../io/causes.ts";
 import { foldersOf, layerOf, nameIn } from "../../io/paths.ts";
 import { SCHEMES } from "../../schemes/index.ts";
 import { sidecarOf, usesSidecar } from "../../schemes/module.ts";
-import { type Item, nameOf, type Route, walk, walkListed } from "../../walk/index.ts";
+import { nameOf, type WalkItem, type WalkOptions, walk, walkListed } from "../../walk/index.ts";
 import { isWithin } from "../../walk/located.ts";
-import { KeptNeighbours, type Neighbour, neighbourOnDisk } from "../../walk/neighbours.ts";
-import { isCompanionName, type Task } from "./tasks.ts";
+import { CollectedSidecars, type Neighbour, sidecarOnDisk } from "../../walk/neighbours.ts";
+import { isSidecarName, type Task } from "./tasks.ts";
 
-type Binary = Item & { kind: "binary" };
+type Binary = WalkItem & { kind: "binary" };
 
 export type ExaminedBinary = Binary & {
   readonly examinations: readonly Examination[];
-  /** If it was given before, and these are the modules that only its companions showed. */
+  /** If it was given before, and these are the modules that only its sidecars showed. */
   readonly before?: "with a module" | "without a module";
 };
 
-export type ExaminedItem = ExaminedBinary | Exclude<Item, Binary>;
+export type ExaminedItem = ExaminedBinary | Exclude<WalkItem, Binary>;
 
 interface Member {
   readonly path: string;
@@ -31,81 +31,81 @@ interface Member {
   readonly before: ExaminedBinary["before"];
 }
 
-const onDisk = new WeakMap<Task["neighbours"], Neighbour[]>();
+const onDisk = new WeakMap<Task["sidecars"], Neighbour[]>();
 
 export function isNamedBy(task: Task, path: string): boolean {
   return task.kind === "named" && path === nameOf(task.input);
 }
 
 export async function* examinedItems(task: Task, context: Context): AsyncGenerator<ExaminedItem> {
-  const keeper = new KeptNeighbours(isCompanionName);
+  const collector = new CollectedSidecars(isSidecarName);
   const members: Member[] = [];
-  for await (const item of walkTask(task, { keeper })) {
+  for await (const item of walkTask(task, { collector })) {
     if (item.kind !== "binary") {
       yield item;
       continue;
     }
     const isMember = item.outer !== item.file;
-    const examined = examineBinary(item, context, isMember ? [] : neighboursOf(task));
+    const examined = examineBinary(item, context, isMember ? [] : sidecarsOf(task));
     const member = isMember && examined.kind === "binary" ? memberOf(examined, task) : undefined;
     if (member) members.push(member);
     if (!member || member.before) yield examined;
   }
   const isClaimed = ({ path, soname }: Member) =>
-    keeper.all.length > 0 && SCHEMES.some(({ companions }) => companions?.claim?.(path, soname, keeper.all));
+    collector.all.length > 0 && SCHEMES.some(({ companions }) => companions?.claim?.(path, soname, collector.all));
   const goals = new Set(members.filter((member) => !member.before || isClaimed(member)).map(({ path }) => path));
   // Two members can have one name.
   const awaited = members.filter(({ path }) => goals.has(path));
   if (awaited.length > 0)
-    yield* secondWalk(task, awaited, (item) => withCompanions(item, members, keeper.all, context));
+    yield* secondWalk(task, awaited, (item) => withSidecars(item, members, collector.all, context));
 }
 
-function walkTask(task: Task, route: Route): AsyncIterable<Item> | Item[] {
-  if (task.kind === "named") return walk(task.input, route);
-  if (task.kind === "layers") return walkLayers(task.paths, route);
-  if (task.kind !== "problem") return walkListed({ kind: task.kind, path: Buffer.from(task.path) }, route);
+function walkTask(task: Task, options: WalkOptions): AsyncIterable<WalkItem> | WalkItem[] {
+  if (task.kind === "named") return walk(task.input, options);
+  if (task.kind === "layers") return walkLayers(task.paths, options);
+  if (task.kind !== "problem") return walkListed({ kind: task.kind, path: Buffer.from(task.path) }, options);
   const { path, code, message } = task.problem;
   return [{ kind: "problem", path, error: new IncoreError(code as ErrorCode, message) }];
 }
 
-async function* walkLayers(paths: readonly Uint8Array[], route: Route): AsyncGenerator<Item> {
+async function* walkLayers(paths: readonly Uint8Array[], options: WalkOptions): AsyncGenerator<WalkItem> {
   for (const path of paths.map((bytes) => Buffer.from(bytes))) {
-    const isOnRoute = route.only?.some((goal) => isWithin(goal, String(path))) ?? true;
-    if (isOnRoute) yield* walkListed({ kind: "file", path }, route);
+    const isOnRoute = options.only?.some((goal) => isWithin(goal, String(path))) ?? true;
+    if (isOnRoute) yield* walkListed({ kind: "file", path }, options);
   }
 }
 
-function neighboursOf({ neighbours: paths }: Task): Neighbour[] {
-  const neighbours = onDisk.get(paths) ?? paths.map((path) => neighbourOnDisk(Buffer.from(path)));
-  onDisk.set(paths, neighbours);
-  return neighbours;
+function sidecarsOf({ sidecars: paths }: Task): Neighbour[] {
+  const sidecars = onDisk.get(paths) ?? paths.map((path) => sidecarOnDisk(Buffer.from(path)));
+  onDisk.set(paths, sidecars);
+  return sidecars;
 }
 
 /** A failure to read a binary is its own problem. */
-function examineBinary(item: Binary, context: Context, neighbours: readonly Neighbour[]): ExaminedItem {
+function examineBinary(item: Binary, context: Context, sidecars: readonly Neighbour[]): ExaminedItem {
   const { path, file, images } = item;
   try {
-    return { examinations: images.flatMap((image) => examine({ path, file, image }, context, neighbours)), ...item };
+    return { examinations: images.flatMap((image) => examine({ path, file, image }, context, sidecars)), ...item };
   } catch (error) {
     return { kind: "problem", path, error: readError(path, error) };
   }
 }
 
-function hasCompanion({ module }: Examination): boolean {
+function hasSidecar({ module }: Examination): boolean {
   return module !== undefined && usesSidecar(module);
 }
 
 function memberOf({ path, images, examinations }: ExaminedBinary, task: Task): Member {
   const soname = attempt(() => images[0]?.linkage()?.soname());
   const hasModule = examinations.some(({ module }) => module);
-  // One that is named gets a result even without a module, and a companion could prove that wrong.
-  const isHeldBack = examinations.some(hasCompanion) || (!hasModule && isNamedBy(task, path));
+  // One that is named gets a result even without a module, and a sidecar could prove that wrong.
+  const isHeldBack = examinations.some(hasSidecar) || (!hasModule && isNamedBy(task, path));
   if (isHeldBack) return { path, soname, before: undefined };
   return { path, soname, before: hasModule ? "with a module" : "without a module" };
 }
 
-/** In an image, the companions of a layer that has its own copy of the binary count only if there are no others. */
-function withCompanions(
+/** In a container image, the sidecars of a layer that has its own copy of the binary count only if there are no others. */
+function withSidecars(
   item: Binary,
   members: readonly Member[],
   all: readonly Neighbour[],
@@ -143,7 +143,7 @@ async function* secondWalk(
     const examined = examineMember(item);
     if (examined.kind !== "binary") continue;
     const before = awaited.shift()?.before;
-    const later = examined.examinations.filter(hasCompanion);
+    const later = examined.examinations.filter(hasSidecar);
     if (!before) yield examined;
     else if (later.length > 0) yield { ...examined, examinations: later, before };
     if (awaited.length === 0) return;

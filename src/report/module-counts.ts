@@ -1,13 +1,14 @@
-// The counts that the page begins with and the terminal ends with: by status, and by module and version.
+// Counts modules by outcome, and by kind and version. The HTML report begins with these counts, and `verify` ends with
+// them.
 import { hasErrors } from "../api/findings.ts";
 import type { Result, SchemeName, Status } from "../api/result.ts";
-import { passes } from "../operations/tally.ts";
+import { passes } from "../operations/report-builder.ts";
 
-/** A status, but that a match which fails all the same stands apart. */
-export type Standing = Status | "match-with-errors";
+/** A status, except that a match with an error finding is counted separately. */
+export type Category = Status | "match-with-errors";
 
 /** Worst first. */
-const STANDINGS: readonly Standing[] = [
+const CATEGORIES: readonly Category[] = [
   "mismatch",
   "match-with-errors",
   "undetermined",
@@ -16,12 +17,12 @@ const STANDINGS: readonly Standing[] = [
   "no-module",
 ];
 
-export function standingOf(result: Result): Standing {
+export function categoryOf(result: Result): Category {
   return result.status === "match" && !passes(result) ? "match-with-errors" : result.status;
 }
 
-export function standingText(standing: Standing): string {
-  return standing === "match-with-errors" ? "match with errors" : standing;
+export function categoryText(category: Category): string {
+  return category === "match-with-errors" ? "match with errors" : category;
 }
 
 /** A binary without a module does not fail for that alone. */
@@ -51,19 +52,19 @@ function versionText({ version, details }: Result): string {
   return version ?? (details.library === undefined ? "no version stated" : `in ${details.library}`);
 }
 
-export type Counts = Readonly<Partial<Record<Standing, number>>>;
+export type Counts = Readonly<Partial<Record<Category, number>>>;
 
 /** One version of one kind of module. */
-export interface CensusRow {
+export interface CountsRow {
   readonly module: string;
   readonly version: string;
   readonly counts: Counts;
 }
 
 /** Counts modules as they are found, so that their results need not be kept. */
-export class Census {
-  readonly #rows = new Map<string, CensusRow & { counts: Partial<Record<Standing, number>> }>();
-  readonly #totals: Partial<Record<Standing, number>> = {};
+export class ModuleCounts {
+  readonly #rows = new Map<string, CountsRow & { counts: Partial<Record<Category, number>> }>();
+  readonly #totals: Partial<Record<Category, number>> = {};
 
   add(result: Result, replaced?: Result): void {
     this.#count(result, 1);
@@ -72,36 +73,36 @@ export class Census {
 
   #count(result: Result, change: number): void {
     if (result.scheme === null) return;
-    const key = censusKey(result);
+    const key = countsRowName(result);
     const row = this.#rows.get(key) ?? { module: moduleText(result), version: versionText(result), counts: {} };
     this.#rows.set(key, row);
-    const standing = standingOf(result);
-    for (const counts of [row.counts, this.#totals]) counts[standing] = (counts[standing] ?? 0) + change;
+    const category = categoryOf(result);
+    for (const counts of [row.counts, this.#totals]) counts[category] = (counts[category] ?? 0) + change;
   }
 
   totals(): Counts {
     return this.#totals;
   }
 
-  /** Those that some module has, worst first. */
-  standings(): Standing[] {
-    return STANDINGS.filter((standing) => this.#totals[standing]);
+  /** The categories that have at least one module, worst first. */
+  categories(): Category[] {
+    return CATEGORIES.filter((category) => this.#totals[category]);
   }
 
-  /** By the worst that is in each, and then by name. */
-  rows(): CensusRow[] {
-    const worst = ({ counts }: CensusRow) => STANDINGS.findIndex((standing) => counts[standing]);
-    const byName = (a: CensusRow, b: CensusRow) => Number(nameOf(a) > nameOf(b)) - Number(nameOf(a) < nameOf(b));
+  /** Sorted by the worst category in each row, and then by name. */
+  rows(): CountsRow[] {
+    const worst = ({ counts }: CountsRow) => CATEGORIES.findIndex((category) => counts[category]);
+    const byName = (a: CountsRow, b: CountsRow) => Number(nameOf(a) > nameOf(b)) - Number(nameOf(a) < nameOf(b));
     return [...this.#rows.values()].sort((a, b) => worst(a) - worst(b) || byName(a, b));
   }
 }
 
 /** The same for all results that are counted in one row. */
-export function censusKey(result: Result): string {
+export function countsRowName(result: Result): string {
   return nameOf({ module: moduleText(result), version: versionText(result) });
 }
 
-export function nameOf({ module, version }: Omit<CensusRow, "counts">): string {
+export function nameOf({ module, version }: Omit<CountsRow, "counts">): string {
   return `${module}, ${version}`;
 }
 

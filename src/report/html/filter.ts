@@ -1,12 +1,13 @@
-// The page's filter. It is hidden until its script runs, and the script holds no text from any file.
-import { type Census, nameOf } from "../census.ts";
+// The HTML report's filter. It is hidden until its script runs, and the script holds no text from any file.
+
 import { html, type Markup } from "../markup.ts";
+import { type ModuleCounts, nameOf } from "../module-counts.ts";
 import type { Group } from "./groups.ts";
 
-export function filterForm(groups: readonly Group[], census: Census): Markup {
+export function filterForm(groups: readonly Group[], moduleCounts: ModuleCounts): Markup {
   const option = (value: string, text = value) => html`<option value="${value}">${text}</option>`;
   const statuses = groups.map(({ kind, title }) => option(kind, title));
-  const modules = census.rows().map((row) => option(nameOf(row)));
+  const modules = moduleCounts.rows().map((row) => option(nameOf(row)));
   return html`<form id="filter" role="search" autocomplete="off" hidden>
 <input name="words" type="search" aria-label="Words to look for" placeholder="Filter by path, CPU, finding or digest">
 <select name="status" aria-label="Status">${option("", "Every status")}${statuses}</select>

@@ -1,6 +1,6 @@
 import { html } from "../markup.ts";
 
-export const PAGE_STYLE = html`
+export const STYLESHEET = html`
 :root {
   --paper: #fff; --ink: #1c2430; --faint: #566170; --line: #d8dde4; --wash: #f4f6f8;
   --good: #17703a; --bad: #b3261e; --warn: #8a5a00; --focus: #2f6fd0;

@@ -9,48 +9,50 @@ import type { Examination } from "../../examine/examination.ts";
 import { examine } from "../../examine/index.ts";
 import { slotOf } from "../../schemes/module.ts";
 import type { Located } from "../../walk/located.ts";
-import { type CompanionChange, planCompanion } from "./companion.ts";
+import { planSidecar, type SidecarChange } from "./sidecar.ts";
 
 export interface PlanOptions extends SealOptions {
-  /** Break a real signature with a warning, as the stock forms do. */
+  /** Only warn, and do not refuse, if sealing invalidates a certificate's signature. The legacy commands do this. */
   readonly breakSignature?: boolean | undefined;
-  /** The path of the companion to seal. */
+  /** The path of the sidecar to write the value to. */
   readonly config?: string | undefined;
-  /** The results will not be shown in full. */
+  /** Leave the module's version out of the results, since finding it can take a search of the file. */
   readonly brief?: boolean | undefined;
 }
 
-export interface Step {
+/** The plan for one module, or for an image that has none. */
+export interface ModulePlan {
   readonly located: Located;
   readonly examination: Examination;
   /** Undefined if this module cannot be sealed. Offsets count from the start of its image. */
   readonly edits: readonly Edit[] | undefined;
   readonly findings: readonly Finding[];
-  readonly companion?: CompanionChange | undefined;
+  readonly sidecar?: SidecarChange | undefined;
 }
 
-export function planImage(located: Located, context: Context, options: PlanOptions): Step[] {
+export function planImage(located: Located, context: Context, options: PlanOptions): ModulePlan[] {
   const { image } = located;
   const differs = (edit: Edit) => !image.source.has(edit);
   const examinations = examine(located, context);
   const slotEdits = examinations.map(slotEditsFor);
-  // Done even if the slots are right, since an earlier run may have stopped between its writes.
+  // The PE checksum or the ad-hoc code signature is recomputed even if the slots are already right, since an earlier
+  // run may have been interrupted between its writes.
   const written = slotEdits.flatMap((edits) => edits ?? []);
-  const upkeep = written.length > 0 ? image.upkeep(written).filter(differs) : [];
+  const integrityEdits = written.length > 0 ? image.upkeep(written).filter(differs) : [];
 
   return examinations.map((examination, index) => {
-    const elsewhere = planCompanion(located, examination, context);
-    if (elsewhere) return { located, examination, edits: [], ...elsewhere };
+    const inSidecar = planSidecar(located, examination, context);
+    if (inSidecar) return { located, examination, edits: [], findings: inSidecar.findings, sidecar: inSidecar.change };
     const edits = slotEdits[index]?.filter(differs);
     if (!edits) return { located, examination, edits, findings: [] };
     const findings = edits.length > 0 ? findingsOfWriting(located, examination, options) : [];
-    // The upkeep covers all the image's slots, so it follows the last of them.
+    // The checksum or signature covers all the image's slots, so it is written after the last of them.
     const isLast = index === examinations.length - 1;
-    return { located, examination, edits: isLast ? [...edits, ...upkeep] : edits, findings };
+    return { located, examination, edits: isLast ? [...edits, ...integrityEdits] : edits, findings };
   });
 }
 
-/** What matters only when the slot is to be changed. */
+/** The objections that apply only if the slot has to be changed: its location is a guess, or the file is signed. */
 function findingsOfWriting(located: Located, { module }: Examination, options: PlanOptions): Finding[] {
   const slot = slotOf(module);
   if (!slot) return [];
@@ -64,7 +66,7 @@ function slotEditsFor({ image, module, computed, status }: Examination): Edit[] 
   for (const { what, address, bytes } of slot.write(computed)) {
     const offset = offsetOf(image, address, bytes.length);
     if (offset === undefined) return undefined;
-    // Digits in upper case are as good, and stay.
+    // A slot that already matches keeps its bytes, even if its hex digits are in the other case.
     edits.push({ what, offset, bytes: status === "match" ? image.source.read(offset, bytes.length) : bytes });
   }
   return edits;

@@ -1,8 +1,8 @@
-// All that the page says of one module, once it is unfolded.
+// All that the HTML report says of one module, once it is unfolded.
 import type { Finding, MappedSegment, Result } from "../../api/result.ts";
-import { moduleText } from "../census.ts";
 import { BOUND_HEADINGS, boundRows, factsOf, formatText, signingText, sizeText } from "../facts.ts";
 import { html, type Markup } from "../markup.ts";
+import { moduleText } from "../module-counts.ts";
 import { type Mark, marksIn } from "../segment-map.ts";
 import { provenanceBlock } from "./provenance.ts";
 
