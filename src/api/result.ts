@@ -1,5 +1,5 @@
-// The public results. They are plain JSON, described by schema/results.schema.json. Addresses are hex strings,
-// since they may not fit a number. Later releases may add fields, and new values wherever a comment says "an open list".
+// The public results. They are plain JSON, described by schema/results.schema.json. Addresses are hex strings, since
+// they may not fit a number. Later releases may add fields, and new values wherever a comment says "an open list".
 
 export type Status = "match" | "mismatch" | "unsealed" | "undetermined" | "no-module";
 
@@ -103,7 +103,10 @@ export interface ProvenanceDifference {
   readonly size: number;
   /** Whether the self-test covers it. */
   readonly hashed: boolean;
-  /** For `bytes`, the two values are the first 16 bytes in hex. For `reference`, they give the target of a relocated field. */
+  /**
+   * For `bytes`, `expected` and `actual` are the first 16 bytes in hex. For `reference`, they give the target of a
+   * relocated field.
+   */
   readonly kind: "bytes" | "reference";
   readonly expected: string;
   readonly actual: string;

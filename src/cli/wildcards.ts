@@ -8,7 +8,10 @@ const WILDCARD = /[*?]/;
 const LONG_PATH = /^[\\/]{2}\?[\\/]/;
 const EXPRESSIONS: Readonly<Record<string, string>> = { "*": ".*", "?": "." };
 
-/** The paths that an argument stands for, in order. An option, a name that exists, and a pattern that fits nothing stay. */
+/**
+ * The paths that an argument expands to, in order. An option, the name of a file that exists, and a pattern that
+ * matches nothing are left as they are.
+ */
 export function expandWildcards(argument: string): string[] {
   if (argument.startsWith("-") || !WILDCARD.test(argument) || existsSync(argument)) return [argument];
   const root = LONG_PATH.exec(argument)?.[0] ?? parse(argument).root;

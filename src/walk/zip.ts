@@ -8,7 +8,14 @@ import { IncoreError } from "../api/errors.ts";
 import { systemCause, systemCode } from "../io/causes.ts";
 import { inflate } from "./compression/gzip.ts";
 import { BZIP2, type Compression, XZ, ZSTD } from "./compression/index.ts";
-import { alreadyUnpacked, type ContainerEntry, type MemberFilter, headOf, headSize, type Unpacked } from "./container.ts";
+import {
+  alreadyUnpacked,
+  type ContainerEntry,
+  headOf,
+  headSize,
+  type MemberFilter,
+  type Unpacked,
+} from "./container.ts";
 import { type Budget, WindowTooLarge } from "./limits.ts";
 import { type Chunks, MAX_IN_MEMORY, spool } from "./spool.ts";
 import { hasEntryAt, MAX_TAIL, zipWithin } from "./zip-end.ts";
@@ -129,7 +136,11 @@ function inflateHead(stored: ByteSource, size: number): Buffer | undefined {
   return undefined;
 }
 
-async function inflateIfWanted(stored: ByteSource, size: number, isWanted: MemberFilter): Promise<Unpacked | undefined> {
+async function inflateIfWanted(
+  stored: ByteSource,
+  size: number,
+  isWanted: MemberFilter,
+): Promise<Unpacked | undefined> {
   const head = inflateHead(stored, size);
   if (head && !isWanted(head, size)) return undefined;
   if (Math.max(size, stored.size) > MAX_IN_MEMORY) return spool(atMost(size, inflate(stored)));

@@ -1,6 +1,7 @@
 // From a digest and an embedded value to a status and its findings, and the options that must not be ignored.
 import { describe, expect, test } from "vitest";
 import { FormatError } from "../../formats/format-error.ts";
+import { contains, spanOf } from "../../formats/memory.ts";
 import { finding } from "../../src/api/findings.ts";
 import { verdictFindings } from "../../src/examine/checks/embedded-value.ts";
 import { contextFor } from "../../src/examine/context.ts";
@@ -75,7 +76,18 @@ describe("examining an image", () => {
     expect(statuses(sealed, { kind: "debug" })).toEqual(["no-module"]);
   });
 
-  test("does not call a signature that cannot be read no signature", () => {
+  test("reads no value from a slot that is only partly in the file", async () => {
+    const sealed = await sealedBytes("raw-slot");
+    const { address, size } = (await only(sealed)).slot;
+    const lastByte = BigInt(address) + BigInt(size - 1);
+    const segments = imageOf(sealed).segments.map((segment) =>
+      contains(spanOf(segment), lastByte) ? { ...segment, fileSize: Number(lastByte - segment.address) } : segment,
+    );
+    expect(statuses(sealed)).toEqual(["match"]);
+    expect(statuses(sealed, { segments })).toEqual(["unsealed"]);
+  });
+
+  test("reports a code signature that cannot be read as damaged", () => {
     const signing = () => {
       throw new FormatError("it is cut short");
     };

@@ -33,9 +33,9 @@ describe.each(["gz", "xz", "zst", "bz2"])("%s", (suffix) => {
 
   test("a bomb is refused at the limit", async () => {
     // test/target/walk/bombs.test.js goes up to the real limit.
-    const { leastBytes } = LIMITS;
-    onTestFinished(() => Object.assign(LIMITS, { leastBytes }));
-    LIMITS.leastBytes = 8 * MIB;
+    const { minBytes } = LIMITS;
+    onTestFinished(() => Object.assign(LIMITS, { minBytes }));
+    LIMITS.minBytes = 8 * MIB;
     const zeros = suffix === "gz" ? gzipSync(Buffer.alloc(16 * MIB)) : fixture(`zeros.${suffix}`);
     expect(await problemsOf(Buffer.concat([compressed, zeros]))).toEqual([
       expect.stringMatching(/^over-limit: .*expands/),

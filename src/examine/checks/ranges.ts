@@ -1,5 +1,5 @@
 // Checks that the running module can read its hashed ranges, and will find the same bytes there as the file holds.
-// Relocations are the input of relocated-bytes.ts.
+// Relocations are the subject of relocated-bytes.ts.
 import { locate } from "../../../formats/areas.ts";
 import { hex } from "../../../formats/format-error.ts";
 import { overlaps, piecesOf, readMemory } from "../../../formats/memory.ts";

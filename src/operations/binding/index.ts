@@ -28,7 +28,10 @@ interface SimulatedProcess {
 /** The symbols that delimit the two hashed ranges. */
 const BOUNDS = ["textStart", "textEnd", "dataStart", "dataEnd"] as const;
 
-/** A finding for each module that would fail its self-test in some program among `files`. It names the first such program. */
+/**
+ * A finding for each module that would fail its self-test in some program among `files`. It names the first such
+ * program.
+ */
 export function bindingFaults(files: readonly LinkedFile[]): Map<Result, Finding> {
   const dependencies = dependenciesAmong(files);
   const faults = new Map<Result, Finding>();
@@ -63,8 +66,8 @@ function isStubLeftToCaller({ result }: LinkedModule): boolean {
 
 /**
  * The module whose definition of a symbol the code of `referrer` gets. A reference that the linker bound stays within
- * `referrer`. Any other goes to the first module in search order that exports the name with a compatible symbol version:
- * the two versions are equal, or either side has none.
+ * `referrer`. Any other goes to the first module in search order that exports the name with a compatible symbol
+ * version: the two versions are equal, or either side has none.
  */
 function resolveSymbol(part: Part, referrer: LinkedModule, { modules }: SimulatedProcess): LinkedModule {
   const name = NAMES[part];

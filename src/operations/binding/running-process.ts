@@ -48,8 +48,8 @@ const DATA_SYMBOLS: readonly Part[] = ["signature", "dataStart", "dataEnd"];
 /**
  * The value that a running module checks itself against. The cases:
  * - It is not OpenSSL's module, or FIPS_signature cannot be located: the value is read from the slot in memory.
- * - Its fingerprint routine and FIPS_signature are both preempted: this copy of the module is never tested, and the copy
- *   that runs instead gets a result of its own. The value in the file is reported.
+ * - Its fingerprint routine and FIPS_signature are both preempted: this copy of the module is never tested, and the
+ *   copy that runs instead gets a result of its own. The value in the file is reported.
  * - The file was never sealed, or the signature is as sealed and the module hashes its own bytes: nothing to explain.
  * - Otherwise `diagnose` looks for the cause.
  */

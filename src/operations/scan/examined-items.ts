@@ -104,7 +104,9 @@ function memberOf({ path, images, examinations }: ExaminedBinary, task: Task): M
   return { path, soname, before: hasModule ? "with a module" : "without a module" };
 }
 
-/** In a container image, the sidecars of a layer that has its own copy of the binary count only if there are no others. */
+/**
+ * In a container image, the sidecars of a layer that has its own copy of the binary count only if there are no others.
+ */
 function withSidecars(
   item: Binary,
   members: readonly Member[],
