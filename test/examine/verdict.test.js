@@ -1,4 +1,5 @@
 // From a digest and an embedded value to a status and its findings, and the options that must not be ignored.
+import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { FormatError } from "../../formats/format-error.ts";
 import { contains, spanOf } from "../../formats/memory.ts";
@@ -6,12 +7,12 @@ import { finding } from "../../src/api/findings.ts";
 import { verdictFindings } from "../../src/examine/checks/embedded-value.ts";
 import { contextFor } from "../../src/examine/context.ts";
 import { layoutOf } from "../../src/examine/describe.ts";
-import { statusOf } from "../../src/examine/examination.ts";
+import { shippedOf, statusOf } from "../../src/examine/examination.ts";
 import { examine } from "../../src/examine/index.ts";
-import { verify } from "../../src/index.ts";
+import { embed, verify } from "../../src/index.ts";
 import { imageOf } from "../formats/read.js";
 import { codesOf, flipped, only, sampleBytes, save, sealedBytes } from "../support/commands.js";
-import { samplePath } from "../support/samples.js";
+import { builtSamples, samplePath } from "../support/samples.js";
 import { checkInput, madeUpImage } from "./made-up-module.js";
 
 const DIGEST = Buffer.alloc(20, 7);
@@ -26,6 +27,17 @@ describe("the status", () => {
   ])("if the embedded value is %s", (_, embedded, status) => {
     expect(statusOf(module, DIGEST, embedded)).toBe(status);
   });
+
+  test("is undetermined, and not unsealed, without a digest or without a known place for the value", () => {
+    expect(statusOf(module, undefined, undefined)).toBe("undetermined");
+    expect(statusOf({ ...module, expected: { kind: "not-found" } }, DIGEST, undefined)).toBe("undetermined");
+  });
+});
+
+test("a module without a digest is not offered for a proof", () => {
+  const examination = { image, module, scheme: "openssl-fips" };
+  expect(shippedOf({ ...examination, computed: DIGEST })).toMatchObject({ module });
+  expect(shippedOf(examination)).toBeUndefined();
 });
 
 describe("the findings of a verdict", () => {
@@ -77,7 +89,9 @@ describe("examining an image", () => {
   });
 
   test("reads no value from a slot that is only partly in the file", async () => {
-    const sealed = await sealedBytes("raw-slot");
+    // OpenSSL's scheme rejects such a slot itself, so this takes BoringSSL's.
+    const unsealed = readFileSync(builtSamples("boringssl").samplePath("static-x86_64"));
+    const sealed = Buffer.from((await embed(unsealed)).bytes);
     const { address, size } = (await only(sealed)).slot;
     const lastByte = BigInt(address) + BigInt(size - 1);
     const segments = imageOf(sealed).segments.map((segment) =>
