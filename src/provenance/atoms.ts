@@ -1,4 +1,6 @@
-// A canister, cut into atoms: the parts that a linker moves or drops only as a whole.
+// A canister, cut into atoms: the pieces that a linker moves or drops only as a whole. Most sections are one atom.
+// Mergeable sections have one for each string or constant, tables have one for each entry, and a Mach-O section can
+// have one for each symbol. formats/ says where each section may be cut.
 
 import { isLabel } from "../../formats/address-names.ts";
 import { hex } from "../../formats/format-error.ts";
@@ -6,19 +8,20 @@ import type { Fixup, Hint, InputSection, InputSymbol, Linkable } from "../../for
 
 export interface Atom {
   readonly section: InputSection;
-  /** In its section. The offsets of its fixups and hints count from here. */
+  /** Its offset in its section. The offsets of its fixups and hints are relative to this. */
   readonly start: number;
   readonly size: number;
-  /** Undefined for zero fill. */
+  /** Undefined for a zero-filled section, such as `.bss`. */
   readonly bytes: Buffer | undefined;
+  /** Its static relocations, in the order of their offsets. */
   readonly fixups: Fixup[];
   readonly hints: Hint[];
-  /** Those with a name, in the order of their offsets. */
+  /** The symbols defined in it, in the order of their offsets, without assembler-local labels. */
   readonly symbols: InputSymbol[];
 }
 
-/** A place in the canister. The offset has the Thumb bit, and may lie outside the atom. */
-export interface Spot {
+/** An offset from the start of an atom. It includes any Thumb bit, and an addend may take it outside the atom. */
+export interface CanisterLocation {
   readonly atom: Atom;
   readonly offset: number;
 }
@@ -27,25 +30,26 @@ export class Canister {
   /** In the order of their objects, sections and offsets. */
   readonly atoms: readonly Atom[];
   readonly #bySection = new Map<InputSection, readonly Atom[]>();
-  /** A global name wins over a local one. */
+  /** Of several symbols with one name, the one with the highest `precedence`. */
   readonly #byName = new Map<string, InputSymbol>();
+  /** On 32-bit ARM, bit 0 of a function's address says that it is Thumb code. */
   readonly hasThumbBit: boolean;
 
   constructor(objects: readonly Linkable[], hasThumbBit: boolean) {
     this.hasThumbBit = hasThumbBit;
-    for (const section of objects.flatMap(({ sections }) => sections)) this.#add(section);
+    for (const section of objects.flatMap(({ sections }) => sections)) this.#addSection(section);
     this.atoms = [...this.#bySection.values()].flat().filter(({ size }) => size > 0);
     const symbols = objects.flatMap((object) => object.symbols).filter(({ name }) => !isLabel(name));
     for (const symbol of symbols.sort((a, b) => a.offset - b.offset)) {
-      const atom = this.spotOf(symbol)?.atom;
+      const atom = this.locationOf(symbol)?.atom;
       if (!atom) continue;
       atom.symbols.push(symbol);
-      const rival = this.#byName.get(symbol.name);
-      if (!rival || rank(symbol) > rank(rival)) this.#byName.set(symbol.name, symbol);
+      const existing = this.#byName.get(symbol.name);
+      if (!existing || precedence(symbol) > precedence(existing)) this.#byName.set(symbol.name, symbol);
     }
   }
 
-  #add(section: InputSection): void {
+  #addSection(section: InputSection): void {
     const inside = section.cuts.filter((cut) => cut > 0 && cut < section.size);
     const starts = [...new Set([0, ...inside])].sort((a, b) => a - b);
     const atoms = starts.map((start, index): Atom => {
@@ -75,25 +79,30 @@ export class Canister {
     return this.#bySection.get(section) ?? [];
   }
 
-  /** What a symbol stands for once the canister's objects are linked with each other. */
+  /** Resolves a global symbol among the canister's objects. Any other symbol is returned as it is. */
   definitionOf(symbol: InputSymbol): InputSymbol {
     const named = symbol.isGlobal ? this.#byName.get(symbol.name) : undefined;
     return named?.isGlobal ? named : symbol;
   }
 
-  /** Undefined if the symbol is not the canister's. */
-  spotOf({ section, offset }: Pick<InputSymbol, "section" | "offset">): Spot | undefined {
+  /** Whether this is the definition that the linker would choose for a global name. */
+  isGlobalDefinition(symbol: InputSymbol): boolean {
+    return symbol.isGlobal && this.definitionOf(symbol) === symbol;
+  }
+
+  /** Undefined if the canister does not define the symbol. */
+  locationOf({ section, offset }: Pick<InputSymbol, "section" | "offset">): CanisterLocation | undefined {
     const atom = section && atomAt(this.#bySection.get(section) ?? [], offset);
     return atom && { atom, offset: offset - atom.start };
   }
 
-  spotNamed(name: string): Spot | undefined {
+  locationNamed(name: string): CanisterLocation | undefined {
     const symbol = this.#byName.get(name);
-    return symbol && this.spotOf(symbol);
+    return symbol && this.locationOf(symbol);
   }
 
-  /** The symbol that a spot belongs to, or else its section, and how far in it is. */
-  labelOf({ atom, offset }: Spot): { symbol: string; offset: number } {
+  /** The nearest symbol at or before a location in its atom, or else the section, and the offset from there. */
+  symbolize({ atom, offset }: CanisterLocation): { symbol: string; offset: number } {
     const startOf = (symbol: InputSymbol) =>
       this.hasThumbBit && symbol.isFunction ? symbol.offset & ~1 : symbol.offset;
     const inSection = atom.start + offset;
@@ -106,15 +115,15 @@ export class Canister {
   }
 
   /** Such as `sha1_block+0x1c`. */
-  nameOf(spot: Spot): string {
-    const { symbol, offset } = this.labelOf(spot);
+  nameOf(location: CanisterLocation): string {
+    const { symbol, offset } = this.symbolize(location);
     if (offset === 0) return symbol;
     return offset > 0 ? `${symbol}+${hex(offset)}` : `${symbol}-${hex(-offset)}`;
   }
 }
 
-/** A linker prefers a definition to a common symbol. */
-function rank({ isGlobal, section }: InputSymbol): number {
+/** A global symbol comes before a local one, and an ordinary definition before a common or COMDAT one. */
+function precedence({ isGlobal, section }: InputSymbol): number {
   if (!isGlobal) return 0;
   return section?.isReplaceable ? 1 : 2;
 }
@@ -135,6 +144,12 @@ export function isCode({ section }: Atom): boolean {
   return section.role === "code" || section.role === "start-up";
 }
 
-export function startOfAtom(atom: Atom): Spot {
+/** The zeros that align strings or end `.eh_frame`. A linker does not keep them, so they are not looked for. */
+export function isZeroPadding({ section, bytes }: Atom): boolean {
+  const mayHavePadding = section.role === "literals" || section.role === "frames";
+  return mayHavePadding && bytes?.every((byte) => byte === 0) === true;
+}
+
+export function startOfAtom(atom: Atom): CanisterLocation {
   return { atom, offset: 0 };
 }

@@ -1,4 +1,8 @@
-// Whether a shipped module is a trusted one. The key of the fingerprint is public, so an intact seal does not say.
+// Decides whether a module in a linked image is the one in a file that the user trusts (`--trust`). An intact seal does
+// not show that: the fingerprint's key is public, so anyone can alter a module and seal it again.
+//
+// A trusted file is a canister (canister-proof.ts) or another linked binary (binary-proof.ts). The module is compared
+// with each one of its scheme, format and CPU, and the most telling result is reported. See docs/provenance.md.
 
 import { attempt } from "../../formats/format-error.ts";
 import type { Image } from "../../formats/image.ts";
@@ -8,108 +12,122 @@ import { finding, plural } from "../api/findings.ts";
 import type { Finding, Provenance, ProvenanceDifference, SchemeName, TrustedFile } from "../api/result.ts";
 import type { Scheme } from "../schemes/module.ts";
 import { Canister } from "./atoms.ts";
+import { hashedPartsOf, proveAgainstBinary } from "./binary-proof.ts";
+import { proveAgainstCanister } from "./canister-proof.ts";
 import { cpuOf } from "./cpus/index.ts";
-import { relink } from "./relink.ts";
-import { compareHashed, hashedPartsOf } from "./same-bytes.ts";
-import { type Proof, type Shipped, unproved } from "./shipped.ts";
+import { emptyProof, type Proof, type Shipped } from "./shipped.ts";
 
 export type { Shipped } from "./shipped.ts";
 
-export type Prover = (shipped: Shipped) => Proof;
+export type Prover = (examined: Shipped) => Proof;
 
+/** A trusted canister or binary, ready to be compared with. */
 export interface Reference {
   readonly file: TrustedFile;
   readonly scheme: SchemeName;
-  /** As `targetOf` gives it. */
+  /** The format and CPU, such as `ELF on x86_64`. */
   readonly target: string;
   readonly prove: Prover;
-  /** Why it cannot be trusted as it is. */
+  /** Set if the file itself is suspect, as when it fails its own self-test. It then never gives `proved`. */
   readonly flaw?: string | undefined;
 }
 
-interface Attempt {
+interface RankedResult {
   readonly provenance: Provenance;
   /** Lower is better. */
   readonly rank: number;
 }
 
-const RANK = { provedByCanister: 0, ownCanister: 1, provedByBinary: 2, other: 3, notCompared: 4 } as const;
-/** Firmware is made of an ELF file, and so fits one. */
+const RANK = { provedByCanister: 0, differsFromOwnCanister: 1, provedByBinary: 2, other: 3, notCompared: 4 } as const;
+/** Raw and Intel HEX firmware is converted from an ELF file, so it is compared with ELF references. */
 const FORMATS = { elf: "ELF", raw: "ELF", ihex: "ELF", macho: "Mach-O", pe: "PE", "ti-coff": "TI-COFF" } as const;
 
 export function targetOf({ format, arch, slice, littleEndian }: Image): string {
-  // Apple's linker joins the code of neighbouring 32-bit CPUs.
+  // Apple's linker accepts objects of one 32-bit ARM subtype in an image of another, so the subtype is left out.
   const cpu = arch === "arm" ? arch : (slice ?? arch);
   const order = arch.startsWith("x86") || littleEndian ? "" : "big-endian ";
   return `${FORMATS[format]} on ${order}${cpu}`;
 }
 
-/** Reads the objects at once, so a damaged one throws here. */
+/** Parses the objects immediately, so a damaged canister throws here and not during a proof. */
 export function canisterProver(objects: readonly Image[]): Prover {
   const [first] = objects;
   const cpu = first && cpuOf(first);
   const notCovered = (what: string) =>
-    unproved("undetermined", `a proof against a canister does not cover ${what}; trust a linked binary instead`);
+    emptyProof("undetermined", `a proof against a canister does not cover ${what}; trust a linked binary instead`);
   if (!first || !cpu) return ({ image }) => notCovered(targetOf(image));
   const canister = new Canister(objects.map(readLinkable), first.arch === "arm");
-  return (shipped) =>
-    shipped.image.format === first.format ? relink(canister, cpu, shipped) : notCovered("a raw or HEX image");
+  return (examined) =>
+    examined.image.format === first.format
+      ? proveAgainstCanister(canister, cpu, examined)
+      : notCovered("a raw or HEX image");
 }
 
-/** Where a module is not what these objects give. Empty too where that cannot be told. */
-export function differencesFrom(objects: readonly Image[], shipped: Shipped): readonly ProvenanceDifference[] {
-  const { image, scheme } = shipped;
-  const fitting = objects.filter((object) => targetOf(object) === targetOf(image));
-  const first = fitting.find((object) => holdsEnd(object, scheme, "first"));
+/** For `--canister`: how a module differs from these objects. Also empty if they cannot be compared. */
+export function differencesFrom(objects: readonly Image[], examined: Shipped): readonly ProvenanceDifference[] {
+  const { image, scheme } = examined;
+  const compatible = objects.filter((object) => targetOf(object) === targetOf(image));
+  const first = compatible.find((object) => holdsEnd(object, scheme, "first"));
   if (!first || image.kind === "object") return [];
-  const prove = attempt(() => canisterProver(holdsEnd(first, scheme, "last") ? [first] : fitting));
-  return prove?.(shipped).differences ?? [];
+  const prove = attempt(() => canisterProver(holdsEnd(first, scheme, "last") ? [first] : compatible));
+  return prove?.(examined).differences ?? [];
 }
 
+/** Whether an object defines the symbol with which the scheme's canister begins or ends. */
 export function holdsEnd(object: Image, { canister }: Scheme, end: "first" | "last"): boolean {
   return canister !== undefined && findSymbols(object, [canister[end]]).size > 0;
 }
 
 export function binaryProver(trusted: Shipped): Prover {
   const parts = hashedPartsOf(trusted);
-  return (shipped) => compareHashed(parts, shipped);
+  return (examined) => proveAgainstBinary(parts, examined);
 }
 
-/** `shipped` is undefined if the module's hashed bytes are not known. */
+/** `examined` is undefined if the module's hashed bytes are not known. */
 export function provenanceOf(
   references: readonly Reference[],
   image: Image,
   scheme: SchemeName,
-  shipped: Shipped | undefined,
+  examined: Shipped | undefined,
 ): Provenance {
-  const fitting = references.filter((reference) => reference.scheme === scheme && reference.target === targetOf(image));
-  const [best] = fitting.map((reference) => tryReference(reference, shipped)).sort(byFit);
-  const why = `nothing that is trusted holds this kind of module (${scheme}) for ${targetOf(image)}`;
-  return best?.provenance ?? { ...unproved("no-reference", why), reference: null };
+  const compatible = references.filter(
+    (reference) => reference.scheme === scheme && reference.target === targetOf(image),
+  );
+  const [best] = compatible.map((reference) => compareWithReference(reference, examined)).sort(bestFirst);
+  const why = `none of the trusted files holds this kind of module (${scheme}) for ${targetOf(image)}`;
+  return best?.provenance ?? { ...emptyProof("no-reference", why), reference: null };
 }
 
-function tryReference({ file, prove, flaw }: Reference, shipped: Shipped | undefined): Attempt {
-  const proof = shipped ? prove(shipped) : unproved("undetermined", "what the module hashes cannot be established");
-  const { status, isOwnCanister = false, ...rest } = proof;
+function compareWithReference({ file, prove, flaw }: Reference, examined: Shipped | undefined): RankedResult {
+  const proof = examined ? prove(examined) : emptyProof("undetermined", "what the module hashes cannot be established");
+  const { status, matchesHashedBytes = false, ...rest } = proof;
   const provenance: Provenance = {
     status: flaw !== undefined && status === "proved" ? "undetermined" : status,
     reference: file,
     ...rest,
     doubts: flaw === undefined ? proof.doubts : [flaw, ...proof.doubts],
   };
-  return { provenance, rank: rankOf(provenance, isOwnCanister) };
+  return { provenance, rank: rankOf(provenance, matchesHashedBytes) };
 }
 
-function byFit({ provenance: a, rank: rankA }: Attempt, { provenance: b, rank: rankB }: Attempt): number {
+function bestFirst({ provenance: a, rank: rankA }: RankedResult, { provenance: b, rank: rankB }: RankedResult): number {
   const uncompared = ({ totalBytes, comparedBytes }: Provenance) => totalBytes - comparedBytes;
   return rankA - rankB || a.differenceCount - b.differenceCount || uncompared(a) - uncompared(b);
 }
 
-/** What the module's own canister finds wrong counts, even if a linked binary has the same hashed bytes. */
-function rankOf({ status, reference, comparedBytes }: Provenance, isOwnCanister: boolean): number {
+/**
+ * Which result to report, best first:
+ * 1. A canister gives `proved`.
+ * 2. A canister matches the hashed bytes, but gives `differs`. A trusted binary would miss that difference, since it
+ *    compares only the hashed bytes, so it must not overrule the canister.
+ * 3. A trusted binary gives `proved`. This does overrule a canister that gives `undetermined`.
+ * 4. Any other comparison.
+ * 5. Nothing could be compared.
+ */
+function rankOf({ status, reference, comparedBytes }: Provenance, matchesHashedBytes: boolean): number {
   if (status === "proved") return reference?.kind === "canister" ? RANK.provedByCanister : RANK.provedByBinary;
   if (comparedBytes === 0) return RANK.notCompared;
-  return isOwnCanister && status === "differs" ? RANK.ownCanister : RANK.other;
+  return matchesHashedBytes && status === "differs" ? RANK.differsFromOwnCanister : RANK.other;
 }
 
 export function provenanceFindings({ status, reference, differenceCount, doubts }: Provenance): Finding[] {

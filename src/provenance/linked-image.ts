@@ -1,4 +1,5 @@
-// The examined image, as the proof reads it: its memory after relocation, and the names that it still has.
+// The examined image, as the proof reads it: its memory after dynamic relocation, and its symbols, imports and exports.
+// It also records which linker-generated code and which relocations the proof has read, for the final checks.
 
 import { isLabel } from "../../formats/address-names.ts";
 import type { Image, ImageSymbol, Relocation, Span, SymbolTable } from "../../formats/image.ts";
@@ -7,25 +8,25 @@ import type { Linkage, Offer } from "../../formats/linkable.ts";
 import { readLinkage } from "../../formats/linking.ts";
 import { readLoaded } from "../../formats/loaded-memory.ts";
 import { offsetOf, spanOf } from "../../formats/memory.ts";
+import { getOrInsert } from "./collections.ts";
 import type { Cpu, LinkedMemory } from "./cpus/cpu.ts";
-import { entryOf } from "./votes.ts";
 
-const LINE_SIZE = 512;
-/** A line runs on into the next by the length of the longest stub. */
-const LINE_OVERLAP = 32;
+const BLOCK_SIZE = 512;
+/** Cached blocks overlap by more than the longest trampoline, so that each trampoline lies within one block. */
+const BLOCK_OVERLAP = 32;
 
 export class LinkedImage implements LinkedMemory {
   readonly image: Image;
   readonly cpu: Cpu;
   readonly linkage: Linkage;
-  /** Stubs and patches, which the linker made and the proof has followed. */
-  readonly explained: Span[] = [];
-  /** The words whose one relocation the proof has read. */
-  readonly reliedOn = new Set<bigint>();
-  readonly #lines = new Map<bigint, Buffer | undefined>();
+  /** The trampolines and erratum patches that the proof has decoded. They may lie in a hashed range. */
+  readonly linkerGenerated: Span[] = [];
+  /** The addresses of the dynamic relocations that the proof has read. loader.ts checks that none has a second one. */
+  readonly relocationsRead = new Set<bigint>();
+  readonly #blocks = new Map<bigint, Buffer | undefined>();
   readonly #symbols = lazy(() => indexSymbols(this.image.symbolTables));
-  readonly imports = lazy(() => this.linkage.imports?.() ?? boundNames(this.image));
-  readonly #exports = lazy(() => indexOffers(this.linkage.offers?.() ?? offersIn(this.image)));
+  readonly imports = lazy(() => this.linkage.imports?.() ?? namesBoundInData(this.image));
+  readonly #exports = lazy(() => indexExports(this.linkage.offers?.() ?? exportsInSymbolTables(this.image)));
 
   constructor(image: Image, cpu: Cpu) {
     this.image = image;
@@ -33,23 +34,24 @@ export class LinkedImage implements LinkedMemory {
     this.linkage = readLinkage(image);
   }
 
-  /** Thousands of calls lead to a few pages of stubs, so those are read once. */
+  /** Thousands of calls go to the same few pages of PLT entries, so small reads are cached. */
   read(address: bigint, size: number): Buffer | undefined {
-    const into = Number(address % BigInt(LINE_SIZE));
+    const into = Number(address % BigInt(BLOCK_SIZE));
     const start = address - BigInt(into);
-    if (!this.#lines.has(start)) this.#lines.set(start, this.#readInFile(start, LINE_SIZE + LINE_OVERLAP));
-    const line = this.#lines.get(start);
-    return line && size <= LINE_OVERLAP ? line.subarray(into, into + size) : this.#readInFile(address, size);
+    if (!this.#blocks.has(start)) this.#blocks.set(start, this.#readInFile(start, BLOCK_SIZE + BLOCK_OVERLAP));
+    const block = this.#blocks.get(start);
+    return block && size <= BLOCK_OVERLAP ? block.subarray(into, into + size) : this.#readInFile(address, size);
   }
 
   #readInFile(address: bigint, size: number): Buffer | undefined {
     return offsetOf(this.image, address, size) === undefined ? undefined : readLoaded(this.image, address, size);
   }
 
-  explain(address: bigint, size: number): void {
-    this.explained.push(spanOf({ address, size }));
+  markLinkerGenerated(address: bigint, size: number): void {
+    this.linkerGenerated.push(spanOf({ address, size }));
   }
 
+  /** Truncates to the width of a pointer, as the CPU's address arithmetic does. */
   wrap(address: bigint): bigint {
     return BigInt.asUintN(8 * this.image.pointerSize, address);
   }
@@ -59,10 +61,12 @@ export class LinkedImage implements LinkedMemory {
     return this.image.arch === "arm" ? pointer & ~1n : pointer;
   }
 
+  /** The dynamic relocations that change any of these bytes. */
   relocationsOver(address: bigint, size: number): Relocation[] {
     const found = this.image.relocations.within(spanOf({ address, size }));
-    // Outside ELF, a word that is bound by name may well be moved first.
-    for (const each of found) if (this.image.format === "elf" || each.cause === "move") this.reliedOn.add(each.address);
+    // In Mach-O and PE, a word that is bound to a symbol may legitimately have a rebase as well.
+    for (const each of found)
+      if (this.image.format === "elf" || each.cause === "move") this.relocationsRead.add(each.address);
     return found;
   }
 
@@ -70,24 +74,24 @@ export class LinkedImage implements LinkedMemory {
     return this.#symbols().byName.get(name) ?? [];
   }
 
-  /** Those that other files can reach. */
   exportsNamed(name: string): readonly Offer[] {
     return this.#exports().get(name) ?? [];
   }
 
-  nameAt(pointer: bigint): string | undefined {
+  symbolNameAt(pointer: bigint): string | undefined {
     return this.#symbols().byAddress.get(pointer);
   }
 }
 
-function boundNames({ segments, relocations }: Image): Set<string> {
+function namesBoundInData({ segments, relocations }: Image): Set<string> {
   const inData = segments
     .filter(({ executable }) => !executable)
     .flatMap((segment) => relocations.within(spanOf(segment)));
   return new Set(inData.flatMap((relocation) => relocation.binding?.()?.name ?? []));
 }
 
-function* offersIn({ symbolTables }: Image): Generator<Offer> {
+/** Only a table of exported symbols can list exports that have no address, so any other table is skipped. */
+function* exportsInSymbolTables({ symbolTables }: Image): Generator<Offer> {
   for (const table of symbolTables) {
     if (!table.others) continue;
     yield* table.all();
@@ -95,9 +99,9 @@ function* offersIn({ symbolTables }: Image): Generator<Offer> {
   }
 }
 
-function indexOffers(offers: Iterable<Offer>): Map<string, Offer[]> {
+function indexExports(all: Iterable<Offer>): Map<string, Offer[]> {
   const byName = new Map<string, Offer[]>();
-  for (const offer of offers) entryOf(byName, offer.name, () => []).push(offer);
+  for (const exported of all) getOrInsert(byName, exported.name, () => []).push(exported);
   return byName;
 }
 
@@ -108,7 +112,7 @@ function indexSymbols(symbolTables: readonly SymbolTable[]) {
     for (const symbol of table.all()) {
       const { name } = symbol;
       if (isLabel(name)) continue;
-      entryOf(byName, name, () => []).push(symbol);
+      getOrInsert(byName, name, () => []).push(symbol);
       byAddress.set(symbol.address, name);
     }
   }

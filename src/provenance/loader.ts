@@ -1,24 +1,29 @@
-// What makes the loader's result other than the image that the proof has read. No linker writes these.
+// Looks for ways in which the dynamic loader would produce other bytes in memory than the ones that the proof compared.
+// The proof assumes that it has seen every dynamic relocation, that each word has at most one, and that each page is
+// mapped from one place in the file. No linker breaks these assumptions. If the image does, the verdict is
+// `undetermined`.
 import { locate } from "../../formats/areas.ts";
 import { hex } from "../../formats/format-error.ts";
 import type { Image, Segment } from "../../formats/image.ts";
 import { byAddress, overlaps, spanOf } from "../../formats/memory.ts";
+import type { Uncertainty } from "./failures.ts";
 import type { LinkedImage } from "./linked-image.ts";
-import type { Doubt } from "./objections.ts";
 
-export function loaderDoubts(linked: LinkedImage): Doubt[] {
+export function loaderUncertainties(linked: LinkedImage): Uncertainty[] {
   const problems = [
     ...linked.image.relocations.problems().map((problem) => `a relocation table cannot be decoded: ${problem}`),
     ...repeatedRelocations(linked).map((address) => `the loader rewrites the word at ${hex(address)} more than once`),
     ...remappedPages(linked.image),
-    ...strayFixups(linked.image),
+    ...fixupsOutsideSections(linked.image),
   ];
-  return problems.map((what) => ({ what }));
+  return problems.map((message) => ({ message }));
 }
 
-/** Only the last relocation of a word is read, but each may add to what the one before it wrote. */
-function repeatedRelocations({ image, reliedOn }: LinkedImage): bigint[] {
-  const counts = new Map(Array.from(reliedOn, (address) => [Number(address - image.base), 0]));
+/**
+ * The proof reads only the last relocation of a word, but the loader applies all, and each may add to the last result.
+ */
+function repeatedRelocations({ image, relocationsRead }: LinkedImage): bigint[] {
+  const counts = new Map(Array.from(relocationsRead, (address) => [Number(address - image.base), 0]));
   image.relocations.eachPlace((place) => {
     const count = counts.get(place);
     if (count !== undefined) counts.set(place, count + 1);
@@ -26,23 +31,23 @@ function repeatedRelocations({ image, reliedOn }: LinkedImage): bigint[] {
   return [...counts].filter(([, count]) => count > 1).map(([place]) => image.base + BigInt(place));
 }
 
-/** A chained pointer holds the way to the next, so a changed one may lead the loader on into padding. */
-function strayFixups({ format, base, sections, relocations }: Image): string[] {
+/** With Mach-O's chained fixups each pointer holds the distance to the next, so an altered one can extend the chain. */
+function fixupsOutsideSections({ format, base, sections, relocations }: Image): string[] {
   if (format !== "macho") return [];
-  let stray: bigint | undefined;
+  let outside: bigint | undefined;
   relocations.eachPlace((place) => {
     const address = base + BigInt(place);
-    if (!locate(sections, address).area) stray ??= address;
+    if (!locate(sections, address).area) outside ??= address;
   });
-  return stray === undefined ? [] : [`the loader rewrites the word at ${hex(stray)}, which is in no section`];
+  return outside === undefined ? [] : [`the loader rewrites the word at ${hex(outside)}, which is in no section`];
 }
 
-/** Whole pages are mapped, so a segment of one byte replaces all that shares its page. */
+/** The loader maps whole pages, so even a segment of one byte replaces everything else on its page. */
 function remappedPages({ slack }: Image): string[] {
-  const shiftOf = ({ address, offset }: Segment) => address - BigInt(offset);
+  const mappingOffset = ({ address, offset }: Segment) => address - BigInt(offset);
   let furthest: Segment | undefined;
   for (const next of slack.filter(({ fileSize }) => fileSize > 0).sort(byAddress)) {
-    if (furthest && overlaps(spanOf(furthest), spanOf(next)) && shiftOf(furthest) !== shiftOf(next)) {
+    if (furthest && overlaps(spanOf(furthest), spanOf(next)) && mappingOffset(furthest) !== mappingOffset(next)) {
       return [`segments ${furthest.name} and ${next.name} map different bytes to one page`];
     }
     if (!furthest || spanOf(next).end > spanOf(furthest).end) furthest = next;

@@ -1,104 +1,134 @@
-// What the proof must know of a CPU: its relocations, the ways in which linkers rewrite its code, and their stubs.
-// All of these CPUs are little-endian.
+// What the proof must know of a CPU: how to decode its relocations, how linkers rewrite its instructions, and which
+// trampolines they generate for it. Only exact, known forms are listed, since whatever is accepted here is accepted as
+// a linker's work. All of these CPUs are little-endian.
 import type { Fixup, Hint, Linkage } from "../../../formats/linkable.ts";
 
-/** How to read one kind of relocated field. `word` is the whole field, or the instruction that holds it. */
-export interface Rule {
+/** The offset within the 4 KiB page that AArch64's ADRP counts in. */
+export const PAGE_OFFSET_MASK = 0xfffn;
+
+/**
+ * How to decode one type of static relocation, like BFD's "howto". `word` is the `size` bytes at the relocation's
+ * offset: the field itself, or the instruction that contains it. `place` is their address, the ABIs' P.
+ */
+export interface RelocationRule {
   readonly name: string;
   readonly size: number;
-  /** The bits of the word that the linker writes, if not all. */
-  readonly bits?: number;
-  /** The number in the field. */
-  read(word: bigint): bigint;
-  /** The addend that an object keeps in the field, if that is not what `read` gives. */
-  addend?(word: bigint): bigint;
-  /** What the number counts from. `low` is the low bits of an address, which stay the same wherever the image lies. */
-  readonly from: "zero" | "low" | "place" | "page" | "got" | "got-page" | "image";
-  /** It leads to a GOT entry, which holds the symbol (`symbol`) or the symbol and the addend (`sum`). */
-  readonly slot?: "symbol" | "sum";
-  /** The bits of the number that it holds, if another field holds the rest. */
-  readonly part?: bigint;
-  /** For a branch, where it goes, with bit 0 set for Thumb code. It may go through stubs. */
-  branch?(word: bigint, place: bigint): bigint;
-  /** How far from the field an instruction counts, which the addend makes up for. */
-  readonly bias?: bigint;
-  /** Whether the linked word is a legal form of the object's, where `bits` lets more change than a number. */
-  allows?(original: bigint, linked: bigint): boolean;
-  /** Linkers rewrite this instruction, which begins so many bytes before the field. We may not know every way. */
-  readonly rewritable?: number;
+  /** The bits of the word that the linker may change. Undefined if the word is all field. */
+  readonly fieldMask?: number;
+  /** Extracts the field's value, scaled and shifted into position. */
+  decode(word: bigint): bigint;
+  /** Extracts the addend that an object stores in the field, where that is not what `decode` gives. */
+  implicitAddend?(word: bigint): bigint;
+  /**
+   * What the value is relative to. `zero` is an absolute address, and `page` is the page that holds the place.
+   * `page-offset` is the low 12 bits of an address, which need no dynamic relocation because images move by whole
+   * pages.
+   */
+  readonly relativeTo: "zero" | "page-offset" | "place" | "page" | "got" | "got-page" | "image-base";
+  /** Set if the field points to a GOT entry, and not to the target. It says what that entry holds. */
+  readonly gotEntry?: "symbol" | "symbol+addend";
+  /** If an address is split over several instructions, the bits of the address that this one holds. */
+  readonly partMask?: bigint;
+  /** Set for a call or jump: its destination, with bit 0 set for Thumb code. */
+  branchTarget?(word: bigint, place: bigint): bigint;
+  /** The distance from the place to the PC that the CPU adds. Assemblers subtract it from the addend. */
+  readonly pcOffset?: bigint;
+  /** A further test of the linked word, where `fieldMask` alone would let through more than a linker writes. */
+  isLegalChange?(original: bigint, linked: bigint): boolean;
+  /**
+   * Set if linkers relax this instruction: how many of its bytes come before the word. There may be relaxations that
+   * are not known here, so an unknown change to such an instruction gives `undetermined` and not `differs`.
+   */
+  readonly relaxablePrefix?: number;
 }
 
-/** Memory of the linked image, after relocation. */
+/** The linked image's memory, after dynamic relocation. */
 export interface LinkedMemory {
   read(address: bigint, size: number): Buffer | undefined;
-  /** Says that the linker made these bytes, and that they are understood. */
-  explain(address: bigint, size: number): void;
+  /** Records that these bytes are a trampoline or a patch which has been decoded, so they may lie in a hashed range. */
+  markLinkerGenerated(address: bigint, size: number): void;
 }
 
-/** A piece of code before and after the link. Offsets count from its start. */
+/** One atom before and after the link. Offsets are relative to its start. */
 export interface LinkedCode {
   readonly address: bigint;
   readonly original: Buffer;
-  /** To undo a rewrite, change these bytes back, and set the rule by which the field is now to be read. */
+  /**
+   * A copy of the image's bytes. To undo a rewrite, restore the original instruction here, keeping the linked field.
+   */
   readonly linked: Buffer;
-  readonly rules: Map<Fixup, Rule | undefined>;
+  /** How to decode each field. Undoing a rewrite may replace a rule, as when a field bypasses the GOT. */
+  readonly rules: Map<Fixup, RelocationRule | undefined>;
   readonly hints: readonly Hint[];
   readonly memory: LinkedMemory;
 }
 
-/** A stub jumps to an address, or through the pointer at one. */
-export interface Stub {
+/** Code that a linker generates only to jump on: a PLT entry, a Mach-O symbol stub, a veneer or a thunk. */
+export interface Trampoline {
   readonly size: number;
+  /** The destination, or with `isIndirect` the address of a pointer to it. */
   readonly to: bigint;
   readonly isIndirect?: boolean;
 }
 
+export type LazyBindingInfo = NonNullable<Linkage["lazy"]>;
+
 export interface Cpu {
-  ruleFor(fixup: Fixup): Rule | undefined;
-  /** Undoes each rewrite that has exactly a known form. */
+  /** Undefined for a relocation type that is not supported. */
+  ruleFor(fixup: Fixup): RelocationRule | undefined;
+  /** Undoes each relaxation and erratum workaround that has exactly a known form. */
   undoRewrites?(code: LinkedCode): void;
-  /** The PLT entry or veneer at `address`. `got` is where the module takes the GOT to be. */
-  stubAt(memory: LinkedMemory, address: bigint, got: bigint | undefined): Stub | undefined;
-  /** Whether `first`, which a lazy GOT entry holds until its first use, asks the loader to fill that very entry. */
-  asksLoader?(memory: LinkedMemory, first: bigint, slot: bigint, lazy: NonNullable<Linkage["lazy"]>): boolean;
-  /** What linkers write in place of a call of a weak name that no file defines. */
-  readonly skippedCalls?: readonly bigint[];
-  /** The bytes of which linkers make padding. */
-  readonly padding: readonly number[];
+  /** Decodes the trampoline at `address`, if there is one. `got` is the GOT's address as the module computes it. */
+  trampolineAt(memory: LinkedMemory, address: bigint, got: bigint | undefined): Trampoline | undefined;
+  /**
+   * A lazily bound GOT entry holds `initialTarget` until the first call through it. This tells whether the code there
+   * calls the dynamic loader to bind that same entry. If not, the first call could go anywhere.
+   */
+  callsLazyBinder?(memory: LinkedMemory, initialTarget: bigint, gotEntry: bigint, lazy: LazyBindingInfo): boolean;
+  /** The instructions with which linkers replace a call of an undefined weak symbol. */
+  readonly weakCallNops?: readonly bigint[];
+  /** The byte values that occur in the padding between sections and functions. */
+  readonly paddingBytes: readonly number[];
 }
 
 const signed = (bits: number) => (word: bigint) => BigInt.asIntN(bits, word);
 
-/** A field that is a whole number of `size` bytes. */
-export function plain(name: string, size: number, from: Rule["from"], more: Partial<Rule> = {}): Rule {
-  return { name, size, read: signed(8 * size), from, ...more };
+/** The rule for a field that is a signed integer of `size` bytes, unless `overrides` says otherwise. */
+export function wordRule(
+  name: string,
+  size: number,
+  relativeTo: RelocationRule["relativeTo"],
+  overrides: Partial<RelocationRule> = {},
+): RelocationRule {
+  return { name, size, decode: signed(8 * size), relativeTo, ...overrides };
 }
 
-/** Mach-O's type 0 on every CPU: a pointer, or the difference between two symbols. */
-export function machOUnsigned({ size = 8, minus }: Fixup): Rule {
-  return plain(minus ? "SUBTRACTOR" : "UNSIGNED", size, "zero");
+/** X86_64_RELOC_UNSIGNED or ARM64_RELOC_UNSIGNED: a pointer, or after a SUBTRACTOR the difference of two symbols. */
+export function machOUnsigned({ size = 8, minus }: Fixup): RelocationRule {
+  return wordRule(minus ? "SUBTRACTOR" : "UNSIGNED", size, "zero");
 }
 
-/** A relocation that changes nothing. */
-export const NO_FIELD: Rule = { name: "none", size: 0, read: () => 0n, from: "zero" };
+/** For a relocation that only marks an instruction, and has no field. */
+export const NO_OP_RULE: RelocationRule = { name: "none", size: 0, decode: () => 0n, relativeTo: "zero" };
 
 export function bitsOf(word: bigint, low: number, width: number): bigint {
   return BigInt.asUintN(width, word >> BigInt(low));
 }
 
-/** A test for an instruction, written as the manual draws it. Any character but 0 and 1 stands for either. */
-export function instruction(pattern: string): (word: bigint | undefined) => boolean {
+/** Makes a test from an encoding as the CPU's manual draws it, high bit first. A letter or a dot matches either bit. */
+export function instructionMatcher(pattern: string): (word: bigint | undefined) => boolean {
   const symbols = pattern.replaceAll(" ", "");
   const mask = BigInt(`0b${symbols.replaceAll("0", "1").replace(/[^1]/g, "0")}`);
   const bits = BigInt(`0b${symbols.replace(/[^1]/g, "0")}`);
   return (word) => word !== undefined && (word & mask) === bits;
 }
 
+/** The 32-bit word at `offset`, or undefined if that is out of bounds. */
 export function wordIn(bytes: Buffer, offset: number): bigint | undefined {
   return offset >= 0 && offset + 4 <= bytes.length ? BigInt(bytes.readUInt32LE(offset)) : undefined;
 }
 
-/** Up to `count` words from `address`: as many as are there. */
+/** Reads `count` 32-bit words, or fewer if the readable memory ends first. */
 export function wordsAt(memory: LinkedMemory, address: bigint, count: number): bigint[] {
   for (let length = count; length > 0; length--) {
     const bytes = memory.read(address, 4 * length);
@@ -107,9 +137,9 @@ export function wordsAt(memory: LinkedMemory, address: bigint, count: number): b
   return [];
 }
 
-/** The offsets of the units of `size` bytes in which the linked code differs from the object's. */
-export function* changedUnits({ original, linked }: LinkedCode, size: 2 | 4): Generator<number> {
-  for (let offset = 0; offset + size <= original.length; offset += size) {
-    if (original.readUIntLE(offset, size) !== linked.readUIntLE(offset, size)) yield offset;
+/** The offsets of the 32-bit words in which the linked code differs from the canister's. */
+export function* changedWords({ original, linked }: LinkedCode): Generator<number> {
+  for (let offset = 0; offset + 4 <= original.length; offset += 4) {
+    if (original.readUInt32LE(offset) !== linked.readUInt32LE(offset)) yield offset;
   }
 }

@@ -2,7 +2,7 @@ import type { Image } from "../../../formats/image.ts";
 import { elfAArch64, machOArm64 } from "./aarch64/index.ts";
 import { elfArm } from "./arm/index.ts";
 import type { Cpu } from "./cpu.ts";
-import { elfX64, elfX86, machOX64, peX64, peX86 } from "./x86.ts";
+import { elfX64, elfX86, machOX64, peX64, peX86 } from "./x86/index.ts";
 
 /** By format, CPU and the size of a pointer. */
 const CPUS = new Map<string, Cpu>([
@@ -17,6 +17,6 @@ const CPUS = new Map<string, Cpu>([
 ]);
 
 export function cpuOf({ format, arch, pointerSize, littleEndian, slice }: Image): Cpu | undefined {
-  // arm64e signs its pointers.
+  // arm64e is left out because its pointers are signed (pointer authentication), which the proof does not model.
   return littleEndian && slice !== "arm64e" ? CPUS.get(`${format} ${arch} ${pointerSize}`) : undefined;
 }

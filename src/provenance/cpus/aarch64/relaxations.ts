@@ -1,7 +1,14 @@
-// An address is formed by an ADRP and a second instruction with its low bits. Linkers shorten such pairs, and turn a
-// load from the GOT into the address itself. Each rewrite here is put back into the long form, with the same result.
+// Undoes the linkers' relaxations of AArch64 address computations.
+//
+// A compiler forms an address with two instructions: ADRP gives the 4 KiB page, and an ADD, load or store adds the low
+// 12 bits. If the target is near, a linker may shorten the pair to one instruction and a NOP. If the symbol cannot be
+// preempted, it may also replace a load from the GOT with an ADD that gives the address itself.
+//
+// Each known form is rewritten here into the original pair, encoded so that it gives the same address as the relaxed
+// code. The ordinary checks of bytes and fields then apply. A form that is not known, or that uses other registers, is
+// left as it is, for compare-atom.ts to report.
 import type { Fixup, InputSymbol } from "../../../../formats/linkable.ts";
-import { bitsOf, type LinkedCode, wordIn } from "../cpu.ts";
+import { bitsOf, type LinkedCode, PAGE_OFFSET_MASK, wordIn } from "../cpu.ts";
 import {
   adrOffset,
   adrpTarget,
@@ -14,7 +21,6 @@ import {
   isLoadOrStore,
   NOP,
   offset19,
-  PAGE_BITS,
   rd,
   rn,
   scaleOf,
@@ -22,94 +28,111 @@ import {
   withPage,
 } from "./instructions.ts";
 
-const LOH_ADRP_ADRP = 1;
-const ADD = 0x91000000n;
-const REGISTERS = 0x3ffn;
+/** The kind of linker optimisation hint (LOH) that marks two ADRPs into the same register. */
+const LOH_ARM64_ADRP_ADRP = 1;
+const ADD_OPCODE = 0x91000000n; // add x0, x0, #0
+const RD_AND_RN_MASK = 0x3ffn;
 
 /** One instruction, before and after the link. */
-interface Step {
+interface LinkedInstruction {
   readonly offset: number;
   readonly place: bigint;
   readonly original: bigint;
   readonly linked: bigint;
 }
 
-function stepAt(code: LinkedCode, offset: number): Step {
+function instructionAt(code: LinkedCode, offset: number): LinkedInstruction {
   const original = wordIn(code.original, offset) ?? 0n;
   return { offset, place: code.address + BigInt(offset), original, linked: wordIn(code.linked, offset) ?? 0n };
 }
 
-function write(code: LinkedCode, { offset }: Step, word: bigint): void {
+function write(code: LinkedCode, { offset }: LinkedInstruction, word: bigint): void {
   code.linked.writeUInt32LE(Number(word), offset);
 }
 
-function isPair(first: Step, second: Step): boolean {
+/** Whether the canister has an ADRP, and an instruction that adds the low bits to that ADRP's register. */
+function isAddressPair(first: LinkedInstruction, second: LinkedInstruction): boolean {
   const hasLowBits = isAdd(second.original) || isLoadOrStore(second.original);
   return isAdrp(first.original) && hasLowBits && rn(second.original) === rd(first.original);
 }
 
-/** The second instruction as an ADD, which is what a load from the GOT becomes. */
-const asAdd = ({ original }: Step) => ADD | (original & REGISTERS);
+/** An ADD of zero with the instruction's own registers. A relaxed load from the GOT takes this form. */
+const asAdd = ({ original }: LinkedInstruction) => ADD_OPCODE | (original & RD_AND_RN_MASK);
 
-/** Writes the long form that leads to `target`. `second` is the second instruction, without its offset. */
-function restore(code: LinkedCode, first: Step, step: Step, second: bigint, target: bigint): boolean {
-  const low = target & PAGE_BITS;
-  if (low % scaleOf(second) !== 0n) return false;
+/** Writes an ADRP and `opcode` so that together they address `target`. Fails if `opcode` cannot encode the low bits. */
+function restorePair(
+  code: LinkedCode,
+  first: LinkedInstruction,
+  second: LinkedInstruction,
+  opcode: bigint,
+  target: bigint,
+): boolean {
+  const low = target & PAGE_OFFSET_MASK;
+  if (low % scaleOf(opcode) !== 0n) return false;
   write(code, first, withPage(first.original, first.place, target));
-  write(code, step, withImm12(second, low / scaleOf(second)));
+  write(code, second, withImm12(opcode, low / scaleOf(opcode)));
   return true;
 }
 
-/** Reads an ADD in place of a load from the GOT as a field that leads straight to the symbol. */
+/**
+ * `adrp x, :got:foo; ldr y, [x, :got_lo12:foo]` has become `adrp x, foo; add y, x, :lo12:foo`. This puts the LDR's
+ * opcode back, and changes the rules so that the fields are decoded as the address of `foo` and not of its GOT entry.
+ */
 function bypassGot(code: LinkedCode, fixups: readonly Fixup[]): void {
   for (const fixup of fixups) {
     const rule = code.rules.get(fixup);
-    const step = stepAt(code, fixup.offset);
+    const instruction = instructionAt(code, fixup.offset);
     if (!rule) continue;
-    const isLow = rule.from === "low";
-    if (isLow && withImm12(step.linked, 0n) !== asAdd(step)) continue;
-    if (isLow) write(code, step, withImm12(step.original, imm12(step.linked)));
-    code.rules.set(fixup, { ...rule, slot: undefined, ...(isLow && { read: imm12, allows: undefined }) });
+    const isLow = rule.relativeTo === "page-offset";
+    if (isLow && withImm12(instruction.linked, 0n) !== asAdd(instruction)) continue;
+    if (isLow) write(code, instruction, withImm12(instruction.original, imm12(instruction.linked)));
+    code.rules.set(fixup, { ...rule, gotEntry: undefined, ...(isLow && { decode: imm12, isLegalChange: undefined }) });
   }
 }
 
-/** lld: two neighbours with one register become ADRP and ADD, or NOP and ADR. */
-export function undoPairs(code: LinkedCode): void {
+/**
+ * The relaxations of AAELF64, which lld makes. They apply to two adjacent instructions with one symbol and one
+ * register. `adrp; ldr` from the GOT may become `adrp; add`, and either of these may become `nop; adr`.
+ */
+export function undoElfRelaxations(code: LinkedCode): void {
   const byOffset = new Map(Array.from(code.rules.keys(), (fixup) => [fixup.offset, fixup]));
   for (const [high, rule] of code.rules) {
-    const low = rule?.from === "page" ? byOffset.get(high.offset + 4) : undefined;
+    const low = rule?.relativeTo === "page" ? byOffset.get(high.offset + 4) : undefined;
     if (!low || low.symbol !== high.symbol || low.addend !== high.addend) continue;
-    const first = stepAt(code, high.offset);
-    const second = stepAt(code, low.offset);
-    const viaGot = rule?.slot !== undefined && isLoad64(second.original);
-    if (!isPair(first, second) || rd(second.original) !== rd(first.original)) continue;
+    const first = instructionAt(code, high.offset);
+    const second = instructionAt(code, low.offset);
+    const viaGot = rule?.gotEntry !== undefined && isLoad64(second.original);
+    if (!isAddressPair(first, second) || rd(second.original) !== rd(first.original)) continue;
     if (!viaGot && !isAdd(second.original)) continue;
     if (first.linked === NOP && isAdr(second.linked) && rd(second.linked) === rd(second.original)) {
-      restore(code, first, second, asAdd(second), second.place + adrOffset(second.linked));
+      restorePair(code, first, second, asAdd(second), second.place + adrOffset(second.linked));
     }
     if (viaGot && isAdd(wordIn(code.linked, low.offset))) bypassGot(code, [high, low]);
   }
 }
 
-/** Apple's linkers: the compiler's hints say which instructions belong together. */
-export function undoHints(code: LinkedCode): void {
-  // An ADRP is dropped only after one that is still there, so this is judged before any other is put back.
-  const repeats = code.hints.filter(({ kind }) => kind === LOH_ADRP_ADRP);
-  const dropped = repeats.flatMap(({ offsets }) => repeatedAdrp(code, offsets) ?? []);
-  undoShortenings(code);
-  for (const { step, word } of dropped) {
-    if (wordIn(code.linked, step.offset) === NOP) write(code, step, word);
+/**
+ * In Mach-O, the compiler's linker optimisation hints say which instructions belong together. They need not be
+ * adjacent.
+ */
+export function undoMachORelaxations(code: LinkedCode): void {
+  // A repeated ADRP may be removed only if the first is really in the image, so look before any ADRP is restored.
+  const repeats = code.hints.filter(({ kind }) => kind === LOH_ARM64_ADRP_ADRP);
+  const removed = repeats.flatMap(({ offsets }) => repeatedAdrp(code, offsets) ?? []);
+  undoHintedSequences(code);
+  for (const { instruction, word } of removed) {
+    if (wordIn(code.linked, instruction.offset) === NOP) write(code, instruction, word);
   }
-  // A shortened form may still have an ADRP, which was then dropped too.
-  if (dropped.length > 0) undoShortenings(code);
+  // A shortened sequence may have kept its ADRP and then lost it as a repeat. It can be recognised once that is back.
+  if (removed.length > 0) undoHintedSequences(code);
   bypassGotBySymbol(code);
 }
 
-function undoShortenings(code: LinkedCode): void {
-  const viaGot = new Set([...code.rules].filter(([, rule]) => rule?.slot).map(([{ offset }]) => offset));
+function undoHintedSequences(code: LinkedCode): void {
+  const viaGot = new Set([...code.rules].filter(([, rule]) => rule?.gotEntry).map(([{ offset }]) => offset));
   for (const { kind, offsets } of code.hints) {
-    const [first, second, third] = offsets.map((offset) => stepAt(code, offset));
-    if (kind === LOH_ADRP_ADRP || !first || !second || !isPair(first, second)) continue;
+    const [first, second, third] = offsets.map((offset) => instructionAt(code, offset));
+    if (kind === LOH_ARM64_ADRP_ADRP || !first || !second || !isAddressPair(first, second)) continue;
     const formsAddress = isAdd(second.original) || viaGot.has(second.offset);
     if (formsAddress && third && undoTriple(code, first, second, third)) continue;
     if (formsAddress && undoAdr(code, first, second)) continue;
@@ -117,70 +140,87 @@ function undoShortenings(code: LinkedCode): void {
   }
 }
 
-/** The second of two ADRPs of one page becomes a NOP. */
-function repeatedAdrp(code: LinkedCode, offsets: readonly number[]): { step: Step; word: bigint } | undefined {
-  const [first, step] = offsets.map((offset) => stepAt(code, offset));
-  if (!first || step?.linked !== NOP || !isAdrp(first.linked) || !isAdrp(step.original)) return undefined;
-  if (rd(first.linked) !== rd(step.original)) return undefined;
-  return { step, word: withPage(step.original, step.place, adrpTarget(first.linked, first.place)) };
+/** `adrp x, a; …; adrp x, b` becomes `adrp x, a; …; nop` if both are on one page. Returns the ADRP to put back. */
+function repeatedAdrp(
+  code: LinkedCode,
+  offsets: readonly number[],
+): { instruction: LinkedInstruction; word: bigint } | undefined {
+  const [first, instruction] = offsets.map((offset) => instructionAt(code, offset));
+  if (!first || instruction?.linked !== NOP || !isAdrp(first.linked) || !isAdrp(instruction.original)) return undefined;
+  if (rd(first.linked) !== rd(instruction.original)) return undefined;
+  return {
+    instruction,
+    word: withPage(instruction.original, instruction.place, adrpTarget(first.linked, first.place)),
+  };
 }
 
-/** ADR and NOP. */
-function undoAdr(code: LinkedCode, first: Step, second: Step): boolean {
+/** `adrp x, foo; add y, x, :lo12:foo` has become `adr y, foo; nop`. */
+function undoAdr(code: LinkedCode, first: LinkedInstruction, second: LinkedInstruction): boolean {
   if (!isAdr(first.linked) || second.linked !== NOP || rd(first.linked) !== rd(second.original)) return false;
-  return restore(code, first, second, asAdd(second), first.place + adrOffset(first.linked));
+  return restorePair(code, first, second, asAdd(second), first.place + adrOffset(first.linked));
 }
 
-/** NOP and a load relative to the program counter. */
-function undoLiteral(code: LinkedCode, first: Step, second: Step): boolean {
+/** `adrp x, foo; ldr y, [x, :lo12:foo]` has become `nop; ldr y, foo`, a PC-relative ("literal") load. */
+function undoLiteral(code: LinkedCode, first: LinkedInstruction, second: LinkedInstruction): boolean {
   const target = literalTarget(second);
-  return first.linked === NOP && target !== undefined && restore(code, first, second, second.original, target);
+  return first.linked === NOP && target !== undefined && restorePair(code, first, second, second.original, target);
 }
 
-/** Where a load goes that was turned into its literal form, if it loads the same register in the same way. */
-function literalTarget({ original, linked, place }: Step): bigint | undefined {
+/** The address that a load reads, if it has become the literal form with the same register, size and sign extension. */
+function literalTarget({ original, linked, place }: LinkedInstruction): bigint | undefined {
   if (!isLoadLiteral(linked) || !isLoadOrStore(original) || rd(linked) !== rd(original)) return undefined;
   return LITERAL_FORMS.get(bitsOf(original, 22, 10)) === bitsOf(linked, 24, 8) ? place + offset19(linked) : undefined;
 }
 
-/** From a load's top ten bits to the top eight of its literal form: LDR Wt, LDR Xt, LDRSW, LDR St, Dt and Qt. */
+/** From the top ten bits of a load with an offset to the top eight bits of its literal form. */
 const LITERAL_FORMS = new Map([
-  [0b10_111_0_01_01n, 0b00_011_0_00n],
-  [0b11_111_0_01_01n, 0b01_011_0_00n],
-  [0b10_111_0_01_10n, 0b10_011_0_00n],
-  [0b10_111_1_01_01n, 0b00_011_1_00n],
-  [0b11_111_1_01_01n, 0b01_011_1_00n],
-  [0b00_111_1_01_11n, 0b10_011_1_00n],
+  [0b10_111_0_01_01n, 0b00_011_0_00n], // ldr wt
+  [0b11_111_0_01_01n, 0b01_011_0_00n], // ldr xt
+  [0b10_111_0_01_10n, 0b10_011_0_00n], // ldrsw xt
+  [0b10_111_1_01_01n, 0b00_011_1_00n], // ldr st
+  [0b11_111_1_01_01n, 0b01_011_1_00n], // ldr dt
+  [0b00_111_1_01_11n, 0b10_011_1_00n], // ldr qt
 ]);
 
-/** The pair forms an address, and a third instruction loads or stores there. That one may take over their work. */
-function undoTriple(code: LinkedCode, first: Step, second: Step, third: Step): boolean {
+/**
+ * In `adrp x, foo; add y, x, :lo12:foo; ldr z, [y, #n]`, the third instruction has taken over the work of the second:
+ * `nop; nop; ldr z, foo+n`, or `adrp x, foo+n; nop; ldr z, [x, :lo12:foo+n]`. In the latter it may also be a store.
+ */
+function undoTriple(
+  code: LinkedCode,
+  first: LinkedInstruction,
+  second: LinkedInstruction,
+  third: LinkedInstruction,
+): boolean {
   if (second.linked !== NOP || !isLoadOrStore(third.original) || rn(third.original) !== rd(second.original))
     return false;
   const accessed = first.linked === NOP ? literalTarget(third) : foldedTarget(first, third);
   if (accessed === undefined) return false;
   const offset = imm12(third.original) * scaleOf(third.original);
   write(code, third, third.original);
-  return restore(code, first, second, asAdd(second), accessed - offset);
+  return restorePair(code, first, second, asAdd(second), accessed - offset);
 }
 
-/** ADRP, NOP, and the access with the low bits in its own offset. */
-function foldedTarget(first: Step, third: Step): bigint | undefined {
+/**
+ * The address that `third` accesses, if it is unchanged but for its offset and for using the ADRP's register as its
+ * base.
+ */
+function foldedTarget(first: LinkedInstruction, third: LinkedInstruction): bigint | undefined {
   const rebased = (third.original & ~(0x1fn << 5n)) | (rd(first.original) << 5n);
   const isFolded = withImm12(third.linked, 0n) === withImm12(rebased, 0n);
   if (!isFolded || !isAdrp(first.linked) || rd(first.linked) !== rd(first.original)) return undefined;
   return adrpTarget(first.linked, first.place) + imm12(third.linked) * scaleOf(third.linked);
 }
 
-/** In Mach-O, all loads of a symbol from the GOT become its address, or none does. */
+/** A Mach-O linker relaxes either all of a symbol's GOT loads or none, and needs no hint to do so. */
 function bypassGotBySymbol(code: LinkedCode): void {
   const bySymbol = new Map<InputSymbol, Fixup[]>();
   for (const [fixup, rule] of code.rules) {
-    if (rule?.slot && rule.part !== undefined)
+    if (rule?.gotEntry && rule.partMask !== undefined)
       bySymbol.set(fixup.symbol, [...(bySymbol.get(fixup.symbol) ?? []), fixup]);
   }
   for (const fixups of bySymbol.values()) {
-    const lows = fixups.filter((fixup) => code.rules.get(fixup)?.from === "low");
+    const lows = fixups.filter((fixup) => code.rules.get(fixup)?.relativeTo === "page-offset");
     if (lows.length > 0 && lows.every(({ offset }) => isAdd(wordIn(code.linked, offset)))) bypassGot(code, fixups);
   }
 }

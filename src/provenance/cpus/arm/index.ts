@@ -1,10 +1,10 @@
-// ARM and Thumb, in ELF. Names are those of the ELF ABI for the architecture.
-import { type Cpu, NO_FIELD, plain, type Rule } from "../cpu.ts";
+// ARM and Thumb, in ELF. The relocations are named as in "ELF for the Arm Architecture" (AAELF32).
+import { type Cpu, NO_OP_RULE, type RelocationRule, wordRule } from "../cpu.ts";
 import { undoErratum } from "./erratum.ts";
 import {
   armBranch,
   armImm16,
-  FIELD,
+  FIELD_MASK,
   isBl,
   isBlx,
   isThumbBl,
@@ -13,67 +13,76 @@ import {
   thumbConditionalBranch,
   thumbImm16,
 } from "./instructions.ts";
-import { asksLoader, stubAt } from "./stubs.ts";
+import { callsElfBinder, trampolineAt } from "./trampolines.ts";
 
 /** The bit that tells Thumb's BL from its BLX. */
 const THUMB_LINK_MODE = 0x10000000;
 
-function branch(name: string, bits: number, destination: NonNullable<Rule["branch"]>, more: Partial<Rule> = {}): Rule {
-  return plain(name, 4, "place", { bits, branch: destination, ...more });
+function branch(
+  name: string,
+  fieldMask: number,
+  destination: NonNullable<RelocationRule["branchTarget"]>,
+  overrides: Partial<RelocationRule> = {},
+): RelocationRule {
+  return wordRule(name, 4, "place", { fieldMask, branchTarget: destination, ...overrides });
 }
 
-/** A BL becomes a BLX, or the other way round, to suit the function that it calls. */
-function armCall(name: string): Rule {
+/** A linker turns BL into BLX or back to suit the callee's instruction set. Any other branch keeps its top byte. */
+function armCall(name: string): RelocationRule {
   const isCall = (word: bigint) => isBl(word) || isBlx(word);
-  const allows = (original: bigint, linked: bigint) =>
+  const isLegalChange = (original: bigint, linked: bigint) =>
     isCall(original) ? isCall(linked) : original >> 24n === linked >> 24n;
-  return branch(name, 0xffffffff, armBranch, { allows });
+  return branch(name, 0xffffffff, armBranch, { isLegalChange });
 }
 
-function shortBranch(name: string, width: number): Rule {
+/** A 16-bit Thumb branch, whose offset has `width` bits. */
+function shortBranch(name: string, width: number): RelocationRule {
   const destination = (word: bigint, place: bigint) => place + 4n + 2n * BigInt.asIntN(width, word) + 1n;
   return branch(name, 2 ** width - 1, destination, { size: 2 });
 }
 
-/** MOVW and MOVT each hold half of the number, and the whole addend. */
-function half(name: string, from: Rule["from"], shift: bigint): Rule {
+/** After the link, MOVW and MOVT each hold half of the value. In the object, each holds the whole addend. */
+function movwOrMovt(name: string, relativeTo: RelocationRule["relativeTo"], shift: bigint): RelocationRule {
   const isThumb = name.includes("THM");
   const imm16 = isThumb ? thumbImm16 : armImm16;
-  return plain(name, 4, from, {
-    bits: isThumb ? FIELD.THUMB_MOVW : FIELD.MOVW,
-    read: (word) => imm16(word) << shift,
-    addend: (word) => BigInt.asIntN(16, imm16(word)),
-    part: 0xffffn << shift,
+  return wordRule(name, 4, relativeTo, {
+    fieldMask: isThumb ? FIELD_MASK.THUMB_MOVW : FIELD_MASK.MOVW,
+    decode: (word) => imm16(word) << shift,
+    implicitAddend: (word) => BigInt.asIntN(16, imm16(word)),
+    partMask: 0xffffn << shift,
   });
 }
 
-const RULES: Readonly<Record<number, Rule>> = {
+const RULES: Readonly<Record<number, RelocationRule>> = {
   1: armCall("R_ARM_PC24"),
-  2: plain("R_ARM_ABS32", 4, "zero"),
-  3: plain("R_ARM_REL32", 4, "place"),
-  10: branch("R_ARM_THM_CALL", FIELD.THUMB_B | THUMB_LINK_MODE, thumbBranch, {
-    allows: (_, linked) => isThumbBl(linked) || isThumbBlx(linked),
+  2: wordRule("R_ARM_ABS32", 4, "zero"),
+  3: wordRule("R_ARM_REL32", 4, "place"),
+  10: branch("R_ARM_THM_CALL", FIELD_MASK.THUMB_B | THUMB_LINK_MODE, thumbBranch, {
+    isLegalChange: (_, linked) => isThumbBl(linked) || isThumbBlx(linked),
   }),
-  24: plain("R_ARM_GOTOFF32", 4, "got"),
-  25: plain("R_ARM_BASE_PREL", 4, "place"),
-  26: plain("R_ARM_GOT_BREL", 4, "got", { slot: "symbol" }),
+  24: wordRule("R_ARM_GOTOFF32", 4, "got"),
+  25: wordRule("R_ARM_BASE_PREL", 4, "place"),
+  26: wordRule("R_ARM_GOT_BREL", 4, "got", { gotEntry: "symbol" }),
   27: armCall("R_ARM_PLT32"),
   28: armCall("R_ARM_CALL"),
-  29: branch("R_ARM_JUMP24", FIELD.B, armBranch),
-  30: branch("R_ARM_THM_JUMP24", FIELD.THUMB_B, thumbBranch),
-  38: plain("R_ARM_TARGET1", 4, "zero"),
-  40: NO_FIELD, // R_ARM_V4BX
-  42: plain("R_ARM_PREL31", 4, "place", { bits: 0x7fffffff, read: (word) => BigInt.asIntN(31, word) }),
-  43: half("R_ARM_MOVW_ABS_NC", "zero", 0n),
-  44: half("R_ARM_MOVT_ABS", "zero", 16n),
-  45: half("R_ARM_MOVW_PREL_NC", "place", 0n),
-  46: half("R_ARM_MOVT_PREL", "place", 16n),
-  47: half("R_ARM_THM_MOVW_ABS_NC", "zero", 0n),
-  48: half("R_ARM_THM_MOVT_ABS", "zero", 16n),
-  49: half("R_ARM_THM_MOVW_PREL_NC", "place", 0n),
-  50: half("R_ARM_THM_MOVT_PREL", "place", 16n),
-  51: branch("R_ARM_THM_JUMP19", FIELD.THUMB_B_COND, thumbConditionalBranch),
-  96: plain("R_ARM_GOT_PREL", 4, "place", { slot: "symbol" }),
+  29: branch("R_ARM_JUMP24", FIELD_MASK.B, armBranch),
+  30: branch("R_ARM_THM_JUMP24", FIELD_MASK.THUMB_B, thumbBranch),
+  38: wordRule("R_ARM_TARGET1", 4, "zero"),
+  40: NO_OP_RULE, // R_ARM_V4BX
+  42: wordRule("R_ARM_PREL31", 4, "place", {
+    fieldMask: 0x7fffffff,
+    decode: (word) => BigInt.asIntN(31, word),
+  }),
+  43: movwOrMovt("R_ARM_MOVW_ABS_NC", "zero", 0n),
+  44: movwOrMovt("R_ARM_MOVT_ABS", "zero", 16n),
+  45: movwOrMovt("R_ARM_MOVW_PREL_NC", "place", 0n),
+  46: movwOrMovt("R_ARM_MOVT_PREL", "place", 16n),
+  47: movwOrMovt("R_ARM_THM_MOVW_ABS_NC", "zero", 0n),
+  48: movwOrMovt("R_ARM_THM_MOVT_ABS", "zero", 16n),
+  49: movwOrMovt("R_ARM_THM_MOVW_PREL_NC", "place", 0n),
+  50: movwOrMovt("R_ARM_THM_MOVT_PREL", "place", 16n),
+  51: branch("R_ARM_THM_JUMP19", FIELD_MASK.THUMB_B_COND, thumbConditionalBranch),
+  96: wordRule("R_ARM_GOT_PREL", 4, "place", { gotEntry: "symbol" }),
   102: shortBranch("R_ARM_THM_JUMP11", 11),
   103: shortBranch("R_ARM_THM_JUMP8", 8),
 };
@@ -81,10 +90,14 @@ const RULES: Readonly<Record<number, Rule>> = {
 export const elfArm: Cpu = {
   ruleFor: ({ type }) => RULES[type],
   undoRewrites: undoErratum,
-  stubAt,
-  asksLoader,
-  // ARM's NOP and MOV r0, r0; Thumb's NOP.W, and its branch over a NOP.
-  skippedCalls: [0xe320f000n, 0xe1a00000n, 0x8000f3afn, 0xbf00e000n],
-  // Zeros, lld's trap, and the NOPs of both instruction sets.
-  padding: [0x00, 0xd4, 0xbf, 0xc0, 0x46, 0xf0, 0x20, 0xe3, 0xa0, 0xe1],
+  trampolineAt,
+  callsLazyBinder: callsElfBinder,
+  weakCallNops: [
+    0xe320f000n, // nop
+    0xe1a00000n, // mov r0, r0
+    0x8000f3afn, // Thumb: nop.w
+    0xbf00e000n, // Thumb: b.n .+4; nop
+  ],
+  // Zero fill, lld's trap filler (d4d4d4d4), and the bytes of NOPs: Thumb's bf00 and 46c0, ARM's e320f000 and e1a00000.
+  paddingBytes: [0x00, 0xd4, 0xbf, 0xc0, 0x46, 0xf0, 0x20, 0xe3, 0xa0, 0xe1],
 };

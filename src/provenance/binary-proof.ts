@@ -1,4 +1,6 @@
-// The weaker proof: a module hashes the same bytes as the one in a linked binary that is trusted.
+// The proof against a trusted linked binary: both modules hash the same bytes. The hashed ranges are compared in order,
+// byte for byte, so it works for every scheme and CPU. It is weaker than the proof against a canister, since it says
+// nothing of the parts of the module that the self-test does not hash.
 
 import { codeStart, isLabel } from "../../formats/address-names.ts";
 import { differingRuns } from "../../formats/differing-runs.ts";
@@ -8,19 +10,20 @@ import { contains, memorySource, offsetOf } from "../../formats/memory.ts";
 import { bytesSource } from "../../formats/source.ts";
 import type { ProvenanceDifference } from "../api/result.ts";
 import { hashedSpans, rangeSpan } from "../schemes/module.ts";
-import { MOST_LISTED, type Proof, type Shipped, statusOf, unproved } from "./shipped.ts";
+import { MAX_SHOWN_BYTES } from "./failures.ts";
+import { emptyProof, MAX_LISTED, type Proof, type Shipped, verdictFor } from "./shipped.ts";
 
 /** One span that the trusted module hashes. It is kept in memory, so that its file need not stay open. */
 export interface HashedPart {
+  /** The name of the range that it belongs to. */
   readonly range: string;
   readonly bytes: Buffer;
   /** In the order of their offsets. */
   readonly symbols: readonly { readonly name: string; readonly offset: number }[];
 }
 
-const SHOWN_BYTES = 16;
-const PROVES_LESS =
-  "all that the self-test does not hash is right, such as cold code, strings, initial data and tables of pointers: " +
+const UNHASHED_PARTS_ASSUMPTION =
+  "what the self-test does not hash is unchanged, such as cold code, strings, initial data and tables of pointers: " +
   "a linked binary proves less than a canister";
 
 export function hashedPartsOf({ image, module, recipe }: Shipped): HashedPart[] {
@@ -45,7 +48,7 @@ export function hashedPartsOf({ image, module, recipe }: Shipped): HashedPart[] 
   });
 }
 
-export function compareHashed(trusted: readonly HashedPart[], { image, recipe }: Shipped): Proof {
+export function proveAgainstBinary(trusted: readonly HashedPart[], { image, recipe }: Shipped): Proof {
   const spans = hashedSpans(recipe);
   const differences: ProvenanceDifference[] = [];
   let differenceCount = 0;
@@ -54,9 +57,12 @@ export function compareHashed(trusted: readonly HashedPart[], { image, recipe }:
     const { range = "further", bytes = Buffer.alloc(0), symbols = [] } = trusted[index] ?? {};
     const span = spans[index];
     const actual = (span && memorySource(image, span)) ?? bytesSource(Buffer.alloc(0));
-    const add = (offset: number, how: Pick<ProvenanceDifference, "size" | "kind" | "expected" | "actual">) => {
+    const addDifference = (
+      offset: number,
+      details: Pick<ProvenanceDifference, "size" | "kind" | "expected" | "actual">,
+    ) => {
       differenceCount++;
-      if (differences.length === MOST_LISTED) return;
+      if (differences.length === MAX_LISTED) return;
       const symbol = symbols.findLast((candidate) => candidate.offset <= offset) ?? {
         name: `the ${range} range`,
         offset: 0,
@@ -72,30 +78,30 @@ export function compareHashed(trusted: readonly HashedPart[], { image, recipe }:
         section: range,
         ...place,
         hashed: true,
-        ...how,
+        ...details,
       });
     };
     if (actual.size !== bytes.length) {
-      add(0, {
+      addDifference(0, {
         size: 0,
         kind: "reference",
         expected: `a range of ${bytes.length} bytes`,
-        actual: `one of ${actual.size}`,
+        actual: `a range of ${actual.size} bytes`,
       });
     }
     for (const { offset, size } of differingRuns(bytesSource(bytes), actual)) {
-      const shown = Math.min(size, SHOWN_BYTES);
+      const shown = Math.min(size, MAX_SHOWN_BYTES);
       const expected = bytes.toString("hex", offset, offset + shown);
-      add(offset, { size, kind: "bytes", expected, actual: actual.read(offset, shown).toString("hex") });
+      addDifference(offset, { size, kind: "bytes", expected, actual: actual.read(offset, shown).toString("hex") });
     }
     comparedBytes += Math.min(actual.size, bytes.length);
   }
   return {
-    ...unproved(statusOf(differenceCount, 0)),
+    ...emptyProof(verdictFor(differenceCount, 0)),
     comparedBytes,
     totalBytes: trusted.reduce((sum, { bytes }) => sum + bytes.length, 0),
     differenceCount,
     differences,
-    assumptions: [PROVES_LESS],
+    assumptions: [UNHASHED_PARTS_ASSUMPTION],
   };
 }

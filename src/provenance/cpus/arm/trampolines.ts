@@ -1,0 +1,120 @@
+// The PLT entries and veneers that bfd, gold and lld generate for ARM and Thumb, and the code behind lazy binding. The
+// procedure call standard lets them change only ip (r12), so no other register is accepted. An address with bit 0 set
+// is Thumb code. Reading pc gives the instruction's address plus 8 in ARM code, and plus 4 in Thumb code.
+import {
+  bitsOf,
+  instructionMatcher,
+  type LazyBindingInfo,
+  type LinkedMemory,
+  type Trampoline,
+  wordsAt,
+} from "../cpu.ts";
+import { armBranch, armImm16, isB, isThumbB, thumbBranch, thumbImm16, wrap } from "./instructions.ts";
+
+const LDR_PC_NEXT = 0xe51ff004n; // ldr pc, [pc, #-4]
+const LDR_IP_PLUS_0 = 0xe59fc000n; // ldr ip, [pc]
+const LDR_IP_PLUS_4 = 0xe59fc004n; // ldr ip, [pc, #4]
+const LDR_PC_IP = 0xe59cf000n; // ldr pc, [ip]
+const BX_IP = 0xe12fff1cn; // bx ip
+const ADDS_PC_TO_IP = [0xe08fc00cn, 0xe08cc00fn]; // add ip, pc, ip  or  add ip, ip, pc
+const JUMPS_BY_IP = [0xe08ff00cn, 0xe08cf00fn]; // add pc, pc, ip  or  add pc, ip, pc
+const PUSH_LR = 0xe52de004n; // str lr, [sp, #-4]!
+/** The rest of the usual PLT header. The literal that it loads comes next. */
+const PLT_HEADER = [
+  0xe59fe004n, // ldr lr, [pc, #4]
+  0xe08fe00en, // add lr, pc, lr
+  0xe5bef008n, // ldr pc, [lr, #8]!
+];
+const isMovwIp = instructionMatcher("1110 00110000 iiii 1100 iiiiiiiiiiii"); // movw ip, #n
+const isMovtIp = instructionMatcher("1110 00110100 iiii 1100 iiiiiiiiiiii"); // movt ip, #n
+const isAddImmediate = instructionMatcher("1110 00101000 nnnn dddd rrrr iiiiiiii"); // add rd, rn, #n
+const isLoadPcWithWriteBack = instructionMatcher("1110 01011011 nnnn 1111 iiiiiiiiiiii"); // ldr pc, [rn, #n]!
+const [IP, LR, PC] = [12n, 14n, 15n];
+
+const THUMB_BX_PC = 0x4778n; // bx pc
+const THUMB_BX_IP = 0x4760n; // bx ip
+const THUMB_ADD_IP_PC = 0x44fcn; // add ip, pc
+const isThumbLdrPcNext = instructionMatcher("1111 000000000000 11111000 u101 1111"); // ldr.w pc, [pc]
+const isThumbMovwIp = instructionMatcher("0iii 1100 iiiiiiii 11110i100100 iiii"); // movw ip, #n
+const isThumbMovtIp = instructionMatcher("0iii 1100 iiiiiiii 11110i101100 iiii"); // movt ip, #n
+const MAX_TRAMPOLINE_WORDS = 5;
+
+export function trampolineAt(memory: LinkedMemory, address: bigint): Trampoline | undefined {
+  const place = address & ~1n;
+  const words = wordsAt(memory, place, MAX_TRAMPOLINE_WORDS);
+  const found = address & 1n ? thumbVeneer(words, place) : (pltEntry(words, place, IP) ?? armVeneer(words, place));
+  return found && { ...found, to: wrap(found.to) };
+}
+
+/** `add ip, pc, #a; add ip, ip, #b; …; ldr pc, [ip, #c]!`. The PLT's header may do the same with lr as `register`. */
+function pltEntry(words: readonly bigint[], place: bigint, register: bigint): Trampoline | undefined {
+  let address = place + 8n;
+  for (const [index, word] of words.entries()) {
+    if (bitsOf(word, 16, 4) !== (index === 0 ? PC : register)) return undefined;
+    if (index > 0 && isLoadPcWithWriteBack(word)) {
+      return { size: 4 * (index + 1), to: address + bitsOf(word, 0, 12), isIndirect: true };
+    }
+    if (!isAddImmediate(word) || bitsOf(word, 12, 4) !== register) return undefined;
+    const byte = bitsOf(word, 0, 8);
+    const rotation = 2n * bitsOf(word, 8, 4);
+    address += wrap((byte >> rotation) | (byte << (32n - rotation)));
+  }
+  return undefined;
+}
+
+/**
+ * - b target
+ * - ldr pc, [pc, #-4]; .word target
+ * - ldr ip, [pc]; bx ip; .word target
+ * - ldr ip, [pc]; add pc, pc, ip; .word offset
+ * - ldr ip, [pc, #4]; add ip, pc, ip; bx ip; .word offset    (with `ldr pc, [ip]` for `bx ip`, lld's long PLT entry)
+ * - movw ip, #low; movt ip, #high; [add ip, ip, pc;] bx ip
+ */
+function armVeneer(words: readonly bigint[], place: bigint): Trampoline | undefined {
+  const [first = 0n, second = 0n, third = 0n, fourth = 0n] = words;
+  if (isB(first)) return { size: 4, to: armBranch(first, place) };
+  if (first === LDR_PC_NEXT) return { size: 8, to: place + 4n, isIndirect: true };
+  if (first === LDR_IP_PLUS_0 && second === BX_IP) return { size: 12, to: place + 8n, isIndirect: true };
+  if (first === LDR_IP_PLUS_0 && JUMPS_BY_IP.includes(second)) return { size: 12, to: place + 12n + third };
+  if (first === LDR_IP_PLUS_4 && ADDS_PC_TO_IP.includes(second) && (third === BX_IP || third === LDR_PC_IP)) {
+    return { size: 16, to: place + 12n + fourth, isIndirect: third === LDR_PC_IP };
+  }
+  if (!isMovwIp(first) || !isMovtIp(second)) return undefined;
+  const immediate = (armImm16(second) << 16n) | armImm16(first);
+  if (third === BX_IP) return { size: 12, to: immediate };
+  return ADDS_PC_TO_IP.includes(third) && fourth === BX_IP ? { size: 16, to: place + 16n + immediate } : undefined;
+}
+
+/**
+ * - b.w target
+ * - bx pc, which goes on in ARM state at the next word
+ * - ldr.w pc, [pc]; .word target
+ * - movw ip, #low; movt ip, #high; [add ip, pc;] bx ip
+ */
+function thumbVeneer(words: readonly bigint[], place: bigint): Trampoline | undefined {
+  const [first = 0n, second = 0n, third = 0n] = words;
+  const isAligned = place % 4n === 0n;
+  if (isThumbB(first)) return { size: 4, to: thumbBranch(first, place) };
+  if (isAligned && bitsOf(first, 0, 16) === THUMB_BX_PC) return { size: 4, to: place + 4n };
+  if (isAligned && isThumbLdrPcNext(first)) return { size: 8, to: place + 4n, isIndirect: true };
+  if (!isThumbMovwIp(first) || !isThumbMovtIp(second)) return undefined;
+  const immediate = (thumbImm16(second) << 16n) | thumbImm16(first);
+  if (bitsOf(third, 0, 16) === THUMB_BX_IP) return { size: 10, to: immediate };
+  return third === ((THUMB_BX_IP << 16n) | THUMB_ADD_IP_PC) ? { size: 12, to: place + 12n + immediate } : undefined;
+}
+
+/** Every lazy GOT entry starts out at the PLT's header, which pushes lr and jumps through GOT[2]. */
+export function callsElfBinder(
+  memory: LinkedMemory,
+  initialTarget: bigint,
+  _gotEntry: bigint,
+  lazy: LazyBindingInfo,
+): boolean {
+  const [push, ...rest] = wordsAt(memory, initialTarget, MAX_TRAMPOLINE_WORDS);
+  if (push !== PUSH_LR) return false;
+  const hasLiteral = PLT_HEADER.every((word, index) => rest[index] === word);
+  const binderEntry = hasLiteral
+    ? initialTarget + 16n + (rest[PLT_HEADER.length] ?? 0n) + 8n
+    : pltEntry(rest, initialTarget + 4n, LR)?.to;
+  return binderEntry !== undefined && wrap(binderEntry) === lazy.table + 8n;
+}

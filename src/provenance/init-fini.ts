@@ -1,0 +1,105 @@
+// Locates the canister's constructor and destructor entries, and its fragments of the `.init` section.
+//
+// No relocation in the canister points to these, so they cannot be found by following references. The linker collects
+// them from all objects into one table (such as `.init_array`) or one function (`_init`), so each is looked up there.
+// Linkers never drop them. If the image has the table and the entry is not in it, that is a difference. If the table
+// itself cannot be found, the verdict is `undetermined`.
+import { hex } from "../../formats/format-error.ts";
+import type { Span } from "../../formats/image.ts";
+import { readPointers } from "../../formats/loaded-memory.ts";
+import { sizeOf, spanOf } from "../../formats/memory.ts";
+import { type Atom, type CanisterLocation, startOfAtom } from "./atoms.ts";
+import { functionOfEntry } from "./expected-target.ts";
+import { type ProofFailures, referenceDifference } from "./failures.ts";
+import { isHalfMatch, type Placement } from "./placement.ts";
+
+const CONSTRUCTOR_SECTIONS = /^(\.preinit_array|\.init_array|\.ctors|\.CRT|__mod_init_func)$/;
+/** Only this many entries of a table, or positions in `_init`, are tried. */
+const MAX_POSITIONS = 4096;
+
+function* addressesIn(span: Span, step: number): Generator<bigint> {
+  for (let offset = 0; offset < Math.min(sizeOf(span), MAX_POSITIONS * step); offset += step)
+    yield span.start + BigInt(offset);
+}
+
+/** Unless the function is placed already, places it at whichever of a table's pointers it matches best. */
+function placeListedFunction(
+  placement: Placement,
+  listedFunction: CanisterLocation | undefined,
+  pointers: readonly bigint[],
+): void {
+  if (!listedFunction || placement.placed.has(listedFunction.atom)) return;
+  const starts = pointers.slice(0, MAX_POSITIONS).map((pointer) => pointer - BigInt(listedFunction.offset));
+  const best = placement.bestCandidate(listedFunction.atom, starts, "bytes-and-targets");
+  if (best && isHalfMatch(best)) placement.place(best.comparison);
+  placement.placeReferencedAtoms();
+}
+
+/** `entry` is one pointer of the canister's constructor table. Returns whether the image's table has it too. */
+export function checkConstructor(placement: Placement, entry: Atom, failures: ProofFailures): boolean {
+  const { canister, linked } = placement;
+  const { image } = linked;
+  const { pointers: listed, complete, sequences } = image.constructors();
+  // Where .CRT is merged into .rdata, its tables are known only by their shape.
+  const pointers = complete ? listed : [...listed, ...sequences().flat()];
+  const listedFunction = functionOfEntry(canister, linked.cpu, entry);
+  placeListedFunction(placement, listedFunction, pointers);
+  const pointer = listedFunction && placement.addressOf(listedFunction);
+  if (pointer !== undefined && pointers.includes(pointer)) {
+    placeConstructorEntry(placement, entry, pointer);
+    return true;
+  }
+  const at = startOfAtom(entry);
+  // An empty table is not a difference: Go's linker writes none, and its runtime calls what it needs by itself.
+  if (listedFunction && complete && pointers.length > 0) {
+    const expected = `the constructor ${canister.nameOf(listedFunction)}`;
+    failures.differences.push(referenceDifference(at, entry.size, expected, "none"));
+  } else {
+    const message = "is a constructor that cannot be found in the file's list of constructors";
+    failures.uncertainties.push({ at, message });
+  }
+  return false;
+}
+
+/** The entry may stay unplaced: some linkers turn the pointers into offsets, and then there are no bytes to compare. */
+function placeConstructorEntry(placement: Placement, entry: Atom, pointer: bigint): void {
+  const tables = placement.linked.image.sections.filter(({ name }) => CONSTRUCTOR_SECTIONS.test(name));
+  for (const address of tables.flatMap((table) => [...addressesIn(spanOf(table), entry.size)])) {
+    const { comparison } = placement.candidateAt(entry, address);
+    if (!comparison.fields.some((field) => placement.destinationsOf(field)?.[0]?.address === pointer)) continue;
+    placement.place(comparison);
+    return;
+  }
+}
+
+/** `entry` is one pointer of the canister's destructor table. The image's table must have an exact match. */
+export function placeDestructor(placement: Placement, entry: Atom, failures: ProofFailures): void {
+  const { image, linkage, cpu } = placement.linked;
+  const tables = linkage.destructors ?? [];
+  const pointers = tables.flatMap((table) => readPointers(image, table.start, sizeOf(table)));
+  placeListedFunction(placement, functionOfEntry(placement.canister, cpu, entry), pointers);
+  const free = tables
+    .flatMap((table) => [...addressesIn(table, entry.size)])
+    .filter((address) => placement.isFree(address, entry.size));
+  const best = placement.bestCandidate(entry, free, "bytes-and-targets");
+  const at = startOfAtom(entry);
+  if (best?.mismatches === 0) placement.placeIfExact(best);
+  else if (tables.length > 0) failures.differences.push(referenceDifference(at, entry.size, "a destructor", "none"));
+  else failures.uncertainties.push({ at, message: "is a destructor, but the file has no list of destructors" });
+}
+
+/** `fragment` is code from the canister's `.init` section, which the linker splices into the image's `_init`. */
+export function placeInitFragment(placement: Placement, fragment: Atom, failures: ProofFailures): void {
+  const init = placement.linked.linkage.startUp;
+  const at = startOfAtom(fragment);
+  if (!init) {
+    failures.uncertainties.push({ at, message: "belongs in the function _init, which cannot be found in the file" });
+    return;
+  }
+  const starts = addressesIn(init, Math.min(fragment.section.alignment, 4));
+  const best = placement.bestCandidate(fragment, starts, "bytes-and-targets");
+  if (best && isHalfMatch(best)) placement.place(best.comparison);
+  else
+    failures.differences.push(referenceDifference(at, fragment.size, "a part of _init", `none at ${hex(init.start)}`));
+  placement.placeReferencedAtoms();
+}
