@@ -22,7 +22,7 @@ const ARCHS_WITH_MODE_BIT = ["arm", "mips", "mips64"];
 const LABEL = /^([$.]|ltmp\d|_?mh_\w+_header$|$)/;
 
 /** Where a symbol's bytes start: a pointer to Thumb or microMIPS code is one higher. */
-export function startOf(image: Image, pointer: bigint): bigint {
+export function withoutThumbBit(image: Image, pointer: bigint): bigint {
   if (!(pointer & THUMB_BIT) || !ARCHS_WITH_MODE_BIT.includes(image.arch)) return pointer;
   return segmentAt(image, pointer)?.executable ? pointer - THUMB_BIT : pointer;
 }
@@ -33,7 +33,7 @@ export function startOf(image: Image, pointer: bigint): bigint {
 export function codeStart(image: Image, pointer: bigint): bigint {
   const isDescriptor = image.arch === "ppc64" && locate(image.sections, pointer).area?.name === ".opd";
   const entry = isDescriptor ? attempt(() => image.entryOf(pointer)) : undefined;
-  return entry ?? startOf(image, pointer);
+  return entry ?? withoutThumbBit(image, pointer);
 }
 
 /** Whether the toolchain made up this name, which would mean nothing to a user. */
@@ -89,7 +89,7 @@ function sameSection(image: Image, a: bigint, b: bigint): boolean {
 }
 
 /** Each address as `symbol+0x1c at 0x610`, or bare where no symbol encloses it. */
-export function placeNames(image: Image, addresses: readonly bigint[]): string[] {
+export function describeAddresses(image: Image, addresses: readonly bigint[]): string[] {
   const names = nameAddresses(image, addresses);
   return addresses.map((address, index) => (names[index] ? `${names[index]} at ${hex(address)}` : hex(address)));
 }

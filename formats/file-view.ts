@@ -16,7 +16,7 @@ export function fileView(image: Image, file: ByteSource): Image {
     base: 0n,
     placement: "fixed",
     segments: [{ name: "file", address: 0n, size, offset: 0, fileSize: size, ...permissions }],
-    slack: [],
+    pagePadding: [],
     sections: [],
     symbolTables: [listedSymbolTable(() => symbolsAtOffsets(image, image.source.origin - file.origin))],
     relocations: new RelocationIndex(0n, () => []),

@@ -74,7 +74,7 @@ export interface SymbolTable {
    * The exported names that have no ordinary address in this image, and which `all` therefore omits.
    * Mach-O: re-exported, thread-local, absolute and resolver symbols. PE: forwarders.
    */
-  others?(): readonly string[];
+  addresslessExports?(): readonly string[];
 }
 
 /**
@@ -86,9 +86,9 @@ export interface Binding {
   readonly name: string;
   readonly addend: bigint;
   /** The loader stores the target's distance from the relocated address (S + A - P), as for R_386_PC32. */
-  readonly isRelative?: boolean;
+  readonly isPcRelative?: boolean;
   /** ELF's R_*_IRELATIVE: the loader calls the IFUNC resolver at `addend`, and stores what it returns. */
-  readonly isIndirect?: boolean;
+  readonly isIfunc?: boolean;
 }
 
 /**
@@ -133,7 +133,7 @@ export interface Memory extends Encoding {
    * ELF only: each segment widened to page boundaries. The loader maps whole pages, so the file's bytes just before and
    * after a segment are readable too. Where an address lies in both lists, `segments` takes precedence.
    */
-  readonly slack: readonly Segment[];
+  readonly pagePadding: readonly Segment[];
 }
 
 /**
@@ -161,7 +161,7 @@ export interface Export {
 }
 
 /** What ELF's dynamic linker uses to resolve symbols between a program and its libraries. */
-export interface Linkage {
+export interface DynamicLinkage {
   /** DT_SONAME. */
   soname(): string | undefined;
   /** DT_SYMBOLIC or DF_SYMBOLIC (-Bsymbolic): the file's own definitions come first in its lookups. */
@@ -169,14 +169,14 @@ export interface Linkage {
   /** The libraries named by DT_NEEDED, in order. */
   needed(): string[];
   /** A quick search of `.dynstr`. If it is false, the file neither imports nor exports the name. */
-  mentions(name: string): boolean;
+  mayReference(name: string): boolean;
   /** Those of `names` that the file exports. */
   exports(names: readonly string[]): Map<string, Export>;
   /**
    * Those of `names` that have a canonical PLT entry: an undefined symbol with a non-zero st_value. A non-PIC program
    * that takes an imported function's address gets one, and it becomes that function's address for the whole process.
    */
-  standsInFor(names: readonly string[]): string[];
+  canonicalPltEntries(names: readonly string[]): string[];
 }
 
 /**
@@ -219,11 +219,11 @@ export interface Image extends Memory {
    * Intel HEX: `source` holds the bytes decoded from the text, so its offsets are not the file's and it cannot be
    * edited.
    */
-  readonly isDecoded?: boolean;
+  readonly isTextEncoded?: boolean;
   /**
    * The same image at another base. Present only if `base` is a guess, as for a raw flash image, which records none.
    */
-  at?(base: bigint): Image;
+  atBase?(base: bigint): Image;
   readonly sections: readonly Section[];
   /** The most complete table first: the full symbol table, then the dynamic symbols or exports, then a linker map. */
   readonly symbolTables: readonly SymbolTable[];
@@ -240,7 +240,7 @@ export interface Image extends Memory {
   /** Where execution starts. ELF: e_entry. Mach-O: LC_MAIN. PE: AddressOfEntryPoint. Flash: the reset vector. */
   entryPoint(): bigint | undefined;
   /** Undefined unless this is an ELF file with a dynamic symbol table. */
-  linkage(): Linkage | undefined;
+  linkage(): DynamicLinkage | undefined;
   /** Function addresses that survive stripping. Mach-O: LC_FUNCTION_STARTS. Empty for the other formats. */
   functionStarts(): Iterable<bigint>;
   /** ELF only: the SHT_NOTE sections that have no flags, and so are in the file but not in memory. */
@@ -251,5 +251,5 @@ export interface Image extends Memory {
    * of an ad-hoc signature. PE: the optional header's CheckSum. The other formats need none.
    * Throws a FormatError if `edits` would overwrite the file's headers or tables, or bytes that two segments share.
    */
-  upkeep(edits: readonly Edit[]): Edit[];
+  integrityEdits(edits: readonly Edit[]): Edit[];
 }

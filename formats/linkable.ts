@@ -44,14 +44,14 @@ export interface InputSection {
    * Garbage collection keeps it even if nothing refers to it.
    * ELF: `.fini` or SHF_GNU_RETAIN. Mach-O: S_MOD_TERM_FUNC_POINTERS. COFF: `.dtors` and `.CRT$*`.
    */
-  readonly isKept: boolean;
+  readonly isRetained: boolean;
   /**
    * The offsets, in no order, at which the linker may split the section into atoms that it moves or drops separately:
    * between literals, between table entries, and at each symbol under Mach-O's MH_SUBSECTIONS_VIA_SYMBOLS.
    */
-  readonly cuts: number[];
+  readonly splitOffsets: number[];
   readonly fixups: Fixup[];
-  readonly hints: Hint[];
+  readonly hints: OptimizationHint[];
 }
 
 export interface InputSymbol {
@@ -86,7 +86,7 @@ export interface Fixup {
    */
   readonly addend: bigint | undefined;
   /** Mach-O only: the symbol of a preceding *_RELOC_SUBTRACTOR entry, whose address is subtracted. */
-  readonly minus?: InputSymbol;
+  readonly subtrahend?: InputSymbol;
   /** Mach-O only: the field's width in bytes, from r_length. In the other formats the type implies it. */
   readonly size?: number;
 }
@@ -95,13 +95,13 @@ export interface Fixup {
  * An entry of Mach-O's LC_LINKER_OPTIMIZATION_HINT. It names AArch64 instructions that together form one address, such
  * as `adrp` and `add`, which the linker may replace with a cheaper sequence. `kind` is an LOH_ARM64_* number.
  */
-export interface Hint {
+export interface OptimizationHint {
   readonly kind: number;
   readonly offsets: readonly number[];
 }
 
 /** A relocatable object. `sections` has only those that are loaded, and one more for each common symbol. */
-export interface Linkable {
+export interface ObjectFile {
   readonly sections: readonly InputSection[];
   readonly symbols: readonly InputSymbol[];
 }
@@ -110,7 +110,7 @@ export interface Linkable {
  * A name in the table that the loader searches. `address` is undefined unless it is ordinary code or data of this
  * image.
  */
-export interface Offer {
+export interface ExportedSymbol {
   readonly name: string;
   readonly address: bigint | undefined;
 }
@@ -122,11 +122,11 @@ export interface LazyBinding {
    * The address of the GOT entry (Mach-O: lazy symbol pointer) that the loader fills when it is passed `index`.
    * ELF: `index` selects an entry of DT_JMPREL. Mach-O: it is an offset into the lazy bind table.
    */
-  slotOf(index: number): bigint | undefined;
+  gotEntryOf(index: number): bigint | undefined;
 }
 
 /** Where a linked image holds the tables that the linker assembles from many input sections. See `Role`. */
-export interface Linkage {
+export interface LinkerTables {
   /**
    * ELF: the `_init` function, from DT_INIT or `.init`. DT_INIT gives no size, so the end may be only an upper bound.
    */
@@ -138,11 +138,11 @@ export interface Linkage {
   /** ELF: PT_ARM_EXIDX or `.ARM.exidx`. PE: the exception table, `.pdata`. */
   readonly functionTable?: Span | undefined;
   /** What a PLT entry, or Mach-O's `__stub_helper`, uses to have the loader bind a function at its first call. */
-  readonly lazy?: LazyBinding | undefined;
+  readonly lazyBinding?: LazyBinding | undefined;
   /** ELF: the undefined dynamic symbols. This is quicker than collecting the names from every relocation. */
   imports?(): ReadonlySet<string>;
   /** ELF: the global dynamic symbols, found as the loader finds them. The section headers may describe other ones. */
-  offers?(): Iterable<Offer>;
+  exportedSymbols?(): Iterable<ExportedSymbol>;
   /** ELF: the address of the resolver of an STT_GNU_IFUNC symbol, if `.symtab` has it. */
   resolverOf?(name: string): bigint | undefined;
 }
@@ -150,7 +150,7 @@ export interface Linkage {
 type SectionFields = Pick<InputSection, "name" | "role" | "size" | "alignment" | "bytes"> & Partial<InputSection>;
 
 export function inputSection(fields: SectionFields): InputSection {
-  return { isReplaceable: false, isKept: false, cuts: [], fixups: [], hints: [], ...fields };
+  return { isReplaceable: false, isRetained: false, splitOffsets: [], fixups: [], hints: [], ...fields };
 }
 
 /** A common symbol is zero fill that the linker allocates, so it is modelled as a section of its own. */

@@ -10,7 +10,7 @@ import { contains, segmentAt, spanOf } from "./memory.ts";
 const MAX_SYMBOLS_COMPARED = 10_000;
 
 /** Why the map cannot be from the link that made this image, if it cannot. */
-export function mapMisfit(map: LinkerMap, image: Image): string | undefined {
+export function mapMismatch(map: LinkerMap, image: Image): string | undefined {
   if (map.slice !== undefined && map.slice !== image.slice) return `it is for the CPU ${map.slice}`;
   const layoutMismatch = image.sections.length > 0 ? sectionMismatch(map, image) : segmentMismatch(map, image);
   return layoutMismatch ?? symbolMismatch(map, image);

@@ -38,3 +38,12 @@ export function readPointers(image: Image, address: bigint, size: number): bigin
   }
   return pointers;
 }
+
+/**
+ * The constructors that run. If the file's lists of them are not complete, as where .CRT is merged into .rdata and its
+ * tables are known only by their shape, it is every function that may be one.
+ */
+export function liveConstructors(image: Image): readonly bigint[] {
+  const { pointers, complete, sequences } = image.constructors();
+  return complete ? sequences().flat() : [...pointers, ...sequences().flat()];
+}

@@ -50,7 +50,7 @@ export function piecesOf(memory: Memory, span: Span): Piece[] | undefined {
   const pieces: Piece[] = [];
   for (let address = span.start; address < span.end; ) {
     const { area, until = span.end } = locate(memory.segments, address);
-    const segment = area ?? locate(memory.slack, address).area;
+    const segment = area ?? locate(memory.pagePadding, address).area;
     if (!segment) return undefined;
     const delta = Number(address - segment.address);
     const inFile = delta < segment.fileSize;

@@ -139,7 +139,7 @@ export class ByteSource {
    * The same bytes through a cache of pages, for a file that will not change. Small reads tend to hit the same few
    * pages.
    */
-  keepingPages(): ByteSource {
+  withPageCache(): ByteSource {
     const pages = new Map<number, Buffer>();
     let reads = 0;
     return new ByteSource(this.size, (target, position) => {
@@ -178,7 +178,7 @@ export class ByteSource {
   }
 
   /** Whether the source already holds the bytes that `edit` would write. */
-  has({ offset, bytes }: Edit): boolean {
+  hasEdit({ offset, bytes }: Edit): boolean {
     return this.read(offset, bytes.length).equals(bytes);
   }
 

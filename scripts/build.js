@@ -25,7 +25,7 @@ const RARELY_SEALING = filesAt(
   "formats/ar.ts",
   "formats/elf/file-parts.ts",
   "formats/file-view.ts",
-  "formats/filled-words.ts",
+  "formats/relocation-queries.ts",
   "formats/linker-map-fit.ts",
   "formats/linker-map.ts",
   "src/evaluate/arguments.ts",
@@ -86,7 +86,7 @@ const GROUPS = [
   // Passing a compile through fipsld.
   group("wrapper", "src/cli/wrapper.ts", "src/link/compiler.ts"),
   // Reading, examining and sealing a binary.
-  group("core", "src/cli/stock.ts"),
+  group("core", "src/cli/legacy-commands.ts"),
   // Counting and printing results.
   group("results", "src/cli/commands/embed-command.ts"),
   // Walking.
@@ -128,9 +128,9 @@ async function bundleCommands() {
   const { output } = await build({
     input: {
       cli: "src/cli/index.ts",
-      core: "src/cli/stock.ts",
+      core: "src/cli/legacy-commands.ts",
       standalone: "src/cli/standalone.ts",
-      worker: "src/operations/survey/pool.ts",
+      worker: "src/operations/scan/pool.ts",
     },
     platform: "node",
     transform: { target: "node20" },

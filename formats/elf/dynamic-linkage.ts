@@ -1,6 +1,6 @@
 // Reads what the dynamic linker uses to resolve symbols between files: DT_SONAME, DT_NEEDED, and the binding,
 // visibility and version of each dynamic symbol.
-import type { Export, Linkage } from "../image.ts";
+import type { DynamicLinkage, Export } from "../image.ts";
 import { layout, readNumber } from "../layout.ts";
 import { lazy } from "../lazy.ts";
 import type { Dynamic } from "./dynamic.ts";
@@ -17,7 +17,7 @@ const VERDEF = { version: 2, flags: 2, ndx: 2, cnt: 2, hash: 4, aux: 4, next: 4 
 const VERDAUX = { name: 4 } as const;
 const MAX_NEEDED = 1024;
 
-export function linkage(elf: Elf, dynamic: Dynamic): Linkage | undefined {
+export function linkage(elf: Elf, dynamic: Dynamic): DynamicLinkage | undefined {
   if (dynamic.value("SYMTAB") === undefined) return undefined;
   const strings = lazy(() => dynamic.table("STRTAB", "STRSZ"));
   const stringAt = (offset: bigint | undefined) =>
@@ -27,12 +27,12 @@ export function linkage(elf: Elf, dynamic: Dynamic): Linkage | undefined {
     isSymbolic,
     soname: () => stringAt(dynamic.value("SONAME")),
     needed: () => dynamic.needed.slice(0, MAX_NEEDED).map((offset) => stringAt(offset) ?? ""),
-    mentions(name) {
+    mayReference(name) {
       const [first] = strings()?.search([Buffer.from(`${name}\0`)]) ?? [];
       return first !== undefined;
     },
     exports: (names) => exportsNamed(elf, dynamic, names, isSymbolic),
-    standsInFor: (names) =>
+    canonicalPltEntries: (names) =>
       [...dynamicSymbolsNamed(elf, dynamic, names)]
         .filter(({ sym }) => sym.shndx === SHN.UNDEF && sym.value !== 0n)
         .map(({ name }) => name),

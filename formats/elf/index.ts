@@ -47,7 +47,7 @@ export function readElfImage(source: ByteSource): Image {
     functionStarts: () => [],
     unloadedNotes: () => elf.sectionHeaders.filter(({ type, flags }) => type === SHT.NOTE && flags === 0n),
     signing: () => "none",
-    upkeep(edits) {
+    integrityEdits(edits) {
       guardOverwrite(edits, memory, metadataParts(elf));
       return [];
     },

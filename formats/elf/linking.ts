@@ -8,14 +8,14 @@ import {
   addFixup,
   checkTotalSize,
   commonSection,
+  type ExportedSymbol,
   ehFrameRecordOffsets,
   type InputSection,
   type InputSymbol,
   inputSection,
   type LazyBinding,
-  type Linkable,
-  type Linkage,
-  type Offer,
+  type LinkerTables,
+  type ObjectFile,
   offsetsEvery,
   type Role,
   stringEnds,
@@ -51,7 +51,7 @@ const MAX_INIT_SIZE = 256;
 const stBind = (info: number) => info >> 4;
 const stType = (info: number) => info & 0xf;
 
-export function readElfObjectFile({ source }: Image): Linkable {
+export function readElfObjectFile({ source }: Image): ObjectFile {
   const elf = readElf(source);
   const inFile = elf.sectionHeaders.filter(({ type }) => type !== SHT.NOBITS && type !== SHT.NULL);
   checkTotalSize(
@@ -98,8 +98,8 @@ function readSection(elf: Elf, header: ElfSectionHeader, index: number, name: st
     alignment: header.addralign || 1,
     bytes,
     isReplaceable: hasFlag(header, SHF_GROUP) || name.startsWith(".gnu.linkonce."),
-    isKept: name === ".fini" || hasFlag(header, SHF_GNU_RETAIN),
-    cuts: bytes ? splitOffsetsOf(elf, header, role, bytes) : [],
+    isRetained: name === ".fini" || hasFlag(header, SHF_GNU_RETAIN),
+    splitOffsets: bytes ? splitOffsetsOf(elf, header, role, bytes) : [],
   });
 }
 
@@ -160,7 +160,7 @@ function readSymbols(
  * Prefers the dynamic section and the program headers to the section headers, which may be stripped and which no loader
  * reads.
  */
-export function readElfLinkerTables(image: Image): Linkage {
+export function readElfLinkerTables(image: Image): LinkerTables {
   const elf = readElf(image.source);
   const dynamic = readDynamic(elf, image);
   const section = (name: string) => {
@@ -178,15 +178,15 @@ export function readElfLinkerTables(image: Image): Linkage {
     startUp: init === undefined ? section(".init") : spanOf({ address: init & ~THUMB_BIT, size: MAX_INIT_SIZE }),
     frames: section(".eh_frame") ?? ehFrameFromHeader(elf, image),
     functionTable: exidx ? spanOf({ address: exidx.vaddr, size: exidx.filesz }) : section(".ARM.exidx"),
-    lazy: readLazyBinding(elf, dynamic),
+    lazyBinding: readLazyBinding(elf, dynamic),
     imports: () => importedNames(elf, dynamic),
-    offers: () => readExportedSymbols(elf, dynamic),
+    exportedSymbols: () => readExportedSymbols(elf, dynamic),
     resolverOf: (name) => resolvers().get(name),
   };
 }
 
 /** The loader finds symbols through DT_HASH or DT_GNU_HASH, so this lists all that either table covers. */
-function* readExportedSymbols(elf: Elf, dynamic: Dynamic): Generator<Offer> {
+function* readExportedSymbols(elf: Elf, dynamic: Dynamic): Generator<ExportedSymbol> {
   const entries = dynamic.table("SYMTAB");
   const strings = dynamic.table("STRTAB", "STRSZ");
   if (!entries || !strings) return;
@@ -233,5 +233,5 @@ function readLazyBinding(elf: Elf, dynamic: Dynamic): LazyBinding | undefined {
     if (!Number.isInteger(index) || !entries.holds(index * entrySize, entrySize)) return undefined;
     return readWord(entries.read(index * entrySize, elf.pointerSize), 0, elf.pointerSize, elf);
   };
-  return { table, slotOf: gotEntryOf };
+  return { table, gotEntryOf: gotEntryOf };
 }

@@ -86,5 +86,5 @@ function objectRelocation(elf: Elf, memory: Memory, table: RelocationSection, re
 
 /** The addend of an IRELATIVE relocation is the address of the IFUNC resolver. */
 export function ifuncBinding(memory: Memory, address: bigint, { addend }: Rel): Binding {
-  return { name: "", addend: addend ?? readStoredWord(memory, address, memory.pointerSize) ?? 0n, isIndirect: true };
+  return { name: "", addend: addend ?? readStoredWord(memory, address, memory.pointerSize) ?? 0n, isIfunc: true };
 }

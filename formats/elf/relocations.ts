@@ -138,7 +138,7 @@ function bindingOf(
   const hasAddend = formula === "S+A" || formula === "S+A-P";
   const stored = hasAddend ? readStoredWord(memory, address, elf.pointerSize) : undefined;
   const addend = BigInt.asIntN(8 * elf.pointerSize, rel.addend ?? stored ?? 0n);
-  return { name, addend, isRelative: formula === "S+A-P" };
+  return { name, addend, isPcRelative: formula === "S+A-P" };
 }
 
 function causeOf(formula: Formula): Relocation["cause"] {

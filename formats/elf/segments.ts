@@ -53,9 +53,9 @@ export function readMemoryMap(elf: Elf): Memory {
     if (fileSize > 0) source.check(offset, fileSize, `segment ${name}`);
   }
   if (isFirmware(elf))
-    return { source, littleEndian, pointerSize, segments: segments.map(readOnlyIfInFlash(elf)), slack: [] };
+    return { source, littleEndian, pointerSize, segments: segments.map(readOnlyIfInFlash(elf)), pagePadding: [] };
   const padding = linked ? segments.flatMap((segment) => widenToPages(segment, source.size, smallestPage(elf))) : [];
-  return { source, littleEndian, pointerSize, segments, slack: padding };
+  return { source, littleEndian, pointerSize, segments, pagePadding: padding };
 }
 
 /**

@@ -115,7 +115,7 @@ function imageAt(flash: FlashContents, base: number): Image {
     littleEndian: true,
     pointerSize: 4,
     segments,
-    slack: [],
+    pagePadding: [],
     format,
     arch: table ? "arm" : "unknown",
     codeLittleEndian: true,
@@ -123,7 +123,7 @@ function imageAt(flash: FlashContents, base: number): Image {
     base: BigInt(base),
     placement: "fixed",
     isFirmware: true,
-    isDecoded: format === "ihex",
+    isTextEncoded: format === "ihex",
     sections: [],
     symbolTables: [],
     relocations: { within: () => [], problems: () => [], eachPlace() {} },
@@ -135,8 +135,8 @@ function imageAt(flash: FlashContents, base: number): Image {
     linkage: () => undefined,
     functionStarts: () => [],
     signing: () => (table?.isAfterHeader ? "certificate" : "none"),
-    upkeep: () => [],
+    integrityEdits: () => [],
   };
-  if (!hasKnownBase) image.at = (other) => imageAt(flash, Number(other));
+  if (!hasKnownBase) image.atBase = (other) => imageAt(flash, Number(other));
   return image;
 }

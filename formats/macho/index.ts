@@ -60,7 +60,7 @@ export function readMachOImage(source: ByteSource): Image {
     linkage: () => undefined,
     functionStarts: () => functionStarts(macho, base),
     signing: () => signingOf(macho),
-    upkeep(edits) {
+    integrityEdits(edits) {
       guardOverwrite(edits, memory, metadataParts(macho));
       return pageHashEdits(macho, edits);
     },

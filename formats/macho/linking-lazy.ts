@@ -4,7 +4,7 @@
 import { Cursor } from "../cursor.ts";
 import { attempt } from "../format-error.ts";
 import type { Image } from "../image.ts";
-import type { Linkage } from "../linkable.ts";
+import type { LinkerTables } from "../linkable.ts";
 import { spanOf } from "../memory.ts";
 import { withoutPrefix } from "../symbols.ts";
 import { BIND, IMMEDIATE_MASK, OPCODE_MASK } from "./fixups-opcodes.ts";
@@ -12,7 +12,7 @@ import { dyldInfo, readMachO } from "./header.ts";
 
 const BINDER = "dyld_stub_binder";
 
-export function readMachOLinkerTables(image: Image): Linkage {
+export function readMachOLinkerTables(image: Image): LinkerTables {
   const macho = readMachO(image.source);
   const entries = attempt(() => dyldInfo(macho, "lazy bind"));
   if (!entries) return {};
@@ -42,5 +42,5 @@ export function readMachOLinkerTables(image: Image): Linkage {
     const [relocation] = image.relocations.within(spanOf({ address: pointer, size: 1 }));
     return entry.byte() === BIND.DO_BIND && relocation?.binding?.()?.name === name ? pointer : undefined;
   };
-  return { lazy: { table: binder.address, slotOf: (offset) => attempt(() => lazyPointerOf(offset)) } };
+  return { lazyBinding: { table: binder.address, gotEntryOf: (offset) => attempt(() => lazyPointerOf(offset)) } };
 }

@@ -12,7 +12,7 @@ import {
   type InputSection,
   type InputSymbol,
   inputSection,
-  type Linkable,
+  type ObjectFile,
   offsetsEvery,
   type Role,
   storedAddend,
@@ -77,7 +77,7 @@ interface ObjectRelocationInfo {
   readonly type: number;
 }
 
-export function readMachOObjectFile({ source, arch }: Image): Linkable {
+export function readMachOObjectFile({ source, arch }: Image): ObjectFile {
   const macho = readMachO(source);
   const sizes = macho.sections.map((header) => (isZeroFill(header) ? 0 : header.size) + 8 * header.nreloc);
   checkTotalSize(sizes, source.size);
@@ -112,8 +112,8 @@ function readSection(macho: MachO, header: MachOSectionHeader): InputSection {
     size,
     alignment: 2 ** Math.min(align, 30),
     bytes,
-    isKept: type === S.MOD_TERM_FUNC_POINTERS,
-    cuts: bytes && type === S.CSTRING_LITERALS ? stringEnds(bytes, 1) : entryOffsets,
+    isRetained: type === S.MOD_TERM_FUNC_POINTERS,
+    splitOffsets: bytes && type === S.CSTRING_LITERALS ? stringEnds(bytes, 1) : entryOffsets,
   });
 }
 
@@ -154,7 +154,7 @@ function readSymbols(
     if (!part) return { section: undefined, offset: 0, isFunction: false, ...named };
     const { section, header } = part;
     const offset = Number(value - header.addr);
-    if (splitsAtSymbols && section.role !== "literals" && !(desc & N.ALT_ENTRY)) section.cuts.push(offset);
+    if (splitsAtSymbols && section.role !== "literals" && !(desc & N.ALT_ENTRY)) section.splitOffsets.push(offset);
     return { section, offset, isFunction: section.role === "code", ...named };
   };
   return Array.from(nlist.each(macho.source.slice(symoff, nsyms * nlist.size, "the symbol table")), toSymbol);
@@ -208,7 +208,7 @@ function readFixups(
     // On x86-64 a PC-relative value counts from the end of the field, and in ELF's convention from its start.
     const fieldEnd = pcrel && !isArm ? BigInt(size) : 0n;
     const fixup: Omit<Fixup, "symbol" | "addend"> = extra.subtracted
-      ? { offset, type, size, minus: extra.subtracted }
+      ? { offset, type, size, subtrahend: extra.subtracted }
       : { offset, type, size };
     extra = {};
     if (extern) {

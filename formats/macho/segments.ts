@@ -24,7 +24,7 @@ export function readMemoryMap(macho: MachO): Memory {
         executable: (initprot & VM_PROT.EXECUTE) !== 0,
       };
     });
-  return { source, littleEndian, pointerSize, segments, slack: [] };
+  return { source, littleEndian, pointerSize, segments, pagePadding: [] };
 }
 
 export function readSections(macho: MachO): Section[] {

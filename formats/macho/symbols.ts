@@ -52,7 +52,7 @@ export function readExports(macho: MachO, base: bigint): SymbolTable | undefined
       return passed.filter(({ name }) => names.includes(name));
     },
     all: () => walkTrie(trie, base, () => true),
-    others() {
+    addresslessExports() {
       const names: string[] = [];
       Array.from(walkTrie(trie, base, () => true, names));
       return names;

@@ -61,6 +61,7 @@ export function readExports(pe: Pe, memory: Memory): SymbolTable | undefined {
     *all() {
       for (let index = 0; index < count; index++) yield* symbolOf(index);
     },
-    others: () => Array.from({ length: count }, (_, index) => (symbolOf(index).length > 0 ? [] : nameOf(index))).flat(),
+    addresslessExports: () =>
+      Array.from({ length: count }, (_, index) => (symbolOf(index).length > 0 ? [] : nameOf(index))).flat(),
   };
 }

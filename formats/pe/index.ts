@@ -44,7 +44,7 @@ export function readPeImage(source: ByteSource, headerOffset: number): Image {
     linkage: () => undefined,
     functionStarts: () => [],
     signing: () => (certificate ? "certificate" : "none"),
-    upkeep(edits) {
+    integrityEdits(edits) {
       guardOverwrite(edits, memory, pe.tables);
       return checksumEdits(pe, edits);
     },

@@ -11,8 +11,8 @@ import {
   type InputSection,
   type InputSymbol,
   inputSection,
-  type Linkable,
-  type Linkage,
+  type LinkerTables,
+  type ObjectFile,
   offsetsEvery,
   type Role,
   storedAddend,
@@ -69,7 +69,7 @@ const PC_OFFSETS: Readonly<Record<string, Readonly<Record<number, bigint>>>> = {
   },
 };
 
-export function readCoffObjectFile({ source }: Image): Linkable {
+export function readCoffObjectFile({ source }: Image): ObjectFile {
   const pe = readPe(source, 0);
   checkTotalSize(
     pe.sections.map((header) => (isZeroFill(header) ? 0 : header.sizeOfRawData)),
@@ -117,8 +117,8 @@ function readSection(pe: Pe, header: PeSectionHeader): InputSection {
     alignment: align === 0 ? DEFAULT_ALIGNMENT : 2 ** (align - 1),
     bytes,
     isReplaceable: (characteristics & IMAGE_SCN.LNK_COMDAT) !== 0 && !name.includes("$"),
-    isKept: /^\.(dtors|CRT\$)/.test(name),
-    cuts: bytes ? splitOffsetsOf(pe, role, bytes) : [],
+    isRetained: /^\.(dtors|CRT\$)/.test(name),
+    splitOffsets: bytes ? splitOffsetsOf(pe, role, bytes) : [],
   });
 }
 
@@ -179,7 +179,7 @@ function readSymbols(
   return symbols;
 }
 
-export function readPeLinkerTables(image: Image): Linkage {
+export function readPeLinkerTables(image: Image): LinkerTables {
   const pe = readPe(image.source, peHeaderOffset(image.source) ?? 0);
   const table = directoryOf(pe, DIRECTORY.EXCEPTION);
   // A section name of more than eight characters needs the string table, so in a stripped image it is truncated.

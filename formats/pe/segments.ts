@@ -45,7 +45,13 @@ export function readMemoryMap(pe: Pe): Memory {
       executable: (characteristics & SCN.MEM_EXECUTE) !== 0,
     };
   });
-  return { source, littleEndian: true, pointerSize, segments: segments.filter(({ size }) => size > 0), slack: [] };
+  return {
+    source,
+    littleEndian: true,
+    pointerSize,
+    segments: segments.filter(({ size }) => size > 0),
+    pagePadding: [],
+  };
 }
 
 export function readSections(pe: Pe): Section[] {

@@ -35,7 +35,7 @@ export function readTiCoffImage(source: ByteSource, encoding: Encoding): Image {
     littleEndian: (coff.flags & FILE_FLAGS.BIG) === 0,
     pointerSize: 4,
     segments,
-    slack: [],
+    pagePadding: [],
   };
   const base = segments.toSorted(byAddress)[0]?.address ?? 0n;
   const named = lazy(() =>
@@ -65,7 +65,7 @@ export function readTiCoffImage(source: ByteSource, encoding: Encoding): Image {
     linkage: () => undefined,
     functionStarts: () => [],
     signing: () => "none",
-    upkeep(edits) {
+    integrityEdits(edits) {
       guardOverwrite(edits, memory, coff.tables);
       return [];
     },

@@ -10,7 +10,7 @@ interface FindingDefaults {
 }
 
 /** Goes with every remedy that changes how the module itself is built. */
-export const POLICY = "the module's Security Policy may forbid that";
+export const SECURITY_POLICY_CAVEAT = "the module's Security Policy may forbid that";
 /** An auditor can neither build the file again nor get its linker map. */
 const IF_NOT_YOURS = "if it is not your build, run its self-test on the target";
 const FAILS = "the self-test fails at run time, whatever is embedded";
@@ -23,7 +23,7 @@ export const FINDINGS = {
   "relocation-in-range": {
     severity: "error",
     effect: FAILS,
-    remedy: `build the module with -fPIC (${POLICY}); link with -Wl,-z,text to catch this early`,
+    remedy: `build the module with -fPIC (${SECURITY_POLICY_CAVEAT}); link with -Wl,-z,text to catch this early`,
   },
   "undecoded-relocations": {
     severity: "warning",
@@ -38,12 +38,12 @@ export const FINDINGS = {
   "no-reference-point": {
     severity: "error",
     effect: "no fingerprint can ever pass: the module fails with FIPS_R_UNSUPPORTED_PLATFORM",
-    remedy: `build the module for a CPU that its fips_canister.c supports, or with -DFIPS_REF_POINT_IS_CROSS_COMPILER_AWARE (${POLICY})`,
+    remedy: `build the module for a CPU that its fips_canister.c supports, or with -DFIPS_REF_POINT_IS_CROSS_COMPILER_AWARE (${SECURITY_POLICY_CAVEAT})`,
   },
   "bad-range": {
     severity: "error",
     effect: "the self-test crashes, or protects none of the module",
-    remedy: `link the canister as one object, without -Wl,--sort-section=name; or build it without LTO (${POLICY})`,
+    remedy: `link the canister as one object, without -Wl,--sort-section=name; or build it without LTO (${SECURITY_POLICY_CAVEAT})`,
   },
   "misplaced-symbol": {
     severity: "error",
@@ -57,14 +57,14 @@ export const FINDINGS = {
     effect: FAILS,
     remedy:
       "link nothing but the module between its first and last objects; " +
-      `if it is that large itself, raise MAX_FIPS_CODE_SZ or MAX_FIPS_DATA_SZ (${POLICY})`,
+      `if it is that large itself, raise MAX_FIPS_CODE_SZ or MAX_FIPS_DATA_SZ (${SECURITY_POLICY_CAVEAT})`,
   },
   "unknown-instruction": {
     severity: "error",
     effect: UNKNOWN,
     remedy:
       "link twice, with -DHMAC_SHA1_SIG set to the string that the first program prints; " +
-      `or build the module with -DFIPS_REF_POINT_IS_CROSS_COMPILER_AWARE (${POLICY}) and seal before stripping; ` +
+      `or build the module with -DFIPS_REF_POINT_IS_CROSS_COMPILER_AWARE (${SECURITY_POLICY_CAVEAT}) and seal before stripping; ` +
       IF_NOT_YOURS,
   },
   "unknown-rule": {
@@ -77,7 +77,7 @@ export const FINDINGS = {
     severity: "error",
     effect: UNKNOWN,
     remedy:
-      `link the whole module, built without -flto (${POLICY}); ` +
+      `link the whole module, built without -flto (${SECURITY_POLICY_CAVEAT}); ` +
       "if the file is stripped, use the unstripped file, or give its linker map with --map; " +
       `${IF_NOT_YOURS}; a file that once verified may have been tampered with`,
   },
@@ -252,7 +252,7 @@ export const FINDINGS = {
     effect: "the self-test still passes if these bytes are changed",
     remedy:
       "build the module with gcc and -fno-reorder-functions -fno-reorder-blocks-and-partition -fno-merge-constants, " +
-      `which clang lacks, and without -ffunction-sections -fdata-sections (${POLICY})`,
+      `which clang lacks, and without -ffunction-sections -fdata-sections (${SECURITY_POLICY_CAVEAT})`,
   },
   "wrong-canister": {
     severity: "warning",

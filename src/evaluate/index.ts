@@ -92,7 +92,7 @@ export function evaluate(program: Program, entry: bigint, stepLimit = EVALUATE_S
  * Whether the code at `entry` behaves like a PLT entry or veneer for `goal`: within a few instructions it jumps either
  * to `goal`, or to an address that is known only at run time and is not its own return address.
  */
-export function jumpsAway(program: Program, entry: bigint, goal: bigint): boolean {
+export function mayBeThunkTo(program: Program, entry: bigint, goal: bigint): boolean {
   const instructionSet = instructionSetOf(program);
   if (!instructionSet) return false;
   const fault = runUntil(enter(program, instructionSet, entry), goal, THUNK_STEP_LIMIT);

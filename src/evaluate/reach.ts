@@ -17,7 +17,7 @@ export interface ReachGoal {
   /** The addresses of call instructions. Reaching any one of them is enough. */
   readonly sites: readonly bigint[];
   /** Whether a stored value can be trusted to survive a skipped call. All others become unknown. */
-  lasts(value: bigint): boolean;
+  survivesCalls(value: bigint): boolean;
 }
 
 const STEP_LIMIT = 20_000;
@@ -60,7 +60,7 @@ function advance(path: Machine, goal: ReachGoal): Machine | undefined {
     if (isKnown(target) && runUntil(callee, returnAddress, CALLEE_STEP_LIMIT) === undefined) {
       return Object.assign(callee, { pc: returnAddress });
     }
-    path.clobberStores(goal.lasts);
+    path.clobberStores(goal.survivesCalls);
     skipCall(path, returnAddress);
     return path;
   } catch (error) {

@@ -1,7 +1,7 @@
 // The options of an examination, validated, and with the files that they name (map, canister, config) read in.
 import type { Image } from "../../formats/image.ts";
 import { mapSymbols, parseLinkerMap } from "../../formats/linker-map.ts";
-import { mapMisfit } from "../../formats/linker-map-fit.ts";
+import { mapMismatch } from "../../formats/linker-map-fit.ts";
 import { bytesSource } from "../../formats/source.ts";
 import { IncoreError } from "../api/errors.ts";
 import type { ReadOptions } from "../api/options.ts";
@@ -9,14 +9,14 @@ import { decodeText } from "../io/decode-text.ts";
 import { reading, withFile } from "../io/read-file.ts";
 import { SCHEMES } from "../schemes/index.ts";
 import { imagesIn } from "../walk/located.ts";
-import type { Neighbour } from "../walk/neighbours.ts";
+import type { SidecarFile } from "../walk/sidecars.ts";
 
 export interface Context extends Pick<ReadOptions, "scheme" | "hash" | "base"> {
   /** Search for stripped modules even in an image in which another was found. */
   readonly thorough: boolean;
   readonly canister: readonly Image[] | undefined;
   readonly key: Buffer | undefined;
-  readonly config: Neighbour | undefined;
+  readonly config: SidecarFile | undefined;
   /** The image with the linker map's symbols added, if there is a map and it describes this image. */
   withMap(image: Image): Image;
   /** Fails if the map fitted none of the images that were offered to `withMap`. */
@@ -48,7 +48,7 @@ function parseKey(text: string): Buffer {
   throw new IncoreError("usage", "the key must be pairs of hex digits, or `text:` and then the key itself");
 }
 
-export function readConfig(path: string): Neighbour {
+export function readConfig(path: string): SidecarFile {
   const bytes = readWhole(path, MAX_CONFIG_SIZE);
   return { path, read: () => bytes };
 }
@@ -80,7 +80,7 @@ function readMap(mapPath: string): LinkerMapOption {
   let firstMismatch: string | undefined;
   return {
     withMap(image) {
-      const why = mapMisfit(map, image);
+      const why = mapMismatch(map, image);
       if (why !== undefined) {
         firstMismatch ??= why;
         return image;

@@ -4,7 +4,7 @@ import { attempt, hex } from "../../formats/format-error.ts";
 import type { Image, Segment } from "../../formats/image.ts";
 import { offsetOf, sizeOf } from "../../formats/memory.ts";
 import type { Area, Finding, Layout, Result } from "../api/result.ts";
-import { type Place, rangeSpan, sidecarOf, slotOf } from "../schemes/module.ts";
+import { type FoundAddress, rangeSpan, sidecarOf, slotOf } from "../schemes/module.ts";
 import { type Located, offsetIn } from "../walk/located.ts";
 import type { Examination } from "./examination.ts";
 
@@ -14,12 +14,12 @@ function areaOf({ file, image }: Located, address: bigint, size: number): Area {
   const offset = offsetOf(image, address);
   return {
     address: hex(address),
-    fileOffset: offset === undefined || image.isDecoded ? null : offsetIn(file, image, offset),
+    fileOffset: offset === undefined || image.isTextEncoded ? null : offsetIn(file, image, offset),
     size,
   };
 }
 
-const evidence = ({ method, detail }: Place) => ({ method, detail });
+const evidence = ({ method, detail }: FoundAddress) => ({ method, detail });
 
 /** `brief` leaves out the version, which can take a search. */
 export function toResult(located: Located, examination: Examination, more: readonly Finding[], brief = false): Result {

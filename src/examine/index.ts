@@ -9,9 +9,9 @@ import type { SchemeName } from "../api/result.ts";
 import { digestOf, fromFile, loadedAt } from "../schemes/digest.ts";
 import { SCHEMES } from "../schemes/index.ts";
 import { hashesFile, type Module, sidecarOf, slotOf, undetermined } from "../schemes/module.ts";
-import { type Sightings, sightingsIn } from "../schemes/sightings.ts";
+import { type PatternMatches, patternMatchesIn } from "../schemes/pattern-matches.ts";
 import type { Located } from "../walk/located.ts";
-import type { Neighbour } from "../walk/neighbours.ts";
+import type { SidecarFile } from "../walk/sidecars.ts";
 import { measureCoverage } from "./checks/coverage.ts";
 import { CHECKS } from "./checks/index.ts";
 import type { Context } from "./context.ts";
@@ -20,18 +20,18 @@ import { type Examination, shippedOf, statusOf } from "./examination.ts";
 /** After one of these findings, the file's bytes are not those that the running module would hash. */
 const PREVENTS_DIGEST = new Set(["encrypted-range", "not-linked", "bad-base"]);
 
-const allPatterns = lazy(() => new NeedleSet([...new Set(SCHEMES.flatMap(({ signs }) => signs))]));
+const allPatterns = lazy(() => new NeedleSet([...new Set(SCHEMES.flatMap(({ patterns }) => patterns))]));
 
 /** One examination for each module in the image, or one that says that there is none. */
-export function examine(located: Located, context: Context, sidecars: readonly Neighbour[] = []): Examination[] {
+export function examine(located: Located, context: Context, sidecars: readonly SidecarFile[] = []): Examination[] {
   const { path, file } = located;
   const { hash, key, config } = context;
-  const { image: placed, sightings } = locateImage(located.image, context);
+  const { image: placed, patternMatches } = locateImage(located.image, context);
   const image = context.withMap(placed);
   const loadBias = context.base === undefined ? undefined : context.base - image.base;
   // A fixed image cannot be moved. If `--base` says otherwise, `checkBase` reports that.
   const usableBias = image.placement === "fixed" ? 0n : (loadBias ?? 0n);
-  const options = { sightings, bias: usableBias, hash, key, file, path, neighbours: sidecars, config };
+  const options = { patternMatches, loadBias: usableBias, hash, key, file, path, sidecarCandidates: sidecars, config };
 
   const found: Examination[] = [];
   const superseded = new Set<SchemeName | undefined>();
@@ -55,13 +55,13 @@ export function examine(located: Located, context: Context, sidecars: readonly N
  * Searches the image for every scheme's patterns, and settles its address. Raw firmware does not record its address, so
  * that is taken from `--base`, or else from a module in it whose pointers show it.
  */
-function locateImage(image: Image, { base: stated }: Context): { image: Image; sightings: Sightings } {
-  const sightings = sightingsIn(image, allPatterns);
-  if (!image.at) return { image, sightings };
-  const base = stated ?? SCHEMES.flatMap((scheme) => scheme.baseOf?.(image, sightings) ?? [])[0] ?? image.base;
+function locateImage(image: Image, { base: stated }: Context): { image: Image; patternMatches: PatternMatches } {
+  const patternMatches = patternMatchesIn(image, allPatterns);
+  if (!image.atBase) return { image, patternMatches };
+  const base = stated ?? SCHEMES.flatMap((scheme) => scheme.baseOf?.(image, patternMatches) ?? [])[0] ?? image.base;
   return {
-    image: image.at(base),
-    sightings: (pattern) => sightings(pattern).map((address) => address + base - image.base),
+    image: image.atBase(base),
+    patternMatches: (pattern) => patternMatches(pattern).map((address) => address + base - image.base),
   };
 }
 

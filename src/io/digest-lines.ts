@@ -2,7 +2,7 @@
 import { dirname, resolve } from "node:path";
 import { IncoreError } from "../api/errors.ts";
 import { decodeText } from "./decode-text.ts";
-import { nameIn } from "./paths.ts";
+import { baseNameOf } from "./paths.ts";
 
 export interface DigestLine {
   /** Empty if the line holds only a digest. */
@@ -11,7 +11,7 @@ export interface DigestLine {
 }
 
 export const DIGEST_SUFFIX = ".sha1";
-export const LARGEST_DIGEST_FILE = 16 * 1024 * 1024;
+export const MAX_DIGEST_FILE_SIZE = 16 * 1024 * 1024;
 const LINE_FORMS = [
   /^(?:HMAC-)?SHA-?1\s*\((?<name>.*)\)\s*=\s*(?<digest>[0-9a-f]{40})$/i, // HMAC-SHA1(NAME)= DIGEST
   /^(?<digest>[0-9a-f]{40})(?:\s+\*?(?<name>.+))?$/is, // DIGEST *NAME, or DIGEST alone
@@ -45,10 +45,10 @@ export function digestLines(digestFile: string, bytes: Buffer | undefined): Dige
 export function recordedDigest(path: string, digestFile: string, entries: readonly DigestLine[]): string {
   const samePath = ({ name }: DigestLine) =>
     [".", dirname(digestFile)].some((from) => resolve(from, name) === resolve(path));
-  const sameName = ({ name }: DigestLine) => nameIn(name).toLowerCase() === nameIn(path).toLowerCase();
+  const sameName = ({ name }: DigestLine) => baseNameOf(name).toLowerCase() === baseNameOf(path).toLowerCase();
   const closest = [entries.filter(samePath), entries.filter(sameName)].find(({ length }) => length > 0) ?? entries;
   const [digest, ...others] = new Set(closest.map((entry) => entry.digest));
   if (digest !== undefined && others.length === 0) return digest;
-  const cause = `it holds ${others.length + 1} digests that could be meant for ${nameIn(path)}`;
+  const cause = `it holds ${others.length + 1} digests that could be meant for ${baseNameOf(path)}`;
   throw new IncoreError("malformed", `${digestFile}: ${cause}; keep only the right line`);
 }

@@ -12,7 +12,7 @@ export function layerOf(path: string): string | undefined {
   return match ? path.slice(0, match.index + match[0].length) : undefined;
 }
 
-export function nameIn(path: string): string {
+export function baseNameOf(path: string): string {
   return path.split(SEPARATOR).at(-1) ?? path;
 }
 
@@ -26,7 +26,7 @@ export function foldersOf(path: string): string[] {
 }
 
 /** The number of leading folders that two paths have in common. */
-export function sharedFolders(a: string, b: string): number {
+export function commonFolderCount(a: string, b: string): number {
   const [ours, theirs] = [foldersOf(a), foldersOf(b)];
   const firstDifference = ours.findIndex((name, index) => name !== theirs[index]);
   return firstDifference < 0 ? ours.length : firstDifference;

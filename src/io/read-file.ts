@@ -14,7 +14,7 @@ export interface OpenFile {
 export function openFile(path: string | Buffer): OpenFile {
   const descriptor = reading(String(path), () => openSync(path, constants.O_RDONLY | constants.O_NONBLOCK));
   const stats = fstatSync(descriptor);
-  const source = fileSource(descriptor, stats.size).keepingPages();
+  const source = fileSource(descriptor, stats.size).withPageCache();
   if (stats.isFile()) return { source, stats, close: () => closeSync(descriptor) };
   closeSync(descriptor);
   const kind = stats.isDirectory() ? "a folder" : "a pipe or a device";

@@ -33,7 +33,7 @@ const NOT_A_FILE = "it is a folder or a device; name a regular file";
 const PERMISSIONS = 0o777;
 
 /** The mode and owner that a new file inherits from the one that it replaces. */
-export interface Access {
+export interface FileAccess {
   readonly mode: number;
   readonly owner?: { readonly uid: number; readonly gid: number };
 }
@@ -71,7 +71,7 @@ function checkNotDevice(path: string): void {
   if (isDevice) throw new IncoreError("unwritable", `cannot write ${path}: ${NOT_A_FILE}`);
 }
 
-function setAccess(descriptor: number, { mode, owner }: Access): void {
+function setAccess(descriptor: number, { mode, owner }: FileAccess): void {
   const hasOwner = owner !== undefined && tryChown(descriptor, owner.uid, owner.gid);
   fchmodSync(descriptor, hasOwner ? mode : mode & PERMISSIONS);
 }
@@ -90,7 +90,7 @@ function tryChown(descriptor: number, uid: number, gid: number): boolean {
 export function replaceFile(
   path: string,
   contents: ByteSource,
-  access?: Access,
+  access?: FileAccess,
   verify?: (written: ByteSource) => boolean,
 ): void {
   checkNotDevice(path);

@@ -12,8 +12,8 @@ import {
 } from "./command-line.ts";
 import { readFileList } from "./file-list.ts";
 import { nameSet, shortSpelling, takesValue, withOneDash } from "./option-names.ts";
+import { GNU, MICROSOFT, type Quoting } from "./quoting.ts";
 import { expandResponseFiles } from "./response-files.ts";
-import { GNU, MICROSOFT, type Quoting } from "./words.ts";
 
 type Reader = "compiler" | "linker";
 

@@ -1,6 +1,6 @@
 // A variable such as FIPSLD_CC holds a program and perhaps its first arguments. No shell splits it.
 import { isFile } from "./paths.ts";
-import { type Quoting, splitGnu, splitWindows } from "./words.ts";
+import { type Quoting, splitGnu, splitWindows } from "./quoting.ts";
 
 export interface Command {
   /** Where the command came from, for messages. */

@@ -7,9 +7,9 @@ import { type Command, commandIn } from "./command.ts";
 import { editedArgv } from "./command-line.ts";
 import { decodeEscaping, isUnicode } from "./non-utf8.ts";
 import { fileName, isFile } from "./paths.ts";
+import { GNU, MICROSOFT } from "./quoting.ts";
 import { inResponseFile } from "./response-files.ts";
 import { runProgram } from "./spawn.ts";
-import { GNU, MICROSOFT } from "./words.ts";
 
 /** One run of fipsld: its command line, and the compiler to pass that to. */
 export interface Invocation extends CommandLine {
@@ -30,7 +30,7 @@ const COMPILER_NAME =
 /** Well inside the limits: 8,191 characters for a batch file on Windows, and 256 KiB on old Macs. */
 const MAX_COMMAND_LINE_LENGTH = process.platform === "win32" ? 6_000 : 100_000;
 
-export function readCall(argv: readonly string[]): Invocation {
+export function parseInvocation(argv: readonly string[]): Invocation {
   const passedArgs = withOriginalBytes(argv);
   const launched = launchedCompiler(passedArgs);
   const compiler = launched ?? commandIn("FIPSLD_CC") ?? commandIn("CC");

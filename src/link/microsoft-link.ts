@@ -8,13 +8,13 @@ import { STUB } from "./canister.ts";
 import { type Command, commandIn } from "./command.ts";
 import { rawArguments } from "./command-line.ts";
 import { fileName, isFile } from "./paths.ts";
+import { MICROSOFT, splitWindows } from "./quoting.ts";
 import { expandResponseFiles, readableByMicrosoft } from "./response-files.ts";
 import { callSealer, type LinkReport, NOTHING_TO_SEAL, rejectSealerResult, seal } from "./sealers.ts";
 import { checkFile } from "./sha1-files.ts";
 import { runProgram } from "./spawn.ts";
 import { unicodePath } from "./unicode-path.ts";
 import { isNullDevice, keepIfSealed, type Output, type Warn, watchOutput } from "./watch-output.ts";
-import { MICROSOFT, splitWindows } from "./words.ts";
 
 const CANISTER = "fipscanister.lib";
 const COMPILES_AS_CPP = /^[/-]TP$/;

@@ -14,8 +14,8 @@ import {
 } from "./command-line.ts";
 import { decodeEscaping, encodeEscaped, isUnicode, systemPath } from "./non-utf8.ts";
 import { isFile, readBytes } from "./paths.ts";
+import { MICROSOFT, type Quoting, type Token } from "./quoting.ts";
 import { scratchPath } from "./scratch.ts";
-import { MICROSOFT, type Quoting, type Token } from "./words.ts";
 
 const BYTE_ORDER_MARK = "\ufeff";
 /** In an argument such as `-Lcafé/lib`, captures the path up to its last component with a non-ASCII character. */

@@ -8,7 +8,7 @@ import {
   DIGEST_SUFFIX,
   type DigestLine,
   digestLines,
-  LARGEST_DIGEST_FILE,
+  MAX_DIGEST_FILE_SIZE,
   recordedDigest,
 } from "../io/digest-lines.ts";
 import { reading } from "../io/read-file.ts";
@@ -39,7 +39,7 @@ function readEntries(digestFile: string): DigestLine[] {
     const fix = "copy it from the module's build, where it is made beside the file that it describes";
     throw new IncoreError("unreadable", `${digestFile}: the digest file is missing; ${fix}`);
   }
-  return digestLines(digestFile, statSync(digestFile).size > LARGEST_DIGEST_FILE ? undefined : readBytes(digestFile));
+  return digestLines(digestFile, statSync(digestFile).size > MAX_DIGEST_FILE_SIZE ? undefined : readBytes(digestFile));
 }
 
 /** What a file is checked against. With neither, it is the digest file beside it. */

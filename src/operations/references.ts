@@ -8,7 +8,7 @@ import type { Input, Options } from "../api/options.ts";
 import type { TrustedFile } from "../api/result.ts";
 import { type Context, contextFor } from "../examine/context.ts";
 import { shippedOf } from "../examine/examination.ts";
-import { DIGEST_SUFFIX, digestLines, LARGEST_DIGEST_FILE, recordedDigest } from "../io/digest-lines.ts";
+import { DIGEST_SUFFIX, digestLines, MAX_DIGEST_FILE_SIZE, recordedDigest } from "../io/digest-lines.ts";
 import { reading } from "../io/read-file.ts";
 import { binaryProver, canisterProver, holdsEnd, type Reference, targetOf } from "../provenance/index.ts";
 import { hashSource } from "../schemes/digest.ts";
@@ -171,7 +171,7 @@ async function digestInSidecar(path: string, subject: string): Promise<string | 
   for await (const item of walk(path)) {
     if (item.kind === "problem" && (isOnDisk || item.error.code !== "unreadable")) throw item.error;
     if (item.kind === "problem" || item.kind === "universal" || item.path !== path) continue;
-    const bytes = item.file && item.file.size <= LARGEST_DIGEST_FILE ? item.file.read(0, item.file.size) : undefined;
+    const bytes = item.file && item.file.size <= MAX_DIGEST_FILE_SIZE ? item.file.read(0, item.file.size) : undefined;
     return recordedDigest(subject, path, digestLines(path, bytes));
   }
   return undefined;

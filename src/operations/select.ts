@@ -8,7 +8,7 @@ import { contextFor } from "../examine/context.ts";
 import type { Examination } from "../examine/examination.ts";
 import { examine } from "../examine/index.ts";
 import { readError, unknownFormat } from "../io/causes.ts";
-import type { Module, Recipe } from "../schemes/module.ts";
+import type { HmacRecipe, Module } from "../schemes/module.ts";
 import { nameOf, walk } from "../walk/index.ts";
 import type { Located } from "../walk/located.ts";
 
@@ -17,7 +17,7 @@ export interface SelectedModule extends Located {
   readonly examination: Examination;
   readonly scheme: SchemeName;
   readonly module: Module;
-  readonly recipe: Recipe;
+  readonly recipe: HmacRecipe;
 }
 
 /** The CPU and the scheme, such as `aarch64 boringssl`, which tell the modules of one binary apart. */

@@ -2,16 +2,16 @@
 import { IncoreError } from "../api/errors.ts";
 import type { Unopened } from "../api/result.ts";
 import { withFile } from "../io/read-file.ts";
-import { SOME_FILE, shellWord } from "../io/shell-word.ts";
+import { FILE_PLACEHOLDER, shellQuote } from "../io/shell-quote.ts";
 import { HEAD_SIZE } from "../walk/container.ts";
 import type { WalkItem } from "../walk/index.ts";
 import { containerKind } from "../walk/kinds.ts";
 
 export function describeUnopened({ path, unopened }: WalkItem & { kind: "unopened" }): Unopened {
   const subject = unopened.takesProgram ? path.slice(0, path.lastIndexOf("!")) : path;
-  const argument = isOnDisk(subject) ? shellWord(subject) : SOME_FILE;
-  const command = unopened.command.replace(new RegExp(`\\b${SOME_FILE}\\b`, "g"), () => argument);
-  return { path, format: unopened.format, command, needsFile: argument === SOME_FILE };
+  const argument = isOnDisk(subject) ? shellQuote(subject) : FILE_PLACEHOLDER;
+  const command = unopened.command.replace(new RegExp(`\\b${FILE_PLACEHOLDER}\\b`, "g"), () => argument);
+  return { path, format: unopened.format, command, needsFile: argument === FILE_PLACEHOLDER };
 }
 
 /**
@@ -28,7 +28,7 @@ function isOnDisk(path: string): boolean {
 }
 
 export function unpackingAdvice({ command, needsFile }: Unopened): string {
-  const first = needsFile ? `, save it by itself as ${SOME_FILE}, and` : ",";
+  const first = needsFile ? `, save it by itself as ${FILE_PLACEHOLDER}, and` : ",";
   return `to unpack it first${first} run: ${command}`;
 }
 

@@ -4,7 +4,7 @@
 // same addresses, plus the load bias, are then read from /proc/PID/mem, hashed, and compared with the file. The process
 // is not stopped or changed. A module that hashes its file and not its memory gets the verdict of its file.
 import { closeSync, existsSync, openSync, readFileSync, readSync } from "node:fs";
-import { placeNames } from "../../formats/address-names.ts";
+import { describeAddresses } from "../../formats/address-names.ts";
 import { differingRuns } from "../../formats/differing-runs.ts";
 import { hex } from "../../formats/format-error.ts";
 import type { Image, Span } from "../../formats/image.ts";
@@ -23,7 +23,7 @@ import { examine } from "../examine/index.ts";
 import { readError, systemCause } from "../io/causes.ts";
 import { type OpenFile, openFile } from "../io/read-file.ts";
 import { digestOf } from "../schemes/digest.ts";
-import { hashedSpans, hashesFile, type Recipe, rangeSpan } from "../schemes/module.ts";
+import { type HmacRecipe, hashedSpans, hashesFile, rangeSpan } from "../schemes/module.ts";
 import { type ProcessView, runtimeSignature } from "./binding/running-process.ts";
 import { ReportBuilder } from "./report-builder.ts";
 import { prepareScan, type ScanContext, sha256Of } from "./scan/entries.ts";
@@ -231,7 +231,7 @@ function examineInMemory(target: OpenProcess, path: string, onDisk: Examination,
 
 function differencesFromFile(
   image: Image,
-  recipe: Recipe,
+  recipe: HmacRecipe,
   inMemory: (span: Span) => ByteSource | undefined,
 ): Finding[] {
   const addresses: bigint[] = [];
@@ -246,5 +246,5 @@ function differencesFromFile(
   }
   if (changed === 0) return [];
   const message = `the memory differs from the file in ${plural(changed, "hashed byte")}`;
-  return [finding("memory-differs", message, { places: placeNames(image, addresses) })];
+  return [finding("memory-differs", message, { places: describeAddresses(image, addresses) })];
 }

@@ -4,7 +4,7 @@
 
 import { isLabel } from "../../formats/address-names.ts";
 import { hex } from "../../formats/format-error.ts";
-import type { Fixup, Hint, InputSection, InputSymbol, Linkable } from "../../formats/linkable.ts";
+import type { Fixup, InputSection, InputSymbol, ObjectFile, OptimizationHint } from "../../formats/linkable.ts";
 
 export interface Atom {
   readonly section: InputSection;
@@ -15,7 +15,7 @@ export interface Atom {
   readonly bytes: Buffer | undefined;
   /** Its static relocations, in the order of their offsets. */
   readonly fixups: Fixup[];
-  readonly hints: Hint[];
+  readonly hints: OptimizationHint[];
   /** The symbols defined in it, in the order of their offsets, without assembler-local labels. */
   readonly symbols: InputSymbol[];
 }
@@ -35,7 +35,7 @@ export class Canister {
   /** On 32-bit ARM, bit 0 of a function's address says that it is Thumb code. */
   readonly hasThumbBit: boolean;
 
-  constructor(objects: readonly Linkable[], hasThumbBit: boolean) {
+  constructor(objects: readonly ObjectFile[], hasThumbBit: boolean) {
     this.hasThumbBit = hasThumbBit;
     for (const section of objects.flatMap(({ sections }) => sections)) this.#addSection(section);
     this.atoms = [...this.#bySection.values()].flat().filter(({ size }) => size > 0);
@@ -50,7 +50,7 @@ export class Canister {
   }
 
   #addSection(section: InputSection): void {
-    const inside = section.cuts.filter((cut) => cut > 0 && cut < section.size);
+    const inside = section.splitOffsets.filter((cut) => cut > 0 && cut < section.size);
     const starts = [...new Set([0, ...inside])].sort((a, b) => a - b);
     const atoms = starts.map((start, index): Atom => {
       const end = starts[index + 1] ?? section.size;

@@ -36,7 +36,7 @@ export function proveAgainstCanister(canister: Canister, cpu: Cpu, examined: Shi
   const slot = scheme.canister && canister.locationNamed(scheme.canister.slot);
   const seal = slot && embedded && { ...slot, bytes: embedded };
   const placement = new Placement({ canister, linked: new LinkedImage(image, cpu), seal });
-  const markers = module.landmarks ?? new Map<string, bigint>();
+  const markers = module.knownSymbols ?? new Map<string, bigint>();
   const hashed = hashedSpans(recipe);
   const failures = noFailures();
   const confirmedAtoms = new Set(locateAtoms(placement, markers, hashed, failures));

@@ -203,7 +203,7 @@ function isSameInstruction({ original, linked }: LinkedCode, fixup: Fixup, rule:
  */
 function isEquivalentRelocation(relocation: Relocation, rule: RelocationRule): boolean {
   if (relocation.size !== rule.size || rule.fieldMask !== undefined || relocation.cause === "copy") return false;
-  if (relocation.binding?.()?.isRelative) return rule.relativeTo === "place";
+  if (relocation.binding?.()?.isPcRelative) return rule.relativeTo === "place";
   if (rule.relativeTo !== "zero") return false;
   if (relocation.binding?.()) return true;
   // With no symbol, it must be one that adds the load bias, such as R_X86_64_RELATIVE.
@@ -249,7 +249,7 @@ function decodeField(
   };
 
   if (relocation) checkStoredWord(inputs, result, code, field, loaded);
-  else if (rule.relativeTo === "zero" && !fixup.minus && image.placement === "anywhere" && target) {
+  else if (rule.relativeTo === "zero" && !fixup.subtrahend && image.placement === "anywhere" && target) {
     // In a position-independent image, an absolute address with no dynamic relocation is wrong once the image is
     // loaded.
     const expected = "an address that the loader relocates";

@@ -6,7 +6,7 @@
 
 import { attempt } from "../../formats/format-error.ts";
 import type { Image } from "../../formats/image.ts";
-import { readLinkable } from "../../formats/linking.ts";
+import { readObjectFile } from "../../formats/linking.ts";
 import { findSymbols } from "../../formats/symbols.ts";
 import { finding, plural } from "../api/findings.ts";
 import type { Finding, Provenance, ProvenanceDifference, SchemeName, TrustedFile } from "../api/result.ts";
@@ -56,7 +56,7 @@ export function canisterProver(objects: readonly Image[]): Prover {
   const notCovered = (what: string) =>
     emptyProof("undetermined", `a proof against a canister does not cover ${what}; trust a linked binary instead`);
   if (!first || !cpu) return ({ image }) => notCovered(targetOf(image));
-  const canister = new Canister(objects.map(readLinkable), first.arch === "arm");
+  const canister = new Canister(objects.map(readObjectFile), first.arch === "arm");
   return (examined) =>
     examined.image.format === first.format
       ? proveAgainstCanister(canister, cpu, examined)

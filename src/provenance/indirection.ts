@@ -107,8 +107,8 @@ export class IndirectionFollower {
 
     const binding = relocation.binding?.();
     const loaded = relocation.apply(0n);
-    if (binding?.isIndirect) return { address: undefined, ifuncResolver: binding.addend };
-    if (binding?.isRelative || (!loaded && !binding)) return invalid();
+    if (binding?.isIfunc) return { address: undefined, ifuncResolver: binding.addend };
+    if (binding?.isPcRelative || (!loaded && !binding)) return invalid();
     const address = loaded && readWord(loaded, 0, image.pointerSize, image);
     const name = binding && binding.addend !== 0n && !loaded ? `${binding.name}+${hex(binding.addend)}` : binding?.name;
     if (!LAZY_RELOCATION.test(relocation.type)) return { address, name };
@@ -120,8 +120,8 @@ export class IndirectionFollower {
 
   #startsLazyBinding(entry: bigint, stored: bigint | undefined): boolean {
     const { cpu, linkage } = this.#linked;
-    if (stored === undefined || !linkage.lazy) return false;
-    return cpu.callsLazyBinder?.(this.#linked, stored, entry, linkage.lazy) ?? false;
+    if (stored === undefined || !linkage.lazyBinding) return false;
+    return cpu.callsLazyBinder?.(this.#linked, stored, entry, linkage.lazyBinding) ?? false;
   }
 }
 

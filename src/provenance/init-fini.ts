@@ -6,7 +6,7 @@
 // itself cannot be found, the verdict is `undetermined`.
 import { hex } from "../../formats/format-error.ts";
 import type { Span } from "../../formats/image.ts";
-import { readPointers } from "../../formats/loaded-memory.ts";
+import { liveConstructors, readPointers } from "../../formats/loaded-memory.ts";
 import { sizeOf, spanOf } from "../../formats/memory.ts";
 import { type Atom, type CanisterLocation, startOfAtom } from "./atoms.ts";
 import { functionOfEntry } from "./expected-target.ts";
@@ -39,9 +39,8 @@ function placeListedFunction(
 export function checkConstructor(placement: Placement, entry: Atom, failures: ProofFailures): boolean {
   const { canister, linked } = placement;
   const { image } = linked;
-  const { pointers: listed, complete, sequences } = image.constructors();
-  // Where .CRT is merged into .rdata, its tables are known only by their shape.
-  const pointers = complete ? listed : [...listed, ...sequences().flat()];
+  const { complete } = image.constructors();
+  const pointers = liveConstructors(image);
   const listedFunction = functionOfEntry(canister, linked.cpu, entry);
   placeListedFunction(placement, listedFunction, pointers);
   const pointer = listedFunction && placement.addressOf(listedFunction);

@@ -6,7 +6,7 @@
 // cannot be decoded, or where it arrives at code that might be a trampoline of a form that is not known.
 import { hex } from "../../formats/format-error.ts";
 import type { InputSymbol } from "../../formats/linkable.ts";
-import { jumpsAway } from "../evaluate/index.ts";
+import { mayBeThunkTo } from "../evaluate/index.ts";
 import { Code } from "../schemes/code.ts";
 import type { CanisterLocation } from "./atoms.ts";
 import { locationOfField, type RelocatedField } from "./compare-atom.ts";
@@ -48,7 +48,7 @@ export function checkInternalReferences(
 
 /** Whether the field's own value decides where it points, with no symbol lookup, second field or subtracted symbol. */
 function isSelfContained({ value, binding, rule, fixup }: RelocatedField): boolean {
-  return value !== undefined && !binding && rule.partMask === undefined && !fixup.minus;
+  return value !== undefined && !binding && rule.partMask === undefined && !fixup.subtrahend;
 }
 
 /** Both fields refer to the same symbol, and `correct` is self-contained. */
@@ -132,5 +132,5 @@ export function mayBeUnknownTrampoline(
   expected: bigint,
 ): boolean {
   if (!field.mayUseTrampoline || last?.address === undefined || placement.locationAt(last.address)) return false;
-  return jumpsAway(new Code(placement.linked.image).program, last.address, expected);
+  return mayBeThunkTo(new Code(placement.linked.image).program, last.address, expected);
 }

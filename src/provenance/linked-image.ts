@@ -4,8 +4,8 @@
 import { isLabel } from "../../formats/address-names.ts";
 import type { Image, ImageSymbol, Relocation, Span, SymbolTable } from "../../formats/image.ts";
 import { lazy } from "../../formats/lazy.ts";
-import type { Linkage, Offer } from "../../formats/linkable.ts";
-import { readLinkage } from "../../formats/linking.ts";
+import type { ExportedSymbol, LinkerTables } from "../../formats/linkable.ts";
+import { readLinkerTables } from "../../formats/linking.ts";
 import { readLoaded } from "../../formats/loaded-memory.ts";
 import { offsetOf, spanOf } from "../../formats/memory.ts";
 import { getOrInsert } from "./collections.ts";
@@ -18,7 +18,7 @@ const BLOCK_OVERLAP = 32;
 export class LinkedImage implements LinkedMemory {
   readonly image: Image;
   readonly cpu: Cpu;
-  readonly linkage: Linkage;
+  readonly linkage: LinkerTables;
   /** The trampolines and erratum patches that the proof has decoded. They may lie in a hashed range. */
   readonly linkerGenerated: Span[] = [];
   /** The addresses of the dynamic relocations that the proof has read. loader.ts checks that none has a second one. */
@@ -26,12 +26,12 @@ export class LinkedImage implements LinkedMemory {
   readonly #blocks = new Map<bigint, Buffer | undefined>();
   readonly #symbols = lazy(() => indexSymbols(this.image.symbolTables));
   readonly imports = lazy(() => this.linkage.imports?.() ?? namesBoundInData(this.image));
-  readonly #exports = lazy(() => indexExports(this.linkage.offers?.() ?? exportsInSymbolTables(this.image)));
+  readonly #exports = lazy(() => indexExports(this.linkage.exportedSymbols?.() ?? exportsInSymbolTables(this.image)));
 
   constructor(image: Image, cpu: Cpu) {
     this.image = image;
     this.cpu = cpu;
-    this.linkage = readLinkage(image);
+    this.linkage = readLinkerTables(image);
   }
 
   /** Thousands of calls go to the same few pages of PLT entries, so small reads are cached. */
@@ -74,7 +74,7 @@ export class LinkedImage implements LinkedMemory {
     return this.#symbols().byName.get(name) ?? [];
   }
 
-  exportsNamed(name: string): readonly Offer[] {
+  exportsNamed(name: string): readonly ExportedSymbol[] {
     return this.#exports().get(name) ?? [];
   }
 
@@ -91,16 +91,16 @@ function namesBoundInData({ segments, relocations }: Image): Set<string> {
 }
 
 /** Only a table of exported symbols can list exports that have no address, so any other table is skipped. */
-function* exportsInSymbolTables({ symbolTables }: Image): Generator<Offer> {
+function* exportsInSymbolTables({ symbolTables }: Image): Generator<ExportedSymbol> {
   for (const table of symbolTables) {
-    if (!table.others) continue;
+    if (!table.addresslessExports) continue;
     yield* table.all();
-    for (const name of table.others()) yield { name, address: undefined };
+    for (const name of table.addresslessExports()) yield { name, address: undefined };
   }
 }
 
-function indexExports(all: Iterable<Offer>): Map<string, Offer[]> {
-  const byName = new Map<string, Offer[]>();
+function indexExports(all: Iterable<ExportedSymbol>): Map<string, ExportedSymbol[]> {
+  const byName = new Map<string, ExportedSymbol[]>();
   for (const exported of all) getOrInsert(byName, exported.name, () => []).push(exported);
   return byName;
 }

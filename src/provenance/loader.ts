@@ -43,10 +43,10 @@ function fixupsOutsideSections({ format, base, sections, relocations }: Image): 
 }
 
 /** The loader maps whole pages, so even a segment of one byte replaces everything else on its page. */
-function remappedPages({ slack }: Image): string[] {
+function remappedPages({ pagePadding }: Image): string[] {
   const mappingOffset = ({ address, offset }: Segment) => address - BigInt(offset);
   let furthest: Segment | undefined;
-  for (const next of slack.filter(({ fileSize }) => fileSize > 0).sort(byAddress)) {
+  for (const next of pagePadding.filter(({ fileSize }) => fileSize > 0).sort(byAddress)) {
     if (furthest && overlaps(spanOf(furthest), spanOf(next)) && mappingOffset(furthest) !== mappingOffset(next)) {
       return [`segments ${furthest.name} and ${next.name} map different bytes to one page`];
     }

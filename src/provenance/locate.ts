@@ -70,7 +70,7 @@ export function locateAtoms(
   if (placement.placed.size > placedBeforeSearch) placeUnwindTables();
 
   placeUnmatchedTargets(placement);
-  for (const atom of remaining().filter(({ section }) => section.isKept)) {
+  for (const atom of remaining().filter(({ section }) => section.isRetained)) {
     const message = "cannot be found in the file, though linkers never drop its section";
     failures.uncertainties.push({ at: startOfAtom(atom), message });
   }

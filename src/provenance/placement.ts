@@ -217,8 +217,8 @@ export class Placement {
     const got = this.#gotAddress.mostCommon;
     if (rule.relativeTo === "got") return got;
     if (rule.relativeTo === "got-page") return got === undefined ? undefined : got & ~PAGE_OFFSET_MASK;
-    if (!fixup.minus) return 0n;
-    const subtracted = this.canister.locationOf(this.canister.definitionOf(fixup.minus));
+    if (!fixup.subtrahend) return 0n;
+    const subtracted = this.canister.locationOf(this.canister.definitionOf(fixup.subtrahend));
     return subtracted && this.addressOf(subtracted);
   }
 
@@ -248,7 +248,7 @@ function splitAddressKey({ rule, adjustment, targetOffset }: RelocatedField): st
  * For a field that the loader fills from an IFUNC resolver or another file. A wrong addend becomes part of the name.
  */
 function runTimeDestination({ binding, rule, addend }: RelocatedField): Destination {
-  if (binding?.isIndirect) return { address: undefined, ifuncResolver: binding.addend };
+  if (binding?.isIfunc) return { address: undefined, ifuncResolver: binding.addend };
   const excess = (binding?.addend ?? 0n) - (rule.branchTarget ? addend - (rule.pcOffset ?? 0n) : addend);
   return { address: undefined, name: excess === 0n ? binding?.name : `${binding?.name}, off by ${excess}` };
 }

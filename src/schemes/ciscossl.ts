@@ -19,11 +19,11 @@ const VERSION = /^CiscoSSL FOM \d/;
 const KNOWN_VERSION = /^CiscoSSL FOM 7\.2(?!\d)/;
 
 /** The DLL also has the markers and the stub of OpenSSL's module, but its integrity test uses neither. */
-export const ciscossl: Scheme = { name: "ciscossl", signs: [NAME], supersedes: "openssl-fips", find };
+export const ciscossl: Scheme = { name: "ciscossl", patterns: [NAME], supersedes: "openssl-fips", find };
 
 function find(image: Image, options: FindOptions): Module | undefined {
   const hasSlot = image.format === "pe" && image.sections.some(({ name }) => name === SLOT_SECTION);
-  return hasSlot && image.kind !== "object" && options.sightings(NAME).length > 0 ? ciscoModule(image) : undefined;
+  return hasSlot && image.kind !== "object" && options.patternMatches(NAME).length > 0 ? ciscoModule(image) : undefined;
 }
 
 function ciscoModule(image: Image): Module {

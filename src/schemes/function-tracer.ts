@@ -128,7 +128,7 @@ export class FunctionTracer {
     };
     return reaches({ ...program, read }, entry + this.#bias, {
       sites: sites.map((site) => site + this.#bias),
-      lasts: (value) => kept.includes(value) || this.#isAddress(value),
+      survivesCalls: (value) => kept.includes(value) || this.#isAddress(value),
     });
   }
 

@@ -3,12 +3,12 @@
 // such as the targets of a jump table, and it ends when its budget of steps runs out.
 //
 // The functions at the end of the file list the addresses that a walk can start from.
-import { codeStart, isLabel, startOf } from "../../formats/address-names.ts";
+import { codeStart, isLabel, withoutThumbBit } from "../../formats/address-names.ts";
 import { locate } from "../../formats/areas.ts";
-import { relocationsIn } from "../../formats/filled-words.ts";
 import type { Image, ImageSymbol } from "../../formats/image.ts";
 import { readWord } from "../../formats/layout.ts";
 import { memorySource, spanOf } from "../../formats/memory.ts";
+import { relocationsIn } from "../../formats/relocation-queries.ts";
 import { type Program, trace } from "../evaluate/index.ts";
 import type { Code, Trace } from "./code.ts";
 
@@ -81,7 +81,7 @@ export class FunctionWalk {
       this.#seen.add(entry);
       const visit = { entry, trace: trace(this.#program, entry, MAX_STEPS_PER_FUNCTION) };
       for (const target of visit.trace.jumps) {
-        const place = startOf(this.#code.image, target);
+        const place = withoutThumbBit(this.#code.image, target);
         this.#branchCounts.set(place, (this.#branchCounts.get(place) ?? 0) + 1);
       }
       yield visit;

@@ -45,5 +45,5 @@ export const STRING_KEYS = KEY_STRINGS.map((string) => string.subarray(0, -1));
 export function holdsKeyString(image: Image, options: FindOptions, key: Buffer): boolean {
   const string = Buffer.concat([key, Buffer.of(0)]);
   const pattern = KEY_STRINGS.find((known) => known.equals(string));
-  return pattern ? options.sightings(pattern).length > 0 : occursIn(image, [string]);
+  return pattern ? options.patternMatches(pattern).length > 0 : occursIn(image, [string]);
 }

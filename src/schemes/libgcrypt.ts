@@ -29,13 +29,13 @@ const NOTE = {
 
 export const libgcrypt: Scheme = {
   name: "libgcrypt",
-  signs: [...Object.values(PATTERNS), ...KEY_STRINGS],
+  patterns: [...Object.values(PATTERNS), ...KEY_STRINGS],
   find,
 };
 
 function find(image: Image, options: FindOptions): Module | undefined {
   if (!options.scan || image.format !== "elf" || image.kind === "object") return undefined;
-  const isPresent = (pattern: Buffer) => options.sightings(pattern).length > 0;
+  const isPresent = (pattern: Buffer) => options.patternMatches(pattern).length > 0;
   const note = image
     .unloadedNotes?.()
     .find(
@@ -85,7 +85,7 @@ function sealedInNote(image: Image, noteOffset: number, key: Buffer, describe: (
 }
 
 function describeLibrary(image: Image, options: FindOptions): ModuleDescription {
-  const [address] = options.sightings(PATTERNS.name);
+  const [address] = options.patternMatches(PATTERNS.name);
   const text = address === undefined ? "" : stringAround(image, address);
   return { version: /Libgcrypt \S+/.exec(text)?.[0] ?? "Libgcrypt" };
 }

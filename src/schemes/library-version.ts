@@ -1,7 +1,7 @@
 // Finds the version of the library that a module is linked into, since the module often has no version string.
 import type { Image } from "../../formats/image.ts";
 import { restOfSegment } from "../../formats/memory.ts";
-import type { Sightings } from "./sightings.ts";
+import type { PatternMatches } from "./pattern-matches.ts";
 
 export const OPENSSL_VERSION_PATTERNS = ["OpenSSL 0.9", "OpenSSL 1.", "CiscoSSL 1."].map((start) => Buffer.from(start));
 export const AWS_LC_VERSION_PATTERNS = [Buffer.from("AWS-LC ")];
@@ -16,7 +16,7 @@ const MAX_VERSION_LENGTH = 64;
 /** The longest version is taken, because some of OpenSSL's source files leave out the `-fips` suffix. */
 export function libraryDetails(
   image: Image,
-  patternMatches: Sightings,
+  patternMatches: PatternMatches,
   patterns: readonly Buffer[],
 ): Record<string, string> {
   const versions = patterns.flatMap(patternMatches).flatMap((address) => {

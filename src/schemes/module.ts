@@ -14,8 +14,8 @@ import type { Image, ImageSymbol, Span, SymbolOrigin } from "../../formats/image
 import { wordBytes } from "../../formats/layout.ts";
 import type { ByteSource } from "../../formats/source.ts";
 import type { Finding, SchemeName } from "../api/result.ts";
-import type { Neighbour } from "../walk/neighbours.ts";
-import type { Sightings } from "./sightings.ts";
+import type { SidecarFile } from "../walk/sidecars.ts";
+import type { PatternMatches } from "./pattern-matches.ts";
 
 /** Some modules hash each range's length before the range, as an integer of this many bytes. */
 export const LENGTH_SIZE = 8;
@@ -33,7 +33,7 @@ export const LENGTH_SIZE = 8;
 export type DiscoveryMethod = SymbolOrigin | "accessor" | "pattern" | "section" | "code" | "digest" | "record" | "file";
 
 /** An address, and how it was found. */
-export interface Place {
+export interface FoundAddress {
   readonly address: bigint;
   readonly method: DiscoveryMethod;
   /** The evidence in words, such as the name of a symbol. */
@@ -43,11 +43,11 @@ export interface Place {
 /** A run of addresses that the module protects. `end` is exclusive. */
 export interface Range {
   readonly name: string;
-  readonly start: Place;
-  readonly end: Place;
+  readonly start: FoundAddress;
+  readonly end: FoundAddress;
   /** The module is designed to work with this range writable, or execute-only, so that is not reported. */
   readonly allows?: "writable" | "execute-only";
-  readonly emptiness?: EmptyRangeDiagnosis;
+  readonly whenEmpty?: EmptyRangeDiagnosis;
 }
 
 /**
@@ -63,7 +63,7 @@ export interface EmptyRangeDiagnosis {
 export type Algorithm = "sha1" | "sha256" | "sha384" | "sha512";
 
 /** What a module hashes: an HMAC over `parts`, in order. A part is literal bytes, or a span of the image's memory. */
-export interface Recipe {
+export interface HmacRecipe {
   readonly algorithm: Algorithm;
   readonly key: Buffer;
   readonly parts: readonly (Buffer | Span)[];
@@ -79,14 +79,14 @@ export interface MemoryWrite {
 }
 
 /** The bytes in the file that are reserved for the fingerprint. */
-export interface Slot extends Place {
+export interface Slot extends FoundAddress {
   /** Whether it holds the digest as hex digits or as bytes. */
   readonly kind: "text" | "raw";
   readonly size: number;
   /** Why writing here may be wrong, as when the address is only inferred. Sealing then takes `--force`. */
-  readonly doubt?: Finding | undefined;
+  readonly sealBlocker?: Finding | undefined;
   /** Why the self-test may fail even though the slot holds the right digest. It is reported with a match. */
-  readonly caveat?: Finding | undefined;
+  readonly warningOnMatch?: Finding | undefined;
   /** What the program does if it is run unsealed, where that is not simply to fail its self-test. */
   readonly whileUnsealed?: string;
   /**
@@ -133,14 +133,14 @@ export interface ModuleDescription {
  * build and was not tampered with, and `finding` says so.
  */
 export interface WrongRecipe {
-  readonly recipe: Recipe;
+  readonly recipe: HmacRecipe;
   readonly finding: Finding;
 }
 
 export interface Module {
   readonly ranges: readonly Range[];
   /** Undefined if the bounds cannot be established. A finding then says why. */
-  readonly recipe: Recipe | undefined;
+  readonly recipe: HmacRecipe | undefined;
   readonly expected: ExpectedValue;
   /** Present if this tool never seals this module, and says why. */
   readonly verifyOnly?: Finding | undefined;
@@ -151,7 +151,7 @@ export interface Module {
    * The addresses of a few of the module's symbols, by name, known even if the file is stripped. They anchor the
    * comparison with a canister.
    */
-  readonly landmarks?: ReadonlyMap<string, bigint>;
+  readonly knownSymbols?: ReadonlyMap<string, bigint>;
   /**
    * A module's rule is what it hashes and how. A vendor's fork may keep the usual symbols and change the rule. This
    * returns a finding if the module shows that it does not follow `recipe`, and the verdict is then `undetermined`.
@@ -160,7 +160,7 @@ export interface Module {
   otherRule?(computed: Buffer, embedded: Buffer | undefined): Finding | undefined;
   /** Findings that do not affect sealing. They are costly, since code must be traced, and so are computed on demand. */
   notes?(): readonly Finding[];
-  mistakes?(): readonly WrongRecipe[];
+  knownWrongRecipes?(): readonly WrongRecipe[];
   /** May search the file, so it is called only for reports. */
   describe(): ModuleDescription;
 }
@@ -168,9 +168,9 @@ export interface Module {
 export interface FindOptions {
   /** Whether to search all of the image's memory when no symbol names the module. */
   readonly scan: boolean;
-  readonly sightings: Sightings;
+  readonly patternMatches: PatternMatches;
   /** The load bias: how far above its link-time addresses the image is loaded. */
-  readonly bias: bigint;
+  readonly loadBias: bigint;
   /** The value of `--hash`, for a module whose file does not show which hash function it uses. */
   readonly hash: "sha256" | "sha512" | undefined;
   /** The value of `--key`, for a module whose build may choose the key. */
@@ -179,9 +179,9 @@ export interface FindOptions {
   readonly file: ByteSource;
   readonly path: string;
   /** The files near this one whose names some scheme's `SidecarRule` accepts. */
-  readonly neighbours: readonly Neighbour[];
+  readonly sidecarCandidates: readonly SidecarFile[];
   /** The sidecar that was named with `--config`. */
-  readonly config: Neighbour | undefined;
+  readonly config: SidecarFile | undefined;
 }
 
 /** Tells the walk of a folder or container which files to collect as possible sidecars. */
@@ -191,7 +191,7 @@ export interface SidecarRule {
   /** The subfolders of a binary's folder to look in too. */
   readonly folders?: readonly string[];
   /** Whether one of the files is this binary's sidecar. That alone makes the binary a module. */
-  claim?(path: string, soname: string | undefined, candidates: readonly Neighbour[]): boolean;
+  claim?(path: string, soname: string | undefined, candidates: readonly SidecarFile[]): boolean;
 }
 
 export interface Scheme {
@@ -205,14 +205,14 @@ export interface Scheme {
    * Byte strings, each of at least 7 bytes, by which the module is recognised in a stripped file. The patterns of all
    * schemes are searched for in one pass.
    */
-  readonly signs: readonly Buffer[];
-  readonly companions?: SidecarRule;
+  readonly patterns: readonly Buffer[];
+  readonly sidecars?: SidecarRule;
   /** A scheme that would mistake this module for its own. Its result is dropped if this scheme finds a module. */
   readonly supersedes?: SchemeName;
   /** Undefined if the image holds no module of this kind. */
   find(image: Image, options: FindOptions): Module | undefined;
   /** For raw firmware, which does not record its load address: that address, if the module's code reveals it. */
-  baseOf?(image: Image, patternMatches: Sightings): bigint | undefined;
+  baseOf?(image: Image, patternMatches: PatternMatches): bigint | undefined;
 }
 
 export function hashesFile({ expected: { kind } }: Module): boolean {
@@ -235,11 +235,11 @@ export function rangeSpan(range: Range): Span {
   return { start: range.start.address, end: range.end.address };
 }
 
-export function hashedSpans(recipe: Recipe): Span[] {
+export function hashedSpans(recipe: HmacRecipe): Span[] {
   return recipe.parts.filter((part): part is Span => !Buffer.isBuffer(part));
 }
 
-export function foundBySymbol(symbol: ImageSymbol): Place {
+export function foundBySymbol(symbol: ImageSymbol): FoundAddress {
   return { address: symbol.address, method: symbol.origin, detail: symbol.name };
 }
 
@@ -249,7 +249,7 @@ export function undetermined(findings: readonly Finding[], describe: () => Modul
 }
 
 /** A slot that holds the digest's own bytes. */
-export function rawSlot(place: Place, size: number, isBlank: (bytes: Buffer) => boolean): Slot {
+export function rawSlot(place: FoundAddress, size: number, isBlank: (bytes: Buffer) => boolean): Slot {
   return {
     ...place,
     kind: "raw",

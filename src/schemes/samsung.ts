@@ -29,11 +29,11 @@ const KNOWN_VERSION = / v1\.1(?!\d)/;
 
 const ALL_PATTERNS = [...Object.values(PATTERNS), KEY];
 
-export const samsung: Scheme = { name: "samsung-boringssl", signs: ALL_PATTERNS, find };
+export const samsung: Scheme = { name: "samsung-boringssl", patterns: ALL_PATTERNS, find };
 
 function find(image: Image, options: FindOptions): Module | undefined {
   if (!options.scan || image.format !== "elf" || image.kind === "object") return undefined;
-  return ALL_PATTERNS.some((pattern) => options.sightings(pattern).length > 0)
+  return ALL_PATTERNS.some((pattern) => options.patternMatches(pattern).length > 0)
     ? samsungModule(image, options)
     : undefined;
 }
@@ -42,7 +42,7 @@ function samsungModule(image: Image, options: FindOptions): Module | undefined {
   const symbols = findSymbols(image, Object.values(NAMES));
   const version = lazy(() => findVersion(image, `${PATTERNS.version}`, VERSION));
   // A program that only calls the library holds these names as imports, and defines none of them.
-  if (symbols.size === 0 && !(options.sightings(KEY).length > 0 && version())) return undefined;
+  if (symbols.size === 0 && !(options.patternMatches(KEY).length > 0 && version())) return undefined;
   const describe = () => ({ version: version() ?? "Samsung BoringSSL" });
   const verifyOnly = finding("verify-only", "it is Samsung's module, which only its vendor seals");
 
@@ -54,7 +54,7 @@ function samsungModule(image: Image, options: FindOptions): Module | undefined {
     const missing = Object.values(NAMES).filter((name) => !symbols.has(name));
     return { ...undetermined([missingMarker(...missing)], describe), verifyOnly };
   }
-  if (options.sightings(KEY).length === 0) {
+  if (options.patternMatches(KEY).length === 0) {
     const otherKey = finding("unknown-rule", "the key of Samsung's version 1.1 is not in the file");
     return { ...undetermined([otherKey], describe), verifyOnly };
   }

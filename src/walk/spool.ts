@@ -40,7 +40,7 @@ export async function spool(chunks: Chunks): Promise<Unpacked> {
     file?.close();
     throw error;
   }
-  if (file) return { source: fileSource(file.descriptor, size).keepingPages(), close: file.close };
+  if (file) return { source: fileSource(file.descriptor, size).withPageCache(), close: file.close };
   return alreadyUnpacked(sourceOf(kept, size));
 }
 

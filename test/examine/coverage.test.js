@@ -21,7 +21,7 @@ function outside({ sections = [], symbols = [], linked = [], landmarks = {}, can
     ...canister,
   });
   const input = checkInput(madeUpImage({ symbolTables: symbolTables(LINKED_FIRST, ...linked), ...image }), {
-    landmarks: new Map(Object.entries(landmarks).map(([name, address]) => [name, BigInt(address)])),
+    knownSymbols: new Map(Object.entries(landmarks).map(([name, address]) => [name, BigInt(address)])),
   });
   const { coverage, findings } = measureCoverage(input, [object], undefined);
   if (!coverage) return findings[0].code;

@@ -59,8 +59,8 @@ describe("the findings of a verdict", () => {
 
   test("include what is in doubt about the slot", () => {
     const found = finding("unknown-slot", "");
-    expect(codes({ status: "unsealed", module: withSlot({ doubt: found }) })).toEqual(["unknown-slot"]);
-    expect(codes({ status: "match", module: withSlot({ caveat: found }) })).toEqual(["unknown-slot"]);
+    expect(codes({ status: "unsealed", module: withSlot({ sealBlocker: found }) })).toEqual(["unknown-slot"]);
+    expect(codes({ status: "match", module: withSlot({ warningOnMatch: found }) })).toEqual(["unknown-slot"]);
   });
 
   test("send an unsealed module that this tool only verifies to its own tool", () => {

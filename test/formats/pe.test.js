@@ -31,7 +31,7 @@ test.each([0, 1, 2, 3, 0x40001])("the checksum is right with %i bytes after the 
 test.each(["mingw-x64.dll", "mingw-x86.exe", FILE])("the checksum of %s is the one that its linker wrote", (file) => {
   const bytes = sampleBytes(file);
   const { checksumOffset } = peHeaders(bytes);
-  expect(imageOf(bytes).upkeep([])).toMatchObject([
+  expect(imageOf(bytes).integrityEdits([])).toMatchObject([
     { offset: checksumOffset, bytes: bytes.subarray(checksumOffset, checksumOffset + 4) },
   ]);
 });

@@ -7,7 +7,7 @@ const BYTES = Buffer.from(Uint8Array.from({ length: 1_500_001 }, (_, at) => at %
 
 test("the page cache gives the source's own bytes, at any offset and length", () => {
   const source = bytesSource(BYTES).slice(7, BYTES.length - 7);
-  const cached = source.keepingPages();
+  const cached = source.withPageCache();
   const nearPageEnd = fc.tuple(fc.nat(370), fc.nat(1100)).map(([page, back]) => Math.max(page * 4096 - back, 0));
   fc.assert(
     fc.property(nearPageEnd, fc.nat(2100), (offset, length) =>
@@ -19,7 +19,7 @@ test("the page cache gives the source's own bytes, at any offset and length", ()
 
 test("once a source has been read often, the words of one page cost one read", () => {
   const reads = [];
-  const cached = new ByteSource(BYTES.length, (_, position) => reads.push(position)).keepingPages();
+  const cached = new ByteSource(BYTES.length, (_, position) => reads.push(position)).withPageCache();
   for (let offset = 0; offset < 8192; offset += 4) cached.read(offset, 8);
   expect(reads.filter((position) => position >= 4096)).toEqual([4096]);
 });

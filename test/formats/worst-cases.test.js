@@ -3,8 +3,8 @@
 import { dirname } from "node:path";
 import { expect, test } from "vitest";
 import { verify } from "../../src/index.ts";
+import { splitGnu } from "../../src/link/quoting.ts";
 import { checkFile } from "../../src/link/sha1-files.ts";
-import { splitGnu } from "../../src/link/words.ts";
 import { readEverything } from "../fuzz/exercise.js";
 import { codesOf, fingerprintOf, sampleBytes, save } from "../support/commands.js";
 import { tarHeader, tarOf, withTarChecksum } from "./containers.js";

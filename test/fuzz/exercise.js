@@ -8,8 +8,8 @@ import { bytesSource } from "../../formats/source.ts";
 import { findSymbols } from "../../formats/symbols.ts";
 import { diff, embed, extract, IncoreError, inspect, verify } from "../../src/index.ts";
 import { renderComparison } from "../../src/report/comparison.ts";
+import { renderHtmlReport } from "../../src/report/html-report.ts";
 import { renderInspection } from "../../src/report/inspection.ts";
-import { renderPage } from "../../src/report/page.ts";
 import { plain } from "../../src/report/style.ts";
 import { imagesIn } from "../../src/walk/located.ts";
 
@@ -42,7 +42,7 @@ export function readEverything(bytes) {
       () => image.globalPointer(),
       () => image.constructors().pointers.map(image.entryOf),
       () => [...image.functionStarts()],
-      () => image.upkeep([{ what: "test", offset: image.source.size >> 2, bytes: Buffer.alloc(4) }]),
+      () => image.integrityEdits([{ what: "test", offset: image.source.size >> 2, bytes: Buffer.alloc(4) }]),
     ];
     for (const part of parts) attempt(part);
   }
@@ -50,7 +50,7 @@ export function readEverything(bytes) {
 
 /** Examines the bytes in every way, and renders what comes of it. */
 export async function examineEveryWay(bytes, other) {
-  renderPage(await verify(bytes, { base: 0x23450000n }), [], new Date(0));
+  renderHtmlReport(await verify(bytes, { base: 0x23450000n }), [], new Date(0));
   for (const result of (await tolerating(inspect(bytes))) ?? []) renderInspection(result, plain);
   for (const comparison of (await tolerating(diff(other, bytes))) ?? []) renderComparison(comparison, plain);
   await tolerating(extract(bytes));

@@ -6,14 +6,14 @@ import { buffer } from "node:stream/consumers";
 import { gzipSync } from "node:zlib";
 import { lazy } from "../../formats/lazy.ts";
 import { mapSymbols, parseLinkerMap } from "../../formats/linker-map.ts";
-import { mapMisfit } from "../../formats/linker-map-fit.ts";
+import { mapMismatch } from "../../formats/linker-map-fit.ts";
 import { MODULES } from "../../samples/modules.js";
 import { evaluate, findCalls, findReferences, trace } from "../../src/evaluate/index.ts";
 import { IncoreError, verify } from "../../src/index.ts";
 import { decodeText } from "../../src/io/decode-text.ts";
 import { CheckFailure } from "../../src/link/failures.ts";
+import { quoteGnu, splitGnu, splitWindows } from "../../src/link/quoting.ts";
 import { checkFile } from "../../src/link/sha1-files.ts";
-import { quoteGnu, splitGnu, splitWindows } from "../../src/link/words.ts";
 import { readConfig } from "../../src/schemes/openssl-provider/config.ts";
 import { FILTERS, unfiltered } from "../../src/walk/compression/xz-filters.ts";
 import { LIMITS } from "../../src/walk/limits.ts";
@@ -73,9 +73,9 @@ const unpacked = (seeds, prepare = (bytes) => bytes) => ({
   seeds,
   async run(bytes) {
     // The real limit lets a forged size cost some seconds, which would be taken for a stall.
-    const { leastBytes } = LIMITS;
-    LIMITS.leastBytes = MOST_EXPANDED;
-    await unpackAll(prepare(bytes)).finally(() => Object.assign(LIMITS, { leastBytes }));
+    const { minBytes } = LIMITS;
+    LIMITS.minBytes = MOST_EXPANDED;
+    await unpackAll(prepare(bytes)).finally(() => Object.assign(LIMITS, { minBytes }));
   },
 });
 
@@ -107,7 +107,7 @@ const texts = (...list) => list.flatMap((text) => [Buffer.from(text), Buffer.fro
 function runMap(bytes) {
   const map = parseLinkerMap(decodeText(bytes));
   const [image] = imagesOf(reference());
-  mapMisfit(map, image);
+  mapMismatch(map, image);
   mapSymbols(map, image).find(["FIPS_signature"]);
 }
 

@@ -3,7 +3,7 @@ import { delimiter } from "node:path";
 import { expect, test } from "vitest";
 import { parseCommandLine } from "../../src/link/arguments.ts";
 import { asksForModule } from "../../src/link/needs-module.ts";
-import { splitGnu } from "../../src/link/words.ts";
+import { splitGnu } from "../../src/link/quoting.ts";
 import { sampleBytes } from "../support/commands.js";
 import { ar } from "../support/containers.js";
 import { mock, project } from "./project.js";

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { quoteGnu, splitGnu, splitWindows } from "../../src/link/words.ts";
+import { quoteGnu, splitGnu, splitWindows } from "../../src/link/quoting.ts";
 
 test.each([
   ["  a\tb\nc ", ["a", "b", "c"]],

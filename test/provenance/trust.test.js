@@ -258,7 +258,7 @@ describe("the commands", () => {
       status: 1,
       stdout: expect.stringMatching(/\.rodata\.str\S* +0x\w+ +1 +no +74 +75/),
     });
-    await expect(diff(trusted, sampleBytes("ppc.so"))).rejects.toThrow(/is no canister for/);
+    await expect(diff(trusted, sampleBytes("ppc.so"))).rejects.toThrow(/is not a canister for/);
     await expect(diff(good, trusted)).rejects.toThrow(/not linked.*name the canister first/);
   });
 

@@ -4,8 +4,8 @@ import { finding } from "../../src/api/findings.ts";
 import { inspect, verify } from "../../src/index.ts";
 import { renderCounts } from "../../src/report/counts-table.ts";
 import { boundRows } from "../../src/report/facts.ts";
+import { renderHtmlReport } from "../../src/report/html-report.ts";
 import { ModuleCounts } from "../../src/report/module-counts.ts";
-import { renderPage } from "../../src/report/page.ts";
 import { marksIn } from "../../src/report/segment-map.ts";
 import { plain } from "../../src/report/style.ts";
 import { call, folderOf, incore, only, sampleBytes, save, sealedBytes, tamperedBytes } from "../support/commands.js";
@@ -78,7 +78,7 @@ test("the HTML report folds copies, unless they fare differently", async () => {
     { ...third, findings: [finding("foreign-binding", "")] },
     ...slices,
   ];
-  const page = renderPage({ ...report, results }, [], new Date(0));
+  const page = renderHtmlReport({ ...report, results }, [], new Date(0));
   const entries = Array.from(page.matchAll(/id="module-(\d)" data-count="(\d)"/g), ([, index, count]) => [
     index,
     count,
@@ -107,7 +107,7 @@ test("a version stays text, in the HTML report and on the terminal", async () =>
     { ...report.results[1], version: null, details: { library: odd, [odd]: odd } },
   ];
   for (const result of results) moduleCounts.add(result);
-  const page = renderPage({ ...report, results }, Array(9).fill(odd), new Date(0));
+  const page = renderHtmlReport({ ...report, results }, Array(9).fill(odd), new Date(0));
   expect(page).toContain('data-module="OpenSSL FIPS Object Module, in &#34;&#62;&#60;i&#62;\\u001b"');
   expect(page).not.toContain("<i>");
   expect(page + renderCounts(moduleCounts, plain)).not.toContain("\x1b");

@@ -3,7 +3,7 @@ import { spawnSync } from "node:child_process";
 import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { inspect, verify } from "../../src/index.ts";
-import { shellWord } from "../../src/io/shell-word.ts";
+import { shellQuote } from "../../src/io/shell-quote.ts";
 import { CAB, call, folderOf, incore, incoreJson, save, sealedBytes } from "../support/commands.js";
 import { zip } from "../support/containers.js";
 
@@ -62,7 +62,7 @@ test("the command has the path only of a file that the unpacker can be given", a
 describe("a path in a command", () => {
   test.skipIf(process.platform === "win32").each(["it's", "$(id) `id`", "a;b|c>d", "*", "~", "é #", "a\\b", "!!"])(
     "%s reaches the program as it is",
-    (path) => expect(spawnSync("sh", ["-c", `printf %s ${shellWord(path)}`], { encoding: "utf8" }).stdout).toBe(path),
+    (path) => expect(spawnSync("sh", ["-c", `printf %s ${shellQuote(path)}`], { encoding: "utf8" }).stdout).toBe(path),
   );
 
   test.each([
@@ -74,7 +74,7 @@ describe("a path in a command", () => {
     ["a\u202eb", "linux", "FILE"],
     ["C:\\Program Files\\a&b.msi", "win32", '"C:\\Program Files\\a&b.msi"'],
     ["%PATH%.msi", "win32", "FILE"],
-  ])("%j on %s is %s", (path, platform, word) => expect(shellWord(path, platform)).toBe(word));
+  ])("%j on %s is %s", (path, platform, word) => expect(shellQuote(path, platform)).toBe(word));
 });
 
 describe("lines of JSON", () => {

@@ -12,7 +12,7 @@ export async function unpackAll(input) {
     for (const { bytes } of file.chunks()) hash.update(bytes);
     found.digests[path.slice(nameOf(input).length + 1)] = hash.digest("hex");
   };
-  for await (const item of walk(input, { keeper: { wants: () => true, keep } })) {
+  for await (const item of walk(input, { collector: { wants: () => true, keep } })) {
     if (item.kind === "problem") found.problems.push(`${item.error.code}: ${item.error.message}`);
     if (item.kind === "unopened") found.unopened.push(item.unopened.format);
   }

@@ -1,5 +1,5 @@
 import type { SelectOptions } from "../../api/options.ts";
-import { shellWord } from "../../io/shell-word.ts";
+import { shellQuote } from "../../io/shell-quote.ts";
 import { checkNotInput, replaceFile } from "../../io/write-file.ts";
 import { withHashedBytes } from "../../operations/extract.ts";
 import { printable } from "../../report/escape.ts";
@@ -15,7 +15,7 @@ export function extract(path: string, options: SelectOptions & { readonly output
     stdout.write(
       lines([
         `wrote ${bytes.size} bytes to ${printable(output)}, whose HMAC is ${digest}`,
-        `check it with: openssl dgst -${hash} ${keyOption(Buffer.from(key))} ${shellWord(output)}`,
+        `check it with: openssl dgst -${hash} ${keyOption(Buffer.from(key))} ${shellQuote(output)}`,
       ]),
     );
     return EXIT.ok;

@@ -36,7 +36,7 @@ export const REPORT_FORMATS = {
     help: "also write a self-contained HTML report",
     needsLayout: true,
     async render(report, { paths, pid }) {
-      const { renderPage } = await import("../../report/page.ts");
+      const { renderHtmlReport: renderPage } = await import("../../report/html-report.ts");
       return renderPage(report, pid === undefined ? paths : [`process ${pid}`], new Date());
     },
   },

@@ -1,11 +1,11 @@
 // Stands in for the compiler. It has no options of its own, and loads the sealing code only for a final link.
 import { isFinalLink } from "../../link/arguments.ts";
-import { readCall, runCompiler } from "../../link/compiler.ts";
+import { parseInvocation, runCompiler } from "../../link/compiler.ts";
 import { runWrapper } from "../wrapper.ts";
 
 export function main(args: readonly string[]): Promise<number> {
   return runWrapper("fipsld", async (warn) => {
-    const call = readCall(args);
+    const call = parseInvocation(args);
     if (!isFinalLink(call.args)) {
       await runCompiler(call);
       return undefined;

@@ -3,7 +3,7 @@
 // A linker moves an input section as a whole. So each symbol of a section that is also in the linked image votes for
 // the distance between its two addresses, and the distance with the most votes is taken. The vote copes with static
 // names that the program defines too. In a stripped file, the few symbols that the scheme located without names
-// (`module.landmarks`) still vote. A section with no votes has no known address.
+// (`module.knownSymbols`) still vote. A section with no votes has no known address.
 
 import { codeStart, isLabel } from "../../../formats/address-names.ts";
 import type { Image, Section } from "../../../formats/image.ts";
@@ -38,7 +38,7 @@ export function linkedAddresses({ image, module }: CheckInput): LinkedAddresses 
     if (known.length < MAX_DEFINITIONS) known.push(codeStart(image, address));
     addresses.set(name, known);
   }
-  for (const [name, address] of module.landmarks ?? []) addresses.set(name, [codeStart(image, address)]);
+  for (const [name, address] of module.knownSymbols ?? []) addresses.set(name, [codeStart(image, address)]);
   return addresses;
 }
 
@@ -86,19 +86,19 @@ function commonShift(items: readonly CanisterItem[], linked: LinkedAddresses): b
 /**
  * The address of an item in the linked image. The cases:
  * - Its name is defined exactly once there: that address.
- * - Otherwise it is taken to be as far from the nearest landmark as it was in the canister.
- * - With no landmark in its section, it has moved by the section's `shift`.
+ * - Otherwise it is taken to be as far from the nearest known symbol as it was in the canister.
+ * - With no known symbol in its section, it has moved by the section's `shift`.
  */
 export function linkedAddressOf(
   item: CanisterItem,
-  landmarks: readonly CanisterItem[],
+  knownSymbols: readonly CanisterItem[],
   shift: bigint,
   linked: LinkedAddresses,
 ): bigint {
   const [named, duplicate] = linked.get(item.name) ?? [];
   if (named !== undefined && duplicate === undefined) return named;
   const distance = ({ address }: CanisterItem) => Math.abs(Number(address - item.address));
-  const [nearest] = landmarks.toSorted((a, b) => distance(a) - distance(b));
+  const [nearest] = knownSymbols.toSorted((a, b) => distance(a) - distance(b));
   const nearestLinked = nearest && linked.get(nearest.name)?.[0];
   if (!nearest || nearestLinked === undefined) return item.address + shift;
   return nearestLinked + (item.address - nearest.address);

@@ -58,7 +58,7 @@ export function measureCoverage(
   // If the file kept the canister's names, a section whose names are all gone was dropped by the linker.
   const names = placed
     .flatMap(({ items }) => items.map(({ name }) => name))
-    .filter((name) => !input.module.landmarks?.has(name));
+    .filter((name) => !input.module.knownSymbols?.has(name));
   const keptNames = names.length > 0 && names.every((name) => linked.has(name));
   const present = parts.filter(({ shift, items }) => shift !== undefined || items.length === 0 || !keptNames);
 
@@ -74,7 +74,7 @@ export function measureCoverage(
 }
 
 /**
- * Whether the landmarks in this section lie at other distances from each other than in the canister. That shows nothing
+ * Whether the known symbols in this section lie at other distances from each other than in the canister. That shows nothing
  * where the linker may shrink a section: by dead-stripping atoms on Mach-O, or by relaxing code on RISC-V and
  * LoongArch.
  */
@@ -85,8 +85,8 @@ function isOtherBuild(
 ): boolean {
   const mayShrink = image.format === "macho" || (section.holds === "code" && /^(riscv|loongarch)/.test(image.arch));
   if (mayShrink) return false;
-  const landmarks = items.filter(({ name }) => module.landmarks?.has(name));
-  return landmarks.some(({ name, address }) => !linked.get(name)?.includes(address + shift));
+  const knownSymbols = items.filter(({ name }) => module.knownSymbols?.has(name));
+  return knownSymbols.some(({ name, address }) => !linked.get(name)?.includes(address + shift));
 }
 
 function coverageOfItems(
@@ -105,9 +105,9 @@ function coverageOfItems(
   }
 
   const spans = hashedSpans(input.recipe);
-  const landmarks = items.filter(({ name }) => input.module.landmarks?.has(name));
+  const knownSymbols = items.filter(({ name }) => input.module.knownSymbols?.has(name));
   return items.flatMap((item) => {
-    const address = linkedAddressOf(item, landmarks, shift, linked);
+    const address = linkedAddressOf(item, knownSymbols, shift, linked);
     if (isBoundary(input, item, address)) return [];
     const covered = spans.some((span) => contains(span, address));
     return [withVerdict(item, covered)];
@@ -143,7 +143,7 @@ function isBoundary({ module }: CheckInput, item: CanisterItem, address: bigint)
   const holdsBound = module.ranges.some(
     ({ start, end }) => contains(span, end.address) || (start.address > address && contains(span, start.address)),
   );
-  return holdsBound || module.landmarks?.has(item.name) === true;
+  return holdsBound || module.knownSymbols?.has(item.name) === true;
 }
 
 /**

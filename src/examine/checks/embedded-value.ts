@@ -34,8 +34,9 @@ function valueFindings({ image, module, status, embedded, findings, isRunning }:
   if (verifyOnly && status === "match") return [];
   if (verifyOnly && status === "unsealed") return [{ ...neverSealed(slot, false), remedy: verifyOnly.remedy }];
   if (status === "unsealed")
-    return [slot.doubt ?? neverSealed(slot, !isRunning && !findings.some(saysStubIsNotCalled))];
-  if (status === "match") return [...(slot.caveat ? [slot.caveat] : []), ...staleChecksumOrSignature(image, slot)];
+    return [slot.sealBlocker ?? neverSealed(slot, !isRunning && !findings.some(saysStubIsNotCalled))];
+  if (status === "match")
+    return [...(slot.warningOnMatch ? [slot.warningOnMatch] : []), ...staleChecksumOrSignature(image, slot)];
   // In a running process, a stub that did not run or a preempted symbol already explains the wrong value.
   const isExplained = isRunning && findings.some(({ code }) => code === "stub-not-run" || code === "foreign-binding");
   return status === "mismatch" && embedded && !isExplained ? [mismatch(image, module, embedded)] : [];
@@ -60,7 +61,9 @@ function neverSealed({ whileUnsealed }: Slot, willRunStub: boolean): Finding {
  * reported.
  */
 function mismatch(image: Image, module: Module, embedded: Buffer): Finding {
-  const mistake = module.mistakes?.().find(({ recipe }) => digestOf(recipe, fromFile(image))?.equals(embedded));
+  const mistake = module
+    .knownWrongRecipes?.()
+    .find(({ recipe }) => digestOf(recipe, fromFile(image))?.equals(embedded));
   if (mistake) return mistake.finding;
   return finding("fingerprint-mismatch", "the embedded fingerprint is not the one that the module computes");
 }
@@ -72,7 +75,9 @@ function mismatch(image: Image, module: Module, embedded: Buffer): Finding {
 function staleChecksumOrSignature(image: Image, slot: Slot): Finding[] {
   const offset = offsetOf(image, slot.address, slot.size);
   if (offset === undefined) return [];
-  const edits = attempt(() => image.upkeep([{ what: "slot", offset, bytes: image.source.read(offset, slot.size) }]));
-  const stale = edits?.find((edit) => !image.source.has(edit));
+  const edits = attempt(() =>
+    image.integrityEdits([{ what: "slot", offset, bytes: image.source.read(offset, slot.size) }]),
+  );
+  const stale = edits?.find((edit) => !image.source.hasEdit(edit));
   return stale ? [finding("stale-signature", `the ${stale.what} that covers the slot is out of date`)] : [];
 }

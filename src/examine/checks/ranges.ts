@@ -30,7 +30,7 @@ export function checkRanges({ image, module, loadBias = 0n }: CheckInput): Findi
     const fault = (what: string, cause: string, more: Partial<Finding> = {}) =>
       finding("bad-range", `the ${range.name} range, ${hex(start)} to ${hex(end)}, is ${what}: ${cause}`, more);
     if (start === end) {
-      const { cause, effect, remedy } = { ...FOLDED_BOUNDS, ...range.emptiness };
+      const { cause, effect, remedy } = { ...FOLDED_BOUNDS, ...range.whenEmpty };
       return fault("empty", cause, { effect, remedy });
     }
     if (start > end) return fault("reversed", "sorted sections or LTO have probably reordered the module");
@@ -67,7 +67,7 @@ export function checkPermissions({ image, module }: CheckInput): Finding[] {
 export function checkPadding({ image, module }: CheckInput): Finding[] {
   return module.ranges.flatMap((range) => {
     const pieces = piecesOf(image, rangeSpan(range)) ?? [];
-    const padding = pieces.filter(({ segment }) => image.slack.includes(segment));
+    const padding = pieces.filter(({ segment }) => image.pagePadding.includes(segment));
     const nonZero = padding.find(({ address, size }) => readMemory(image, address, size)?.some((byte) => byte !== 0));
     if (!nonZero) return [];
     const bytes = `${nonZero.size} bytes at ${hex(nonZero.address)}`;

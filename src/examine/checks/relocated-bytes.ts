@@ -2,11 +2,11 @@
 // inside a hashed range makes the self-test fail. Relocations just outside a range are common, and do no harm. If a
 // relocation table cannot be decoded, that is a warning, since it might hold such a relocation.
 
-import { placeNames } from "../../../formats/address-names.ts";
+import { describeAddresses } from "../../../formats/address-names.ts";
 import { hex } from "../../../formats/format-error.ts";
 import type { Image, Relocation } from "../../../formats/image.ts";
 import { contains, overlaps, piecesOf, spanOf } from "../../../formats/memory.ts";
-import { FINDINGS, finding, POLICY, plural } from "../../api/findings.ts";
+import { FINDINGS, finding, plural, SECURITY_POLICY_CAVEAT } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import type { Range } from "../../schemes/module.ts";
 import { hashedSpans, rangeSpan } from "../../schemes/module.ts";
@@ -15,13 +15,13 @@ import type { CheckInput } from "./check.ts";
 const MAX_LISTED = 5;
 const MIN_PAGE_SIZE = 0x1000n;
 
-const NO_POINTERS = `keep absolute addresses out of the module's code and constants (${POLICY})`;
+const NO_POINTERS = `keep absolute addresses out of the module's code and constants (${SECURITY_POLICY_CAVEAT})`;
 const MINGW_FIXED = "-Wl,--disable-dynamicbase,--disable-reloc-section";
 const FIX_PROGRAM = `link it for one address (Microsoft: /FIXED /DYNAMICBASE:NO; MinGW: ${MINGW_FIXED})`;
 const FIX_LIBRARY =
   "link it for one address that is free (Microsoft: /FIXED /DYNAMICBASE:NO /BASE:0xFB00000; " +
   `MinGW leaves every DLL movable, so link the module into the program, with ${MINGW_FIXED})`;
-const IMPORT_REMEDY = `declare imported data __declspec(dllimport) (${POLICY}), and keep the import table out of the module's sections`;
+const IMPORT_REMEDY = `declare imported data __declspec(dllimport) (${SECURITY_POLICY_CAVEAT}), and keep the import table out of the module's sections`;
 
 function remedyFor({ format, arch, kind }: Image, isImport: boolean): string {
   if (format === "elf") return FINDINGS["relocation-in-range"].remedy;
@@ -83,7 +83,7 @@ function relocationFinding(input: CheckInput, found: readonly Relocation[]): Fin
 function listPlaces(image: Image, found: readonly Relocation[]): string[] {
   const listed = found.slice(0, MAX_LISTED);
   const addresses = listed.map(({ address }) => address);
-  const names = placeNames(image, addresses);
+  const names = describeAddresses(image, addresses);
   const places = listed.map(({ type }, index) => `${names[index]} (${type})`);
   if (found.length > listed.length) places.push(`and ${found.length - listed.length} more`);
   return places;

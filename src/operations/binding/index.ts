@@ -12,7 +12,7 @@
 import { finding } from "../../api/findings.ts";
 import type { Finding, Result } from "../../api/result.ts";
 import { NAMES } from "../../schemes/openssl/constants.ts";
-import { PARTS, type Part } from "../../schemes/openssl/startup.ts";
+import { PREEMPTIBLE_SYMBOLS, type PreemptibleSymbol } from "../../schemes/openssl/startup.ts";
 import type { LinkedFile, LinkedModule } from "./linked-file.ts";
 import { constructorOrder, type Dependencies, dependenciesAmong, loadOrder } from "./load-order.ts";
 
@@ -69,7 +69,7 @@ function isStubLeftToCaller({ result }: LinkedModule): boolean {
  * `referrer`. Any other goes to the first module in search order that exports the name with a compatible symbol
  * version: the two versions are equal, or either side has none.
  */
-function resolveSymbol(part: Part, referrer: LinkedModule, { modules }: SimulatedProcess): LinkedModule {
+function resolveSymbol(part: PreemptibleSymbol, referrer: LinkedModule, { modules }: SimulatedProcess): LinkedModule {
   const name = NAMES[part];
   if (!referrer.lookedUp.has(name)) return referrer;
   const wanted = referrer.exports.get(name)?.version;
@@ -106,7 +106,7 @@ function predictFailure(module: LinkedModule, process: SimulatedProcess): Findin
 
   const where = `in ${process.program.path}`;
   if (!writer && isStubLeftToCaller(signatureOwner)) return finding("stub-not-run", `${where}, no file calls the stub`);
-  const places = PARTS.flatMap((part) => {
+  const places = PREEMPTIBLE_SYMBOLS.flatMap((part) => {
     const definer = resolveSymbol(part, module, process);
     return definer === module ? [] : [`${NAMES[part]} binds to ${definer.result.path}`];
   });

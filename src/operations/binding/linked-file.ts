@@ -1,9 +1,10 @@
 // What the binding check (index.ts) needs to know of each dynamically linked ELF file. The check runs once the whole
 // scan has ended, so this is a small summary that holds none of the file's bytes.
-import { lookups } from "../../../formats/filled-words.ts";
+
 import { attempt } from "../../../formats/format-error.ts";
-import type { Export, Image, Linkage } from "../../../formats/image.ts";
+import type { DynamicLinkage, Export, Image } from "../../../formats/image.ts";
 import { memorySource } from "../../../formats/memory.ts";
+import { relocationsBySymbol } from "../../../formats/relocation-queries.ts";
 import type { Result } from "../../api/result.ts";
 import type { Examination } from "../../examine/examination.ts";
 import { hashSource } from "../../schemes/digest.ts";
@@ -61,18 +62,22 @@ export function linkedFile(
     isProgram: image.kind === "executable",
     soname: linkage.soname(),
     needed: linkage.needed(),
-    mentionsStub: linkage.mentions(NAMES.stub),
+    mentionsStub: linkage.mayReference(NAMES.stub),
     module: examination && result && linkedModule(examination, linkage, result),
   }));
 }
 
-function linkedModule({ image, module }: Examination, linkage: Linkage, result: Result): LinkedModule | undefined {
+function linkedModule(
+  { image, module }: Examination,
+  linkage: DynamicLinkage,
+  result: Result,
+): LinkedModule | undefined {
   const startup = startupOf(module);
   if (!module || !startup) return undefined;
   const exports = linkage.exports(Object.values(NAMES));
   if (exports.size === 0) return undefined;
   const preemptible = [...exports].filter(([, { isPreemptible }]) => isPreemptible).map(([name]) => name);
-  const lookedUp = new Set(preemptible.length > 0 ? lookups(image, preemptible).keys() : []);
+  const lookedUp = new Set(preemptible.length > 0 ? relocationsBySymbol(image, preemptible).keys() : []);
   const [textHash, dataHash] = [hashOf(image, module.ranges[0]), hashOf(image, module.ranges.at(-1))];
   return { result, needsStub: startup.needsStub, exports, lookedUp, textHash, dataHash };
 }

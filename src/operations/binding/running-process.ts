@@ -5,16 +5,17 @@
 // holds a module too (symbol preemption). index.ts predicts this from the files. Here it is observed: the GOT entries
 // in the process's memory show where each symbol was bound. If they explain nothing, no cause is given, and the caller
 // reports that the memory differs from the file.
-import { lookups } from "../../../formats/filled-words.ts";
+
 import type { Image } from "../../../formats/image.ts";
 import { readWord } from "../../../formats/layout.ts";
 import { segmentAt } from "../../../formats/memory.ts";
+import { relocationsBySymbol } from "../../../formats/relocation-queries.ts";
 import { finding, saysStubIsNotCalled } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import type { Examination } from "../../examine/examination.ts";
 import { rangeSpan, slotOf } from "../../schemes/module.ts";
 import { NAMES } from "../../schemes/openssl/constants.ts";
-import { PARTS, type Part, startupOf } from "../../schemes/openssl/startup.ts";
+import { PREEMPTIBLE_SYMBOLS, type PreemptibleSymbol, startupOf } from "../../schemes/openssl/startup.ts";
 
 /**
  * A running process, as seen from one image that is loaded in it. Every address here is a run-time address minus that
@@ -38,12 +39,12 @@ export interface RuntimeSignature {
 
 interface Bindings {
   /** The module's symbols that the loader bound to another file, each with the address that it got. */
-  readonly preempted: ReadonlyMap<Part, bigint>;
+  readonly preempted: ReadonlyMap<PreemptibleSymbol, bigint>;
   /** The names of the module's symbols for which this image has a dynamic relocation. */
   readonly lookedUp: ReadonlySet<string>;
 }
 
-const DATA_SYMBOLS: readonly Part[] = ["signature", "dataStart", "dataEnd"];
+const DATA_SYMBOLS: readonly PreemptibleSymbol[] = ["signature", "dataStart", "dataEnd"];
 
 /**
  * The value that a running module checks itself against. The cases:
@@ -125,9 +126,9 @@ function stubNotRun({ findings }: Examination): Finding {
 
 /** Reads the pointers (mostly GOT entries) that the loader filled for the module's symbols, to see where they lead. */
 function readBindings(image: Image, view: ProcessView): Bindings {
-  const relocations = lookups(image, Object.values(NAMES));
-  const preempted = new Map<Part, bigint>();
-  for (const part of PARTS) {
+  const relocations = relocationsBySymbol(image, Object.values(NAMES));
+  const preempted = new Map<PreemptibleSymbol, bigint>();
+  for (const part of PREEMPTIBLE_SYMBOLS) {
     for (const { address, size } of relocations.get(NAMES[part]) ?? []) {
       if (size !== image.pointerSize) continue;
       const target = readWord(view.read(address, size), 0, size, image) - view.loadBias;

@@ -6,12 +6,12 @@ import type { Context } from "../../examine/context.ts";
 import type { Examination } from "../../examine/examination.ts";
 import { examine } from "../../examine/index.ts";
 import { readError } from "../../io/causes.ts";
-import { foldersOf, layerOf, nameIn } from "../../io/paths.ts";
+import { baseNameOf, foldersOf, layerOf } from "../../io/paths.ts";
 import { SCHEMES } from "../../schemes/index.ts";
 import { sidecarOf, usesSidecar } from "../../schemes/module.ts";
 import { nameOf, type WalkItem, type WalkOptions, walk, walkListed } from "../../walk/index.ts";
 import { isWithin } from "../../walk/located.ts";
-import { CollectedSidecars, type Neighbour, sidecarOnDisk } from "../../walk/neighbours.ts";
+import { CollectedSidecars, type SidecarFile, sidecarOnDisk } from "../../walk/sidecars.ts";
 import { isSidecarName, type Task } from "./tasks.ts";
 
 type Binary = WalkItem & { kind: "binary" };
@@ -31,7 +31,7 @@ interface Member {
   readonly before: ExaminedBinary["before"];
 }
 
-const onDisk = new WeakMap<Task["sidecars"], Neighbour[]>();
+const onDisk = new WeakMap<Task["sidecars"], SidecarFile[]>();
 
 export function isNamedBy(task: Task, path: string): boolean {
   return task.kind === "named" && path === nameOf(task.input);
@@ -52,7 +52,7 @@ export async function* examinedItems(task: Task, context: Context): AsyncGenerat
     if (!member || member.before) yield examined;
   }
   const isClaimed = ({ path, soname }: Member) =>
-    collector.all.length > 0 && SCHEMES.some(({ companions }) => companions?.claim?.(path, soname, collector.all));
+    collector.all.length > 0 && SCHEMES.some(({ sidecars }) => sidecars?.claim?.(path, soname, collector.all));
   const goals = new Set(members.filter((member) => !member.before || isClaimed(member)).map(({ path }) => path));
   // Two members can have one name.
   const awaited = members.filter(({ path }) => goals.has(path));
@@ -75,14 +75,14 @@ async function* walkLayers(paths: readonly Uint8Array[], options: WalkOptions): 
   }
 }
 
-function sidecarsOf({ sidecars: paths }: Task): Neighbour[] {
+function sidecarsOf({ sidecars: paths }: Task): SidecarFile[] {
   const sidecars = onDisk.get(paths) ?? paths.map((path) => sidecarOnDisk(Buffer.from(path)));
   onDisk.set(paths, sidecars);
   return sidecars;
 }
 
 /** A failure to read a binary is its own problem. */
-function examineBinary(item: Binary, context: Context, sidecars: readonly Neighbour[]): ExaminedItem {
+function examineBinary(item: Binary, context: Context, sidecars: readonly SidecarFile[]): ExaminedItem {
   const { path, file, images } = item;
   try {
     return { examinations: images.flatMap((image) => examine({ path, file, image }, context, sidecars)), ...item };
@@ -110,7 +110,7 @@ function memberOf({ path, images, examinations }: ExaminedBinary, task: Task): M
 function withSidecars(
   item: Binary,
   members: readonly Member[],
-  all: readonly Neighbour[],
+  all: readonly SidecarFile[],
   context: Context,
 ): ExaminedItem {
   const theirs = layersWithCopy(item.path, members);
@@ -127,7 +127,7 @@ function layersWithCopy(path: string, members: readonly Member[]): Set<string | 
   if (layer === undefined) return new Set();
   const soname = members.find((member) => member.path === path)?.soname;
   const layers = members
-    .filter((other) => nameIn(other.path) === nameIn(path) || (soname !== undefined && other.soname === soname))
+    .filter((other) => baseNameOf(other.path) === baseNameOf(path) || (soname !== undefined && other.soname === soname))
     .filter((other) => foldersOf(other.path).join("/") === foldersOf(path).join("/"))
     .map((other) => layerOf(other.path));
   return new Set(layers.filter((other) => other !== layer));

@@ -3,11 +3,11 @@ import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";
 import type { Input } from "../../api/options.ts";
 import type { Problem } from "../../api/result.ts";
-import { nameIn } from "../../io/paths.ts";
+import { baseNameOf } from "../../io/paths.ts";
 import { SCHEMES } from "../../schemes/index.ts";
 import { type FolderEntry, listFolder } from "../../walk/folders.ts";
 import { isFolder } from "../../walk/index.ts";
-import { sidecarsIn } from "../../walk/neighbours.ts";
+import { sidecarsIn } from "../../walk/sidecars.ts";
 
 export type Task = { readonly sidecars: readonly Uint8Array[] } & (
   | { readonly kind: "named"; readonly input: Input }
@@ -21,13 +21,13 @@ export type Task = { readonly sidecars: readonly Uint8Array[] } & (
 const BLOB = /blobs[/\\]sha\d+[/\\][0-9a-f]+$/;
 
 export function isSidecarName(name: string): boolean {
-  return SCHEMES.some(({ companions }) => companions?.isNamed(name));
+  return SCHEMES.some(({ sidecars }) => sidecars?.isNamed(name));
 }
 
 /** Each input is a tree of its own, but a sidecar that is named goes with them all. */
 export function* tasksOf(inputs: readonly Input[]): Generator<Task> {
   const paths = inputs.filter((input) => typeof input === "string");
-  const named = paths.filter((path) => isSidecarName(nameIn(path))).map((path) => Buffer.from(path));
+  const named = paths.filter((path) => isSidecarName(baseNameOf(path))).map((path) => Buffer.from(path));
   const byFolder = new Map<string, Buffer[]>();
   for (const input of inputs) {
     if (typeof input !== "string") {
@@ -65,13 +65,13 @@ function imageOf(path: string): string | undefined {
 
 function* sidecarsBelow(folder: string): Generator<Buffer> {
   for (const { kind, path } of listFolder(Buffer.from(folder))) {
-    if (kind === "file" && isSidecarName(nameIn(String(path)))) yield path;
+    if (kind === "file" && isSidecarName(baseNameOf(String(path)))) yield path;
   }
 }
 
 /** Never in a folder above, which could be this machine's own. */
 function sidecarsNear(folder: string): Buffer[] {
-  const subfolders = SCHEMES.flatMap(({ companions }) => companions?.folders ?? []);
+  const subfolders = SCHEMES.flatMap(({ sidecars }) => sidecars?.folders ?? []);
   return sidecarsIn(folder, subfolders, isSidecarName).map((path) => Buffer.from(path));
 }
 

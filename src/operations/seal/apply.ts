@@ -3,7 +3,7 @@ import { closeSync, fstatSync, fsyncSync, openSync, type Stats, statSync } from 
 import { type ByteSource, bytesSource, type Edit, fileSource } from "../../../formats/source.ts";
 import { IncoreError } from "../../api/errors.ts";
 import { systemCause, systemCode } from "../../io/causes.ts";
-import { type Access, replaceFile, writeAll } from "../../io/write-file.ts";
+import { type FileAccess, replaceFile, writeAll } from "../../io/write-file.ts";
 
 /**
  * Writes in place, so that the mode, the owner and hard links survive. If anything fails, the old bytes go back.
@@ -67,9 +67,9 @@ function openForWriting(path: string): number {
 /** Writes, syncs and reads back. Returns why that failed, if it did. */
 function tryEdits(descriptor: number, file: ByteSource, edits: readonly Edit[]): string | undefined {
   try {
-    for (const edit of edits) if (!file.has(edit)) writeAll(descriptor, edit.bytes, edit.offset);
+    for (const edit of edits) if (!file.hasEdit(edit)) writeAll(descriptor, edit.bytes, edit.offset);
     fsyncSync(descriptor);
-    const isWritten = edits.every((edit) => file.has(edit));
+    const isWritten = edits.every((edit) => file.hasEdit(edit));
     return isWritten ? undefined : "what was read back is not what was written; check the disk";
   } catch (error) {
     const cause = systemCause(error);
@@ -79,6 +79,6 @@ function tryEdits(descriptor: number, file: ByteSource, edits: readonly Edit[]):
 }
 
 /** Writes the edited file to `output`, which appears whole or not at all. */
-export function writeCopy(output: string, source: ByteSource, access: Access, edits: readonly Edit[]): void {
-  replaceFile(output, source.edited(edits), access, (written) => edits.every((edit) => written.has(edit)));
+export function writeCopy(output: string, source: ByteSource, access: FileAccess, edits: readonly Edit[]): void {
+  replaceFile(output, source.edited(edits), access, (written) => edits.every((edit) => written.hasEdit(edit)));
 }

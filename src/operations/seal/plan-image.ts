@@ -32,13 +32,13 @@ export interface ModulePlan {
 
 export function planImage(located: Located, context: Context, options: PlanOptions): ModulePlan[] {
   const { image } = located;
-  const differs = (edit: Edit) => !image.source.has(edit);
+  const differs = (edit: Edit) => !image.source.hasEdit(edit);
   const examinations = examine(located, context);
   const slotEdits = examinations.map(slotEditsFor);
   // The PE checksum or the ad-hoc code signature is recomputed even if the slots are already right, since an earlier
   // run may have been interrupted between its writes.
   const written = slotEdits.flatMap((edits) => edits ?? []);
-  const integrityEdits = written.length > 0 ? image.upkeep(written).filter(differs) : [];
+  const integrityEdits = written.length > 0 ? image.integrityEdits(written).filter(differs) : [];
 
   return examinations.map((examination, index) => {
     const inSidecar = planSidecar(located, examination, context);
@@ -56,7 +56,7 @@ export function planImage(located: Located, context: Context, options: PlanOptio
 function findingsOfWriting(located: Located, { module }: Examination, options: PlanOptions): Finding[] {
   const slot = slotOf(module);
   if (!slot) return [];
-  return [slot.doubt, signatureFinding(located, options)].filter((found) => found !== undefined);
+  return [slot.sealBlocker, signatureFinding(located, options)].filter((found) => found !== undefined);
 }
 
 function slotEditsFor({ image, module, computed, status }: Examination): Edit[] | undefined {

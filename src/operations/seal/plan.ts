@@ -112,7 +112,7 @@ function afterSealing(examination: Examination, edits: readonly Edit[]): Examina
 /** A finding if this tool only verifies the module: its scheme has its own sealing tool, or the file is Intel HEX. */
 function whyNotSealable({ image, module, status }: Examination): Finding | undefined {
   if (module?.verifyOnly) return module.verifyOnly;
-  return image.isDecoded && status !== "match" ? finding("hex-file", "it is an Intel HEX file") : undefined;
+  return image.isTextEncoded && status !== "match" ? finding("hex-file", "it is an Intel HEX file") : undefined;
 }
 
 /** For a file with only such modules. Their other findings are dropped here, and left for `verify` to report. */

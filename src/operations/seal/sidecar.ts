@@ -8,7 +8,7 @@ import type { Examination } from "../../examine/examination.ts";
 import { examine } from "../../examine/index.ts";
 import { sidecarOf, usesSidecar } from "../../schemes/module.ts";
 import type { Located } from "../../walk/located.ts";
-import type { Neighbour } from "../../walk/neighbours.ts";
+import type { SidecarFile } from "../../walk/sidecars.ts";
 
 export interface SidecarChange {
   readonly bytes: Buffer;
@@ -19,7 +19,7 @@ export interface SidecarChange {
 }
 
 /** A sidecar that does not exist yet is treated as an empty one. */
-export function sidecarToSeal(path: string | undefined): Neighbour | undefined {
+export function sidecarToSeal(path: string | undefined): SidecarFile | undefined {
   if (path === undefined) return undefined;
   return existsSync(path) ? readConfig(path) : { path, read: () => Buffer.alloc(0) };
 }

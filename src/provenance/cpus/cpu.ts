@@ -1,7 +1,7 @@
 // What the proof must know of a CPU: how to decode its relocations, how linkers rewrite its instructions, and which
 // trampolines they generate for it. Only exact, known forms are listed, since whatever is accepted here is accepted as
 // a linker's work. All of these CPUs are little-endian.
-import type { Fixup, Hint, Linkage } from "../../../formats/linkable.ts";
+import type { Fixup, LinkerTables, OptimizationHint } from "../../../formats/linkable.ts";
 
 /** The offset within the 4 KiB page that AArch64's ADRP counts in. */
 export const PAGE_OFFSET_MASK = 0xfffn;
@@ -59,7 +59,7 @@ export interface LinkedCode {
   readonly linked: Buffer;
   /** How to decode each field. Undoing a rewrite may replace a rule, as when a field bypasses the GOT. */
   readonly rules: Map<Fixup, RelocationRule | undefined>;
-  readonly hints: readonly Hint[];
+  readonly hints: readonly OptimizationHint[];
   readonly memory: LinkedMemory;
 }
 
@@ -71,7 +71,7 @@ export interface Trampoline {
   readonly isIndirect?: boolean;
 }
 
-export type LazyBindingInfo = NonNullable<Linkage["lazy"]>;
+export type LazyBindingInfo = NonNullable<LinkerTables["lazyBinding"]>;
 
 export interface Cpu {
   /** Undefined for a relocation type that is not supported. */
@@ -104,8 +104,8 @@ export function wordRule(
 }
 
 /** X86_64_RELOC_UNSIGNED or ARM64_RELOC_UNSIGNED: a pointer, or after a SUBTRACTOR the difference of two symbols. */
-export function machOUnsigned({ size = 8, minus }: Fixup): RelocationRule {
-  return wordRule(minus ? "SUBTRACTOR" : "UNSIGNED", size, "zero");
+export function machOUnsigned({ size = 8, subtrahend }: Fixup): RelocationRule {
+  return wordRule(subtrahend ? "SUBTRACTOR" : "UNSIGNED", size, "zero");
 }
 
 /** For a relocation that only marks an instruction, and has no field. */

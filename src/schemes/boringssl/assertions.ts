@@ -4,7 +4,7 @@
 // lie outside. The list differs by revision, so none is kept here. Instead the file's own test is stepped through,
 // along the path that known addresses force. If that path passes an assertion's message to a function such as fprintf,
 // the assertion fails. Nothing is reported once the path depends on a value that only a run would show.
-import { placeNames, startOf } from "../../../formats/address-names.ts";
+import { describeAddresses, withoutThumbBit } from "../../../formats/address-names.ts";
 import { hex } from "../../../formats/format-error.ts";
 import type { Image, Span } from "../../../formats/image.ts";
 import { contains, piecesOf, segmentAt } from "../../../formats/memory.ts";
@@ -71,8 +71,10 @@ function explain(image: Image, { format, fields }: FailureMessage, hashed: reado
 
   const namePointer = format.includes("%s") ? fields[0] : undefined;
   const printedName = namePointer === undefined ? "" : stringAt(image, namePointer, MAX_STRING_LENGTH);
-  const address = startOf(image, symbol);
-  const [place = ""] = C_NAME.test(printedName) ? [`${printedName} at ${hex(address)}`] : placeNames(image, [address]);
+  const address = withoutThumbBit(image, symbol);
+  const [place = ""] = C_NAME.test(printedName)
+    ? [`${printedName} at ${hex(address)}`]
+    : describeAddresses(image, [address]);
   const [wanted, actual] = belongsInside ? ["inside", "outside"] : ["outside", "inside"];
   const demand = `the integrity test requires ${place} to lie ${wanted} ${hex(start)} to ${hex(end)}`;
   return `${demand}, and it lies ${actual}`;

@@ -57,7 +57,7 @@ const DATA = [NAMES.dataStart, NAMES.dataEnd];
 export const boringssl: Scheme = {
   name: "boringssl",
   canister: { first: NAMES.textStart, last: NAMES.textEnd, slot: NAMES.slot },
-  signs: [...MESSAGES, ...AWS_LC_VERSION_PATTERNS],
+  patterns: [...MESSAGES, ...AWS_LC_VERSION_PATTERNS],
   find,
 };
 
@@ -67,14 +67,14 @@ function find(image: Image, options: FindOptions): Module | undefined {
   const symbol = (name: string) => symbols.get(name)?.[0];
   const isNamed = [...TEXT, ...DATA].some(symbol);
   if (!isNamed && !options.scan) return undefined;
-  if (!isNamed && MESSAGES.every((message) => options.sightings(message).length === 0)) return undefined;
-  const messages = lazy(() => findMessages(image, options.sightings));
+  if (!isNamed && MESSAGES.every((message) => options.patternMatches(message).length === 0)) return undefined;
+  const messages = lazy(() => findMessages(image, options.patternMatches));
   const tests = lazy(() => findIntegrityTests(image, messages(), symbol(NAMES.test)?.address));
   if (!isNamed && (messages().length === 0 || !looksLikeModule(image, tests()))) return undefined;
 
   const describe = () => ({
     version: findVersion(image, "AWS-LC FIPS ", VERSION),
-    details: libraryDetails(image, options.sightings, AWS_LC_VERSION_PATTERNS),
+    details: libraryDetails(image, options.patternMatches, AWS_LC_VERSION_PATTERNS),
   });
   const duplicates = duplicateSymbols(symbols);
   if (duplicates.length > 0) return undetermined(duplicates, describe);
@@ -117,7 +117,7 @@ function locateModule(
   }
   const module = withSlot(image, located, messages, slotSymbol, statedHash);
   const ranges = annotateRanges(image, located.ranges, located.test);
-  return { ...module, ranges, findings: [...module.findings, ...failures], landmarks: knownSymbolsOf(located) };
+  return { ...module, ranges, findings: [...module.findings, ...failures], knownSymbols: knownSymbolsOf(located) };
 }
 
 /**

@@ -10,8 +10,8 @@ import type { Image, Span } from "../../../formats/image.ts";
 import { contains, segmentAt } from "../../../formats/memory.ts";
 import { Code } from "../code.ts";
 import type { FunctionSummary } from "../function-tracer.ts";
+import type { PatternMatches } from "../pattern-matches.ts";
 import { firstFew } from "../search.ts";
-import type { Sightings } from "../sightings.ts";
 import { cachedSummariser, distinctCallees, passedSpans, type Summariser, withInlined } from "./call-arguments.ts";
 import { MESSAGES } from "./constants.ts";
 
@@ -34,7 +34,7 @@ const MAX_COMPARISON_SIZE = 96n;
 /** For each of `MESSAGES` that the image holds, its addresses: one for each copy of the module. */
 export type MessageAddresses = readonly (readonly bigint[])[];
 
-export function findMessages(image: Image, patternMatches: Sightings): MessageAddresses {
+export function findMessages(image: Image, patternMatches: PatternMatches): MessageAddresses {
   const isConstant = (address: bigint) => !segmentAt(image, address)?.writable;
   const kinds = MESSAGES.map((text) => patternMatches(text).filter(isConstant).slice(0, MAX_MESSAGES));
   return kinds.filter((addresses) => addresses.length > 0);

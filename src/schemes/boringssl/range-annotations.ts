@@ -21,7 +21,7 @@ export function annotateRanges(image: Image, ranges: readonly Range[], test: () 
   const isShared = ranges.length > 1;
   return ranges.map((range) => {
     const span = rangeSpan(range);
-    if (sizeOf(span) === 0) return { ...range, emptiness: diagnoseEmptyRange(image, range) };
+    if (sizeOf(span) === 0) return { ...range, whenEmpty: diagnoseEmptyRange(image, range) };
     const isUnreadableText = range.name === "text" && piecesOf(image, span)?.some(({ segment }) => !segment.readable);
     return isUnreadableText && isShared && makesTextReadable(image, test)
       ? { ...range, allows: "execute-only" }

@@ -1,12 +1,12 @@
 // How the module turns its bounds into the bytes that it hashes.
-import { lengthPrefixed, type Place, type Range, type Recipe, rangeSpan } from "../module.ts";
+import { type FoundAddress, type HmacRecipe, lengthPrefixed, type Range, rangeSpan } from "../module.ts";
 import type { Hash } from "./constants.ts";
 
 const KEY = Buffer.alloc(64);
 
 export interface RangeBounds {
-  readonly start: Place;
-  readonly end: Place;
+  readonly start: FoundAddress;
+  readonly end: FoundAddress;
 }
 
 /** Only a shared build has a data range. */
@@ -17,7 +17,7 @@ export function rangesOf(text: RangeBounds, data: RangeBounds | undefined): Rang
 }
 
 /** A static build hashes its text alone. A shared one hashes each range after its length. */
-export function recipeFor(ranges: readonly Range[], algorithm: Hash): Recipe {
+export function recipeFor(ranges: readonly Range[], algorithm: Hash): HmacRecipe {
   const spans = ranges.map(rangeSpan);
   const parts = spans.length === 1 ? spans : lengthPrefixed(spans, "little-endian");
   return { algorithm, key: KEY, parts };

@@ -3,7 +3,7 @@
 // passes it to a comparison. Only the code can find a slot that holds a wrong digest.
 import type { Image, Span } from "../../../formats/image.ts";
 import { contains, readMemory, segmentAt, spanOf } from "../../../formats/memory.ts";
-import type { Place } from "../module.ts";
+import type { FoundAddress } from "../module.ts";
 import { holdsPointers, looksRandom, uniqueOccurrence } from "../search.ts";
 import { areArgumentsKnown } from "./call-arguments.ts";
 import { DIGEST_SIZES, HASHES, type Hash, PLACEHOLDER } from "./constants.ts";
@@ -30,7 +30,7 @@ const LOOP_STEPS = [0n, 1n, 4n];
  * - The contents give no address, or one that the test does not use: the address that the test does use. But on a CPU
  *   whose arguments are not read, the test may use the other one unseen, and there is no answer.
  */
-export function findSlot(evidence: SlotEvidence): Place | undefined {
+export function findSlot(evidence: SlotEvidence): FoundAddress | undefined {
   const byContents = slotByContents(evidence);
   const test = evidence.test();
   const address = test && usedSlot(evidence.image, test, evidence.spans);
@@ -39,12 +39,12 @@ export function findSlot(evidence: SlotEvidence): Place | undefined {
   return byContents && !areArgumentsKnown(evidence.image) ? undefined : comparedPlace(address);
 }
 
-function comparedPlace(address: bigint): Place {
+function comparedPlace(address: bigint): FoundAddress {
   return { address, method: "code", detail: "what the integrity test compares its digest with" };
 }
 
 /** A trace from a guessed start may seem to read anything, so its reads are ignored. */
-function slotFromTails({ image, spans, tails }: SlotEvidence): Place | undefined {
+function slotFromTails({ image, spans, tails }: SlotEvidence): FoundAddress | undefined {
   for (const tail of tails()) {
     if (!tail.formed.has(tail.message)) continue;
     const address = usedSlot(image, { ...tail, read: new Set() }, spans);
@@ -53,7 +53,7 @@ function slotFromTails({ image, spans, tails }: SlotEvidence): Place | undefined
   return undefined;
 }
 
-function slotByContents({ image, digests }: SlotEvidence): Place | undefined {
+function slotByContents({ image, digests }: SlotEvidence): FoundAddress | undefined {
   const unsealed = uniqueOccurrence(image, [PLACEHOLDER.subarray(0, DIGEST_SIZES.sha256)]);
   if (unsealed !== undefined) return { address: unsealed, method: "pattern", detail: "the placeholder" };
   const computed = HASHES.flatMap((hash) => digests[hash]() ?? []);

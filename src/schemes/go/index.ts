@@ -9,18 +9,18 @@ import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import {
   type FindOptions,
+  type FoundAddress,
   lengthPrefixed,
   type Module,
-  type Place,
   type Range,
   rangeSpan,
   rawSlot,
   type Scheme,
   undetermined,
 } from "../module.ts";
+import type { PatternMatches } from "../pattern-matches.ts";
 import { firstFew } from "../search.ts";
 import { duplicateMarker } from "../shared-findings.ts";
-import type { Sightings } from "../sightings.ts";
 import { isSwitchedOn, readBuildInfo } from "./build-info.ts";
 
 const RECORD = "go:fipsinfo";
@@ -41,13 +41,13 @@ const MAX_RECORDS = 8;
 /** In a program without cryptography the text range is one byte, padded to a function's alignment. */
 const MAX_PADDING = 128;
 
-export const go: Scheme = { name: "go", signs: [MAGIC], find };
+export const go: Scheme = { name: "go", patterns: [MAGIC], find };
 
 function find(image: Image, options: FindOptions): Module | undefined {
   const section = image.sections.find(({ name }) => SECTIONS.includes(name));
   // Where there are section headers, the record has a section of its own. PE is the exception.
   if (!section && image.format !== "pe" && image.sections.length > 0) return undefined;
-  const [record, ...others] = findRecords(image, section, options.sightings);
+  const [record, ...others] = findRecords(image, section, options.patternMatches);
   if (!section && record === undefined) return undefined;
 
   const build = readBuildInfo(image);
@@ -77,7 +77,7 @@ function find(image: Image, options: FindOptions): Module | undefined {
 }
 
 /** The magic bytes can also occur as plain data, as in Go's own linker. Only a real record points to itself. */
-function findRecords(image: Image, section: Section | undefined, patternMatches: Sightings): bigint[] {
+function findRecords(image: Image, section: Section | undefined, patternMatches: PatternMatches): bigint[] {
   const candidates = section
     ? firstFew(searchMemory(image, [MAGIC], undefined, spanOf(section)), MAX_RECORDS).map(({ address }) => address)
     : patternMatches(MAGIC).filter((address) => segmentAt(image, address)?.writable);
@@ -88,7 +88,7 @@ function pointerIn(image: Image, record: bigint, index: number): bigint | undefi
   return readPointer(image, record + BigInt(MAGIC.length + SUM_SIZE + index * image.pointerSize));
 }
 
-function inRecord(address: bigint): Place {
+function inRecord(address: bigint): FoundAddress {
   return { address, method: "record", detail: RECORD };
 }
 

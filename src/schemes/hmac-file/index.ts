@@ -11,7 +11,7 @@ import { hashSource } from "../digest.ts";
 import { SHA256_SIZE, wholeFile } from "../file-recipe.ts";
 import { holdsKeyString, STRING_KEYS } from "../keys.ts";
 import { KEY_STRINGS } from "../linux-packages.ts";
-import { type FindOptions, type Module, type Recipe, rangeSpan, type Scheme, undetermined } from "../module.ts";
+import { type FindOptions, type HmacRecipe, type Module, rangeSpan, type Scheme, undetermined } from "../module.ts";
 import { findVersion, occursIn } from "../search.ts";
 import { FOLDER, type HmacSidecar, SUFFIX, sidecarsOf } from "./sidecars.ts";
 
@@ -26,8 +26,8 @@ const KEY_MAY_DIFFER = {
 
 export const hmacFile: Scheme = {
   name: "hmac-file",
-  signs: KEY_STRINGS,
-  companions: {
+  patterns: KEY_STRINGS,
+  sidecars: {
     isNamed: (name) => name.endsWith(SUFFIX),
     folders: [FOLDER],
     claim: (path, soname, candidates) => sidecarsOf(path, soname, candidates).length > 0,
@@ -37,8 +37,8 @@ export const hmacFile: Scheme = {
 
 function find(image: Image, options: FindOptions): Module | undefined {
   if (!options.scan || image.kind === "object") return undefined;
-  const holdsKey = KEY_STRINGS.some((key) => options.sightings(key).length > 0);
-  return holdsKey || options.neighbours.length > 0 ? hmacModule(image, options) : undefined;
+  const holdsKey = KEY_STRINGS.some((key) => options.patternMatches(key).length > 0);
+  return holdsKey || options.sidecarCandidates.length > 0 ? hmacModule(image, options) : undefined;
 }
 
 /**
@@ -52,7 +52,7 @@ function find(image: Image, options: FindOptions): Module | undefined {
 function hmacModule(image: Image, options: FindOptions): Module | undefined {
   const { path, file, key: given } = options;
   const soname = attempt(() => image.linkage()?.soname());
-  const sidecars = sidecarsOf(path, soname, options.neighbours);
+  const sidecars = sidecarsOf(path, soname, options.sidecarCandidates);
   const known = given ? [given, ...STRING_KEYS] : STRING_KEYS;
   const held = lazy(() => known.filter((key) => holdsKeyString(image, options, key)));
   const checksItself = lazy(() => occursIn(image, [Buffer.from(`${SUFFIX}\0`)]));
@@ -85,7 +85,7 @@ function hmacModule(image: Image, options: FindOptions): Module | undefined {
   }
   const index = Math.max(fitting, 0);
   const range = wholeFile(file);
-  const recipe: Recipe = { algorithm: "sha256", key: keys[index] ?? Buffer.alloc(0), parts: [rangeSpan(range)] };
+  const recipe: HmacRecipe = { algorithm: "sha256", key: keys[index] ?? Buffer.alloc(0), parts: [rangeSpan(range)] };
   const advice = fitting < 0 && held().length === 0 ? KEY_MAY_DIFFER : {};
   const hashed = { ranges: [range], recipe, advice, verifyOnly, describe } as const;
 

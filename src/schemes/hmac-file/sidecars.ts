@@ -1,7 +1,7 @@
 // Finds the `.hmac` files that belong to a binary, and reads their digests.
 import { decodeText } from "../../io/decode-text.ts";
-import { foldersOf, nameIn } from "../../io/paths.ts";
-import type { Neighbour } from "../../walk/neighbours.ts";
+import { baseNameOf, foldersOf } from "../../io/paths.ts";
+import type { SidecarFile } from "../../walk/sidecars.ts";
 
 export const SUFFIX = ".hmac";
 /** The folder, beside a binary, in which its `.hmac` file may lie. */
@@ -21,12 +21,16 @@ const INI_VALUE = /^[ \t]*hmac[ \t]*[=:](.*)$/im;
 const DIGEST = /^((?:[0-9a-f]{2}){16,})(\s|$)/i;
 
 /** The loader opens a library by its soname, so a sidecar may be named after that. */
-export function sidecarsOf(path: string, soname: string | undefined, candidates: readonly Neighbour[]): HmacSidecar[] {
-  const names = soname === undefined ? [nameIn(path)] : [nameIn(path), soname];
+export function sidecarsOf(
+  path: string,
+  soname: string | undefined,
+  candidates: readonly SidecarFile[],
+): HmacSidecar[] {
+  const names = soname === undefined ? [baseNameOf(path)] : [baseNameOf(path), soname];
   const own = foldersOf(path).join("/");
   const near = [own, [...foldersOf(path), FOLDER].join("/")];
   return candidates.flatMap((candidate) => {
-    const name = nameIn(candidate.path);
+    const name = baseNameOf(candidate.path);
     const isOwn = names.some((each) => name === `.${each}${SUFFIX}` || name === each + SUFFIX);
     if (!isOwn && !LISTING.test(name)) return [];
     if (!near.includes(foldersOf(candidate.path).join("/"))) return [];

@@ -2,8 +2,8 @@
 // the config that shares the most folders with the provider is taken, unless that is ambiguous.
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
-import { nameIn, sharedFolders } from "../../io/paths.ts";
-import type { Neighbour } from "../../walk/neighbours.ts";
+import { baseNameOf, commonFolderCount } from "../../io/paths.ts";
+import type { SidecarFile } from "../../walk/sidecars.ts";
 import { hashSource } from "../digest.ts";
 import type { FindOptions, Module } from "../module.ts";
 import { readConfig } from "./config.ts";
@@ -19,9 +19,9 @@ export function configOf(options: FindOptions, key: Buffer): ChosenConfig {
   const { config, path, file } = options;
   if (config) return fromConfig(config);
 
-  const configs = options.neighbours.filter((candidate) => CONFIG_NAME.test(nameIn(candidate.path)));
-  const nearness = Math.max(...configs.map((each) => sharedFolders(each.path, path)));
-  const nearest = configs.filter((each) => sharedFolders(each.path, path) === nearness);
+  const configs = options.sidecarCandidates.filter((candidate) => CONFIG_NAME.test(baseNameOf(candidate.path)));
+  const nearness = Math.max(...configs.map((each) => commonFolderCount(each.path, path)));
+  const nearest = configs.filter((each) => commonFolderCount(each.path, path) === nearness);
   const [first, ...others] = nearest.map(fromConfig);
   if (!first) return missing("no fipsmodule.cnf goes with it", []);
   const valueIn = ({ expected }: ChosenConfig) =>
@@ -32,11 +32,11 @@ export function configOf(options: FindOptions, key: Buffer): ChosenConfig {
   }
 
   // A config that fits is this provider's. One that does not may be another's.
-  const isRival = (other: Neighbour) =>
+  const isRival = (other: SidecarFile) =>
     other.path !== path &&
-    PROVIDER_NAME.test(nameIn(other.path)) &&
-    places.every((place) => sharedFolders(other.path, place) >= nearness);
-  const rival = options.neighbours.find(isRival);
+    PROVIDER_NAME.test(baseNameOf(other.path)) &&
+    places.every((place) => commonFolderCount(other.path, place) >= nearness);
+  const rival = options.sidecarCandidates.find(isRival);
   if (!rival || valueIn(first) === hashSource(file, "sha256", key).toString("hex")) return first;
   return missing(`the nearest config has another value, but may be that of ${rival.path}`, places);
 }
@@ -49,7 +49,7 @@ function lacking(why: Finding): ChosenConfig {
   return { expected: { kind: "sidecar-missing" }, findings: [why] };
 }
 
-function fromConfig(candidate: Neighbour): ChosenConfig {
+function fromConfig(candidate: SidecarFile): ChosenConfig {
   const config = readConfig(candidate);
   if ("code" in config) return lacking(config);
   return { expected: { kind: "sidecar", sidecar: config.sidecar }, findings: config.findings };

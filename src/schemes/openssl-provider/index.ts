@@ -10,9 +10,9 @@ import { chooseKey } from "../keys.ts";
 import { digestSection } from "../linux-packages.ts";
 import {
   type FindOptions,
+  type HmacRecipe,
   type Module,
   type ModuleDescription,
-  type Recipe,
   rangeSpan,
   type Scheme,
   undetermined,
@@ -38,8 +38,8 @@ const VERSION = /^\d\.\d{1,2}\.\d{1,2}([-+][\w.-]+)?$/;
 
 export const opensslProvider: Scheme = {
   name: "openssl-provider",
-  signs: [...Object.values(PATTERNS), USUAL_KEY],
-  companions: { isNamed: (name) => CONFIG_NAME.test(name) || PROVIDER_NAME.test(name) },
+  patterns: [...Object.values(PATTERNS), USUAL_KEY],
+  sidecars: { isNamed: (name) => CONFIG_NAME.test(name) || PROVIDER_NAME.test(name) },
   find,
 };
 
@@ -50,9 +50,9 @@ export const opensslProvider: Scheme = {
  */
 function find(image: Image, options: FindOptions): Module | undefined {
   if (!options.scan || image.kind === "object") return undefined;
-  const seen = Object.values(PATTERNS).filter((pattern) => options.sightings(pattern).length > 0);
+  const seen = Object.values(PATTERNS).filter((pattern) => options.patternMatches(pattern).length > 0);
   if (seen.length === 0) return undefined;
-  const isLinkedIn = seen.length === Object.keys(PATTERNS).length && options.sightings(USUAL_KEY).length > 0;
+  const isLinkedIn = seen.length === Object.keys(PATTERNS).length && options.patternMatches(USUAL_KEY).length > 0;
   const isProvider = isLinkedIn || findSymbols(image, [ENTRY]).has(ENTRY);
   return isProvider ? providerModule(image, options) : undefined;
 }
@@ -66,7 +66,7 @@ function providerModule(image: Image, options: FindOptions): Module {
     remedy: "name the file to write it to: `incore embed --config fipsmodule.cnf`",
   });
 
-  if (options.sightings(PATTERNS.test).length === 0 && options.sightings(PATTERNS.field).length === 0) {
+  if (options.patternMatches(PATTERNS.test).length === 0 && options.patternMatches(PATTERNS.field).length === 0) {
     const noTest = finding("unknown-rule", "it is a FIPS provider, but OpenSSL's integrity test is not in it");
     return { ...undetermined([noTest], describe), verifyOnly: noTest };
   }
@@ -79,7 +79,7 @@ function providerModule(image: Image, options: FindOptions): Module {
   }
 
   const range = wholeFile(file);
-  const recipe: Recipe = { algorithm: "sha256", key, parts: [rangeSpan(range)] };
+  const recipe: HmacRecipe = { algorithm: "sha256", key, parts: [rangeSpan(range)] };
   const found = configOf(options, key);
   return {
     ranges: [range],
@@ -103,7 +103,7 @@ function holdsKey(image: Image, key: Buffer): boolean {
 }
 
 function describeProvider(image: Image, options: FindOptions): ModuleDescription {
-  const [address] = options.sightings(PATTERNS.name);
+  const [address] = options.patternMatches(PATTERNS.name);
   const name = address === undefined ? "OpenSSL FIPS Provider" : stringAround(image, address);
   const number = longestString(image, VERSION_STARTS, VERSION);
   return { version: number ? `${name} ${number}` : name };

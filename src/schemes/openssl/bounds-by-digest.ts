@@ -6,7 +6,7 @@
 import type { Span } from "../../../formats/image.ts";
 import { readMemory, segmentContents, sizeOf } from "../../../formats/memory.ts";
 import { digestOf, fromFile } from "../digest.ts";
-import { type Place, type Range, rangeSpan } from "../module.ts";
+import { type FoundAddress, type Range, rangeSpan } from "../module.ts";
 import { DIGEST_SIZE } from "./constants.ts";
 import type { OpensslEvidence } from "./evidence.ts";
 import { isBlank } from "./fips-signature.ts";
@@ -43,7 +43,7 @@ export function textRangeByDigest(evidence: OpensslEvidence, data: Range): Range
   return undefined;
 }
 
-function foundByDigest(address: bigint): Place {
+function foundByDigest(address: bigint): FoundAddress {
   return { address, method: "digest", detail: "near the accessor, and it gives the stored digest" };
 }
 

@@ -10,7 +10,7 @@ import { THUMB_BIT } from "../../../formats/image.ts";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import type { Code, Evaluation } from "../code.ts";
-import { foundBySymbol, type Place } from "../module.ts";
+import { type FoundAddress, foundBySymbol } from "../module.ts";
 import { duplicateMarker, missingMarker } from "../shared-findings.ts";
 import { type Marker, NAMES } from "./constants.ts";
 import type { OpensslEvidence } from "./evidence.ts";
@@ -19,12 +19,12 @@ export type TextBoundName = "textStart" | "textEnd";
 
 const SHOWN_BYTES = 4;
 
-export function isFound(found: Place | Finding): found is Place {
+export function isFound(found: FoundAddress | Finding): found is FoundAddress {
   return "address" in found;
 }
 
 /** The marker's symbol, or failing that its bytes. */
-export function dataBound(evidence: OpensslEvidence, marker: "dataStart" | "dataEnd"): Place | Finding {
+export function dataBound(evidence: OpensslEvidence, marker: "dataStart" | "dataEnd"): FoundAddress | Finding {
   const symbol = evidence.symbol(marker);
   // A linker map may be from another build, so its address counts only if the marker's bytes are there.
   if (symbol && (symbol.origin !== "map" || evidence.resembles(marker, symbol.address))) return foundBySymbol(symbol);
@@ -38,7 +38,7 @@ export function dataBound(evidence: OpensslEvidence, marker: "dataStart" | "data
  * - Otherwise the marker is damaged, or other data happens to equal it. It is then the one near match whose address the
  *   hashing function forms.
  */
-function patternBound(evidence: OpensslEvidence, marker: Marker): Place | Finding {
+function patternBound(evidence: OpensslEvidence, marker: Marker): FoundAddress | Finding {
   const name = NAMES[marker];
   const matches = evidence.patterns(marker);
   const match = onlyOne(matches);
@@ -81,7 +81,7 @@ function symbolEntry(evidence: OpensslEvidence, symbol: ImageSymbol): bigint {
  * What the accessor returns. If it cannot be found or evaluated, the marker's symbol is used, and then a tag's bytes.
  * `code` has the load bias at which the image is examined.
  */
-export function textBound(evidence: OpensslEvidence, code: Code, side: TextBoundName): Place | Finding {
+export function textBound(evidence: OpensslEvidence, code: Code, side: TextBoundName): FoundAddress | Finding {
   const marker = markerPlace(evidence, side);
   const entry = accessorEntry(evidence, side);
   if (entry === undefined) return marker ?? tagBound(evidence, side) ?? missingMarker(NAMES[side]);
@@ -98,7 +98,7 @@ export function textBound(evidence: OpensslEvidence, code: Code, side: TextBound
   return { address: result.value, method: "accessor", detail };
 }
 
-function markerPlace(evidence: OpensslEvidence, side: TextBoundName): Place | undefined {
+function markerPlace(evidence: OpensslEvidence, side: TextBoundName): FoundAddress | undefined {
   const symbol = evidence.symbol(`${side}Marker`);
   if (!symbol) return undefined;
   const address = evidence.image.arch === "arm" ? symbol.address & ~THUMB_BIT : symbol.address;
@@ -106,7 +106,7 @@ function markerPlace(evidence: OpensslEvidence, side: TextBoundName): Place | un
 }
 
 /** With Microsoft's compiler a text marker is a tag of 16 letters, which can be searched for. */
-function tagBound(evidence: OpensslEvidence, side: TextBoundName): Place | Finding | undefined {
+function tagBound(evidence: OpensslEvidence, side: TextBoundName): FoundAddress | Finding | undefined {
   // An ARM linker sets the Thumb bit in a tag's address, and only the accessor shows whether it is cleared again.
   if (evidence.image.format !== "pe" || evidence.image.arch === "arm") return undefined;
   const tag = `${side}Marker` as const;

@@ -4,7 +4,7 @@
 // The constructors are listed in the order in which they run, up to the stub. Those of the C runtime and of the module
 // are left out, by their names or by what their code reaches. The rest are reported in a note. If no constructor is
 // seen to run the stub, nothing is reported.
-import { codeStart, nameAddresses, placeNames, startOf } from "../../../formats/address-names.ts";
+import { codeStart, describeAddresses, nameAddresses, withoutThumbBit } from "../../../formats/address-names.ts";
 import type { Span } from "../../../formats/image.ts";
 import { contains } from "../../../formats/memory.ts";
 import { findSymbols } from "../../../formats/symbols.ts";
@@ -62,7 +62,7 @@ export function earlyConstructors(evidence: OpensslEvidence, stub: PremainStub, 
   }
   if (stubRunner !== undefined && hashesBeforeStub(subject, stubRunner)) early.push(stubRunner);
   if (early.length === 0) return [];
-  const places = placeNames(image, early.slice(0, MAX_LISTED).map(codeAddressOf));
+  const places = describeAddresses(image, early.slice(0, MAX_LISTED).map(codeAddressOf));
   const message = `the stub runs after ${plural(early.length, "other constructor")}`;
   return [finding("stub-runs-late", message, { places })];
 }
@@ -106,7 +106,7 @@ function hashesBeforeStub({ evidence, stub, data }: StubContext, stubRunner: big
   const uses = isStub ? slotReads : [...slotReads, ...callsToStub(evidence, stub, calls)];
   // An unsealed stub calls the hashing function too, so nothing can be said unless it is known where the stub begins.
   if (uses.length === 0 && ![...jumps].some(entersStub)) return false;
-  const sites = new Set(uses.map(({ site }) => startOf(evidence.image, site)));
+  const sites = new Set(uses.map(({ site }) => withoutThumbBit(evidence.image, site)));
   const avoids = (address: bigint) => sites.has(address) || entersStub(address);
   return isReached(evidence, code.entry(stubRunner), (trace) => usesDataMarkers(trace, data), STEPS.toSelfTest, avoids);
 }

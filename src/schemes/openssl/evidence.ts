@@ -2,7 +2,7 @@
 // costly to find, and are looked for only when they are asked for.
 import type { Image } from "../../../formats/image.ts";
 import { lazy } from "../../../formats/lazy.ts";
-import type { Sightings } from "../sightings.ts";
+import type { PatternMatches } from "../pattern-matches.ts";
 import { findHashingFunction, type HashingFunction } from "./hashing-function.ts";
 import { findMarkers, type MarkerLookup } from "./markers.ts";
 
@@ -11,7 +11,7 @@ export interface OpensslEvidence extends MarkerLookup {
   hashingFunction(): HashingFunction | undefined;
 }
 
-export function gatherEvidence(image: Image, patternMatches: Sightings): OpensslEvidence {
+export function gatherEvidence(image: Image, patternMatches: PatternMatches): OpensslEvidence {
   const markers = findMarkers(image, patternMatches);
   return { hashingFunction: lazy(() => findHashingFunction(markers)), ...markers };
 }

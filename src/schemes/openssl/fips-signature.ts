@@ -4,7 +4,7 @@
 // often the address just past it. The candidates are the addresses that it forms, and their contents decide.
 import type { Span } from "../../../formats/image.ts";
 import { contains, offsetOf, readMemory, segmentAt, spanOf } from "../../../formats/memory.ts";
-import type { Place } from "../module.ts";
+import type { FoundAddress } from "../module.ts";
 import { holdsPointers, looksRandom, uniqueOccurrence } from "../search.ts";
 import { DIGEST_SIZE, NAMES } from "./constants.ts";
 import type { OpensslEvidence } from "./evidence.ts";
@@ -43,7 +43,7 @@ export function inferSignature(
   evidence: OpensslEvidence,
   data: Span,
   digestWith: DigestWith,
-): Place | "none" | "unknown" {
+): FoundAddress | "none" | "unknown" {
   const { image } = evidence;
   const candidates = signatureCandidates(evidence)
     .filter((address) => segmentAt(image, address)?.writable || contains(data, address))
@@ -76,6 +76,6 @@ export function inferSignature(
   return inBss.length > 0 ? "none" : "unknown";
 }
 
-function referredTo(address: bigint): Place {
+function referredTo(address: bigint): FoundAddress {
   return { address, method: "code", detail: `${NAMES.signature}, as the hashing function refers to it` };
 }

@@ -7,7 +7,7 @@
 // instead. Every stage has a budget, so that a hostile file cannot stall it. It finds nothing on a CPU that the
 // evaluator does not know.
 
-import { startOf } from "../../../formats/address-names.ts";
+import { withoutThumbBit } from "../../../formats/address-names.ts";
 import { attempt } from "../../../formats/format-error.ts";
 import type { Span } from "../../../formats/image.ts";
 import { lazy } from "../../../formats/lazy.ts";
@@ -132,7 +132,7 @@ function isAccessor(markers: MarkerLookup, entry: bigint): boolean {
   const { value } = result;
   if (value === 0n || (value > entry - MAX_ACCESSOR_DISTANCE && value < entry + MAX_ACCESSOR_DISTANCE)) return true;
   // Microsoft's tags lie in another section, and identical code folding may move a marker function anywhere.
-  return code.isCode(startOf(markers.image, code.entry(value)));
+  return code.isCode(withoutThumbBit(markers.image, code.entry(value)));
 }
 
 /**

@@ -19,9 +19,9 @@ import { digestOf, fromFile, hashSource } from "../digest.ts";
 import { libraryDetails, OPENSSL_VERSION_PATTERNS } from "../library-version.ts";
 import {
   type FindOptions,
+  type FoundAddress,
   type Module,
   type ModuleDescription,
-  type Place,
   type Range,
   rangeSpan,
   type Scheme,
@@ -47,12 +47,12 @@ const VERSION = /^FIPS \d+\.\d+[ -~]* module[ -~]*$/;
 export const openssl: Scheme = {
   name: "openssl-fips",
   canister: { first: NAMES.dataStart, last: NAMES.dataEnd, slot: NAMES.signature },
-  signs: [...MARKER_PATTERNS, HMAC_KEY, ...OPENSSL_VERSION_PATTERNS],
+  patterns: [...MARKER_PATTERNS, HMAC_KEY, ...OPENSSL_VERSION_PATTERNS],
   find,
 };
 
 function find(image: Image, options: FindOptions): Module | undefined {
-  const evidence = gatherEvidence(image, options.sightings);
+  const evidence = gatherEvidence(image, options.patternMatches);
   if (!isPresent(evidence, options.scan)) return strayStub(evidence);
   const giveUp = (findings: readonly Finding[]) => undetermined(findings, () => describe(evidence));
   if (image.kind === "object") {
@@ -63,7 +63,7 @@ function find(image: Image, options: FindOptions): Module | undefined {
 
   const dataBounds = { start: dataBound(evidence, "dataStart"), end: dataBound(evidence, "dataEnd") };
   const data = rangeOf("data", dataBounds);
-  const code = options.bias === 0n ? evidence.code() : new Code(image, options.bias);
+  const code = options.loadBias === 0n ? evidence.code() : new Code(image, options.loadBias);
   const textBounds = { start: textBound(evidence, code, "textStart"), end: textBound(evidence, code, "textEnd") };
   let text = rangeOf("text", textBounds);
   if (!text && data && !code.supported) text = textRangeByDigest(evidence, data);
@@ -73,8 +73,8 @@ function find(image: Image, options: FindOptions): Module | undefined {
 
 /** Each end of a range, or why it cannot be found. */
 interface BoundsOrFindings {
-  readonly start: Place | Finding;
-  readonly end: Place | Finding;
+  readonly start: FoundAddress | Finding;
+  readonly end: FoundAddress | Finding;
 }
 
 function rangeOf(name: string, { start, end }: BoundsOrFindings): Range | undefined {
@@ -153,14 +153,14 @@ function locatedModule(evidence: OpensslEvidence, text: Range, data: Range): Ope
   return {
     ranges,
     recipe,
-    expected: hasChangedKey ? { kind: "memory-slot", slot: { ...slot, doubt: changedKey() } } : expected,
+    expected: hasChangedKey ? { kind: "memory-slot", slot: { ...slot, sealBlocker: changedKey() } } : expected,
     findings,
-    landmarks: knownSymbolsOf(evidence, data),
+    knownSymbols: knownSymbolsOf(evidence, data),
     otherRule: (computed, embedded) =>
       findOtherRule({ evidence, data: rangeSpan(data), key, recipe, slot }, computed, embedded),
     startup: { signature, needsStub: stub !== undefined },
     notes: () => (stub ? earlyConstructors(evidence, stub, rangeSpan(text), rangeSpan(data)) : []),
-    mistakes: () => stockScriptErrors(evidence, text, data, signature),
+    knownWrongRecipes: () => stockScriptErrors(evidence, text, data, signature),
     describe: () => describe(evidence, rangeSpan(data)),
   };
 }

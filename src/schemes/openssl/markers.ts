@@ -5,12 +5,12 @@ import { lazy } from "../../../formats/lazy.ts";
 import { readMemory } from "../../../formats/memory.ts";
 import { findSymbols } from "../../../formats/symbols.ts";
 import { Code } from "../code.ts";
-import type { Sightings } from "../sightings.ts";
+import type { PatternMatches } from "../pattern-matches.ts";
 import { type Marker, NAMES, type Name, PATTERNS } from "./constants.ts";
 
 export interface MarkerLookup {
   readonly image: Image;
-  readonly patternMatches: Sightings;
+  readonly patternMatches: PatternMatches;
   readonly symbols: ReadonlyMap<string, readonly ImageSymbol[]>;
   symbol(name: Name): ImageSymbol | undefined;
   /** Where a marker's bytes occur. */
@@ -36,7 +36,7 @@ function patternBytes({ littleEndian }: Image, marker: Marker): Buffer {
   return form?.bytes ?? Buffer.alloc(0);
 }
 
-export function findMarkers(image: Image, patternMatches: Sightings): MarkerLookup {
+export function findMarkers(image: Image, patternMatches: PatternMatches): MarkerLookup {
   const symbols = findSymbols(image, Object.values(NAMES));
   return {
     image,
@@ -55,7 +55,7 @@ export function findMarkers(image: Image, patternMatches: Sightings): MarkerLook
   };
 }
 
-function findPattern(image: Image, patternMatches: Sightings, marker: Marker): bigint[] {
+function findPattern(image: Image, patternMatches: PatternMatches, marker: Marker): bigint[] {
   if (TAGS.includes(marker) && image.format !== "pe") return [];
   // In big-endian order the start marker's bytes are the first 16 letters of its own name, so a match in a string table
   // must be left out.

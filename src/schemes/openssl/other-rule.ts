@@ -10,7 +10,7 @@ import { contains, readMemory } from "../../../formats/memory.ts";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import { fromFile, hashedBytes, hashSource } from "../digest.ts";
-import type { Recipe, Slot } from "../module.ts";
+import type { HmacRecipe, Slot } from "../module.ts";
 import { stringAt } from "../search.ts";
 import { mayUseBounds } from "./bounds-in-use.ts";
 import { DIGEST_SIZE, HMAC_KEY, NAMES } from "./constants.ts";
@@ -22,7 +22,7 @@ export interface RuleInputs {
   readonly evidence: OpensslEvidence;
   readonly data: Span;
   readonly key: FoundKey | undefined;
-  readonly recipe: Recipe;
+  readonly recipe: HmacRecipe;
   readonly slot: Slot | undefined;
 }
 
@@ -118,7 +118,7 @@ function unusedBounds({ evidence, data }: RuleInputs, isMismatch: boolean): stri
  */
 function otherDigest(inputs: RuleInputs, embedded: Buffer): string | undefined {
   const { evidence, recipe } = inputs;
-  const gives = (algorithm: string, change: Partial<Recipe>) => {
+  const gives = (algorithm: string, change: Partial<HmacRecipe>) => {
     const { key, parts } = { ...recipe, ...change };
     const bytes = hashedBytes({ ...recipe, parts }, fromFile(evidence.image));
     return bytes && hashSource(bytes, algorithm, key).subarray(0, DIGEST_SIZE).equals(embedded);

@@ -6,7 +6,7 @@ import type { Span } from "../../../formats/image.ts";
 import { offsetOf, readMemory } from "../../../formats/memory.ts";
 import { FINDINGS, finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
-import { type ExpectedValue, foundBySymbol, type Place, rawSlot, type Slot } from "../module.ts";
+import { type ExpectedValue, type FoundAddress, foundBySymbol, rawSlot, type Slot } from "../module.ts";
 import { DIGEST_SIZE, NAMES } from "./constants.ts";
 import type { OpensslEvidence } from "./evidence.ts";
 import type { DigestWith } from "./fips-signature.ts";
@@ -79,7 +79,7 @@ function withoutStub(
   if (raw) {
     const remedy = `${FINDINGS["no-slot"].remedy}; or give --map, or --force to write where the code points`;
     const inferred = finding("no-slot", `the stub is not linked, and no symbol names ${NAMES.signature}`, { remedy });
-    return { expected: inMemory({ ...raw, doubt: inferred }), findings: [] };
+    return { expected: inMemory({ ...raw, sealBlocker: inferred }), findings: [] };
   }
   const why = isLocated ? "lies in .bss, which has no bytes in the file" : "cannot be found";
   const message = `the stub is not linked, and ${NAMES.signature} ${why}`;
@@ -104,7 +104,7 @@ function stubSlots({ image, symbol }: OpensslEvidence, stub: PremainStub, findin
 }
 
 /** Undefined if the signature has no bytes in the file. */
-function signatureSlot({ image }: OpensslEvidence, place: Place): Slot | undefined {
+function signatureSlot({ image }: OpensslEvidence, place: FoundAddress): Slot | undefined {
   const isInFile = offsetOf(image, place.address, DIGEST_SIZE) !== undefined;
   return isInFile ? rawSlot(place, DIGEST_SIZE, isBlank) : undefined;
 }

@@ -6,8 +6,16 @@
 import type { Module } from "../module.ts";
 
 /** The symbols that the loader may bind to another file, as keys of `NAMES`. */
-export const PARTS = ["stub", "routine", "signature", "textStart", "textEnd", "dataStart", "dataEnd"] as const;
-export type Part = (typeof PARTS)[number];
+export const PREEMPTIBLE_SYMBOLS = [
+  "stub",
+  "routine",
+  "signature",
+  "textStart",
+  "textEnd",
+  "dataStart",
+  "dataEnd",
+] as const;
+export type PreemptibleSymbol = (typeof PREEMPTIBLE_SYMBOLS)[number];
 
 export interface Startup {
   /** The address of FIPS_signature. */

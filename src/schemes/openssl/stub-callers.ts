@@ -3,9 +3,9 @@
 // The stub is usually listed as a constructor, but any code may call it. So the answer is "never" only after every
 // function that can be found has been traced, and none calls the stub, jumps to it, takes its address or reads its
 // slot. If the CPU is unknown, the relocations cannot be read or the budget runs out, the stub is assumed to run.
-import { startOf } from "../../../formats/address-names.ts";
+import { withoutThumbBit } from "../../../formats/address-names.ts";
 import { attempt } from "../../../formats/format-error.ts";
-import type { Image } from "../../../formats/image.ts";
+import { liveConstructors } from "../../../formats/loaded-memory.ts";
 import { contains, spanOf } from "../../../formats/memory.ts";
 import type { Code, Trace } from "../code.ts";
 import {
@@ -29,7 +29,7 @@ const LOCAL_ENTRY = 8;
 export function stubEntryTest(code: Code, { pointer }: PremainStub): (address: bigint) => boolean {
   if (pointer === undefined) return () => false;
   const { image } = code;
-  const address = startOf(image, code.entry(pointer));
+  const address = withoutThumbBit(image, code.entry(pointer));
   const entrance = spanOf({ address, size: image.arch === "ppc64" ? LOCAL_ENTRY + 1 : 2 });
   return (at) => contains(entrance, at);
 }
@@ -51,12 +51,6 @@ export function isNeverRun(evidence: OpensslEvidence, stub: PremainStub): boolea
   const isListed = stub.pointer !== undefined && liveConstructors(evidence.image).includes(stub.pointer);
   if (isListed || !evidence.code().supported) return false;
   return attempt(() => nothingLeadsTo(evidence.code(), stub)) ?? false;
-}
-
-/** The constructors that run. If the file's lists of them are not complete, any that may run. */
-function liveConstructors(image: Image): readonly bigint[] {
-  const { pointers, complete, sequences } = image.constructors();
-  return complete ? sequences().flat() : [...pointers, ...sequences().flat()];
 }
 
 function nothingLeadsTo(code: Code, stub: PremainStub): boolean {

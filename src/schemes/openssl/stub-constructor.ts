@@ -3,13 +3,13 @@
 // write is what decides.
 import { byAddress, readMemory, segmentAt } from "../../../formats/memory.ts";
 import type { Trace } from "../code.ts";
-import type { Place } from "../module.ts";
+import type { FoundAddress } from "../module.ts";
 import { DIGEST_SIZE, NAMES, PLACEHOLDER } from "./constants.ts";
 import type { OpensslEvidence } from "./evidence.ts";
 import { BLANK, signatureCandidates } from "./fips-signature.ts";
 
 export interface PremainStub {
-  readonly slot: Place;
+  readonly slot: FoundAddress;
   /** FIPS_signature, if the constructor showed where it is. */
   readonly signature?: bigint | undefined;
   /** The stub's function, if a name or a list of constructors gives it. */
@@ -68,7 +68,7 @@ export function stubIn(evidence: OpensslEvidence, trace: Trace): PremainStub | u
   return filled && { slot: slotAt(string.address), signature: filled.signature };
 }
 
-function slotAt(address: bigint): Place {
+function slotAt(address: bigint): FoundAddress {
   return { address, method: "code", detail: `the string that ${NAMES.stub} reads` };
 }
 

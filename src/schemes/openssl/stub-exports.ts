@@ -1,7 +1,8 @@
 // The findings for a stub that is exported: another file may call it, and another file's stub may preempt it.
-import { lookups } from "../../../formats/filled-words.ts";
+
 import { attempt } from "../../../formats/format-error.ts";
 import type { Image } from "../../../formats/image.ts";
+import { relocationsBySymbol } from "../../../formats/relocation-queries.ts";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import { isExported } from "../function-walk.ts";
@@ -41,5 +42,5 @@ function isStubAlonePreemptible(image: Image): boolean {
   const exports = linkage.exports([NAMES.stub, NAMES.signature]);
   if (!exports.get(NAMES.stub)?.isPreemptible || exports.get(NAMES.signature)?.isPreemptible) return false;
   // -Bsymbolic-functions sets no flag. It shows only in that no relocation refers to the stub by name.
-  return lookups(image, [NAMES.stub]).size > 0;
+  return relocationsBySymbol(image, [NAMES.stub]).size > 0;
 }

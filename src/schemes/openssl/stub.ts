@@ -1,7 +1,7 @@
 // Finds the stub's slot: the string of 40 hex digits and a NUL in fips_premain.c, which the stub decodes into
 // FIPS_signature. Such strings are common, so one is not accepted merely for its form.
 import type { Section } from "../../../formats/image.ts";
-import { foundBySymbol, type Place } from "../module.ts";
+import { type FoundAddress, foundBySymbol } from "../module.ts";
 import { uniqueOccurrence } from "../search.ts";
 import { PLACEHOLDER } from "./constants.ts";
 import type { OpensslEvidence } from "./evidence.ts";
@@ -52,7 +52,7 @@ export function findStub(evidence: OpensslEvidence, dataStart: bigint, digest: (
 }
 
 /** Decides about a string that looks like the slot, but that no constructor reads. Other code may call the stub. */
-function outsideConstructors(evidence: OpensslEvidence, slot: Place): StubSearch {
+function outsideConstructors(evidence: OpensslEvidence, slot: FoundAddress): StubSearch {
   const called = calledStub(evidence);
   if (called) return called;
   // A string that equals the digest can only come from sealing, whereas any program may hold the placeholder.
@@ -65,7 +65,7 @@ export function microsoftSection({ image }: OpensslEvidence): Section | undefine
   return image.sections.find(({ name }) => name === MICROSOFT_SECTION);
 }
 
-function fromContents(evidence: OpensslEvidence, digest: () => Buffer | undefined): Place | undefined {
+function fromContents(evidence: OpensslEvidence, digest: () => Buffer | undefined): FoundAddress | undefined {
   const placeholder = onlyString(evidence, [PLACEHOLDER]);
   if (placeholder !== undefined) return { address: placeholder, method: "pattern", detail: "the stub's placeholder" };
   const digits = digest()?.toString("hex");

@@ -2,7 +2,7 @@
 // unless the signature's first byte is already set.
 import type { Image } from "../../../formats/image.ts";
 import { readMemory, segmentAt } from "../../../formats/memory.ts";
-import type { MemoryWrite, Place, ReadMemory, Slot } from "../module.ts";
+import type { FoundAddress, MemoryWrite, ReadMemory, Slot } from "../module.ts";
 import { DIGEST_SIZE, NAMES, PLACEHOLDER } from "./constants.ts";
 import { isBlank } from "./fips-signature.ts";
 
@@ -10,7 +10,7 @@ const LOWER_A = "a".charCodeAt(0);
 const UPPER_A = "A".charCodeAt(0);
 const ZERO = "0".charCodeAt(0);
 
-export function textSlot(image: Image, place: Place, signature: bigint | undefined): Slot {
+export function textSlot(image: Image, place: FoundAddress, signature: bigint | undefined): Slot {
   return {
     ...place,
     kind: "text",

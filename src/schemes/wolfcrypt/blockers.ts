@@ -45,7 +45,7 @@ function duplicateMarkers({ symbol, matchesOf }: WolfcryptEvidence): Finding | u
  * in the whole process. The library then hashes from there.
  */
 function canonicalPltBounds({ image }: WolfcryptEvidence): Finding | undefined {
-  const places = image.linkage()?.standsInFor(TEXT_NAMES) ?? [];
+  const places = image.linkage()?.canonicalPltEntries(TEXT_NAMES) ?? [];
   if (places.length === 0) return undefined;
   return finding(
     "foreign-binding",
@@ -77,7 +77,7 @@ export function boundsNotFound({ image, tracer, symbol, matchesOf }: WolfcryptEv
   const missing = BOUNDS.filter((name) => !symbol(name) && !marked.includes(name));
   const lost = missingMarker(...(missing.length > 0 ? missing : [`the Thumb bit of ${NAMES.textStart}`]));
   if (!tracer.code.supported) return { ...lost, message: `${lost.message}, and ${image.arch} code is not followed` };
-  if (!image.at) return lost;
+  if (!image.atBase) return lost;
   const message = `${lost.message} with the image at ${hex(image.base)}`;
   return { ...lost, message, remedy: `give the address of the image's first byte with --base; ${lost.remedy}` };
 }

@@ -2,7 +2,7 @@
 import type { Image, ImageSymbol } from "../../../formats/image.ts";
 import { findSymbols } from "../../../formats/symbols.ts";
 import { FunctionTracer } from "../function-tracer.ts";
-import type { Sightings } from "../sightings.ts";
+import type { PatternMatches } from "../pattern-matches.ts";
 import { markersOf, NAMES, USUAL_KEY } from "./constants.ts";
 
 /** Another part of a program may use these names too, so they do not show that the module is there. */
@@ -19,7 +19,7 @@ export interface WolfcryptEvidence {
   matchesOf(pattern: "start" | "end" | "key"): readonly bigint[];
 }
 
-export function gatherEvidence(image: Image, patternMatches: Sightings): WolfcryptEvidence {
+export function gatherEvidence(image: Image, patternMatches: PatternMatches): WolfcryptEvidence {
   const symbols = findSymbols(image, [...Object.values(NAMES), ...Object.values(LOCAL_NAMES), ...CHECK_NAMES]);
   const patterns = { ...markersOf(image), key: USUAL_KEY };
   return {

@@ -4,7 +4,7 @@
 import type { Image } from "../../../formats/image.ts";
 import { segmentAt } from "../../../formats/memory.ts";
 import { FunctionTracer } from "../function-tracer.ts";
-import type { Sightings } from "../sightings.ts";
+import type { PatternMatches } from "../pattern-matches.ts";
 import { markersOf } from "./constants.ts";
 import { sole } from "./core-check.ts";
 import type { WolfcryptEvidence } from "./evidence.ts";
@@ -23,7 +23,7 @@ const MAX_NUMBERS = 256;
  * Their distance from the markers' guessed addresses corrects the guess, if it also puts the reset handler inside the
  * image.
  */
-export function inferBaseAddress(image: Image, patternMatches: Sightings): bigint | undefined {
+export function inferBaseAddress(image: Image, patternMatches: PatternMatches): bigint | undefined {
   const markers = markersOf(image);
   const [start, end] = [patternMatches(markers.start)[0], patternMatches(markers.end)[0]];
   const reset = image.entryPoint();

@@ -2,13 +2,13 @@
 // takes the bounds from that and from the symbols and markers, and then finds the slot and the key. If any of these
 // cannot be established, the module is undetermined.
 
-import { startOf } from "../../../formats/address-names.ts";
+import { withoutThumbBit } from "../../../formats/address-names.ts";
 import type { Image, Span } from "../../../formats/image.ts";
 import { contains } from "../../../formats/memory.ts";
-import { finding, POLICY } from "../../api/findings.ts";
+import { finding, SECURITY_POLICY_CAVEAT } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
-import { foundBySymbol, type Module, type Place, type Range, rangeSpan, undetermined } from "../module.ts";
-import type { Sightings } from "../sightings.ts";
+import { type FoundAddress, foundBySymbol, type Module, type Range, rangeSpan, undetermined } from "../module.ts";
+import type { PatternMatches } from "../pattern-matches.ts";
 import { boundsNotFound, firstBlocker, kernelModule } from "./blockers.ts";
 import type { BoundedModule } from "./bounded-module.ts";
 import { NAMES } from "./constants.ts";
@@ -30,7 +30,7 @@ const ADVICE: Module["advice"] = {
   "no-slot": { remedy: "have the linker script load the module's .data, with AT> in flash" },
 };
 
-export function locateModule(image: Image, patternMatches: Sightings): Module {
+export function locateModule(image: Image, patternMatches: PatternMatches): Module {
   const evidence = gatherEvidence(image, patternMatches);
   const without = (why: Finding) => undetermined([why], () => ({ version: versionOf(evidence) }));
   const inKernel = kernelModule(evidence);
@@ -65,8 +65,8 @@ function boundedModule(module: BoundedModule, ranges: readonly Range[]): Module 
       kind: "memory-slot",
       slot: {
         ...textSlot(found.position),
-        doubt: keyUnconfirmed ?? inlinedValue,
-        caveat: inlinedValue && inlinedValueWarning(inlinedValue),
+        sealBlocker: keyUnconfirmed ?? inlinedValue,
+        warningOnMatch: inlinedValue && inlinedValueWarning(inlinedValue),
       },
     },
     findings,
@@ -79,8 +79,8 @@ function boundedModule(module: BoundedModule, ranges: readonly Range[]): Module 
   };
 }
 
-function rangeOf(name: string, [start, end]: readonly (Place | undefined)[]): Range | undefined {
-  return start && end && { name, start, end, emptiness: EMPTY };
+function rangeOf(name: string, [start, end]: readonly (FoundAddress | undefined)[]): Range | undefined {
+  return start && end && { name, start, end, whenEmpty: EMPTY };
 }
 
 /**
@@ -91,11 +91,11 @@ function textBound(
   evidence: WolfcryptEvidence,
   side: "first" | "last",
   check: CoreCheck | undefined,
-): Place | undefined {
+): FoundAddress | undefined {
   const symbol = evidence.symbol(side === "first" ? NAMES.textStart : NAMES.textEnd);
   if (check) {
     const address = side === "first" ? check.text.start : check.text.end;
-    if (symbol && startOf(evidence.image, symbol.address) === startOf(evidence.image, address)) {
+    if (symbol && withoutThumbBit(evidence.image, symbol.address) === withoutThumbBit(evidence.image, address)) {
       return { ...foundBySymbol(symbol), address };
     }
     return { address, method: "code", detail: "the module's check forms it" };
@@ -109,7 +109,7 @@ function dataBound(
   { symbol, matchesOf }: WolfcryptEvidence,
   side: keyof Span,
   check: CoreCheck | undefined,
-): Place | undefined {
+): FoundAddress | undefined {
   const name = side === "start" ? NAMES.dataStart : NAMES.dataEnd;
   const named = symbol(name);
   if (named) return foundBySymbol(named);
@@ -124,11 +124,13 @@ function dataBound(
 function uncoveredCheck({ image, tracer, text, check }: BoundedModule): Finding[] {
   if (text.start >= text.end) return [];
   const hasDescriptors = tracer.code.entry(text.start) !== text.start;
-  const isOutside = check?.textHashCalls.some(({ site }) => !contains(text, startOf(image, site)));
+  const isOutside = check?.textHashCalls.some(({ site }) => !contains(text, withoutThumbBit(image, site)));
   if (!hasDescriptors && !isOutside) return [];
   const message = hasDescriptors
     ? "the text range holds the descriptors of the module's functions, and none of their code"
     : "the module's own check lies outside the text range";
-  const remedy = hasDescriptors ? `build for an ABI without descriptors, such as ELFv2 (${POLICY})` : LINK_IN_ORDER;
+  const remedy = hasDescriptors
+    ? `build for an ABI without descriptors, such as ELFv2 (${SECURITY_POLICY_CAVEAT})`
+    : LINK_IN_ORDER;
   return [finding("unprotected-code", message, { remedy })];
 }

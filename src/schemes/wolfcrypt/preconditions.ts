@@ -5,12 +5,12 @@
 // the check's own code is asked first: can any run of it reach the call that hashes? The default limits are used only
 // where that is not shown.
 
-import { placeNames } from "../../../formats/address-names.ts";
+import { describeAddresses } from "../../../formats/address-names.ts";
 import { hex } from "../../../formats/format-error.ts";
 import type { Span } from "../../../formats/image.ts";
 import { readMemory, sizeOf } from "../../../formats/memory.ts";
 import { findSymbols } from "../../../formats/symbols.ts";
-import { finding, POLICY } from "../../api/findings.ts";
+import { finding, SECURITY_POLICY_CAVEAT } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import type { BoundedModule } from "./bounded-module.ts";
 import { markersOf } from "./constants.ts";
@@ -27,7 +27,7 @@ const MAX_LISTED = 8;
 
 export const LINK_IN_ORDER =
   "link the module's objects in order between wolfcrypt_first.o and wolfcrypt_last.o, " +
-  `and keep the linker script, sorted sections and LTO from moving them (${POLICY})`;
+  `and keep the linker script, sorted sections and LTO from moving them (${SECURITY_POLICY_CAVEAT})`;
 
 /** A function or an array that the check requires to lie in a range. */
 interface CheckedSymbol {
@@ -124,7 +124,7 @@ function probablyChecked({ check, tracer }: BoundedModule): CheckedSymbol[] {
 
 function misplaced({ image, text, data }: BoundedModule, outside: readonly CheckedSymbol[]): Finding {
   const addresses = [...new Set(outside.map(({ address }) => address))];
-  const places = placeNames(image, addresses.slice(0, MAX_LISTED));
+  const places = describeAddresses(image, addresses.slice(0, MAX_LISTED));
   if (addresses.length > places.length) places.push(`and ${addresses.length - places.length} more`);
   const ranges = Object.entries({ text, data })
     .filter(([name]) => outside.some(({ range }) => range === name))

@@ -3,7 +3,7 @@
 
 import { hex } from "../../../formats/format-error.ts";
 import { segmentAt } from "../../../formats/memory.ts";
-import { finding, POLICY } from "../../api/findings.ts";
+import { finding, SECURITY_POLICY_CAVEAT } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import { holdsRoundConstants } from "../search.ts";
 import type { BoundedModule } from "./bounded-module.ts";
@@ -77,7 +77,7 @@ export function inlinedSlotValue(module: BoundedModule, { position }: SlotAndKey
   }
   const message = `nothing is seen to read ${LOCAL_NAMES.slot} from its start, so the compiler may have copied its value into the hashed code`;
   return finding("slot-in-range", message, {
-    remedy: `declare ${LOCAL_NAMES.slot} volatile, as later releases do, or build without LTO (${POLICY}); to try it as it is, use --force`,
+    remedy: `declare ${LOCAL_NAMES.slot} volatile, as later releases do, or build without LTO (${SECURITY_POLICY_CAVEAT}); to try it as it is, use --force`,
   });
 }
 

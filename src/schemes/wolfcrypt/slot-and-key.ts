@@ -8,7 +8,7 @@ import { hex } from "../../../formats/format-error.ts";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import { digestOf, fromFile } from "../digest.ts";
-import type { Place } from "../module.ts";
+import type { FoundAddress } from "../module.ts";
 import { stringAt } from "../search.ts";
 import { type BoundedModule, ownSymbol } from "./bounded-module.ts";
 import { USUAL_KEY } from "./constants.ts";
@@ -133,7 +133,7 @@ function pairByDigest(
       if (budget < 0) return undefined;
       const digest = digestOf(recipeFor(text, data, position, keyText), fromFile(image))?.toString("hex");
       if (digest !== stringAt(image, position.place.address).toLowerCase()) continue;
-      const proof: Place = {
+      const proof: FoundAddress = {
         address: position.place.address,
         method: "digest",
         detail: "it holds the module's digest",

@@ -4,7 +4,7 @@ import { hex } from "../../../formats/format-error.ts";
 import { offsetOf, segmentAt } from "../../../formats/memory.ts";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
-import { foundBySymbol, type Place } from "../module.ts";
+import { type FoundAddress, foundBySymbol } from "../module.ts";
 import { stringAt } from "../search.ts";
 import { type BoundedModule, ownSymbol } from "./bounded-module.ts";
 import { USUAL_KEY } from "./constants.ts";
@@ -75,7 +75,7 @@ function slotsInRam({ image, check }: BoundedModule): bigint[] {
  * The check has a path that hashes the data range only up to the slot, for builds whose slot lies in that range. The
  * code is there in every build, so the end of that shorter span is the slot's address.
  */
-function skippedByHash({ check, data }: BoundedModule): Place | undefined {
+function skippedByHash({ check, data }: BoundedModule): FoundAddress | undefined {
   if (!check) return undefined;
   const parameters = check.textHashCalls.map(({ parameter }) => parameter);
   const ends = check.pointerArguments
@@ -90,7 +90,7 @@ function skippedByHash({ check, data }: BoundedModule): Place | undefined {
 }
 
 /** The one candidate at a known address, or a finding if its length is not that of any digest. */
-function slotAt({ image }: BoundedModule, place: Place, symbolSize: number): SlotCandidates | Finding {
+function slotAt({ image }: BoundedModule, place: FoundAddress, symbolSize: number): SlotCandidates | Finding {
   const stated = ALGORITHMS.has(symbolSize - 1) ? symbolSize - 1 : undefined;
   const digitCount = stated ?? digitCountAt(image, place.address) ?? stringAt(image, place.address).length;
   if (ALGORITHMS.has(digitCount)) return { positions: [{ place, digitCount }], areUsed: true };

@@ -2,12 +2,12 @@
 // it.
 import type { Span } from "../../../formats/image.ts";
 import { contains } from "../../../formats/memory.ts";
-import type { Place, Recipe, Slot } from "../module.ts";
+import type { FoundAddress, HmacRecipe, Slot } from "../module.ts";
 import { ALGORITHMS } from "./hex-strings.ts";
 
 export interface SlotPosition {
   /** Where its bytes are in the file. In firmware, the module may read a copy of them. */
-  readonly place: Place;
+  readonly place: FoundAddress;
   readonly digitCount: number;
 }
 
@@ -49,7 +49,7 @@ export function textSlot({ place, digitCount }: SlotPosition): Slot {
   };
 }
 
-export function recipeFor(text: Span, data: Span, { place, digitCount }: SlotPosition, keyText: string): Recipe {
+export function recipeFor(text: Span, data: Span, { place, digitCount }: SlotPosition, keyText: string): HmacRecipe {
   const around = [
     { start: data.start, end: place.address },
     { start: place.address + BigInt(digitCount + 1), end: data.end },

@@ -12,7 +12,7 @@ import { FAULTS } from "../../../samples/openssl/recipes/faults.js";
 import { library, linux, microsoft, OTHER_BASE } from "../../../samples/openssl/recipes/shorthand.js";
 import { editedCopy, strippedCopy } from "../../../samples/toolchain/copies.js";
 import { step } from "../../../samples/toolchain/tools.js";
-import { FINDINGS, POLICY } from "../../../src/api/findings.ts";
+import { FINDINGS, SECURITY_POLICY_CAVEAT } from "../../../src/api/findings.ts";
 import { root } from "../../support/commands.js";
 import { expectGoodBuild, expectSelfTest, report, sealByHand, useBuilder } from "../support/suite.js";
 import { NOT_PIC, REBUILDS } from "./remedies.js";
@@ -51,7 +51,7 @@ describe("building again", () => {
   for (const { code, name, words, faulty, fixed, changesModule } of REBUILDS) {
     follow(code, words, name, async ({ expectAdvice, context }) => {
       const remedy = await expectAdvice("verify", ...subjectOf(code, await build(faulty, context)));
-      if (changesModule) expect(remedy).toContain(POLICY);
+      if (changesModule) expect(remedy).toContain(SECURITY_POLICY_CAVEAT);
       const built = await build(fixed, context);
       const { problems } = await report("verify", ...subjectOf(code, built));
       expect(problems).toEqual([]);

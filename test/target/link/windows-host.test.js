@@ -3,7 +3,7 @@ import { copyFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { afterAll, expect, test } from "vitest";
 import { closeWorkFolder, openWorkFolder } from "../../../samples/toolchain/work-folder.js";
-import { splitGnu } from "../../../src/link/words.ts";
+import { splitGnu } from "../../../src/link/quoting.ts";
 import { fingerprint, launcher, project } from "../../link/project.js";
 import { samplePath } from "../../support/samples.js";
 import { runOnWindows, windowsNode, windowsPath } from "../support/windows-node.js";

@@ -96,7 +96,7 @@ export function callsDyldBinder(
   lazy: LazyBindingInfo,
 ): boolean {
   const [load, jump = 0n, offset] = wordsAt(memory, initialTarget, 3);
-  if (load !== LDR_W16_PLUS_8 || !isB(jump) || lazy.slotOf(Number(offset)) !== gotEntry) return false;
+  if (load !== LDR_W16_PLUS_8 || !isB(jump) || lazy.gotEntryOf(Number(offset)) !== gotEntry) return false;
   const header = initialTarget + 4n + offset26(jump);
   const [high, low, save] = wordsAt(memory, header, 3);
   const setsX17 = (isAdrpX17(high) && isAddX17(low)) || (isAdrX17(high) && low === NOP);

@@ -87,7 +87,7 @@ function elfBinderTest(pltEntry: Cpu["trampolineAt"], pointerSize: bigint, index
     const header = entry && matchAt(memory, entry.end + entry.operand, PLT_HEADER_PUSH);
     if (!entry || !header) return false;
     const binder = pltEntry(memory, header.end, lazy.table);
-    return lazy.slotOf(entry.pushed / indexScale) === gotEntry && binder?.to === lazy.table + 2n * pointerSize;
+    return lazy.gotEntryOf(entry.pushed / indexScale) === gotEntry && binder?.to === lazy.table + 2n * pointerSize;
   };
 }
 
@@ -107,5 +107,5 @@ export function callsDyldBinder(
   const entry = matchAt(memory, initialTarget, LAZY_ENTRY);
   const header = entry && matchAt(memory, entry.end + entry.operand, STUB_HELPER_HEADER_PUSH);
   if (!entry || !header) return false;
-  return lazy.slotOf(entry.pushed) === gotEntry && pltEntry64(memory, header.end)?.to === lazy.table;
+  return lazy.gotEntryOf(entry.pushed) === gotEntry && pltEntry64(memory, header.end)?.to === lazy.table;
 }

@@ -6,12 +6,12 @@ import { lazy } from "../../formats/lazy.ts";
 import type { ByteSource } from "../../formats/source.ts";
 import { IncoreError } from "../api/errors.ts";
 import { systemCause } from "../io/causes.ts";
-import { nameIn } from "../io/paths.ts";
+import { baseNameOf } from "../io/paths.ts";
 import { openFile, reading } from "../io/read-file.ts";
 import type { SidecarCollector } from "./index.ts";
 import { BudgetSpent } from "./limits.ts";
 
-export interface Neighbour {
+export interface SidecarFile {
   readonly path: string;
   /** Undefined if it cannot be read, or is not small. */
   read(): Buffer | undefined;
@@ -27,7 +27,7 @@ function smallContents(file: ByteSource): Buffer | undefined {
 }
 
 /** `path` is bytes, as in a folder's listing. */
-export function sidecarOnDisk(path: Buffer): Neighbour {
+export function sidecarOnDisk(path: Buffer): SidecarFile {
   return { path: String(path), read: lazy(() => readIfPossible(path)) };
 }
 
@@ -63,7 +63,7 @@ export function sidecarsIn(folder: string, subfolders: readonly string[], isName
 
 /** Gathers such members while a container is walked. */
 export class CollectedSidecars implements SidecarCollector {
-  readonly all: Neighbour[] = [];
+  readonly all: SidecarFile[] = [];
   readonly #isNamed: NameTest;
   #bytes = 0;
 
@@ -72,7 +72,7 @@ export class CollectedSidecars implements SidecarCollector {
   }
 
   wants(path: string): boolean {
-    return this.#isNamed(nameIn(path));
+    return this.#isNamed(baseNameOf(path));
   }
 
   keep(path: string, file: ByteSource): void {

@@ -14,7 +14,7 @@ export function* relocationsIn(image: Image, span: Span): Generator<Relocation> 
 }
 
 /** For each of `names` that the loader looks up for this image, the relocations in writable memory that refer to it. */
-export function lookups(image: Image, names: readonly string[]): Map<string, Relocation[]> {
+export function relocationsBySymbol(image: Image, names: readonly string[]): Map<string, Relocation[]> {
   const found = new Map<string, Relocation[]>();
   for (const { address, size, writable } of image.segments) {
     if (!writable) continue;

@@ -13,7 +13,7 @@ import { SEAL_ONLY, summaryText } from "./verdicts.ts";
 
 const MAX_INPUTS_SHOWN = 4;
 
-export function renderPage(report: Report, inputs: readonly string[], date: Date): string {
+export function renderHtmlReport(report: Report, inputs: readonly string[], date: Date): string {
   const moduleCounts = new ModuleCounts();
   for (const result of report.results) moduleCounts.add(result);
   const groups = groupsOf(report);

@@ -7,10 +7,10 @@ import type { NeedleSet } from "../../formats/needle-set.ts";
 const MAX_MATCHES = 64;
 
 /** The first `MAX_MATCHES` addresses of a pattern. It must be the same `Buffer` object as in a scheme's `patterns`. */
-export type Sightings = (pattern: Buffer) => readonly bigint[];
+export type PatternMatches = (pattern: Buffer) => readonly bigint[];
 
 /** The search runs when the first pattern is asked for. */
-export function sightingsIn(image: Image, patterns: () => NeedleSet): Sightings {
+export function patternMatchesIn(image: Image, patterns: () => NeedleSet): PatternMatches {
   const matches = lazy(() => findMatches(image, patterns()));
   return (pattern) => matches().get(pattern) ?? [];
 }
