@@ -3,21 +3,21 @@
 #   fips_incore_link(<target> <folder> [FORCE])
 #   fips_incore_seal(<target> [IF_PRESENT] [FORCE])
 #
-# fips_incore_link does the whole job: it checks the canister and the stub in <folder> against their .sha1 files, links
-# them, and seals. fips_incore_seal only seals.
+# fips_incore_link checks the module's object (the canister) and fips_premain.c (the stub) in <folder> against their
+# .sha1 files, links them, and seals. fips_incore_seal only seals.
 # IF_PRESENT leaves a target without the module alone. FORCE seals in spite of errors, where a value can be written.
 # Call them in the directory that defines the target. Set FIPS_INCORE_NODE if Node is not on the path.
 
 set_property(GLOBAL PROPERTY FIPS_INCORE_SCRIPT "${CMAKE_CURRENT_LIST_FILE}")
 
-# Sets <variable> to the words that start the command <name>. The single executable's copy of this file needs no Node.
+# Sets <variable> to the command line that starts <name>. The single executable's copy of this file needs no Node.
 function(_fips_incore_command variable name)
   get_property(executable GLOBAL PROPERTY FIPS_INCORE_EXECUTABLE)
   if(executable)
     set(${variable} "${executable}" --as ${name} PARENT_SCOPE)
     return()
   endif()
-  # Node runs on the build machine, so a cross toolchain's root is no place to look.
+  # Node runs on the build machine, so do not search a cross toolchain's root.
   find_program(FIPS_INCORE_NODE NAMES node nodejs NO_CMAKE_FIND_ROOT_PATH DOC "The Node that runs incore")
   if(NOT FIPS_INCORE_NODE)
     message(FATAL_ERROR "fips-incore: Node was not found; install it, or set FIPS_INCORE_NODE to its path")
@@ -54,7 +54,7 @@ function(fips_incore_seal target)
       "seal the executable or shared library that links it")
   endif()
 
-  # Finds Node now, for the script to be given.
+  # Find Node at configure time, so that its path can be passed to the post-build script.
   _fips_incore_command(incore incore)
 
   set(flags "")
@@ -123,7 +123,7 @@ function(fips_incore_link target folder)
 
   _fips_incore_add_stub(${target}_fips_premain "${stub}" ${target})
   set(object "$<TARGET_OBJECTS:${target}_fips_premain>")
-  # Only a link's options come before every object of the target, and only its libraries after them.
+  # CMake puts link options before all of the target's objects, and link libraries after them.
   target_link_options(${target} BEFORE PRIVATE "${canister}")
   if(MINGW OR CYGWIN)
     # Here constructors run from the last object to the first.

@@ -1,16 +1,23 @@
 // The manual's examples run, and its lists are complete.
 import { spawnSync } from "node:child_process";
-import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { FINDINGS } from "../src/api/findings.ts";
-import { command, incore, launcher, root, sampleBytes, save, scratch, sealedBytes } from "./support/commands.js";
+import { embed } from "../src/index.ts";
+import { command, incore, root, sampleBytes, save, scratch, sealedBytes, tamperedBytes } from "./support/commands.js";
 import { zip } from "./support/containers.js";
+import { blocks, readPage, replaySession } from "./support/manual.js";
 
-const PAGES = ["README.md", "CONTRIBUTING.md", ...readdirSync(join(root, "docs")).map((name) => `docs/${name}`)];
-const read = (page) => readFileSync(join(root, page), "utf8");
-const blocks = (page, language) =>
-  Array.from(read(page).matchAll(new RegExp(`^\`\`\`${language}\\n(.*?)^\`\`\``, "gms")), ([, text]) => text);
+const PAGES = [
+  "README.md",
+  "CONTRIBUTING.md",
+  ...readdirSync(join(root, "docs")).map((name) => `docs/${name}`),
+  "samples/README.md",
+  ...readdirSync(join(root, "samples"))
+    .map((name) => `samples/${name}/README.md`)
+    .filter((page) => existsSync(join(root, page))),
+];
 
 /** A folder with the files that the examples name, in which the package is installed. */
 async function project() {
@@ -19,38 +26,28 @@ async function project() {
   save(zip([["lib/armeabi-v7a/libcrypto.so", await sealedBytes("variety-thumb.so")]]), "app.apk", folder);
   mkdirSync(join(folder, "canisters"));
   save(sampleBytes("variety-thumb-fipscanister.o"), "fipscanister.o", join(folder, "canisters"));
-  mkdirSync(join(folder, "node_modules/.bin"), { recursive: true });
+  save(sampleBytes("reloc-rel.so"), "libbroken.so", folder);
+  save((await embed(await tamperedBytes("variety-thumb.so"))).bytes, "altered.so", folder);
+  mkdirSync(join(folder, "node_modules"));
   symlinkSync(root, join(folder, "node_modules/fips-incore"));
-  symlinkSync(launcher("incore"), join(folder, "node_modules/.bin/incore"));
   return folder;
 }
 
 describe.skipIf(process.platform === "win32")("examples", () => {
-  test.each([
-    ["README.md", ["report.html"]],
-    ["docs/auditing.md", ["report.html"]],
-  ])("the commands of %s", async (page, written) => {
-    const [cwd, examples] = [await project(), blocks(page, "sh").filter((text) => text.startsWith("incore"))];
-    const env = { ...process.env, PATH: `${cwd}/node_modules/.bin:${process.env.PATH}` };
-    expect(spawnSync("sh", ["-ec", examples.join("")], { cwd, env, encoding: "utf8" })).toMatchObject({
-      status: 0,
-      stderr: "",
-    });
-    expect(readdirSync(cwd)).toEqual(expect.arrayContaining(written));
+  test.each(["README.md", "docs/auditing.md"])("%s shows the real output of its commands", async (page) => {
+    const cwd = await project();
+    const { shown, actual } = replaySession(page, cwd);
+    expect(actual).toBe(shown);
+    expect(existsSync(join(cwd, "report.html"))).toBe(shown.includes("--html report.html"));
   });
 
-  test("the library's", async () => {
-    const run = async (page) => {
-      const cwd = await project();
-      const { stdout, stderr } = spawnSync(process.execPath, [save(blocks(page, "js")[0], "example.mjs", cwd)], {
-        cwd,
-        encoding: "utf8",
-      });
-      expect(stderr).toBe("");
-      return { cwd, stdout };
-    };
-    expect((await run("README.md")).stdout).toMatch(/^sealed true 2$/m);
-    expect((await incore("verify", join((await run("docs/library.md")).cwd, "libcrypto.sealed.so"))).status).toBe(0);
+  test("the library's examples run", async () => {
+    const cwd = await project();
+    const [sealCopy, sealAndVerify] = blocks("docs/library.md", "js");
+    const run = (source) => spawnSync(process.execPath, [save(source, "example.mjs", cwd)], { cwd, encoding: "utf8" });
+    expect(run(sealCopy)).toMatchObject({ status: 0, stderr: "" });
+    expect((await incore("verify", join(cwd, "libcrypto.sealed.so"))).status).toBe(0);
+    expect(run(sealAndVerify)).toMatchObject({ status: 0, stdout: "sealed true 2\n" });
   });
 
   test("the refusal that troubleshooting shows", () => {
@@ -63,33 +60,52 @@ describe.skipIf(process.platform === "win32")("examples", () => {
 });
 
 test("troubleshooting has an entry for each finding, and no other", () => {
-  const entries = Array.from(read("docs/troubleshooting.md").matchAll(/^### (.*)\n\n(\w+)/gm), ([, code, severity]) => [
-    code,
-    severity.toLowerCase(),
-  ]);
+  const entries = Array.from(
+    readPage("docs/troubleshooting.md").matchAll(/^### (.*)\n\n(\w+)/gm),
+    ([, code, severity]) => [code, severity.toLowerCase()],
+  );
   expect(Object.fromEntries(entries)).toEqual(
     Object.fromEntries(Object.entries(FINDINGS).map(([code, { severity }]) => [code, severity])),
   );
 });
 
-test("the command reference has every option", async () => {
-  let help = "";
-  for (const name of ["embed", "verify", "inspect", "diff", "extract"]) help += (await incore(name, "--help")).stdout;
-  const options = new Set(Array.from(help.matchAll(/^ {2}(-[\w-]+)/gm), ([, option]) => option));
-  expect([...options].filter((option) => option !== "-h" && !read("docs/commands.md").includes(`\`${option}`))).toEqual(
-    [],
+const flagsIn = (text) => text.match(/(?<![\w-])--?[a-z][\w-]*/g) ?? [];
+
+/** The flags that docs/commands.md gives to a command: in its own section, and in the rows of shared options. */
+function documentedFlags(name) {
+  const sections = readPage("docs/commands.md").split(/^## /m);
+  const optionRows = (title) =>
+    Array.from(sections.find((it) => it.startsWith(title)).matchAll(/^\| (`-[^|]*)\|([^|]*)/gm));
+  const shared = optionRows("Shared options").filter(
+    ([, , commands]) => commands.trim() === "all" || commands.includes(name),
   );
+  return [...optionRows(`incore ${name}`), ...shared].flatMap(([, flags]) => flagsIn(flags));
+}
+
+test.each(["embed", "verify", "inspect", "diff", "extract"])("the reference has just the flags of %s", async (name) => {
+  const help = (await incore(name, "--help")).stdout;
+  // An option's line begins with all its spellings, as in "  -j, --jobs <n>".
+  const flags = help.match(/^ {2}-[\w-]+(?:, -[\w-]+)*/gm).flatMap(flagsIn);
+  expect(new Set([...documentedFlags(name), "-h", "--help"])).toEqual(new Set(flags));
+});
+
+test("the paths that the manual names in this repository exist", () => {
+  const paths = PAGES.flatMap(
+    (page) => readPage(page).match(/(?<=`)(?:src|formats|test|scripts|samples)\/[\w./-]*(?=`)/g) ?? [],
+  );
+  expect(paths).toContain("formats/image.ts");
+  expect(paths.filter((path) => !existsSync(join(root, path)))).toEqual([]);
 });
 
 test.each(PAGES)("the links of %s lead somewhere", (page) => {
   const anchors = (path) =>
-    Array.from(read(path).matchAll(/^#+ (.*)/gm), ([, title]) =>
+    Array.from(readPage(path).matchAll(/^#+ (.*)/gm), ([, title]) =>
       title
         .toLowerCase()
         .replace(/[^\w -]/g, "")
         .replaceAll(" ", "-"),
     );
-  const broken = Array.from(read(page).matchAll(/]\((?!http)([^)#]*)#?([^)]*)\)/g)).filter(([, file, anchor]) => {
+  const broken = Array.from(readPage(page).matchAll(/]\((?!http)([^)#]*)#?([^)]*)\)/g)).filter(([, file, anchor]) => {
     const target = file ? join(dirname(page), file) : page;
     return !existsSync(join(root, target)) || (anchor && !anchors(target).includes(anchor));
   });
