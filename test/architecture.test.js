@@ -12,7 +12,7 @@ function importedBy(folder) {
   const files = readdirSync(join(root, folder), { recursive: true }).filter((name) => name.endsWith(".ts"));
   const targets = files.flatMap((name) => {
     const path = folder + name.replaceAll("\\", "/");
-    const imports = read(path).matchAll(/(?:from |import\()"(\.[^"]*)"/g);
+    const imports = read(path).matchAll(/(?:from |import |import\()"(\.[^"]*)"/g);
     return Array.from(imports, ([, target]) => posix.join(posix.dirname(path), target));
   });
   return FOLDERS.filter((other) => other !== folder && targets.some((target) => target.startsWith(other)));
@@ -21,6 +21,11 @@ function importedBy(folder) {
 test("the table lists every folder of the source, and only index.ts lies loose", () => {
   const listed = FOLDERS.filter((folder) => folder.startsWith("src/")).map((folder) => posix.basename(folder));
   expect(readdirSync(join(root, "src")).sort()).toEqual([...listed, "index.ts"].sort());
+});
+
+test("the table begins with formats/, and imports are seen", () => {
+  expect(FOLDERS[0]).toBe("formats/");
+  expect(importedBy("src/examine/")).toEqual(expect.arrayContaining(["formats/", "src/schemes/"]));
 });
 
 test.each(FOLDERS)("%s imports only from the folders above it", (folder) => {

@@ -91,7 +91,7 @@ describe("on Windows", () => {
     const paths = ["a.so", "cloud/b.so"].map((name) => save(sealed, name, folder));
     fs.symlinkSync(outside, join(folder, "link"));
     fs.symlinkSync(dirname(outside), join(folder, "junction"));
-    // So libuv lists a folder that OneDrive keeps.
+    // libuv reports every entry of a OneDrive folder as a symbolic link.
     for (const [method, answer] of Object.entries({ isSymbolicLink: true, isFile: false, isDirectory: false })) {
       const spy = vi.spyOn(fs.Dirent.prototype, method).mockReturnValue(answer);
       onTestFinished(() => spy.mockRestore());

@@ -32,7 +32,7 @@ const LARGEST_SEED = 70_000;
 const CODE_ADDRESS = 0x10000n;
 const CODE_SEED_SIZE = 96;
 const TRACE_STEPS = 300;
-const MOST_EXPANDED = 32 * 1024 * 1024;
+const MAX_EXPANDED = 32 * 1024 * 1024;
 
 const read = (file) => readFileSync(samplePath(file));
 const imagesOf = (bytes) => contentsOf(bytes).images;
@@ -74,7 +74,7 @@ const unpacked = (seeds, prepare = (bytes) => bytes) => ({
   async run(bytes) {
     // The real limit lets a forged size cost some seconds, which would be taken for a stall.
     const { minBytes } = LIMITS;
-    LIMITS.minBytes = MOST_EXPANDED;
+    LIMITS.minBytes = MAX_EXPANDED;
     await unpackAll(prepare(bytes)).finally(() => Object.assign(LIMITS, { minBytes }));
   },
 });
@@ -183,12 +183,13 @@ function runProof(bytes) {
   return verify(bytes, { trust: withCanister().map(({ canister }) => read(canister)) });
 }
 
-/** Whatever config is taken for sealing holds the value afterwards. */
+/** A config is either refused with a finding, or holds the value after it is sealed. */
 function runConfig(bytes) {
-  const read = (contents) => readConfig({ path: "config", read: () => contents }).companion;
+  const parse = (contents) => readConfig({ path: "config", read: () => contents });
+  const config = parse(bytes);
+  if (config.code === "no-companion") return;
   const digest = Buffer.alloc(32, 0xab);
-  const sealed = read(bytes)?.writer.rewrite(digest);
-  if (sealed) assert.deepEqual(read(sealed)?.embedded, digest);
+  assert.deepEqual(parse(config.sidecar.writer.rewrite(digest)).sidecar?.embedded, digest);
 }
 
 export const TARGETS = {

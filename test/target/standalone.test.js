@@ -68,7 +68,9 @@ describe("on Linux", () => {
   });
 
   test("the strings that it holds of modules that hash their file do not make it one", async () => {
-    const { results } = JSON.parse((await run(["incore", "verify", "--json", executable])).stdout);
+    const { results, problems } = JSON.parse((await run(["incore", "verify", "--json", executable])).stdout);
+    expect(problems).toEqual([]);
+    expect(results).toContainEqual(expect.objectContaining({ path: executable, format: "elf" }));
     expect(results.filter(({ scheme }) => scheme !== null && scheme !== "boringssl")).toEqual([]);
   });
 

@@ -34,7 +34,7 @@ test("a sealed copy replaces an older one, and leaves no other file", async () =
   expect(readdirSync(cwd).sort()).toEqual(["out", "é 库.dylib"]);
 });
 
-test("a walk reads folders and containers, writes its page, and follows no link to a folder", async () => {
+test("a walk reads folders and containers, writes its HTML report, and follows no link to a folder", async () => {
   const sealed = await sealedBytes("thumb.so");
   // So large a member is unpacked to a temporary file, which is removed while it is open.
   const large = Buffer.concat([sealed, Buffer.alloc(5 << 20)]);
