@@ -3,7 +3,7 @@
 // The bytes must be equal, except where a linker legitimately changes them. The comparison works on a copy of the
 // image's bytes, and puts the canister's bytes back into it wherever a change has been accounted for:
 // - instructions that the linker relaxed or patched in a known way (see cpus/);
-// - the slot, if it holds the fingerprint;
+// - the slot (such as `FIPS_signature`), if it holds the fingerprint;
 // - relocated fields. These are not simply masked. Each is decoded into a `RelocatedField`, which
 //   internal-references.ts or external-references.ts then checks.
 // Any byte that still differs is a difference, and so is a dynamic relocation where the canister has no matching field.

@@ -2,6 +2,7 @@
 import { expect, test } from "vitest";
 import { only, sampleBytes, sealedBytes } from "../support/commands.js";
 import { sample } from "../support/samples.js";
+import { reasonsOf } from "./reasons.js";
 
 const ELF = "variety-thumb.so";
 const SHT = { REL: 9, DYNSYM: 11 };
@@ -24,19 +25,26 @@ function sectionOf(bytes, type) {
   };
 }
 
-/** The entry of a function that only applications call. */
+/** The `.dynsym` entry of a function that only applications call. */
 function exportIn(bytes) {
   const { entries, linked } = sectionOf(bytes, SHT.DYNSYM);
   const name = bytes.indexOf("sample_seldom_used\0", linked) - linked;
   return entries.find((at) => bytes.readUInt32LE(at) === name);
 }
 
+const NOT_PLAIN = /is exported, but not as a plain address/;
 const FORGERIES = [
-  ["an export that is chosen at run time", ELF, (bytes) => bytes.writeUInt8(GLOBAL_IFUNC, exportIn(bytes) + 12)],
-  ["an export at a fixed address", ELF, (bytes) => bytes.writeUInt16LE(SHN_ABS, exportIn(bytes) + 14)],
+  [
+    "an export that is chosen at run time",
+    ELF,
+    NOT_PLAIN,
+    (bytes) => bytes.writeUInt8(GLOBAL_IFUNC, exportIn(bytes) + 12),
+  ],
+  ["an export at a fixed address", ELF, NOT_PLAIN, (bytes) => bytes.writeUInt16LE(SHN_ABS, exportIn(bytes) + 14)],
   [
     "an export that the section header hides",
     ELF,
+    /the export of sample_seldom_used/,
     (bytes) => {
       const { header, entries } = sectionOf(bytes, SHT.DYNSYM);
       const entry = exportIn(bytes);
@@ -45,16 +53,18 @@ const FORGERIES = [
     },
   ],
   [
-    "a pointer that is moved twice",
+    "a pointer that is relocated twice",
     ELF,
+    /more than once/,
     (bytes) => {
-      const moves = sectionOf(bytes, SHT.REL).entries.filter((at) => bytes[at + 4] === R_ARM_RELATIVE);
-      bytes.copy(bytes, moves[0], moves.at(-1), moves.at(-1) + 4);
+      const relatives = sectionOf(bytes, SHT.REL).entries.filter((at) => bytes[at + 4] === R_ARM_RELATIVE);
+      bytes.copy(bytes, relatives[0], relatives.at(-1), relatives.at(-1) + 4);
     },
   ],
   [
     "a page that a later segment maps again",
     ELF,
+    /map different bytes to one page/,
     (bytes) => {
       const segments = segmentsOf(bytes);
       const data = segments.findLast((at) => bytes.readUInt32LE(at) === PT.LOAD);
@@ -68,6 +78,7 @@ const FORGERIES = [
   [
     "an export that is forwarded to another DLL",
     "variety-x64.dll",
+    NOT_PLAIN,
     (bytes) => {
       const optional = bytes.readUInt32LE(0x3c) + 24;
       const directory = bytes.readUInt32LE(optional + 112);
@@ -82,6 +93,7 @@ const FORGERIES = [
   [
     "an export that Mach-O's trie makes absolute",
     "variety-arm64.dylib",
+    NOT_PLAIN,
     (bytes) => {
       // The node of sample_seldom_used: its size, no flags, the address 0xf20, and no edges.
       bytes[bytes.lastIndexOf("0300a01e00", undefined, "hex") + 1] = 2;
@@ -89,10 +101,11 @@ const FORGERIES = [
   ],
 ];
 
-test.each(FORGERIES)("%s is not proved", async (_, file, forge) => {
+test.each(FORGERIES)("%s is not proved", async (_, file, reason, forge) => {
   const bytes = Buffer.from(await sealedBytes(file));
   forge(bytes);
   const { status, provenance } = await only(bytes, { trust: sampleBytes(sample(file).canister) });
   expect(status).toBe("match");
   expect(["differs", "undetermined"]).toContain(provenance.status);
+  expect(reasonsOf(provenance)).toMatch(reason);
 });

@@ -1,4 +1,4 @@
-// `--trust`, on the committed samples. test/target/provenance has the linkers' variety.
+// `--trust`, on the committed samples. test/target/provenance covers the many ways to link.
 import { createHash, createHmac } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
@@ -108,7 +108,7 @@ describe("a linked binary", () => {
     expect(results.map(({ provenance }) => provenance.status)).toEqual(["proved", "differs"]);
   });
 
-  test("does not excuse what the canister finds", async () => {
+  test("does not overrule a difference that the canister finds", async () => {
     const good = await sealedBytes(LIBRARY);
     const bad = withOtherString(good);
     expect((await only(bad, { trust: good })).provenance.status).toBe("proved");
@@ -118,11 +118,16 @@ describe("a linked binary", () => {
     });
   });
 
-  test("does not excuse a call that is led astray outside the hashed bytes", async () => {
+  test("does not overrule a call that is redirected outside the hashed bytes", async () => {
     const good = await sealedBytes(LIBRARY);
     const bad = Buffer.from(good);
     bad.write("exil", bad.indexOf("exit\0"));
     expect((await only(bad, { trust: [good, canister] })).provenance.status).toBe("differs");
+  });
+
+  test("overrules a canister of another build", async () => {
+    const other = await forged(LIBRARY);
+    expect((await only(other, { trust: [other, canister] })).provenance.status).toBe("proved");
   });
 
   test("proves nothing if it fails its own self-test", async () => {
@@ -245,7 +250,7 @@ describe("the commands", () => {
     expect(stdout).not.toMatch(/verified|proved/);
   });
 
-  test("the page shows the provenance, with a file's names as text", async () => {
+  test("the HTML report shows the provenance, with a file's names as text", async () => {
     const page = join(scratch(), "report.html");
     await incore("verify", save(await forged(LIBRARY)), "--trust", save(canister, "a&b.o"), "--html", page);
     expect(readFileSync(page, "utf8")).toMatch(/class="status differs".*a&#38;b\.o.*sample_spare_function/s);

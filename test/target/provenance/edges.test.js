@@ -1,4 +1,4 @@
-// Where a module meets the rest of its file: weak names, destructors, stubs and symbols.
+// Where a module meets the rest of its file: weak symbols, destructors, PLT entries and symbol tables.
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { apple, HIDDEN, library, linux } from "../../../samples/openssl/recipes/shorthand.js";
@@ -29,7 +29,7 @@ test.concurrent.for([
   ["arm", "gold"],
   ["thumb", "bfd"],
   ["aarch64", "lld"],
-])("a weak name that nothing defines is listed: %s, %s", async ([cpu, linker], context) => {
+])("an undefined weak symbol is listed: %s, %s", async ([cpu, linker], context) => {
   const built = await sealed(optional(cpu, linker), context);
   for (const path of [built.file, await strippedCopy(built, built.file)]) {
     const [{ outside }] = await expectProvenance("proved", built, path);
@@ -58,7 +58,7 @@ test.concurrent("changed code is not taken for dropped because its symbol is gon
   expect(["differs", "undetermined"]).toContain(status);
 });
 
-test.concurrent("a PLT of an unknown form is no difference", async (context) => {
+test.concurrent("a PLT of an unknown form is undetermined, not a difference", async (context) => {
   const recipe = { linker: "lld", inside: ["variety.c"], ldflags: ["-Wl,-z,retpolineplt"] };
   const built = await sealed(library("x86_64", recipe), context);
   await expectProvenance("undetermined", built, built.file);

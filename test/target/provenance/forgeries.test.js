@@ -1,4 +1,4 @@
-// A module with all that real ones have is proved however it is linked, and never once a byte of it has changed.
+// A realistic module is proved however it is linked, and is never proved after one of its bytes has been changed.
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
@@ -24,7 +24,7 @@ import { bytesFromCanister, MAP, mapFlags } from "./linker-maps.js";
 
 /** `all` changes every byte in turn. */
 const CHANGES = process.env.FORGERY_CHANGES ?? "30";
-const DROP = ["-Wl,--gc-sections"];
+const GC_SECTIONS = ["-Wl,--gc-sections"];
 const UNWIND = ["-funwind-tables"];
 
 const BUILDS = {
@@ -37,7 +37,7 @@ const BUILDS = {
   "x86-64 gold PIE, with unused sections dropped": linux("x86_64", {
     linker: "gold",
     cflags: ["-fPIC"],
-    ldflags: DROP,
+    ldflags: GC_SECTIONS,
   }),
   "x86-64 lld program, PIC without a PLT": linux("x86_64", {
     cc: "clang",
@@ -101,7 +101,7 @@ test("a chained pointer is not proved with a reserved bit, or if it leads the lo
   expect(proved).toEqual([52]);
 });
 
-test("an import by ordinal is in doubt, and is not said to differ", async (context) => {
+test("an import by ordinal is undetermined, not a difference", async (context) => {
   const built = await build({ ...BUILDS["MinGW x64 DLL"], inside: ["variety.c"] }, context);
   const bytes = readFileSync(await strippedCopy(built, await expectGoodBuild(built)));
   const [{ segments, base }] = readContents(bytesSource(bytes)).images;
@@ -132,6 +132,7 @@ test.for(Object.entries(BUILDS))("%s", async ([name, recipe], context) => {
   const random = new Random(name);
   const chosen = CHANGES === "all" ? places : Array.from({ length: Number(CHANGES) }, () => random.pick(places));
   const trust = canistersOf(built).map((path) => readFileSync(path));
+  expect(chosen).not.toHaveLength(0);
   const proved = [];
   for (const { name: part, offset } of chosen) {
     const forged = Buffer.from(bytes);

@@ -35,10 +35,10 @@ const PATCHED = {
   "Thumb lld PIE": [errata("thumb", "lld", "pie", FAR), [/PILongThunk/]],
 };
 
-test.concurrent.for(Object.entries(PATCHED))("patches and veneers: %s", async ([, [recipe, signs]], context) => {
+test.concurrent.for(Object.entries(PATCHED))("patches and veneers: %s", async ([, [recipe, patterns]], context) => {
   const built = await build(recipe, context);
   const listing = await step([built.strip[0].replace(/strip$/, "objdump"), "-d", built.file]);
-  for (const sign of signs) expect(sign.test(listing), String(sign)).toBe(true);
+  for (const pattern of patterns) expect(pattern.test(listing), String(pattern)).toBe(true);
   const sealed = await expectGoodBuild(built);
   for (const path of [sealed, await strippedCopy(built, sealed)]) await expectProvenance("proved", built, path);
 });
@@ -88,8 +88,8 @@ test.concurrent("a change in the PLT, the GOT or a relocation that the module us
   const changes = {
     "the entry's jump": entry + 2,
     "the number that it pushes": entry + 7,
-    "its way to the loader": entry + 12,
-    "the GOT's first value": got + 8 * (index + 3),
+    "its jump to the PLT's header": entry + 12,
+    "the GOT entry's initial value": got + 8 * (index + 3),
     "the relocation's symbol": table + 24 * index + 12,
   };
   for (const [what, offset] of Object.entries(changes)) {
