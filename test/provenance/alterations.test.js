@@ -17,7 +17,7 @@ const AARCH64_NOP = 0xd503201f;
 const open = (name) => new ElfEditor(readFileSync(new URL(`fixtures/built/${name}`, import.meta.url)));
 
 async function prove(fixture, alter) {
-  const [file, canister] = [open(fixture), open(`${fixture}-canister.o`)];
+  const [file, canister] = [open(fixture), open(`${fixture}-canister`)];
   alter(file, canister);
   return (await only(file.bytes, { trust: canister.bytes })).provenance;
 }

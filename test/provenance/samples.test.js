@@ -25,6 +25,15 @@ async function prove(file, alter) {
   return (await only(bytes, { trust: canister })).provenance;
 }
 
+/** The same for a stripped file of fixtures/built. `alter` gets only its bytes. */
+async function proveFixture(name, alter) {
+  const [bytes, trust] = [name, `${name}-canister`].map((file) =>
+    readFileSync(new URL(`fixtures/built/${file}`, import.meta.url)),
+  );
+  alter(bytes);
+  return (await only(bytes, { trust })).provenance;
+}
+
 describe("PE", () => {
   const DLL = "variety-x64.dll";
   const INT3 = 0xcc;
@@ -46,26 +55,17 @@ describe("PE", () => {
     );
   });
 
-  /** A stripped DLL whose module imports `puts`. */
-  async function proveMinGW(alter) {
-    const [bytes, trust] = ["mingw", "mingw-canister.o"].map((name) =>
-      readFileSync(new URL(`fixtures/built/${name}`, import.meta.url)),
-    );
-    alter(bytes);
-    return (await only(bytes, { trust })).provenance;
-  }
-
   test("a DLL with imports is proved", async () => {
-    expectVerdict(await proveMinGW(() => {}), "proved", /^$/);
+    expectVerdict(await proveFixture("mingw", () => {}), "proved", /^$/);
   });
 
   test("a call of an import with another name is undetermined", async () => {
-    const provenance = await proveMinGW((bytes) => bytes.write("putc", bytes.indexOf("puts\0")));
+    const provenance = await proveFixture("mingw", (bytes) => bytes.write("putc", bytes.indexOf("puts\0")));
     expectVerdict(provenance, "undetermined", /should lead to puts, but it leads to putc/);
   });
 
   test("an import by ordinal is undetermined", async () => {
-    const provenance = await proveMinGW((bytes) => {
+    const provenance = await proveFixture("mingw", (bytes) => {
       const { segments, base } = imageOf(bytes);
       const { address, offset } = segments.find(({ name }) => name === ".idata");
       const entry = Buffer.alloc(8);
@@ -92,6 +92,16 @@ describe("Mach-O", () => {
       }
     });
     expectVerdict(provenance, "undetermined", /should lead to exil, but no function starts at/);
+  });
+
+  test.each([
+    ["just_before", "efcdab8967452301"],
+    ["just_after", "fedcba9876543210"],
+  ])("a change in %s, which shares a section with hashed code, differs", async (name, constant) => {
+    const provenance = await proveFixture("macos", (bytes) => {
+      bytes[bytes.indexOf(constant, 0, "hex")] ^= 1;
+    });
+    expectVerdict(provenance, "differs", new RegExp(`^${name}[^\\n]*$`));
   });
 
   test("a rebase outside every section is undetermined", async () => {
