@@ -1,7 +1,7 @@
 // The inner result, which operations work on. Unlike the public Result it keeps the image and the module themselves.
 import type { Image } from "../../formats/image.ts";
 import type { Coverage, Finding, SchemeName, Status } from "../api/result.ts";
-import type { Shipped } from "../provenance/shipped.ts";
+import type { ExaminedModule } from "../provenance/proof.ts";
 import { SCHEMES } from "../schemes/index.ts";
 import type { Module } from "../schemes/module.ts";
 
@@ -35,7 +35,13 @@ export function statusOf(module: Module, computed: Buffer | undefined, embedded:
 }
 
 /** The module in the form that src/provenance/ compares with a reference. Undefined unless its digest is known. */
-export function shippedOf({ image, module, scheme: name, computed, embedded }: Examination): Shipped | undefined {
+export function examinedModuleOf({
+  image,
+  module,
+  scheme: name,
+  computed,
+  embedded,
+}: Examination): ExaminedModule | undefined {
   const scheme = SCHEMES.find((candidate) => candidate.name === name);
   if (!scheme || !module?.recipe || !computed) return undefined;
   return { image, scheme, module, recipe: module.recipe, embedded };

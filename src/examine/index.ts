@@ -15,7 +15,7 @@ import type { SidecarFile } from "../walk/sidecars.ts";
 import { measureCoverage } from "./checks/coverage.ts";
 import { CHECKS } from "./checks/index.ts";
 import type { Context } from "./context.ts";
-import { type Examination, shippedOf, statusOf } from "./examination.ts";
+import { type Examination, examinedModuleOf, statusOf } from "./examination.ts";
 
 /** After one of these findings, the file's bytes are not those that the running module would hash. */
 const PREVENTS_DIGEST = new Set(["encrypted-range", "not-linked", "bad-base"]);
@@ -103,7 +103,7 @@ function withCoverage(examination: Examination, canister: readonly Image[], load
   const { image, module } = examination;
   if (!module?.recipe) return examination;
   const input = { image, module, recipe: module.recipe, loadBias };
-  const { coverage, findings } = measureCoverage(input, canister, shippedOf(examination));
+  const { coverage, findings } = measureCoverage(input, canister, examinedModuleOf(examination));
   return { ...examination, coverage, findings: [...examination.findings, ...findings] };
 }
 

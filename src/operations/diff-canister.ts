@@ -2,7 +2,7 @@
 import { IncoreError } from "../api/errors.ts";
 import type { DiffOptions, Input } from "../api/options.ts";
 import type { Comparison, Difference, Provenance, ProvenanceDifference } from "../api/result.ts";
-import { shippedOf } from "../examine/examination.ts";
+import { examinedModuleOf } from "../examine/examination.ts";
 import { provenanceOf } from "../provenance/index.ts";
 import { nameOf } from "../walk/index.ts";
 import { referencesIn } from "./references.ts";
@@ -19,7 +19,7 @@ export async function diffCanister(
   return withModules(b, options, (modules) => {
     const comparisons = modules.flatMap((selected) => {
       const { image, scheme, examination } = selected;
-      const provenance = provenanceOf(references, image, scheme, shippedOf(examination));
+      const provenance = provenanceOf(references, image, scheme, examinedModuleOf(examination));
       const own = hashed.find((comparison) => comparison.scheme === scheme && comparison.arch === image.arch);
       if (provenance.status === "no-reference") return own ?? [];
       return { ...(own ?? comparisonOf(selected, provenance)), provenance };

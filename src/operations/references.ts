@@ -7,10 +7,16 @@ import { IncoreError } from "../api/errors.ts";
 import type { Input, Options } from "../api/options.ts";
 import type { TrustedFile } from "../api/result.ts";
 import { type Context, contextFor } from "../examine/context.ts";
-import { shippedOf } from "../examine/examination.ts";
+import { examinedModuleOf } from "../examine/examination.ts";
 import { DIGEST_SUFFIX, digestLines, MAX_DIGEST_FILE_SIZE, recordedDigest } from "../io/digest-lines.ts";
 import { reading } from "../io/read-file.ts";
-import { binaryProver, canisterProver, holdsEnd, type Reference, targetOf } from "../provenance/index.ts";
+import {
+  binaryProver,
+  canisterProver,
+  definesCanisterBound,
+  platformOf,
+  type TrustedReference,
+} from "../provenance/index.ts";
 import { hashSource } from "../schemes/digest.ts";
 import { SCHEMES } from "../schemes/index.ts";
 import type { Scheme } from "../schemes/module.ts";
@@ -23,7 +29,7 @@ import { tasksOf } from "./scan/tasks.ts";
 type BinaryItem = WalkItem & { kind: "binary" };
 
 /** A reference, before the `.sha1` file beside it is read. */
-interface PendingReference extends Omit<Reference, "file"> {
+interface PendingReference extends Omit<TrustedReference, "file"> {
   readonly file: Omit<TrustedFile, "record">;
   /** Where a `.sha1` file for it may be. */
   readonly sidecarPaths: readonly string[];
@@ -40,7 +46,7 @@ const MAX_ARCHIVE_SIZE = 256 * 1024 * 1024;
 export async function readReferences(
   input: Input,
   options: Pick<Options, "scheme" | "hash" | "key">,
-): Promise<Reference[]> {
+): Promise<TrustedReference[]> {
   const references = await referencesIn(input, options);
   if (references.length > 0) return references;
   const remedy = "give --trust a canister such as fipscanister.o, or a linked binary that holds the module";
@@ -50,7 +56,7 @@ export async function readReferences(
 export async function referencesIn(
   input: Input,
   { scheme, hash, key }: Pick<Options, "scheme" | "hash" | "key">,
-): Promise<Reference[]> {
+): Promise<TrustedReference[]> {
   const context = contextFor({ scheme, hash, key }, true);
   const found: PendingReference[] = [];
   for (const task of tasksOf([input])) {
@@ -88,9 +94,9 @@ function describeFile(
 function canistersIn(item: BinaryItem, object: Image, context: Context): PendingReference[] {
   return SCHEMES.flatMap((scheme): PendingReference[] => {
     const { name } = scheme;
-    if ((context.scheme ?? name) !== name || !holdsEnd(object, scheme, "first")) return [];
-    const common = { scheme: name, target: targetOf(object) };
-    if (!holdsEnd(object, scheme, "last")) return [{ ...common, ...wholeArchive(item, object, scheme) }];
+    if ((context.scheme ?? name) !== name || !definesCanisterBound(object, scheme, "first")) return [];
+    const common = { scheme: name, target: platformOf(object) };
+    if (!definesCanisterBound(object, scheme, "last")) return [{ ...common, ...wholeArchive(item, object, scheme) }];
     const { file, sidecarPaths, sha1 } = describeFile(item.path, item.file, "canister");
     // For libcrypto.a!fipscanister.o, the sidecar may be fipscanister.o.sha1 in the folder of libcrypto.a.
     const besideArchive = item.archive
@@ -120,8 +126,8 @@ function wholeArchive(
   const members = archive ? [...imagesIn(archive.path, bytesSource(archive.file.read(0, archive.file.size)))] : [];
   const objects = members
     .map(({ image }) => image)
-    .filter((image) => image.kind === "object" && targetOf(image) === targetOf(first));
-  if (!archive || !objects.some((object) => holdsEnd(object, scheme, "last"))) {
+    .filter((image) => image.kind === "object" && platformOf(image) === platformOf(first));
+  if (!archive || !objects.some((object) => definesCanisterBound(object, scheme, "last"))) {
     throw new IncoreError("malformed", `${path} has the start of a module but not its end; trust the whole canister`);
   }
   return { ...describeFile(archive.path, archive.file, "canister"), prove: canisterProver(objects) };
@@ -131,7 +137,7 @@ function binariesIn({ path, file, examinations }: ExaminedBinary): PendingRefere
   return examinations.flatMap((examination): PendingReference[] => {
     const { image, scheme, status, findings } = examination;
     if (!scheme || image.kind === "object") return [];
-    const shipped = shippedOf(examination);
+    const shipped = examinedModuleOf(examination);
     if (!shipped) {
       const why = findings.map(({ code, message }) => `${message} [${code}]`).join("; ");
       throw new IncoreError(
@@ -142,7 +148,7 @@ function binariesIn({ path, file, examinations }: ExaminedBinary): PendingRefere
     const flaw =
       status === "mismatch" ? `${path} fails its own self-test, so it cannot serve as a known-good copy` : undefined;
     return [
-      { ...describeFile(path, file, "binary"), scheme, target: targetOf(image), prove: binaryProver(shipped), flaw },
+      { ...describeFile(path, file, "binary"), scheme, target: platformOf(image), prove: binaryProver(shipped), flaw },
     ];
   });
 }
@@ -153,7 +159,7 @@ function binariesIn({ path, file, examinations }: ExaminedBinary): PendingRefere
 async function withSha1Sidecar(
   { sidecarPaths, file, sha1, ...reference }: PendingReference,
   isFromDisk: boolean,
-): Promise<Reference> {
+): Promise<TrustedReference> {
   for (const path of isFromDisk ? sidecarPaths : []) {
     const hmac = await digestInSidecar(path, file.path);
     if (hmac === undefined) continue;

@@ -3,14 +3,14 @@
 import { existsSync, realpathSync, statSync } from "node:fs";
 import type { Input, Options } from "../api/options.ts";
 import type { Result } from "../api/result.ts";
-import { type Examination, shippedOf } from "../examine/examination.ts";
-import { provenanceFindings, provenanceOf, type Reference } from "../provenance/index.ts";
+import { type Examination, examinedModuleOf } from "../examine/examination.ts";
+import { provenanceFindings, provenanceOf, type TrustedReference } from "../provenance/index.ts";
 import { readReferences } from "./references.ts";
 
 /** Adds the provenance of a module to its result. */
 export type Trust = (result: Result, examination: Examination) => Result;
 
-interface TrustedReference extends Reference {
+interface GivenReference extends TrustedReference {
   /** As `canonicalPath` gives it. Undefined for bytes in memory. */
   readonly realPath: string | undefined;
   readonly isFromFolder: boolean;
@@ -19,7 +19,7 @@ interface TrustedReference extends Reference {
 const COMPARED_WITH_ITSELF = "the file itself is good: it was compared only with itself";
 
 export async function readTrust(inputs: readonly Input[], options: Options): Promise<Trust> {
-  const trusted: TrustedReference[] = [];
+  const trusted: GivenReference[] = [];
   for (const input of inputs) {
     const references = await readReferences(input, options);
     const isPath = typeof input === "string";
@@ -35,7 +35,7 @@ export async function readTrust(inputs: readonly Input[], options: Options): Pro
     // A file under test that happens to lie in a trusted folder must not be proved by comparison with itself. If the
     // user trusts that very file by name, it is allowed, and the result says so.
     const references = trusted.filter((each) => !(each.isFromFolder && each.realPath === realPath));
-    const found = provenanceOf(references, image, scheme, shippedOf(examination));
+    const found = provenanceOf(references, image, scheme, examinedModuleOf(examination));
     const isItself = references.some((each) => each.file === found.reference && each.realPath === realPath);
     const provenance = isItself ? { ...found, assumptions: [COMPARED_WITH_ITSELF, ...found.assumptions] } : found;
     return { ...result, findings: [...result.findings, ...provenanceFindings(provenance)], provenance };

@@ -11,7 +11,7 @@ import { bytesSource } from "../../formats/source.ts";
 import type { ProvenanceDifference } from "../api/result.ts";
 import { hashedSpans, rangeSpan } from "../schemes/module.ts";
 import { MAX_SHOWN_BYTES } from "./failures.ts";
-import { emptyProof, MAX_LISTED, type Proof, type Shipped, verdictFor } from "./shipped.ts";
+import { type ExaminedModule, emptyProof, MAX_LISTED, type Proof, verdictFor } from "./proof.ts";
 
 /** One span that the trusted module hashes. It is kept in memory, so that its file need not stay open. */
 export interface HashedPart {
@@ -26,7 +26,7 @@ const UNHASHED_PARTS_ASSUMPTION =
   "what the self-test does not hash is unchanged, such as cold code, strings, initial data and tables of pointers: " +
   "a linked binary proves less than a canister";
 
-export function hashedPartsOf({ image, module, recipe }: Shipped): HashedPart[] {
+export function hashedPartsOf({ image, module, recipe }: ExaminedModule): HashedPart[] {
   const spans = hashedSpans(recipe);
   const symbols = Array.from(image.symbolTables[0]?.all() ?? [], ({ name, address }) => ({
     name,
@@ -48,7 +48,7 @@ export function hashedPartsOf({ image, module, recipe }: Shipped): HashedPart[] 
   });
 }
 
-export function proveAgainstBinary(trusted: readonly HashedPart[], { image, recipe }: Shipped): Proof {
+export function proveAgainstBinary(trusted: readonly HashedPart[], { image, recipe }: ExaminedModule): Proof {
   const spans = hashedSpans(recipe);
   const differences: ProvenanceDifference[] = [];
   let differenceCount = 0;

@@ -29,9 +29,9 @@ import { LinkedImage } from "./linked-image.ts";
 import { loaderUncertainties } from "./loader.ts";
 import { locateAtoms } from "./locate.ts";
 import { Placement } from "./placement.ts";
-import { MAX_LISTED, type Proof, type Shipped, verdictFor } from "./shipped.ts";
+import { type ExaminedModule, MAX_LISTED, type Proof, verdictFor } from "./proof.ts";
 
-export function proveAgainstCanister(canister: Canister, cpu: Cpu, examined: Shipped): Proof {
+export function proveAgainstCanister(canister: Canister, cpu: Cpu, examined: ExaminedModule): Proof {
   const { image, module, recipe, embedded, scheme } = examined;
   const slot = scheme.canister && canister.locationNamed(scheme.canister.slot);
   const seal = slot && embedded && { ...slot, bytes: embedded };

@@ -15,14 +15,14 @@ import { Canister } from "./atoms.ts";
 import { hashedPartsOf, proveAgainstBinary } from "./binary-proof.ts";
 import { proveAgainstCanister } from "./canister-proof.ts";
 import { cpuOf } from "./cpus/index.ts";
-import { emptyProof, type Proof, type Shipped } from "./shipped.ts";
+import { type ExaminedModule, emptyProof, type Proof } from "./proof.ts";
 
-export type { Shipped } from "./shipped.ts";
+export type { ExaminedModule } from "./proof.ts";
 
-export type Prover = (examined: Shipped) => Proof;
+export type Prover = (examined: ExaminedModule) => Proof;
 
 /** A trusted canister or binary, ready to be compared with. */
-export interface Reference {
+export interface TrustedReference {
   readonly file: TrustedFile;
   readonly scheme: SchemeName;
   /** The format and CPU, such as `ELF on x86_64`. */
@@ -42,7 +42,7 @@ const RANK = { provedByCanister: 0, differsFromOwnCanister: 1, provedByBinary: 2
 /** Raw and Intel HEX firmware is converted from an ELF file, so it is compared with ELF references. */
 const FORMATS = { elf: "ELF", raw: "ELF", ihex: "ELF", macho: "Mach-O", pe: "PE", "ti-coff": "TI-COFF" } as const;
 
-export function targetOf({ format, arch, slice, littleEndian }: Image): string {
+export function platformOf({ format, arch, slice, littleEndian }: Image): string {
   // Apple's linker accepts objects of one 32-bit ARM subtype in an image of another, so the subtype is left out.
   const cpu = arch === "arm" ? arch : (slice ?? arch);
   const order = arch.startsWith("x86") || littleEndian ? "" : "big-endian ";
@@ -55,7 +55,7 @@ export function canisterProver(objects: readonly Image[]): Prover {
   const cpu = first && cpuOf(first);
   const notCovered = (what: string) =>
     emptyProof("undetermined", `a proof against a canister does not cover ${what}; trust a linked binary instead`);
-  if (!first || !cpu) return ({ image }) => notCovered(targetOf(image));
+  if (!first || !cpu) return ({ image }) => notCovered(platformOf(image));
   const canister = new Canister(objects.map(readObjectFile), first.arch === "arm");
   return (examined) =>
     examined.image.format === first.format
@@ -64,41 +64,44 @@ export function canisterProver(objects: readonly Image[]): Prover {
 }
 
 /** For `--canister`: how a module differs from these objects. Also empty if they cannot be compared. */
-export function differencesFrom(objects: readonly Image[], examined: Shipped): readonly ProvenanceDifference[] {
+export function differencesFrom(objects: readonly Image[], examined: ExaminedModule): readonly ProvenanceDifference[] {
   const { image, scheme } = examined;
-  const compatible = objects.filter((object) => targetOf(object) === targetOf(image));
-  const first = compatible.find((object) => holdsEnd(object, scheme, "first"));
+  const compatible = objects.filter((object) => platformOf(object) === platformOf(image));
+  const first = compatible.find((object) => definesCanisterBound(object, scheme, "first"));
   if (!first || image.kind === "object") return [];
-  const prove = attempt(() => canisterProver(holdsEnd(first, scheme, "last") ? [first] : compatible));
+  const prove = attempt(() => canisterProver(definesCanisterBound(first, scheme, "last") ? [first] : compatible));
   return prove?.(examined).differences ?? [];
 }
 
 /** Whether an object defines the symbol with which the scheme's canister begins or ends. */
-export function holdsEnd(object: Image, { canister }: Scheme, end: "first" | "last"): boolean {
+export function definesCanisterBound(object: Image, { canister }: Scheme, end: "first" | "last"): boolean {
   return canister !== undefined && findSymbols(object, [canister[end]]).size > 0;
 }
 
-export function binaryProver(trusted: Shipped): Prover {
+export function binaryProver(trusted: ExaminedModule): Prover {
   const parts = hashedPartsOf(trusted);
   return (examined) => proveAgainstBinary(parts, examined);
 }
 
 /** `examined` is undefined if the module's hashed bytes are not known. */
 export function provenanceOf(
-  references: readonly Reference[],
+  references: readonly TrustedReference[],
   image: Image,
   scheme: SchemeName,
-  examined: Shipped | undefined,
+  examined: ExaminedModule | undefined,
 ): Provenance {
   const compatible = references.filter(
-    (reference) => reference.scheme === scheme && reference.target === targetOf(image),
+    (reference) => reference.scheme === scheme && reference.target === platformOf(image),
   );
   const [best] = compatible.map((reference) => compareWithReference(reference, examined)).sort(bestFirst);
-  const why = `none of the trusted files holds this kind of module (${scheme}) for ${targetOf(image)}`;
+  const why = `none of the trusted files holds this kind of module (${scheme}) for ${platformOf(image)}`;
   return best?.provenance ?? { ...emptyProof("no-reference", why), reference: null };
 }
 
-function compareWithReference({ file, prove, flaw }: Reference, examined: Shipped | undefined): RankedResult {
+function compareWithReference(
+  { file, prove, flaw }: TrustedReference,
+  examined: ExaminedModule | undefined,
+): RankedResult {
   const proof = examined ? prove(examined) : emptyProof("undetermined", "what the module hashes cannot be established");
   const { status, matchesHashedBytes = false, ...rest } = proof;
   const provenance: Provenance = {

@@ -7,7 +7,7 @@ import { finding } from "../../src/api/findings.ts";
 import { verdictFindings } from "../../src/examine/checks/embedded-value.ts";
 import { contextFor } from "../../src/examine/context.ts";
 import { layoutOf } from "../../src/examine/describe.ts";
-import { shippedOf, statusOf } from "../../src/examine/examination.ts";
+import { examinedModuleOf, statusOf } from "../../src/examine/examination.ts";
 import { examine } from "../../src/examine/index.ts";
 import { embed, verify } from "../../src/index.ts";
 import { imageOf } from "../formats/read.js";
@@ -36,8 +36,8 @@ describe("the status", () => {
 
 test("a module without a digest is not offered for a proof", () => {
   const examination = { image, module, scheme: "openssl-fips" };
-  expect(shippedOf({ ...examination, computed: DIGEST })).toMatchObject({ module });
-  expect(shippedOf(examination)).toBeUndefined();
+  expect(examinedModuleOf({ ...examination, computed: DIGEST })).toMatchObject({ module });
+  expect(examinedModuleOf(examination)).toBeUndefined();
 });
 
 describe("the findings of a verdict", () => {

@@ -341,7 +341,7 @@ describe("lazy binding", () => {
     },
   ];
   const callsBinder = (cpu, { memory, address }) =>
-    cpu.callsLazyBinder(memory, address, ENTRY, { table: GOT, slotOf: (index) => (index === 3 ? ENTRY : 0n) });
+    cpu.callsLazyBinder(memory, address, ENTRY, { table: GOT, gotEntryOf: (index) => (index === 3 ? ENTRY : 0n) });
 
   test.each(BINDERS)("$name", ({ cpu, code }) => {
     const loaded = load(code);

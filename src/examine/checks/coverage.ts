@@ -11,7 +11,7 @@ import type { Image, Section } from "../../../formats/image.ts";
 import { contains, overlaps, readMemory, searchMemory, sizeOf, spanOf } from "../../../formats/memory.ts";
 import { finding, plural } from "../../api/findings.ts";
 import type { Coverage, Finding } from "../../api/result.ts";
-import { differencesFrom, type Shipped } from "../../provenance/index.ts";
+import { differencesFrom, type ExaminedModule } from "../../provenance/index.ts";
 import { hashedSpans } from "../../schemes/module.ts";
 import {
   type CanisterItem,
@@ -41,7 +41,7 @@ interface ItemCoverage {
 export function measureCoverage(
   input: CheckInput,
   canister: readonly Image[],
-  shipped: Shipped | undefined,
+  shipped: ExaminedModule | undefined,
 ): { coverage?: Coverage; findings: Finding[] } {
   const linked = linkedAddresses(input);
   const objects = canister.filter(({ arch }) => arch === input.image.arch);

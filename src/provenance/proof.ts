@@ -4,7 +4,7 @@ import type { Provenance } from "../api/result.ts";
 import type { HmacRecipe, Module, Scheme } from "../schemes/module.ts";
 
 /** A module in a linked image, whose hashed ranges have been established. */
-export interface Shipped {
+export interface ExaminedModule {
   readonly image: Image;
   readonly scheme: Scheme;
   readonly module: Module;
