@@ -30,3 +30,32 @@ function* symbolsAtOffsets(image: Image, start: number): Generator<ImageSymbol> 
     if (offset !== undefined) yield { name, address: BigInt(start + offset), size, origin };
   }
 }
+
+/** An image of a file that is in no known format: it maps nothing, and has no symbols. */
+export function emptyImage(source: ByteSource): Image {
+  return {
+    source,
+    littleEndian: true,
+    codeLittleEndian: true,
+    pointerSize: 4,
+    format: "raw",
+    arch: "unknown",
+    kind: "executable",
+    base: 0n,
+    placement: "fixed",
+    segments: [],
+    pagePadding: [],
+    sections: [],
+    symbolTables: [],
+    relocations: new RelocationIndex(0n, () => []),
+    encrypted: [],
+    globalPointer: () => undefined,
+    entryOf: (pointer) => pointer,
+    constructors: () => ({ pointers: [], complete: false, sequences: () => [] }),
+    entryPoint: () => undefined,
+    linkage: () => undefined,
+    functionStarts: () => [],
+    signing: () => "none",
+    integrityEdits: () => [],
+  };
+}

@@ -168,6 +168,10 @@ export interface DynamicLinkage {
   readonly isSymbolic: boolean;
   /** The libraries named by DT_NEEDED, in order. */
   needed(): string[];
+  /** The folders in DT_RUNPATH, or if there is none in DT_RPATH. `$ORIGIN` is not expanded. */
+  searchPath(): string[];
+  /** Where `.dynstr` lies in memory. */
+  stringTable(): Span | undefined;
   /** A quick search of `.dynstr`. If it is false, the file neither imports nor exports the name. */
   mayReference(name: string): boolean;
   /** Those of `names` that the file exports. */

@@ -27,6 +27,11 @@ export function linkage(elf: Elf, dynamic: Dynamic): DynamicLinkage | undefined 
     isSymbolic,
     soname: () => stringAt(dynamic.value("SONAME")),
     needed: () => dynamic.needed.slice(0, MAX_NEEDED).map((offset) => stringAt(offset) ?? ""),
+    searchPath: () => stringAt(dynamic.value("RUNPATH") ?? dynamic.value("RPATH"))?.split(":") ?? [],
+    stringTable() {
+      const start = dynamic.value("STRTAB");
+      return start === undefined ? undefined : { start, end: start + (dynamic.value("STRSZ") ?? 0n) };
+    },
     mayReference(name) {
       const [first] = strings()?.search([Buffer.from(`${name}\0`)]) ?? [];
       return first !== undefined;

@@ -20,6 +20,8 @@ export const DT = {
   STRSZ: 10,
   INIT: 12,
   SONAME: 14,
+  RPATH: 15,
+  RUNPATH: 29,
   SYMBOLIC: 16,
   REL: 17,
   RELSZ: 18,
