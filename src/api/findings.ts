@@ -188,6 +188,42 @@ export const FINDINGS = {
     remedy:
       "verify the whole tree or package, including the file that holds the expected value (fipsmodule.cnf, or a .hmac file)",
   },
+  "rejected-sidecar": {
+    severity: "error",
+    effect: "the self-test fails, since the module cannot use the file as it is",
+    remedy: "restore the file from its package, or write it again with `incore embed --sidecar`",
+  },
+  "unusual-sidecar": {
+    severity: "warning",
+    effect: "it is not known which module reads this file, and some would fail their self-test on it",
+    remedy: "write it as lower-case hex digits and a line feed, as `incore embed --sidecar` does",
+  },
+  "stale-sidecar": {
+    severity: "warning",
+    effect: "none for the modules that are known, but a program that reads the other file would fail",
+    remedy: "remove the other file, or write it again",
+  },
+  "checked-file-fails": {
+    severity: "error",
+    effect: "the self-test fails, though the module's own file may be intact",
+    remedy:
+      "reinstall the packages of both; if the change was intended, write the digests again with `incore embed --sidecar` on this module",
+  },
+  "file-not-checked": {
+    severity: "warning",
+    effect: "the verdict covers only the files that are here",
+    remedy: "verify the root file system or the container image in which it is installed",
+  },
+  "unknown-layer-order": {
+    severity: "error",
+    effect: "the layers disagree on its sidecar files, so the verdict depends on which was applied last",
+    remedy: "save or copy the image again, with its manifest; or flatten it with `docker export`, and verify that",
+  },
+  "hidden-by-layer": {
+    severity: "note",
+    effect: "a container does not see this file, but it is shipped, and an image built on the earlier layers runs it",
+    remedy: "to leave it out of the image, remove it in the step that adds it, or use a multi-stage build",
+  },
   "odd-config": {
     severity: "warning",
     effect: "OpenSSL cannot read the config file in that form, so the provider does not load",

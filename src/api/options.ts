@@ -48,6 +48,10 @@ export interface FileSealOptions extends SealOptions {
   readonly output?: string | undefined;
   /** For an OpenSSL 3 provider: the `fipsmodule.cnf` to write its value to. It is made if there is none. */
   readonly config?: string | undefined;
+  /** Write or update the `.hmac` files, or GnuTLS's list, that the binary is checked against. */
+  readonly sidecar?: boolean | undefined;
+  /** With `sidecar`: the folder that is `/` on the target. Without it, only the binary's own folder is looked in. */
+  readonly root?: string | undefined;
 }
 
 export interface SelectOptions extends Omit<ReadOptions, "canister" | "config"> {
@@ -66,7 +70,7 @@ export const OPTION_NAMES = {
   module: MODULE_OPTIONS,
   verify: ["trust", "strict", "base", "config", ...MODULE_OPTIONS],
   seal: SEAL_OPTIONS,
-  sealFile: ["output", "config", ...SEAL_OPTIONS],
+  sealFile: ["output", "config", "sidecar", "root", ...SEAL_OPTIONS],
   select: ["arch", "base", "map", ...SCHEME_OPTIONS],
   diff: ["arch", ...SCHEME_OPTIONS],
 } as const;

@@ -98,15 +98,18 @@ function addEmbed(program: Command, finish: Finish): void {
     .description("seal files: compute each module's fingerprint, and write it into the file")
     .option("-o, --output <file>", "write a sealed copy, and leave the file alone")
     .option("--dry-run", "say what would be written")
-    .addOption(print.conflicts(["output", "config", "ifPresent", "json"]))
+    .addOption(print.conflicts(["output", "config", "sidecar", "ifPresent", "json"]))
     .option("--force", "seal in spite of errors, even if that invalidates a code signature")
-    .option("--if-present", "skip a file that has no module, instead of failing");
+    .option("--if-present", "skip a file that has no module, instead of failing")
+    .option("--sidecar", "write or update the .hmac files, or GnuTLS's list, that the file is checked against")
+    .option("--root <folder>", "with --sidecar: the folder that is / on the target");
   addSharedOptions(command, [...OPTION_NAMES.module, "config", "json"]);
   addExamples(command, [
     "embed libcrypto.so",
     "embed app -o app.sealed",
     "embed --if-present build/*.so",
     "embed fips.so --config fipsmodule.cnf",
+    "embed --sidecar --root rootfs rootfs/usr/lib64/libgnutls.so.30",
     "embed --print firmware.elf",
   ]);
   command.action(async (files, options) => {
@@ -115,7 +118,7 @@ function addEmbed(program: Command, finish: Finish): void {
       return finish(await printValue(files, options));
     }
     const { embed } = await import("./commands/embed-command.ts");
-    finish(embed(files, options));
+    finish(await embed(files, options));
   });
 }
 

@@ -9,14 +9,18 @@ import { decodeText } from "../io/decode-text.ts";
 import { reading, withFile } from "../io/read-file.ts";
 import { SCHEMES } from "../schemes/index.ts";
 import { imagesIn } from "../walk/located.ts";
-import type { SidecarFile } from "../walk/sidecars.ts";
+import { besideFile } from "../walk/tree/disk.ts";
+import { type FileInTree, TreeFile } from "../walk/tree/file-tree.ts";
+import { fileInMemory } from "../walk/tree/nodes.ts";
 
 export interface Context extends Pick<ReadOptions, "scheme" | "hash" | "base"> {
   /** Search for stripped modules even in an image in which another was found. */
   readonly thorough: boolean;
   readonly canister: readonly Image[] | undefined;
   readonly key: Buffer | undefined;
-  readonly config: SidecarFile | undefined;
+  readonly config: FileInTree | undefined;
+  /** See `FindOptions`. */
+  readonly needsSidecar?: boolean;
   /** The image with the linker map's symbols added, if there is a map and it describes this image. */
   withMap(image: Image): Image;
   /** Fails if the map fitted none of the images that were offered to `withMap`. */
@@ -48,9 +52,10 @@ function parseKey(text: string): Buffer {
   throw new IncoreError("usage", "the key must be pairs of hex digits, or `text:` and then the key itself");
 }
 
-export function readConfig(path: string): SidecarFile {
-  const bytes = readWhole(path, MAX_CONFIG_SIZE);
-  return { path, read: () => bytes };
+/** The config at `path` on disk, or what it would be with these `bytes`. */
+export function readConfig(path: string, bytes = readWhole(path, MAX_CONFIG_SIZE)): FileInTree {
+  const { tree, path: inTree } = besideFile(path);
+  return { tree, file: new TreeFile(inTree, fileInMemory(path, bytes)) };
 }
 
 function checkScheme(scheme: string): void {

@@ -23,7 +23,7 @@ const evidence = ({ method, detail }: FoundAddress) => ({ method, detail });
 
 /** `brief` leaves out the version, which can take a search. */
 export function toResult(located: Located, examination: Examination, more: readonly Finding[], brief = false): Result {
-  const { image, module, coverage } = examination;
+  const { image, module, coverage, containerImage } = examination;
   // For a module that hashes its file, the examination has a view of the file.
   const examined = { ...located, image };
   const sidecar = sidecarOf(module);
@@ -40,7 +40,11 @@ export function toResult(located: Located, examination: Examination, more: reado
     computed: examination.computed?.toString("hex") ?? null,
     embedded: examination.embedded?.toString("hex") ?? null,
     version: description?.version ?? null,
-    details: { ...description?.details, ...(sidecar && { companion: sidecar.path }) },
+    details: {
+      ...description?.details,
+      ...(sidecar && { companion: sidecar.path }),
+      ...(containerImage && { image: containerImage }),
+    },
     ranges: (module?.ranges ?? []).map((range) => ({
       name: range.name,
       ...areaOf(examined, range.start.address, Math.max(sizeOf(rangeSpan(range)), 0)),

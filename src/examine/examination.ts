@@ -18,6 +18,8 @@ export interface Examination {
   readonly findings: readonly Finding[];
   /** `computed` and `embedded` are from the memory of a process. */
   readonly isRunning?: boolean;
+  /** The container images in which this is the verdict, if the others that share its layer give another. */
+  readonly containerImage?: string;
   readonly coverage?: Coverage | undefined;
 }
 

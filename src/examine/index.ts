@@ -8,10 +8,10 @@ import { NeedleSet } from "../../formats/needle-set.ts";
 import type { SchemeName } from "../api/result.ts";
 import { digestOf, fromFile, loadedAt } from "../schemes/digest.ts";
 import { SCHEMES } from "../schemes/index.ts";
-import { hashesFile, type Module, sidecarOf, slotOf, undetermined } from "../schemes/module.ts";
+import { type FindOptions, hashesFile, type Module, sidecarOf, slotOf, undetermined } from "../schemes/module.ts";
 import { type PatternMatches, patternMatchesIn } from "../schemes/pattern-matches.ts";
 import type { Located } from "../walk/located.ts";
-import type { SidecarFile } from "../walk/sidecars.ts";
+import type { TreePath } from "../walk/tree/file-tree.ts";
 import { measureCoverage } from "./checks/coverage.ts";
 import { CHECKS } from "./checks/index.ts";
 import type { Context } from "./context.ts";
@@ -23,15 +23,20 @@ const PREVENTS_DIGEST = new Set(["encrypted-range", "not-linked", "bad-base"]);
 const allPatterns = lazy(() => new NeedleSet([...new Set(SCHEMES.flatMap(({ patterns }) => patterns))]));
 
 /** One examination for each module in the image, or one that says that there is none. */
-export function examine(located: Located, context: Context, sidecars: readonly SidecarFile[] = []): Examination[] {
-  const { path, file } = located;
-  const { hash, key, config } = context;
+export function examine(
+  located: Located,
+  context: Context,
+  place: TreePath,
+  elsewhere: FindOptions["elsewhere"] = () => [],
+): Examination[] {
+  const { file } = located;
+  const { hash, key, config, needsSidecar = false } = context;
   const { image: placed, patternMatches } = locateImage(located.image, context);
   const image = context.withMap(placed);
   const loadBias = context.base === undefined ? undefined : context.base - image.base;
   // A fixed image cannot be moved. If `--base` says otherwise, `checkBase` reports that.
   const usableBias = image.placement === "fixed" ? 0n : (loadBias ?? 0n);
-  const options = { patternMatches, loadBias: usableBias, hash, key, file, path, sidecarCandidates: sidecars, config };
+  const options = { patternMatches, loadBias: usableBias, hash, key, file, place, elsewhere, config, needsSidecar };
 
   const found: Examination[] = [];
   const superseded = new Set<SchemeName | undefined>();

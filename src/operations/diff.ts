@@ -12,8 +12,9 @@ import { IncoreError } from "../api/errors.ts";
 import type { DiffOptions, Input } from "../api/options.ts";
 import type { Comparison, Difference } from "../api/result.ts";
 import { hashedSpans, rangeSpan, slotOf } from "../schemes/module.ts";
-import { nameOf, walk } from "../walk/index.ts";
+import { nameOf } from "../walk/index.ts";
 import { offsetIn } from "../walk/located.ts";
+import { walkInput } from "./scan/walk-task.ts";
 import { moduleLabel, type SelectedModule, withModules } from "./select.ts";
 
 const MAX_LISTED = 100;
@@ -48,7 +49,7 @@ function adviseSwap(error: unknown): never {
 
 /** Whether the input is an object file, or a static library. */
 async function isObject(input: Input): Promise<boolean> {
-  for await (const item of walk(input)) {
+  for await (const item of walkInput(input)) {
     if (item.kind !== "binary") continue;
     const isInputItself = item.path === nameOf(input) || item.archive !== undefined;
     return isInputItself && item.images.every(({ kind }) => kind === "object");

@@ -9,7 +9,7 @@ import { moduleLabel, withModules } from "./select.ts";
 export function withHashedBytes<T>(
   input: Input,
   options: SelectOptions,
-  work: (bytes: ByteSource, extract: Extract) => T,
+  work: (bytes: ByteSource, extract: Extract) => T | Promise<T>,
 ): Promise<T> {
   return withModules(input, options, (modules) => {
     const [selected, other] = modules;

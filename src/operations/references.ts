@@ -1,6 +1,6 @@
 // Reads the files that are given to `--trust`: canisters and linked binaries, alone or in folders and containers. Each
 // module in them becomes a `Reference`, with which src/provenance/ compares the modules under test.
-import { existsSync } from "node:fs";
+import { posix } from "node:path";
 import type { Image } from "../../formats/image.ts";
 import { type ByteSource, bytesSource } from "../../formats/source.ts";
 import { IncoreError } from "../api/errors.ts";
@@ -8,7 +8,7 @@ import type { Input, Options } from "../api/options.ts";
 import type { TrustedFile } from "../api/result.ts";
 import { type Context, contextFor } from "../examine/context.ts";
 import { examinedModuleOf } from "../examine/examination.ts";
-import { DIGEST_SUFFIX, digestLines, MAX_DIGEST_FILE_SIZE, recordedDigest } from "../io/digest-lines.ts";
+import { DIGEST_SUFFIX, digestLines, recordedDigest } from "../io/digest-lines.ts";
 import { reading } from "../io/read-file.ts";
 import {
   binaryProver,
@@ -18,25 +18,39 @@ import {
   type TrustedReference,
 } from "../provenance/index.ts";
 import { hashSource } from "../schemes/digest.ts";
-import { SCHEMES } from "../schemes/index.ts";
+import { SCHEMES, SIDECAR_NAMES } from "../schemes/index.ts";
 import type { Scheme } from "../schemes/module.ts";
 import { HMAC_KEY } from "../schemes/openssl/constants.ts";
-import { nameOf, type WalkItem, walk } from "../walk/index.ts";
+import { nameOf, type WalkItem } from "../walk/index.ts";
 import { imagesIn } from "../walk/located.ts";
+import type { Catalog, WantedNames } from "../walk/tree/catalog.ts";
+import { locationOf, type Member } from "../walk/tree/members.ts";
 import { type ExaminedBinary, examinedItems } from "./scan/examined-items.ts";
 import { tasksOf } from "./scan/tasks.ts";
+import { FolderTrees } from "./scan/walk-task.ts";
 
 type BinaryItem = WalkItem & { kind: "binary" };
 
 /** A reference, before the `.sha1` file beside it is read. */
 interface PendingReference extends Omit<TrustedReference, "file"> {
   readonly file: Omit<TrustedFile, "record">;
-  /** Where a `.sha1` file for it may be. */
-  readonly sidecarPaths: readonly string[];
+  readonly member: Member;
+  /** It is one object of a static library. */
+  readonly isInLibrary?: boolean;
   /** Its plain SHA-1. OpenSSL's `.sha1` files hold an HMAC, but those of `sha1sum` and Maven hold this. */
   readonly sha1: string;
 }
 
+interface Sha1Sidecar {
+  readonly path: string;
+  /** Undefined if it cannot be read. */
+  readonly bytes: Buffer | undefined;
+}
+
+const WITH_DIGEST_FILES: WantedNames = {
+  ...SIDECAR_NAMES,
+  isSidecar: (name) => name.endsWith(DIGEST_SUFFIX) || SIDECAR_NAMES.isSidecar(name),
+};
 const MAX_ARCHIVE_SIZE = 256 * 1024 * 1024;
 
 /**
@@ -58,32 +72,38 @@ export async function referencesIn(
   { scheme, hash, key }: Pick<Options, "scheme" | "hash" | "key">,
 ): Promise<TrustedReference[]> {
   const context = contextFor({ scheme, hash, key }, true);
-  const found: PendingReference[] = [];
+  const references: TrustedReference[] = [];
+  const options = { trees: new FolderTrees(), wanted: WITH_DIGEST_FILES };
   for (const task of tasksOf([input])) {
-    for await (const item of examinedItems(task, context)) {
+    const found: PendingReference[] = [];
+    for await (const item of examinedItems(task, context, options)) {
       if (item.kind === "problem") throw item.error;
+      if (item.kind === "end") {
+        const { catalog } = item;
+        const sidecars = await catalog.settle(() => found.map((each) => findSha1Sidecar(each, catalog)));
+        references.push(...found.map((each, index) => withSha1Sidecar(each, sidecars[index])));
+      }
       if (item.kind !== "binary") continue;
       const objects = item.images.filter(({ kind }) => kind === "object");
       const canisters = () => objects.flatMap((object) => canistersIn(item, object, context));
       found.push(...reading(item.path, () => [...canisters(), ...binariesIn(item)]));
     }
   }
-  const references = [];
-  for (const each of found) references.push(await withSha1Sidecar(each, typeof input === "string"));
   return references;
 }
 
 function describeFile(
-  path: string,
+  member: Member,
   source: ByteSource,
   kind: TrustedFile["kind"],
-): Pick<PendingReference, "file" | "sidecarPaths" | "sha1"> {
+): Pick<PendingReference, "file" | "member" | "sha1"> {
+  const path = member.shownPath;
   const sha256 = hashSource(source, "sha256").toString("hex");
   const hmac = hashSource(source, "sha1", HMAC_KEY).toString("hex");
   return {
     file: { path, kind, sha256, hmac },
     sha1: hashSource(source, "sha1").toString("hex"),
-    sidecarPaths: [path + DIGEST_SUFFIX],
+    member,
   };
 }
 
@@ -97,26 +117,18 @@ function canistersIn(item: BinaryItem, object: Image, context: Context): Pending
     if ((context.scheme ?? name) !== name || !definesCanisterBound(object, scheme, "first")) return [];
     const common = { scheme: name, target: platformOf(object) };
     if (!definesCanisterBound(object, scheme, "last")) return [{ ...common, ...wholeArchive(item, object, scheme) }];
-    const { file, sidecarPaths, sha1 } = describeFile(item.path, item.file, "canister");
-    // For libcrypto.a!fipscanister.o, the sidecar may be fipscanister.o.sha1 in the folder of libcrypto.a.
-    const besideArchive = item.archive
-      ? [sidecarBeside(item.archive.path, item.path.slice(item.archive.path.length + 1))]
-      : [];
+    const isInLibrary = item.archive !== undefined;
     return [
-      { ...common, file, sha1, sidecarPaths: [...sidecarPaths, ...besideArchive], prove: canisterProver([object]) },
+      { ...common, ...describeFile(item.member, item.file, "canister"), isInLibrary, prove: canisterProver([object]) },
     ];
   });
 }
 
-function sidecarBeside(path: string, name: string): string {
-  return path.replace(/[^/\\!]*$/, () => name + DIGEST_SUFFIX);
-}
-
 function wholeArchive(
-  { path, archive }: BinaryItem,
+  { path, archive, member }: BinaryItem,
   first: Image,
   scheme: Scheme,
-): Pick<PendingReference, "file" | "sidecarPaths" | "sha1" | "prove"> {
+): Pick<PendingReference, "file" | "member" | "sha1" | "prove"> {
   if (archive && archive.file.size > MAX_ARCHIVE_SIZE) {
     throw new IncoreError(
       "over-limit",
@@ -130,10 +142,10 @@ function wholeArchive(
   if (!archive || !objects.some((object) => definesCanisterBound(object, scheme, "last"))) {
     throw new IncoreError("malformed", `${path} has the start of a module but not its end; trust the whole canister`);
   }
-  return { ...describeFile(archive.path, archive.file, "canister"), prove: canisterProver(objects) };
+  return { ...describeFile(member.archive?.file ?? member, archive.file, "canister"), prove: canisterProver(objects) };
 }
 
-function binariesIn({ path, file, examinations }: ExaminedBinary): PendingReference[] {
+function binariesIn({ path, file, member, examinations }: ExaminedBinary): PendingReference[] {
   return examinations.flatMap((examination): PendingReference[] => {
     const { image, scheme, status, findings } = examination;
     if (!scheme || image.kind === "object") return [];
@@ -148,37 +160,46 @@ function binariesIn({ path, file, examinations }: ExaminedBinary): PendingRefere
     const flaw =
       status === "mismatch" ? `${path} fails its own self-test, so it cannot serve as a known-good copy` : undefined;
     return [
-      { ...describeFile(path, file, "binary"), scheme, target: platformOf(image), prove: binaryProver(shipped), flaw },
+      {
+        ...describeFile(member, file, "binary"),
+        scheme,
+        target: platformOf(image),
+        prove: binaryProver(shipped),
+        flaw,
+      },
     ];
   });
 }
 
 /**
- * Checks the file against the first `.sha1` sidecar that exists. If they disagree, the reference is marked as flawed.
+ * The `.sha1` file beside a trusted file. For libcrypto.a!fipscanister.o, it may also be fipscanister.o.sha1 in the
+ * folder of libcrypto.a.
  */
-async function withSha1Sidecar(
-  { sidecarPaths, file, sha1, ...reference }: PendingReference,
-  isFromDisk: boolean,
-): Promise<TrustedReference> {
-  for (const path of isFromDisk ? sidecarPaths : []) {
-    const hmac = await digestInSidecar(path, file.path);
-    if (hmac === undefined) continue;
-    const matches = hmac === file.hmac || hmac === sha1;
-    const flaw = matches ? reference.flaw : `${file.path} is not the file that ${path} records`;
-    return { ...reference, file: { ...file, record: { path, hmac, matches } }, flaw };
-  }
-  return { ...reference, file: { ...file, record: null } };
-}
-
-/** The digest for `subject` in the file or member at `path`, if there is one. */
-async function digestInSidecar(path: string, subject: string): Promise<string | undefined> {
-  const isOnDisk = existsSync(path);
-  if (!isOnDisk && !path.includes("!")) return undefined;
-  for await (const item of walk(path)) {
-    if (item.kind === "problem" && (isOnDisk || item.error.code !== "unreadable")) throw item.error;
-    if (item.kind === "problem" || item.kind === "universal" || item.path !== path) continue;
-    const bytes = item.file && item.file.size <= MAX_DIGEST_FILE_SIZE ? item.file.read(0, item.file.size) : undefined;
-    return recordedDigest(subject, path, digestLines(path, bytes));
+function findSha1Sidecar({ member, isInLibrary }: PendingReference, catalog: Catalog): Sha1Sidecar | undefined {
+  const name = locationOf(member).at(-1) + DIGEST_SUFFIX;
+  const library = isInLibrary ? member.archive?.file : undefined;
+  for (const beside of library ? [member, library] : [member]) {
+    const [view] = catalog.surroundingsOf(beside).views();
+    const paths = view?.paths.map((path) => posix.join(posix.dirname(path), name)) ?? [];
+    const file = paths.map((path) => view?.tree.file(path)).find(Boolean);
+    if (file) return { path: file.shownPath, bytes: file.readSmall() };
+    const outside = paths.find((path) => view?.tree.lookUp(path).kind === "outside");
+    if (outside === undefined) continue;
+    const cause = `${name} beside ${beside.shownPath} is a link out of its folder, which is not followed`;
+    throw new IncoreError("unreadable", `${cause}; give --trust the file that the link belongs to`);
   }
   return undefined;
+}
+
+/** If the file and its `.sha1` sidecar disagree, the reference is marked as flawed. */
+function withSha1Sidecar(
+  { file, sha1, member: _, isInLibrary: __, ...reference }: PendingReference,
+  sidecar: Sha1Sidecar | undefined,
+): TrustedReference {
+  if (!sidecar) return { ...reference, file: { ...file, record: null } };
+  const { path, bytes } = sidecar;
+  const hmac = recordedDigest(file.path, path, digestLines(path, bytes));
+  const matches = hmac === file.hmac || hmac === sha1;
+  const flaw = matches ? reference.flaw : `${file.path} is not the file that ${path} records`;
+  return { ...reference, file: { ...file, record: { path, hmac, matches } }, flaw };
 }

@@ -4,13 +4,15 @@ import type { Image } from "../../formats/image.ts";
 import { IncoreError } from "../api/errors.ts";
 import type { Input, SelectOptions } from "../api/options.ts";
 import type { SchemeName } from "../api/result.ts";
-import { contextFor } from "../examine/context.ts";
 import type { Examination } from "../examine/examination.ts";
-import { examine } from "../examine/index.ts";
 import { readError, unknownFormat } from "../io/causes.ts";
 import type { HmacRecipe, Module } from "../schemes/module.ts";
-import { nameOf, walk } from "../walk/index.ts";
+import { nameOf } from "../walk/index.ts";
 import type { Located } from "../walk/located.ts";
+import { examinedItems } from "./scan/examined-items.ts";
+import { readingContext } from "./scan/reading-context.ts";
+import { tasksOf } from "./scan/tasks.ts";
+import { walkInput } from "./scan/walk-task.ts";
 
 /** A module whose hashed bytes are known. */
 export interface SelectedModule extends Located {
@@ -31,28 +33,31 @@ export async function withModules<T>(
   options: SelectOptions,
   work: (modules: SelectedModule[]) => T | Promise<T>,
 ): Promise<T> {
-  const context = contextFor(options, true);
+  const context = await readingContext(options);
   const name = nameOf(input);
   if (name.includes("!")) await checkOnlyMember(name);
-  for await (const item of walk(input)) {
-    if (item.kind === "problem") throw item.error;
-    if (item.path !== name) {
-      throw new IncoreError(
-        "usage",
-        `${name} is a folder or a container; name one binary in it, as \`incore verify\` prints it`,
-      );
-    }
-    if (item.kind !== "binary") throw unknownFormat(name);
-    try {
-      const images = item.images.filter((image) => isChosen(image, options.arch));
-      const examinations = images.flatMap((image) => examine({ path: name, file: item.file, image }, context));
-      context.checkMapUsed(name);
-      const modules = examinations.flatMap((examination) =>
-        select({ path: name, file: item.file, image: examination.image }, examination),
-      );
-      if (modules.length > 0) return await work(modules);
-    } catch (error) {
-      throw readError(name, error);
+  const notOneBinary = new IncoreError(
+    "usage",
+    `${name} is a folder or a container; name one binary in it, as \`incore verify\` prints it`,
+  );
+  for (const task of tasksOf([input])) {
+    for await (const item of examinedItems(task, context, { isChosen: (image) => isChosen(image, options.arch) })) {
+      if (item.kind === "problem") throw item.error;
+      if (item.kind === "end" || item.kind === "unterminated") continue;
+      if (item.path !== name) throw notOneBinary;
+      if (item.kind !== "binary") throw unknownFormat(name);
+      try {
+        context.checkMapUsed(name);
+        const modules = item.examinations.flatMap((examination) =>
+          select({ path: name, file: item.file, image: examination.image }, examination),
+        );
+        // The hashed bytes are the same in each container image that holds the file, so one of those will do.
+        const chosen = modules.find(({ examination }) => examination.containerImage)?.examination.containerImage;
+        const distinct = modules.filter(({ examination }) => (examination.containerImage ?? chosen) === chosen);
+        if (distinct.length > 0) return await work(distinct);
+      } catch (error) {
+        throw readError(name, error);
+      }
     }
   }
   const forArch = options.arch ? ` for ${options.arch}` : "";
@@ -66,7 +71,7 @@ function isChosen({ arch, slice }: Image, chosen: string | undefined): boolean {
 /** A zip or tar file can hold two members of one name, and the second may be the tampered one. */
 async function checkOnlyMember(path: string): Promise<void> {
   let count = 0;
-  for await (const item of walk(path)) if (item.path === path) count++;
+  for await (const item of walkInput(path)) if (item.path === path && item.kind !== "unterminated") count++;
   if (count > 1) throw new IncoreError("usage", `${count} members are called ${path}; unpack the one that you mean`);
 }
 

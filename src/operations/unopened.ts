@@ -7,11 +7,24 @@ import { HEAD_SIZE } from "../walk/container.ts";
 import type { WalkItem } from "../walk/index.ts";
 import { containerKind } from "../walk/kinds.ts";
 
+const UNTERMINATED = "the rest of a";
+
 export function describeUnopened({ path, unopened }: WalkItem & { kind: "unopened" }): Unopened {
   const subject = unopened.takesProgram ? path.slice(0, path.lastIndexOf("!")) : path;
   const argument = isOnDisk(subject) ? shellQuote(subject) : FILE_PLACEHOLDER;
   const command = unopened.command.replace(new RegExp(`\\b${FILE_PLACEHOLDER}\\b`, "g"), () => argument);
   return { path, format: unopened.format, command, needsFile: argument === FILE_PLACEHOLDER };
+}
+
+/** The members that may have followed are what was not examined. The command shows where the archive stops. */
+export function describeUnterminated({ path, format }: WalkItem & { kind: "unterminated" }): Unopened {
+  const [mark, command] = format === "tar" ? ["end blocks", "tar -tvf"] : ["trailer", "cpio -itv <"];
+  return {
+    path,
+    format: `${UNTERMINATED} ${format} archive, which has no ${mark} and may be cut short`,
+    command: `${command} ${FILE_PLACEHOLDER}`,
+    needsFile: true,
+  };
 }
 
 /**
@@ -27,7 +40,8 @@ function isOnDisk(path: string): boolean {
   }
 }
 
-export function unpackingAdvice({ command, needsFile }: Unopened): string {
+export function unpackingAdvice({ format, command, needsFile }: Unopened): string {
+  if (format.startsWith(UNTERMINATED)) return `fetch or pack it again; to see where it stops, run: ${command}`;
   const first = needsFile ? `, save it by itself as ${FILE_PLACEHOLDER}, and` : ",";
   return `to unpack it first${first} run: ${command}`;
 }

@@ -2,8 +2,10 @@
 //
 // Each file with an executable mapping in /proc/PID/maps is examined as usual, which gives its ranges and its slot. The
 // same addresses, plus the load bias, are then read from /proc/PID/mem, hashed, and compared with the file. The process
-// is not stopped or changed. A module that hashes its file and not its memory gets the verdict of its file.
+// is not stopped or changed. A module that hashes its file and not its memory gets the verdict of its file, with
+// the sidecar files in the process's own root.
 import { closeSync, existsSync, openSync, readFileSync, readSync } from "node:fs";
+import { posix } from "node:path";
 import { describeAddresses } from "../../formats/address-names.ts";
 import { differingRuns } from "../../formats/differing-runs.ts";
 import { hex } from "../../formats/format-error.ts";
@@ -11,6 +13,7 @@ import type { Image, Span } from "../../formats/image.ts";
 import { readContents } from "../../formats/index.ts";
 import { lazy } from "../../formats/lazy.ts";
 import { contains, memorySource, overlaps, sizeOf, spanOf } from "../../formats/memory.ts";
+import { relocationsIn } from "../../formats/relocation-queries.ts";
 import { ByteSource } from "../../formats/source.ts";
 import { IncoreError } from "../api/errors.ts";
 import { finding, plural } from "../api/findings.ts";
@@ -23,7 +26,9 @@ import { examine } from "../examine/index.ts";
 import { readError, systemCause } from "../io/causes.ts";
 import { type OpenFile, openFile } from "../io/read-file.ts";
 import { digestOf } from "../schemes/digest.ts";
-import { type HmacRecipe, hashedSpans, hashesFile, rangeSpan } from "../schemes/module.ts";
+import { hashedSpans, hashesFile, rangeSpan } from "../schemes/module.ts";
+import { folderTree } from "../walk/tree/disk.ts";
+import { alone, type TreePath } from "../walk/tree/file-tree.ts";
 import { type ProcessView, runtimeSignature } from "./binding/running-process.ts";
 import { ReportBuilder } from "./report-builder.ts";
 import { prepareScan, type ScanContext, sha256Of } from "./scan/entries.ts";
@@ -48,6 +53,8 @@ interface OpenProcess {
 /** A line of /proc/PID/maps: start-end, permissions, file offset, device, inode, and a path. */
 const MAPPING = /^([0-9a-f]+)-([0-9a-f]+) ..(.). ([0-9a-f]+) \S+ \d+ +(\/.*)$/gm;
 const MAX_LISTED = 5;
+/** OPENSSLDIR on Debian, on Red Hat's systems, and in a build from source. */
+const CONFIG_FOLDERS = ["/etc/ssl", "/usr/lib/ssl", "/etc/pki/tls", "/usr/local/ssl"];
 
 export async function verifyPid(pid: number, options: Verification): Promise<Report> {
   if (process.platform !== "linux")
@@ -114,6 +121,15 @@ function openMapped(pid: number, { start, end, path }: Mapping): OpenFile {
   }
 }
 
+/**
+ * The process's own root is the file's tree. A whole machine is too large to search, so a provider's config is looked
+ * for only beside it and in the usual folders.
+ */
+function placeOf(pid: number, mappedPath: string): TreePath {
+  const path = mappedPath.replace(/ \(deleted\)$/, "");
+  return { tree: folderTree(`/proc/${pid}/root`, { searchOnly: [posix.dirname(path), ...CONFIG_FOLDERS] }), path };
+}
+
 function elfImageOf(file: ByteSource): Image | undefined {
   const contents = readContents(file);
   return contents.kind === "images" ? contents.images.find(({ format }) => format === "elf") : undefined;
@@ -126,7 +142,7 @@ function modulesIn(pid: number, code: readonly Mapping[], context: Context): Ret
     try {
       file = openMapped(pid, mapping);
       const image = elfImageOf(file.source);
-      const examinations = image ? examine({ path, file: file.source, image }, context) : [];
+      const examinations = image ? examine({ path, file: file.source, image }, context, alone(path)) : [];
       return examinations.filter(({ module }) => module).map(({ embedded }) => ({ path, embedded }));
     } catch (error) {
       // A file that cannot be read is reported when its own turn comes. This throws any other error again.
@@ -150,10 +166,13 @@ function mappedFileResults(
     const image = elfImageOf(file);
     if (!image) return [];
     const located = { path: first.path, file, image };
-    const examinations = examine(located, context).filter(({ module }) => module);
+    const examinations = examine(located, context, placeOf(target.pid, first.path)).filter(({ module }) => module);
     return loadBiasesOf(image, mappings).flatMap((loadBias) =>
       examinations.map((onDisk) => {
-        const inMemory = examineInMemory(target, first.path, onDisk, loadBias);
+        const inMemory =
+          onDisk.module && hashesFile(onDisk.module)
+            ? withCodeCompared(target, image, onDisk, loadBias)
+            : examineInMemory(target, first.path, onDisk, loadBias);
         return {
           ...trust(toResult(located, inMemory, verdictFindings(inMemory)), onDisk),
           sha256: sha256Of(file),
@@ -208,7 +227,7 @@ function viewOf(target: OpenProcess, path: string, loadBias: bigint): ProcessVie
 
 function examineInMemory(target: OpenProcess, path: string, onDisk: Examination, loadBias: bigint): Examination {
   const { image, module } = onDisk;
-  if (!module?.recipe || !onDisk.computed || hashesFile(module)) return onDisk;
+  if (!module?.recipe || !onDisk.computed) return onDisk;
   const writableRanges = module.ranges.filter(({ allows }) => allows === "writable");
   // Writable data has changed since the module hashed it at start-up, so the file stands in for it.
   const isWritable = (span: Span) => writableRanges.some((range) => overlaps(rangeSpan(range), span));
@@ -217,7 +236,7 @@ function examineInMemory(target: OpenProcess, path: string, onDisk: Examination,
   const computed = digestOf(module.recipe, inMemory);
   const { embedded, cause } = runtimeSignature(onDisk, viewOf(target, path, loadBias));
   const ofFile = onDisk.findings.filter(({ code }) => code !== cause?.code);
-  const findings = [...ofFile, ...differencesFromFile(image, module.recipe, inMemory)];
+  const findings = [...ofFile, ...differencesFromFile(image, hashedSpans(module.recipe), inMemory)];
   if (writableRanges.length > 0)
     findings.push(
       finding("live-data", `the ${writableRanges.map(({ name }) => name).join(" and ")} ranges are writable`),
@@ -229,14 +248,27 @@ function examineInMemory(target: OpenProcess, path: string, onDisk: Examination,
   return { ...onDisk, computed, embedded, status: statusOf(module, computed, embedded), findings, isRunning: true };
 }
 
+/**
+ * The self-test of such a module reads only its file, and so would pass whatever the memory holds. Its code is compared
+ * with the file all the same. A segment that the loader relocates cannot be, and is left out.
+ */
+function withCodeCompared(target: OpenProcess, image: Image, onDisk: Examination, loadBias: bigint): Examination {
+  const spans = image.segments
+    .filter(({ executable, writable }) => executable && !writable)
+    .map(({ address, fileSize }) => spanOf({ address, size: fileSize }))
+    .filter((span) => relocationsIn(image, span).next().done);
+  const differences = differencesFromFile(image, spans, (span) => processMemory(target, span, loadBias));
+  return { ...onDisk, findings: [...onDisk.findings, ...differences] };
+}
+
 function differencesFromFile(
   image: Image,
-  recipe: HmacRecipe,
+  spans: readonly Span[],
   inMemory: (span: Span) => ByteSource | undefined,
 ): Finding[] {
   const addresses: bigint[] = [];
   let changed = 0;
-  for (const span of hashedSpans(recipe)) {
+  for (const span of spans) {
     const [file, running] = [memorySource(image, span), inMemory(span)];
     if (!file || !running) continue;
     for (const { offset, size } of differingRuns(file, running)) {

@@ -4,6 +4,7 @@ import { type Input, OPTION_NAMES, pickOptions } from "../api/options.ts";
 import type { Report } from "../api/result.ts";
 import { unknownFormat } from "../io/causes.ts";
 import type { LinkedFile } from "./binding/linked-file.ts";
+import type { FoundLibraries } from "./binding/load-order.ts";
 import { type Listener, ReportBuilder } from "./report-builder.ts";
 import { prepareScan, type ScanEntry, type ScanOptions } from "./scan/entries.ts";
 import { tasksOf } from "./scan/tasks.ts";
@@ -27,7 +28,12 @@ export async function verifyInputs(inputs: readonly Input[], options: Verificati
   const builder = new ReportBuilder(options);
   const unrecognised: ScanEntry[] = [];
   const linked: LinkedFile[] = [];
+  const inArchives = new Map<string, FoundLibraries>();
   for await (const entry of entriesOfAll(tasksOf(inputs), scan, options)) {
+    if (entry.kind === "libraries") {
+      for (const [path, libraries] of entry.found) inArchives.set(path, libraries);
+      continue;
+    }
     if (options.map !== undefined && entry.kind !== "slices" && !(entry.isNamed && isAlone)) {
       throw new IncoreError("usage", "a linker map describes one binary; name that binary alone");
     }
@@ -37,7 +43,7 @@ export async function verifyInputs(inputs: readonly Input[], options: Verificati
   }
   if (linked.some(({ module }) => module)) {
     const { bindingFaults } = await import("./binding/index.ts");
-    for (const [result, fault] of bindingFaults(linked)) builder.amend(result, fault);
+    for (const [result, fault] of bindingFaults(linked, inArchives, scan.trees)) builder.amend(result, fault);
   }
   // A named file that is not a binary is only counted, so that `verify *` works. But if every input is such a file, the
   // user has probably given the wrong path, and each is reported as an error.

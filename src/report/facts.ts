@@ -83,8 +83,10 @@ export function factsOf(result: Result): [name: string, value: string][] {
 }
 
 /** For a running process: what its file would give. */
-function fileDigestText({ process, computed }: Result): string | undefined {
+function fileDigestText(result: Result): string | undefined {
+  const { process, computed } = result;
   if (!process?.fileDigest) return undefined;
+  if (hashesFile(result)) return "the module hashes its file, and not its memory";
   const relation = process.fileDigest === computed ? "the same as" : "not what is";
   return `${process.fileDigest} (${relation} in memory)`;
 }

@@ -1,4 +1,5 @@
 // Every kind of module that is known, in the order in which they are looked for and reported.
+import type { WantedNames } from "../walk/tree/catalog.ts";
 import { boringssl } from "./boringssl/index.ts";
 import { ciscossl } from "./ciscossl.ts";
 import { go } from "./go/index.ts";
@@ -23,3 +24,9 @@ export const SCHEMES: readonly Scheme[] = [
   samsung,
   hmacFile,
 ];
+
+/** The files that any scheme's self-test may read. */
+export const SIDECAR_NAMES: WantedNames = {
+  isSidecar: (name) => SCHEMES.some(({ sidecars }) => sidecars?.isSidecar(name)),
+  mayBeChecked: (name) => SCHEMES.some(({ sidecars }) => sidecars?.mayBeChecked(name)),
+};

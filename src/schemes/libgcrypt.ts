@@ -14,9 +14,11 @@ import { stringAround } from "./search.ts";
 
 const ENTRY = "gcry_check_version";
 
+export const LIBGCRYPT_NAME = Buffer.from("This is Libgcrypt ");
+
 /** Every libgcrypt has `name`. Only one that keeps its digest in its own file has `test`. */
 const PATTERNS = {
-  name: Buffer.from("This is Libgcrypt "),
+  name: LIBGCRYPT_NAME,
   test: Buffer.from("Libgcrypt error: integrity check failed"),
 } as const;
 

@@ -10,11 +10,13 @@
 //
 // The code that verifies and seals works from a `Module`, and need not know which scheme made it. A problem with a
 // module is not thrown, but returned as a `Finding`.
+import { attempt } from "../../formats/format-error.ts";
 import type { Image, ImageSymbol, Span, SymbolOrigin } from "../../formats/image.ts";
 import { wordBytes } from "../../formats/layout.ts";
 import type { ByteSource } from "../../formats/source.ts";
 import type { Finding, SchemeName } from "../api/result.ts";
-import type { SidecarFile } from "../walk/sidecars.ts";
+import type { WantedNames } from "../walk/tree/catalog.ts";
+import type { FileInTree, TreePath } from "../walk/tree/file-tree.ts";
 import type { PatternMatches } from "./pattern-matches.ts";
 
 /** Some modules hash each range's length before the range, as an integer of this many bytes. */
@@ -145,6 +147,8 @@ export interface Module {
   /** Present if this tool never seals this module, and says why. */
   readonly verifyOnly?: Finding | undefined;
   readonly findings: readonly Finding[];
+  /** For `embed --sidecar`: the files that make its self-test pass, or why they cannot be made. */
+  sidecarWrites?(): readonly SidecarWrite[] | Finding;
   /** By finding code: an effect or a remedy to show instead of the general one, where that does not fit this module. */
   readonly advice?: Readonly<Record<string, Partial<Pick<Finding, "effect" | "remedy">>>>;
   /**
@@ -177,21 +181,36 @@ export interface FindOptions {
   readonly key: Buffer | undefined;
   /** The whole file or archive member. In a universal Mach-O file the image is only one slice of it. */
   readonly file: ByteSource;
-  readonly path: string;
-  /** The files near this one whose names some scheme's `SidecarRule` accepts. */
-  readonly sidecarCandidates: readonly SidecarFile[];
-  /** The sidecar that was named with `--config`. */
-  readonly config: SidecarFile | undefined;
+  /** Where the file lies, and the files around it. */
+  readonly place: TreePath;
+  /**
+   * Files of such a name that came with the binary, but are not in its tree: named as further inputs, or in another
+   * archive of the same outer file.
+   */
+  elsewhere(pattern: RegExp): readonly TreePath[];
+  /** The file that was named with `--config`. */
+  readonly config: FileInTree | undefined;
+  /** The user says that the binary is checked against a sidecar file, though it may show no sign of that. */
+  readonly needsSidecar: boolean;
 }
 
-/** Tells the walk of a folder or container which files to collect as possible sidecars. */
-export interface SidecarRule {
-  /** Whether a file of this name is wanted. */
-  isNamed(name: string): boolean;
-  /** The subfolders of a binary's folder to look in too. */
-  readonly folders?: readonly string[];
-  /** Whether one of the files is this binary's sidecar. That alone makes the binary a module. */
-  claim?(path: string, soname: string | undefined, candidates: readonly SidecarFile[]): boolean;
+/** What tells a binary's sidecar files from another's. It is kept for each binary of an archive, so it holds no bytes. */
+export interface BinaryFacts {
+  readonly soname: string | undefined;
+  readonly isProgram: boolean;
+  readonly pointerSize: number;
+}
+
+/** For a scheme whose self-test reads other files. See `WantedNames` for what a scan does with the names. */
+export interface SidecarRule extends WantedNames {
+  /** Whether a sidecar file in the tree speaks of the binary at `place`. That alone may make it a module. */
+  mayApply?(place: TreePath, facts: BinaryFacts): boolean;
+}
+
+/** New contents for a file in the binary's tree. */
+export interface SidecarWrite {
+  readonly path: string;
+  readonly bytes: Buffer;
 }
 
 export interface Scheme {
@@ -213,6 +232,11 @@ export interface Scheme {
   find(image: Image, options: FindOptions): Module | undefined;
   /** For raw firmware, which does not record its load address: that address, if the module's code reveals it. */
   baseOf?(image: Image, patternMatches: PatternMatches): bigint | undefined;
+}
+
+export function binaryFacts(image: Image): BinaryFacts {
+  const { kind, pointerSize } = image;
+  return { soname: attempt(() => image.linkage()?.soname()), isProgram: kind === "executable", pointerSize };
 }
 
 export function hashesFile({ expected: { kind } }: Module): boolean {

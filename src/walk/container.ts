@@ -11,18 +11,32 @@ export interface Unpacked {
 }
 
 export interface ContainerEntry {
-  /** Undefined for the one file inside a compressed stream. It is only ever shown, never used as a path. */
+  /** Undefined for the one file inside a compressed stream. No file on disk is ever made from it. */
   readonly name: string | undefined;
-  /** It is a symbolic link, and its contents are the link's target. */
-  readonly isLink?: boolean;
   /** Undefined if its first bytes show that it is not worth unpacking. */
   unpack(isWanted: MemberFilter): Promise<Unpacked | undefined>;
 }
 
+/** An entry that has no contents. A hard link's target is the name of an earlier entry. */
+export type BareEntry = { readonly name: string } & (
+  | { readonly kind: "folder" }
+  | { readonly kind: "symlink"; readonly target: string }
+  | { readonly kind: "hardlink"; readonly target: string }
+  /** A device, a pipe or a socket. */
+  | { readonly kind: "special" }
+  /** It has an empty name, and stands where the archive should have had the mark of its end. */
+  | { readonly kind: "missing-end"; readonly format: string }
+);
+
+export type ArchiveEntry = ContainerEntry | BareEntry;
+
+/** PATH_MAX. No longer link can be made. */
+export const MAX_LINK_TARGET = 4096;
+
 /** `head` has `headSize(size)` bytes. `size` is Infinity if it is not known yet. */
 export type MemberFilter = (head: Buffer, size: number) => boolean;
 
-export type ReadContainer = (source: ByteSource, budget: Budget) => AsyncIterable<ContainerEntry>;
+export type ReadContainer = (source: ByteSource, budget: Budget) => AsyncIterable<ArchiveEntry>;
 
 export type LoadReader = () => Promise<ReadContainer>;
 

@@ -2,6 +2,8 @@
 import { roundUp } from "../../formats/layout.ts";
 
 export interface CpioHeader {
+  /** The device and the inode, in the forms in which only one of a file's hard links has its contents. */
+  readonly inode?: string;
   readonly mode: number;
   readonly nlink: number;
   readonly filesize: number;
@@ -21,6 +23,7 @@ const ODC = /^070707[0-7]{70}/;
 const BINARY = { magic: 0o070707, size: 26 } as const;
 const S_IFMT = 0o170000;
 export const S_IFREG = 0o100000;
+export const S_IFDIR = 0o040000;
 export const S_IFLNK = 0o120000;
 
 export function fileType(mode: number): number {
@@ -40,6 +43,7 @@ function newcHeader(text: string): CpioHeader {
   const field = (at: number) => Number.parseInt(text.slice(at, at + 8), 16);
   const check = text.startsWith(CRC_MAGIC) ? field(102) : undefined;
   return {
+    inode: `${field(62)}:${field(70)}:${field(6)}`,
     mode: field(14),
     nlink: field(38),
     filesize: field(54),
@@ -64,9 +68,13 @@ export function lengthWithName({ nameAt, namesize, alignment }: CpioHeader): num
   return roundUp(nameAt + namesize, alignment);
 }
 
-/** The binary form's magic is only two bytes, so the name must end just where the header says. */
+/**
+ * The name must end where the header says, since the binary form's magic is only two bytes. But in the newc form, which
+ * Linux reads, a name may be padded with NULs so that the contents start on a page.
+ */
 export function isCpio(head: Buffer): boolean {
   const header = cpioHeader(head);
   if (!header || header.namesize < 2) return false;
-  return head.indexOf(0, header.nameAt) === header.nameAt + header.namesize - 1;
+  const [nul, last] = [head.indexOf(0, header.nameAt), header.nameAt + header.namesize - 1];
+  return nul === last || (header.inode !== undefined && nul > header.nameAt && nul < last);
 }

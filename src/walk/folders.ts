@@ -28,8 +28,7 @@ export function* listFolder(folder: Buffer, above: ReadonlySet<string> = new Set
   } catch (error) {
     return yield { kind: "problem", path: folder, error: readError(String(folder), error) };
   }
-  const endsInSeparator = String(folder).endsWith("/") || String(folder).endsWith(sep);
-  const prefix = endsInSeparator ? folder : Buffer.concat([folder, Buffer.from(sep)]);
+  const prefix = folderPrefix(folder);
   for (const entry of entries.sort((a, b) => a.name.compare(b.name))) {
     const path = Buffer.concat([prefix, entry.name]);
     const mayBeNoLink = process.platform === "win32" && entry.isSymbolicLink();
@@ -37,6 +36,12 @@ export function* listFolder(folder: Buffer, above: ReadonlySet<string> = new Set
     if (type?.isDirectory()) yield* listFolder(path, new Set([...above, identity]));
     else yield { kind: type?.isFile() ? "file" : "skipped", path };
   }
+}
+
+/** The folder's path, ending in a separator. */
+export function folderPrefix(folder: Buffer): Buffer {
+  const endsInSeparator = String(folder).endsWith("/") || String(folder).endsWith(sep);
+  return endsInSeparator ? folder : Buffer.concat([folder, Buffer.from(sep)]);
 }
 
 /**

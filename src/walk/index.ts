@@ -1,5 +1,6 @@
 // Walks from a path that the user gave to the binaries in it, through folders and nested containers. A member's path is
-// `container!member`. An error in one file or member becomes a `problem` item, and the walk goes on.
+// `container!member`. An error in one file or member becomes a `problem` item, and the walk goes on. All that the walk
+// passes is entered in a catalog (tree/catalog.ts), from which the files around each binary can be looked up later.
 import { existsSync, statSync } from "node:fs";
 import type { Image } from "../../formats/image.ts";
 import type { Slice } from "../../formats/index.ts";
@@ -9,10 +10,15 @@ import type { Input } from "../api/options.ts";
 import { readError } from "../io/causes.ts";
 import { openFile, possibleContainers } from "../io/read-file.ts";
 import { alreadyUnpacked, type ContainerEntry, NotOpened, type Unpacked } from "./container.ts";
-import { type FolderEntry, listFolder } from "./folders.ts";
-import { identify, sniff } from "./identify.ts";
+import type { FolderEntry } from "./folders.ts";
+import { entriesOf, identify, sniff } from "./identify.ts";
+import { kernelImage } from "./kernel.ts";
 import { Budget, BudgetSpent, LIMITS, tooDeep, WindowTooLarge } from "./limits.ts";
 import { isWithin } from "./located.ts";
+import type { Catalog } from "./tree/catalog.ts";
+import { MAX_SMALL_FILE, type TreePath } from "./tree/file-tree.ts";
+import { type Member, memberPath } from "./tree/members.ts";
+import { hasLayerName } from "./tree/surroundings.ts";
 import type { UnopenedFormat } from "./unopened.ts";
 
 /** One file or member. Its bytes can be read only until the next item is asked for. */
@@ -21,14 +27,17 @@ export type WalkItem = { readonly path: string } & (
       readonly kind: "binary";
       readonly file: ByteSource;
       readonly images: readonly Image[];
+      readonly member: Member;
       /** The file on disk that it came from. It is `file` itself unless the binary is a member. */
       readonly outer: ByteSource;
       /** The static library that it is a member of. */
       readonly archive?: Archive | undefined;
     }
-  /** `file` is there for a member that was asked for by name, and for a file on disk. */
-  | { readonly kind: "other" | "skipped"; readonly file?: ByteSource }
-  | { readonly kind: "unopened"; readonly unopened: UnopenedFormat; readonly file?: undefined }
+  | { readonly kind: "other"; readonly member: Member }
+  | { readonly kind: "skipped" }
+  | { readonly kind: "unopened"; readonly unopened: UnopenedFormat }
+  /** A tar or cpio archive that lacks the mark of its end, and so may have been cut short between two members. */
+  | { readonly kind: "unterminated"; readonly format: string }
   | { readonly kind: "problem"; readonly error: IncoreError }
   /** A universal static library, after all its members. */
   | { readonly kind: "universal"; readonly slices: readonly Slice[]; readonly outer: ByteSource }
@@ -39,82 +48,86 @@ export interface Archive {
   readonly file: ByteSource;
 }
 
-/** Is given the contents of each member whose name is that of a sidecar, in every container that the walk enters. */
-export interface SidecarCollector {
-  wants(path: string): boolean;
-  keep(path: string, file: ByteSource): void;
-}
-
 export interface WalkOptions {
-  /** The paths of the members to go to, if not all are wanted. */
-  readonly only?: readonly string[] | undefined;
-  readonly collector?: SidecarCollector | undefined;
+  readonly catalog: Catalog;
+  /** The path of the one member to go to. The others are only entered in the catalog. */
+  readonly only?: string | undefined;
 }
 
 interface WalkState extends WalkOptions {
   readonly archive?: Archive | undefined;
   readonly outer: ByteSource;
   readonly budget: Budget;
+  readonly depth: number;
 }
+
+/** The member of a deb that holds its files. */
+const DEB_DATA = /^data\.tar\b/;
 
 export function nameOf(input: Input): string {
   return typeof input === "string" ? input : "(bytes)";
-}
-
-export async function* walk(input: Input, options: WalkOptions = {}): AsyncGenerator<WalkItem> {
-  if (typeof input !== "string") {
-    return yield* walkFile(nameOf(input), () => alreadyUnpacked(bytesSource(input)), options);
-  }
-  const outer = outerFileOf(input);
-  if (outer !== undefined) return yield* walkMember(outer, input, options);
-  if (!isFolder(input)) return yield* walkFile(input, () => openFile(input), options);
-  for (const listed of listFolder(Buffer.from(input))) yield* walkListed(listed, options);
-}
-
-/** One line of a folder's listing. */
-export async function* walkListed(listed: FolderEntry, options: WalkOptions): AsyncGenerator<WalkItem> {
-  const path = String(listed.path);
-  if (listed.kind === "file") yield* walkFile(path, () => openFile(listed.path), options);
-  else if (listed.kind === "problem") yield { ...listed, path };
-  else yield { kind: "skipped", path };
 }
 
 export function isFolder(path: string): boolean {
   return existsSync(path) && statSync(path).isDirectory();
 }
 
-function outerFileOf(path: string): string | undefined {
+/** The file on disk, if `path` names a member of one. */
+export function outerFileOf(path: string): string | undefined {
   if (!path.includes("!") || existsSync(path)) return undefined;
   return possibleContainers(path).find((outer) => existsSync(outer) && !isFolder(outer));
 }
 
-async function* walkMember(outer: string, path: string, options: WalkOptions): AsyncGenerator<WalkItem> {
+/** A file on disk or in memory, which lies at `place`. */
+export async function* walkFile(
+  input: Input,
+  place: TreePath,
+  options: WalkOptions,
+  open = () => (typeof input === "string" ? openFile(input) : alreadyUnpacked(bytesSource(input))),
+): AsyncGenerator<WalkItem> {
+  const path = nameOf(input);
+  const { catalog } = options;
+  let file: Unpacked;
+  try {
+    file = open();
+  } catch (error) {
+    return yield failed(path, error);
+  }
+  const member = catalog.addFile(path, file.source, place);
+  try {
+    const state = { outer: file.source, budget: new Budget(path, file.source.size), depth: 0, ...options };
+    yield* walkSource(path, file.source, member, state);
+  } catch (error) {
+    catalog.markDamaged(member);
+    yield failed(path, error);
+  } finally {
+    catalog.leaveFile(member, file);
+  }
+}
+
+/** One line of a folder's listing. */
+export async function* walkListed(
+  listed: FolderEntry,
+  place: TreePath,
+  options: WalkOptions,
+): AsyncGenerator<WalkItem> {
+  const path = String(listed.path);
+  if (listed.kind === "file") yield* walkFile(path, place, options, () => openFile(listed.path));
+  else if (listed.kind === "problem") yield { ...listed, path };
+  else yield { kind: "skipped", path };
+}
+
+/** Of the items of a walk to the member at `path`: those of that member, and the problems on the way to it. */
+export async function* itemsOfMember(items: AsyncIterable<WalkItem>, path: string): AsyncGenerator<WalkItem> {
   let found = false;
-  for await (const item of walkFile(outer, () => openFile(outer), { only: [path], ...options })) {
-    const isEnclosing = item.kind !== "problem" && item.path.length < path.length;
-    if (isEnclosing) continue;
+  for await (const item of items) {
+    if (!isWithin(item.path, path) && !(item.kind === "problem" && isWithin(path, item.path))) continue;
     found = true;
     yield item;
   }
   if (found) return;
-  yield {
-    kind: "problem",
-    path,
-    error: new IncoreError("unreadable", `cannot read ${path}: ${outer} has no such member; check the path`),
-  };
-}
-
-async function* walkFile(path: string, open: () => Unpacked, options: WalkOptions): AsyncGenerator<WalkItem> {
-  let file: Unpacked | undefined;
-  try {
-    file = open();
-    const state = { archive: undefined, outer: file.source, budget: new Budget(path, file.source.size), ...options };
-    yield* walkSource(path, file.source, state, 0);
-  } catch (error) {
-    yield failed(path, error);
-  } finally {
-    file?.close();
-  }
+  const cause = `cannot read ${path}: ${outerFileOf(path)} has no such member; check the path`;
+  yield { kind: "problem", path, error: new IncoreError("unreadable", cause) };
 }
 
 function failed(path: string, error: unknown): WalkItem {
@@ -122,65 +135,66 @@ function failed(path: string, error: unknown): WalkItem {
   return { kind: "problem", path, error: error instanceof WindowTooLarge ? error.at(path) : readError(path, error) };
 }
 
-async function* walkSource(path: string, file: ByteSource, state: WalkState, depth: number): AsyncGenerator<WalkItem> {
-  const { contents, container, unopened } = identify(file, path);
-  if (unopened) return yield { kind: "unopened", path, unopened };
-  const isBinary = contents?.kind === "images";
-  if (isBinary)
-    yield { kind: "binary", path, file, images: contents.images, outer: state.outer, archive: state.archive };
-  const entries =
-    contents?.kind === "archive"
-      ? archiveEntries(contents.members, state.budget)
-      : (await container?.())?.(file, state.budget);
+async function* walkSource(path: string, file: ByteSource, member: Member, state: WalkState): AsyncGenerator<WalkItem> {
+  const { catalog, outer, depth } = state;
+  const identity = identify(file, path);
+  const { contents, unopened } = identity;
+  const images = contents?.kind === "images" ? contents.images : kernelImage(member.name ?? "", file);
+  if (images) yield { kind: "binary", path, file, images, member, outer, archive: state.archive };
+  if (unopened) throw new NotOpened(unopened);
+  const entries = await entriesOf(identity, file, state.budget);
   if (!entries) {
-    if (!isBinary) yield { kind: "other", path, file };
+    if (!images) yield { kind: "other", path, member };
     return;
   }
   if (depth >= LIMITS.depth) throw tooDeep(path);
-  const archive = contents?.kind === "archive" ? { path, file } : undefined;
-  for await (const entry of entries) yield* walkEntry(path, entry, { ...state, archive }, depth + 1);
-  if (contents?.kind === "archive" && contents.slices) {
-    yield { kind: "universal", path, slices: contents.slices, outer: state.outer };
+  const isDebData = state.archive !== undefined && DEB_DATA.test(member.name ?? "");
+  const listing = catalog.addArchive(member, isDebData || identity.isPackage === true);
+  const inner = { ...state, archive: contents?.kind === "archive" ? { path, file } : undefined, depth: depth + 1 };
+  for await (const entry of entries) {
+    if ("unpack" in entry) {
+      yield* walkEntry(path, entry, catalog.addMember(listing, entry), inner);
+      continue;
+    }
+    catalog.addEntry(listing, entry);
+    if (entry.kind === "missing-end") yield { kind: "unterminated", path, format: entry.format };
   }
+  if (contents?.kind === "archive" && contents.slices)
+    yield { kind: "universal", path, slices: contents.slices, outer };
 }
 
 async function* walkEntry(
   parent: string,
   entry: ContainerEntry,
+  member: Member,
   state: WalkState,
-  depth: number,
 ): AsyncGenerator<WalkItem> {
-  const path = entry.name === undefined ? parent : `${parent}!${entry.name.slice(0, LIMITS.name)}`;
-  const { only, collector } = state;
-  const isSelected = only?.some((goal) => isWithin(goal, path) || isWithin(path, goal)) ?? true;
-  const isSidecar = !entry.isLink && (collector?.wants(path) ?? false);
-  if (!isSelected && !isSidecar) return;
+  const { only, catalog } = state;
+  const path = memberPath(parent, member.name);
+  // The files around the one member that is asked for may be in any layer of its image.
+  const isEntered =
+    only === undefined || isWithin(only, path) || isWithin(path, only) || hasLayerName(member.name ?? "");
   let unpacked: Unpacked | undefined;
   try {
     let unopened: UnopenedFormat | undefined;
+    let isKept = false;
     unpacked = await entry.unpack((head, size) => {
+      isKept = catalog.wants(member, head, size) || (path === only && size <= MAX_SMALL_FILE);
+      if (isKept || !isEntered) return isKept;
       const seen = sniff(head, size, path);
       unopened = seen.unopened;
-      return !unopened && (isSidecar || seen.isWanted || only?.includes(path) === true);
+      return seen.isWanted || (path === only && !unopened);
     });
-    if (unpacked && isSidecar) collector?.keep(path, unpacked.source);
-    if (!isSelected) return;
-    if (unpacked) yield* walkSource(path, unpacked.source, state, depth);
-    else yield unopened ? { kind: "unopened", path, unopened } : { kind: "other", path };
+    if (unpacked && isKept) catalog.keep(member, unpacked.source);
+    if (unopened) throw new NotOpened(unopened);
+    if (!isEntered) return;
+    if (unpacked) yield* walkSource(path, unpacked.source, member, state);
+    else yield { kind: "other", path, member };
   } catch (error) {
     if (error instanceof BudgetSpent) throw error;
+    catalog.markDamaged(member);
     yield failed(path, error);
   } finally {
     unpacked?.close();
-  }
-}
-
-function* archiveEntries(
-  members: Iterable<{ name: string; source: ByteSource }>,
-  budget: Budget,
-): Generator<ContainerEntry> {
-  for (const { name, source } of members) {
-    budget.addMembers(1);
-    yield { name, unpack: async () => alreadyUnpacked(source) };
   }
 }

@@ -7,6 +7,8 @@ import { isTar } from "./tar-header.ts";
 export interface ContainerKind {
   recognises(head: Buffer): boolean;
   readonly load: LoadReader;
+  /** It holds one package of a distribution, whose files may need those of other packages. */
+  readonly isPackage?: boolean;
 }
 
 const holds = (head: Buffer, magic: string, at = 0) => head.toString("latin1", at, at + magic.length) === magic;
@@ -17,7 +19,7 @@ export const ZIP: ContainerKind = {
 };
 
 /** Tar, cpio and compressed streams, which may be concatenated: see sequence.ts. */
-const SEQUENCE: ContainerKind = {
+export const SEQUENCE: ContainerKind = {
   recognises: (head) => isTar(head) || isCpio(head) || compressionOf(head) !== undefined,
   load: async () => (await import("./sequence.ts")).readSequence,
 };
@@ -25,6 +27,7 @@ const SEQUENCE: ContainerKind = {
 const RPM: ContainerKind = {
   recognises: (head) => holds(head, "\xed\xab\xee\xdb"),
   load: async () => (await import("./rpm.ts")).readRpm,
+  isPackage: true,
 };
 
 /** Version 4, with gzip, xz or zstd. */

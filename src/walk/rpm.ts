@@ -4,7 +4,7 @@ import { BIG_ENDIAN_32, layout, readNumber, roundUp } from "../../formats/layout
 import { lazy } from "../../formats/lazy.ts";
 import type { ByteSource } from "../../formats/source.ts";
 import { compressionOf } from "./compression/index.ts";
-import { type ContainerEntry, HEAD_SIZE, NotOpened } from "./container.ts";
+import { type ArchiveEntry, HEAD_SIZE, NotOpened } from "./container.ts";
 import { type CpioMember, readCpio, readCpioHeader } from "./cpio.ts";
 import { fileType, isCpio, S_IFLNK, S_IFREG } from "./cpio-header.ts";
 import type { Budget } from "./limits.ts";
@@ -40,7 +40,7 @@ interface RpmHeader {
   readonly end: number;
 }
 
-export async function* readRpm(source: ByteSource, budget: Budget): AsyncGenerator<ContainerEntry> {
+export async function* readRpm(source: ByteSource, budget: Budget): AsyncGenerator<ArchiveEntry> {
   const signatures = readHeader(source, LEAD_SIZE);
   const header = readHeader(source, roundUp(signatures.end, SIGNATURE_ALIGNMENT));
   const payload = source.slice(header.end, source.size - header.end);
@@ -108,10 +108,15 @@ function filesOf(header: RpmHeader, budget: Budget): CpioMember[] {
   }));
   // Of hard links, the last has the contents.
   const lastLinks = new Map(files.filter(({ type }) => type === S_IFREG).map((file) => [file.inode, file]));
+  const linked = new Set(
+    files.filter((file) => file.type === S_IFREG && lastLinks.get(file.inode) !== file).map(({ inode }) => inode),
+  );
   return files.map((file) => {
     const isFile = lastLinks.get(file.inode) === file;
     const name = file.path.startsWith("/") ? `.${file.path}` : file.path;
-    return { name, isFile, size: isFile || file.type === S_IFLNK ? file.size : 0, alignment: STRIPPED.alignment };
+    const size = isFile || file.type === S_IFLNK ? file.size : 0;
+    const sharedInode = linked.has(file.inode) ? file.inode : undefined;
+    return { name, size, type: file.type ?? 0, sharedInode, alignment: STRIPPED.alignment };
   });
 }
 

@@ -1,23 +1,26 @@
 // Tar and cpio archives, compressed or not, and one after another as in an initramfs or in joined tar files.
 import type { ByteSource } from "../../formats/source.ts";
 import { type Compression, compressionOf } from "./compression/index.ts";
-import { alreadyUnpacked, type ContainerEntry, HEAD_SIZE, headSize, TRAILING } from "./container.ts";
+import { type ArchiveEntry, alreadyUnpacked, HEAD_SIZE, headSize, TRAILING } from "./container.ts";
 import { readCpio } from "./cpio.ts";
 import { isCpio } from "./cpio-header.ts";
 import type { Budget } from "./limits.ts";
+import { afterZeros } from "./spool.ts";
 import { ChunkStream, entryAt, SourceStream, type Stream, skipZeros } from "./stream.ts";
 import { readTar } from "./tar.ts";
 import { isTar } from "./tar-header.ts";
 
-export async function* readSequence(source: ByteSource, budget: Budget): AsyncGenerator<ContainerEntry> {
+export async function* readSequence(source: ByteSource, budget: Budget): AsyncGenerator<ArchiveEntry> {
   const stream = new SourceStream(source);
+  await skipLeadingZeros(stream);
+  const start = stream.position;
   for (;;) {
     yield* readArchives(stream, budget);
     const rest = source.slice(stream.position, source.size - stream.position);
     if (rest.size === 0) return;
     const compression = compressionOf(rest.peek(0, HEAD_SIZE));
     if (!compression) return yield { name: TRAILING, unpack: async () => alreadyUnpacked(rest) };
-    const name = stream.position === 0 ? undefined : TRAILING;
+    const name = stream.position === start ? undefined : TRAILING;
     const length = yield* readCompressed(await decompressed(rest, compression, budget), name, budget);
     if (length === undefined) return;
     await stream.skip(length);
@@ -25,8 +28,13 @@ export async function* readSequence(source: ByteSource, budget: Budget): AsyncGe
   }
 }
 
+/** Linux takes an initramfs that starts with zeros. A tar file may too, if its first member has no name. */
+async function skipLeadingZeros(stream: Stream): Promise<void> {
+  if (!isTar(await stream.peek(HEAD_SIZE))) await skipZeros(stream);
+}
+
 /** Reads archives for as long as one follows. */
-async function* readArchives(stream: Stream, budget: Budget): AsyncGenerator<ContainerEntry> {
+async function* readArchives(stream: Stream, budget: Budget): AsyncGenerator<ArchiveEntry> {
   for (;;) {
     const head = await stream.peek(HEAD_SIZE);
     if (isTar(head)) yield* readTar(stream, budget);
@@ -41,12 +49,13 @@ async function* readCompressed(
   data: Decompressed,
   name: string | undefined,
   budget: Budget,
-): AsyncGenerator<ContainerEntry, number | undefined> {
+): AsyncGenerator<ArchiveEntry, number | undefined> {
   const { stream } = data;
   try {
     const head = await stream.peek(headSize(Infinity));
-    if (isTar(head) || isCpio(head)) {
+    if (isTar(head) || isCpio(afterZeros(head))) {
       data.expectAll();
+      await skipLeadingZeros(stream);
       yield* readArchives(stream, budget);
       if ((await stream.peek(1)).length > 0) yield entryAt(stream, TRAILING, Infinity);
       // The check of the data is at its end.
@@ -80,18 +89,9 @@ export async function decompressed(
 ): Promise<Decompressed> {
   const decompressor = await compression.load();
   let length: number | undefined;
-  // Streams of one compression that follow each other make one file.
-  async function* joined(): AsyncGenerator<Buffer> {
-    const input = new SourceStream(source);
-    do {
-      budget.addMembers(1);
-      const rest = source.slice(input.position, source.size - input.position);
-      await input.skip(yield* decompressor.decompress(rest));
-      await skipZeros(input);
-    } while (compression.recognises(await input.peek(HEAD_SIZE)));
-    length = input.position;
-  }
-  const chunks = joined();
+  const chunks = (async function* () {
+    length = yield* joinedStreams(source, compression, budget);
+  })();
   const stream = new ChunkStream(chunks, budget);
   return {
     stream,
@@ -99,4 +99,21 @@ export async function decompressed(
     length: () => length,
     close: () => chunks.return(undefined),
   };
+}
+
+/** Streams of one compression that follow each other make one file. Returns how many bytes of `source` they take. */
+export async function* joinedStreams(
+  source: ByteSource,
+  compression: Compression,
+  budget: Budget,
+): AsyncGenerator<Buffer, number> {
+  const decompressor = await compression.load();
+  const input = new SourceStream(source);
+  do {
+    budget.addMembers(1);
+    const rest = source.slice(input.position, source.size - input.position);
+    await input.skip(yield* decompressor.decompress(rest));
+    await skipZeros(input);
+  } while (compression.recognises(await input.peek(HEAD_SIZE)));
+  return input.position;
 }

@@ -24,6 +24,10 @@ export function isZeros(bytes: Buffer): boolean {
   return true;
 }
 
+export function afterZeros(bytes: Buffer): Buffer {
+  return bytes.subarray(isZeros(bytes) ? bytes.length : bytes.findIndex((byte) => byte !== 0));
+}
+
 export async function spool(chunks: Chunks): Promise<Unpacked> {
   const kept: Buffer[] = [];
   let file: TemporaryFile | undefined;
@@ -56,13 +60,13 @@ function sourceOf(pieces: readonly Buffer[], size: number): ByteSource {
   });
 }
 
-interface TemporaryFile {
+export interface TemporaryFile {
   readonly descriptor: number;
   append(bytes: Buffer): void;
   close(): void;
 }
 
-function temporaryFile(): TemporaryFile {
+export function temporaryFile(): TemporaryFile {
   const path = join(tmpdir(), `incore-${randomUUID()}`);
   const guarded = <T>(work: () => T): T => {
     try {

@@ -10,6 +10,7 @@ const FIELDS = {
   size: [124, 136],
   chksum: [148, 156],
   typeflag: [156, 157],
+  linkname: [157, 257],
   magic: [257, 263],
   prefix: [345, 500],
 } as const;
@@ -22,6 +23,7 @@ export interface TarHeader {
   readonly name: string;
   readonly size: number;
   readonly typeflag: string;
+  readonly linkname: string;
 }
 
 /** The oldest tar files have no magic, but every header has a checksum. */
@@ -52,6 +54,7 @@ export function tarHeader(block: Buffer): TarHeader {
     name: prefix ? `${prefix}/${text("name")}` : text("name"),
     size: tarNumber(block.subarray(...FIELDS.size)),
     typeflag: text("typeflag"),
+    linkname: text("linkname"),
   };
 }
 

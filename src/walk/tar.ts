@@ -1,43 +1,69 @@
 // Tar: the oldest form, ustar, pax and GNU's. Libraries for it lose their place at a sparse member of GNU's form.
 import { FormatError, hex, Unsupported } from "../../formats/format-error.ts";
 import { paddedString, roundUp } from "../../formats/layout.ts";
-import type { ContainerEntry } from "./container.ts";
-import type { Budget } from "./limits.ts";
+import { type ArchiveEntry, type BareEntry, MAX_LINK_TARGET } from "./container.ts";
+import { type Budget, LIMITS } from "./limits.ts";
 import { isZeros } from "./spool.ts";
 import { entryAt, readBytes, type Stream, skipTo } from "./stream.ts";
 import { checkedSize, isTar, TAR_BLOCK, type TarHeader, tarHeader } from "./tar-header.ts";
 import { gnuSparseMap, type PaxRecords, paxSparseMap, sparseEntry } from "./tar-sparse.ts";
 
-const TYPE = { PAX: "x", SOLARIS_PAX: "X", LONG_NAME: "L", SPARSE: "S", CONTINUED: "M" } as const;
+const TYPE = {
+  HARD_LINK: "1",
+  SYMLINK: "2",
+  FOLDER: "5",
+  PAX: "x",
+  SOLARIS_PAX: "X",
+  LONG_NAME: "L",
+  LONG_LINK: "K",
+  SPARSE: "S",
+  CONTINUED: "M",
+} as const;
 /** Links, devices, folders and pipes. */
 const WITHOUT_CONTENTS = /[1-6]/;
-/** Global pax records, a link's long target, a folder's list of names, a volume's label, and Solaris' access lists. */
-const NO_FILE = /[gKDVA]/;
+/** Global pax records, a folder's list of names, a volume's label, and Solaris' access lists. */
+const NO_FILE = /[gDVA]/;
 const MAX_EXTENDED_HEADER = 8 * 1024 * 1024;
 const RECORD_SIZE = 20 * TAR_BLOCK;
 const NEWLINE = 0x0a;
 
 /** Leaves the stream at the zeros that end the archive. */
-export async function* readTar(stream: Stream, budget: Budget): AsyncGenerator<ContainerEntry> {
-  // What the headers before a member's own have said of it.
-  let records: PaxRecords = [];
+export async function* readTar(stream: Stream, budget: Budget): AsyncGenerator<ArchiveEntry> {
+  // What the headers before a member's own have said of it. As in GNU tar, a pax record overrides a long name.
+  let pax: PaxRecords = [];
+  let longNames: [string, string][] = [];
   while (!(await isAtEnd(stream))) {
     const block = await readHeader(stream);
     const header = tarHeader(block);
-    if (header.typeflag === TYPE.PAX || header.typeflag === TYPE.SOLARIS_PAX) {
-      records = paxRecords(await readRecords(stream, header.size));
-    } else if (header.typeflag === TYPE.LONG_NAME) {
-      records = [["path", paddedString(await readRecords(stream, header.size))]];
-    } else if (NO_FILE.test(header.typeflag)) {
+    const { typeflag } = header;
+    if (typeflag === TYPE.PAX || typeflag === TYPE.SOLARIS_PAX) {
+      pax = paxRecords(await readRecords(stream, header.size));
+    } else if (typeflag === TYPE.LONG_NAME || typeflag === TYPE.LONG_LINK) {
+      const key = typeflag === TYPE.LONG_NAME ? "path" : "linkpath";
+      const value = paddedString(await readRecords(stream, header.size));
+      longNames = [...longNames.filter(([other]) => other !== key), [key, value]];
+    } else if (NO_FILE.test(typeflag)) {
       await skipTo(stream, stream.position + roundUp(header.size, TAR_BLOCK), "a header of the tar file");
-      if (header.typeflag === "D") records = [];
+      if (typeflag === "D") [pax, longNames] = [[], []];
     } else {
       budget.addMembers(1);
-      if (WITHOUT_CONTENTS.test(header.typeflag)) await skipStatedSize(stream, header.size);
-      else yield* readMember(stream, { block, header, records }, budget);
-      records = [];
+      const member = { block, header, records: [...longNames, ...pax] };
+      [pax, longNames] = [[], []];
+      if (WITHOUT_CONTENTS.test(typeflag)) yield await readBareEntry(stream, member);
+      else yield* readMember(stream, member, budget);
     }
   }
+  if ((await stream.peek(1)).length === 0) yield { kind: "missing-end", name: "", format: "tar" };
+}
+
+async function readBareEntry(stream: Stream, { header, records }: TarMember): Promise<BareEntry> {
+  await skipStatedSize(stream, header.size);
+  const stated = new Map(records);
+  const name = (stated.get("path") || header.name).slice(0, LIMITS.name);
+  const target = (stated.get("linkpath") || header.linkname).slice(0, MAX_LINK_TARGET);
+  if (header.typeflag === TYPE.SYMLINK) return { kind: "symlink", name, target };
+  if (header.typeflag === TYPE.HARD_LINK) return { kind: "hardlink", name, target };
+  return { kind: header.typeflag === TYPE.FOLDER ? "folder" : "special", name };
 }
 
 /**
@@ -93,7 +119,7 @@ async function* readMember(
   stream: Stream,
   { block, header, records }: TarMember,
   budget: Budget,
-): AsyncGenerator<ContainerEntry> {
+): AsyncGenerator<ArchiveEntry> {
   const stated = new Map(records);
   const name = stated.get("GNU.sparse.name") || stated.get("path") || header.name;
   const size = checkedSize(Number(stated.get("size") || header.size));
@@ -105,7 +131,7 @@ async function* readMember(
   const isFolder = name.endsWith("/") && size === 0;
   if (map) yield sparseEntry(stream, { name, map, storedSize: end - stream.position }, budget);
   else if (header.typeflag === TYPE.CONTINUED) yield { name, unpack: refuseContinued };
-  else if (!isFolder) yield entryAt(stream, name, size);
+  else yield isFolder ? { kind: "folder", name } : entryAt(stream, name, size);
   await skipTo(stream, end, "a member of the tar file");
   // Some layers of container images lack the last member's padding.
   await stream.skip(roundUp(size, TAR_BLOCK) - size);

@@ -9,14 +9,17 @@ import { systemCause, systemCode } from "../io/causes.ts";
 import { inflate } from "./compression/gzip.ts";
 import { BZIP2, type Compression, XZ, ZSTD } from "./compression/index.ts";
 import {
+  type ArchiveEntry,
   alreadyUnpacked,
   type ContainerEntry,
   headOf,
   headSize,
+  MAX_LINK_TARGET,
   type MemberFilter,
   type Unpacked,
 } from "./container.ts";
 import { type Budget, WindowTooLarge } from "./limits.ts";
+import { joinedStreams } from "./sequence.ts";
 import { type Chunks, MAX_IN_MEMORY, spool } from "./spool.ts";
 import { hasEntryAt, MAX_TAIL, zipWithin } from "./zip-end.ts";
 
@@ -51,7 +54,7 @@ class SourceReader extends yauzl.RandomAccessReader {
   }
 }
 
-export async function* readZip(file: ByteSource, budget: Budget): AsyncIterable<ContainerEntry> {
+export async function* readZip(file: ByteSource, budget: Budget): AsyncIterable<ArchiveEntry> {
   const source = zipWithin(file, MAX_TAIL) ?? file;
   // Names are never used as paths, so one such as ../x is no reason to stop.
   const open = () =>
@@ -76,17 +79,28 @@ export async function* readZip(file: ByteSource, budget: Budget): AsyncIterable<
       if (name.endsWith("/") && entry.uncompressedSize === 0) continue;
       const unpack = async (isWanted: MemberFilter) => {
         try {
-          return await unpackEntry(source, zip, entry, isWanted);
+          return await unpackEntry(source, zip, entry, isWanted, budget);
         } catch (error) {
           if (systemCode(error) === "ERR_BUFFER_TOO_LARGE") throw tooLarge(entry.uncompressedSize);
           throw asFormatError(error, "the member");
         }
       };
-      yield { name, isLink: isLink(entry), unpack };
+      yield { name, unpack };
+      // The mode is only a claim, so the member is examined as a file too.
+      const target = isLink(entry) ? await linkTarget(unpack) : undefined;
+      if (target !== undefined) yield { kind: "symlink", name, target };
     }
   } catch (error) {
     throw asFormatError(error, "the zip directory");
   }
+}
+
+/** Undefined if the contents cannot be read, which has been reported, or are not a path. */
+async function linkTarget(unpack: ContainerEntry["unpack"]): Promise<string | undefined> {
+  const unpacked = await unpack((_, size) => size <= MAX_LINK_TARGET).catch(() => undefined);
+  const bytes = unpacked?.source.peek(0, MAX_LINK_TARGET);
+  unpacked?.close();
+  return bytes?.includes(0) ? undefined : bytes?.toString();
 }
 
 function isLink({ externalFileAttributes }: yauzl.Entry): boolean {
@@ -98,6 +112,7 @@ async function unpackEntry(
   zip: yauzl.ZipFile,
   entry: yauzl.Entry,
   isWanted: MemberFilter,
+  budget: Budget,
 ): Promise<Unpacked | undefined> {
   const { compressionMethod: method, uncompressedSize: size } = entry;
   if (entry.isEncrypted()) throw new Unsupported("it is encrypted");
@@ -107,7 +122,7 @@ async function unpackEntry(
   const { fileDataStart } = await zip.readLocalFileHeaderPromise(entry, { minimal: true });
   const stored = source.slice(fileDataStart, entry.compressedSize, "the member");
   let unpacked: Unpacked | undefined;
-  if (other) unpacked = await spool(atMost(size, (await other.load()).decompress(stored)));
+  if (other) unpacked = await unpackIfWanted(atMost(size, joinedStreams(stored, other, budget)), isWanted);
   else if (method === METHOD.DEFLATED) unpacked = await inflateIfWanted(stored, size, isWanted);
   else if (isWanted(headOf(stored), size)) unpacked = alreadyUnpacked(stored);
   if (!unpacked) return undefined;
@@ -142,11 +157,19 @@ async function inflateIfWanted(
   isWanted: MemberFilter,
 ): Promise<Unpacked | undefined> {
   const head = inflateHead(stored, size);
-  if (head && !isWanted(head, size)) return undefined;
+  if (!head) return unpackIfWanted(atMost(size, inflate(stored)), isWanted);
+  if (!isWanted(head, size)) return undefined;
   if (Math.max(size, stored.size) > MAX_IN_MEMORY) return spool(atMost(size, inflate(stored)));
   const options = { maxOutputLength: size + 1, chunkSize: Math.max(size + 1, constants.Z_MIN_CHUNK) };
   const bytes = inflateRawSync(stored.read(0, stored.size), options);
   return alreadyUnpacked(bytesSource(bytes));
+}
+
+async function unpackIfWanted(chunks: Chunks, isWanted: MemberFilter): Promise<Unpacked | undefined> {
+  const unpacked = await spool(chunks);
+  if (isWanted(headOf(unpacked.source), unpacked.source.size)) return unpacked;
+  unpacked.close();
+  return undefined;
 }
 
 async function* atMost(size: number, chunks: Chunks): AsyncGenerator<Buffer> {

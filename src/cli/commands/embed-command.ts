@@ -7,16 +7,19 @@ import { jsonDocument } from "../../report/escape.ts";
 import { renderSealing } from "../../report/verdicts.ts";
 import { EXIT, explain } from "../exit.ts";
 import { showFindings } from "../legacy-commands.ts";
+import { uninterrupted } from "../signals.ts";
 import { stdout } from "../stdio.ts";
 
 interface EmbedCommandOptions extends SealOptions {
   readonly output?: string;
   readonly config?: string;
+  readonly sidecar?: boolean;
+  readonly root?: string;
   readonly json?: boolean;
 }
 
 /** Each file stands alone: one that is refused does not stop the next. */
-export function embed(paths: readonly string[], options: EmbedCommandOptions): number {
+export async function embed(paths: readonly string[], options: EmbedCommandOptions): Promise<number> {
   if (options.output !== undefined) checkOneFile("-o", paths);
   if (options.map !== undefined) checkOneFile("--map", paths);
   if (options.config !== undefined) checkOneFile("--config", paths);
@@ -24,7 +27,8 @@ export function embed(paths: readonly string[], options: EmbedCommandOptions): n
   let exitCode: number = EXIT.ok;
   for (const path of paths) {
     try {
-      const { outcome, results } = sealFile(path, { ...options, brief: !options.json });
+      const seal = () => sealFile(path, { ...options, brief: !options.json });
+      const { outcome, results } = makesFiles(options) ? await uninterrupted(seal) : seal();
       showFindings(results);
       builder.addBinary(path, results);
       if (!options.json) showSealing(results, options.output);
@@ -38,6 +42,11 @@ export function embed(paths: readonly string[], options: EmbedCommandOptions): n
   }
   if (options.json) stdout.write(jsonDocument({ ...builder.report(), ok: exitCode === EXIT.ok }));
   return exitCode;
+}
+
+/** Otherwise the file is changed in place. On macOS a signed one is replaced. */
+function makesFiles({ output, config, sidecar }: EmbedCommandOptions): boolean {
+  return output !== undefined || config !== undefined || sidecar === true || process.platform === "darwin";
 }
 
 function checkOneFile(option: string, paths: readonly string[]): void {

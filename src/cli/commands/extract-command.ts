@@ -5,13 +5,14 @@ import { withHashedBytes } from "../../operations/extract.ts";
 import { printable } from "../../report/escape.ts";
 import { lines } from "../../report/style.ts";
 import { EXIT } from "../exit.ts";
+import { uninterrupted } from "../signals.ts";
 import { stdout } from "../stdio.ts";
 
 export function extract(path: string, options: SelectOptions & { readonly output: string }): Promise<number> {
   const { output } = options;
   checkNotInput(output, [path]);
-  return withHashedBytes(path, options, (bytes, { hash, key, digest }) => {
-    replaceFile(output, bytes);
+  return withHashedBytes(path, options, async (bytes, { hash, key, digest }) => {
+    await uninterrupted(() => replaceFile(output, bytes));
     stdout.write(
       lines([
         `wrote ${bytes.size} bytes to ${printable(output)}, whose HMAC is ${digest}`,

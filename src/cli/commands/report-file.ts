@@ -5,6 +5,7 @@ import { IncoreError } from "../../api/errors.ts";
 import type { Report } from "../../api/result.ts";
 import { withFile } from "../../io/read-file.ts";
 import { checkNotInput, isSameOutput, replaceFile } from "../../io/write-file.ts";
+import { uninterrupted } from "../signals.ts";
 import type { ReportFile } from "./report-formats.ts";
 
 /** Text has no zero byte in this much of its start. */
@@ -39,7 +40,7 @@ function filesBehind({ results, problems, unopened = [] }: Report): string[] {
   return [...[...results, ...problems, ...unopened].map(({ path }) => path), ...beside];
 }
 
-export function writeReport(path: string, text: string, report?: Report): void {
+export async function writeReport(path: string, text: string, report?: Report): Promise<void> {
   if (report && existsSync(path)) checkNotInput(path, [...new Set(filesBehind(report))]);
-  replaceFile(path, bytesSource(Buffer.from(text)));
+  await uninterrupted(() => replaceFile(path, bytesSource(Buffer.from(text))));
 }

@@ -31,7 +31,7 @@ export async function verify(paths: readonly string[], options: VerifyCommandOpt
     for (const { path, render } of files) {
       // If writing is refused because the path is an input, the refusal must not be written there either.
       unwritten.shift();
-      writeReport(path, await render(report, { ...failedRun, exitCode }), report);
+      await writeReport(path, await render(report, { ...failedRun, exitCode }), report);
     }
     return exitCode;
   } catch (error) {
@@ -48,14 +48,14 @@ export async function verify(paths: readonly string[], options: VerifyCommandOpt
 async function invalidateEarlierReports(files: readonly ReportFile[], run: RunInfo): Promise<void> {
   for (const { path, failure } of files) {
     if (!failure || !(await failure.isEarlierReport(startOf(path)))) continue;
-    writeReport(path, await failure.render("the run did not finish", run));
+    await writeReport(path, await failure.render("the run did not finish", run));
   }
 }
 
 async function recordFailure(files: readonly ReportFile[], cause: string, run: RunInfo): Promise<void> {
   for (const { path, failure } of files) {
     try {
-      if (failure) writeReport(path, await failure.render(cause, run));
+      if (failure) await writeReport(path, await failure.render(cause, run));
     } catch (error) {
       // A failure to write must not hide the one that was to be recorded.
       explain("incore", error);

@@ -43,7 +43,7 @@ function valueFindings({ image, module, status, embedded, findings, isRunning }:
 }
 
 function sidecarFindings({ path, writer }: Sidecar, status: Status): Finding[] {
-  const reseal = writer ? "`incore embed --config`" : "the packager's tool";
+  const reseal = writer ? "`incore embed --config`" : "`incore embed --sidecar`";
   if (status === "unsealed")
     return [finding("never-sealed", `${path} holds no value`, { remedy: `seal it with ${reseal}` })];
   if (status !== "mismatch") return [];

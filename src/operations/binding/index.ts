@@ -13,8 +13,16 @@ import { finding } from "../../api/findings.ts";
 import type { Finding, Result } from "../../api/result.ts";
 import { NAMES } from "../../schemes/openssl/constants.ts";
 import { PREEMPTIBLE_SYMBOLS, type PreemptibleSymbol } from "../../schemes/openssl/startup.ts";
+import type { FolderTrees } from "../scan/walk-task.ts";
 import type { LinkedFile, LinkedModule } from "./linked-file.ts";
-import { constructorOrder, type Dependencies, dependenciesAmong, loadOrder } from "./load-order.ts";
+import {
+  constructorOrder,
+  type Dependencies,
+  dependenciesAmong,
+  type FoundLibraries,
+  loadOrder,
+  lookUpNeeded,
+} from "./load-order.ts";
 
 /** The modules in the process that one program would start. */
 interface SimulatedProcess {
@@ -32,8 +40,17 @@ const BOUNDS = ["textStart", "textEnd", "dataStart", "dataEnd"] as const;
  * A finding for each module that would fail its self-test in some program among `files`. It names the first such
  * program.
  */
-export function bindingFaults(files: readonly LinkedFile[]): Map<Result, Finding> {
-  const dependencies = dependenciesAmong(files);
+export function bindingFaults(
+  files: readonly LinkedFile[],
+  inArchives: ReadonlyMap<string, FoundLibraries>,
+  trees: FolderTrees,
+): Map<Result, Finding> {
+  const byPath = new Map(files.map((file) => [file.path, file]));
+  const dependencies = dependenciesAmong(byPath, (file) =>
+    file.root === undefined
+      ? (inArchives.get(file.path) ?? [])
+      : lookUpNeeded(file, trees.placeOf(file.root, file.path), byPath),
+  );
   const faults = new Map<Result, Finding>();
   for (const program of files.filter(({ isProgram }) => isProgram)) {
     const process = simulateProcess(program, dependencies);

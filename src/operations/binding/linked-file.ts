@@ -12,14 +12,24 @@ import { type Range, rangeSpan } from "../../schemes/module.ts";
 import { NAMES } from "../../schemes/openssl/constants.ts";
 import { type Startup, startupOf } from "../../schemes/openssl/startup.ts";
 
-export interface LinkedFile {
+/** Where a scanned file is. */
+export interface FileOrigin {
+  /** As reports show it. */
   readonly path: string;
+  /** The folders and archives on the way to it, and then its own name. */
+  readonly location: readonly string[];
+  /** For a file in a folder that was given: that folder. */
+  readonly root: string | undefined;
+}
+
+export interface LinkedFile extends FileOrigin {
   /** The CPU, pointer size and byte order. Only files that agree in these can be loaded together. */
   readonly target: string;
   readonly isProgram: boolean;
   readonly soname: string | undefined;
   /** Its DT_NEEDED entries. */
   readonly needed: readonly string[];
+  readonly searchPath: readonly string[];
   /** Whether it may import or export FINGERPRINT_premain. */
   readonly mentionsStub: boolean;
   readonly module: LinkedModule | undefined;
@@ -47,7 +57,7 @@ export interface LinkedModule extends Pick<Startup, "needsStub"> {
  * `results` has one result for each of `examinations`, in the same order.
  */
 export function linkedFile(
-  path: string,
+  origin: FileOrigin,
   examinations: readonly Examination[],
   results: readonly Result[],
 ): LinkedFile | undefined {
@@ -57,11 +67,12 @@ export function linkedFile(
   const index = examinations.findIndex(({ module }) => startupOf(module));
   const [examination, result] = [examinations[index], results[index]];
   return attempt(() => ({
-    path,
+    ...origin,
     target: `${image.arch} ${image.pointerSize} ${image.littleEndian}`,
     isProgram: image.kind === "executable",
     soname: linkage.soname(),
     needed: linkage.needed(),
+    searchPath: linkage.searchPath(),
     mentionsStub: linkage.mayReference(NAMES.stub),
     module: examination && result && linkedModule(examination, linkage, result),
   }));

@@ -1,36 +1,57 @@
 // Which of the scanned files a program loads, and in what order.
 //
-// The real loader searches RPATH, RUNPATH and the system's folders, which cannot be reproduced for a tree or a package
-// that is not installed. So each DT_NEEDED entry is matched by name against the scanned files of the same architecture,
-// and the one nearest in the tree is taken. An entry with no match, or with two equally near, is left out.
+// Each DT_NEEDED entry is looked up in the file's own tree, as the loader would (src/walk/tree/libraries.ts). The library
+// may also come from another input, such as a second package, or lie where only LD_LIBRARY_PATH leads. So if the lookup
+// finds nothing, the entry is matched by name against all scanned files of the same architecture, and the nearest one is
+// taken. An entry with no match, or with two equally near, is left out.
+import type { TreePath } from "../../walk/tree/file-tree.ts";
+import { findLibrary } from "../../walk/tree/libraries.ts";
 import type { LinkedFile } from "./linked-file.ts";
 
 /** The DT_NEEDED libraries of a file, in order, without those that were not found. */
 export type Dependencies = (file: LinkedFile) => readonly LinkedFile[];
 
-/** Between the components of a path. `!` separates a container from its member. */
-const SEPARATOR = /[\\/!]/;
+/** For each DT_NEEDED entry of a file, the path of the scanned file that the loader finds for it, if it finds one. */
+export type FoundLibraries = readonly (string | undefined)[];
 
-const baseName = (path: string) => path.split(SEPARATOR).at(-1);
+/** `byPath` has the scanned files. */
+export function lookUpNeeded(
+  file: LinkedFile,
+  from: TreePath,
+  byPath: ReadonlyMap<string, LinkedFile>,
+): FoundLibraries {
+  const { searchPath, target } = file;
+  const fits = ({ shownPath }: { shownPath: string }) => byPath.get(shownPath)?.target === target;
+  return file.needed.map((name) => findLibrary({ from, name, searchPath, fits })?.file.shownPath);
+}
 
 /**
- * Libraries are indexed by DT_SONAME as well as by file name, since the name in DT_NEEDED is usually that of a symbolic
- * link, and a scan follows no links.
+ * For the match by name, libraries are indexed by DT_SONAME as well as by file name, since the name in DT_NEEDED is
+ * usually that of a symbolic link.
  */
-export function dependenciesAmong(files: readonly LinkedFile[]): Dependencies {
+export function dependenciesAmong(
+  byPath: ReadonlyMap<string, LinkedFile>,
+  inOwnTree: (file: LinkedFile) => FoundLibraries,
+): Dependencies {
   const byName = new Map<string, LinkedFile[]>();
-  for (const file of files) {
-    for (const name of new Set([file.soname ?? baseName(file.path), baseName(file.path)])) {
+  for (const file of byPath.values()) {
+    for (const name of new Set([file.soname ?? file.location.at(-1), file.location.at(-1)])) {
       const key = `${file.target} ${name}`;
       const candidates = byName.get(key) ?? [];
       candidates.push(file);
       byName.set(key, candidates);
     }
   }
+  const librariesOf = (file: LinkedFile) => {
+    const paths = inOwnTree(file);
+    return file.needed.flatMap((name, index) => {
+      const namesakes = () => byName.get(`${file.target} ${name.split("/").at(-1)}`) ?? [];
+      return byPath.get(paths[index] ?? "") ?? nearestLibrary(file, namesakes()) ?? [];
+    });
+  };
   const cache = new Map<LinkedFile, LinkedFile[]>();
   return (file) => {
-    const find = (name: string) => nearestLibrary(file, byName.get(`${file.target} ${baseName(name)}`) ?? []) ?? [];
-    const found = cache.get(file) ?? file.needed.flatMap(find);
+    const found = cache.get(file) ?? librariesOf(file);
     cache.set(file, found);
     return found;
   };
@@ -41,9 +62,9 @@ export function dependenciesAmong(files: readonly LinkedFile[]): Dependencies {
  * very same folder beats one in a subfolder. If different libraries tie, the result is undefined.
  */
 function nearestLibrary(file: LinkedFile, candidates: readonly LinkedFile[]): LinkedFile | undefined {
-  const folders = file.path.split(SEPARATOR).slice(0, -1);
+  const folders = file.location.slice(0, -1);
   const ranked = candidates.map((library) => {
-    const components = library.path.split(SEPARATOR);
+    const components = library.location;
     const firstDifference = folders.findIndex((folder, index) => folder !== components[index]);
     if (firstDifference >= 0) return { library, score: firstDifference };
     const isInSameFolder = components.length === folders.length + 1;

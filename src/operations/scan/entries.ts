@@ -1,19 +1,26 @@
 // Turns one task (see tasks.ts) into entries for the report, one for each file or member. Entries are plain data, so
 // that a worker thread can send them to the main thread.
 import type { ByteSource } from "../../../formats/source.ts";
+import { finding } from "../../api/findings.ts";
 import type { VerifyOptions } from "../../api/options.ts";
 import type { Problem, Result, Unopened } from "../../api/result.ts";
 import { verdictFindings } from "../../examine/checks/embedded-value.ts";
-import { type Context, contextFor } from "../../examine/context.ts";
+import type { Context } from "../../examine/context.ts";
 import { layoutOf, toResult } from "../../examine/describe.ts";
 import { readError } from "../../io/causes.ts";
 import { hashSource } from "../../schemes/digest.ts";
+import type { Catalog } from "../../walk/tree/catalog.ts";
+import { locationOf, type Member } from "../../walk/tree/members.ts";
+import { mayBeInLayer } from "../../walk/tree/surroundings.ts";
 import { type LinkedFile, linkedFile } from "../binding/linked-file.ts";
+import type { FoundLibraries } from "../binding/load-order.ts";
 import { noModuleSliceResult, slicesWithoutModule } from "../slices-without-module.ts";
 import type { Trust } from "../trust.ts";
-import { describeUnopened } from "../unopened.ts";
-import { type ExaminedBinary, type ExaminedItem, examinedItems, isNamedBy } from "./examined-items.ts";
+import { describeUnopened, describeUnterminated } from "../unopened.ts";
+import { type ExaminedBinary, type ExaminedItem, examinedItems } from "./examined-items.ts";
+import { readingContext } from "./reading-context.ts";
 import type { Task } from "./tasks.ts";
+import { FolderTrees, isNamedBy } from "./walk-task.ts";
 
 export interface ScanOptions extends VerifyOptions {
   readonly withLayout?: boolean | undefined;
@@ -28,6 +35,7 @@ export interface ScanContext {
   readonly options: ScanOptions;
   readonly context: Context;
   readonly trust: Trust;
+  readonly trees: FolderTrees;
 }
 
 export type ScanEntry = {
@@ -43,10 +51,15 @@ export type ScanEntry = {
     >)
   /** The slices of a universal static library that lack the module. */
   | { readonly kind: "slices"; readonly results: readonly Result[] }
+  /** What the loader finds for the programs and libraries of an archive, by their paths. It stands for no file. */
+  | { readonly kind: "libraries"; readonly found: readonly (readonly [string, FoundLibraries])[] }
   | { readonly kind: "other" | "skipped" }
   | { readonly kind: "unopened"; readonly unopened: Unopened }
   | { readonly kind: "problem"; readonly problem: Problem }
 );
+
+type BinaryEntry = ScanEntry & { kind: "binary" };
+type FileItem = Exclude<ExaminedItem, { kind: "end" }>;
 
 /** The paths, so far in one task, of the binaries that hold a module and of the files that could not be read. */
 interface PathsSeen {
@@ -63,7 +76,7 @@ export function sha256Of(source: ByteSource): string {
 }
 
 export async function prepareScan(options: ScanOptions): Promise<ScanContext> {
-  return { options, context: contextFor(options, true), trust: await trustFor(options) };
+  return { options, context: await readingContext(options), trust: await trustFor(options), trees: new FolderTrees() };
 }
 
 async function trustFor(options: VerifyOptions): Promise<Trust> {
@@ -75,28 +88,85 @@ async function trustFor(options: VerifyOptions): Promise<Trust> {
 
 export async function* entriesOf(task: Task, scan: ScanContext): AsyncGenerator<ScanEntry> {
   const seen: PathsSeen = { modules: [], unread: [] };
-  for await (const item of examinedItems(task, scan.context)) {
-    const entry = entryOrProblem(item, isNamedBy(task, item.path), scan, seen);
+  const inLayers: { entry: BinaryEntry; member: Member }[] = [];
+  const linkedMembers = new Map<LinkedFile, Member>();
+  for await (const item of examinedItems(task, scan.context, scan)) {
+    if (item.kind === "end") {
+      for (const { entry, member } of inLayers) yield await withHidingLayers(entry, member, item.catalog);
+      yield* await librariesEntry(linkedMembers, item.catalog);
+      continue;
+    }
+    if (item.kind === "unterminated" && !scan.options.strict) continue;
+    const entry = entryOrProblem(item, task, scan, seen);
     if (entry.kind === "problem") seen.unread.push(entry.path);
-    if (entry.kind === "binary" && entry.results.some(({ scheme }) => scheme !== null)) seen.modules.push(entry.path);
-    yield entry;
+    if (entry.kind !== "binary" || item.kind !== "binary") {
+      yield entry;
+      continue;
+    }
+    const hasModule = entry.results.some(({ scheme }) => scheme !== null);
+    if (hasModule) seen.modules.push(entry.path);
+    if (entry.linked && item.member.archive) linkedMembers.set(entry.linked, item.member);
+    // Whether a later layer hides the file is known only at the end.
+    if (hasModule && mayBeInLayer(item.member)) inLayers.push({ entry, member: item.member });
+    else yield entry;
   }
 }
 
-function entryOrProblem(item: ExaminedItem, isNamed: boolean, scan: ScanContext, seen: PathsSeen): ScanEntry {
+async function withHidingLayers(entry: BinaryEntry, member: Member, catalog: Catalog): Promise<BinaryEntry> {
+  const layers = catalog.isFull ? [] : await catalog.settle(() => layersHiding(member, catalog));
+  if (layers.length === 0) return entry;
+  const note = finding("hidden-by-layer", "a later layer of the image deletes or replaces it", { places: layers });
+  const results = entry.results.map((result) => ({ ...result, findings: [...result.findings, note] }));
+  const { linked } = entry;
+  const result = linked?.module && results[entry.results.indexOf(linked.module.result)];
+  return {
+    ...entry,
+    results,
+    linked: linked?.module && result ? { ...linked, module: { ...linked.module, result } } : linked,
+  };
+}
+
+/** A file is also hidden with the archive that it is in. */
+function layersHiding(member: Member, catalog: Catalog): string[] {
+  if (!member.archive) return [];
+  const surroundings = catalog.surroundingsOf(member);
+  const views = surroundings.unknownOrder ? [] : [...surroundings.views()];
+  return [
+    ...new Set([...views.flatMap(({ hiddenBy }) => hiddenBy ?? []), ...layersHiding(member.archive.file, catalog)]),
+  ];
+}
+
+/** An archive's trees end with its task, so its programs' libraries are looked up now, if one of them is a module. */
+async function librariesEntry(members: ReadonlyMap<LinkedFile, Member>, catalog: Catalog): Promise<ScanEntry[]> {
+  const files = [...members.keys()];
+  if (catalog.isFull || !files.some(({ module }) => module)) return [];
+  const { lookUpNeeded } = await import("../binding/load-order.ts");
+  const byPath = new Map(files.map((file) => [file.path, file]));
+  const found = await catalog.settle(() =>
+    [...members].map(([file, member]) => {
+      const [view] = catalog.surroundingsOf(member).views();
+      const from = view && { tree: view.tree, path: view.paths[0] ?? "/" };
+      return [file.path, from ? lookUpNeeded(file, from, byPath) : []] as const;
+    }),
+  );
+  return [{ kind: "libraries", path: "", isNamed: false, found }];
+}
+
+function entryOrProblem(item: FileItem, task: Task, scan: ScanContext, seen: PathsSeen): ScanEntry {
   const { path } = item;
   try {
-    return entryOf(item, isNamed, scan, seen);
+    return entryOf(item, task, scan, seen);
   } catch (error) {
-    return entryOf({ kind: "problem", path, error: readError(path, error) }, isNamed, scan, seen);
+    return entryOf({ kind: "problem", path, error: readError(path, error) }, task, scan, seen);
   }
 }
 
-function entryOf(item: ExaminedItem, isNamed: boolean, scan: ScanContext, { modules, unread }: PathsSeen): ScanEntry {
+function entryOf(item: FileItem, task: Task, scan: ScanContext, { modules, unread }: PathsSeen): ScanEntry {
   const { path } = item;
+  const isNamed = isNamedBy(task, path);
   switch (item.kind) {
     case "binary":
-      return binaryEntry(item, isNamed, scan);
+      return binaryEntry(item, task, scan);
     case "universal": {
       const results = slicesWithoutModule(path, item.slices, modules, unread).map((slice) => ({
         ...noModuleSliceResult(path, slice),
@@ -107,6 +177,8 @@ function entryOf(item: ExaminedItem, isNamed: boolean, scan: ScanContext, { modu
     }
     case "unopened":
       return { kind: "unopened", path, isNamed, unopened: describeUnopened(item) };
+    case "unterminated":
+      return { kind: "unopened", path, isNamed: false, unopened: describeUnterminated(item) };
     case "problem":
       return { kind: "problem", path, isNamed, problem: { path, code: item.error.code, message: item.error.message } };
     default:
@@ -115,8 +187,9 @@ function entryOf(item: ExaminedItem, isNamed: boolean, scan: ScanContext, { modu
 }
 
 /** A binary without a module is listed only if it was named itself. */
-function binaryEntry(item: ExaminedBinary, isNamed: boolean, { context, trust, options }: ScanContext): ScanEntry {
+function binaryEntry(item: ExaminedBinary, task: Task, { context, trust, options }: ScanContext): ScanEntry {
   const { path, file, outer, examinations, before } = item;
+  const isNamed = isNamedBy(task, path);
   context.checkMapUsed(path);
   const isListed = isNamed || examinations.some(({ module }) => module);
   const results = (isListed ? examinations : []).map((examination) => {
@@ -129,6 +202,8 @@ function binaryEntry(item: ExaminedBinary, isNamed: boolean, { context, trust, o
     };
   });
   const mayLoadWithOthers = !before && !(isNamed && options.isAlone);
-  const linked = mayLoadWithOthers ? linkedFile(path, examinations, results) : undefined;
+  const root = task.kind === "listed" && !item.member.archive ? task.root : undefined;
+  const origin = { path, location: locationOf(item.member), root };
+  const linked = mayLoadWithOthers ? linkedFile(origin, examinations, results) : undefined;
   return { kind: "binary", path, isNamed, results, linked, ...(before && { before }) };
 }

@@ -1,157 +1,172 @@
-// Walks one task and examines its binaries, each with its sidecars. A container is read in order, and a sidecar may
-// come after its binary, so the few members that have one are examined in a second walk.
-import { attempt } from "../../../formats/format-error.ts";
-import { type ErrorCode, IncoreError } from "../../api/errors.ts";
+// Walks one task, and examines its binaries.
+//
+// A file on disk is examined at once, in its tree. The tree of an archive's member is not known until the archive has
+// ended, so a member is first examined with no files around it. That settles every module that holds its own value.
+// The few members that need other files, or that a sidecar file turns out to speak of, are examined again at the end.
+import type { Image } from "../../../formats/image.ts";
+import type { ByteSource } from "../../../formats/source.ts";
+import { IncoreError } from "../../api/errors.ts";
 import type { Context } from "../../examine/context.ts";
 import type { Examination } from "../../examine/examination.ts";
+import { examineInViews, needsOtherFiles } from "../../examine/in-views.ts";
 import { examine } from "../../examine/index.ts";
 import { readError } from "../../io/causes.ts";
-import { baseNameOf, foldersOf, layerOf } from "../../io/paths.ts";
-import { SCHEMES } from "../../schemes/index.ts";
-import { sidecarOf, usesSidecar } from "../../schemes/module.ts";
-import { nameOf, type WalkItem, type WalkOptions, walk, walkListed } from "../../walk/index.ts";
-import { isWithin } from "../../walk/located.ts";
-import { CollectedSidecars, type SidecarFile, sidecarOnDisk } from "../../walk/sidecars.ts";
-import { isSidecarName, type Task } from "./tasks.ts";
+import { SCHEMES, SIDECAR_NAMES } from "../../schemes/index.ts";
+import { type BinaryFacts, binaryFacts } from "../../schemes/module.ts";
+import type { WalkItem } from "../../walk/index.ts";
+import { imagesIn } from "../../walk/located.ts";
+import { Catalog, type WantedNames } from "../../walk/tree/catalog.ts";
+import { besideFile } from "../../walk/tree/disk.ts";
+import { alone } from "../../walk/tree/file-tree.ts";
+import type { Member } from "../../walk/tree/members.ts";
+import type { Surroundings } from "../../walk/tree/surroundings.ts";
+import type { Task } from "./tasks.ts";
+import { FolderTrees, isNamedBy, walkTask } from "./walk-task.ts";
 
-type Binary = WalkItem & { kind: "binary" };
+type BinaryItem = WalkItem & { kind: "binary" };
 
-export type ExaminedBinary = Binary & {
+export type ExaminedBinary = BinaryItem & {
   readonly examinations: readonly Examination[];
-  /** If it was given before, and these are the modules that only its sidecars showed. */
+  /** Set if the binary was yielded before, and these are the modules that only its sidecar files showed. */
   readonly before?: "with a module" | "without a module";
 };
 
-export type ExaminedItem = ExaminedBinary | Exclude<WalkItem, Binary>;
+export type ExaminedItem =
+  | ExaminedBinary
+  | Exclude<WalkItem, BinaryItem>
+  /** The last item. Until the next is asked for, the files around each member can be looked up. */
+  | { readonly kind: "end"; readonly path: ""; readonly catalog: Catalog };
 
-interface Member {
-  readonly path: string;
-  readonly soname: string | undefined;
-  /** Undefined if it was held back. */
+/** A binary in an archive, until the archive ends. */
+interface WaitingMember {
+  readonly member: Member;
+  readonly outer: ByteSource;
+  readonly facts: BinaryFacts;
+  /** Undefined if it was held back, and has not been yielded. */
   readonly before: ExaminedBinary["before"];
 }
 
-const onDisk = new WeakMap<Task["sidecars"], SidecarFile[]>();
-
-export function isNamedBy(task: Task, path: string): boolean {
-  return task.kind === "named" && path === nameOf(task.input);
+export interface ExamineOptions {
+  readonly trees?: FolderTrees;
+  readonly wanted?: WantedNames;
+  /** Which slices of a universal file to examine. */
+  isChosen?(image: Image): boolean;
 }
 
-export async function* examinedItems(task: Task, context: Context): AsyncGenerator<ExaminedItem> {
-  const collector = new CollectedSidecars(isSidecarName);
-  const members: Member[] = [];
-  for await (const item of walkTask(task, { collector })) {
-    if (item.kind !== "binary") {
-      yield item;
-      continue;
-    }
-    const isMember = item.outer !== item.file;
-    const examined = examineBinary(item, context, isMember ? [] : sidecarsOf(task));
-    const member = isMember && examined.kind === "binary" ? memberOf(examined, task) : undefined;
-    if (member) members.push(member);
-    if (!member || member.before) yield examined;
-  }
-  const isClaimed = ({ path, soname }: Member) =>
-    collector.all.length > 0 && SCHEMES.some(({ sidecars }) => sidecars?.claim?.(path, soname, collector.all));
-  const goals = new Set(members.filter((member) => !member.before || isClaimed(member)).map(({ path }) => path));
-  // Two members can have one name.
-  const awaited = members.filter(({ path }) => goals.has(path));
-  if (awaited.length > 0)
-    yield* secondWalk(task, awaited, (item) => withSidecars(item, members, collector.all, context));
-}
-
-function walkTask(task: Task, options: WalkOptions): AsyncIterable<WalkItem> | WalkItem[] {
-  if (task.kind === "named") return walk(task.input, options);
-  if (task.kind === "layers") return walkLayers(task.paths, options);
-  if (task.kind !== "problem") return walkListed({ kind: task.kind, path: Buffer.from(task.path) }, options);
-  const { path, code, message } = task.problem;
-  return [{ kind: "problem", path, error: new IncoreError(code as ErrorCode, message) }];
-}
-
-async function* walkLayers(paths: readonly Uint8Array[], options: WalkOptions): AsyncGenerator<WalkItem> {
-  for (const path of paths.map((bytes) => Buffer.from(bytes))) {
-    const isOnRoute = options.only?.some((goal) => isWithin(goal, String(path))) ?? true;
-    if (isOnRoute) yield* walkListed({ kind: "file", path }, options);
-  }
-}
-
-function sidecarsOf({ sidecars: paths }: Task): SidecarFile[] {
-  const sidecars = onDisk.get(paths) ?? paths.map((path) => sidecarOnDisk(Buffer.from(path)));
-  onDisk.set(paths, sidecars);
-  return sidecars;
-}
-
-/** A failure to read a binary is its own problem. */
-function examineBinary(item: Binary, context: Context, sidecars: readonly SidecarFile[]): ExaminedItem {
-  const { path, file, images } = item;
+export async function* examinedItems(
+  task: Task,
+  context: Context,
+  { trees = new FolderTrees(), wanted = SIDECAR_NAMES, isChosen = () => true }: ExamineOptions = {},
+): AsyncGenerator<ExaminedItem> {
+  const catalog = new Catalog(wanted);
+  const examineFully = (item: BinaryItem) =>
+    orProblem(item.path, () => {
+      const surroundings = withNamedSidecars(catalog.surroundingsOf(item.member), task);
+      const examinations = item.images
+        .filter(isChosen)
+        .flatMap((image) => examineInViews({ ...item, image }, context, surroundings));
+      return { ...item, examinations };
+    });
   try {
-    return { examinations: images.flatMap((image) => examine({ path, file, image }, context, sidecars)), ...item };
+    const waiting: WaitingMember[] = [];
+    for await (const item of walkTask(task, catalog, trees)) {
+      if (item.kind !== "binary") yield item;
+      else if (!item.member.archive) yield examineFully(item);
+      else {
+        const examined = orProblem(item.path, () => {
+          const images = item.images.filter(isChosen);
+          const examinations = images.flatMap((image) =>
+            examine({ ...item, image }, context, alone(item.member.name ?? "")),
+          );
+          const first = firstLook({ ...item, examinations }, isNamedBy(task, item.path), catalog);
+          if (first) waiting.push(first);
+          return first && !first.before ? undefined : { ...item, examinations };
+        });
+        if (examined) yield examined;
+      }
+    }
+    yield* secondLook(waiting, catalog, examineFully);
+    yield { kind: "end", path: "", catalog };
+  } finally {
+    catalog.close();
+  }
+}
+
+/** A failure to read one binary is its own problem, and the scan goes on. */
+function orProblem<T>(path: string, work: () => T): T | (WalkItem & { kind: "problem" }) {
+  try {
+    return work();
   } catch (error) {
     return { kind: "problem", path, error: readError(path, error) };
   }
 }
 
-function hasSidecar({ module }: Examination): boolean {
-  return module !== undefined && usesSidecar(module);
+function withNamedSidecars(surroundings: Surroundings, { namedSidecars }: Task): Surroundings {
+  const named = (pattern: RegExp) => namedSidecars.map(besideFile).filter(({ path }) => pattern.test(path.slice(1)));
+  return { ...surroundings, elsewhere: (pattern) => [...named(pattern), ...surroundings.elsewhere(pattern)] };
 }
 
-function memberOf({ path, images, examinations }: ExaminedBinary, task: Task): Member {
-  const soname = attempt(() => images[0]?.linkage()?.soname());
+/** Decides whether a member's verdict must wait for its tree, and if so keeps its contents. */
+function firstLook(item: ExaminedBinary, isNamed: boolean, catalog: Catalog): WaitingMember | undefined {
+  const { member, outer, file, images, examinations } = item;
+  const [image] = images;
+  if (!image || image.kind === "object") return undefined;
+  const common = { member, outer, facts: binaryFacts(image) };
   const hasModule = examinations.some(({ module }) => module);
-  // One that is named gets a result even without a module, and a sidecar could prove that wrong.
-  const isHeldBack = examinations.some(hasSidecar) || (!hasModule && isNamedBy(task, path));
-  if (isHeldBack) return { path, soname, before: undefined };
-  return { path, soname, before: hasModule ? "with a module" : "without a module" };
+  // A named member gets a result even without a module, and a sidecar file could prove that wrong.
+  if (!examinations.some(needsOtherFiles) && (hasModule || !isNamed)) {
+    return { ...common, before: hasModule ? "with a module" : "without a module" };
+  }
+  catalog.keep(member, file);
+  return { ...common, before: undefined };
 }
 
-/**
- * In a container image, the sidecars of a layer that has its own copy of the binary count only if there are no others.
- */
-function withSidecars(
-  item: Binary,
-  members: readonly Member[],
-  all: readonly SidecarFile[],
-  context: Context,
-): ExaminedItem {
-  const theirs = layersWithCopy(item.path, members);
-  const ours = all.filter(({ path }) => !theirs.has(layerOf(path)));
-  const examined = examineBinary(item, context, ours);
-  if (ours.length === all.length || examined.kind !== "binary") return examined;
-  const isSettled = examined.examinations.some(({ module }) => sidecarOf(module));
-  return isSettled ? examined : examineBinary(item, context, all);
-}
-
-/** The other layers in which that folder has a binary of the same name or soname. */
-function layersWithCopy(path: string, members: readonly Member[]): Set<string | undefined> {
-  const layer = layerOf(path);
-  if (layer === undefined) return new Set();
-  const soname = members.find((member) => member.path === path)?.soname;
-  const layers = members
-    .filter((other) => baseNameOf(other.path) === baseNameOf(path) || (soname !== undefined && other.soname === soname))
-    .filter((other) => foldersOf(other.path).join("/") === foldersOf(path).join("/"))
-    .map((other) => layerOf(other.path));
-  return new Set(layers.filter((other) => other !== layer));
-}
-
-async function* secondWalk(
-  task: Task,
-  members: readonly Member[],
-  examineMember: (item: Binary) => ExaminedItem,
+async function* secondLook(
+  waiting: readonly WaitingMember[],
+  catalog: Catalog,
+  examineFully: (item: BinaryItem) => ExaminedItem,
 ): AsyncGenerator<ExaminedItem> {
-  const awaited = [...members];
-  // What else it meets was given in the first walk, problems too.
-  for await (const item of walkTask(task, { only: members.map(({ path }) => path) })) {
-    if (item.kind !== "binary" || item.path !== awaited[0]?.path) continue;
-    const examined = examineMember(item);
-    if (examined.kind !== "binary") continue;
-    const before = awaited.shift()?.before;
-    const later = examined.examinations.filter(hasSidecar);
-    if (!before) yield examined;
-    else if (later.length > 0) yield { ...examined, examinations: later, before };
-    if (awaited.length === 0) return;
+  const [first] = waiting;
+  if (!first || (!catalog.hasSidecars && waiting.every(({ before }) => before))) return;
+  if (catalog.isFull) {
+    const { shownPath } = first.member.archive?.file ?? first.member;
+    const cause = `${shownPath} has too many members for their sidecar files to be looked up`;
+    yield {
+      kind: "problem",
+      path: shownPath,
+      error: new IncoreError("over-limit", `${cause}; unpack it, and verify the folder`),
+    };
+    return;
   }
-  for (const { path } of awaited) {
-    const error = new IncoreError("unreadable", `cannot read ${path}: the file changed while it was read; run again`);
-    yield { kind: "problem", path, error };
+  const hasSidecar = ({ member, facts }: WaitingMember) =>
+    [...catalog.surroundingsOf(member).views()].some(({ tree, paths }) =>
+      paths.some((path) => SCHEMES.some(({ sidecars }) => sidecars?.mayApply?.({ tree, path }, facts))),
+    );
+  const items = await catalog.settle(() =>
+    waiting
+      .filter((each) => !each.before || (catalog.hasSidecars && hasSidecar(each)))
+      .map(({ member, outer, before }) => ({ before, item: examineAgain(member, outer, examineFully) })),
+  );
+  for (const { before, item } of items) {
+    if (item.kind !== "binary" || !before) {
+      yield item;
+      continue;
+    }
+    const examinations = item.examinations.filter(needsOtherFiles);
+    if (examinations.length > 0) yield { ...item, examinations, before };
   }
+}
+
+function examineAgain(
+  member: Member,
+  outer: ByteSource,
+  examineFully: (item: BinaryItem) => ExaminedItem,
+): ExaminedItem {
+  const path = member.shownPath;
+  const file = member.open()?.source;
+  return orProblem(path, () => {
+    if (!file) throw new IncoreError("unreadable", `cannot read ${path} a second time; if the file changed, run again`);
+    const images = Array.from(imagesIn(member.name ?? path, file), ({ image }) => image);
+    return examineFully({ kind: "binary", path, file, images, member, outer });
+  });
 }

@@ -51,9 +51,13 @@ function totalSize(tasks: readonly Task[]): number {
 /** A file that cannot be read is reported when its turn comes. */
 function sizeOf(task: Task): number {
   try {
-    if (task.kind === "file") return statSync(Buffer.from(task.path)).size;
-    if (task.kind === "layers") return task.paths.reduce((sum, path) => sum + statSync(Buffer.from(path)).size, 0);
-    return task.kind === "named" && typeof task.input === "string" ? statSync(task.input).size : 0;
+    if (task.kind !== "named") {
+      return task.files.reduce(
+        (sum, file) => sum + (file.kind === "file" ? statSync(Buffer.from(file.path)).size : 0),
+        0,
+      );
+    }
+    return typeof task.input === "string" ? statSync(task.input).size : 0;
   } catch {
     return 0;
   }

@@ -1,5 +1,16 @@
 // The only code that changes a binary.
-import { closeSync, fstatSync, fsyncSync, openSync, type Stats, statSync } from "node:fs";
+import {
+  closeSync,
+  fstatSync,
+  fsyncSync,
+  ftruncateSync,
+  mkdirSync,
+  openSync,
+  readFileSync,
+  type Stats,
+  statSync,
+} from "node:fs";
+import { basename, dirname } from "node:path";
 import { type ByteSource, bytesSource, type Edit, fileSource } from "../../../formats/source.ts";
 import { IncoreError } from "../../api/errors.ts";
 import { systemCause, systemCode } from "../../io/causes.ts";
@@ -40,11 +51,52 @@ export function replaceWithSealedCopy(path: string, source: ByteSource, planned:
   writeCopy(path, source, { mode: stats.mode, owner: stats }, edits);
 }
 
-/** A sidecar's length may change, so the whole file is replaced. */
+/**
+ * A sidecar's length may change, so the whole file is replaced. But that would part it from its other hard links, so one
+ * that has any is rewritten in place.
+ */
 export function writeSidecar(path: string, bytes: Buffer): void {
   const stats = statSync(path, { throwIfNoEntry: false });
-  if (stats) replaceWithSealedCopy(path, bytesSource(bytes), stats, []);
-  else replaceFile(path, bytesSource(bytes));
+  if (!stats) createSidecar(path, bytes);
+  else if (stats.isFile() && stats.nlink > 1) rewriteInPlace(path, bytes);
+  else replaceWithSealedCopy(path, bytesSource(bytes), stats, []);
+}
+
+/** The folders `fipscheck` and `hmaccalc` are made if they are missing. Any other missing folder is a wrong path. */
+function createSidecar(path: string, bytes: Buffer): void {
+  if (/^(fipscheck|hmaccalc)$/.test(basename(dirname(path)))) {
+    try {
+      mkdirSync(dirname(path), { recursive: true });
+    } catch (error) {
+      throw new IncoreError("unwritable", `cannot write ${path}: ${systemCause(error) ?? error}`);
+    }
+  }
+  replaceFile(path, bytesSource(bytes));
+}
+
+/** If anything fails, the old bytes go back. */
+function rewriteInPlace(path: string, bytes: Buffer): void {
+  const descriptor = openForWriting(path);
+  const tryContents = (contents: Buffer) => {
+    try {
+      writeAll(descriptor, contents, 0);
+      ftruncateSync(descriptor, contents.length);
+      fsyncSync(descriptor);
+      return undefined;
+    } catch (error) {
+      return systemCause(error) ?? String(error);
+    }
+  };
+  try {
+    const old = readFileSync(descriptor);
+    const failure = tryContents(bytes);
+    if (failure === undefined) return;
+    const state =
+      tryContents(old) === undefined ? "it is as it was" : "it may be partly written, so run the command again";
+    throw new IncoreError("unwritable", `cannot write ${path}: ${failure} (${state})`);
+  } finally {
+    closeSync(descriptor);
+  }
 }
 
 function checkSameFile(path: string, planned: Stats, found: Stats): void {

@@ -18,12 +18,15 @@ export function isForced(): boolean {
 export function sealFile(path: string, options: PlanOptions & { readonly output?: string | undefined } = {}): Sealing {
   return withFile(path, (source, stats) => {
     const { output, config } = options;
+    if (options.sidecar && output !== undefined) {
+      throw new IncoreError("usage", "--sidecar leaves the binary as it is, so -o has no use; copy the binary first");
+    }
     if (config !== undefined) checkConfigPath(config, path, output);
-    const { edits, sidecar, ...sealing } = planSeal(path, source, options);
+    const { edits, sidecars = [], ...sealing } = planSeal(path, source, options);
     if (options.dryRun || sealing.outcome === "refused") return sealing;
     const wantsCopy = output !== undefined && !isSameFile(path, output);
     if (wantsCopy) writeCopy(output, source, { mode: stats.mode }, edits);
-    if (sidecar && config !== undefined) writeSidecar(config, sidecar);
+    for (const sidecar of sidecars) writeSidecar(sidecar.path, sidecar.bytes);
     if (wantsCopy || edits.length === 0) return sealing;
     if (hasCachedSignature(path, source)) replaceWithSealedCopy(path, source, stats, edits);
     else writeInPlace(path, stats, edits);
@@ -52,7 +55,7 @@ export function sealBytes(
   bytes: Uint8Array,
   options: PlanOptions,
 ): Sealing & { readonly bytes: Uint8Array } {
-  const { edits, sidecar: _, ...sealing } = reading(name, () => planSeal(name, bytesSource(bytes), options));
+  const { edits, sidecars: _, ...sealing } = reading(name, () => planSeal(name, bytesSource(bytes), options));
   const copy = Uint8Array.from(bytes);
   for (const edit of edits) copy.set(edit.bytes, edit.offset);
   return { ...sealing, bytes: copy };

@@ -9,13 +9,12 @@ import type { Examination } from "../../examine/examination.ts";
 import { examine } from "../../examine/index.ts";
 import { slotOf } from "../../schemes/module.ts";
 import type { Located } from "../../walk/located.ts";
-import { planSidecar, type SidecarChange } from "./sidecar.ts";
+import type { TreePath } from "../../walk/tree/file-tree.ts";
+import { planSidecar, type SidecarOptions, type SidecarPlan } from "./sidecar.ts";
 
-export interface PlanOptions extends SealOptions {
+export interface PlanOptions extends SealOptions, SidecarOptions {
   /** Only warn, and do not refuse, if sealing invalidates a certificate's signature. The legacy commands do this. */
   readonly breakSignature?: boolean | undefined;
-  /** The path of the sidecar to write the value to. */
-  readonly config?: string | undefined;
   /** Leave the module's version out of the results, since finding it can take a search of the file. */
   readonly brief?: boolean | undefined;
 }
@@ -27,13 +26,13 @@ export interface ModulePlan {
   /** Undefined if this module cannot be sealed. Offsets count from the start of its image. */
   readonly edits: readonly Edit[] | undefined;
   readonly findings: readonly Finding[];
-  readonly sidecar?: SidecarChange | undefined;
+  readonly sidecar?: SidecarPlan | undefined;
 }
 
-export function planImage(located: Located, context: Context, options: PlanOptions): ModulePlan[] {
+export function planImage(located: Located, context: Context, place: TreePath, options: PlanOptions): ModulePlan[] {
   const { image } = located;
   const differs = (edit: Edit) => !image.source.hasEdit(edit);
-  const examinations = examine(located, context);
+  const examinations = examine(located, context, place);
   const slotEdits = examinations.map(slotEditsFor);
   // The PE checksum or the ad-hoc code signature is recomputed even if the slots are already right, since an earlier
   // run may have been interrupted between its writes.
@@ -41,8 +40,11 @@ export function planImage(located: Located, context: Context, options: PlanOptio
   const integrityEdits = written.length > 0 ? image.integrityEdits(written).filter(differs) : [];
 
   return examinations.map((examination, index) => {
-    const inSidecar = planSidecar(located, examination, context);
-    if (inSidecar) return { located, examination, edits: [], findings: inSidecar.findings, sidecar: inSidecar.change };
+    const sidecar = planSidecar(located, examination, context, place, options);
+    if (sidecar) {
+      const planned = { ...examination, findings: sidecar.after.findings };
+      return { located, examination: planned, edits: sidecar.writes && [], findings: sidecar.findings, sidecar };
+    }
     const edits = slotEdits[index]?.filter(differs);
     if (!edits) return { located, examination, edits, findings: [] };
     const findings = edits.length > 0 ? findingsOfWriting(located, examination, options) : [];

@@ -12,38 +12,46 @@ import { digestOf, fromFile } from "../../schemes/digest.ts";
 import { imagesIn, offsetIn } from "../../walk/located.ts";
 import { noModuleSliceResult, slicesWithoutModule } from "../slices-without-module.ts";
 import { type ModulePlan, type PlanOptions, planImage } from "./plan-image.ts";
-import { checkConfigIsUsed, sidecarToSeal } from "./sidecar.ts";
+import { checkSidecarIsUsed, configToSeal, type FileWrite, placeToSeal } from "./sidecar.ts";
 
 export interface FilePlan extends Sealing {
   /** Offsets count from the start of the file. Empty unless the outcome is `sealed`. */
   readonly edits: readonly Edit[];
-  /** The new bytes of the file at `config`, if the outcome is `sealed` and they change. */
-  readonly sidecar?: Buffer | undefined;
+  /** The sidecar files that change, if the outcome is `sealed`. */
+  readonly sidecars?: readonly FileWrite[];
 }
 
 export function planSeal(path: string, source: ByteSource, options: PlanOptions): FilePlan {
-  const context = { ...contextFor({ ...options, config: undefined }, false), config: sidecarToSeal(options.config) };
-  const plans = [...imagesIn(path, source)].flatMap((located) => planImage(located, context, options));
+  const context = {
+    ...contextFor({ ...options, config: undefined }, false),
+    config: configToSeal(options.config),
+    needsSidecar: options.sidecar === true && !options.ifPresent,
+  };
+  const place = placeToSeal(path, options);
+  const plans = [...imagesIn(path, source)].flatMap((located) => planImage(located, context, place, options));
   context.checkMapUsed(path);
-  const modules = plans.filter(({ examination }) => examination.module && !whyNotSealable(examination));
+  const modules = plans.filter(
+    ({ examination, sidecar }) => examination.module && (sidecar || !whyNotSealable(examination)),
+  );
   if (modules.length === 0) {
     const others = plans.filter(({ examination }) => examination.module);
     return others.length > 0 ? planUnsealable(others, options) : planWithoutModule(path, plans, options);
   }
   const examinations = modules.map(({ examination }) => examination);
-  checkConfigIsUsed(path, examinations, options);
-  const sidecar = modules.find((plan) => plan.sidecar)?.sidecar?.bytes;
+  checkSidecarIsUsed(path, examinations, options);
+  // The slices of a universal file have one sidecar between them.
+  const sidecars = modules.find((plan) => plan.sidecar?.writes?.length)?.sidecar?.writes ?? [];
 
   const edits = modules.flatMap(({ located, edits = [] }) =>
     edits.map((edit) => ({ ...edit, offset: offsetIn(source, located.image, edit.offset) })),
   );
-  const outcome = outcomeOf(modules, edits.length > 0 || sidecar !== undefined, options);
+  const outcome = outcomeOf(modules, edits.length > 0 || sidecars.length > 0, options);
   // A slice of a universal binary gets a result even if it has no module. A static library's member does not.
   const shown = plans.filter((plan) => (plan.examination.module ? modules.includes(plan) : plan.located.path === path));
   return {
     outcome,
     edits: outcome === "sealed" ? edits : [],
-    sidecar: outcome === "sealed" ? sidecar : undefined,
+    sidecars: outcome === "sealed" ? sidecars : [],
     results: [
       ...shown.map((plan) => resultOf(plan, outcome, options)),
       ...resultsForEmptySlices(path, source, modules, outcome),
@@ -90,7 +98,9 @@ function resultOf(
     fileOffset: offsetIn(located.file, located.image, offset),
     size: bytes.length,
   }));
-  const seal = { outcome, edits: sidecar && outcome !== "refused" ? [sidecar.edit] : listed };
+  const writes = outcome === "refused" ? [] : (sidecar?.writes ?? []);
+  const written = writes.map(({ path, bytes }) => ({ what: "fingerprint", path, fileOffset: 0, size: bytes.length }));
+  const seal = { outcome, edits: [...listed, ...written] };
   const isSealed = outcome === "sealed" && examination.module !== undefined;
   const after = isSealed ? (sidecar?.after ?? afterSealing(examination, edits)) : examination;
   return { ...toResult(located, after, findings, options.brief), seal };

@@ -2,7 +2,7 @@
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import { type EditableText, editableText } from "../../io/decode-text.ts";
-import type { SidecarFile } from "../../walk/sidecars.ts";
+import type { TreeFile } from "../../walk/tree/file-tree.ts";
 import type { Sidecar } from "../module.ts";
 
 /** The field's name and its value, with the places in the text of the name's start and the value's end. */
@@ -26,9 +26,10 @@ const CLAIMS_TESTS = /^[ \t]*install-status[ \t]*=/m;
 const MINIMAL = ["[fips_sect]", "activate = 1", "install-version = 1"];
 
 /** A finding, if the config does not show what the provider would be given. */
-export function readConfig({ path, read }: SidecarFile): { sidecar: Sidecar; findings: Finding[] } | Finding {
+export function readConfig(file: TreeFile): { sidecar: Sidecar; findings: Finding[] } | Finding {
+  const path = file.shownPath;
   const unusable = (why: string, remedy: string) => finding("no-companion", `${path} ${why}`, { remedy });
-  const bytes = read();
+  const bytes = file.readSmall();
   if (!bytes) return unusable("cannot be read, or is too large for a config", "name the right file with --config");
   const config = editableText(bytes);
   const [field, ...others] = fieldsIn(config.text);

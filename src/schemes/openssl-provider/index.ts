@@ -5,6 +5,7 @@ import type { Image } from "../../../formats/image.ts";
 import { searchMemory } from "../../../formats/memory.ts";
 import { findSymbols } from "../../../formats/symbols.ts";
 import { finding } from "../../api/findings.ts";
+import type { FileInTree } from "../../walk/tree/file-tree.ts";
 import { SHA256_SIZE, sealedInSection, wholeFile } from "../file-recipe.ts";
 import { chooseKey } from "../keys.ts";
 import { digestSection } from "../linux-packages.ts";
@@ -18,7 +19,7 @@ import {
   undetermined,
 } from "../module.ts";
 import { firstFew, longestString, occursIn, stringAround } from "../search.ts";
-import { CONFIG_NAME, configOf, PROVIDER_NAME } from "./choose-config.ts";
+import { CONFIG_NAME, configOf } from "./choose-config.ts";
 
 const ENTRY = "OSSL_provider_init";
 
@@ -39,7 +40,7 @@ const VERSION = /^\d\.\d{1,2}\.\d{1,2}([-+][\w.-]+)?$/;
 export const opensslProvider: Scheme = {
   name: "openssl-provider",
   patterns: [...Object.values(PATTERNS), USUAL_KEY],
-  sidecars: { isNamed: (name) => CONFIG_NAME.test(name) || PROVIDER_NAME.test(name) },
+  sidecars: { isSidecar: (name) => CONFIG_NAME.test(name), mayBeChecked: () => false },
   find,
 };
 
@@ -55,6 +56,11 @@ function find(image: Image, options: FindOptions): Module | undefined {
   const isLinkedIn = seen.length === Object.keys(PATTERNS).length && options.patternMatches(USUAL_KEY).length > 0;
   const isProvider = isLinkedIn || findSymbols(image, [ENTRY]).has(ENTRY);
   return isProvider ? providerModule(image, options) : undefined;
+}
+
+/** Reads a config and all that it includes, so that an archive's members among those are fetched. */
+export function readIncludes({ file }: FileInTree): void {
+  file.readSmall();
 }
 
 function providerModule(image: Image, options: FindOptions): Module {

@@ -2,7 +2,7 @@
 import { FormatError } from "../../../formats/format-error.ts";
 import { LITTLE_ENDIAN_32, layout, readNumber } from "../../../formats/layout.ts";
 import type { ByteSource } from "../../../formats/source.ts";
-import { type ContainerEntry, headSize } from "../container.ts";
+import { type ArchiveEntry, type ContainerEntry, headSize } from "../container.ts";
 import type { Budget } from "../limits.ts";
 import { spool } from "../spool.ts";
 import { Blocks, METADATA_SIZE, MetadataReader, storedLength, WHAT } from "./blocks.ts";
@@ -14,7 +14,7 @@ const BATCH_SIZE = 50_000;
 
 type Fragments = (index: number) => Promise<Buffer>;
 
-export async function* readSquashfs(source: ByteSource, budget: Budget): AsyncGenerator<ContainerEntry> {
+export async function* readSquashfs(source: ByteSource, budget: Budget): AsyncGenerator<ArchiveEntry> {
   const blocks = new Blocks(source, budget);
   const fragments = fragmentsOf(blocks);
   // Small files are read in the order of their fragments. Identical files share a fragment, so in the order of their
@@ -22,15 +22,18 @@ export async function* readSquashfs(source: ByteSource, budget: Budget): AsyncGe
   const firstFragment = ({ size, fragment }: SquashfsFile) =>
     size < blocks.superblock.block_size ? (fragment ?? -1) : -1;
   for await (const batch of inBatches(filesOf(blocks, budget))) {
-    for (const file of batch.sort((a, b) => firstFragment(a) - firstFragment(b))) {
+    const files = batch.filter((entry): entry is SquashfsFile => !("kind" in entry));
+    for (const file of files.sort((a, b) => firstFragment(a) - firstFragment(b))) {
       yield entryOf(file, contentsOf(file, blocks, fragments, budget), budget);
     }
+    // A hard link must come after its file.
+    yield* batch.filter((entry) => "kind" in entry);
   }
 }
 
 /** The files before a fault are still given. */
-async function* inBatches(files: AsyncIterable<SquashfsFile>): AsyncGenerator<SquashfsFile[]> {
-  const batch: SquashfsFile[] = [];
+async function* inBatches<T>(files: AsyncIterable<T>): AsyncGenerator<T[]> {
+  const batch: T[] = [];
   try {
     for await (const file of files) if (batch.push(file) === BATCH_SIZE) yield batch.splice(0);
   } catch (error) {

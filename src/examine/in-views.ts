@@ -1,0 +1,96 @@
+// Examines a binary in each of the trees that hold it, and makes one verdict of those where it can.
+//
+// Most binaries have one tree and one name. But a file may have several hard links, of which only one has the sidecar
+// files beside it, and a layer may be part of several container images, or lie among layers of unknown order.
+import { finding } from "../api/findings.ts";
+import { SCHEMES } from "../schemes/index.ts";
+import { binaryFacts, usesSidecar } from "../schemes/module.ts";
+import type { Located } from "../walk/located.ts";
+import type { View } from "../walk/tree/layers.ts";
+import type { Surroundings } from "../walk/tree/surroundings.ts";
+import type { Context } from "./context.ts";
+import type { Examination } from "./examination.ts";
+import { examine } from "./index.ts";
+
+export function needsOtherFiles({ module }: Examination): boolean {
+  return module !== undefined && usesSidecar(module);
+}
+
+/** Modules that hold their own value are the same in every tree, and are given once. */
+export function examineInViews(located: Located, context: Context, surroundings: Surroundings): Examination[] {
+  const examineIn = (view: View) => examineInView(located, context, view, surroundings);
+  const outcomes = new Map<string, { examinations: Examination[]; images: string[] }>();
+  for (const view of surroundings.views()) {
+    const examinations = examineIn(view);
+    const outcome = outcomes.get(outcomeKey(examinations)) ?? { examinations, images: [] };
+    outcome.images.push(...(view.image === undefined ? [] : [view.image]));
+    outcomes.set(outcomeKey(examinations), outcome);
+  }
+  const all = [...outcomes.values()];
+  const first = all[0]?.examinations ?? [];
+  const dependent = all.flatMap(({ examinations }) => examinations.filter(needsOtherFiles));
+  if (dependent.length === 0) return first;
+  const selfContained = first.filter((each) => each.module && !needsOtherFiles(each));
+  const { unknownOrder } = surroundings;
+  if (unknownOrder) {
+    // A failure that needs another layer's file may be that of a layer which was applied later.
+    const failsAlike = () => outcomeKey(examineIn(unknownOrder.ownLayer())) === outcomeKey(first);
+    const isSettled = all.length === 1 && (dependent.every(({ status }) => status !== "mismatch") || failsAlike());
+    return [...selfContained, ...withUnknownOrder(dependent, isSettled, unknownOrder.cause)];
+  }
+  if (all.length === 1) return first;
+  const labelled = all.flatMap(({ examinations, images }) =>
+    examinations.filter(needsOtherFiles).map((each) => ({ ...each, containerImage: images.join(", ") })),
+  );
+  return [...selfContained, ...labelled];
+}
+
+function outcomeKey(examinations: readonly Examination[]): string {
+  const outcomes = examinations.filter(needsOtherFiles).map(({ scheme, status, embedded, findings }) => {
+    const errors = findings.filter(({ severity }) => severity === "error").map(({ code }) => code);
+    return [scheme, status, embedded?.toString("hex"), errors];
+  });
+  return JSON.stringify(outcomes);
+}
+
+function withUnknownOrder(examinations: readonly Examination[], isSettled: boolean, cause: string): Examination[] {
+  const message = `the order of the image's layers is not known: ${cause}`;
+  if (isSettled) {
+    const warning = finding("unknown-layer-order", message, {
+      severity: "warning",
+      effect: "none for this module, since the layers agree on its sidecar files",
+    });
+    return examinations.map((each) => ({ ...each, findings: [...each.findings, warning] }));
+  }
+  const oneOfEach = new Map(examinations.map((each) => [each.scheme, each]));
+  return [...oneOfEach.values()].map(({ module, ...each }) => ({
+    ...each,
+    ...(module && { module: { ...module, expected: { kind: "sidecar-missing" } } }),
+    status: "undetermined",
+    embedded: undefined,
+    findings: [finding("unknown-layer-order", message)],
+  }));
+}
+
+/**
+ * Of a file's hard links, it is judged under those that have sidecar files, and the first that fails counts. So a system
+ * that ostree stores passes, where each file also has a name among the objects. On disk each name gets its own result,
+ * and the other names are looked for only when the one at hand lacks its sidecar.
+ */
+function examineInView(located: Located, context: Context, view: View, { elsewhere }: Surroundings): Examination[] {
+  const { tree, paths } = view;
+  const examineAt = (path: string) => examine(located, context, { tree, path }, elsewhere);
+  const [own = "/"] = paths;
+  const first = examineAt(own);
+  const lacksSidecar = first.some(({ module }) => module?.expected.kind === "sidecar-missing");
+  const file = lacksSidecar && paths.length === 1 ? tree.file(own) : undefined;
+  const names = file ? tree.hardLinksOf(file.node) : paths;
+  if (names.length < 2) return first;
+  const facts = binaryFacts(located.image);
+  const outcomes = names
+    .filter((path) => SCHEMES.some(({ sidecars }) => sidecars?.mayApply?.({ tree, path }, facts)))
+    .map(examineAt);
+  const fails = ({ status, findings }: Examination) =>
+    status !== "match" || findings.some(({ severity }) => severity === "error");
+  return outcomes.find((examinations) => examinations.filter(needsOtherFiles).some(fails)) ?? outcomes[0] ?? first;
+}
