@@ -17,7 +17,7 @@ import { Budget, BudgetSpent, LIMITS, tooDeep, WindowTooLarge } from "./limits.t
 import { isWithin } from "./located.ts";
 import type { Catalog } from "./tree/catalog.ts";
 import { MAX_SMALL_FILE, type TreePath } from "./tree/file-tree.ts";
-import { type Member, memberPath } from "./tree/members.ts";
+import { Member, memberPath } from "./tree/members.ts";
 import { hasLayerName } from "./tree/surroundings.ts";
 import type { UnopenedFormat } from "./unopened.ts";
 
@@ -151,9 +151,11 @@ async function* walkSource(path: string, file: ByteSource, member: Member, state
   const isDebData = state.archive !== undefined && DEB_DATA.test(member.name ?? "");
   const listing = catalog.addArchive(member, isDebData || identity.isPackage === true);
   const inner = { ...state, archive: contents?.kind === "archive" ? { path, file } : undefined, depth: depth + 1 };
+  let index = 0;
   for await (const entry of entries) {
     if ("unpack" in entry) {
-      yield* walkEntry(path, entry, catalog.addMember(listing, entry), inner);
+      const child = new Member(entry.name?.slice(0, LIMITS.name), listing, index++);
+      catalog.addEntry(listing, child, yield* walkEntry(path, entry, child, inner));
       continue;
     }
     catalog.addEntry(listing, entry);
@@ -163,12 +165,13 @@ async function* walkSource(path: string, file: ByteSource, member: Member, state
     yield { kind: "universal", path, slices: contents.slices, outer };
 }
 
+/** Returns whether the member was passed over, after a look at no more than its first bytes. */
 async function* walkEntry(
   parent: string,
   entry: ContainerEntry,
   member: Member,
   state: WalkState,
-): AsyncGenerator<WalkItem> {
+): AsyncGenerator<WalkItem, boolean> {
   const { only, catalog } = state;
   const path = memberPath(parent, member.name);
   // The files around the one member that is asked for may be in any layer of its image.
@@ -187,13 +190,14 @@ async function* walkEntry(
     });
     if (unpacked && isKept) catalog.keep(member, unpacked.source);
     if (unopened) throw new NotOpened(unopened);
-    if (!isEntered) return;
-    if (unpacked) yield* walkSource(path, unpacked.source, member, state);
-    else yield { kind: "other", path, member };
+    if (isEntered && unpacked) yield* walkSource(path, unpacked.source, member, state);
+    else if (isEntered) yield { kind: "other", path, member };
+    return unpacked === undefined;
   } catch (error) {
     if (error instanceof BudgetSpent) throw error;
     catalog.markDamaged(member);
     yield failed(path, error);
+    return false;
   } finally {
     unpacked?.close();
   }

@@ -13,7 +13,16 @@ import { findLibrary, type Library } from "../../walk/tree/libraries.ts";
 import { STRING_KEYS } from "../keys.ts";
 import type { Setting } from "./gnutls-list.ts";
 import { existing } from "./locations.ts";
-import { ANY_SIZE, DIGEST_SIZES, describeRejection, type Hmac, hmacOf, readRecordedValue } from "./recorded-value.ts";
+import {
+  ANY_SIZE,
+  DIGEST_SIZES,
+  describeRejection,
+  type Hmac,
+  hmacOf,
+  type RecordedValue,
+  readListedValue,
+  readOwnValue,
+} from "./recorded-value.ts";
 import { HMACCALC_KEY, type SelfTest } from "./self-tests.ts";
 
 /** A binary that has a self-test. */
@@ -21,6 +30,20 @@ export interface Checker {
   readonly image: Image;
   readonly place: TreePath;
   readonly test: SelfTest;
+  /** Its soname, or if it has none its file's name. */
+  readonly name: string;
+}
+
+/** The digest of the library `soname` in `file`, as this self-test reads it. */
+export function readAs(
+  { test, name }: Checker,
+  file: TreeFile,
+  soname: string,
+  sizes: readonly number[],
+): RecordedValue {
+  return test.form === "list"
+    ? readListedValue(file, soname, [name, ...test.alsoChecks])
+    : readOwnValue(file, test.form, sizes);
 }
 
 export function findChecked({ image, place, test }: Checker, soname: string): Library | undefined {
@@ -67,7 +90,7 @@ function checkLibrary(checker: Checker, soname: string, list: TreeFile | undefin
   const sought = library ? test.sidecarPaths(library.path) : [];
   const sidecar = list ?? existing(place.tree, sought)[0];
   const sizes = test.key ? [DIGEST_SIZES.sha256] : ANY_SIZE;
-  const value = sidecar && readRecordedValue(sidecar, test.form, soname, sizes);
+  const value = sidecar && readAs(checker, sidecar, soname, sizes);
   if (value && !value.digest) return fails(`but cannot use ${describeRejection(value.file, value.rejection)}`);
   if (!library) {
     if (place.tree.scope !== "system") return "absent";

@@ -29,7 +29,7 @@ export interface Rejection {
 /** `sizes` are the sizes in bytes of the digests that the reader computes. */
 export function readDigestFile(bytes: Buffer, form: DigestForm, sizes: readonly number[]): Buffer | Rejection {
   const text = bytes.toString("latin1");
-  const digits = form.exec(text)?.[1];
+  const digits = foreignEncoding(text) ? undefined : form.exec(text)?.[1];
   if (digits === undefined) return irregularity(text) ?? { line: 1, cause: "it is not a digest" };
   if (sizes.includes(digits.length / 2)) return Buffer.from(digits, "hex");
   return {

@@ -6,8 +6,9 @@
 //   path = /lib64/libgnutls.so.30
 //   hmac = d2d4cbe0…
 //
-// GnuTLS reads it with the INI parser inih, and ignores that parser's errors. So a line that is not understood does no
-// harm by itself: it only matters if a value is then missing. Names are case-sensitive, and the last value counts.
+// GnuTLS reads it with the INI parser inih, and stops at the first line that it does not understand. That includes any
+// name that it does not know, and any value in the section of a library that this build does not check. It then goes on
+// with the values that came before that line, so the line matters only if a value is missing. Names are case-sensitive.
 import { foreignEncoding, type Rejection } from "./digest-file.ts";
 
 export interface Setting {
@@ -20,95 +21,115 @@ export interface ListEntry {
   readonly path: Setting | undefined;
 }
 
-/** Every value that each name is given, by section. */
-type Sections = Map<string, Map<string, Setting[]>>;
+interface IniSetting extends Setting {
+  readonly section: string;
+  readonly name: string;
+}
 
 /** The size of inih's buffer, less its NUL. The rest of a longer line is read as the next one. */
-const MAX_LINE = 199;
+const MAX_LINE = 2047;
 const LINES = new RegExp(`[^\\n]{0,${MAX_LINE - 1}}\\n|[^\\n]{1,${MAX_LINE}}`, "g");
 /** C's isspace(). JavaScript's `\s` takes more. */
 const SPACE = "[ \\t-\\r]";
-const OUTER_SPACE = new RegExp(`^${SPACE}+|${SPACE}+$`, "g");
-const INLINE_COMMENT = new RegExp(`(?<=${SPACE});.*`, "s");
-const DIGEST = /^[0-9a-f]{64}$/i;
+const OUTER_SPACE = new RegExp(`^${SPACE}+|(?<!${SPACE})${SPACE}+$`, "g");
+const INLINE_COMMENT = new RegExp(`(?<=${SPACE})[;#].*`, "s");
+const DIGITS = 64;
 
 export class GnutlsList {
-  readonly #sections: Sections;
+  readonly #digests = new Map<string, Buffer>();
+  readonly #paths = new Map<string, Setting>();
+  #version: Setting | undefined;
+  /** The line at which reading stopped, if it did. */
+  #stop: Rejection | undefined;
 
-  private constructor(sections: Sections) {
-    this.#sections = sections;
-  }
-
-  static read(bytes: Buffer): GnutlsList | Rejection {
+  /** `sonames` are those of the libraries that the reading GnuTLS checks, if it is known which one reads the list. */
+  static read(bytes: Buffer, sonames?: readonly string[]): GnutlsList | Rejection {
     const text = bytes.toString("latin1");
-    const sections = parseIni(text);
-    const version = sections.get("global")?.get("format-version")?.at(-1);
-    if (Number.parseInt(version?.value ?? "", 10) === 1) return new GnutlsList(sections);
+    const list = new GnutlsList();
+    for (const setting of parseIni(text)) {
+      const cause = "cause" in setting ? setting.cause : list.#apply(setting, sonames);
+      if (cause === undefined) continue;
+      list.#stop = { line: setting.line, cause: `${cause}, and nothing after that is read` };
+      break;
+    }
+    const version = list.#version;
+    if (Number.parseInt(version?.value ?? "", 10) === 1) return list;
     if (version) return { line: version.line, cause: "format-version is not 1" };
-    const cause = /^[0-9a-f]{64}\s*$/i.test(text)
-      ? "it holds one bare digest, but this GnuTLS reads a list of libraries"
-      : "the file has no section [global] with format-version = 1";
-    return foreignEncoding(text) ?? { line: 1, cause };
-  }
-
-  /** The list with a new digest for one library. */
-  withDigest(changed: string, digest: Buffer): Buffer {
-    const entries = [...this.#sections.keys()].flatMap((soname) => {
-      const entry = this.entry(soname);
-      if (!("digest" in entry)) return [];
-      return { soname, path: entry.path?.value ?? soname, digest: soname === changed ? digest : entry.digest };
-    });
-    return formatList(entries);
+    if (/^[0-9a-f]{64}\s*$/i.test(text)) {
+      return { line: 1, cause: "it holds one bare digest, but this GnuTLS reads a list of libraries" };
+    }
+    return foreignEncoding(text) ?? list.#stop ?? { cause: "it has no section [global] with format-version = 1" };
   }
 
   entry(soname: string): ListEntry | Rejection {
-    const section = this.#sections.get(soname);
-    const values = section?.get("hmac") ?? [];
-    const last = values.at(-1);
-    if (!last) return { cause: `it has no section [${soname}] with an hmac` };
-    // A value of the wrong length is dropped, and an earlier one stays. One of the right length overwrites it, up to
-    // its first bad digit.
-    const used = values.findLast(({ value }) => value.length === 64) ?? last;
-    if (!DIGEST.test(used.value)) return { line: used.line, cause: `the hmac of ${soname} is not 64 hex digits` };
-    return { digest: Buffer.from(used.value, "hex"), path: this.pathOf(soname) };
+    const digest = this.#digests.get(soname);
+    if (digest) return { digest, path: this.pathOf(soname) };
+    return this.#stop ?? { cause: `it has no section [${soname}] with an hmac` };
   }
 
   pathOf(soname: string): Setting | undefined {
-    return this.#sections.get(soname)?.get("path")?.at(-1);
+    return this.#paths.get(soname);
+  }
+
+  /** The list with a new digest for one library. */
+  withDigest(changed: string, newDigest: Buffer): Buffer {
+    return formatList(
+      Array.from(this.#digests, ([soname, digest]) => ({
+        soname,
+        path: this.pathOf(soname)?.value ?? soname,
+        digest: soname === changed ? newDigest : digest,
+      })),
+    );
+  }
+
+  /** Returns why GnuTLS stops at this setting, if it does. */
+  #apply({ section, name, value, line }: IniSetting, sonames: readonly string[] | undefined): string | undefined {
+    const isLibrary = sonames?.includes(section) ?? section.startsWith("lib");
+    if (section === "global" && name === "format-version") this.#version = { value, line };
+    else if (isLibrary && name === "path") this.#paths.set(section, { value, line });
+    else if (isLibrary && name === "hmac") return this.#applyDigest(section, value);
+    else if (isLibrary || section === "global") return `"${name}" is not a name that it knows`;
+    else return `[${section}] is not a section that this build knows`;
+    return undefined;
+  }
+
+  /** Digits are decoded over the old value up to the first bad one, unless there are more than a digest has room for. */
+  #applyDigest(soname: string, value: string): string | undefined {
+    const decoded = value.length <= DIGITS + 1 ? Buffer.from(value, "hex") : Buffer.alloc(0);
+    const old = this.#digests.get(soname);
+    if (2 * decoded.length === DIGITS) this.#digests.set(soname, decoded);
+    else if (!old?.subarray(0, decoded.length).equals(decoded)) this.#digests.delete(soname);
+    const isWhole = 2 * decoded.length === DIGITS && value.length === DIGITS;
+    return isWhole ? undefined : `the hmac of ${soname} is not ${DIGITS} hex digits`;
   }
 }
 
-function parseIni(text: string): Sections {
-  const sections: Sections = new Map();
+function* parseIni(text: string): Generator<IniSetting | Required<Rejection>> {
   let section = "";
   let name = "";
   let line = 1;
-  const set = (value: string) => {
-    const settings = sections.get(section) ?? new Map<string, Setting[]>();
-    const values = settings.get(name) ?? [];
-    values.push({ value: Buffer.from(value, "latin1").toString(), line });
-    sections.set(section, settings.set(name, values));
-  };
+  const setting = (value: string) => ({ section, name, value: Buffer.from(value, "latin1").toString(), line });
   for (const [index, raw] of (text.match(LINES) ?? []).entries()) {
     const terminated = raw.replace(/\0.*/s, "");
     const content = trim(index === 0 ? terminated.replace(/^\xef\xbb\xbf/, "") : terminated);
     const code = content.replace(INLINE_COMMENT, "");
+    const title = /^\[([^\]]*)\]/.exec(code)?.[1];
+    const separator = code.search(/[=:]/);
     if (content === "" || /^[;#]/.test(content)) {
       // A blank line or a comment.
     } else if (name !== "" && !terminated.startsWith(content)) {
-      // An indented line is one more value for the name above it.
-      set(content);
-    } else if (content.startsWith("[")) {
-      const title = /^\[([^\]]*)\]/.exec(code)?.[1];
-      if (title !== undefined) [section, name] = [title, ""];
-    } else if (/[=:]/.test(code)) {
-      const separator = code.search(/[=:]/);
+      // An indented line is a new value for the name above it.
+      yield setting(content);
+    } else if (title !== undefined) {
+      [section, name] = [title, ""];
+    } else if (separator < 0 || content.startsWith("[")) {
+      yield { line, cause: "it is neither a [section] nor a name with a value" };
+    } else {
       name = trim(code.slice(0, separator));
-      set(trim(code.slice(separator + 1)));
+      yield setting(trim(code.slice(separator + 1)));
     }
     if (raw.endsWith("\n")) line++;
   }
-  return sections;
 }
 
 function trim(text: string): string {

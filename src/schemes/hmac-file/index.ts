@@ -30,6 +30,7 @@ import {
   describeMissing,
   findChecked,
   hmacFor,
+  readAs,
 } from "./checked-libraries.ts";
 import { FORMS, irregularity } from "./digest-file.ts";
 import { needsKernelSidecar, readKernelValue } from "./kernel.ts";
@@ -41,7 +42,8 @@ import {
   type Hmac,
   hmacOf,
   type RecordedValue,
-  readRecordedValue,
+  readListedValue,
+  readOwnValue,
   rejectedSidecar,
 } from "./recorded-value.ts";
 import { GNUTLS_VERSION, HMACCALC_KEY, selfTestOf } from "./self-tests.ts";
@@ -107,7 +109,9 @@ function judge(image: Image, options: FindOptions): Judgement | undefined {
   if (hasKernelName(options.place.path)) return judgeKernel(options);
   const facts = binaryFacts(image);
   const test = selfTestOf(image, facts, options);
-  return test ? judgeChecker({ image, place: options.place, test }, facts, options) : judgeOther(image, facts, options);
+  if (!test) return judgeOther(image, facts, options);
+  const { place } = options;
+  return judgeChecker({ image, place, test, name: facts.soname ?? posix.basename(place.path) }, facts, options);
 }
 
 function judgeKernel({ place, file, needsSidecar }: FindOptions): Judgement | undefined {
@@ -136,15 +140,14 @@ function usable(
 }
 
 function judgeChecker(checker: Checker, facts: BinaryFacts, { file }: FindOptions): Judgement {
-  const { place, test } = checker;
-  const soname = facts.soname ?? posix.basename(place.path);
+  const { place, test, name: soname } = checker;
   const sought = loadedPaths(place, facts.soname).flatMap((path) => test.sidecarPaths(path));
   const [sidecar] = existing(place.tree, sought);
   const size = DIGEST_SIZES[test.algorithm ?? "sha256"];
-  const recorded = sidecar && readRecordedValue(sidecar, test.form, soname, [size]);
+  const recorded = sidecar && readAs(checker, sidecar, soname, [size]);
   const { value, findings } = usable(recorded, test.reader, describeMissing(place.tree, sought));
   const hmac = hmacFor(test, size);
-  const sidecarWrites = () => writesForChecker(checker, soname, sought, hmacOf(file, hmac));
+  const sidecarWrites = () => writesForChecker(checker, sought, hmacOf(file, hmac));
   const isList = test.form === "list";
   // Without its list there is nothing to hold the other libraries against.
   if (isList && !value) return { hmac, value, findings, sidecarWrites };
@@ -189,7 +192,7 @@ function judgeOther(image: Image, facts: BinaryFacts, options: FindOptions): Jud
 }
 
 function ownValues(place: TreePath, facts: BinaryFacts): RecordedValue[] {
-  return ownSidecars(place, facts).map((file) => readRecordedValue(file, FORMS.firstWord, "", ANY_SIZE));
+  return ownSidecars(place, facts).map((file) => readOwnValue(file, FORMS.firstWord, ANY_SIZE));
 }
 
 /** A list that cannot be read is a finding of the GnuTLS that reads it, and says nothing of other libraries. */
@@ -197,7 +200,7 @@ function listedValues(place: TreePath, { soname }: BinaryFacts): RecordedValue[]
   const lists = listsNear(place);
   if (lists.length === 0) return [];
   const name = posix.basename(loadedPaths(place, soname)[0] ?? "");
-  return lists.map((list) => readRecordedValue(list, "list", name, ANY_SIZE)).filter(({ digest }) => digest);
+  return lists.map((list) => readListedValue(list, name)).filter(({ digest }) => digest);
 }
 
 /** For a file whose reader is not known. */

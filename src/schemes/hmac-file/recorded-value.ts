@@ -22,20 +22,17 @@ export type RecordedValue = { readonly file: TreeFile } & (
 
 const UNREADABLE: Rejection = { cause: "it cannot be read" };
 
-/** `soname` is the section to read, if the file is a list. */
-export function readRecordedValue(
-  file: TreeFile,
-  form: DigestForm | "list",
-  soname: string,
-  sizes: readonly number[],
-): RecordedValue {
+/** From a file that holds one digest. `sizes` are those of the digests that its reader computes. */
+export function readOwnValue(file: TreeFile, form: DigestForm, sizes: readonly number[]): RecordedValue {
   const bytes = file.readSmall();
-  if (!bytes) return { file, rejection: UNREADABLE };
-  if (form !== "list") {
-    const digest = readDigestFile(bytes, form, sizes);
-    return Buffer.isBuffer(digest) ? { file, digest } : { file, rejection: digest };
-  }
-  const list = GnutlsList.read(bytes);
+  const digest = bytes ? readDigestFile(bytes, form, sizes) : UNREADABLE;
+  return Buffer.isBuffer(digest) ? { file, digest } : { file, rejection: digest };
+}
+
+/** From GnuTLS's list. For `sonames`, see `GnutlsList.read`. */
+export function readListedValue(file: TreeFile, soname: string, sonames?: readonly string[]): RecordedValue {
+  const bytes = file.readSmall();
+  const list = bytes ? GnutlsList.read(bytes, sonames) : UNREADABLE;
   const entry = list instanceof GnutlsList ? list.entry(soname) : list;
   return "digest" in entry ? { file, ...entry } : { file, rejection: entry };
 }

@@ -4,13 +4,12 @@
 import { posix } from "node:path";
 import { attempt } from "../../../formats/format-error.ts";
 import type { Image } from "../../../formats/image.ts";
-import { paddedString } from "../../../formats/layout.ts";
 import { searchMemory } from "../../../formats/memory.ts";
 import { holdsKeyString, STRING_KEYS } from "../keys.ts";
 import { LIBGCRYPT_NAME } from "../libgcrypt.ts";
 import { digestSection } from "../linux-packages.ts";
 import type { BinaryFacts, FindOptions } from "../module.ts";
-import { findVersion, firstFew, occursIn, stringAround } from "../search.ts";
+import { findVersion, firstFew, occursIn, stringAround, stringAt } from "../search.ts";
 import { type DigestForm, FORMS } from "./digest-file.ts";
 import { besidePaths, FIPSCHECK, HMACCALC, libraryFolderPaths, SUFFIX } from "./locations.ts";
 
@@ -135,6 +134,6 @@ function checkedSonames(image: Image, own: string): string[] {
   const table = image.linkage()?.stringTable();
   const names = firstFew(searchMemory(image, CHECKED_STEMS), MAX_SONAME_MATCHES)
     .filter(({ address }) => !table || address < table.start || address >= table.end)
-    .map(({ bytes }) => paddedString(bytes));
+    .map(({ address }) => stringAt(image, address));
   return [...new Set(names)].filter((name) => name !== own && CHECKED_SONAME.test(name));
 }

@@ -10,7 +10,7 @@ import { FORMS } from "./digest-file.ts";
 import { formatList, GnutlsList } from "./gnutls-list.ts";
 import { installedKernelPath } from "./kernel.ts";
 import { besidePaths, existing, FIPSCHECK, libraryFolderPaths, loadedPaths, ownSidecars } from "./locations.ts";
-import { ANY_SIZE, DIGEST_SIZES, hmacOf, type RecordedValue, readRecordedValue } from "./recorded-value.ts";
+import { ANY_SIZE, DIGEST_SIZES, hmacOf, type RecordedValue, readOwnValue } from "./recorded-value.ts";
 
 const digestLine = (digest: Buffer) => Buffer.from(`${digest.toString("hex")}\n`);
 
@@ -27,19 +27,18 @@ export function writesForKernel({ tree, path }: TreePath, digest: Buffer): Sidec
 /** `sought` are the paths at which the binary looks for its own digest. */
 export function writesForChecker(
   checker: Checker,
-  soname: string,
   sought: readonly string[],
   digest: Buffer,
 ): SidecarWrite[] | Finding {
   const { place, test } = checker;
   const path = targetOf(place.tree, sought);
-  if (test.form === "list") return listWrite(checker, soname, path, digest);
+  if (test.form === "list") return listWrite(checker, path, digest);
   const others = test.alsoChecks.flatMap((name) => {
     const library = findChecked(checker, name);
     if (!library) return [];
     const target = targetOf(place.tree, test.sidecarPaths(library.path));
     const old = place.tree.file(target);
-    const oldSize = old && !test.key ? readRecordedValue(old, FORMS.firstWord, "", ANY_SIZE).digest?.length : undefined;
+    const oldSize = old && !test.key ? readOwnValue(old, FORMS.firstWord, ANY_SIZE).digest?.length : undefined;
     const itsDigest = library.file.use((source) => hmacOf(source, hmacFor(test, oldSize ?? DIGEST_SIZES.sha256)));
     return itsDigest ? { path: target, bytes: digestLine(itsDigest) } : [];
   });
@@ -50,8 +49,8 @@ export function writesForChecker(
  * A library that is not at hand keeps its old entry. Each path is the one by which the loader opens the library on the
  * target. Without a root that is not known, so an old path is kept, or else the path on this machine is taken.
  */
-function listWrite(checker: Checker, soname: string, path: string, ownDigest: Buffer): SidecarWrite[] | Finding {
-  const { place, test } = checker;
+function listWrite(checker: Checker, path: string, ownDigest: Buffer): SidecarWrite[] | Finding {
+  const { place, test, name: soname } = checker;
   const { tree } = place;
   const old = readList(tree.file(path));
   const entries = [];

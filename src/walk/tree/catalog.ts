@@ -5,14 +5,13 @@
 // whose names suggest that a self-test reads them. Once the walk has ended, `surroundingsOf` builds the file trees. If a
 // lookup then needs contents that were not kept, `settle` reads the archive again for just those members.
 import type { ByteSource } from "../../../formats/source.ts";
-import type { BareEntry, ContainerEntry, Unpacked } from "../container.ts";
-import { LIMITS } from "../limits.ts";
+import type { BareEntry, Unpacked } from "../container.ts";
 import { ContentStore } from "./content-store.ts";
-import { splitPath } from "./extraction.ts";
+import { isSpecialName } from "./extraction.ts";
 import { MAX_SMALL_FILE, type TreePath } from "./file-tree.ts";
 import { INDEX_NAMES } from "./image-manifests.ts";
 import { LOADER_CACHE } from "./libraries.ts";
-import { type ArchiveListing, Member } from "./members.ts";
+import { type ArchiveListing, FileRun, Member, splitPath } from "./members.ts";
 import { readAgain } from "./read-again.ts";
 import { type Surroundings, TreeBuilder } from "./surroundings.ts";
 
@@ -29,6 +28,7 @@ const OPEN_BRACE = 0x7b;
 /** Roughly what an entry costs in memory besides its name: its `Member`, and its place in a tree. */
 const BYTES_PER_ENTRY = 120;
 const MAX_LISTING_BYTES = 256 * 1024 * 1024;
+const MAX_RUN = 1024;
 /** Each pass follows one more step of a chain, such as a config that includes another. */
 const MAX_PASSES = 8;
 
@@ -43,6 +43,8 @@ export class Catalog {
   readonly #store = new ContentStore();
   readonly #openFiles: Unpacked[] = [];
   #listingBytes = 0;
+  /** The members that will make the next `FileRun`. */
+  #run: { listing: ArchiveListing; folder: string; members: [Member, ...Member[]] } | undefined;
 
   constructor(wanted: WantedNames) {
     this.#wanted = wanted;
@@ -58,6 +60,7 @@ export class Catalog {
 
   /** For when the walk has left a file on disk. One that holds an archive stays open, since it may be read again. */
   leaveFile(member: Member, file: Unpacked): void {
+    this.#endRun();
     if (this.#listings.has(member)) this.#openFiles.push(file);
     else file.close();
   }
@@ -73,25 +76,42 @@ export class Catalog {
     (this.#listings.get(file) ?? this.addArchive(file, false)).isDamaged = true;
   }
 
-  addMember(listing: ArchiveListing, { name }: ContainerEntry): Member {
-    const member = new Member(name?.slice(0, LIMITS.name), listing);
-    this.addEntry(listing, member);
-    return member;
+  /**
+   * Each entry is added once the walk has left it. A plain one is a file that was neither kept, examined nor entered, so
+   * that nothing holds on to its `Member`.
+   */
+  addEntry(listing: ArchiveListing, entry: Member | BareEntry, isPlain = false): void {
+    const { folder, name } = splitPath(entry.name ?? "");
+    this.hasSidecars ||= this.#wanted.isSidecar(name);
+    const joinsRun = isPlain && entry.kind === "file" && !isSpecialName(name) && entry.name === folder + name;
+    const target = "target" in entry ? entry.target : "";
+    this.#listingBytes += joinsRun ? name.length + 1 : BYTES_PER_ENTRY + folder.length + name.length + target.length;
+    if (this.isFull) return;
+    const run = this.#run;
+    if (joinsRun && run?.listing === listing && run.folder === folder && run.members.length < MAX_RUN) {
+      run.members.push(entry);
+      return;
+    }
+    this.#endRun();
+    if (joinsRun) this.#run = { listing, folder, members: [entry] };
+    else listing.entries.push(entry);
   }
 
-  addEntry(listing: ArchiveListing, entry: Member | BareEntry): void {
-    const { name = "" } = entry;
-    this.hasSidecars ||= this.#wanted.isSidecar(splitPath(name).name);
-    this.#listingBytes += BYTES_PER_ENTRY + name.length + ("target" in entry ? entry.target.length : 0);
-    if (this.#listingBytes <= MAX_LISTING_BYTES) listing.entries.push(entry);
+  #endRun(): void {
+    if (!this.#run) return;
+    this.#run.listing.entries.push(new FileRun(this.#run.members));
+    this.#listingBytes += 2 * (BYTES_PER_ENTRY + this.#run.folder.length);
+    this.#run = undefined;
   }
 
   /** Whether to keep a member's contents. `head` is its first bytes. */
-  wants({ name = "" }: Member, head: Buffer, size: number): boolean {
-    const last = splitPath(name).name;
-    if (this.#wanted.mayBeChecked(last)) return true;
-    const mayBeManifest = head[0] === OPEN_BRACE && BLOB_NAME.test(last);
-    return size <= MAX_SMALL_FILE && (mayBeManifest || ALWAYS_KEPT.includes(last) || this.#wanted.isSidecar(last));
+  wants(member: Member, head: Buffer, size: number): boolean {
+    const baseName = splitPath(member.name ?? "").name;
+    if (this.#wanted.mayBeChecked(baseName)) return true;
+    const mayBeManifest = head[0] === OPEN_BRACE && BLOB_NAME.test(baseName);
+    return (
+      size <= MAX_SMALL_FILE && (mayBeManifest || ALWAYS_KEPT.includes(baseName) || this.#wanted.isSidecar(baseName))
+    );
   }
 
   keep(member: Member, source: ByteSource): void {
@@ -120,7 +140,7 @@ export class Catalog {
       const wanted = [...this.#missed].filter((member) => !tried.has(member));
       if (wanted.length === 0 || pass === MAX_PASSES) return result;
       for (const member of wanted) tried.add(member);
-      await readAgain(wanted, this.#listings, (member, source) => this.keep(member, source));
+      await readAgain(wanted, (member, source) => this.keep(member, source));
       this.#trees.forgetManifests();
     }
   }

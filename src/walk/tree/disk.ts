@@ -45,6 +45,13 @@ class DiskFolder implements FolderNode {
     this.#cache = cache;
   }
 
+  *entries(): Generator<[string, TreeNode]> {
+    for (const name of this.names()) {
+      const node = this.child(name);
+      if (node) yield [name, node];
+    }
+  }
+
   names(): Iterable<string> {
     return this.#listing()?.keys() ?? [];
   }

@@ -6,7 +6,7 @@
 // A layer of a container image also deletes from the layers below it (OCI Image Format, "Whiteouts"): `.wh.NAME` deletes
 // NAME, and `.wh..wh..opq` deletes all that its folder held. Neither touches what the same layer adds, wherever it stands.
 import type { BareEntry } from "../container.ts";
-import { type ArchiveListing, Member } from "./members.ts";
+import { type ArchiveListing, type FileRun, type ListingEntry, Member, splitPath } from "./members.ts";
 import { type FolderNode, followPath, type TreeNode } from "./nodes.ts";
 
 const WHITEOUT_PREFIX = ".wh.";
@@ -16,11 +16,22 @@ const OPAQUE_WHITEOUT = ".wh..wh..opq";
 export class ExtractedFolder implements FolderNode {
   readonly kind = "folder";
   readonly writer: object;
-  readonly children: Map<string, TreeNode>;
+  readonly #children: Map<string, TreeNode>;
+  /** Files that came after all of `#children`, and have not been looked at. */
+  readonly #runs: FileRun[];
 
   constructor(writer: object, copyOf?: ExtractedFolder) {
     this.writer = writer;
-    this.children = new Map(copyOf?.children);
+    this.#children = new Map(copyOf ? copyOf.#children : []);
+    this.#runs = copyOf ? [...copyOf.#runs] : [];
+  }
+
+  get children(): Map<string, TreeNode> {
+    return withFiles(this.#children, this.#runs.splice(0), true);
+  }
+
+  addFiles(run: FileRun): void {
+    this.#runs.push(run);
   }
 
   child(name: string): TreeNode | undefined {
@@ -30,6 +41,21 @@ export class ExtractedFolder implements FolderNode {
   names(): Iterable<string> {
     return this.children.keys();
   }
+
+  entries(): Iterable<[string, TreeNode]> {
+    return withFiles(new Map(this.#children), this.#runs, false);
+  }
+}
+
+function withFiles(
+  children: Map<string, TreeNode>,
+  runs: readonly FileRun[],
+  remember: boolean,
+): Map<string, TreeNode> {
+  for (const run of runs) {
+    for (const member of run.members(remember)) children.set(member.name?.slice(run.folder.length) ?? "", member);
+  }
+  return children;
 }
 
 export function extractArchive({ entries }: ArchiveListing): ExtractedFolder {
@@ -41,22 +67,20 @@ export function extractArchive({ entries }: ArchiveListing): ExtractedFolder {
 /** `lower` stays as it is. */
 export function extractLayer({ entries }: ArchiveListing, lower: ExtractedFolder | undefined): ExtractedFolder {
   const extraction = new Extraction(lower);
-  const whiteouts = new Set(entries.filter(({ name = "" }) => splitPath(name).name.startsWith(WHITEOUT_PREFIX)));
+  const nameOf = (entry: ListingEntry) => (entry.kind === "files" ? "" : (entry.name ?? ""));
+  const whiteouts = new Set(entries.filter((entry) => splitPath(nameOf(entry)).name.startsWith(WHITEOUT_PREFIX)));
   if (whiteouts.size > 0) {
     // A folder may replace a link of a lower layer. Its whiteouts must then not reach through that link.
     for (const entry of entries) if (entry.kind === "folder" && !whiteouts.has(entry)) extraction.add(entry);
-    for (const { name = "" } of whiteouts) extraction.whiteOut(name);
+    for (const entry of whiteouts) extraction.whiteOut(nameOf(entry));
   }
   for (const entry of entries) if (!whiteouts.has(entry)) extraction.add(entry);
   return extraction.root;
 }
 
-/** The folder and the last name of a path as an archive spells it, such as `./usr/lib/`. */
-export function splitPath(path: string): { folder: string; name: string } {
-  let end = path.length;
-  while (path[end - 1] === "/") end--;
-  const start = path.lastIndexOf("/", end - 1) + 1;
-  return { folder: path.slice(0, start), name: path.slice(start, end) };
+/** Whether a name has a meaning of its own here, so that it must be an entry by itself and not part of a `FileRun`. */
+export function isSpecialName(name: string): boolean {
+  return name === "" || name === "." || name === ".." || name.startsWith(WHITEOUT_PREFIX);
 }
 
 class Extraction {
@@ -66,12 +90,16 @@ class Extraction {
     this.root = new ExtractedFolder(this, lower);
   }
 
-  add(entry: Member | BareEntry): void {
+  add(entry: ListingEntry): void {
+    if (entry.kind === "files") {
+      this.#writableFolder(entry.folder)?.addFiles(entry);
+      return;
+    }
     const { folder, name } = splitPath(entry.name ?? "");
     if (name === "" || name === "." || name === "..") return;
     const node = this.#nodeFor(entry);
-    const children = this.#writableFolder(folder)?.children;
-    if (node.kind !== "folder" || children?.get(name)?.kind !== "folder") children?.set(name, node);
+    const parent = this.#writableFolder(folder);
+    if (node.kind !== "folder" || parent?.child(name)?.kind !== "folder") parent?.children.set(name, node);
   }
 
   whiteOut(path: string): void {

@@ -186,9 +186,8 @@ export class FileTree {
     const pending = (searchOnly ?? [""]).map((path) => ({ path, node: followPath(this.#root, path)?.node }));
     for (let folder = pending.pop(); folder; folder = pending.pop()) {
       if (folder.node?.kind !== "folder") continue;
-      for (const name of folder.node.names()) {
-        const node = folder.node.child(name);
-        if (node && node.kind !== "folder") yield [folder.path, name, node];
+      for (const [name, node] of folder.node.entries()) {
+        if (node.kind !== "folder") yield [folder.path, name, node];
         else if (!searchOnly) pending.push({ path: `${folder.path}/${name}`, node });
       }
     }

@@ -16,6 +16,8 @@ export interface FolderNode {
   readonly kind: "folder";
   child(name: string): TreeNode | undefined;
   names(): Iterable<string>;
+  /** For a search, which passes through every folder once. */
+  entries(): Iterable<[name: string, node: TreeNode]>;
 }
 
 export interface SymlinkNode {
@@ -76,7 +78,7 @@ export function followPath(root: FolderNode, path: string): Resolved | undefined
   return { names, node: isMissing ? undefined : last, reliedOnRoot };
 }
 
-export const EMPTY_FOLDER: FolderNode = { kind: "folder", child: () => undefined, names: () => [] };
+export const EMPTY_FOLDER: FolderNode = { kind: "folder", child: () => undefined, names: () => [], entries: () => [] };
 
 export function fileInMemory(shownPath: string, bytes: Buffer): FileNode {
   return { kind: "file", shownPath, open: () => alreadyUnpacked(bytesSource(bytes)), inode: () => undefined };
@@ -91,5 +93,6 @@ export function withNode(folder: FolderNode, [name, ...rest]: readonly string[],
     kind: "folder",
     child: (other) => (other === name ? replaced : folder.child(other)),
     names: () => new Set([...folder.names(), name]),
+    entries: () => new Map(folder.entries()).set(name, replaced),
   };
 }

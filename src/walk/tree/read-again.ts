@@ -1,32 +1,26 @@
 // A further pass over the archives that hold some members, to get the contents that the first pass did not keep.
-// A member is known by its place in its archive's order, since two members may have one name.
 import type { ByteSource } from "../../../formats/source.ts";
 import { readError } from "../../io/causes.ts";
 import { NotOpened } from "../container.ts";
 import { entriesOf, identify } from "../identify.ts";
 import { Budget, WindowTooLarge } from "../limits.ts";
-import { type ArchiveListing, Member } from "./members.ts";
+import type { Member } from "./members.ts";
 
 interface Pass {
   readonly wanted: ReadonlySet<Member>;
   /** For each archive on the way, its members that are wanted or that hold one that is. */
   readonly stops: ReadonlyMap<Member, ReadonlySet<Member>>;
-  readonly listings: ReadonlyMap<Member, ArchiveListing>;
   keep(member: Member, source: ByteSource): void;
 }
 
-export async function readAgain(
-  members: readonly Member[],
-  listings: Pass["listings"],
-  keep: Pass["keep"],
-): Promise<void> {
+export async function readAgain(members: readonly Member[], keep: Pass["keep"]): Promise<void> {
   const stops = new Map<Member, Set<Member>>();
   for (const member of members) {
     for (let inner = member; inner.archive; inner = inner.archive.file) {
       stops.set(inner.archive.file, (stops.get(inner.archive.file) ?? new Set<Member>()).add(inner));
     }
   }
-  const pass = { wanted: new Set(members), stops, listings, keep };
+  const pass = { wanted: new Set(members), stops, keep };
   for (const file of stops.keys()) {
     if (file.archive || !file.contents) continue;
     await readArchive(file, file.contents, new Budget(file.shownPath, file.contents.size), pass);
@@ -35,13 +29,14 @@ export async function readAgain(
 
 async function readArchive(file: Member, source: ByteSource, budget: Budget, pass: Pass): Promise<void> {
   const path = file.shownPath;
-  const left = new Set(pass.stops.get(file));
-  const known = pass.listings.get(file)?.entries ?? [];
+  const left = new Map(Array.from(pass.stops.get(file) ?? [], (member) => [member.index, member]));
   let index = 0;
   await ignoringDamage(path, async () => {
     for await (const entry of (await entriesOf(identify(source, path), source, budget)) ?? []) {
-      const member = known[index++];
-      if (!(member instanceof Member) || !("unpack" in entry) || !left.delete(member)) continue;
+      if (!("unpack" in entry)) continue;
+      const member = left.get(index++);
+      if (!member) continue;
+      left.delete(member.index);
       await ignoringDamage(path, async () => {
         const unpacked = await entry.unpack(() => true);
         if (!unpacked) return;

@@ -4,11 +4,11 @@
 // - A member of a container image's layer has a tree for each image that uses the layer: see layers.ts.
 // - The one file inside a compressed stream has no files around it.
 import { posix } from "node:path";
-import { extractArchive, splitPath } from "./extraction.ts";
+import { extractArchive } from "./extraction.ts";
 import { alone, FileTree, type TreeFile, type TreePath } from "./file-tree.ts";
 import { type ImageLayout, INDEX_NAMES, readImageLayout } from "./image-manifests.ts";
 import { type LayerStack, LayerTrees, type View, viewIn } from "./layers.ts";
-import { type ArchiveListing, Member } from "./members.ts";
+import { type ArchiveListing, Member, splitPath } from "./members.ts";
 
 export interface Surroundings {
   /** At least one. */
@@ -150,7 +150,11 @@ export class TreeBuilder {
 
   #findOutside(own: ArchiveListing, pattern: RegExp): TreePath[] {
     const holdsOne = ({ entries }: ArchiveListing) =>
-      entries.some(({ name = "" }) => pattern.test(splitPath(name).name));
+      entries.some((entry) =>
+        (entry.kind === "files" ? entry.names() : [splitPath(entry.name ?? "").name]).some((name) =>
+          pattern.test(name),
+        ),
+      );
     return [...this.#listings.values()]
       .filter((listing) => listing !== own && !this.#hasLayerName(listing) && holdsOne(listing))
       .map((listing) => this.#treeOf(listing))
