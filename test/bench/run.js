@@ -6,6 +6,7 @@ import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
 import { Inputs } from "./inputs.js";
+import { writeLayeredImage } from "./layered-image.js";
 import { PACKAGES } from "./packages.js";
 
 const { values: options } = parseArgs({
@@ -94,6 +95,8 @@ const WORK = {
   "walk a real tree": () => ({ ...tree(options.tree), command: anyVerdict(ours("incore", "verify", options.tree)) }),
   "walk a 200 MB APK": () => apk(inputs.apk(200)),
   ...Object.fromEntries(Object.keys(PACKAGES).map((name) => [`open 100 MB in ${name}`, () => packaged(name, 100)])),
+  "open a 2 GB image of 500,000 members in ten layers": () =>
+    tree(inputs.made("layered.tar", (path) => writeLayeredImage(path, 500_000))),
   "fipsld -c": () => ({ command: ours("fipsld", "-c", "app.c") }),
   "ten times: print, 80 MB": () => stock("-dso", inputs.library(80)),
   "ten times: verify stripped, 80 MB": () => verify(inputs.stripped(80)),

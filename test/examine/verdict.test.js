@@ -10,6 +10,7 @@ import { layoutOf } from "../../src/examine/describe.ts";
 import { examinedModuleOf, statusOf } from "../../src/examine/examination.ts";
 import { examine } from "../../src/examine/index.ts";
 import { embed, verify } from "../../src/index.ts";
+import { alone } from "../../src/walk/tree/file-tree.ts";
 import { imageOf } from "../formats/read.js";
 import { codesOf, flipped, only, sampleBytes, save, sealedBytes } from "../support/commands.js";
 import { builtSamples, samplePath } from "../support/samples.js";
@@ -79,7 +80,9 @@ describe("examining an image", () => {
   /** The statuses for a sample, with some members of its image replaced. */
   function statuses(bytes, members) {
     const image = { ...imageOf(bytes), ...members };
-    return examine({ path: "sample", file: image.source, image }, contextFor({}, true)).map(({ status }) => status);
+    return examine({ path: "sample", file: image.source, image }, contextFor({}, true), alone("sample")).map(
+      ({ status }) => status,
+    );
   }
 
   test("finds no module in a file of debug information, whatever it holds", async () => {

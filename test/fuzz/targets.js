@@ -14,9 +14,15 @@ import { decodeText } from "../../src/io/decode-text.ts";
 import { CheckFailure } from "../../src/link/failures.ts";
 import { quoteGnu, splitGnu, splitWindows } from "../../src/link/quoting.ts";
 import { checkFile } from "../../src/link/sha1-files.ts";
+import { FORMS } from "../../src/schemes/hmac-file/digest-file.ts";
+import { GnutlsList } from "../../src/schemes/hmac-file/gnutls-list.ts";
+import { readKernelValue } from "../../src/schemes/hmac-file/kernel.ts";
+import { readOwnValue } from "../../src/schemes/hmac-file/recorded-value.ts";
 import { readConfig } from "../../src/schemes/openssl-provider/config.ts";
 import { FILTERS, unfiltered } from "../../src/walk/compression/xz-filters.ts";
 import { LIMITS } from "../../src/walk/limits.ts";
+import { TreeFile } from "../../src/walk/tree/file-tree.ts";
+import { fileInMemory } from "../../src/walk/tree/nodes.ts";
 import { programOf } from "../evaluate/program.js";
 import { bsdArchive, gnuArchive, tarOf, withTarChecksum } from "../formats/containers.js";
 import { contentsOf } from "../formats/read.js";
@@ -192,6 +198,54 @@ function runConfig(bytes) {
   assert.deepEqual(parse(config.sidecar.writer.rewrite(digest)).sidecar?.embedded, digest);
 }
 
+const standIn = (name) => readFileSync(new URL(`../schemes/fixtures/${name}`, import.meta.url));
+const GNUTLS_LIST = `[global]\nformat-version = 1\n[libgmp.so.10]\npath = /lib/x ; c\nhmac: ${"ab".repeat(32)}\n`;
+const BLOB = "0".repeat(64);
+const OCI_INDEX = `{"manifests":[{"digest":"sha256:${BLOB}","platform":{"os":"a"}}],"layers":[{"digest":"sha256:${BLOB}"}]}`;
+const EMPTY = Buffer.alloc(0);
+/** A mutation gives the links their targets. */
+const UPPER_LAYER = [
+  ["lib/.wh..wh..opq", EMPTY],
+  ["lib/a/", EMPTY, "5"],
+  ["lib/.libgcrypt.so.20.hmac", EMPTY, "2"],
+  ["b", EMPTY, "1"],
+  [".wh.lib", EMPTY],
+];
+const LOWER_LAYER = lazy(() => tarOf([["lib/libgcrypt.so.20", standIn("gcrypt")]]));
+
+function imageOf(upper, manifest = Buffer.from('[{"Layers":["0/layer.tar","1/layer.tar"]}]'), name = "manifest.json") {
+  return tarOf([
+    ["0/layer.tar", LOWER_LAYER()],
+    ["1/layer.tar", upper],
+    [`blobs/sha256/${BLOB}`, manifest],
+    [name, manifest],
+  ]);
+}
+
+/** The library has no right digest in any layer, so whatever the manifest says, it gets a result and does not pass. */
+async function runManifest(bytes) {
+  const name = bytes[0] === "[".charCodeAt(0) ? "manifest.json" : "index.json";
+  const { ok, results } = await verify(imageOf(tarOf([["x", EMPTY]]), bytes, name));
+  assert(!ok && results.length > 0);
+}
+
+/** Whatever digest a reader takes from a file is in that file. */
+function runHmacFile(bytes) {
+  const file = new TreeFile("/.vmlinuz.hmac", fileInMemory("a", bytes));
+  const values = Object.values(FORMS).map((form) => readOwnValue(file, form, [32, 64]));
+  for (const { digest, rejection } of [...values, readKernelValue(file, "/vmlinuz")]) {
+    assert(digest ? bytes.toString("latin1").toLowerCase().includes(digest.toString("hex")) : rejection.cause);
+  }
+}
+
+/** A list that has an entry holds the new digest once that is changed. */
+function runGnutlsList(bytes) {
+  const list = GnutlsList.read(bytes, ["libgmp.so.10"]);
+  if (!list.entry?.("libgmp.so.10").digest || bytes.length > 1000) return;
+  const digest = Buffer.alloc(32, 1);
+  assert.deepEqual(GnutlsList.read(list.withDigest("libgmp.so.10", digest)).entry("libgmp.so.10").digest, digest);
+}
+
 export const TARGETS = {
   elf: reader("elf"),
   macho: reader("macho"),
@@ -229,6 +283,13 @@ export const TARGETS = {
   text: { seeds: () => [...texts("caf\u00e9\r"), Buffer.from("a\0\0\0b\0\0\0")], run: decodeText },
   response: { seeds: () => texts(`-o "a b" 'c\\'d' e\\ f /OUT:"x\\\\""y"`), run: runResponse },
   config: { seeds: () => texts('[fips_sect]\r\nmodule-mac = "0A:\\\n1b" # c\n', "# c\n[a]\n[fips]"), run: runConfig },
+  "hmac-file": { seeds: () => texts(`${"ab".repeat(32)}\n`, `${"ab".repeat(64)}  /boot/vmlinuz\n`), run: runHmacFile },
+  "gnutls-list": { seeds: () => texts(GNUTLS_LIST), run: runGnutlsList },
+  manifest: {
+    seeds: () => [Buffer.from('[{"Layers":["0/layer.tar","1/layer.tar"]}]'), Buffer.from(OCI_INDEX)],
+    run: runManifest,
+  },
+  layers: { seeds: () => [tarOf(UPPER_LAYER)], run: (bytes) => verify(imageOf(withTarChecksums(bytes))) },
   digest: {
     seeds: () => texts(`HMAC-SHA1(fipscanister.o)= ${"a".repeat(40)}\n${"B".repeat(40)} *x/other.o`),
     run: runDigest,

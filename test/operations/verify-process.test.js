@@ -1,5 +1,6 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
+import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { readContents } from "../../formats/index.ts";
 import { bytesSource } from "../../formats/source.ts";
@@ -7,6 +8,7 @@ import { verifyProcess } from "../../src/index.ts";
 import { codesOf, fingerprintOf, incore, sampleBytes, save, sealedBytes, tamperedBytes } from "../support/commands.js";
 import { pokeOrSkip, skipUnlessReadable } from "../support/host.js";
 import { sample } from "../support/samples.js";
+import { asFolder, hmacOf, standIn } from "../support/trees.js";
 
 describe.runIf(process.platform === "linux" && process.arch === "x64").each(["x86_64.so", "x86_64-hidden-stripped.so"])(
   "a child that loaded %s",
@@ -73,3 +75,24 @@ test("a process that does not exist is exit 2", async () => {
     stderr: expect.stringMatching(/no such process|Linux only/),
   });
 });
+
+test.runIf(process.platform === "linux" && process.arch === "x64")(
+  "a library that hashes its file is judged by its sidecar, and its code is compared with the file",
+  async (context) => {
+    const library = standIn("gmp");
+    const path = join(asFolder({ "libgmp.so.10": library, ".libgmp.so.10.hmac": hmacOf(library) }), "libgmp.so.10");
+    const child = spawn("cat", { env: { ...process.env, LD_PRELOAD: path } });
+    onTestFinished(() => child.kill());
+    child.stdin.write("ready\n");
+    await once(child.stdout, "data");
+    skipUnlessReadable(context, child.pid);
+    const resultOf = async () => (await verifyProcess(child.pid)).results.find((result) => result.path === path);
+    const intact = await resultOf();
+    expect(intact).toMatchObject({ status: "match", findings: [] });
+    expect((await incore("verify", "--pid", `${child.pid}`)).stdout).toContain("hashes its file, and not its memory");
+
+    // The padding of e_ident, which nothing reads.
+    pokeOrSkip(context, child.pid, Number(intact.process.loadAddress) + 15, 1);
+    expect(codesOf(await resultOf())).toEqual(["memory-differs"]);
+  },
+);

@@ -21,11 +21,7 @@ const resultWith = async (bytes, ...sidecars) => (await verify(treeOf([[NAME, by
 
 test.each([
   ["lib/.libsample.so.1.2.hmac", `${VALUE}\n`],
-  ["lib/.libsample.so.1.hmac", `${VALUE.toUpperCase()}\r\n`],
-  ["lib/fipscheck/libsample.so.1.2.hmac", Buffer.from(`\ufeff${VALUE}\r\n`, "utf16le")],
-  ["lib/libsample.so.1.2.hmac", `${VALUE}  libsample.so.1.2\n`],
-  ["lib/.gnutls.hmac", listing(VALUE)],
-  ["lib/fipscheck/.libgnutls.so.30.hmac", listing(VALUE).toUpperCase().replaceAll("\n", "\r\n")],
+  ["lib/.libsample.so.1.hmac", VALUE],
 ])("%s holds its value", async (...sidecar) => {
   const result = await resultWith(LIBRARY, sidecar);
   expect(result).toMatchObject({ scheme: "hmac-file", status: "match", computed: VALUE, findings: [] });
@@ -37,12 +33,32 @@ test.each([
   });
 });
 
+test.each([
+  ["lib/fipscheck/libsample.so.1.2.hmac", (value) => value],
+  ["lib/libsample.so.1.2.hmac", (value) => value],
+  ["lib/.gnutls.hmac", listing],
+  ["lib/fipscheck/.libgnutls.so.30.hmac", listing],
+])("%s is not where a library looks for its own, but another module may read it", async (path, contents) => {
+  expect(codesOf(await resultWith(LIBRARY, [path, contents(VALUE)]))).toEqual(["no-companion"]);
+  expect(await resultWith(PASSIVE, [path, contents(hmacOf(PASSIVE))])).toMatchObject({ status: "match", findings: [] });
+});
+
+test.each([
+  [(value) => `${value.toUpperCase()}\n`, "unusual-sidecar", "unusual-sidecar"],
+  [(value) => `${value}\r\n`, "rejected-sidecar", "unusual-sidecar"],
+  [(value) => `${value}  libsample.so.1.2\n`, "rejected-sidecar", "unusual-sidecar"],
+  [(value) => Buffer.from(`\ufeff${value}\r\n`, "utf16le"), "rejected-sidecar", "rejected-sidecar"],
+])("form %# is never passed over, where the reader is not a known one", async (form, ofOwn, ofOther) => {
+  const codesFor = async (bytes) => codesOf(await resultWith(bytes, ["lib/.libsample.so.1.hmac", form(hmacOf(bytes))]));
+  expect([await codesFor(LIBRARY), await codesFor(PASSIVE)]).toEqual([[ofOwn], [ofOther]]);
+});
+
 test("the sidecar of another file or folder is not its own, so it is undetermined", async () => {
   const result = await resultWith(LIBRARY, ["lib/.libother.so.hmac", VALUE], [".libsample.so.1.hmac", VALUE]);
   expect([result.status, result.computed, codesOf(result)]).toEqual(["undetermined", VALUE, ["no-companion"]]);
 });
 
-test("a link in a zip file is no sidecar, but a binary that claims to be a link is still examined", async () => {
+test("a binary that claims to be a link in a zip file is still examined", async () => {
   const asLink = { mode: 0o120777 };
   const archive = zip([
     [NAME, LIBRARY, asLink],
@@ -52,15 +68,15 @@ test("a link in a zip file is no sidecar, but a binary that claims to be a link 
   expect((await verify(archive)).results).toMatchObject([{ status: "match", findings: [] }]);
 });
 
-test("every sidecar must be right", async () => {
+test("a library's own sidecar counts for it, whatever a list says", async () => {
   const stale = hmacOf("stale");
   const result = await resultWith(LIBRARY, ["lib/.gnutls.hmac", listing(VALUE)], ["lib/.libsample.so.1.hmac", stale]);
   expect(result).toMatchObject({ status: "mismatch", embedded: stale });
 });
 
 test.each([
-  ["", "no-companion"],
-  ["ab".repeat(64), "unknown-rule"],
+  ["", "rejected-sidecar"],
+  ["ab".repeat(64), "rejected-sidecar"],
 ])("a sidecar of %j is undetermined", async (text, code) => {
   const result = await resultWith(LIBRARY, ["lib/.libsample.so.1.hmac", text]);
   expect([result.status, codesOf(result)]).toEqual(["undetermined", [code]]);

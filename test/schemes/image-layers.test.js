@@ -1,52 +1,152 @@
-// A binary and its sidecar may be in different layers of a container image, and a layer may replace either.
-import { createHmac } from "node:crypto";
+// A binary and its sidecar may be in different layers of a container image, and a layer may replace or delete either.
+// test/target/walk/random-trees.test.js holds the rules for layers against umoci.
 import { describe, expect, test } from "vitest";
-import { verify } from "../../src/index.ts";
-import { save } from "../support/commands.js";
-import { tar } from "../support/containers.js";
-import { bytesOf, fingerprintOf, respelt, tampered, treeOf } from "../support/file-modules.js";
+import { extract, verify } from "../../src/index.ts";
+import { codesOf, save, sealedBytes } from "../support/commands.js";
+import { zip } from "../support/containers.js";
+import {
+  asFolder,
+  asTar,
+  changed,
+  dockerSave,
+  FOLDER,
+  hardlink,
+  hmacOf,
+  ociLayout,
+  standIn,
+  symlink,
+  verdictsIn,
+} from "../support/trees.js";
 
-const KEY = "orboDeJITITejsirpADONivirpUkvarP";
-const digestFor = (index) => `${index}`.repeat(64);
-const provider = (bytes) => ["usr/lib/ossl-modules/fips.so", bytes];
-const config = (value) => ["usr/ssl/fipsmodule.cnf", Buffer.from(`module-mac = ${value}\n`)];
-const library = (bytes, release = 2) => [`lib/libsample.so.1.${release}`, bytes];
-const sidecar = (bytes, release = 2) => [
-  `lib/.libsample.so.1.${release}.hmac`,
-  Buffer.from(createHmac("sha256", KEY).update(bytes).digest("hex")),
-];
-const listing = (bytes) => ["lib/.gnutls.hmac", Buffer.from(`[libsample.so.1]\nhmac = ${sidecar(bytes)[1]}\n`)];
-
-const next = tampered("provider.so");
-const [OLD, OLD_CONFIG] = [provider(bytesOf("provider.so")), config(fingerprintOf("provider.so"))];
-const [NEW, NEW_CONFIG] = [provider(next.bytes), config(next.fingerprint)];
-/** Only a sidecar shows that these are modules. */
-const [FIRST, SECOND] = [bytesOf("hmac-file.so"), tampered("hmac-file.so").bytes].map((bytes) =>
-  respelt(respelt(bytes, KEY, "x"), ".hmac\0", "x"),
-);
-
-const blob = (index) => `blobs/sha256/${digestFor(index)}`;
-const asTar = async (files) => save(await tar(files));
+/** It checks itself, so it is a module even where its sidecar is gone. */
+const OLD = standIn("gcrypt");
+const NEW = changed(OLD);
+const library = (bytes) => ({ "usr/lib/libgcrypt.so.20": bytes });
+const sidecar = (bytes) => ({ "usr/lib/.libgcrypt.so.20.hmac": hmacOf(bytes) });
+const BASE = { ...library(OLD), ...sidecar(OLD) };
+const packed = async (tree) => save(await asTar(tree));
+const verdictsOf = async (path) => verdictsIn(await verify(path)).map((verdict) => verdict.replace(/^\S+ /, ""));
+const [MISSING, STALE] = ["undetermined no-companion", "mismatch fingerprint-mismatch"];
 
 describe.each([
-  ["an OCI folder", blob, (files) => treeOf([...files, ["oci-layout", "{}"]])],
-  ["an OCI archive", blob, asTar],
-  ["an older `docker save`", (index) => `${digestFor(index)}/layer.tar`, asTar],
-])("in %s", (_, layerName, pack) => {
+  ["an OCI folder", ociLayout, asFolder],
+  ["an OCI archive", ociLayout, packed],
+  ["`docker save`", dockerSave, packed],
+  ["`docker save`, unpacked", dockerSave, asFolder],
+])("in %s", (_, layout, store) => {
+  const imageOf = async (...layers) => store(await layout({ amd64: layers }));
+
   test.each([
-    ["a config of a later layer", [OLD], [OLD_CONFIG], "match"],
-    ["a config that was made stale", [OLD, OLD_CONFIG], [NEW_CONFIG], "undetermined"],
-    ["a config that was mended", [OLD, NEW_CONFIG], [OLD_CONFIG], "undetermined"],
-    ["a provider that was replaced alone", [OLD, OLD_CONFIG], [NEW], "match undetermined"],
-    ["a provider that was copied again", [OLD, OLD_CONFIG], [OLD], "match match"],
-    ["a provider that was upgraded", [OLD, OLD_CONFIG], [NEW, NEW_CONFIG], "match match"],
-    ["a sidecar of a later layer", [library(FIRST)], [sidecar(FIRST)], "match"],
-    ["a sidecar that was made stale", [library(FIRST), sidecar(FIRST)], [sidecar(SECOND)], "undetermined"],
-    ["a library that was replaced alone", [library(FIRST), sidecar(FIRST)], [library(SECOND)], "match undetermined"],
-    ["an upgraded library", [library(FIRST), listing(FIRST)], [library(SECOND, 3), sidecar(SECOND, 3)], "match match"],
-  ])("%s", async (_, lower, upper, statuses) => {
-    const layers = await Promise.all([lower, upper].map(async (files, index) => [layerName(index), await tar(files)]));
-    const { results, problems } = await verify(await pack(layers));
-    expect([results.map(({ status }) => status).join(" "), problems]).toEqual([statuses, []]);
+    ["a sidecar of a later layer", [library(OLD), sidecar(OLD)], ["match"]],
+    ["a sidecar that was made stale", [BASE, sidecar(NEW)], [STALE]],
+    ["a sidecar that was corrected", [{ ...BASE, ...sidecar(NEW) }, {}, sidecar(OLD)], ["match"]],
+    ["a deleted sidecar", [BASE, { "usr/lib/.wh..libgcrypt.so.20.hmac": "" }], [MISSING]],
+    ["a library that was replaced alone", [BASE, library(NEW)], ["match hidden-by-layer", STALE]],
+    ["an upgrade of both", [BASE, { ...library(NEW), ...sidecar(NEW) }], ["match", "match hidden-by-layer"]],
+    ["an opaque folder", [BASE, { ...library(NEW), "usr/lib/.wh..wh..opq": "" }], ["match hidden-by-layer", MISSING]],
+    [
+      "a whiteout beside what it adds",
+      [library(OLD), { ...sidecar(OLD), "usr/lib/.wh..libgcrypt.so.20.hmac": "" }],
+      ["match"],
+    ],
+    [
+      "a link of a lower layer",
+      [{ lib: symlink("/usr/lib"), ...library(OLD) }, { "lib/.libgcrypt.so.20.hmac": hmacOf(OLD) }],
+      ["match"],
+    ],
+    [
+      "an opaque folder in the place of a link",
+      [
+        { lib: symlink("usr/lib"), ...BASE },
+        { lib: FOLDER, "lib/.wh..wh..opq": "" },
+      ],
+      ["match"],
+    ],
+    [
+      "a hard link to a lower layer",
+      [{ kept: hmacOf(OLD), ...library(OLD) }, { "usr/lib/.libgcrypt.so.20.hmac": hardlink("kept") }],
+      ["match"],
+    ],
+  ])("%s", async (_, layers, expected) => {
+    expect(await verdictsOf(await imageOf(...layers))).toEqual(expected);
+  });
+
+  test("a deleted module is still judged, also within an archive, and says which layer hides it", async () => {
+    const lower = { "app/a.zip": zip([["b.so", await sealedBytes("thumb.so")]]) };
+    const image = await imageOf(lower, { x: "" }, { ".wh.app": "" });
+    const [{ status, findings }] = (await verify(image)).results;
+    expect([status, findings]).toMatchObject(["match", [{ code: "hidden-by-layer", places: [expect.any(String)] }]]);
+    expect((await verify(`${findings[0].places[0]}!.wh.app`)).problems).toMatchObject([{ code: "unknown-format" }]);
+  });
+
+  test("each platform has its own layers, and a shared module gets a result for each verdict", async () => {
+    const platforms = {
+      amd64: [library(OLD), sidecar(OLD)],
+      arm64: [library(OLD), sidecar(NEW)],
+      s390x: [library(OLD), BASE],
+    };
+    const { results } = await verify(await store(await layout(platforms)));
+    const shared = results
+      .filter(({ details }) => details.image)
+      .map(({ status, details }) => `${status} ${details.image}`);
+    expect(shared.sort()).toEqual(["match linux/amd64", "mismatch linux/arm64", "undetermined linux/s390x"]);
+  });
+
+  test("a member that is named sees the other layers, in every command", async () => {
+    const image = await imageOf(
+      { "usr/lib/libgmp.so.10": standIn("gmp") },
+      { "usr/lib/.libgmp.so.10.hmac": hmacOf(standIn("gmp")) },
+    );
+    const { results } = await verify(image);
+    expect(results).toMatchObject([{ status: "match" }]);
+    expect((await verify(results[0].path)).results).toEqual(results);
+    expect(Buffer.from((await extract(results[0].path)).bytes)).toEqual(standIn("gmp"));
+  });
+});
+
+describe("without a usable manifest", () => {
+  const UNKNOWN = "undetermined unknown-layer-order";
+  const broken = async (layers, edit) => packed(edit(await dockerSave({ a: layers })));
+  const withoutManifest = (files) => ({ ...files, "manifest.json": undefined });
+
+  test.each([
+    ["layers that agree", [library(OLD), sidecar(OLD)], ["match unknown-layer-order"]],
+    ["layers that disagree", [BASE, sidecar(NEW)], [UNKNOWN]],
+    ["a whiteout", [BASE, { "usr/lib/.wh..libgcrypt.so.20.hmac": "" }], [UNKNOWN]],
+    ["a stale sidecar of another layer", [BASE, library(NEW)], ["match unknown-layer-order", UNKNOWN]],
+    [
+      "a stale sidecar of its own layer",
+      [{ ...BASE, ...sidecar(NEW) }, { x: "" }],
+      ["mismatch unknown-layer-order fingerprint-mismatch"],
+    ],
+  ])("%s", async (_, layers, expected) => {
+    expect(await verdictsOf(await broken(layers, withoutManifest))).toEqual(expected);
+  });
+
+  test.each([
+    ["the image has no manifest", withoutManifest],
+    ["manifest.json is not valid JSON", (files) => ({ ...files, "manifest.json": "[{" })],
+    ["lists neither layers nor manifests", (files) => ({ ...files, "manifest.json": '[{"Layers":7}]' })],
+    [
+      "which is missing",
+      (files) => ({ ...files, "manifest.json": files["manifest.json"].replace('"]}', '","gone"]}') }),
+    ],
+    ["no manifest lists this layer", (files) => ({ ...files, "manifest.json": "[]" })],
+  ])("the finding says: %s", async (words, edit) => {
+    const { ok, results } = await verify(await broken([BASE, sidecar(NEW)], edit));
+    expect([ok, results[0].findings[0].message]).toEqual([false, expect.stringContaining(words)]);
+  });
+
+  test("an index that lists itself ends, and a layer that is cut short leaves its image unknown", async () => {
+    const files = await ociLayout({ a: [BASE, sidecar(NEW)] });
+    const self = "a".repeat(64);
+    const index = JSON.stringify({ manifests: [{ digest: `sha256:${self}` }] });
+    expect(await verdictsOf(await packed({ ...files, "index.json": index, [`blobs/sha256/${self}`]: index }))).toEqual([
+      UNKNOWN,
+    ]);
+    const [top] = Object.keys(files);
+    const { results, problems } = await verify(await packed({ ...files, [top]: files[top].subarray(0, 30) }));
+    expect([problems.length, codesOf(results[0])]).toEqual([1, ["unknown-layer-order"]]);
+    expect(results[0].findings[0].message).toContain(`${top} cannot be read`);
   });
 });

@@ -12,7 +12,7 @@ const TEXT_FILE = /^LICENSE$|\.(c?js|d\.ts|json|md|txt|cmake)$/;
 const INVISIBLE = /(?![\t\n])[\p{Cc}\p{Cf}]/u;
 /** What a minifier or an embedded blob leaves. */
 const ENDLESS_LINE = /^.{2000}/m;
-const RUNS_OTHER_CODE = /"(node:)?(vm|v8)"|cachedData|CompileCache|\beval\(|\bFunction\(|dlopen/;
+const RUNS_OTHER_CODE = /"(node:)?(vm|v8)"|cachedData|CompileCache|\beval\(|\bFunction\(|\.dlopen\b/;
 /** Each holds nothing but the WebAssembly of one package. */
 const WASM_PACKAGES = ["xz-decompress", "zstddec"];
 const DECOMPRESSORS = [

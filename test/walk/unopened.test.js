@@ -1,7 +1,7 @@
 // What is named as not examined, and what must not be. test/target/walk/ has images from real tools.
 import { deflateSync, gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
-import { walk } from "../../src/walk/index.ts";
+import { walkInput } from "../../src/operations/scan/walk-task.ts";
 import { tarOf } from "../formats/containers.js";
 import { sampleBytes, save } from "../support/commands.js";
 import { zip } from "../support/containers.js";
@@ -17,7 +17,7 @@ function file(size, texts) {
 
 async function seen(input) {
   const items = [];
-  for await (const item of walk(input)) items.push(item.unopened?.format ?? item.kind);
+  for await (const item of walkInput(input)) items.push(item.unopened?.format ?? item.kind);
   return items;
 }
 

@@ -10,6 +10,10 @@ let syncs = 0;
 fs.writeSync = (descriptor, bytes, offset, length, position) => {
   if (descriptor <= 2 || action === "sync" || ++writes !== Number(nth))
     return writeSync(descriptor, bytes, offset, length, position);
+  if (action.startsWith("SIG")) {
+    process.kill(process.pid, action);
+    return writeSync(descriptor, bytes, offset, length, position);
+  }
   if (action === "lose") return length;
   if (action === "kill") process.kill(process.pid, "SIGKILL");
   writeSync(descriptor, bytes, offset, length >> 1, position);

@@ -86,5 +86,5 @@ test("MinGW's import library is told from its static library", () => {
   must("x86_64-w64-mingw32-gcc -c first.c");
   must("x86_64-w64-mingw32-gcc -shared -nostdlib -Wl,-e,0 first.o -o first.dll -Wl,--out-implib,import.a");
   must("x86_64-w64-mingw32-ar rcs static.a first.o");
-  expect(["import.a", "static.a"].map((name) => readLibraryFile(path(name)).kind)).toEqual(["stand-in", "other"]);
+  expect(["import.a", "static.a"].map((name) => readLibraryFile(path(name)).kind)).toEqual(["import-library", "other"]);
 });

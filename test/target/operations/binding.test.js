@@ -2,6 +2,7 @@
 // each library's self-test says there.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
+import { readFileSync } from "node:fs";
 import { copyFile, mkdir, writeFile } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { expect, test } from "vitest";
@@ -9,8 +10,9 @@ import { source } from "../../../samples/openssl/recipes/canister.js";
 import { library } from "../../../samples/openssl/recipes/shorthand.js";
 import { CPUS, onCpu } from "../../../samples/toolchain/cpus.js";
 import { step } from "../../../samples/toolchain/tools.js";
-import { codesOf, incore, incoreJson } from "../../support/commands.js";
+import { codesOf, incore, incoreJson, save } from "../../support/commands.js";
 import { skipUnlessReadable } from "../../support/host.js";
+import { asFolder, asTar, standIn, symlink } from "../../support/trees.js";
 import { report, useBuilder } from "../support/suite.js";
 
 const build = useBuilder();
@@ -99,4 +101,21 @@ test.for([
   expect((await incoreJson("verify", folder)).results.map(codesOf)).toEqual([codes]);
   skipUnlessReadable(context, pid);
   expect((await incoreJson("verify", "--pid", String(pid))).results.map(codesOf)).toEqual([codes]);
+});
+
+test("a library is the one that the run path leads to, though another of its name is nearer", async (context) => {
+  const cflags = ["-Wl,-rpath,$ORIGIN/../private"];
+  const { folder, verdicts } = await install([stubExported(""), stubExported("")], context, { cflags });
+  expect(verdicts).toEqual(["pass", "fail"]);
+  const read = (name) => readFileSync(join(folder, name));
+  const tree = {
+    "bin/app": read("app"),
+    "bin/lib1.so": standIn("gmp"),
+    "private/lib0.so": read("lib0.so.1"),
+    "private/lib1.so": symlink("/store/lib1.so.1"),
+    "store/lib1.so.1": read("lib1.so.1"),
+  };
+  for (const input of [asFolder(tree), save(await asTar(tree))]) {
+    expect(errorsOf(await incoreJson("verify", input))).toEqual([[], ["foreign-binding"]]);
+  }
 });
