@@ -110,7 +110,7 @@ export function trace(program: Program, entry: bigint, stepLimit = TRACE_STEP_LI
   return traceFunction(enter(program, instructionSet, entry), stepLimit, argumentCount);
 }
 
-/** Whether some path of the function at `entry` gets to the goal. Undefined for an unsupported CPU, or at a limit. */
+/** Whether some path of the function at `entry` gets to the goal. Undefined if that cannot be established. */
 export function reaches(program: Program, entry: bigint, goal: ReachGoal): boolean | undefined {
   const instructionSet = instructionSetOf(program);
   return instructionSet && canReach(enter(program, instructionSet, entry), goal);

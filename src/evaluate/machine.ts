@@ -20,6 +20,9 @@ export class Stuck {
   }
 }
 
+/** The reasons for a `Stuck` at which a real run of the function ends too. At any other, it may go on. */
+export const PATH_ENDS = { trap: "the instruction traps", nextFunction: "another function begins here" };
+
 /** Where a callee finds its arguments. */
 export interface CallingConvention {
   readonly registers: readonly number[];
@@ -29,6 +32,8 @@ export interface CallingConvention {
   readonly stackOffset?: number;
   /** Whether variadic arguments go on the stack even while argument registers are free, as on Apple's arm64. */
   readonly variadicOnStack?: boolean;
+  /** What compilers use instead for a function that only its own source file calls. */
+  readonly localVariants?: readonly CallingConvention[];
 }
 
 /** What each CPU's folder implements. Registers are given by their index in `Machine.registers`. */
@@ -313,7 +318,7 @@ export class Machine {
 
   /** Ends a path that went on after a call that never returns, and ran into another function. */
   ranIntoNextFunction(): never {
-    throw new Stuck("another function begins here");
+    throw new Stuck(PATH_ENDS.nextFunction);
   }
 
   /** Ends a path at an instruction whose result the architecture leaves to the implementation. */
@@ -322,6 +327,6 @@ export class Machine {
   }
 
   trap(): never {
-    throw new Stuck("the instruction traps");
+    throw new Stuck(PATH_ENDS.trap);
   }
 }

@@ -5,13 +5,12 @@
 // never takes a side that known values rule out. A callee is executed strictly if it is short. Otherwise it is skipped,
 // and is assumed to have overwritten the values that the function had stored.
 //
-// The answer is false when every path has ended without getting there. A path ends at a trap or at any jump to an
-// unknown address: a return, but also a jump table with an unknown index. It gives up at the limits on steps and
-// stores.
-import type { Machine, Observer } from "./machine.ts";
+// The answer is false only if every path returns or traps without getting there. There is no answer if a path cannot be
+// followed, as at a jump table with an unknown index, or at the limits on steps and stores.
+import { type Machine, type Observer, PATH_ENDS, RETURN_ADDRESS } from "./machine.ts";
 import { runUntil, stuckReason } from "./strict.ts";
 import { skipCall } from "./trace.ts";
-import { isKnown } from "./value.ts";
+import { alwaysEqual, isKnown, truncate } from "./value.ts";
 
 export interface ReachGoal {
   /** The addresses of call instructions. Reaching any one of them is enough. */
@@ -23,7 +22,7 @@ export interface ReachGoal {
 const STEP_LIMIT = 20_000;
 const CALLEE_STEP_LIMIT = 200;
 
-/** Undefined if there are too many paths to follow. */
+/** Undefined if no path that can be followed gets there, but some cannot be followed. */
 export function canReach(start: Machine, goal: ReachGoal): boolean | undefined {
   const paths = [start];
   const observer: Observer = {
@@ -34,26 +33,32 @@ export function canReach(start: Machine, goal: ReachGoal): boolean | undefined {
     },
   };
   let stepsLeft = STEP_LIMIT;
+  let isAnyLost = false;
   for (let path = paths.shift(); path; path = paths.shift()) {
     if (goal.sites.includes(path.pc)) return true;
     const stepsBefore = path.steps;
     path.observer = observer;
     const next = advance(path, goal);
-    stepsLeft -= (next ?? path).steps - stepsBefore;
+    const goesOn = typeof next === "object";
+    stepsLeft -= (goesOn ? next : path).steps - stepsBefore;
     if (stepsLeft <= 0 || path.hitStoreLimit) return undefined;
     // Round robin, so that a loop with an unknown bound does not starve the other paths.
-    if (next) paths.push(next);
+    if (goesOn) paths.push(next);
+    isAnyLost ||= next === "lost";
   }
-  return false;
+  return isAnyLost ? undefined : false;
 }
 
-/** Executes one instruction, or one whole call. Undefined if the path ends there. */
-function advance(path: Machine, goal: ReachGoal): Machine | undefined {
+/** Executes one instruction, or one whole call. A path is lost if a real CPU may go on where this cannot. */
+function advance(path: Machine, goal: ReachGoal): Machine | "ended" | "lost" {
   try {
     const transfer = path.step();
     const target = transfer ? transfer.target : path.next;
     if (isKnown(target)) path.pc = target;
-    if (!transfer?.call) return isKnown(target) ? path : undefined;
+    if (!transfer?.call) {
+      if (isKnown(target)) return path;
+      return alwaysEqual(target, truncate(RETURN_ADDRESS, path.pointerBits)) ? "ended" : "lost";
+    }
 
     const { returnAddress } = transfer.call;
     const callee = Object.assign(path.clone(), { observer: undefined });
@@ -64,7 +69,6 @@ function advance(path: Machine, goal: ReachGoal): Machine | undefined {
     skipCall(path, returnAddress);
     return path;
   } catch (error) {
-    stuckReason(error);
-    return undefined;
+    return Object.values(PATH_ENDS).includes(stuckReason(error)) ? "ended" : "lost";
   }
 }
