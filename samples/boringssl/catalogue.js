@@ -41,7 +41,7 @@ export const CATALOGUE = {
   "bcm-x86_64.o": program("x86_64", { form: "object", hash: "sha512" }),
   "bcm-aarch64.o": program("aarch64", { form: "object", hash: "half", cc: "clang" }),
   "bcm-arm.o": program("arm", { form: "object" }),
-  "unknown-hash-arm.so": library("arm", { hash: "half" }),
+  "unknown-hash-arm.so": library("arm", { hash: "half", macros: ["CLONE_COMPARISON"] }),
   "libcrypto-x86_64.a": program("x86_64", { form: "archive" }),
   "with-openssl-x86_64": program("x86_64", { form: "withOpenssl" }),
   "bcm-relocations.o": program("aarch64", { form: "object", relocations: true }),

@@ -13,13 +13,12 @@ function conventionOf({ instructionSet, program }: Machine): CallingConvention {
   return instructionSet.convention?.(program) ?? NONE;
 }
 
-export function registerArguments(machine: Machine, count: number): Arguments {
-  const registers = conventionOf(machine).registers.slice(0, count);
+export function registerArguments(machine: Machine, count: number, convention = conventionOf(machine)): Arguments {
+  const registers = convention.registers.slice(0, count);
   return registers.map((register) => knownPointerIn(machine, register));
 }
 
-function stackArguments(machine: Machine, count: number): Arguments {
-  const { stackOffset } = conventionOf(machine);
+function stackArguments(machine: Machine, count: number, { stackOffset } = conventionOf(machine)): Arguments {
   if (stackOffset === undefined) return [];
   const { pointerBits, program, instructionSet } = machine;
   // Use a copy, because loading an unknown value adds to the machine's list of stores.
@@ -32,9 +31,15 @@ function stackArguments(machine: Machine, count: number): Arguments {
   return Array.from({ length: count }, (_, index) => load(index, program.pointerSize) ?? loadInt(index));
 }
 
-export function firstArguments(machine: Machine, count: number): Arguments {
-  const inRegisters = registerArguments(machine, count);
-  return [...inRegisters, ...stackArguments(machine, count - inRegisters.length)];
+export function firstArguments(machine: Machine, count: number, convention = conventionOf(machine)): Arguments {
+  const inRegisters = registerArguments(machine, count, convention);
+  return [...inRegisters, ...stackArguments(machine, count - inRegisters.length, convention)];
+}
+
+/** The arguments by each convention that a static function may have instead. Nothing at the call shows which it has. */
+export function localArguments(machine: Machine, count: number): Arguments[] {
+  const variants = count > 0 ? (conventionOf(machine).localVariants ?? []) : [];
+  return variants.map((convention) => firstArguments(machine, count, convention));
 }
 
 /** The first `count` variadic arguments of a function such as printf, which has `fixed` named parameters. */

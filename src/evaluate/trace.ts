@@ -8,7 +8,7 @@
 //
 // Some of these paths are infeasible and others are cut short, so the results are candidates: the caller must check
 // them.
-import { type Arguments, firstArguments, registerArguments } from "./arguments.ts";
+import { type Arguments, firstArguments, localArguments, registerArguments } from "./arguments.ts";
 import { CLOBBERED_LINK, type Machine, type Observer, type Transfer } from "./machine.ts";
 import { knownPointerIn, runUntil, stuckReason } from "./strict.ts";
 import { isKnown, known, unknown } from "./value.ts";
@@ -27,6 +27,8 @@ export interface Call {
   readonly returned: bigint | undefined;
   /** By default the first four arguments, if in registers. With `argumentCount`, that many, from the stack too. */
   readonly args: Arguments;
+  /** With `argumentCount`, on 32-bit x86: other readings of the arguments, in case the callee is a static function. */
+  readonly localArgs: readonly Arguments[];
 }
 
 /** Each list is in order of first appearance, without duplicates. */
@@ -136,14 +138,14 @@ class Tracer implements Observer {
 
   private followCall(path: Machine, target: bigint | undefined, call: Required<Transfer>["call"]): Machine | undefined {
     const { resultRegister } = path.instructionSet;
-    const args = this.argumentsAt(path);
+    const readings = this.argumentsAt(path);
     const after = target === undefined ? undefined : this.tryCallee(path, target, call.returnAddress);
     if (this.calls.get(call.site)?.target === undefined) {
       this.calls.set(call.site, {
         site: call.site,
         target,
         returned: after && knownPointerIn(after, resultRegister),
-        args,
+        ...readings,
       });
     }
     if (after) return after;
@@ -152,9 +154,11 @@ class Tracer implements Observer {
     return undefined;
   }
 
-  private argumentsAt(path: Machine): Arguments {
-    if (this.argumentCount === undefined) return registerArguments(path, DEFAULT_ARGUMENT_COUNT);
-    return firstArguments(Object.assign(path.clone(), { observer: undefined }), this.argumentCount);
+  private argumentsAt(path: Machine): Pick<Call, "args" | "localArgs"> {
+    const count = this.argumentCount;
+    if (count === undefined) return { args: registerArguments(path, DEFAULT_ARGUMENT_COUNT), localArgs: [] };
+    const reader = Object.assign(path.clone(), { observer: undefined });
+    return { args: firstArguments(reader, count), localArgs: localArguments(reader, count) };
   }
 
   /** Executes a callee strictly. Gives the machine after its return, or undefined if it cannot be followed that far. */

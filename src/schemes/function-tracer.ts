@@ -53,9 +53,12 @@ export class FunctionTracer {
   steps = 0;
   readonly #bias: bigint;
   readonly #countingProgram: Program;
+  readonly #readsLocalCalls: boolean;
 
-  constructor(image: Image, { keepsAllValues = false } = {}) {
+  /** With `readsLocalCalls`, a call is listed once for each calling convention that its callee may have. */
+  constructor(image: Image, { keepsAllValues = false, readsLocalCalls = false } = {}) {
     this.image = image;
+    this.#readsLocalCalls = readsLocalCalls;
     this.#bias = tracingBias(image);
     this.code = new Code(image, this.#bias);
     const { program } = this.code;
@@ -74,13 +77,15 @@ export class FunctionTracer {
   summarise(entry: bigint, argumentCount?: number): FunctionSummary {
     const traced = trace(this.#countingProgram, entry + this.#bias, STEP_LIMIT, argumentCount);
     const inImage = (values: Iterable<bigint>) => new Set([...values].flatMap((value) => this.#linked(value) ?? []));
-    const calls = traced.calls.map(({ site, target, args }) => ({
-      site: site - this.#bias,
-      target: this.#linked(target),
-      rawTarget: target,
-      args,
-      pointers: args.map((value) => this.#linked(value)),
-    }));
+    const calls = traced.calls.flatMap(({ site, target, args: usual, localArgs }) =>
+      (this.#readsLocalCalls ? [usual, ...localArgs] : [usual]).map((args) => ({
+        site: site - this.#bias,
+        target: this.#linked(target),
+        rawTarget: target,
+        args,
+        pointers: args.map((value) => this.#linked(value)),
+      })),
+    );
     return {
       entry,
       formed: inImage(traced.addresses),
@@ -115,7 +120,7 @@ export class FunctionTracer {
   }
 
   /**
-   * Whether any run of the function can get to one of `sites`, or undefined if there are too many paths to tell. A callee
+   * Whether any run of the function can get to one of `sites`, or undefined if some path cannot be followed. A callee
    * that cannot be evaluated is assumed to overwrite everything stored so far, except addresses and the values in `kept`.
    */
   reaches(entry: bigint, sites: readonly bigint[], kept: readonly bigint[]): boolean | undefined {

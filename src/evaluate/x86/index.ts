@@ -14,7 +14,9 @@ const CALL_SIZE = 5;
 const [MOD_AND_RM, RIP_RELATIVE] = [0b11_000_111, 0b00_000_101];
 
 // The return address is at the top of the stack. On Windows, 32 bytes of shadow space for the registers follow it.
-const CDECL: CallingConvention = { registers: [], stackOffset: 4 };
+const REGPARM: CallingConvention = { registers: [AX, DX, CX], stackOffset: 4 }; // gcc's, for a static function
+const FASTCC: CallingConvention = { registers: [CX, DX], stackOffset: 4 }; // clang's, for a static function
+const CDECL: CallingConvention = { registers: [], stackOffset: 4, localVariants: [REGPARM, FASTCC] };
 const SYSTEM_V: CallingConvention = { registers: [DI, SI, DX, CX, R8, R9], stackOffset: 8 };
 const WINDOWS: CallingConvention = { registers: [CX, DX, R8, R9], stackOffset: 40 };
 

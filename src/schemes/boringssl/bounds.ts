@@ -5,7 +5,7 @@
 //
 // A wrong range would report an intact module as a mismatch, so each method gives nothing unless its answer is clear.
 import type { Image, Span } from "../../../formats/image.ts";
-import { overlaps, readMemory, segmentAt, sizeOf } from "../../../formats/memory.ts";
+import { contains, overlaps, readMemory, segmentAt, sizeOf } from "../../../formats/memory.ts";
 import { digestOf, fromFile } from "../digest.ts";
 import { type DiscoveryMethod, LENGTH_SIZE, type Range } from "../module.ts";
 import { MAX_CONSTANT_SIZE, passedSpans } from "./call-arguments.ts";
@@ -49,6 +49,8 @@ function spansPassedToHmac(image: Image, test: IntegrityTest): Span[] {
   const [text, data] = distinct;
   if (!text || distinct.length > 2 || !isText(image, text.start)) return [];
   if (data && overlaps(text, data)) return [];
+  // A static build has its messages in its text. Otherwise this is a shared one, whose data range the trace has missed.
+  if (!data && image.kind === "library" && !contains(text, test.message)) return [];
 
   const textUpdates = endingAt(text.end);
   const hashesLength = test.calls.some(({ target, args }) =>

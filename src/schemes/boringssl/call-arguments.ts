@@ -14,15 +14,24 @@ export interface PassedSpan extends Span {
 /** Keys, digests and messages are passed with their lengths too. They are at most this long, and a range is longer. */
 export const MAX_CONSTANT_SIZE = 128n;
 
-/** Arguments are read only on these CPUs. On any other, the calls in a summary have none. */
-export function areArgumentsKnown({ arch }: Image): boolean {
+/** As many as HMAC_Update and the comparison take. */
+const ARGUMENT_COUNT = 4;
+const CPUS_WITH_ARGUMENTS = ["aarch64", "x86_64", "arm", "x86"];
+
+/**
+ * Whether a trace shows every address that the test hands on. On ARM and x86 the arguments that it shows are right, but
+ * others may be lost in stack slots. On any other CPU, the calls in a summary have none.
+ */
+export function areAllArgumentsKnown({ arch }: Image): boolean {
   return arch === "aarch64" || arch === "x86_64";
 }
 
 /** The search comes to the same function by several routes, so each is traced only once. */
 export function cachedSummariser(image: Image): Summariser {
-  const tracer = new FunctionTracer(image);
-  const argumentCount = areArgumentsKnown(image) ? undefined : 0;
+  const tracer = new FunctionTracer(image, { readsLocalCalls: true });
+  // By default a trace reads only registers, which is faster, and x86 passes its arguments on the stack.
+  const stackCount = image.arch === "x86" ? ARGUMENT_COUNT : undefined;
+  const argumentCount = CPUS_WITH_ARGUMENTS.includes(image.arch) ? stackCount : 0;
   const summaries = new Map<bigint, FunctionSummary>();
   return (entry) => {
     const summary = summaries.get(entry) ?? tracer.summarise(entry, argumentCount);

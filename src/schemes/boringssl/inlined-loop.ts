@@ -6,7 +6,7 @@
 // address that the test uses then has an explanation. Unless exactly one is kept, there is no answer.
 import type { Image, Span } from "../../../formats/image.ts";
 import { contains, readMemory } from "../../../formats/memory.ts";
-import { areArgumentsKnown } from "./call-arguments.ts";
+import { areAllArgumentsKnown } from "./call-arguments.ts";
 import { DIGEST_SIZES } from "./constants.ts";
 import type { IntegrityTest } from "./integrity-test.ts";
 import { isText, usedSlot } from "./slot.ts";
@@ -24,7 +24,7 @@ export function loopedSpan(image: Image, test: IntegrityTest): Span[] {
   const inCode = [...new Set([...formed, ...read])]
     .filter((address) => isText(image, address) || isText(image, address - 1n))
     .sort((a, b) => Number(a - b));
-  if (!areArgumentsKnown(image) || inCode.length > MAX_ADDRESSES) return [];
+  if (!areAllArgumentsKnown(image) || inCode.length > MAX_ADDRESSES) return [];
   const start = inCode.find((address) => read.has(address));
   if (start === undefined || start > entry) return [];
 

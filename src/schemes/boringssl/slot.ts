@@ -5,7 +5,7 @@ import type { Image, Span } from "../../../formats/image.ts";
 import { contains, readMemory, segmentAt, spanOf } from "../../../formats/memory.ts";
 import type { FoundAddress } from "../module.ts";
 import { holdsPointers, looksRandom, uniqueOccurrence } from "../search.ts";
-import { areArgumentsKnown } from "./call-arguments.ts";
+import { areAllArgumentsKnown } from "./call-arguments.ts";
 import { DIGEST_SIZES, HASHES, type Hash, PLACEHOLDER } from "./constants.ts";
 import type { IntegrityTest } from "./integrity-test.ts";
 
@@ -28,7 +28,7 @@ const LOOP_STEPS = [0n, 1n, 4n];
  * - The test is not seen to use a slot: the contents decide, or else a trace of the test's last instructions.
  * - The test uses the address that the contents give: that address.
  * - The contents give no address, or one that the test does not use: the address that the test does use. But on a CPU
- *   whose arguments are not read, the test may use the other one unseen, and there is no answer.
+ *   where arguments may be missed, the test may use the other one unseen, and there is no answer.
  */
 export function findSlot(evidence: SlotEvidence): FoundAddress | undefined {
   const byContents = slotByContents(evidence);
@@ -36,7 +36,7 @@ export function findSlot(evidence: SlotEvidence): FoundAddress | undefined {
   const address = test && usedSlot(evidence.image, test, evidence.spans);
   if (!test || address === undefined) return byContents ?? slotFromTails(evidence);
   if (byContents && (test.formed.has(byContents.address) || test.read.has(byContents.address))) return byContents;
-  return byContents && !areArgumentsKnown(evidence.image) ? undefined : comparedPlace(address);
+  return byContents && !areAllArgumentsKnown(evidence.image) ? undefined : comparedPlace(address);
 }
 
 function comparedPlace(address: bigint): FoundAddress {
@@ -91,7 +91,11 @@ export function usedSlot(image: Image, test: IntegrityTest, hashed: readonly Spa
   const mayBeSlot = (address: bigint) => !isHashed(address) && holdsDigest(image, address);
   const compared = passedDigests(test).map(({ address }) => address);
   const used = [...readConstants(image, test), ...passedWithMessage(test), ...compared].filter(mayBeSlot);
-  if (!areArgumentsKnown(image)) used.push(...likelyArguments(image, [...test.formed].filter(mayBeSlot), hashed));
+  const isPassed = [...passedWithMessage(test), ...compared].some(mayBeSlot);
+  if (!isPassed && !areAllArgumentsKnown(image)) {
+    const formed = [...test.formed].filter((address) => !isJustBeforeRead(test, address));
+    used.push(...likelyArguments(image, formed.filter(mayBeSlot), hashed));
+  }
 
   // A digest is read in parts, so the addresses within the length of one are all the same slot.
   const [lowest] = used.sort((a, b) => Number(a - b));
@@ -108,8 +112,13 @@ function readConstants({ arch }: Image, { read, formed }: IntegrityTest): bigint
   return arch === "arm" ? [...read].filter(isFormed) : [...read];
 }
 
+/** The pointer with which a pre-indexed loop starts, as for `ldrb r0, [r1, #1]!`. It is not where the slot is. */
+function isJustBeforeRead({ read }: IntegrityTest, address: bigint): boolean {
+  return !read.has(address) && LOOP_STEPS.some((step) => read.has(address + step));
+}
+
 /**
- * Where arguments are not read, any formed address may be one. Two kinds are unlikely to be the slot: in a shared build
+ * Where arguments may be missed, any formed address may be one. Two kinds are unlikely to be the slot: in a shared build
  * an address in code, and the end of a range, which the test forms anyway.
  */
 function likelyArguments(image: Image, formed: readonly bigint[], hashed: readonly Span[]): readonly bigint[] {

@@ -162,8 +162,9 @@ describe.concurrent("where a stripped library shows little, it gets the right ve
   ])("the bounds of its text alone do not make it a static build: $cpu", async (recipe) => {
     const built = await build(recipe, root);
     const path = await strippedCopy(built, built.file);
-    expect((await embed(path)).outcome).toBe("refused");
-    const sealed = inject(await readFile(path), (await run(built, path)).fingerprint);
+    const { fingerprint } = await run(built, path);
+    const sealed = inject(await readFile(path), fingerprint);
+    expect([fingerprint, null]).toContain((await resultOf(path)).computed);
     expect(["match", "undetermined"]).toContain((await resultOf(sealed)).status);
   });
 
@@ -172,8 +173,8 @@ describe.concurrent("where a stripped library shows little, it gets the right ve
     const recipe = library("arm", { opt: "-O3", hash: "sha512", exports: "none", macros, ldflags: ["-Wl,-Bsymbolic"] });
     const built = await build(recipe, root);
     const path = await strippedCopy(built, built.file);
-    await observe(built, path);
-    expect(codesOf(await resultOf(path))).toEqual(["missing-marker"]);
+    await expectVerdicts(path, await observe(built, path));
+    expect(codesOf(await resultOf(path))).toEqual(["never-sealed"]);
   });
 
   test("ARM's literals are not its slot, though no section tells code from constants", async () => {
