@@ -44,7 +44,7 @@ function linuxCompiler(recipe) {
 
 /** As BoringSSL does, moves the constants into the text, and puts the ways out and the slot after its end. */
 async function staticModule(recipe, dir) {
-  const { cpu, relocations, macros = [] } = recipe;
+  const { cpu, relocations, pageAligned, assembly: extra = [], macros = [] } = recipe;
   const compiler = linuxCompiler(recipe);
   // AArch64's usual way to form an address always leaves a relocation.
   const model = cpu === "aarch64" && !relocations ? ["-mcmodel=tiny"] : [];
@@ -52,9 +52,11 @@ async function staticModule(recipe, dir) {
   const jump = (name) => `.balign 4\n${name}: ${cpu === "x86_64" ? "jmp" : "b"} outside_${name}`;
   const waysOut = ["print_line", "print_hex", ...(macros.includes("ASSERTIONS") ? ["print_failure", "give_up"] : [])];
   const lines = [
-    ".text\nBORINGSSL_bcm_text_start:",
+    `.text\n${pageAligned ? ".p2align 12\n" : ""}BORINGSSL_bcm_text_start:`,
     assembly.replace(/^\s*\.section\s+\.(rodata|text)\b.*$/gm, ".text\n.balign 4"),
-    ".text\n.balign 4\nBORINGSSL_bcm_text_end:",
+    ".text\n.balign 4",
+    ...extra,
+    "BORINGSSL_bcm_text_end:",
     ...waysOut.map(jump),
     `.balign 16\nBORINGSSL_bcm_text_hash: .byte ${placeholder(recipe)}`,
     ".size BORINGSSL_bcm_text_hash, . - BORINGSSL_bcm_text_hash\n",

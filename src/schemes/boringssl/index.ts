@@ -7,6 +7,7 @@
 // The bounds come from symbols if there are any. Otherwise they come from the integrity test's code, which is found by
 // the messages that it prints, or from the sections of a Windows DLL. The module is undetermined if the bounds, the
 // slot or the hash function cannot be established, or if it is linked twice.
+import { withLinkIndependentRelocations } from "../../../formats/elf/link-independent.ts";
 import type { Image, ImageSymbol } from "../../../formats/image.ts";
 import { lazy } from "../../../formats/lazy.ts";
 import { contains } from "../../../formats/memory.ts";
@@ -41,6 +42,7 @@ import {
 import { rangesFromSections } from "./marked-sections.ts";
 import { annotateRanges } from "./range-annotations.ts";
 import { type RangeBounds, rangesOf, recipeFor } from "./recipe.ts";
+import { beforeRelaxation, relaxationNote } from "./relaxation.ts";
 import { findSlot, holdsDigest } from "./slot.ts";
 
 /** A module's ranges, and the integrity test that hashes them. */
@@ -210,7 +212,8 @@ function withSlot(
   symbol: ImageSymbol | undefined,
   stated: Hash | undefined,
 ): Omit<Module, "describe"> {
-  const digest = (hash: Hash) => lazy(() => digestOf(recipeFor(ranges, hash), fromFile(image)));
+  const resolved = withLinkIndependentRelocations(image);
+  const digest = (hash: Hash) => lazy(() => digestOf(recipeFor(ranges, hash), fromFile(resolved)));
   const digests = { sha256: digest("sha256"), sha512: digest("sha512") };
   const spans = ranges.map(rangeSpan);
   const evidence = { image, spans, test, tails: () => testTails(image, messages(), spans), digests };
@@ -226,5 +229,12 @@ function withSlot(
     return without(finding("unknown-hash", "the file does not show whether the module uses SHA-256 or SHA-512"));
   const isBlank = (bytes: Buffer) => bytes.equals(PLACEHOLDER.subarray(0, bytes.length));
   const slot = rawSlot(place, DIGEST_SIZES[hash], isBlank);
-  return { ranges, recipe: recipeFor(ranges, hash), expected: { kind: "memory-slot", slot }, findings: [] };
+  const recipe = recipeFor(ranges, hash);
+  return {
+    ranges,
+    recipe,
+    expected: { kind: "memory-slot", slot },
+    findings: relaxationNote(image, resolved, recipe),
+    knownWrongRecipes: () => beforeRelaxation(image, recipe),
+  };
 }
