@@ -2,7 +2,7 @@
 // script. Its result is always checked against the fingerprint that is computed here.
 import { isAbsolute } from "node:path";
 import { IncoreError } from "../api/errors.ts";
-import type { Result, Sealing } from "../api/result.ts";
+import type { Result, SchemeName, Sealing } from "../api/result.ts";
 import { withFile } from "../io/read-file.ts";
 import { isForced, sealFile } from "../operations/seal/index.ts";
 import { HMAC_KEY, PATTERNS } from "../schemes/openssl/constants.ts";
@@ -25,9 +25,9 @@ export const NOTHING_TO_SEAL: LinkReport = { refused: false, results: [], warnin
 const CANNOT_SEAL = 42;
 
 /** What sealing would do, with nothing written. A file in a format that we do not read counts as `absent`. */
-export function dryRunSeal(path: string): Sealing {
+export function dryRunSeal(path: string, scheme: SchemeName = "openssl-fips"): Sealing {
   try {
-    return sealFile(path, { scheme: "openssl-fips", brief: true, ifPresent: true, dryRun: true });
+    return sealFile(path, { scheme, brief: true, ifPresent: true, dryRun: true });
   } catch (error) {
     if (error instanceof IncoreError && error.code === "unknown-format") return { outcome: "absent", results: [] };
     throw error;

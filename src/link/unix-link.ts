@@ -41,6 +41,7 @@ import {
 import { tryProgram } from "./spawn.ts";
 import { stripSealed, strips, withoutStripping } from "./strip.ts";
 import { unicodePath } from "./unicode-path.ts";
+import { unsealedGoWarnings } from "./unsealed-go.ts";
 import { isNullDevice, keepIfSealed, type Output, type Warn, watchOutput } from "./watch-output.ts";
 
 const APPLE_INITIALISER = "-Wl,-init,_FINGERPRINT_premain";
@@ -54,9 +55,11 @@ export async function link(invocation: Invocation, self: string, warn: Warn): Pr
   const context = { invocation, target: canister === undefined ? undefined : readLibraryFile(canister).target };
   const needsModule = await asksForModule(context, canister !== undefined);
   const output = watchOutputOf(invocation.args);
-  return keepIfSealed(output, needsModule, warn, () =>
+  const report = await keepIfSealed(output, needsModule, warn, () =>
     (needsModule ? linkWithModule : linkAndInspect)(context, canister, output),
   );
+  const path = report.refused ? undefined : output.find();
+  return path === undefined ? report : { ...report, warnings: [...report.warnings, ...unsealedGoWarnings(path)] };
 }
 
 function watchOutputOf(args: readonly Argument[]): Output {

@@ -41,6 +41,13 @@ describe("esbuild", async () => {
     expect([sealing.outcome, bytes.equals(sealing.bytes)]).toEqual(["sealed", true]);
   });
 
+  test("the sum of four empty ranges is blamed on the linker", async () => {
+    const nothing = createHmac("sha256", Buffer.alloc(32)).update("go fips object v1\n").update(Buffer.alloc(32));
+    const result = await resultOf(Buffer.from(bytes).fill(nothing.digest(), slot, slot + SUM_SIZE));
+    expect(result).toMatchObject({ status: "mismatch", computed: sum });
+    expect(result.findings.at(-1).message).toContain("four empty ranges");
+  });
+
   test("a record whose magic bytes were changed does not pass", async () => {
     expect((await verify(flipped(bytes, slot - 8))).ok).toBe(false);
   });

@@ -19,20 +19,33 @@ const MAX_VERSION_LENGTH = 128;
 const MODULES_START = Buffer.from("3077af0c9274080241e1c107e6d618e6", "hex");
 const MODULES_END = Buffer.from("f932433186182072008242104116d8f2", "hex");
 const VERSION = /^go1\.\d\d+(\.\d+|rc\d+|beta\d+)([ -]X:\S+)?$/;
-const SETTING = /^build\t(GOFIPS140|GOEXPERIMENT|DefaultGODEBUG|-tags|microsoft_systemcrypto)=(.*)$/gm;
+const SETTING = /^build\t([^=\n]+)=(.*)$/gm;
+const REPORTED_SETTINGS = ["GOFIPS140", "GOEXPERIMENT", "DefaultGODEBUG", "-tags", "microsoft_systemcrypto"];
 const ABOUT_FIPS = /fips|boring|crypto/i;
+const FIPS_KEY = "fips140=";
 
 interface BuildStrings {
   readonly version: string | undefined;
   readonly modules: string;
 }
 
-export function readBuildInfo(image: Image): ModuleDescription {
+export interface BuildInfo {
+  readonly version: string | undefined;
+  readonly settings: ReadonlyMap<string, string>;
+}
+
+export function readBuildInfo(image: Image): BuildInfo {
   const { version, modules } = fromHeader(image) ?? fromRuntime(image);
+  const settings = Array.from(modules.matchAll(SETTING), ([, name = "", value = ""]) => [name, value] as const);
+  return { version, settings: new Map(settings) };
+}
+
+/** The version, and the settings that have to do with FIPS. */
+export function describeBuild({ version, settings }: BuildInfo): ModuleDescription {
   const details: Record<string, string> = {};
-  for (const [, name = "", value = ""] of modules.matchAll(SETTING)) {
+  for (const [name, value] of settings) {
     const relevant = ABOUT_FIPS.test(name) ? value : aboutFips(value);
-    if (relevant !== "") details[name] = relevant;
+    if (REPORTED_SETTINGS.includes(name) && relevant !== "") details[name] = relevant;
   }
   return { version, details };
 }
@@ -76,6 +89,17 @@ function aboutFips(list: string): string {
     .join(",");
 }
 
-export function isSwitchedOn({ details }: ModuleDescription): boolean {
-  return /\bfips140=(on|only|debug)\b/.test(details?.DefaultGODEBUG ?? "");
+/** The items of a setting that is a list. */
+export function listedIn({ settings }: BuildInfo, name: string): string[] {
+  return settings.get(name)?.split(",") ?? [];
+}
+
+/** The value of `fips140` that the program has unless GODEBUG gives another. Empty if the build sets none. */
+export function fipsSetting(build: BuildInfo): string {
+  const item = listedIn(build, "DefaultGODEBUG").findLast((each) => each.startsWith(FIPS_KEY));
+  return item?.slice(FIPS_KEY.length) ?? "";
+}
+
+export function isSwitchedOn(build: BuildInfo): boolean {
+  return ["on", "only", "debug"].includes(fipsSetting(build));
 }

@@ -10,6 +10,7 @@ import type { Finding } from "../../api/result.ts";
 import {
   type FindOptions,
   type FoundAddress,
+  LENGTH_SIZE,
   lengthPrefixed,
   type Module,
   type Range,
@@ -17,11 +18,13 @@ import {
   rawSlot,
   type Scheme,
   undetermined,
+  type WrongRecipe,
 } from "../module.ts";
 import type { PatternMatches } from "../pattern-matches.ts";
 import { firstFew } from "../search.ts";
 import { duplicateMarker } from "../shared-findings.ts";
-import { isSwitchedOn, readBuildInfo } from "./build-info.ts";
+import { describeBuild, isSwitchedOn, readBuildInfo } from "./build-info.ts";
+import { refusalFinding } from "./refusals.ts";
 
 const RECORD = "go:fipsinfo";
 const MAGIC = Buffer.from("\xff Go fipsinfo \xff\0", "latin1");
@@ -51,10 +54,11 @@ function find(image: Image, options: FindOptions): Module | undefined {
   if (!section && record === undefined) return undefined;
 
   const build = readBuildInfo(image);
-  const describe = () => build;
+  const describe = () => describeBuild(build);
   const unknown = (why: Finding) => undetermined([why], describe);
   if (image.kind === "object") {
-    return unknown(finding("not-linked", `${RECORD} is present, in an object file that is not linked`));
+    const remedy = "use the file that is linked from it, and seal that with `incore embed`: Go never seals a c-archive";
+    return unknown(finding("not-linked", `${RECORD} is present, in an object file that is not linked`, { remedy }));
   }
   if (record === undefined) return unknown(damaged("it does not begin with its magic bytes and point to itself"));
   if (others.length > 0) return unknown(duplicateMarker(RECORD, [record, ...others]));
@@ -64,14 +68,14 @@ function find(image: Image, options: FindOptions): Module | undefined {
   const sumPlace = inRecord(record + BigInt(MAGIC.length));
   const slot = rawSlot(sumPlace, SUM_SIZE, (sum) => sum.every((byte) => byte === 0));
   const parts = [PREAMBLE, ...lengthPrefixed(ranges.map(rangeSpan), "big-endian")];
+  const when = isSwitchedOn(build) ? "at start" : "if it runs with GODEBUG=fips140=on";
+  const whileUnsealed = `the program will panic ${when}; Go leaves the sum blank in a c-archive`;
   return {
     ranges,
     recipe: { algorithm: "sha256", key: KEY, parts },
-    expected: {
-      kind: "memory-slot",
-      slot: { ...slot, whileUnsealed: "the program will panic if it runs with GODEBUG=fips140=on" },
-    },
-    findings: [limitsOfMatch(ranges, isSwitchedOn(build))],
+    expected: { kind: "memory-slot", slot: { ...slot, whileUnsealed } },
+    findings: [refusalFinding(image, build) ?? limitsOfMatch(ranges, isSwitchedOn(build))],
+    knownWrongRecipes: () => [sumOfNothing()],
     describe,
   };
 }
@@ -100,6 +104,22 @@ function readRanges(image: Image, record: bigint): Range[] {
     if (start === undefined || end === undefined) return [];
     return [{ ...range, start: inRecord(start), end: inRecord(end) }];
   });
+}
+
+/**
+ * After an external link, Go's linker reads the bounds back from the output, without applying its relocations. If that
+ * linker left the pointers of a PIE as zeros, as lld does, and GNU ld on RISC-V, Go seals four empty ranges.
+ */
+function sumOfNothing(): WrongRecipe {
+  const parts = [PREAMBLE, Buffer.alloc(RANGES.length * LENGTH_SIZE)];
+  const message = "Go's linker sealed four empty ranges, since the external linker left the record's pointers as zeros";
+  return {
+    recipe: { algorithm: "sha256", key: KEY, parts },
+    finding: finding("fingerprint-mismatch", message, {
+      effect: "this is a bad build, not tampering: the check has never passed",
+      remedy: "seal it with `incore embed` after each build",
+    }),
+  };
 }
 
 function damaged(how: string): Finding {
