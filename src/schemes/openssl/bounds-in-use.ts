@@ -6,7 +6,7 @@
 // instruction that forms a marker's address, or a stored pointer to a bound.
 import { type Span, THUMB_BIT } from "../../../formats/image.ts";
 import { wordBytes } from "../../../formats/layout.ts";
-import { searchMemory, spanOf } from "../../../formats/memory.ts";
+import { contains, searchMemory, spanOf } from "../../../formats/memory.ts";
 import { accessorEntry } from "./bounds.ts";
 import { NAMES } from "./constants.ts";
 import type { OpensslEvidence } from "./evidence.ts";
@@ -51,10 +51,13 @@ function callsAny(
 }
 
 /** Whether one of the addresses is in an instruction, a literal pool or a GOT entry, before or after relocation. */
-function holdsPointerTo({ image }: OpensslEvidence, addresses: readonly bigint[]): boolean {
+export function holdsPointerTo({ image }: OpensslEvidence, addresses: readonly bigint[]): boolean {
   const words = addresses.map((address) => wordBytes(address, image.pointerSize, image));
-  const [stored] = searchMemory(image, words, ({ writable, executable }) => writable || executable);
-  if (stored) return true;
+  // An exported symbol's value is no use of it, though some linkers put .dynsym in the code's segment.
+  const symbols = image.sections.find(({ name }) => name === ".dynsym");
+  for (const { address } of searchMemory(image, words, ({ writable, executable }) => writable || executable)) {
+    if (!symbols || !contains(spanOf(symbols), address)) return true;
+  }
   const relocations = image.segments.flatMap((segment) => image.relocations.within(spanOf(segment)));
   return relocations.some((relocation) => {
     const filled = relocation.apply(0n);

@@ -4,8 +4,8 @@
 // It calls the two accessors one straight after the other, and it forms the addresses of the data markers. So the
 // search takes pairs of consecutive calls, keeps those whose targets both behave like accessors, and confirms a pair by
 // tracing the function around it. If the calls are indirect, it starts from the pointers that are stored in the image
-// instead. Every stage has a budget, so that a hostile file cannot stall it. It finds nothing on a CPU that the
-// evaluator does not know.
+// instead, and failing that from the candidates of indirect-callers.ts. Every stage has a budget, so that a hostile
+// file cannot stall it. It finds nothing on a CPU that the evaluator does not know.
 
 import { withoutThumbBit } from "../../../formats/address-names.ts";
 import { attempt } from "../../../formats/format-error.ts";
@@ -15,6 +15,7 @@ import type { Trace } from "../code.ts";
 import { calledEntries, storedPointers } from "../function-walk.ts";
 import { likelyPairs } from "./call-pairs.ts";
 import { HMAC_KEY } from "./constants.ts";
+import { candidateEntries } from "./indirect-callers.ts";
 import { usesOfKey } from "./key-uses.ts";
 import type { MarkerLookup } from "./markers.ts";
 
@@ -41,7 +42,7 @@ export function findHashingFunction(markers: MarkerLookup): HashingFunction | un
   if (!code.supported) return undefined;
   const named = markers.symbol("routine");
   const fromSymbol = named && asHashingFunction(markers, code.entry(named.address));
-  return fromSymbol ?? byDirectCalls(markers) ?? byPointers(markers);
+  return fromSymbol ?? byDirectCalls(markers) ?? byPointers(markers) ?? byIndirectCalls(markers);
 }
 
 function byDirectCalls(markers: MarkerLookup): HashingFunction | undefined {
@@ -80,6 +81,16 @@ function byPointers(markers: MarkerLookup): HashingFunction | undefined {
     if (hashingFunction) return hashingFunction;
     confirmations--;
     if (confirmations === 0) return undefined;
+  }
+  return undefined;
+}
+
+/** A guessed entry may lie past the first call, so the accessors count only if the function lies between them. */
+function byIndirectCalls(markers: MarkerLookup): HashingFunction | undefined {
+  for (const entry of candidateEntries(markers)) {
+    const hashingFunction = asHashingFunction(markers, entry);
+    const accessors = hashingFunction?.accessors;
+    if (accessors && accessors.textStart < entry && entry < accessors.textEnd) return hashingFunction;
   }
   return undefined;
 }

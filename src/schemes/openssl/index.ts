@@ -11,6 +11,7 @@
 // undetermined if a bound cannot be found, if it is in an object file, or if it is linked twice.
 import { hex } from "../../../formats/format-error.ts";
 import type { Image, Span } from "../../../formats/image.ts";
+import { lazy } from "../../../formats/lazy.ts";
 import { readMemory, spanOf } from "../../../formats/memory.ts";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
@@ -31,6 +32,7 @@ import { findVersion } from "../search.ts";
 import { duplicateSymbols } from "../shared-findings.ts";
 import { accessorEntry, dataBound, isFound, textBound } from "./bounds.ts";
 import { textRangeByDigest } from "./bounds-by-digest.ts";
+import { mayUseBounds } from "./bounds-in-use.ts";
 import { HMAC_KEY, NAMES, PLACEHOLDER } from "./constants.ts";
 import { earlyConstructors } from "./early-constructors.ts";
 import { gatherEvidence, type OpensslEvidence } from "./evidence.ts";
@@ -41,6 +43,7 @@ import { mergeRanges, recipeFor } from "./recipe.ts";
 import { findSlots } from "./slot.ts";
 import type { OpensslModule } from "./startup.ts";
 import { stockScriptErrors } from "./stock-script-errors.ts";
+import { testNotLinked } from "./test-not-linked.ts";
 
 const VERSION = /^FIPS \d+\.\d+[ -~]* module[ -~]*$/;
 
@@ -140,7 +143,7 @@ function copiedMarkers({ image, symbol }: OpensslEvidence): Finding[] {
   return [finding("copy-relocation", "the loader moves the module's data markers into this program", { places })];
 }
 
-function locatedModule(evidence: OpensslEvidence, text: Range, data: Range): OpensslModule {
+function locatedModule(evidence: OpensslEvidence, text: Range, data: Range): Module | OpensslModule {
   const { image } = evidence;
   const ranges = mergeRanges(text, data);
   const key = findKey(image, rangeSpan(data));
@@ -150,6 +153,21 @@ function locatedModule(evidence: OpensslEvidence, text: Range, data: Range): Ope
   const recipe = recipeFor(ranges, signature, key?.bytes);
   const slot = expected.kind === "memory-slot" ? expected.slot : undefined;
   const hasChangedKey = slot !== undefined && !recipe.key.equals(HMAC_KEY);
+  const usesBounds = lazy(() => mayUseBounds(evidence, rangeSpan(data)));
+  const isSealed = slot?.read((address, size) => readMemory(image, address, size)) !== undefined;
+  const noTest = slot?.kind === "text" || isSealed ? undefined : testNotLinked(evidence, usesBounds);
+  const describeModule = () => describe(evidence, rangeSpan(data));
+  // With no test, neither a missing slot nor a blank one is the fault, and nothing shows another rule.
+  if (noTest && slot) {
+    return {
+      ranges,
+      recipe,
+      expected: { kind: "memory-slot", slot: { ...slot, sealBlocker: noTest } },
+      findings: [],
+      describe: describeModule,
+    };
+  }
+  if (noTest) return { ranges, recipe, expected, findings: [noTest], describe: describeModule };
   return {
     ranges,
     recipe,
@@ -157,11 +175,11 @@ function locatedModule(evidence: OpensslEvidence, text: Range, data: Range): Ope
     findings,
     knownSymbols: knownSymbolsOf(evidence, data),
     otherRule: (computed, embedded) =>
-      findOtherRule({ evidence, data: rangeSpan(data), key, recipe, slot }, computed, embedded),
+      findOtherRule({ evidence, data: rangeSpan(data), key, recipe, slot, usesBounds }, computed, embedded),
     startup: { signature, needsStub: stub !== undefined },
     notes: () => (stub ? earlyConstructors(evidence, stub, rangeSpan(text), rangeSpan(data)) : []),
     knownWrongRecipes: () => stockScriptErrors(evidence, text, data, signature),
-    describe: () => describe(evidence, rangeSpan(data)),
+    describe: describeModule,
   };
 }
 

@@ -12,7 +12,6 @@ import type { Finding } from "../../api/result.ts";
 import { fromFile, hashedBytes, hashSource } from "../digest.ts";
 import type { HmacRecipe, Slot } from "../module.ts";
 import { stringAt } from "../search.ts";
-import { mayUseBounds } from "./bounds-in-use.ts";
 import { DIGEST_SIZE, HMAC_KEY, NAMES } from "./constants.ts";
 import type { OpensslEvidence } from "./evidence.ts";
 import { type FoundKey, keyAt, missingKeyWords } from "./key.ts";
@@ -24,6 +23,8 @@ export interface RuleInputs {
   readonly key: FoundKey | undefined;
   readonly recipe: HmacRecipe;
   readonly slot: Slot | undefined;
+  /** The result of `mayUseBounds`. */
+  usesBounds(): boolean;
 }
 
 const CISCO_SECTION = "fsig";
@@ -105,11 +106,11 @@ function longerSlot({ evidence, slot }: RuleInputs): string | undefined {
   return isDigest ? `its slot holds ${text.length} hex digits, and an HMAC-SHA1 has ${2 * DIGEST_SIZE}` : undefined;
 }
 
-function unusedBounds({ evidence, data }: RuleInputs, isMismatch: boolean): string | undefined {
+function unusedBounds({ evidence, usesBounds }: RuleInputs, isMismatch: boolean): string | undefined {
   // In an ELF library the accessors are called through the PLT, and following that would slow down every ordinary seal.
   const isElfLibrary = evidence.image.format === "elf" && evidence.image.kind === "library";
   if (!isMismatch && isElfLibrary && evidence.symbol("routine")) return undefined;
-  return mayUseBounds(evidence, data) ? undefined : "no code refers to its markers";
+  return usesBounds() ? undefined : "no code refers to its markers";
 }
 
 /**
@@ -138,8 +139,8 @@ function otherDigest(inputs: RuleInputs, embedded: Buffer): string | undefined {
   return undefined;
 }
 
-/** The keys that could start at `address`: a C string, or an array of a common size. */
+/** The keys that could start at `address`: a C string, or an array of a common size. Latin-1 has a letter per byte. */
 function keysAt(image: Image, address: bigint): Buffer[] {
-  const sizes = [stringAt(image, address, MAX_STRING_LENGTH, "utf8").length, ...BINARY_KEY_SIZES];
+  const sizes = [stringAt(image, address, MAX_STRING_LENGTH, "latin1").length, ...BINARY_KEY_SIZES];
   return sizes.flatMap((size) => readMemory(image, address, size) ?? []);
 }

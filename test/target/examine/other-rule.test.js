@@ -55,12 +55,43 @@ describe("another rule shows in the embedded value", () => {
   test.for([
     ["another hash", linux("x86_64", { sources: SHA256 }), /HMAC-SHA256/],
     ["the usual key unused", linux("x86_64", { cflags: OTHER_KEY, inside: UNUSED_KEY }), /with the key at/],
+    [
+      "a key with letters of several bytes",
+      // With -Os no zeros pad the key, which would let a key of a common size give the same HMAC.
+      linux("x86_64", { opt: "-Os", cflags: withKey("la clé propre à un vendeur"), inside: UNUSED_KEY }),
+      /with the key at/,
+    ],
     ["text alone", library("x86_64", { sources: FORK, cflags: ["-DSAMPLE_FORK_TEXT"] }), /only one of its ranges/],
     ["a library's markers that are not used", library("x86_64", { sources: FORK }), /no code refers/],
   ])("%s", async ([, recipe, why], context) => {
     const built = await build(recipe, context);
     await expectOtherRule(await strippedCopy(built, await intactCopy(built)), why);
   });
+});
+
+describe("a file without the integrity test", () => {
+  const NO_TEST = { sources: replacing("fingerprint.c", "faults/no_test.c"), stub: false };
+
+  test.for([
+    ["a DLL", microsoft("x86_64", { ...NO_TEST, output: "dll" })],
+    ["a library", library("aarch64", NO_TEST)],
+  ])("%s is unsealed, and is not said to have another rule", async ([, recipe], context) => {
+    const { file } = await build(recipe, context);
+    const expected = { status: 1, problems: ["error test-not-linked"], results: [{ status: "unsealed" }] };
+    for (const command of ["verify", "embed"]) expect(await report(command, file)).toMatchObject(expected);
+  });
+
+  test.for(["x86_64", "aarch64"])(
+    "a fork for %s without the stub or the usual names uses its key, and so has a test",
+    async (cpu, context) => {
+      const built = await build(
+        linux(cpu, { sources: FORK, stub: false, cflags: ["-DFIPS_incore_fingerprint=own"] }),
+        context,
+      );
+      await expectSelfTest("fail", built, built.file);
+      await expectOtherRule(built.file, /no code refers/);
+    },
+  );
 });
 
 test("a DLL like CiscoSSL's is not blamed for its relocations, nor for the slot that it ignores", async (context) => {
