@@ -11,10 +11,11 @@ import { type FoundAddress, foundBySymbol, type Module, type Range, rangeSpan, u
 import type { PatternMatches } from "../pattern-matches.ts";
 import { boundsNotFound, firstBlocker, kernelModule } from "./blockers.ts";
 import type { BoundedModule } from "./bounded-module.ts";
+import type { WolfcryptModule } from "./checked-exports.ts";
 import { NAMES } from "./constants.ts";
 import { type CoreCheck, findCoreCheck, pointerTo, sole } from "./core-check.ts";
 import { gatherEvidence, type WolfcryptEvidence } from "./evidence.ts";
-import { LINK_IN_ORDER, preconditionFindings } from "./preconditions.ts";
+import { checkedExports, LINK_IN_ORDER, preconditionFindings } from "./preconditions.ts";
 import { assumedKey, hashesOtherSpans, inlinedSlotValue, inlinedValueWarning, shortSlot } from "./recipe-checks.ts";
 import { recipeFor, textSlot } from "./slot.ts";
 import { findSlotAndKey } from "./slot-and-key.ts";
@@ -49,7 +50,7 @@ export function locateModule(image: Image, patternMatches: PatternMatches): Modu
   return boundedModule({ ...evidence, check, text: rangeSpan(text), data: rangeSpan(data) }, [text, data]);
 }
 
-function boundedModule(module: BoundedModule, ranges: readonly Range[]): Module {
+function boundedModule(module: BoundedModule, ranges: readonly Range[]): Module | WolfcryptModule {
   const { text, data, check } = module;
   const describe = () => ({ version: versionOf(module, data, check?.entry) });
   const findings = [...preconditionFindings(module), ...uncoveredCheck(module)];
@@ -71,6 +72,7 @@ function boundedModule(module: BoundedModule, ranges: readonly Range[]): Module 
     },
     findings,
     advice: ADVICE,
+    checkedExports: () => checkedExports(module),
     otherRule(computed, embedded) {
       if (embedded?.equals(computed)) return undefined;
       return shortSlot(module, found) ?? hashesOtherSpans(module, found) ?? (embedded && keyUnconfirmed);

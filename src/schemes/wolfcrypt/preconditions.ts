@@ -9,21 +9,20 @@ import { describeAddresses } from "../../../formats/address-names.ts";
 import { hex } from "../../../formats/format-error.ts";
 import type { Span } from "../../../formats/image.ts";
 import { readMemory, sizeOf } from "../../../formats/memory.ts";
+import { relocationsBySymbol } from "../../../formats/relocation-queries.ts";
 import { findSymbols } from "../../../formats/symbols.ts";
 import { finding, SECURITY_POLICY_CAVEAT } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import type { BoundedModule } from "./bounded-module.ts";
-import { markersOf } from "./constants.ts";
+import { isCheckedName, LAST_CHECKED_FUNCTION, markersOf, SANITY_SYMBOL } from "./constants.ts";
 import { pointerTo } from "./core-check.ts";
 
 /** The default limits in bytes, in the releases without sanity symbols and in those with them. */
 const LIMITS = { early: { text: 1_000_000, data: 100_000 }, late: { text: 10_000_000, data: 10_000_000 } } as const;
 const MACROS = { text: "MAX_FIPS_CODE_SZ", data: "MAX_FIPS_DATA_SZ" } as const;
-const SANITY_SYMBOL = /^wolfCrypt_FIPS_\w+?(_ro)?_sanity$/;
-/** Every release has this function, but only those with sanity symbols check its address. */
-const LAST_CHECKED_FUNCTION = "wc_RunAllCast_fips";
 const MARKER_WORD = 4;
 const MAX_LISTED = 8;
+const PLT_RELOCATION = /_JU?MP_SLOT$/;
 
 export const LINK_IN_ORDER =
   "link the module's objects in order between wolfcrypt_first.o and wolfcrypt_last.o, " +
@@ -66,6 +65,25 @@ export function preconditionFindings(module: BoundedModule): Finding[] {
   const excesses = over(limits).map((name) => tooLarge(module, name, limits[name]));
   const findings = [...misplacements, ...excesses];
   return findings.length === 0 && getsToHash === false ? [givesUp(module)] : findings;
+}
+
+/**
+ * The checked symbols whose addresses a library's check takes from the loader: they are preemptible, and have a
+ * relocation other than that of a PLT entry. An early release checks none, though it exports `LAST_CHECKED_FUNCTION`.
+ */
+export function checkedExports(module: BoundedModule): string[] {
+  const { image, check } = module;
+  const exported = image.symbolTables
+    .flatMap((table) => [...table.all()])
+    .filter(({ name, origin }) => origin === "dynamic-symbol" && isCheckedName(name));
+  const isLate = checkedByName(module, false).length > 0 || checkedArrays(module).length > 0;
+  if (!isLate || exported.length === 0) return [];
+  const names = exported.filter(({ address }) => !check || check.formed.has(address)).map(({ name }) => name);
+  const exports = image.linkage()?.exports(names);
+  return [...relocationsBySymbol(image, names)]
+    .filter(([name]) => exports?.get(name)?.isPreemptible)
+    .filter(([, relocations]) => relocations.some(({ type }) => !PLT_RELOCATION.test(type)))
+    .map(([name]) => name);
 }
 
 /** The module counts the end as inside. */

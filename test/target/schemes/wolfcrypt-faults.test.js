@@ -97,6 +97,48 @@ test.concurrent("a program that takes a bound's address moves the library's boun
   }
 });
 
+describe.concurrent("a program that uses a symbol which the library checks", () => {
+  const RUN_ALL = "wc_RunAllCast_fips";
+  const renamed = [`wolfCrypt_FIPS_SPARE_sanity=${RUN_ALL}`];
+  const takes = (name) => `int ${name}(void); void *peek(void) { return ${name}; }`;
+  const SANITY = takes("wolfCrypt_FIPS_SPARE_sanity");
+  const ARRAY =
+    "extern const int wolfCrypt_FIPS_spare_ro_sanity[]; const void *peek(void) { return wolfCrypt_FIPS_spare_ro_sanity; }";
+  const FIXED = ["-fno-pic", "-no-pie"];
+
+  test.for([
+    ["takes a sanity function's address", {}, SANITY, FIXED, false],
+    [`takes the address of ${RUN_ALL}`, { macros: renamed }, takes(RUN_ALL), FIXED, false],
+    ["copies a sanity array, as even a PIE does", {}, ARRAY, ["-fPIE", "-pie"], false],
+    [
+      "only calls the function",
+      { macros: renamed },
+      `int ${RUN_ALL}(void); int peek(void) { return ${RUN_ALL}(); }`,
+      FIXED,
+      true,
+    ],
+    ["is compiled with -fPIC", {}, `${SANITY} ${ARRAY.replace("peek", "look")}`, ["-fPIC", "-no-pie"], true],
+    ["loads a library linked with -Bsymbolic", { ldflags: ["-Wl,-Bsymbolic"] }, SANITY, FIXED, true],
+    [
+      "loads an early release",
+      { late: false, macros: [`wolfCrypt_GetVersion_fips=${RUN_ALL}`] },
+      takes(RUN_ALL),
+      FIXED,
+      true,
+    ],
+  ])("%s", async ([, { macros = [], ...rest }, text, flags, passes], context) => {
+    const built = await build(x64({ output: "shared", late: true, macros: ["EXPORTED", ...macros], ...rest }), context);
+    expect((await report("embed", built.file)).status).toBe(0);
+    await writeFile(join(built.dir, "peek.c"), text);
+    await step(["gcc", ...flags, "-o", "host", "peek.c", "main.o", "./sample"], { cwd: built.dir });
+    for (const library of [built.file, await strippedCopy(built, built.file)]) {
+      expect((await run(built, library)).passed).toBe(passes);
+      const { problems } = await report("verify", join(built.dir, "host"), library);
+      expect(problems).toEqual(passes ? [] : ["error foreign-binding"]);
+    }
+  });
+});
+
 describe.concurrent("firmware's linker script", () => {
   /** Links the objects again, with `from` in the script changed to `to`. */
   async function relinked(built, from, to) {
