@@ -8,7 +8,7 @@ import { hex } from "../../formats/format-error.ts";
 import type { Image, Relocation, Segment } from "../../formats/image.ts";
 import { offsetOf, readMemory, readStoredWord, spanOf } from "../../formats/memory.ts";
 import { findSymbols } from "../../formats/symbols.ts";
-import { finding } from "../api/findings.ts";
+import { finding, plural } from "../api/findings.ts";
 import type { Finding } from "../api/result.ts";
 import { type FilePatch, fileRange, patched, SHA256_SIZE } from "./file-recipe.ts";
 import { type FindOptions, foundBySymbol, type Module, rawSlot, type Scheme, undetermined } from "./module.ts";
@@ -61,7 +61,8 @@ function readModule(image: Image, symbols: DefinitionsByName): Omit<Module, "des
     });
   }
   if (boundary === BigInt.asUintN(8 * image.pointerSize, PLACEHOLDER)) {
-    return finding("never-sealed", "it was never sealed", { remedy: OWN_SEALER });
+    const unsealed = finding("never-sealed", "it was never sealed", { remedy: OWN_SEALER });
+    return packedRelocations(relocationsBeforeData(image)) ?? unsealed;
   }
 
   const segments = image.segments.map((segment) => cutAt(segment, Number(boundary)));
@@ -70,9 +71,9 @@ function readModule(image: Image, symbols: DefinitionsByName): Omit<Module, "des
       remedy: "restore the library from a good copy",
     });
   }
-  const relocations = segments.flatMap(({ address, fileSize }) =>
-    image.relocations.within(spanOf({ address, size: fileSize })),
-  );
+  const relocations = relocationsOf(image, segments);
+  const packed = packedRelocations(relocations);
+  if (packed) return packed;
   const unsupported = relocations.find(({ type }) => !BACK_TO_ZERO.test(type) && !BACK_TO_ADDEND.test(type));
   if (unsupported)
     return finding(
@@ -95,6 +96,36 @@ function readModule(image: Image, symbols: DefinitionsByName): Omit<Module, "des
     },
     findings: [],
   };
+}
+
+/** The check reads only plain tables, so a word with a packed relocation keeps the load address in it. */
+function packedRelocations(hashed: readonly Relocation[]): Finding | undefined {
+  const packed = hashed.filter(({ isPacked }) => isPacked);
+  const [first] = packed;
+  if (!first) return undefined;
+  const what = `${plural(packed.length, "packed relocation")}, the first at ${hex(first.address)}`;
+  return finding("relocation-in-range", `the hashed bytes have ${what}, which SymCrypt's check cannot undo`, {
+    remedy:
+      "link with -Wl,-z,nopack-relative-relocs (lld: without -z pack-relative-relocs or --pack-dyn-relocs), and then seal it",
+  });
+}
+
+/** The relocations in what will be hashed, for a library whose boundary is not yet set. Its sealer sets it at .data. */
+function relocationsBeforeData(image: Image): Relocation[] {
+  const data = image.sections.find(({ name }) => name === ".data");
+  const boundary = data && offsetOf(image, data.address);
+  return boundary === undefined
+    ? []
+    : relocationsOf(
+        image,
+        image.segments.map((segment) => cutAt(segment, boundary)),
+      );
+}
+
+function relocationsOf(image: Image, segments: readonly Segment[]): Relocation[] {
+  return segments.flatMap(({ address, fileSize }) =>
+    image.relocations.within(spanOf({ address, size: Math.max(fileSize, 0) })),
+  );
 }
 
 function cutAt(segment: Segment, boundary: number): Segment {

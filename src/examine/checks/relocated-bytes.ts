@@ -23,8 +23,15 @@ const FIX_LIBRARY =
   `MinGW leaves every DLL movable, so link the module into the program, with ${MINGW_FIXED})`;
 const IMPORT_REMEDY = `declare imported data __declspec(dllimport) (${SECURITY_POLICY_CAVEAT}), and keep the import table out of the module's sections`;
 
-function remedyFor({ format, arch, kind }: Image, isImport: boolean): string {
-  if (format === "elf") return FINDINGS["relocation-in-range"].remedy;
+/** The file does not show whether a compiler or hand-written assembly made the word, so both fixes are given. */
+const FIX_ASSEMBLY = "for an address in assembly, make it PC-relative or move it to .data.rel.ro";
+const FIX_ADDRESS = "or link the module into a program with -no-pie";
+
+function remedyFor({ format, arch, kind, placement }: Image, isImport: boolean): string {
+  if (format === "elf") {
+    const fixes = [FINDINGS["relocation-in-range"].remedy, FIX_ASSEMBLY];
+    return (placement === "fixed" ? fixes : [...fixes, FIX_ADDRESS]).join("; ");
+  }
   if (format === "macho") return NO_POINTERS;
   if (isImport) return IMPORT_REMEDY;
   if (arch === "arm" || arch === "aarch64") return `Windows on ARM moves every image, so ${NO_POINTERS}`;

@@ -51,10 +51,24 @@ const folded = (system, ldflags, rest) =>
 const AUTO_IMPORT = mingw("x86_64", { inside: ["faults/imported.c"], cflags: ["-mcmodel=small"] });
 const PEEKING = recipeOf("copy-relocation");
 const KEEP_TOGETHER = "-fno-reorder-functions -fno-reorder-blocks-and-partition -fno-merge-constants";
+const ASSEMBLY = library("thumb", POINTER);
+const inAssembly = (words, fixed) => ({
+  code: "relocation-in-range",
+  name: `assembly: ${words}`,
+  words,
+  faulty: ASSEMBLY,
+  fixed,
+});
 
 export const REBUILDS = [
   compileWith("relocation-in-range", "gcc", NOT_PIC, "-fPIC"),
   compileWith("relocation-in-range", "clang", { ...NOT_PIC, cc: "clang" }, "-fPIC"),
+  inAssembly("make it PC-relative", plus(ASSEMBLY, "cflags", ['-DSAMPLE_POINTER_TARGET="holds_pointer - ."'])),
+  inAssembly("move it to .data.rel.ro", plus(ASSEMBLY, "cflags", ["-DSAMPLE_POINTER_IN_RELRO"])),
+  inAssembly(
+    "link the module into a program with -no-pie",
+    linux("thumb", { ...POINTER, output: "exe", cflags: ["-fPIC"] }),
+  ),
   linkWith("relocation-in-range", "a Microsoft program", microsoft("i686"), "/FIXED /DYNAMICBASE:NO"),
   linkWith("relocation-in-range", "a Microsoft DLL", microsoft("i686", DLL), MICROSOFT_DLL),
   linkWith(

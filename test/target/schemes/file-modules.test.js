@@ -68,6 +68,30 @@ test.for([
   await expectAgreement(built, await tamperedCopy(sealed, await spareByte(sealed)), false);
 });
 
+const PACK = "-Wl,-z,pack-relative-relocs";
+const LLD = ["-fuse-ld=lld", "-B/usr/lib/llvm-16/bin"];
+
+test.for([
+  ["GNU ld", [PACK], "with -Wl,-z,nopack-relative-relocs", [PACK, "-Wl,-z,nopack-relative-relocs"]],
+  ["lld", [...LLD, PACK], "without -z pack-relative-relocs", LLD],
+])("SymCrypt fails with relocations that %s packed, and passes with the fix", async ([, ldflags, fix, fixedFlags]) => {
+  const packed = await build({ module: "symcrypt", ldflags }, root);
+  await expect(sealedByVendor(packed)).rejects.toThrow("fails when sealed");
+  const { status, results } = await report("verify", join(packed.dir, "sealed.so"));
+  const finding = { code: "relocation-in-range", remedy: expect.stringContaining(fix) };
+  expect([status, results[0].findings]).toMatchObject([1, [finding]]);
+
+  const fixed = await build({ module: "symcrypt", ldflags: fixedFlags }, root);
+  await expectAgreement(fixed, await sealedByVendor(fixed), true);
+});
+
+test.for(["relr", "android"])("SymCrypt with %s relocations is told of them before it is sealed", async (form) => {
+  const file = join(root, `symcrypt-${form}.so`);
+  const link = ["-fuse-ld=lld", `-Wl,-z,now,--pack-dyn-relocs=${form}`];
+  await step(["gcc", "-shared", "-fPIC", ...link, inSamples("file-modules/sources/symcrypt.c"), "-o", file]);
+  expect((await report("verify", file)).problems).toEqual(["error relocation-in-range"]);
+});
+
 test("a library with a .hmac file is verified as its run goes", async () => {
   const built = await build({ module: "hmac-file", cpu: "arm" }, root);
   await writeFile(join(built.dir, ".sample.so.hmac"), `${(await run(built, built.file)).fingerprint}\n`);
