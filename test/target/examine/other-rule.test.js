@@ -57,8 +57,8 @@ describe("another rule shows in the embedded value", () => {
     ["the usual key unused", linux("x86_64", { cflags: OTHER_KEY, inside: UNUSED_KEY }), /with the key at/],
     [
       "a key with letters of several bytes",
-      // With -Os no zeros pad the key, which would let a key of a common size give the same HMAC.
-      linux("x86_64", { opt: "-Os", cflags: withKey("la clé propre à un vendeur"), inside: UNUSED_KEY }),
+      // On x86-64, zeros would pad the key to a common size, which gives the same HMAC.
+      linux("thumb", { opt: "-Os", cflags: withKey("la clé propre à un vendeur"), inside: UNUSED_KEY }),
       /with the key at/,
     ],
     ["text alone", library("x86_64", { sources: FORK, cflags: ["-DSAMPLE_FORK_TEXT"] }), /only one of its ranges/],
