@@ -111,6 +111,8 @@ export interface Relocation {
    * - `link`: the file is an object, and the linker has yet to write them.
    */
   readonly cause: "move" | "symbol" | "copy" | "link";
+  /** ELF only: it comes from a RELR table or one in Android's packed format, and not from a plain REL or RELA table. */
+  readonly isPacked?: boolean;
   /** The relocated bytes, given the load bias. Undefined if this file alone does not determine them. */
   apply(loadBias: bigint): Buffer | undefined;
   binding?(): Binding | undefined;

@@ -84,15 +84,20 @@ function relDecoders(context: DecoderContext, tags: TableTags, withAddend: boole
 function packedDecoder(context: DecoderContext, tags: TableTags, withAddend: boolean): RelocationDecoder {
   return (sink) => {
     const table = context.dynamic.table(tags.address, tags.size);
-    if (table) readPacked(context.elf, table, withAddend, dynamicReader(context, sink));
+    if (table) readPacked(context.elf, table, withAddend, dynamicReader(context, markingPacked(sink)));
   };
 }
 
 function relrDecoder(context: DecoderContext, tags: TableTags): RelocationDecoder {
   return (sink) => {
     const table = context.dynamic.table(tags.address, tags.size);
-    if (table) readRelr(context.elf, table, context.base, (place) => addRelative(context, sink, place, "RELR"));
+    const marking = markingPacked(sink);
+    if (table) readRelr(context.elf, table, context.base, (place) => addRelative(context, marking, place, "RELR"));
   };
+}
+
+function markingPacked(sink: RelocationSink): RelocationSink {
+  return { ...sink, add: (relocation) => sink.add({ ...relocation, isPacked: true }) };
 }
 
 function refuseCrel(): never {

@@ -119,6 +119,22 @@ export const FINDINGS = {
     effect: "its addresses are not final, so it can be neither sealed nor verified",
     remedy: "use the program or shared library that is linked from it",
   },
+  "relaxable-code": {
+    severity: "note",
+    effect: "if the linker relaxes them, the seal no longer holds and the self-test fails",
+    remedy: "turn the linker's relaxation off, or seal the linked file",
+  },
+  "test-not-linked": {
+    severity: "error",
+    effect: "nothing in the file checks the module, so a seal would have no effect",
+    remedy:
+      "link fips_premain.c, and code that enters FIPS mode; if it is not your build, ask the vendor whether it is meant to run in FIPS mode",
+  },
+  "refuses-to-start": {
+    severity: "error",
+    effect: "the program panics at start, before it checks its sum",
+    remedy: "build it with settings that Go's module supports",
+  },
   "no-module": {
     severity: "error",
     effect: "there is nothing to seal or to verify",

@@ -1,5 +1,6 @@
 // Examines one image: asks each scheme for its module, runs the checks on it, computes its digest, and compares that
 // with the embedded value.
+import { withLinkIndependentRelocations } from "../../formats/elf/link-independent.ts";
 import { fileView } from "../../formats/file-view.ts";
 import type { Image } from "../../formats/image.ts";
 import { lazy } from "../../formats/lazy.ts";
@@ -49,7 +50,8 @@ export function examine(
       found.push({ scheme: scheme.name, ...examineModule(fileView(image, file), module, undefined) });
       continue;
     }
-    const examination = { scheme: scheme.name, ...examineModule(image, module, loadBias) };
+    const resolved = module.recipe ? withLinkIndependentRelocations(image) : image;
+    const examination = { scheme: scheme.name, ...examineModule(resolved, module, loadBias) };
     found.push(context.canister ? withCoverage(examination, context.canister, loadBias) : examination);
   }
   if (found.length === 0) return [{ image, status: "no-module", findings: [] }];

@@ -3,7 +3,7 @@ import { type ErrorCode, IncoreError } from "../api/errors.ts";
 import { type Input, OPTION_NAMES, pickOptions } from "../api/options.ts";
 import type { Report } from "../api/result.ts";
 import { unknownFormat } from "../io/causes.ts";
-import type { LinkedFile } from "./binding/linked-file.ts";
+import { dependsOnBinding, type LinkedFile } from "./binding/linked-file.ts";
 import type { FoundLibraries } from "./binding/load-order.ts";
 import { type Listener, ReportBuilder } from "./report-builder.ts";
 import { prepareScan, type ScanEntry, type ScanOptions } from "./scan/entries.ts";
@@ -41,7 +41,7 @@ export async function verifyInputs(inputs: readonly Input[], options: Verificati
     else for (let left = entry.count ?? 1; left > 0; left--) addEntry(builder, entry);
     if (entry.kind === "binary" && entry.linked) linked.push(entry.linked);
   }
-  if (linked.some(({ module }) => module)) {
+  if (linked.some(dependsOnBinding)) {
     const { bindingFaults } = await import("./binding/index.ts");
     for (const [result, fault] of bindingFaults(linked, inArchives, scan.trees)) builder.amend(result, fault);
   }

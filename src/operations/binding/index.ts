@@ -23,6 +23,7 @@ import {
   loadOrder,
   lookUpNeeded,
 } from "./load-order.ts";
+import { placementFaults } from "./placement.ts";
 
 /** The modules in the process that one program would start. */
 interface SimulatedProcess {
@@ -53,6 +54,9 @@ export function bindingFaults(
   );
   const faults = new Map<Result, Finding>();
   for (const program of files.filter(({ isProgram }) => isProgram)) {
+    for (const [result, fault] of placementFaults(program, loadOrder(program, dependencies))) {
+      if (!faults.has(result)) faults.set(result, fault);
+    }
     const process = simulateProcess(program, dependencies);
     if (!process) continue;
     for (const module of process.modules.filter(({ result }) => !faults.has(result))) {

@@ -11,6 +11,7 @@ import { hashSource } from "../../schemes/digest.ts";
 import { type Range, rangeSpan } from "../../schemes/module.ts";
 import { NAMES } from "../../schemes/openssl/constants.ts";
 import { type Startup, startupOf } from "../../schemes/openssl/startup.ts";
+import { type Placement, placementOf } from "./placement.ts";
 
 /** Where a scanned file is. */
 export interface FileOrigin {
@@ -33,6 +34,7 @@ export interface LinkedFile extends FileOrigin {
   /** Whether it may import or export FINGERPRINT_premain. */
   readonly mentionsStub: boolean;
   readonly module: LinkedModule | undefined;
+  readonly placement: Placement;
 }
 
 /**
@@ -75,7 +77,13 @@ export function linkedFile(
     searchPath: linkage.searchPath(),
     mentionsStub: linkage.mayReference(NAMES.stub),
     module: examination && result && linkedModule(examination, linkage, result),
+    placement: placementOf(image, linkage, examinations, results),
   }));
+}
+
+/** Whether the file has a module that another file's symbols can make fail. */
+export function dependsOnBinding({ module, placement }: LinkedFile): boolean {
+  return module !== undefined || placement.checked !== undefined;
 }
 
 function linkedModule(

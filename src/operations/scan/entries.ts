@@ -12,7 +12,7 @@ import { hashSource } from "../../schemes/digest.ts";
 import type { Catalog } from "../../walk/tree/catalog.ts";
 import { locationOf, type Member } from "../../walk/tree/members.ts";
 import { mayBeInLayer } from "../../walk/tree/surroundings.ts";
-import { type LinkedFile, linkedFile } from "../binding/linked-file.ts";
+import { dependsOnBinding, type LinkedFile, linkedFile } from "../binding/linked-file.ts";
 import type { FoundLibraries } from "../binding/load-order.ts";
 import { noModuleSliceResult, slicesWithoutModule } from "../slices-without-module.ts";
 import type { Trust } from "../trust.ts";
@@ -92,7 +92,10 @@ export async function* entriesOf(task: Task, scan: ScanContext): AsyncGenerator<
   const linkedMembers = new Map<LinkedFile, Member>();
   for await (const item of examinedItems(task, scan.context, scan)) {
     if (item.kind === "end") {
-      for (const { entry, member } of inLayers) yield await withHidingLayers(entry, member, item.catalog);
+      for (const { entry, member } of inLayers) {
+        await noteHidingLayers(entry, member, item.catalog);
+        yield entry;
+      }
       yield* await librariesEntry(linkedMembers, item.catalog);
       continue;
     }
@@ -112,18 +115,12 @@ export async function* entriesOf(task: Task, scan: ScanContext): AsyncGenerator<
   }
 }
 
-async function withHidingLayers(entry: BinaryEntry, member: Member, catalog: Catalog): Promise<BinaryEntry> {
+/** The results are changed in place, since `entry.linked` refers to them. They have not been reported yet. */
+async function noteHidingLayers(entry: BinaryEntry, member: Member, catalog: Catalog): Promise<void> {
   const layers = catalog.isFull ? [] : await catalog.settle(() => layersHiding(member, catalog));
-  if (layers.length === 0) return entry;
+  if (layers.length === 0) return;
   const note = finding("hidden-by-layer", "a later layer of the image deletes or replaces it", { places: layers });
-  const results = entry.results.map((result) => ({ ...result, findings: [...result.findings, note] }));
-  const { linked } = entry;
-  const result = linked?.module && results[entry.results.indexOf(linked.module.result)];
-  return {
-    ...entry,
-    results,
-    linked: linked?.module && result ? { ...linked, module: { ...linked.module, result } } : linked,
-  };
+  for (const result of entry.results) Object.assign(result, { findings: [...result.findings, note] });
 }
 
 /** A file is also hidden with the archive that it is in. */
@@ -139,7 +136,7 @@ function layersHiding(member: Member, catalog: Catalog): string[] {
 /** An archive's trees end with its task, so its programs' libraries are looked up now, if one of them is a module. */
 async function librariesEntry(members: ReadonlyMap<LinkedFile, Member>, catalog: Catalog): Promise<ScanEntry[]> {
   const files = [...members.keys()];
-  if (catalog.isFull || !files.some(({ module }) => module)) return [];
+  if (catalog.isFull || !files.some(dependsOnBinding)) return [];
   const { lookUpNeeded } = await import("../binding/load-order.ts");
   const byPath = new Map(files.map((file) => [file.path, file]));
   const found = await catalog.settle(() =>
