@@ -2,6 +2,7 @@
 //
 // Most binaries have one tree and one name. But a file may have several hard links, of which only one has the sidecar
 // files beside it, and a layer may be part of several container images, or lie among layers of unknown order.
+import { posix } from "node:path";
 import { finding } from "../api/findings.ts";
 import { SCHEMES } from "../schemes/index.ts";
 import { binaryFacts, usesSidecar } from "../schemes/module.ts";
@@ -73,9 +74,10 @@ function withUnknownOrder(examinations: readonly Examination[], isSettled: boole
 }
 
 /**
- * Of a file's hard links, it is judged under those that have sidecar files, and the first that fails counts. So a system
- * that ostree stores passes, where each file also has a name among the objects. On disk each name gets its own result,
- * and the other names are looked for only when the one at hand lacks its sidecar.
+ * A file with hard links is judged under those of its names that have sidecar files, or else under those that start with
+ * its soname, and the first that fails counts. So a system that ostree stores passes, where each file also has a name
+ * among the objects. On disk each name gets its own result, and the other names are looked for only when the one at hand
+ * lacks its sidecar.
  */
 function examineInView(located: Located, context: Context, view: View, { elsewhere }: Surroundings): Examination[] {
   const { tree, paths } = view;
@@ -87,9 +89,11 @@ function examineInView(located: Located, context: Context, view: View, { elsewhe
   const names = file ? tree.hardLinksOf(file.node) : paths;
   if (names.length < 2) return first;
   const facts = binaryFacts(located.image);
-  const outcomes = names
-    .filter((path) => SCHEMES.some(({ sidecars }) => sidecars?.mayApply?.({ tree, path }, facts)))
-    .map(examineAt);
+  const withSidecars = names.filter((path) =>
+    SCHEMES.some(({ sidecars }) => sidecars?.mayApply?.({ tree, path }, facts)),
+  );
+  const bySoname = names.filter((path) => facts.soname !== undefined && posix.basename(path).startsWith(facts.soname));
+  const outcomes = (withSidecars.length > 0 ? withSidecars : bySoname).toSorted().map(examineAt);
   const fails = ({ status, findings }: Examination) =>
     status !== "match" || findings.some(({ severity }) => severity === "error");
   return outcomes.find((examinations) => examinations.filter(needsOtherFiles).some(fails)) ?? outcomes[0] ?? first;
