@@ -1,7 +1,9 @@
-// Examines a binary in each of the trees that hold it, and makes one verdict of those where it can.
+// Examines a binary in each file tree that holds it, and merges the verdicts that agree.
 //
-// Most binaries have one tree and one name. But a file may have several hard links, of which only one has the sidecar
-// files beside it, and a layer may be part of several container images, or lie among layers of unknown order.
+// A `View` is one such tree, with the binary's names in it, and its `Surroundings` are all its views. Most binaries have
+// one view and one name. But a file may have several hard links, of which only one has the sidecar files beside it. And
+// a layer has a view for each container image that uses it, or, if no manifest gives the order of the layers, one for
+// each order that is tried.
 import { posix } from "node:path";
 import { finding } from "../api/findings.ts";
 import { SCHEMES } from "../schemes/index.ts";
@@ -17,7 +19,7 @@ export function needsOtherFiles({ module }: Examination): boolean {
   return module !== undefined && usesSidecar(module);
 }
 
-/** Modules that hold their own value are the same in every tree, and are given once. */
+/** A module whose fingerprint is embedded in it has the same verdict in every tree, and is reported once. */
 export function examineInViews(located: Located, context: Context, surroundings: Surroundings): Examination[] {
   const examineIn = (view: View) => examineInView(located, context, view, surroundings);
   const outcomes = new Map<string, { examinations: Examination[]; images: string[] }>();
@@ -34,10 +36,12 @@ export function examineInViews(located: Located, context: Context, surroundings:
   const selfContained = first.filter((each) => each.module && !needsOtherFiles(each));
   const { unknownOrder } = surroundings;
   if (unknownOrder) {
-    // A failure that needs another layer's file may be that of a layer which was applied later.
+    // A mismatch with another layer's sidecar proves nothing: that layer may lie above this one, and be meant for a
+    // later copy of the binary. So a mismatch stands only if the binary's own layer shows it.
     const failsAlike = () => outcomeKey(examineIn(unknownOrder.ownLayer())) === outcomeKey(first);
-    const isSettled = all.length === 1 && (dependent.every(({ status }) => status !== "mismatch") || failsAlike());
-    return [...selfContained, ...withUnknownOrder(dependent, isSettled, unknownOrder.cause)];
+    const isOrderIrrelevant =
+      all.length === 1 && (dependent.every(({ status }) => status !== "mismatch") || failsAlike());
+    return [...selfContained, ...withUnknownOrder(dependent, isOrderIrrelevant, unknownOrder.cause)];
   }
   if (all.length === 1) return first;
   const labelled = all.flatMap(({ examinations, images }) =>
@@ -54,9 +58,13 @@ function outcomeKey(examinations: readonly Examination[]): string {
   return JSON.stringify(outcomes);
 }
 
-function withUnknownOrder(examinations: readonly Examination[], isSettled: boolean, cause: string): Examination[] {
+function withUnknownOrder(
+  examinations: readonly Examination[],
+  isOrderIrrelevant: boolean,
+  cause: string,
+): Examination[] {
   const message = `the order of the image's layers is not known: ${cause}`;
-  if (isSettled) {
+  if (isOrderIrrelevant) {
     const warning = finding("unknown-layer-order", message, {
       severity: "warning",
       effect: "none for this module, since the layers agree on its sidecar files",
@@ -75,9 +83,9 @@ function withUnknownOrder(examinations: readonly Examination[], isSettled: boole
 
 /**
  * A file with hard links is judged under those of its names that have sidecar files, or else under those that start with
- * its soname, and the first that fails counts. So a system that ostree stores passes, where each file also has a name
- * among the objects. On disk each name gets its own result, and the other names are looked for only when the one at hand
- * lacks its sidecar.
+ * its soname, and the first that fails counts. ostree, for one, also links each file under a name made from its hash,
+ * which has no sidecars and must be ignored. An archive has one member for all the names, but a folder gives a result for
+ * each, so there the other names are looked for only when this one lacks its sidecar.
  */
 function examineInView(located: Located, context: Context, view: View, { elsewhere }: Surroundings): Examination[] {
   const { tree, paths } = view;

@@ -12,12 +12,18 @@ import type { OpensslEvidence } from "./evidence.ts";
 import { isBlank } from "./fips-signature.ts";
 import { recipeWith } from "./recipe.ts";
 
-/** A bound is in a marker or helper function just before or just after its accessor, on the same side at both ends. */
+/**
+ * A bound lies in a function next to its accessor. The same source makes both accessors, so either both bounds come
+ * before their accessors, or both come after.
+ */
 const MAX_DISTANCE = 128;
 const MAX_HASHED_BYTES = 512 * 1024 * 1024;
 /** The fixed cost of one trial, in bytes of the budget. */
 const TRY_COST = 0x4000;
-/** How much further the end may lie from its accessor than the start does, likeliest first. */
+/**
+ * How much further the end may lie from its accessor than the start does, likeliest first. Alignment can make the two
+ * distances differ by up to four instructions of 2 bytes, or three of 4.
+ */
 const SKEWS = [0, 2, -2, 4, -4, 6, -6, 8, -8, 12, -12];
 const INSTRUCTION_ALIGNMENT = 2;
 const MAX_STRINGS = 10_000;
@@ -67,6 +73,7 @@ function storedValues({ image }: OpensslEvidence, signature: bigint | undefined)
   const raw = signature === undefined ? undefined : readMemory(image, signature, DIGEST_SIZE);
   if (raw && !isBlank(raw)) values.add(raw.toString("hex"));
   for (const { contents } of segmentContents(image, ({ writable }) => !writable)) {
+    // The chunks overlap by one string's length, so that none is cut in two.
     for (const { bytes } of contents.chunks(1, 2 * DIGEST_SIZE)) {
       for (const [digits] of bytes.toString("latin1").matchAll(DIGEST_STRING)) {
         if (values.size < MAX_STRINGS) values.add(digits.toLowerCase());

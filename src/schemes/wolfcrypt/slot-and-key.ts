@@ -1,8 +1,8 @@
-// Decides which string of hex digits is the slot, verifyCore, and which is the key, coreKey. They look alike, and in a
+// Decides which string of hex digits is the slot (verifyCore) and which is the key (coreKey). They look alike, and in a
 // stripped file neither has a name.
 //
 // If some pair of candidates gives a digest that equals the slot's contents, that pair is right. Otherwise the module
-// is unsealed or changed, and the two are told apart by their contents and by how the check uses them. If that leaves
+// is unsealed or changed, and the two are told apart by their contents and by how the self-test uses them. If that leaves
 // more than one choice, the result is a finding.
 import { hex } from "../../../formats/format-error.ts";
 import { finding } from "../../api/findings.ts";
@@ -21,7 +21,7 @@ import { formsEndOf, type SlotCandidates, slotCandidates } from "./slot-candidat
 export interface SlotAndKey {
   readonly position: SlotPosition;
   readonly keyText: string;
-  /** The key was not found in the file, and `keyText` is the usual key. */
+  /** The key was not found in the file, and `keyText` is the key of wolfSSL's own source. */
   readonly isKeyAssumed: boolean;
 }
 
@@ -102,8 +102,9 @@ function differsFromUsualKeyInOneDigit(text: string): boolean {
 }
 
 /**
- * Picks the key from several strings. It is decoded first, so it is passed to a call before the text range is. Failing
- * that, the string just after the slot is ruled out: the check forms that address only as the slot's end.
+ * Picks the key from several strings. The self-test decodes the key from hex before it hashes anything, so the key is
+ * the string that is passed to a call before the text range is. Failing that, the string just after the slot is ruled
+ * out: the self-test computes that address only because it is the slot's end.
  */
 function keyAmong(
   { check }: BoundedModule,
@@ -138,6 +139,7 @@ function pairByDigest(
         method: "digest",
         detail: "it holds the module's digest",
       };
+      // A slot that a symbol or the code has located keeps that as its evidence. Only one with none gets the digest.
       return {
         position: position.place.detail ? position : { ...position, place: proof },
         keyText,
