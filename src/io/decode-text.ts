@@ -15,38 +15,9 @@ const BYTE_ORDER_MARKS: readonly (readonly [Encoding, readonly number[]])[] = [
 const SAMPLE_SIZE = 4096;
 const LAST_CODE_POINT = 0x10ffff;
 
-/** A file's text with one character for each code unit, so that a part can be replaced and every other byte kept. */
-export interface EditableText {
-  /** Every non-ASCII code unit reads as U+FFFD. It has no byte-order mark, and keeps its line endings. */
-  readonly text: string;
-  /** Whether the file is UTF-16 or UTF-32. */
-  readonly isWide: boolean;
-  /** The file's bytes with `ascii` in the place of that part of `text`. */
-  replace(start: number, end: number, ascii: string): Buffer;
-}
-
-const UNIT_SIZES = { "utf-8": 1, "utf-16le": 2, "utf-16be": 2, "utf-32le": 4, "utf-32be": 4 } as const;
-const LAST_ASCII = 0x7f;
-
-export function editableText(bytes: Buffer): EditableText {
-  const [encoding, mark] = encodingOf(bytes);
-  const size = UNIT_SIZES[encoding];
-  const isBigEndian = encoding.endsWith("be");
-  const offsetOf = (index: number) => mark.length + size * index;
-  const characters = Array.from({ length: Math.floor((bytes.length - mark.length) / size) }, (_, index) => {
-    const unit = isBigEndian ? bytes.readUIntBE(offsetOf(index), size) : bytes.readUIntLE(offsetOf(index), size);
-    return unit > LAST_ASCII ? "\ufffd" : String.fromCharCode(unit);
-  });
-  return {
-    text: characters.join(""),
-    isWide: size > 1,
-    replace(start, end, ascii) {
-      const units = Buffer.alloc(size * ascii.length);
-      for (const [index, byte] of Buffer.from(ascii).entries())
-        units[size * index + (isBigEndian ? size - 1 : 0)] = byte;
-      return Buffer.concat([bytes.subarray(0, offsetOf(start)), units, bytes.subarray(offsetOf(end))]);
-    },
-  };
+/** Whether the file is UTF-16 or UTF-32. */
+export function isWideText(bytes: Uint8Array): boolean {
+  return encodingOf(bytes)[0] !== "utf-8";
 }
 
 /** The text of a file, without a byte-order mark and with LF line endings. What is not Unicode is Windows-1252. */

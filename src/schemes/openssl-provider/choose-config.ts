@@ -1,62 +1,116 @@
-// Chooses the provider's fipsmodule.cnf. At run time the program's settings decide that. They are not known here, so
-// the config that shares the most folders with the provider is taken, unless that is ambiguous.
+// Chooses the provider's config. At run time libcrypto's built-in folder and the program's settings decide that. They
+// are not known here, so the nearest config is taken, unless that is ambiguous. The nearest is the one for the same
+// Android ABI, and then the one that shares the most folders with the provider.
 import { finding } from "../../api/findings.ts";
-import type { Finding } from "../../api/result.ts";
-import type { TreeFile } from "../../walk/tree/file-tree.ts";
-import { hashSource } from "../digest.ts";
-import type { FindOptions, Module } from "../module.ts";
-import { readConfig } from "./config.ts";
+import type { TreePath } from "../../walk/tree/file-tree.ts";
+import type { FindOptions } from "../module.ts";
+import {
+  agree,
+  type JudgedConfig,
+  judgeConfig,
+  MAIN_CONFIG,
+  type Verdict,
+  valueIn,
+  withoutValue,
+} from "./judge-config.ts";
+import type { Provider } from "./settings.ts";
 
-export const CONFIG_NAME = /^fipsmodule\.cnf$/i;
-const PROVIDER_NAME = /^fips\.(so|dll|dylib)$/i;
-
-type ChosenConfig = Pick<Module, "expected" | "findings">;
-
+const MODULE_CONFIG = /^fipsmodule\.cnf$/i;
+const PROVIDER_NAME = /^(lib)?fips\.(so|dll|dylib)$/i;
+const ABIS = ["arm64-v8a", "armeabi-v7a", "armeabi", "x86", "x86_64", "riscv64", "mips", "mips64"];
+/** Where an APK, an app bundle and an AAR keep their libraries. */
+const ABI_FOLDER = /\/(?:lib|jni)\/([^/]+)\/[^/]+$/;
+/** More than any number of shared folders. */
+const SAME_ABI = 10_000;
+const OTHER_ABI = Number.NEGATIVE_INFINITY;
+const OTHER_TREE = -1;
 const NAME_IT = "name the config that goes with it: --config fipsmodule.cnf";
 
-export function configOf(options: FindOptions, key: Buffer): ChosenConfig {
-  const { config, place, file } = options;
-  if (config) return fromConfig(config.file);
+interface Candidate extends TreePath {
+  readonly judged: JudgedConfig;
+  readonly nearness: number;
+}
 
-  const { tree } = place;
-  const inTree = tree.findByName(CONFIG_NAME).filter((path) => tree.file(path));
-  const nearness = Math.max(...inTree.map((path) => commonFolderCount(path, place.path)));
-  const paths = inTree.filter((path) => commonFolderCount(path, place.path) === nearness);
-  const found = paths.length > 0 ? paths.map((path) => ({ tree, path })) : options.elsewhere(CONFIG_NAME);
-  const nearest = found.flatMap((each) => each.tree.file(each.path) ?? []);
-  const [first, ...others] = nearest.map(fromConfig);
-  if (!first) return missing("no fipsmodule.cnf was found for it", []);
-  const valueIn = ({ expected }: ChosenConfig) =>
-    expected.kind === "sidecar" ? expected.sidecar.embedded?.toString("hex") : undefined;
-  const places = nearest.map(({ shownPath }) => shownPath);
-  if (others.some((other) => valueIn(other) !== valueIn(first))) {
-    return missing("several configs are equally near to it, and their values differ", places);
+/**
+ * The cases, in order:
+ * - The user named a config: that one.
+ * - An openssl.cnf names this very file with `module`: the nearest of those.
+ * - An openssl.cnf configures a FIPS provider, and no other provider may be meant: the nearest of those.
+ * - A fipsmodule.cnf that no such openssl.cnf includes, and that is nearer than they are: the nearest of those.
+ */
+export function configOf(provider: Provider, { config, elsewhere }: FindOptions): Verdict {
+  const { place } = provider;
+  if (config) return judgeConfig(config.file, { provider, trees: [config.tree, place.tree], isNamed: true });
+
+  const inReach = (name: RegExp) => [
+    ...place.tree.findByName(name).map((path) => ({ tree: place.tree, path })),
+    ...elsewhere(name),
+  ];
+  const mains = candidatesAt(inReach(MAIN_CONFIG), provider).filter(({ judged }) => judged.isAboutProvider);
+  const naming = mains.filter(({ judged }) => judged.loads === "this file");
+  const open = mains.filter(({ judged }) => judged.loads === undefined);
+  const main = nearestOf([naming, open].find((each) => each.length > 0) ?? mains);
+  const mayBeAnothers = main.some(({ judged }) => judged.loads === "another file") || rivalFor(main, provider);
+  if (main.length > 0 && !mayBeAnothers) return verdictOf(main, provider);
+
+  const included = new Set(mains.flatMap(({ judged }) => [...judged.config.files.keys()].map((it) => it.shownPath)));
+  const unused = candidatesAt(inReach(MODULE_CONFIG), provider).filter(
+    ({ judged, nearness }) => !included.has(judged.config.file.shownPath) && main.every((it) => nearness > it.nearness),
+  );
+  return verdictOf(unused.length > 0 ? nearestOf(unused) : main, provider);
+}
+
+function candidatesAt(paths: readonly TreePath[], provider: Provider): Candidate[] {
+  const { place } = provider;
+  return paths.flatMap(({ tree, path }) => {
+    const file = tree.file(path);
+    const nearness = nearnessOf({ tree, path }, place);
+    if (!file || nearness === OTHER_ABI) return [];
+    return { tree, path, nearness, judged: judgeConfig(file, { provider, trees: [tree, place.tree], isNamed: false }) };
+  });
+}
+
+function nearestOf(candidates: readonly Candidate[]): Candidate[] {
+  const best = candidates.reduce((most, { nearness }) => Math.max(most, nearness), OTHER_TREE);
+  return candidates.filter(({ nearness }) => nearness === best);
+}
+
+function verdictOf(nearest: readonly Candidate[], provider: Provider): Verdict {
+  const places = [...new Set(nearest.map(({ judged }) => judged.config.file.shownPath))];
+  const missing = (message: string) => withoutValue(finding("no-companion", message, { places, remedy: NAME_IT }));
+  const [first, ...others] = nearest.map(({ judged }) => judged);
+  if (!first) return missing("no fipsmodule.cnf was found for it");
+  if (others.some((other) => !agree(first, other))) {
+    return missing("several configs are equally near to it, and their values differ");
   }
-
-  // A config that fits is this provider's. One that does not may be another's.
-  const isRival = (other: string) =>
-    other !== place.path && paths.every((path) => commonFolderCount(other, path) >= nearness);
-  const rival = tree.findByName(PROVIDER_NAME).find(isRival);
-  if (!rival || valueIn(first) === hashSource(file, "sha256", key).toString("hex")) return first;
-  return missing(`the nearest config has another value, but may be that of ${rival}`, places);
+  const rival = rivalFor(nearest, provider);
+  const hasValue = first.expected.kind === "sidecar";
+  return rival && hasValue ? missing(`the nearest config has another value, but may be that of ${rival}`) : first;
 }
 
-function commonFolderCount(a: string, b: string): number {
-  const [ours, theirs] = [a.split("/").slice(0, -1), b.split("/").slice(0, -1)];
-  const firstDifference = ours.findIndex((name, index) => name !== theirs[index]);
-  return firstDifference < 0 ? ours.length : firstDifference;
+/** A config that fits is this provider's. One that does not may be that of another provider which is as near to it. */
+function rivalFor(nearest: readonly Candidate[], { place, digest }: Provider): string | undefined {
+  const { tree } = place;
+  const own = tree.file(place.path)?.path ?? place.path;
+  const isRival = (path: string) =>
+    (tree.file(path)?.path ?? own) !== own &&
+    nearest.every((config) => nearnessOf(config, { tree, path }) >= config.nearness);
+  const rival = nearest.length > 0 ? tree.findByName(PROVIDER_NAME).find(isRival) : undefined;
+  const isOwn = ({ judged }: Candidate) => judged.loads === "this file" || valueIn(judged)?.equals(digest());
+  return rival === undefined || nearest.every(isOwn) ? undefined : rival;
 }
 
-function missing(message: string, places: readonly string[]): ChosenConfig {
-  return lacking(finding("no-companion", message, { places, remedy: NAME_IT }));
+function nearnessOf(config: TreePath, provider: TreePath): number {
+  const [configFolders, providerFolders] = [foldersOf(config.path), foldersOf(provider.path)];
+  const firstDifference = configFolders.findIndex((name, index) => name !== providerFolders[index]);
+  const shared = firstDifference < 0 ? configFolders.length : firstDifference;
+  const nearness = config.tree === provider.tree ? shared : OTHER_TREE;
+  const [, abi = ""] = ABI_FOLDER.exec(provider.path) ?? [];
+  const configAbi = configFolders.findLast((name) => ABIS.includes(name));
+  if (!ABIS.includes(abi) || configAbi === undefined) return nearness;
+  return configAbi === abi ? SAME_ABI + nearness : OTHER_ABI;
 }
 
-function lacking(why: Finding): ChosenConfig {
-  return { expected: { kind: "sidecar-missing" }, findings: [why] };
-}
-
-function fromConfig(file: TreeFile): ChosenConfig {
-  const config = readConfig(file);
-  if ("code" in config) return lacking(config);
-  return { expected: { kind: "sidecar", sidecar: config.sidecar }, findings: config.findings };
+function foldersOf(path: string): string[] {
+  return path.split("/").slice(0, -1);
 }

@@ -1,11 +1,13 @@
 // The FIPS provider of OpenSSL 3. It takes the HMAC-SHA256 of its whole file. The expected value is `module-mac` in the
 // sidecar fipsmodule.cnf, or in Red Hat's and SUSE's builds the section .rodata1. A provider that lacks the integrity
-// test, or whose key is not known, is undetermined. See docs/file-modules.md.
+// test, or whose key is not known, is undetermined. See docs/openssl-provider.md.
 import type { Image } from "../../../formats/image.ts";
+import { lazy } from "../../../formats/lazy.ts";
 import { searchMemory } from "../../../formats/memory.ts";
 import { findSymbols } from "../../../formats/symbols.ts";
 import { finding } from "../../api/findings.ts";
 import type { FileInTree } from "../../walk/tree/file-tree.ts";
+import { hashSource } from "../digest.ts";
 import { SHA256_SIZE, sealedInSection, wholeFile } from "../file-recipe.ts";
 import { chooseKey } from "../keys.ts";
 import { digestSection } from "../linux-packages.ts";
@@ -19,7 +21,8 @@ import {
   undetermined,
 } from "../module.ts";
 import { firstFew, longestString, occursIn, stringAround } from "../search.ts";
-import { CONFIG_NAME, configOf } from "./choose-config.ts";
+import { configOf } from "./choose-config.ts";
+import { readConfig } from "./read-config.ts";
 
 const ENTRY = "OSSL_provider_init";
 
@@ -36,6 +39,9 @@ const USUAL_KEY = Buffer.from("f4556650ac31d35461610bac4ed81b1a181b2d8a43ea2854c
 const TEST_MESSAGE = Buffer.from("dd0c303335f9e42ec2efccbf0795eea2", "hex");
 const VERSION_STARTS = ["3.", "4."];
 const VERSION = /^\d\.\d{1,2}\.\d{1,2}([-+][\w.-]+)?$/;
+
+/** OpenSSL's configs, and the file of Red Hat's crypto policies that its openssl.cnf includes. */
+const CONFIG_NAME = /\.cnf$|^opensslcnf\./i;
 
 export const opensslProvider: Scheme = {
   name: "openssl-provider",
@@ -59,12 +65,12 @@ function find(image: Image, options: FindOptions): Module | undefined {
 }
 
 /** Reads a config and all that it includes, so that an archive's members among those are fetched. */
-export function readIncludes({ file }: FileInTree): void {
-  file.readSmall();
+export function readIncludes({ tree, file }: FileInTree): void {
+  readConfig(file, [tree]);
 }
 
 function providerModule(image: Image, options: FindOptions): Module {
-  const { file, config } = options;
+  const { file, place, config, moduleMac } = options;
   const describe = () => describeProvider(image, options);
   const section = digestSection(image);
   const needsConfig = finding("verify-only", "the provider keeps its value in fipsmodule.cnf, and not in itself", {
@@ -86,14 +92,20 @@ function providerModule(image: Image, options: FindOptions): Module {
 
   const range = wholeFile(file);
   const recipe: HmacRecipe = { algorithm: "sha256", key, parts: [rangeSpan(range)] };
-  const found = configOf(options, key);
+  const module = { ranges: [range], recipe, findings, verifyOnly, describe };
+  if (moduleMac) return { ...module, ...givenValue(moduleMac) };
+  const version = lazy(() => versionOf(image));
+  const found = configOf({ place, key, version, digest: lazy(() => hashSource(file, "sha256", key)) }, options);
+  return { ...module, expected: found.expected, findings: [...found.findings, ...findings] };
+}
+
+/** For a program that holds the value in its code. The option stands in the place of the config. */
+function givenValue(embedded: Buffer): Pick<Module, "expected" | "advice"> {
+  const remedy =
+    "find what changed the file, as stripping and signing do; only if that was meant, give the program the computed value";
   return {
-    ranges: [range],
-    recipe,
-    ...found,
-    findings: [...found.findings, ...findings],
-    verifyOnly,
-    describe,
+    expected: { kind: "sidecar", sidecar: { path: "--module-mac", embedded } },
+    advice: { "fingerprint-mismatch": { remedy } },
   };
 }
 
@@ -108,9 +120,13 @@ function holdsKey(image: Image, key: Buffer): boolean {
   return firstFew(searchMemory(image, [Buffer.concat([key], SHA256_SIZE)]), needed).length === needed;
 }
 
+function versionOf(image: Image): string | undefined {
+  return longestString(image, VERSION_STARTS, VERSION);
+}
+
 function describeProvider(image: Image, options: FindOptions): ModuleDescription {
   const [address] = options.patternMatches(PATTERNS.name);
   const name = address === undefined ? "OpenSSL FIPS Provider" : stringAround(image, address);
-  const number = longestString(image, VERSION_STARTS, VERSION);
+  const number = versionOf(image);
   return { version: number ? `${name} ${number}` : name };
 }

@@ -127,13 +127,14 @@ describe("OpenSSL loads the provider", () => {
     ["spaces in the value", (mac) => `activate = 1\nmodule-mac = ${mac.match(/../g).join(" ")}\n`, false],
     ["capitals", (mac) => `activate = 1\nMODULE-MAC = ${mac}\n`, false],
     ["CR alone", (mac) => `activate = 1\rmodule-mac = ${mac}\r`, false],
+    ["a byte-order mark", (mac) => `\ufeffactivate = 1\nmodule-mac = ${mac}\n`, false],
     ["UTF-16", (mac) => Buffer.from(`\ufeffactivate = 1\nmodule-mac = ${mac}\n`, "utf16le"), false],
-  ])("with %s just when we find nothing to say", async ([name, contents, loads]) => {
+  ])("with %s just when we pass it", async ([name, contents, loads]) => {
     const config = join(built.dir, `${name.replaceAll(" ", "-")}.cnf`);
     await writeFile(config, contents(value));
     const { status, problems } = await report("verify", built.file, "--config", config);
     expect((await loadProvider(built.file, config))?.passed ?? false).toBe(loads);
-    expect(status === 0 && problems.length === 0).toBe(loads);
+    expect([status === 0, problems.length === 0]).toEqual([loads, loads]);
   });
 });
 
