@@ -144,6 +144,22 @@ describe("starting from openssl.cnf", () => {
     expect((await verify(treeOf([provider, ...chain]), { config: save(chain[0][1]) })).ok).toBe(true);
   });
 
+  test.each([
+    ["activate = 1\nmodule-mac = to do", []],
+    [".include relative.cnf", []],
+    [`activate = 1\n${STATUS}`, ["rejected-sidecar"]],
+    ["STRAY LINE", ["rejected-sidecar"]],
+    ["activate = 1\nsecurity-checks = 0", ["security-checks-off"]],
+  ])("a provider that holds its own value is judged by the other keys: %j", async (lines, codes) => {
+    const sealed = save(bytesOf("provider-section.so"));
+    await embed(sealed);
+    const files = [[provider[0], readFileSync(sealed)], main(`[fips_sect]\n${lines}`)];
+    for (const input of [treeOf(files), await tar(asMembers(files))]) {
+      const { results } = await verify(input);
+      expect(results.map((result) => [result.status, codesOf(result)])).toEqual([["match", codes]]);
+    }
+  });
+
   test("a program's own provider keeps its own config", async () => {
     const { bytes, fingerprint } = tampered("provider.so");
     const own = [
@@ -264,6 +280,7 @@ describe("reading it", () => {
       ["no-companion"],
     ],
     ["an include outside its folder", `${line}\n.include /elsewhere/a.cnf\n`, "undetermined", ["no-companion"]],
+    ["a misspelt openssl_conf", HEAD.replace("ss", "s") + configWith(VALUE), "undetermined", ["no-companion"]],
     ["an include", "[fips_sect]\n.include fipsmodule.cnf\n", "undetermined", ["no-companion"]],
     ["two providers", `[a]\n${line}\n[b]\nmodule-mac = ${STALE}\n`, "undetermined", ["no-companion"]],
   ])("one with %s does not pass", async (_, contents, status, codes) => {
@@ -343,6 +360,16 @@ describe("sealing", () => {
     expect((await seal(included)).status).toBe(0);
     expect((await embed(save(PROVIDER), { config })).outcome).toBe("unchanged");
   });
+
+  test.each(["module = /opt/app/fips.so", ".include /etc/other.cnf"])(
+    "%s cannot be followed, and is a warning",
+    async (line) => {
+      const config = save(configWith(STALE) + line);
+      expect(await seal(config)).toMatchObject({ status: 0, stderr: expect.stringMatching(/warning\[no-companion\]/) });
+      expect(readFileSync(config, "utf8")).toBe(configWith(VALUE) + line);
+      expect((await verify(PROVIDER, { config })).results).toMatchObject([{ status: "undetermined" }]);
+    },
+  );
 
   test("a dry run writes nothing, and the provider is never its own config", async () => {
     const [config, path] = [join(scratch(), "new.cnf"), save(PROVIDER)];

@@ -2,7 +2,8 @@
 // are not known here, so the nearest config is taken, unless that is ambiguous. The nearest is the one for the same
 // Android ABI, and then the one that shares the most folders with the provider.
 import { finding } from "../../api/findings.ts";
-import type { TreePath } from "../../walk/tree/file-tree.ts";
+import type { Finding } from "../../api/result.ts";
+import type { FileInTree, TreePath } from "../../walk/tree/file-tree.ts";
 import type { FindOptions } from "../module.ts";
 import {
   agree,
@@ -13,6 +14,7 @@ import {
   valueIn,
   withoutValue,
 } from "./judge-config.ts";
+import { isDoubt } from "./problems.ts";
 import type { Provider } from "./settings.ts";
 
 const MODULE_CONFIG = /^fipsmodule\.cnf$/i;
@@ -38,15 +40,10 @@ interface Candidate extends TreePath {
  * - An openssl.cnf configures a FIPS provider, and no other provider may be meant: the nearest of those.
  * - A fipsmodule.cnf that no such openssl.cnf includes, and that is nearer than they are: the nearest of those.
  */
-export function configOf(provider: Provider, { config, elsewhere }: FindOptions): Verdict {
-  const { place } = provider;
-  if (config) return judgeConfig(config.file, { provider, trees: [config.tree, place.tree], isNamed: true });
+export function configOf(provider: Provider, options: FindOptions): Verdict {
+  if (options.config) return judgeNamed(options.config, provider, options.isSealing);
 
-  const inReach = (name: RegExp) => [
-    ...place.tree.findByName(name).map((path) => ({ tree: place.tree, path })),
-    ...elsewhere(name),
-  ];
-  const mains = candidatesAt(inReach(MAIN_CONFIG), provider).filter(({ judged }) => judged.isAboutProvider);
+  const mains = candidatesNamed(MAIN_CONFIG, provider, options).filter(({ judged }) => judged.isAboutProvider);
   const naming = mains.filter(({ judged }) => judged.loads === "this file");
   const open = mains.filter(({ judged }) => judged.loads === undefined);
   const main = nearestOf([naming, open].find((each) => each.length > 0) ?? mains);
@@ -54,19 +51,42 @@ export function configOf(provider: Provider, { config, elsewhere }: FindOptions)
   if (main.length > 0 && !mayBeAnothers) return verdictOf(main, provider);
 
   const included = new Set(mains.flatMap(({ judged }) => [...judged.config.files.keys()].map((it) => it.shownPath)));
-  const unused = candidatesAt(inReach(MODULE_CONFIG), provider).filter(
+  const unused = candidatesNamed(MODULE_CONFIG, provider, options).filter(
     ({ judged, nearness }) => !included.has(judged.config.file.shownPath) && main.every((it) => nearness > it.nearness),
   );
   return verdictOf(unused.length > 0 ? nearestOf(unused) : main, provider);
 }
 
-function candidatesAt(paths: readonly TreePath[], provider: Provider): Candidate[] {
+/**
+ * For a provider that holds its own value. It needs no config, so one counts only if it lists the provider, cannot be
+ * another's, and is not in doubt.
+ */
+export function findingsOfOptionalConfig(provider: Provider, options: FindOptions): readonly Finding[] {
+  const applies = ({ isListed, loads }: JudgedConfig) => isListed && loads !== "another file";
+  const mains = options.config ? [] : candidatesNamed(MAIN_CONFIG, provider, options);
+  const nearest = nearestOf(mains.filter(({ judged }) => applies(judged)));
+  const named = options.config && judgeNamed(options.config, provider);
+  if (named ? !applies(named) : rivalFor(nearest, provider)) return [];
+  return (named ?? verdictOf(nearest, provider)).findings.filter((found) => !isDoubt(found));
+}
+
+function judgeNamed({ tree, file }: FileInTree, provider: Provider, isSealing = false): JudgedConfig {
+  return judgeConfig(file, { provider, trees: [tree, provider.place.tree], isSealing });
+}
+
+function candidatesNamed(name: RegExp, provider: Provider, { elsewhere }: FindOptions): Candidate[] {
   const { place } = provider;
-  return paths.flatMap(({ tree, path }) => {
+  const inTree = place.tree.findByName(name).map((path) => ({ tree: place.tree, path }));
+  return [...inTree, ...elsewhere(name)].flatMap(({ tree, path }) => {
     const file = tree.file(path);
     const nearness = nearnessOf({ tree, path }, place);
     if (!file || nearness === OTHER_ABI) return [];
-    return { tree, path, nearness, judged: judgeConfig(file, { provider, trees: [tree, place.tree], isNamed: false }) };
+    return {
+      tree,
+      path,
+      nearness,
+      judged: judgeConfig(file, { provider, trees: [tree, place.tree], isSealing: false }),
+    };
   });
 }
 

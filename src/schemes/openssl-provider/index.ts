@@ -21,7 +21,7 @@ import {
   undetermined,
 } from "../module.ts";
 import { firstFew, longestString, occursIn, stringAround } from "../search.ts";
-import { configOf } from "./choose-config.ts";
+import { configOf, findingsOfOptionalConfig } from "./choose-config.ts";
 import { readConfig } from "./read-config.ts";
 
 const ENTRY = "OSSL_provider_init";
@@ -85,17 +85,20 @@ function providerModule(image: Image, options: FindOptions): Module {
   const verifyOnly = section || config ? undefined : needsConfig;
   const { key, findings } = chooseKey(options.key, [USUAL_KEY], (candidate) => holdsKey(image, candidate));
   if (!key) return { ...undetermined(findings, describe), verifyOnly };
+  const version = lazy(() => versionOf(image));
+  const digest = lazy(() => hashSource(file, "sha256", key));
+  const provider = { place, key, version, digest, holdsValue: section !== undefined };
   if (section) {
     const module = sealedInSection(image, section, key, describe);
-    return { ...module, findings: [...module.findings, ...findings] };
+    const ofConfig = moduleMac ? [] : findingsOfOptionalConfig(provider, options);
+    return { ...module, findings: [...module.findings, ...ofConfig, ...findings], readsOtherFiles: true };
   }
 
   const range = wholeFile(file);
   const recipe: HmacRecipe = { algorithm: "sha256", key, parts: [rangeSpan(range)] };
   const module = { ranges: [range], recipe, findings, verifyOnly, describe };
   if (moduleMac) return { ...module, ...givenValue(moduleMac) };
-  const version = lazy(() => versionOf(image));
-  const found = configOf({ place, key, version, digest: lazy(() => hashSource(file, "sha256", key)) }, options);
+  const found = configOf(provider, options);
   return { ...module, expected: found.expected, findings: [...found.findings, ...findings] };
 }
 

@@ -21,10 +21,14 @@ import {
   sectionOfIncluded,
 } from "./provider-section.ts";
 import { type Config, misplacedMark, oddEncoding, readingsOf, type Section } from "./read-config.ts";
-import { checkSettings, isOff, otherFile, type Pairing, parseMac } from "./settings.ts";
+import { checkSettings, otherFile, type Pairing, parseMac } from "./settings.ts";
 import { writerOf } from "./write-config.ts";
 
 export const MAIN_CONFIG = /^openssl\.cnf$/i;
+const VERIFY_LATER = {
+  severity: "warning",
+  remedy: "verify the whole root file system once it is put together",
+} as const;
 
 export type Verdict = Pick<Module, "expected" | "findings">;
 
@@ -32,6 +36,8 @@ export interface JudgedConfig extends Verdict {
   readonly config: Config;
   /** Whether it configures a FIPS provider, or was meant to. */
   readonly isAboutProvider: boolean;
+  /** Whether its list of providers has one that may be this. */
+  readonly isListed: boolean;
   /** Which file its `module` names, if it has one. */
   readonly loads: "this file" | "another file" | undefined;
 }
@@ -81,6 +87,7 @@ function judgeReading(config: Config, pairing: Pairing): JudgedConfig {
     ...verdictOf(config, listings, pairing),
     config,
     isAboutProvider: listing !== undefined || hasValue || mayBeMeantForProvider(config),
+    isListed: listing !== undefined,
     loads: listing && loadedBy(listing),
   };
 }
@@ -103,13 +110,15 @@ function verdictOf(config: Config, listings: readonly Listing[], pairing: Pairin
   const isEmpty = files.get(file)?.length === 0;
   const isMain = isMainConfig(config) || (MAIN_CONFIG.test(posix.basename(file.path)) && !isEmpty);
   const hasMark = files.get(file)?.toString("latin1", 0, UTF8_MARK.length) === UTF8_MARK;
-  const hasValue = [...sections.values()].some(({ settings }) => settings.has(MODULE_MAC));
+  const hasValue =
+    pairing.provider.holdsValue || [...sections.values()].some(({ settings }) => settings.has(MODULE_MAC));
+  const setsValueItself = [...sections.values()].some((section) => macInAnyCase(section)?.file === file);
   const unread =
     config.fault ??
     (hasMark && !isMain ? misplacedMark({ file, line: 1 }) : undefined) ??
     (unset &&
       (isMain ? rejected : inDoubt)(unset, unset.cause, "set it before that line, or write the value itself")) ??
-    config.doubt ??
+    (pairing.isSealing && setsValueItself ? undefined : config.doubt) ??
     (hasValue ? undefined : [...files].flatMap(([each, bytes]) => oddEncoding(each, bytes) ?? [])[0]);
   if (unread) return withoutValue(unread);
 
@@ -118,26 +127,28 @@ function verdictOf(config: Config, listings: readonly Listing[], pairing: Pairin
     return section && "code" in section ? withoutValue(section) : fromSection(config, section, pairing, []);
   }
   const [listing, ...others] = listings;
-  const obstacle = obstacleOnWay(config, listing);
-  if (obstacle || !listing) return withoutValue(obstacle ?? notListed(config));
+  // An include that was not read may hold the sections that seem to be missing.
+  const obstacle = config.doubt && listing?.section ? undefined : obstacleOnWay(config, listing);
+  if (obstacle || !listing) return withoutValue(config.doubt ?? obstacle ?? notListed(config));
   const second = others.find(({ section }) => section !== listing.section);
   if (second) return withoutValue(inDoubt(second.entry, "the provider is listed again, with another section"));
-  const warnings = notActivated(listing, (setting) => isOff(setting, pairing.provider));
-  return fromSection(config, listing.section, pairing, warnings);
+  return fromSection(config, listing.section, pairing, notActivated(listing));
 }
 
 function fromSection(config: Config, section: Section | undefined, pairing: Pairing, more: Finding[]): Verdict {
-  const mac = section && macInAnyCase(section);
-  const findings = [...(section ? checkSettings(config, section, pairing) : []), ...more];
-  const doubt = dependsOnEnvironment(mac) ?? findings.find(isDoubt);
+  const readsMac = section !== undefined && !pairing.provider.holdsValue;
+  const mac = readsMac ? macInAnyCase(section) : undefined;
+  const found = [config.doubt ?? [], section ? checkSettings(config, section, pairing) : [], more].flat();
+  const doubt = dependsOnEnvironment(mac) ?? (pairing.isSealing ? undefined : found.find(isDoubt));
   if (doubt) return withoutValue(doubt);
+  const findings = found.map((each): Finding => (isDoubt(each) ? { ...each, ...VERIFY_LATER } : each));
 
   const value = mac?.name === MODULE_MAC ? parseMac(mac.value) : undefined;
   if (mac && !value) {
     const how = mac.name === MODULE_MAC ? "is not pairs of hex digits" : "is spelt with capitals";
     findings.push(finding("odd-config", at(mac, `${MODULE_MAC} ${how}`)));
   }
-  const stray = section && !mac ? valueElsewhere(config, section) : undefined;
+  const stray = readsMac && !mac ? valueElsewhere(config, section) : undefined;
   const path = (mac ?? section?.header ?? config).file.shownPath;
   const sidecar = { path, embedded: value?.length ? value : undefined, writer: writerOf(config, section) };
   return { expected: { kind: "sidecar", sidecar }, findings: stray ? [...findings, stray] : findings };

@@ -13,7 +13,9 @@ import { at, inDoubt, NAME_THE_VALUE, rejected } from "./problems.ts";
 import { type Config, DEFAULT_SECTION, type Section, type Setting, settingsIn } from "./read-config.ts";
 
 export const MODULE_MAC = "module-mac";
+export const OFF = /^(0|no|NO|false|FALSE|off|OFF)$/;
 const START = "openssl_conf";
+const NODE_START = "nodejs_conf";
 /** libcrypto's own configuration modules, in the order in which it compares their names. */
 const MODULES = ["oid_section", "stbl_section", "engines", "alg_section", "ssl_conf", "providers", "random"];
 
@@ -39,14 +41,17 @@ function moduleOf({ name }: Setting): string | undefined {
   return MODULES.find((module) => module.startsWith(start));
 }
 
-/** `openssl_conf` first, and then the keys of programs that have their own, such as `nodejs_conf`. */
 function startsOf(config: Config): Setting[] {
-  const starts = settingsIn(config, DEFAULT_SECTION).filter(({ name }) => name.endsWith("_conf"));
-  return starts.sort((a, b) => Number(b.name === START) - Number(a.name === START));
+  return [START, NODE_START].flatMap((name) => config.sections.get(DEFAULT_SECTION)?.settings.get(name) ?? []);
+}
+
+/** A program may start from a key of its own, which by custom ends in `_conf`. */
+function anyStart(config: Config): Setting | undefined {
+  return settingsIn(config, DEFAULT_SECTION).find(({ name }) => name.endsWith("_conf"));
 }
 
 export function isMainConfig(config: Config): boolean {
-  return startsOf(config).length > 0 || [...config.sections.values()].some(({ settings }) => settings.has(START));
+  return anyStart(config) !== undefined || [...config.sections.values()].some(({ settings }) => settings.has(START));
 }
 
 /**
@@ -136,6 +141,8 @@ export function notListed(config: Config): Finding {
     const cause = `${START} is in the section [${owner?.name}], where OpenSSL does not look for it`;
     return rejected(misplaced, cause, "move it above the first section, and above each .include");
   }
+  const unknown = start ? undefined : anyStart(config);
+  if (unknown) return inDoubt(unknown, `${START} is not set, and it is not known which program reads ${unknown.name}`);
   const section = all.find(({ settings }) => settings.has(MODULE_MAC))?.name ?? "fips_sect";
   const cause = start ? `[${start.value}] leads to no list of providers that has fips` : `${START} is not set`;
   const remedy = `set ${START}, \`providers\` in its section, and \`fips = ${section}\` in that one; or ${NAME_THE_VALUE}`;
@@ -143,12 +150,12 @@ export function notListed(config: Config): Finding {
 }
 
 /** A warning if a program gets the provider only by asking for it. */
-export function notActivated({ start, entry, section }: Listing, isOff: (setting: Setting) => boolean): Finding[] {
+export function notActivated({ start, entry, section }: Listing): Finding[] {
   const activate = coreSetting(section, "activate");
   const causes = [
     start.name !== START && at(start, `only a program that reads ${start.name} gets the provider`),
     !activate && at(entry, `[${entry.value}] does not set activate`),
-    activate && isOff(activate) && at(activate, `activate is ${activate.value}`),
+    activate && OFF.test(activate.value) && at(activate, "libcrypto 3.3 and later take this value of activate as no"),
   ];
   return causes.flatMap((cause) => (cause ? finding("provider-not-activated", cause) : []));
 }

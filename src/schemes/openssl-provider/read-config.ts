@@ -71,6 +71,8 @@ const INCLUDED_FROM_FOLDER = /.\.(cnf|conf)$/is;
 const MAX_VALUE = 65536;
 /** OpenSSL has no such limits, and follows a loop of includes until it runs out of file descriptors. */
 const MAX_FILES = 100;
+const MAX_FILES_IN_FOLDER = 32;
+/** Of the files, and of the variables that they expand. */
 const MAX_BYTES = 2 * 1024 * 1024;
 const SAVE_PLAINLY = "save it as UTF-8 without a byte-order mark, with LF or CRLF";
 
@@ -129,6 +131,7 @@ class ConfigReader implements Config {
   /** While a folder is being included: those of its files that are still to be read. */
   #restOfFolder: TreeFile[] | undefined;
   #bytesRead = 0;
+  #includes = 0;
 
   constructor(file: TreeFile, trees: readonly FileTree[], order: (files: TreeFile[]) => TreeFile[]) {
     this.file = file;
@@ -137,11 +140,9 @@ class ConfigReader implements Config {
   }
 
   read(file: TreeFile, from: Position): void {
-    const isWithinLimits = this.files.size < MAX_FILES && this.#bytesRead < MAX_BYTES;
-    const bytes = isWithinLimits ? file.readSmall() : undefined;
+    const bytes = this.#isOverLimit(from) ? undefined : file.readSmall();
     if (!bytes) {
-      const cause = isWithinLimits ? `${file.shownPath} cannot be read, or is too large` : "the includes do not end";
-      this.doubt ??= inDoubt(from, cause);
+      this.doubt ??= inDoubt(from, `${file.shownPath} cannot be read, or is too large`);
       return;
     }
     const text = bytes.toString("latin1");
@@ -154,8 +155,15 @@ class ConfigReader implements Config {
         this.doubt ??= inDoubt(where, "the line is too long for a config");
         return;
       }
+      if (this.#isOverLimit(where)) return;
       this.#takeLine(line, where);
     }
+  }
+
+  #isOverLimit(where: Position): boolean {
+    if (this.#includes <= MAX_FILES && this.#bytesRead <= MAX_BYTES) return false;
+    this.doubt ??= inDoubt(where, "the config is too large, or includes itself");
+    return true;
   }
 
   #takeLine(line: Line, where: Position): void {
@@ -220,6 +228,7 @@ class ConfigReader implements Config {
       return "";
     };
     const value = expand(text, this.#flags.dollarid, lookUp);
+    this.#bytesRead += Math.min(length, MAX_VALUE);
     return { value, environment };
   }
 
@@ -240,13 +249,15 @@ class ConfigReader implements Config {
 
   /** A folder within a folder is ignored. At the end of any included file, OpenSSL goes on with the folder's next. */
   #includeAbsolute(path: string, where: Position): void {
+    this.#includes++;
     const found = lookUpStated(this.#trees, path);
     if (found.kind === "file") {
       this.read(found.file, where);
     } else if (found.kind === "folder" && !this.#restOfFolder) {
       const names = found.tree.list(found.path).filter((name) => INCLUDED_FROM_FOLDER.test(name));
       const files = names.flatMap((name) => this.#fileInFolder(found.tree, `${found.path}/${name}`, where) ?? []);
-      const count = Math.min(files.length, MAX_FILES);
+      const count = Math.min(files.length, MAX_FILES_IN_FOLDER);
+      if (files.length > count) this.doubt ??= inDoubt(where, `${path} holds more than ${count} configs`);
       if (count > (this.largestFolder?.count ?? 0)) this.largestFolder = { ...where, count };
       this.#restOfFolder = this.#order(files);
     } else {

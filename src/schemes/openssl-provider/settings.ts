@@ -14,7 +14,7 @@ import type { FileTree, TreePath } from "../../walk/tree/file-tree.ts";
 import { hashSource } from "../digest.ts";
 import { asUtf8 } from "./config-syntax.ts";
 import { at, inDoubt, rejected } from "./problems.ts";
-import { coreSetting, dependsOnEnvironment } from "./provider-section.ts";
+import { coreSetting, dependsOnEnvironment, OFF } from "./provider-section.ts";
 import { type Config, outside, type Section, type Setting, settingsIn } from "./read-config.ts";
 import { isAbsolute, lookUpStated } from "./stated-path.ts";
 
@@ -23,7 +23,10 @@ export interface Provider {
   readonly key: Buffer;
   /** Such as `3.0.8`. */
   version(): string | undefined;
+  /** The HMAC of its whole file. */
   digest(): Buffer;
+  /** It keeps its value in .rodata1, and ignores module-mac. */
+  readonly holdsValue: boolean;
 }
 
 /** A config as it is applied to a provider. */
@@ -31,13 +34,12 @@ export interface Pairing {
   readonly provider: Provider;
   /** Where the config's paths are looked up. */
   readonly trees: readonly FileTree[];
-  /** The user named the config, and so says that the two go together. */
-  readonly isNamed: boolean;
+  /** A config is often sealed away from its target, so what the files do not show is then only a warning. */
+  readonly isSealing: boolean;
 }
 
 const HEX_PAIRS = /^(:*[0-9a-f]{2})*:*$/i;
 const ON = /^(1|yes|YES|true|TRUE|on|ON)$/;
-const OFF = /^(0|no|NO|false|FALSE|off|OFF)$/;
 const SWITCHES = `security-checks no-short-mac drbg-no-trunc-md tls1-prf-ems-check signature-digest-check
   hkdf-digest-check tls13-kdf-digest-check tls1-prf-digest-check sshkdf-digest-check sskdf-digest-check
   x963kdf-digest-check hmac-key-check kmac-key-check hkdf-key-check kbkdf-key-check tls13-kdf-key-check
@@ -59,11 +61,6 @@ export function parseMac(text: string): Buffer | undefined {
 function isAtLeast(provider: Provider, minorOf3: number): boolean | undefined {
   const [major, minor = 0] = provider.version()?.split(".", 2).map(Number) ?? [];
   return major === undefined ? undefined : major > 3 || minor >= minorOf3;
-}
-
-/** Before 3.3, any value of `activate` activates. */
-export function isOff({ value }: Setting, provider: Provider): boolean {
-  return OFF.test(value) && isAtLeast(provider, 3) !== false;
 }
 
 export function checkSettings(config: Config, section: Section, pairing: Pairing): Finding[] {
@@ -101,15 +98,14 @@ function selfReference(config: Config, { name }: Section): Finding | undefined {
  * `module` is the file to load, and `module-filename` the file to hash. The cases:
  * - It is the provider, or a copy of it: nothing.
  * - It is another file, or is missing: rejected.
- * - It cannot be looked up: in doubt, unless it has the provider's name and the user named the config.
+ * - It cannot be looked up: in doubt.
  * A relative `module` counts from the folder of modules, which is taken to be the provider's.
  */
-export function otherFile(setting: Setting, { provider, trees, isNamed }: Pairing): Finding | undefined {
+export function otherFile(setting: Setting, { provider, trees }: Pairing): Finding | undefined {
   const { place, key } = provider;
   const path = asUtf8(setting.value);
-  const ownName = posix.basename(place.path);
   const isBeside = !isAbsolute(path) && setting.name !== "module-filename";
-  if (isBeside && path === ownName) return undefined;
+  if (isBeside && path === posix.basename(place.path)) return undefined;
   const stated = lookUpStated([place.tree, ...trees], path);
   const beside = isBeside ? place.tree.file(`${posix.dirname(place.path)}/${path}`) : undefined;
   const file = stated.kind === "file" ? stated.file : beside;
@@ -124,7 +120,7 @@ export function otherFile(setting: Setting, { provider, trees, isNamed }: Pairin
   if (stated.kind !== "outside")
     return rejected(setting, `${setting.name} names ${path}, but no file is there`, remedy);
   if (!isAbsolute(path)) return inDoubt(setting, `${path} is a relative path`, "write the absolute path");
-  return isNamed && posix.basename(path) === ownName ? undefined : outside(path, setting);
+  return outside(path, setting);
 }
 
 function badBoolean(setting: Setting, provider: Provider): Finding | undefined {

@@ -9,6 +9,8 @@ export type Stated =
   | { readonly kind: "folder"; readonly tree: FileTree; readonly path: string }
   | { readonly kind: "missing" | "outside" };
 
+const PATH_MAX = 4096;
+
 /** On Windows a path may start with a drive. No tree shows drives, so such a path is always `outside`. */
 export function isAbsolute(path: string): boolean {
   return /^(\/|[a-z]:[\\/])/i.test(path);
@@ -16,6 +18,7 @@ export function isAbsolute(path: string): boolean {
 
 /** The answer of the first tree that has one. */
 export function lookUpStated(trees: readonly FileTree[], path: string): Stated {
+  if (path.length >= PATH_MAX) return { kind: "missing" };
   for (const tree of path.startsWith("/") ? trees : []) {
     const found = tree.lookUpStated(path);
     if (found.kind === "file" || found.kind === "folder") return { ...found, tree };
