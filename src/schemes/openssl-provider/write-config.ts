@@ -19,7 +19,8 @@ function withValue({ file, files }: Config, section: Section | undefined, value:
   const newline = text.includes("\r\n") ? "\r\n" : "\n";
   const line = `${MODULE_MAC} = ${value}`;
   if (!section) {
-    const lead = text === "" || text.endsWith("\n") ? "" : newline;
+    // A blank line ends a comment that a backslash continues.
+    const lead = (text === "" || text.endsWith("\n") ? "" : newline) + (text.includes("\\") ? newline : "");
     return Buffer.from(text + lead + [...MINIMAL, line, ""].join(newline), "latin1");
   }
   const { header } = section;
