@@ -281,6 +281,7 @@ describe("reading it", () => {
     ],
     ["an include outside its folder", `${line}\n.include /elsewhere/a.cnf\n`, "undetermined", ["no-companion"]],
     ["a misspelt openssl_conf", HEAD.replace("ss", "s") + configWith(VALUE), "undetermined", ["no-companion"]],
+    ["too many settings", `${line}\n${"a = 1\n".repeat(6000)}`, "undetermined", ["no-companion"]],
     ["an include", "[fips_sect]\n.include fipsmodule.cnf\n", "undetermined", ["no-companion"]],
     ["two providers", `[a]\n${line}\n[b]\nmodule-mac = ${STALE}\n`, "undetermined", ["no-companion"]],
   ])("one with %s does not pass", async (_, contents, status, codes) => {

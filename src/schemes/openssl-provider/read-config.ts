@@ -70,7 +70,8 @@ const INCLUDED_FROM_FOLDER = /.\.(cnf|conf)$/is;
 /** OpenSSL's limit on a value with variables in it. */
 const MAX_VALUE = 65536;
 /** OpenSSL has no such limits, and follows a loop of includes until it runs out of file descriptors. */
-const MAX_FILES = 100;
+const MAX_INCLUDES = 100;
+const MAX_SETTINGS = 5000;
 const MAX_FILES_IN_FOLDER = 32;
 /** Of the files, and of the variables that they expand. */
 const MAX_BYTES = 2 * 1024 * 1024;
@@ -132,6 +133,7 @@ class ConfigReader implements Config {
   #restOfFolder: TreeFile[] | undefined;
   #bytesRead = 0;
   #includes = 0;
+  #settings = 0;
 
   constructor(file: TreeFile, trees: readonly FileTree[], order: (files: TreeFile[]) => TreeFile[]) {
     this.file = file;
@@ -161,7 +163,7 @@ class ConfigReader implements Config {
   }
 
   #isOverLimit(where: Position): boolean {
-    if (this.#includes <= MAX_FILES && this.#bytesRead <= MAX_BYTES) return false;
+    if (this.#includes <= MAX_INCLUDES && this.#settings <= MAX_SETTINGS && this.#bytesRead <= MAX_BYTES) return false;
     this.doubt ??= inDoubt(where, "the config is too large, or includes itself");
     return true;
   }
@@ -184,6 +186,7 @@ class ConfigReader implements Config {
       const value = this.#expand(statement.value.text, statement.section, where);
       const written = { name: extentOf(statement.name, line), value: extentOf(statement.value, line) };
       const { settings } = this.#sectionNamed(statement.section ?? this.#section.name);
+      this.#settings++;
       settings.delete(name);
       settings.set(name, { ...where, ...value, name, written });
     }
