@@ -341,6 +341,7 @@ describe("sealing", () => {
     ["a byte-order mark", Buffer.from(`\ufeff${configWith(STALE)}`)],
     ["a stray line", Buffer.from(`${configWith(VALUE)}INSTALL PASSED\n`)],
     ["a file that starts with NUL", Buffer.from("\0\n")],
+    ["a NUL in the value", Buffer.from("module-mac =\0a")],
     ["a binary", bytesOf("symcrypt.so")],
     ["a config that includes another", Buffer.from("[fips_sect]\n.include other.cnf\n")],
   ])("%s is refused, even by force, and stays as it was", async (_, bytes) => {

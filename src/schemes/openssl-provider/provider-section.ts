@@ -172,7 +172,7 @@ export function sectionOfIncluded(config: Config): Section | Finding | undefined
     const cause = `either [${section.name}] or [${other.name}] may be the provider's section`;
     return inDoubt(other.header ?? top, cause, "give --config the openssl.cnf that includes this file");
   }
-  const isEmpty = all.length === 1 && all[0]?.settings.size === 0 && !config.files.get(config.file)?.includes(0);
+  const isEmpty = all.length === 1 && all[0]?.settings.size === 0;
   return section ?? (isEmpty ? undefined : inDoubt(top, `the file has neither ${MODULE_MAC} nor a [fips_sect]`));
 }
 

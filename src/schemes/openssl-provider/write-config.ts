@@ -16,6 +16,10 @@ export function writerOf(config: Config, section: Section | undefined): NonNulla
 /** Only the file that the user named is written, and never one that it includes. */
 function withValue({ file, files }: Config, section: Section | undefined, value: string): Buffer | Finding {
   const text = files.get(file)?.toString("latin1") ?? "";
+  if (text.includes("\0")) {
+    const where = { file, line: text.slice(0, text.indexOf("\0")).split("\n").length };
+    return unwritten(at(where, "a NUL byte hides what follows it from OpenSSL"), "remove it, or name a text file");
+  }
   const newline = text.includes("\r\n") ? "\r\n" : "\n";
   const line = `${MODULE_MAC} = ${value}`;
   if (!section) {
@@ -36,7 +40,10 @@ function withValue({ file, files }: Config, section: Section | undefined, value:
   const message = where
     ? at(where, `${MODULE_MAC} belongs here, in a file that ${file.shownPath} includes`)
     : `${file.shownPath} has no line [${section.name}] to put ${MODULE_MAC} under`;
-  const remedy = where ? "name the included file with --config" : "add that line";
+  return unwritten(message, where ? "name the included file with --config" : "add that line");
+}
+
+function unwritten(message: string, remedy: string): Finding {
   return finding("no-companion", message, { effect: "nothing is written", remedy });
 }
 
