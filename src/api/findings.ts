@@ -241,9 +241,19 @@ export const FINDINGS = {
     remedy: "to leave it out of the image, remove it in the step that adds it, or use a multi-stage build",
   },
   "odd-config": {
-    severity: "warning",
+    severity: "error",
     effect: "OpenSSL cannot read the config file in that form, so the provider does not load",
     remedy: "save it as UTF-8 with LF or CRLF, and set its value with `incore embed --config`",
+  },
+  "security-checks-off": {
+    severity: "warning",
+    effect: "the provider loads, but does not enforce all that its Security Policy requires",
+    remedy: "set it to 1, unless the Security Policy allows otherwise",
+  },
+  "provider-not-activated": {
+    severity: "warning",
+    effect: "only a program that asks for the provider gets it",
+    remedy: "if every program is to use it, set `activate = 1` in its section, and lead `openssl_conf` to that",
   },
   "config-not-installed": {
     severity: "warning",

@@ -20,8 +20,10 @@ export interface Options {
 export interface ReadOptions extends Options {
   /** Give the digest that the module computes when the image is loaded at this address. */
   readonly base?: bigint | undefined;
-  /** The path of an OpenSSL 3 provider's `fipsmodule.cnf`, instead of one that is found near it. */
+  /** The path of an OpenSSL 3 provider's `openssl.cnf` or `fipsmodule.cnf`, instead of one that is found near it. */
   readonly config?: string | undefined;
+  /** The provider's expected value in hex, for a program that holds it in its code. No config is then read. */
+  readonly moduleMac?: string | undefined;
 }
 
 export interface VerifyOptions extends ReadOptions {
@@ -54,7 +56,7 @@ export interface FileSealOptions extends SealOptions {
   readonly root?: string | undefined;
 }
 
-export interface SelectOptions extends Omit<ReadOptions, "canister" | "config"> {
+export interface SelectOptions extends Omit<ReadOptions, "canister" | "config" | "moduleMac"> {
   /** One slice of a universal file: `aarch64`, or Apple's name, such as `arm64e`. */
   readonly arch?: string | undefined;
 }
@@ -68,7 +70,7 @@ const SEAL_OPTIONS = ["dryRun", "force", "ifPresent", ...MODULE_OPTIONS] as cons
 /** The names of each interface's options. The command line's flags, the library and its threads all go by these lists. */
 export const OPTION_NAMES = {
   module: MODULE_OPTIONS,
-  verify: ["trust", "strict", "base", "config", ...MODULE_OPTIONS],
+  verify: ["trust", "strict", "base", "config", "moduleMac", ...MODULE_OPTIONS],
   seal: SEAL_OPTIONS,
   sealFile: ["output", "config", "sidecar", "root", ...SEAL_OPTIONS],
   select: ["arch", "base", "map", ...SCHEME_OPTIONS],

@@ -65,7 +65,8 @@ const SHARED_OPTIONS = {
       "sha512",
     ]),
   key: () => new Option("--key <key>", "the HMAC key of a custom build that hashes its file: hex digits, or text:KEY"),
-  config: () => new Option("--config <file>", "the fipsmodule.cnf of an OpenSSL 3 provider"),
+  config: () => new Option("--config <file>", "the openssl.cnf or fipsmodule.cnf of an OpenSSL 3 provider"),
+  moduleMac: () => new Option("--module-mac <hex>", "the value that a program gives an OpenSSL 3 provider itself"),
   map: () => new Option("--map <file>", "take symbols from this linker map"),
   trust: () =>
     new Option(

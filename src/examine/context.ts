@@ -19,8 +19,10 @@ export interface Context extends Pick<ReadOptions, "scheme" | "hash" | "base"> {
   readonly canister: readonly Image[] | undefined;
   readonly key: Buffer | undefined;
   readonly config: FileInTree | undefined;
+  readonly moduleMac: Buffer | undefined;
   /** See `FindOptions`. */
   readonly needsSidecar?: boolean;
+  readonly isSealing?: boolean;
   /** The image with the linker map's symbols added, if there is a map and it describes this image. */
   withMap(image: Image): Image;
   /** Fails if the map fitted none of the images that were offered to `withMap`. */
@@ -41,7 +43,14 @@ export function contextFor(options: ReadOptions, thorough: boolean): Context {
   const map = options.map === undefined ? NO_MAP : readMap(options.map);
   const key = options.key === undefined ? undefined : parseKey(options.key);
   const config = options.config === undefined ? undefined : readConfig(options.config);
-  return { scheme, hash, base, thorough, canister, key, config, ...map };
+  const moduleMac = options.moduleMac === undefined ? undefined : parseModuleMac(options.moduleMac);
+  return { scheme, hash, base, thorough, canister, key, config, moduleMac, ...map };
+}
+
+function parseModuleMac(text: string): Buffer {
+  const digits = text.trim().replaceAll(":", "");
+  if (/^[0-9a-f]{64}$/i.test(digits)) return Buffer.from(digits, "hex");
+  throw new IncoreError("usage", "--module-mac must be 64 hex digits, with or without colons");
 }
 
 function parseKey(text: string): Buffer {

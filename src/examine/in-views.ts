@@ -16,7 +16,7 @@ import type { Examination } from "./examination.ts";
 import { examine } from "./index.ts";
 
 export function needsOtherFiles({ module }: Examination): boolean {
-  return module !== undefined && usesSidecar(module);
+  return module !== undefined && (usesSidecar(module) || module.readsOtherFiles === true);
 }
 
 /** A module whose fingerprint is embedded in it has the same verdict in every tree, and is reported once. */

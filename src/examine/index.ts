@@ -31,13 +31,14 @@ export function examine(
   elsewhere: FindOptions["elsewhere"] = () => [],
 ): Examination[] {
   const { file } = located;
-  const { hash, key, config, needsSidecar = false } = context;
+  const { hash, key, config, moduleMac, needsSidecar = false, isSealing = false } = context;
   const { image: placed, patternMatches } = locateImage(located.image, context);
   const image = context.withMap(placed);
   const loadBias = context.base === undefined ? undefined : context.base - image.base;
   // A fixed image cannot be moved. If `--base` says otherwise, `checkBase` reports that.
   const usableBias = image.placement === "fixed" ? 0n : (loadBias ?? 0n);
-  const options = { patternMatches, loadBias: usableBias, hash, key, file, place, elsewhere, config, needsSidecar };
+  const given = { hash, key, config, moduleMac, needsSidecar, isSealing };
+  const options = { ...given, patternMatches, loadBias: usableBias, file, place, elsewhere };
 
   const found: Examination[] = [];
   const superseded = new Set<SchemeName | undefined>();

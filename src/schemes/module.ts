@@ -105,8 +105,8 @@ export interface Sidecar {
   readonly path: string;
   /** The value that it holds. Undefined if it was never sealed. */
   readonly embedded: Buffer | undefined;
-  /** Present if this tool can seal it. `rewrite` gives the file's new contents, and `caveat` is shown to the user. */
-  readonly writer?: { rewrite(digest: Buffer): Buffer; readonly caveat: Finding };
+  /** Present if this tool can seal it. `rewrite` gives its new contents, or why not. `caveat` is shown to the user. */
+  readonly writer?: { rewrite(digest: Buffer): Buffer | Finding; readonly caveat: Finding };
 }
 
 /**
@@ -144,6 +144,8 @@ export interface Module {
   /** Undefined if the bounds cannot be established. A finding then says why. */
   readonly recipe: HmacRecipe | undefined;
   readonly expected: ExpectedValue;
+  /** Other files can make it fail, though its value is in none of them. */
+  readonly readsOtherFiles?: boolean;
   /** Present if this tool never seals this module, and says why. */
   readonly verifyOnly?: Finding | undefined;
   readonly findings: readonly Finding[];
@@ -190,6 +192,10 @@ export interface FindOptions {
   elsewhere(pattern: RegExp): readonly TreePath[];
   /** The file that was named with `--config`. */
   readonly config: FileInTree | undefined;
+  /** The value of `--module-mac`. */
+  readonly moduleMac: Buffer | undefined;
+  /** The module is examined in order to be sealed. */
+  readonly isSealing: boolean;
   /** The user says that the binary is checked against a sidecar file, though it may show no sign of that. */
   readonly needsSidecar: boolean;
 }

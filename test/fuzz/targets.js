@@ -18,11 +18,11 @@ import { FORMS } from "../../src/schemes/hmac-file/digest-file.ts";
 import { GnutlsList } from "../../src/schemes/hmac-file/gnutls-list.ts";
 import { readKernelValue } from "../../src/schemes/hmac-file/kernel.ts";
 import { readOwnValue } from "../../src/schemes/hmac-file/recorded-value.ts";
-import { readConfig } from "../../src/schemes/openssl-provider/config.ts";
+import { judgeConfig, valueIn } from "../../src/schemes/openssl-provider/judge-config.ts";
 import { FILTERS, unfiltered } from "../../src/walk/compression/xz-filters.ts";
 import { LIMITS } from "../../src/walk/limits.ts";
-import { TreeFile } from "../../src/walk/tree/file-tree.ts";
-import { fileInMemory } from "../../src/walk/tree/nodes.ts";
+import { FileTree, TreeFile } from "../../src/walk/tree/file-tree.ts";
+import { EMPTY_FOLDER, fileInMemory, withNode } from "../../src/walk/tree/nodes.ts";
 import { programOf } from "../evaluate/program.js";
 import { bsdArchive, gnuArchive, tarOf, withTarChecksum } from "../formats/containers.js";
 import { contentsOf } from "../formats/read.js";
@@ -189,14 +189,29 @@ function runProof(bytes) {
   return verify(bytes, { trust: withCanister().map(({ canister }) => read(canister)) });
 }
 
-/** A config is either refused with a finding, or holds the value after it is sealed. */
+/** A config is either refused with a finding, or holds the value after it is sealed. It may include itself. */
 function runConfig(bytes) {
-  const parse = (contents) => readConfig({ path: "config", read: () => contents });
-  const config = parse(bytes);
-  if (config.code === "no-companion") return;
   const digest = Buffer.alloc(32, 0xab);
-  assert.deepEqual(parse(config.sidecar.writer.rewrite(digest)).sidecar?.embedded, digest);
+  const judge = (contents) => {
+    const node = fileInMemory("config", contents);
+    const tree = new FileTree(withNode(EMPTY_FOLDER, ["etc", "a.cnf"], node), { scope: "system" });
+    const provider = { place: { tree, path: "/fips.so" }, key: digest, version: () => "3.0.8", digest: () => digest };
+    return judgeConfig(tree.file("/etc/a.cnf"), { provider, trees: [tree], isSealing: false });
+  };
+  const { expected, findings } = judge(bytes);
+  if (!expected.sidecar) return assert.ok(findings.length > 0);
+  const written = expected.sidecar.writer.rewrite(digest);
+  if ("code" in written) return;
+  const after = judge(written);
+  if (!after.findings.some(({ severity }) => severity === "error")) assert.deepEqual(valueIn(after), digest);
 }
+
+const configs = () =>
+  texts(
+    '[fips_sect]\r\nmodule-mac = "0A:\\\n1b" # c\n',
+    "# c\n[a]\n[fips]",
+    "openssl_conf=a\nv=0A\n.pragma dollarid:on\n.include /etc/b\n[a]\nproviders=b\nb::fips=c\n[c]\nmodule-mac=$(v)\n",
+  );
 
 const standIn = (name) => readFileSync(new URL(`../schemes/fixtures/${name}`, import.meta.url));
 const GNUTLS_LIST = `[global]\nformat-version = 1\n[libgmp.so.10]\npath = /lib/x ; c\nhmac: ${"ab".repeat(32)}\n`;
@@ -282,7 +297,7 @@ export const TARGETS = {
   },
   text: { seeds: () => [...texts("caf\u00e9\r"), Buffer.from("a\0\0\0b\0\0\0")], run: decodeText },
   response: { seeds: () => texts(`-o "a b" 'c\\'d' e\\ f /OUT:"x\\\\""y"`), run: runResponse },
-  config: { seeds: () => texts('[fips_sect]\r\nmodule-mac = "0A:\\\n1b" # c\n', "# c\n[a]\n[fips]"), run: runConfig },
+  config: { seeds: configs, run: runConfig },
   "hmac-file": { seeds: () => texts(`${"ab".repeat(32)}\n`, `${"ab".repeat(64)}  /boot/vmlinuz\n`), run: runHmacFile },
   "gnutls-list": { seeds: () => texts(GNUTLS_LIST), run: runGnutlsList },
   manifest: {

@@ -13,7 +13,10 @@ import { FolderTrees, walkTask } from "./walk-task.ts";
 
 /** The context for an operation that only reads. */
 export async function readingContext(options: ReadOptions): Promise<Context> {
-  const { config } = options;
+  const { config, moduleMac } = options;
+  if (config !== undefined && moduleMac !== undefined) {
+    throw new IncoreError("usage", "--config and --module-mac both give the provider's value; leave one out");
+  }
   if (config === undefined || outerFileOf(config) === undefined) return contextFor(options, true);
   return { ...contextFor({ ...options, config: undefined }, true), config: await openConfigMember(config) };
 }

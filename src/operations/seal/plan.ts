@@ -25,6 +25,7 @@ export function planSeal(path: string, source: ByteSource, options: PlanOptions)
   const context = {
     ...contextFor({ ...options, config: undefined }, false),
     config: configToSeal(options.config),
+    isSealing: true,
     needsSidecar: options.sidecar === true && !options.ifPresent,
   };
   const place = placeToSeal(path, options);

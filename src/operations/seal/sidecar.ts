@@ -70,14 +70,15 @@ export function planSidecar(
 }
 
 function planConfig(located: Located, before: Examination, context: Context, place: TreePath): SidecarPlan | undefined {
-  const { module, computed, status, findings } = before;
+  const { module, computed, status } = before;
   const sidecar = sidecarOf(module);
-  if (!computed || !sidecar?.writer) return undefined;
+  if (!context.config || !computed || !sidecar?.writer) return undefined;
+  if (status === "match") return { writes: [], findings: [], after: before };
   const { path, writer } = sidecar;
   const bytes = writer.rewrite(computed);
-  const isUpToDate = (status === "match" && findings.length === 0) || context.config?.file.readSmall()?.equals(bytes);
-  if (isUpToDate) return { writes: [], findings: [], after: before };
+  if ("code" in bytes) return { writes: undefined, findings: [bytes], after: before };
   const [after = before] = examine(located, { ...context, config: readConfig(path, bytes) }, place);
+  if (after.status !== "match") return { writes: undefined, findings: [], after };
   return { writes: [{ path, bytes }], findings: [writer.caveat], after };
 }
 
