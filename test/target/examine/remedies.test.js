@@ -246,6 +246,21 @@ describe("modules that hash their file", () => {
     await expectLoads(file, join(dir, "made.cnf"));
   });
 
+  for (const [code, form] of [
+    ["rejected-sidecar", (digits) => `${digits}\r\n`],
+    ["unusual-sidecar", (digits) => digits.toUpperCase()],
+    ["fingerprint-mismatch", () => "0".repeat(64)],
+  ]) {
+    follow(code, "incore embed --sidecar", "writing the .hmac file", async ({ expectAdvice, context }) => {
+      const built = await buildModule({ module: "hmac-file" }, context);
+      writeFileSync(join(built.dir, ".sample.so.hmac"), form((await fileModules.run(built, built.file)).fingerprint));
+      await expectAdvice("verify", built.file);
+      expect((await report("embed", "--sidecar", built.file)).status).toBe(0);
+      await expectClean("verify", built.file);
+      expect((await fileModules.run(built, built.file)).passed).toBe(true);
+    });
+  }
+
   follow("verify-only", "--if-present", "a vendor's module", async ({ flags, expectAdvice, context }) => {
     const built = await buildModule({ module: "samsung", cpu: "aarch64" }, context);
     const sealed = await sealedByVendor(built);
@@ -275,6 +290,7 @@ describe("every flag in a remedy is followed by a test", () => {
     "foreign-binding": "test/target/operations/binding.test.js",
     "stub-not-run": "test/target/schemes/openssl-stub.test.js",
     "hex-file": "test/schemes/wolfcrypt.test.js",
+    "checked-file-fails": "test/schemes/self-tests.test.js",
     "no-reference": "test/provenance/trust.test.js",
   };
   const unfollowed = (code, text) => {
