@@ -14,6 +14,8 @@ import { alignedStartsAfter } from "./search.ts";
 
 /** Once `placeAtomsInGaps` has tried this many addresses, it leaves the remaining gaps unexplained. */
 const MAX_ATTEMPTS = 50_000;
+/** Far more than any alignment calls for. A gap is read whole, so its size needs a limit. */
+const MAX_PADDING = 16 * 1024 ** 2;
 
 function gapsIn(hashed: Span, covered: readonly Span[]): Span[] {
   const gaps: Span[] = [];
@@ -26,12 +28,10 @@ function gapsIn(hashed: Span, covered: readonly Span[]): Span[] {
   return reached < hashed.end ? [...gaps, { start: reached, end: hashed.end }] : gaps;
 }
 
-/** Each byte is tested by itself: the gap is not decoded as instructions. */
 function isPadding({ linked }: Placement, gap: Span): boolean {
-  for (const { bytes } of memorySource(linked.image, gap)?.chunks() ?? []) {
-    if (!bytes.every((byte) => linked.cpu.paddingBytes.includes(byte))) return false;
-  }
-  return true;
+  const memory = memorySource(linked.image, gap);
+  if (!memory) return true;
+  return memory.size <= MAX_PADDING && linked.cpu.isPadding(memory.read(0, memory.size), gap.start);
 }
 
 function nonPaddingGaps(placement: Placement, hashed: readonly Span[], alsoCovered: readonly Span[]): Span[] {

@@ -127,6 +127,11 @@ const REWRITES = {
     after: "48 81 e9 04010000  sub $0x104, %rcx",
     fields: [["zero", 0x100n]],
   },
+  "x86-64 call with mold's empty REX prefix": {
+    ...X64_CALL,
+    fields: [["branch", 0x10106n]],
+    after: "40 e8 00010000  rex call .+0x106",
+  },
   "x86-64 call with a prefix": {
     ...X64_CALL,
     after: "67 e8 00010000  addr32 call .+0x106",
@@ -315,6 +320,11 @@ test.each(Object.entries(REWRITES))("%s", (_, rewrite) => {
 
 /** Each is one of `REWRITES` with a change, so that the linked code no longer does what the original does. */
 const NOT_REWRITES = [
+  [
+    "inc %eax before a 32-bit call",
+    "x86-64 call with mold's empty REX prefix",
+    { cpu: elfX86, relocations: [[2, R_386.GOT32X]] },
+  ],
   ["lea for an add", "x86-64 mov to lea", { before: "4c 03 0d 00000000  add foo@GOTPCREL(%rip), %r9" }],
   ["lea for a load that is not from the GOT", "x86-64 mov to lea", { relocations: [[3, R_X86_64.PC32]] }],
   ["a call for a load", "x86-64 call with a prefix", { before: "8b 15 00000000  mov foo@GOTPCREL(%rip), %edx" }],

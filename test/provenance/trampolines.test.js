@@ -44,6 +44,24 @@ const TRAMPOLINES = [
       ff a3 10000000  jmp *16(%ebx)`,
   },
   {
+    name: "mold's AArch64 entry of .plt.got",
+    cpu: elfAArch64,
+    ...through(0x11010n),
+    code: `
+      100000b0  adrp x16, #0x1000
+      110a40f9  ldr x17, [x16, #16]
+      20021fd6  br x17`,
+  },
+  {
+    name: "mold's switch from Thumb to ARM",
+    cpu: elfArm,
+    thumb: 1n,
+    ...direct(0x10004n),
+    code: `
+      fc46  mov ip, pc
+      6047  bx ip`,
+  },
+  {
     name: "incremental linker's thunk",
     cpu: peX64,
     ...direct(0x10105n),
@@ -340,13 +358,78 @@ describe("lazy binding", () => {
         f00f0000  .word GOT - .`,
     },
   ];
-  const callsBinder = (cpu, { memory, address }) =>
-    cpu.callsLazyBinder(memory, address, ENTRY, { table: GOT, gotEntryOf: (index) => (index === 3 ? ENTRY : 0n) });
+  const callsBinder = (cpu, { memory, address }, caller) =>
+    cpu.callsLazyBinder(
+      memory,
+      address,
+      ENTRY,
+      { table: GOT, gotEntryOf: (index) => (index === 3 ? ENTRY : 0n) },
+      caller,
+    );
 
   test.each(BINDERS)("$name", ({ cpu, code }) => {
     const loaded = load(code);
     expect(callsBinder(cpu, loaded)).toBe(true);
     expect(linesWithUnnoticedFlips(loaded.lines, () => callsBinder(cpu, loaded))).toEqual([]);
+  });
+
+  /** The binder's argument comes from the PLT entry, so each listing begins with that. The header is at 0x10100. */
+  const MOLD = [
+    {
+      name: "x86-64",
+      cpu: elfX64,
+      code: `
+        41 bb 03000000  mov $3, %r11d
+        ff 25 34100000  jmp *entry(%rip)
+        @0x10100
+        f3 0f 1e fa     endbr64
+        41 53           push %r11
+        ff 35 fc0e0000  push GOT[1]
+        ff 25 fe0e0000  jmp *GOT[2]`,
+    },
+    {
+      name: "x86",
+      cpu: elfX86,
+      code: `
+        b9 18000000     mov $3*8, %ecx
+        ff 25 40100100  jmp *entry
+        @0x10100
+        51              push %ecx
+        b9 04100100     mov $GOT+4, %ecx
+        ff 31           push (%ecx)
+        ff 61 04        jmp *4(%ecx)`,
+    },
+    {
+      name: "x86, position-independent",
+      cpu: elfX86,
+      code: `
+        f3 0f 1e fb     endbr32
+        b9 18000000     mov $3*8, %ecx
+        ff a3 40000000  jmp *entry(%ebx)
+        @0x10100
+        f3 0f 1e fb     endbr32
+        51              push %ecx
+        8d 8b 04000000  lea 4(%ebx), %ecx
+        ff 31           push (%ecx)
+        ff 61 04        jmp *4(%ecx)`,
+    },
+  ];
+
+  test.each(MOLD)("mold: $name", ({ cpu, code }) => {
+    const { memory, address, lines } = load(code);
+    const bindsEntry = () => {
+      const caller = cpu.trampolineAt(memory, address, GOT);
+      return caller?.to === ENTRY && callsBinder(cpu, { memory, address: 0x10100n }, caller);
+    };
+    expect(bindsEntry()).toBe(true);
+    expect(linesWithUnnoticedFlips(lines, bindsEntry)).toEqual([]);
+    expect(callsBinder(cpu, { memory, address: 0x10100n }, { to: ENTRY }), "with the register not set").toBe(false);
+  });
+
+  test("an AArch64 entry that does not set x16 cannot be bound lazily", () => {
+    const { memory, address } = load(TRAMPOLINES.find(({ name }) => name.endsWith(".plt.got")).code);
+    const header = load(BINDERS.find(({ cpu }) => cpu === elfAArch64).code);
+    expect(callsBinder(elfAArch64, header, elfAArch64.trampolineAt(memory, address))).toBe(false);
   });
 
   test.each([

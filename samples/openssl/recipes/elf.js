@@ -1,11 +1,17 @@
 // Linux builds, against the target's own C library, and loaded by its own ld.so.
 import { symlink } from "node:fs/promises";
 import { join } from "node:path";
+import { NEW_MOLD } from "../../toolchain/conda.js";
 import { CPUS, onCpu } from "../../toolchain/cpus.js";
 import { compile, step } from "../../toolchain/tools.js";
 import { APP, compileImage, source } from "./canister.js";
 
 const LIBRARY = "libsample.so";
+const OTHER_LINKERS = {
+  lld: { path: "/usr/bin/ld.lld" },
+  mold: { path: "/usr/bin/mold" },
+  "new-mold": { name: "mold", path: NEW_MOLD.program("mold") },
+};
 const OUTPUTS = {
   exe: { cflags: ["-fno-pic"], ldflags: ["-no-pie"] },
   static: { cflags: ["-fno-pic"], ldflags: ["-static"] },
@@ -31,10 +37,11 @@ export async function buildElf(recipe, dir) {
   const objects = await compileImage(recipe, { compiler, ld: `${triple}-ld`, others: shared ? [] : [APP] }, dir);
   await recipe.beforeLink?.(dir);
 
-  // A cross gcc looks for lld only in its own folders, and in those given with -B.
-  await symlink("/usr/bin/ld.lld", join(dir, "ld.lld"));
+  // A cross gcc looks for these linkers only in its own folders, and in those given with -B.
+  const { name = linker, path } = OTHER_LINKERS[linker] ?? {};
+  if (path) await symlink(path, join(dir, `ld.${name}`));
   const pages = ["max", "common"].map((kind) => `-Wl,-z,${kind}-page-size=${pageSize}`);
-  const link = [gcc, "-B.", `-fuse-ld=${linker}`, ...pages, ...OUTPUTS[output].ldflags, ...ldflags];
+  const link = [gcc, "-B.", `-fuse-ld=${name}`, ...pages, ...OUTPUTS[output].ldflags, ...ldflags];
   const file = join(dir, shared ? LIBRARY : "app");
   await step([...link, "-o", file, ...objects], { cwd: dir });
 

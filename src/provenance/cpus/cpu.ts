@@ -2,6 +2,7 @@
 // trampolines they generate for it. Only exact, known forms are listed, since whatever is accepted here is accepted as
 // a linker's work. All of these CPUs are little-endian.
 import type { Fixup, LinkerTables, OptimizationHint } from "../../../formats/linkable.ts";
+import type { PaddingTest } from "./padding.ts";
 
 /** The offset within the 4 KiB page that AArch64's ADRP counts in. */
 export const PAGE_OFFSET_MASK = 0xfffn;
@@ -69,6 +70,12 @@ export interface Trampoline {
   /** The destination, or with `isIndirect` the address of a pointer to it. */
   readonly to: bigint;
   readonly isIndirect?: boolean;
+  /** mold's x86 PLT entries tell the lazy binder which relocation to apply, in a register. This is what they put there. */
+  readonly binderArgument?: number;
+  /** It does not tell the lazy binder which pointer it jumps through, so that pointer must be bound at load time. */
+  readonly needsEagerBinding?: boolean;
+  /** The GOT's address, if the trampoline relies on its caller to have that in a register. */
+  readonly got?: bigint;
 }
 
 export type LazyBindingInfo = NonNullable<LinkerTables["lazyBinding"]>;
@@ -82,13 +89,20 @@ export interface Cpu {
   trampolineAt(memory: LinkedMemory, address: bigint, got: bigint | undefined): Trampoline | undefined;
   /**
    * A lazily bound GOT entry holds `initialTarget` until the first call through it. This tells whether the code there
-   * calls the dynamic loader to bind that same entry. If not, the first call could go anywhere.
+   * calls the dynamic loader to bind that same entry. If not, the first call could go anywhere. `caller` is the
+   * trampoline that jumps through the entry.
    */
-  callsLazyBinder?(memory: LinkedMemory, initialTarget: bigint, gotEntry: bigint, lazy: LazyBindingInfo): boolean;
+  callsLazyBinder?(
+    memory: LinkedMemory,
+    initialTarget: bigint,
+    gotEntry: bigint,
+    lazy: LazyBindingInfo,
+    caller?: Trampoline,
+  ): boolean;
   /** The instructions with which linkers replace a call of an undefined weak symbol. */
   readonly weakCallNops?: readonly bigint[];
-  /** The byte values that occur in the padding between sections and functions. */
-  readonly paddingBytes: readonly number[];
+  /** Whether these bytes are what a linker puts between sections and functions. */
+  readonly isPadding: PaddingTest;
 }
 
 const signed = (bits: number) => (word: bigint) => BigInt.asIntN(bits, word);

@@ -1,6 +1,7 @@
 // AArch64, in ELF and Mach-O. The relocations are named as in "ELF for the Arm 64-bit Architecture" (AAELF64) and
 // <mach-o/arm64/reloc.h>.
 import { bitsOf, type Cpu, machOUnsigned, PAGE_OFFSET_MASK, type RelocationRule, wordRule } from "../cpu.ts";
+import { paddingOf } from "../padding.ts";
 import { undoErrata } from "./errata.ts";
 import { adrOffset, FIELD_MASK, imm12, NOP, offset14, offset19, offset26, scaleOf } from "./instructions.ts";
 import { undoElfRelaxations, undoMachORelaxations } from "./relaxations.ts";
@@ -100,8 +101,15 @@ const MACHO_RULES: Readonly<Record<number, RelocationRule>> = {
   7: wordRule("ARM64_RELOC_POINTER_TO_GOT", 4, "place", VIA_GOT),
 };
 
-/** Zero fill, lld's trap filler (d4d4d4d4), and the bytes of NOP (d503201f). */
-const paddingBytes = [0x00, 0xd4, 0x1f, 0x20, 0x03, 0xd5];
+const isPadding = paddingOf(
+  [
+    "00000000", // udf #0, which is zero fill
+    "1f2003d5", // nop
+    "d4d4d4d4", // lld's trap, an undefined instruction
+    "007d20d4", // brk #1000, mold's trap
+  ],
+  4,
+);
 
 export const elfAArch64: Cpu = {
   ruleFor: ({ type }) => ELF_RULES[type],
@@ -112,7 +120,7 @@ export const elfAArch64: Cpu = {
   trampolineAt,
   callsLazyBinder: callsElfBinder,
   weakCallNops: [NOP],
-  paddingBytes,
+  isPadding,
 };
 
 export const machOArm64: Cpu = {
@@ -120,5 +128,5 @@ export const machOArm64: Cpu = {
   undoRewrites: undoMachORelaxations,
   trampolineAt,
   callsLazyBinder: callsDyldBinder,
-  paddingBytes,
+  isPadding,
 };

@@ -1,4 +1,4 @@
-// The PLT entries, symbol stubs and veneers that bfd, gold, lld and Apple's linkers generate for AArch64, and the code
+// The PLT entries, symbol stubs and veneers that bfd, gold, lld, mold and Apple's linkers generate for AArch64, and the code
 // behind lazy binding. The procedure call standard lets them change only x16 and x17, so no other register is accepted.
 import { instructionMatcher, type LazyBindingInfo, type LinkedMemory, type Trampoline, wordsAt } from "../cpu.ts";
 import { adrpTarget, imm12, isB, NOP, offset19, offset26 } from "./instructions.ts";
@@ -40,6 +40,7 @@ function afterLandingPad(memory: LinkedMemory, address: bigint): bigint {
  * - Short veneer:        b target
  * - Long veneer:         adrp x16, target; add x16, x16, :lo12:target; br x16
  * - Mach-O symbol stub:  adrp x16, entry; ldr x16, [x16, :lo12:entry]; br x16
+ * - mold's .plt.got:    adrp x16, entry; ldr x17, [x16, :lo12:entry]; br x17
  * - ELF PLT entry:       adrp x16, entry; ldr x17, [x16, :lo12:entry]; add x16, x16, :lo12:entry; [autia1716;] br x17
  */
 function branchOrAdrpForm(
@@ -52,6 +53,8 @@ function branchOrAdrpForm(
   if (isAddX16(second) && third === BR_X16) return { size: 12, to: page + imm12(second) };
   const gotEntry = page + 8n * imm12(second);
   if (isLoadX16(second) && third === BR_X16) return { size: 12, to: gotEntry, isIndirect: true };
+  if (isLoadX17(second) && third === BR_X17)
+    return { size: 12, to: gotEntry, isIndirect: true, needsEagerBinding: true };
   // The lazy binder learns from x16 which GOT entry to fill, so that must be the one that was loaded.
   if (!isLoadX17(second) || !isAddX16(third) || page + imm12(third) !== gotEntry) return undefined;
   if (fourth === BR_X17) return { size: 16, to: gotEntry, isIndirect: true };
@@ -79,10 +82,17 @@ export function callsElfBinder(
   initialTarget: bigint,
   _gotEntry: bigint,
   lazy: LazyBindingInfo,
+  caller?: Trampoline,
 ): boolean {
+  if (caller?.needsEagerBinding) return false;
   const start = afterLandingPad(memory, initialTarget);
   const binder = trampolineAt(memory, start + 4n);
-  return wordsAt(memory, start, 1)[0] === STP_X16_X30 && binder?.isIndirect === true && binder.to === lazy.table + 16n;
+  return (
+    wordsAt(memory, start, 1)[0] === STP_X16_X30 &&
+    binder?.isIndirect === true &&
+    !binder.needsEagerBinding &&
+    binder.to === lazy.table + 16n
+  );
 }
 
 /**

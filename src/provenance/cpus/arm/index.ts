@@ -1,5 +1,6 @@
 // ARM and Thumb, in ELF. The relocations are named as in "ELF for the Arm Architecture" (AAELF32).
 import { type Cpu, NO_OP_RULE, type RelocationRule, wordRule } from "../cpu.ts";
+import { paddingOf } from "../padding.ts";
 import { undoErratum } from "./erratum.ts";
 import {
   armBranch,
@@ -87,6 +88,19 @@ const RULES: Readonly<Record<number, RelocationRule>> = {
   103: shortBranch("R_ARM_THM_JUMP8", 8),
 };
 
+const isPadding = paddingOf(
+  [
+    "0000", //      Thumb: movs r0, r0, which is zero fill
+    "00bf", //      Thumb: nop
+    "c046", //      Thumb: mov r8, r8
+    "ffde", //      Thumb: udf #255, mold's trap
+    "d4d4", //      lld's trap
+    "00f020e3", //  nop
+    "0000a0e1", //  mov r0, r0
+  ],
+  2,
+);
+
 export const elfArm: Cpu = {
   ruleFor: ({ type }) => RULES[type],
   undoRewrites: undoErratum,
@@ -98,6 +112,5 @@ export const elfArm: Cpu = {
     0x8000f3afn, // Thumb: nop.w
     0xbf00e000n, // Thumb: b.n .+4; nop
   ],
-  // Zero fill, lld's trap filler (d4d4d4d4), and the bytes of NOPs: Thumb's bf00 and 46c0, ARM's e320f000 and e1a00000.
-  paddingBytes: [0x00, 0xd4, 0xbf, 0xc0, 0x46, 0xf0, 0x20, 0xe3, 0xa0, 0xe1],
+  isPadding,
 };

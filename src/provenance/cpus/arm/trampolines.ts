@@ -1,4 +1,4 @@
-// The PLT entries and veneers that bfd, gold and lld generate for ARM and Thumb, and the code behind lazy binding. The
+// The PLT entries and veneers that bfd, gold, lld and mold generate for ARM and Thumb, and the code behind lazy binding. The
 // procedure call standard lets them change only ip (r12), so no other register is accepted. An address with bit 0 set
 // is Thumb code. Reading pc gives the instruction's address plus 8 in ARM code, and plus 4 in Thumb code.
 import {
@@ -33,6 +33,7 @@ const [IP, LR, PC] = [12n, 14n, 15n];
 
 const THUMB_BX_PC = 0x4778n; // bx pc
 const THUMB_BX_IP = 0x4760n; // bx ip
+const THUMB_MOV_IP_PC = 0x46fcn; // mov ip, pc
 const THUMB_ADD_IP_PC = 0x44fcn; // add ip, pc
 const isThumbLdrPcNext = instructionMatcher("1111 000000000000 11111000 u101 1111"); // ldr.w pc, [pc]
 const isThumbMovwIp = instructionMatcher("0iii 1100 iiiiiiii 11110i100100 iiii"); // movw ip, #n
@@ -88,6 +89,7 @@ function armVeneer(words: readonly bigint[], place: bigint): Trampoline | undefi
 /**
  * - b.w target
  * - bx pc, which goes on in ARM state at the next word
+ * - mov ip, pc; bx ip, which does the same
  * - ldr.w pc, [pc]; .word target
  * - movw ip, #low; movt ip, #high; [add ip, pc;] bx ip
  */
@@ -96,6 +98,7 @@ function thumbVeneer(words: readonly bigint[], place: bigint): Trampoline | unde
   const isAligned = place % 4n === 0n;
   if (isThumbB(first)) return { size: 4, to: thumbBranch(first, place) };
   if (isAligned && bitsOf(first, 0, 16) === THUMB_BX_PC) return { size: 4, to: place + 4n };
+  if (isAligned && first === ((THUMB_BX_IP << 16n) | THUMB_MOV_IP_PC)) return { size: 4, to: place + 4n };
   if (isAligned && isThumbLdrPcNext(first)) return { size: 8, to: place + 4n, isIndirect: true };
   if (!isThumbMovwIp(first) || !isThumbMovtIp(second)) return undefined;
   const immediate = (thumbImm16(second) << 16n) | thumbImm16(first);

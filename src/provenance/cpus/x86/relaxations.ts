@@ -3,6 +3,7 @@
 //
 //   mov  foo@GOTPCREL(%rip), %reg   ->  lea foo(%rip), %reg   or   mov $foo, %reg
 //   call *foo@GOTPCREL(%rip)        ->  addr32 call foo       or   nop; call foo   or   call foo; nop   (jmp likewise)
+//                                       or, from mold, rex call foo
 //   test %reg, foo@GOTPCREL(%rip)   ->  test $foo, %reg
 //   add  foo@GOTPCREL(%rip), %reg   ->  add $foo, %reg        (or, adc, sbb, and, sub, xor and cmp likewise)
 //
@@ -30,7 +31,7 @@ const ARITHMETIC = { LOAD: 0x03, OPERATION: 0x38 } as const;
 const MODRM = { REG: 0x38, REGISTER_OPERAND: 0xc0, NO_BASE: 0x05 } as const;
 /** The direct opcodes for `ff /2` (indirect call) and `ff /4` (indirect jump), by ModRM's reg field. */
 const DIRECT_FORMS: Readonly<Record<number, number>> = { 2: OPCODE.CALL, 4: OPCODE.JMP };
-const REX = { R: 4, B: 1 } as const;
+const REX = { R: 4, B: 1, EMPTY: 0x40 } as const;
 
 export function undoRelaxations(code: LinkedCode, is64: boolean): void {
   for (const fixup of code.rules.keys()) {
@@ -71,7 +72,9 @@ function relaxedToBranch(
   if (original[offset - 2] !== OPCODE.INDIRECT || direct === undefined) return undefined;
   const relaxed = { ...branch(rule.name), implicitAddend: () => 0n, pcOffset: is64 ? 4n : 0n };
   const [first, second] = linked.subarray(offset - 2, offset);
-  if ((first === OPCODE.ADDRESS_SIZE || first === OPCODE.NOP) && second === direct) return relaxed;
+  // In 32-bit code, the byte of an empty REX prefix is `inc %eax`.
+  const isFiller = first === OPCODE.ADDRESS_SIZE || first === OPCODE.NOP || (is64 && first === REX.EMPTY);
+  if (isFiller && second === direct) return relaxed;
   if (first !== direct || linked[offset + 3] !== OPCODE.NOP) return undefined;
   // With the NOP last, the displacement starts a byte early and counts from a byte earlier. Move it to the field.
   linked.writeInt32LE((linked.readInt32LE(offset - 1) - 1) | 0, offset);

@@ -27,13 +27,41 @@ const LAZY_ENTRY = sequence(
 const PLT_HEADER_PUSH = sequence(
   "ff (35|b3) .. .. .. ..", // push GOT[1], relative to %rip, absolute, or relative to %ebx
 );
+/** How mold's PLT entries begin. A jump through the GOT follows. */
+const MOLD_ENTRY_64 = sequence(
+  "(f3 0f 1e fa)?", //    endbr64
+  "41 bb .. .. .. ..", // mov $which_relocation, %r11d
+);
+const MOLD_ENTRY_32 = sequence(
+  "(f3 0f 1e fb)?", // endbr32
+  "b9 .. .. .. ..", // mov $which_relocation, %ecx
+);
+const MOLD_HEADER_PUSH_64 = sequence(
+  "(f3 0f 1e fa)?", // endbr64
+  "41 53", //          push %r11
+  "ff 35 .. .. .. ..", // push GOT[1](%rip)
+);
+const MOLD_HEADER_ABSOLUTE_32 = sequence(
+  "(f3 0f 1e fb)?", // endbr32
+  "51", //             push %ecx
+  "b9 .. .. .. ..", // mov $GOT+4, %ecx
+);
+const MOLD_HEADER_RELATIVE_32 = sequence(
+  "(f3 0f 1e fb)?", //    endbr32
+  "51", //                push %ecx
+  "8d 8b .. .. .. ..", // lea GOT+4(%ebx), %ecx
+);
+const MOLD_HEADER_JUMP_32 = sequence(
+  "ff 31", //    push (%ecx)
+  "ff 61 04", // jmp *4(%ecx)
+);
 const STUB_HELPER_HEADER_PUSH = sequence(
   "4c 8d 1d .. .. .. ..", // lea __dyld_private(%rip), %r11
   "41 53", //                push %r11
 );
 
 /** How many bytes to read: enough for the longest sequence, or fewer where the segment ends before that. */
-const READ_SIZES = [16, 11, 10, 7, 6, 5];
+const READ_SIZES = [16, 12, 11, 10, 7, 6, 5];
 const ELF32_REL_SIZE = 8;
 
 interface SequenceMatch {
@@ -68,8 +96,20 @@ export function pltEntry32(memory: LinkedMemory, address: bigint, got: bigint | 
   if (absolute) return { size: absolute.size, to: BigInt.asUintN(32, absolute.operand), isIndirect: true };
   if (got === undefined) return undefined;
   const gotRelative = matchAt(memory, address, JMP_THROUGH_EBX);
-  return gotRelative && { size: gotRelative.size, to: got + gotRelative.operand, isIndirect: true };
+  return gotRelative && { size: gotRelative.size, to: got + gotRelative.operand, isIndirect: true, got };
 }
+
+/** Accepts mold's entries as well, which set a register before they jump. */
+function withMoldEntries(pltEntry: Cpu["trampolineAt"], moldEntry: RegExp): Cpu["trampolineAt"] {
+  return (memory, address, got) => {
+    const move = matchAt(memory, address, moldEntry);
+    const jump = pltEntry(memory, move?.end ?? address, got);
+    return move && jump ? { ...jump, size: move.size + jump.size, binderArgument: Number(move.operand) } : jump;
+  };
+}
+
+export const elfPltEntry64 = withMoldEntries(pltEntry64, MOLD_ENTRY_64);
+export const elfPltEntry32 = withMoldEntries(pltEntry32, MOLD_ENTRY_32);
 
 /** Microsoft's incremental linker calls every function through a table of these. */
 export function jumpThunk(memory: LinkedMemory, address: bigint): Trampoline | undefined {
@@ -77,22 +117,47 @@ export function jumpThunk(memory: LinkedMemory, address: bigint): Trampoline | u
   return jump && { size: jump.size, to: jump.end + jump.operand };
 }
 
+/** The address of the pointer through which mold's PLT header at `address` jumps, if there is such a header. */
+type MoldHeaderDecoder = (memory: LinkedMemory, address: bigint, caller: Trampoline) => bigint | undefined;
+
+const moldHeader64: MoldHeaderDecoder = (memory, address) => {
+  const push = matchAt(memory, address, MOLD_HEADER_PUSH_64);
+  const binder = push && pltEntry64(memory, push.end)?.to;
+  return push && binder === push.end + push.operand + 8n ? binder : undefined;
+};
+
+const moldHeader32: MoldHeaderDecoder = (memory, address, { got }) => {
+  const load = matchAt(memory, address, got === undefined ? MOLD_HEADER_ABSOLUTE_32 : MOLD_HEADER_RELATIVE_32);
+  if (!load || !matchAt(memory, load.end, MOLD_HEADER_JUMP_32)) return undefined;
+  return BigInt.asUintN(32, (got ?? 0n) + load.operand + 4n);
+};
+
 /**
- * ELF's lazy binding. The entry pushes which relocation to apply, as its index times `indexScale`, and jumps to the
- * PLT's header. That pushes GOT[1] and jumps through GOT[2], where the loader has put its binder.
+ * ELF's lazy binding. The PLT's header pushes GOT[1] and jumps through GOT[2], where the loader has put its binder.
+ * Before that, which relocation to apply is pushed, as its index times `indexScale`. There are two forms:
+ * - The GOT entry starts out at code that pushes that number and jumps to the header.
+ * - mold: it starts out at the header, which pushes the register that the PLT entry has set.
  */
-function elfBinderTest(pltEntry: Cpu["trampolineAt"], pointerSize: bigint, indexScale: number) {
-  return (memory: LinkedMemory, initialTarget: bigint, gotEntry: bigint, lazy: LazyBindingInfo): boolean => {
+function elfBinderTest(
+  pltEntry: Cpu["trampolineAt"],
+  moldHeader: MoldHeaderDecoder,
+  pointerSize: bigint,
+  indexScale: number,
+): NonNullable<Cpu["callsLazyBinder"]> {
+  return (memory, initialTarget, gotEntry, lazy, caller) => {
+    const binds = (argument: number, binder: bigint | undefined) =>
+      lazy.gotEntryOf(argument / indexScale) === gotEntry && binder === lazy.table + 2n * pointerSize;
+    if (caller?.binderArgument !== undefined)
+      return binds(caller.binderArgument, moldHeader(memory, initialTarget, caller));
     const entry = matchAt(memory, initialTarget, LAZY_ENTRY);
     const header = entry && matchAt(memory, entry.end + entry.operand, PLT_HEADER_PUSH);
     if (!entry || !header) return false;
-    const binder = pltEntry(memory, header.end, lazy.table);
-    return lazy.gotEntryOf(entry.pushed / indexScale) === gotEntry && binder?.to === lazy.table + 2n * pointerSize;
+    return binds(entry.pushed, pltEntry(memory, header.end, lazy.table)?.to);
   };
 }
 
-export const callsElfBinder64 = elfBinderTest(pltEntry64, 8n, 1);
-export const callsElfBinder32 = elfBinderTest(pltEntry32, 4n, ELF32_REL_SIZE);
+export const callsElfBinder64 = elfBinderTest(pltEntry64, moldHeader64, 8n, 1);
+export const callsElfBinder32 = elfBinderTest(pltEntry32, moldHeader32, 4n, ELF32_REL_SIZE);
 
 /**
  * Mach-O's lazy binding. The entry in `__stub_helper` pushes the offset of its lazy binding opcodes, and jumps to that
