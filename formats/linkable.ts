@@ -14,7 +14,7 @@ import type { Span } from "./image.ts";
  * - `frames`: `.eh_frame` in ELF and COFF, which it splits into CIE and FDE records.
  * - `function-table`: the index of unwind data, whose entries it sorts. ELF: `.ARM.exidx`. COFF: `.pdata`.
  * - `rebuilt`: it may rewrite or drop the contents, so they cannot be compared. ELF: notes. Mach-O: `__eh_frame` and
- *   the `__LLVM` segment. COFF: `.rdata$zzz`.
+ *   the `__LLVM` segment, and a 32-bit object's own symbol pointers and stubs. COFF: `.rdata$zzz`.
  */
 export type Role =
   | "code"
@@ -85,10 +85,16 @@ export interface Fixup {
    * Undefined for ELF's SHT_REL, which keeps the addend in the field.
    */
   readonly addend: bigint | undefined;
-  /** Mach-O only: the symbol of a preceding *_RELOC_SUBTRACTOR entry, whose address is subtracted. */
-  readonly subtrahend?: InputSymbol;
+  /** Mach-O only: the symbol of a preceding *_RELOC_SUBTRACTOR entry, or of a SECTDIFF's PAIR, whose address is subtracted. */
+  readonly subtrahend?: InputSymbol | undefined;
   /** Mach-O only: the field's width in bytes, from r_length. In the other formats the type implies it. */
   readonly size?: number;
+  /** 32-bit Mach-O only: r_pcrel. In the other formats the type implies it. */
+  readonly isPcRelative?: boolean;
+  /** ARM_RELOC_HALF and ARM_RELOC_HALF_SECTDIFF: whether the instruction is MOVT or MOVW, and Thumb or ARM. */
+  readonly half?: { readonly isHigh: boolean; readonly isThumb: boolean } | undefined;
+  /** 32-bit Mach-O only: the field refers to a pointer to the symbol, which the linker moves into the image's GOT. */
+  readonly viaNonLazyPointer?: boolean | undefined;
 }
 
 /**

@@ -1,4 +1,4 @@
-// A 64-bit Mach-O object as the linker's input. Names are those of <mach-o/loader.h>, <mach-o/nlist.h> and
+// A Mach-O object as the linker's input. Names are those of <mach-o/loader.h>, <mach-o/nlist.h> and
 // <mach-o/reloc.h>.
 import { Cursor } from "../cursor.ts";
 import { FormatError, hex } from "../format-error.ts";
@@ -23,6 +23,8 @@ import {
 import { nameIn, withoutPrefix } from "../symbols.ts";
 import { SECTION_TYPE } from "./constructors.ts";
 import { LC, linkeditData, type MachO, type MachOSectionHeader, readMachO } from "./header.ts";
+import { FixupReader32, isIndirectSection } from "./linking-32.ts";
+import { entriesOf, type SectionWithHeader } from "./linking-entries.ts";
 import { NLIST, SYMTAB } from "./symbols.ts";
 
 const MH_SUBSECTIONS_VIA_SYMBOLS = 0x2000;
@@ -46,8 +48,7 @@ const LITERAL_SIZES: Readonly<Record<number, number>> = {
 const S_ATTR_DEBUG = 0x02000000;
 /** S_ATTR_PURE_INSTRUCTIONS | S_ATTR_SOME_INSTRUCTIONS. */
 const S_ATTR_INSTRUCTIONS = 0x80000400;
-const N = { STAB: 0xe0, TYPE: 0x0e, UNDF: 0, SECT: 0x0e, EXT: 1, ALT_ENTRY: 0x200 } as const;
-const RELOCATION_INFO = { address: 4, info: 4 } as const;
+const N = { STAB: 0xe0, TYPE: 0x0e, UNDF: 0, SECT: 0x0e, EXT: 1, ARM_THUMB_DEF: 8, ALT_ENTRY: 0x200 } as const;
 const MAX_HINT_ADDRESSES = 3;
 
 const X86_64_RELOC = { SUBTRACTOR: 5, SIGNED_1: 6, SIGNED_2: 7, SIGNED_4: 8 } as const;
@@ -59,24 +60,6 @@ const X86_64_TRAILING_BYTES: Readonly<Record<number, bigint>> = {
 };
 const ARM64_RELOC = { UNSIGNED: 0, SUBTRACTOR: 1, ADDEND: 10 } as const;
 
-/**
- * An input section with its header, whose `addr` is what the object's symbol values and stored addresses count from.
- */
-interface SectionWithHeader {
-  readonly header: MachOSectionHeader;
-  readonly section: InputSection;
-}
-
-/** The fields of relocation_info, without the prefix r_. `offset` is r_address, and `size` is 2 ** r_length. */
-interface ObjectRelocationInfo {
-  readonly offset: number;
-  readonly symbolnum: number;
-  readonly pcrel: boolean;
-  readonly size: number;
-  readonly extern: boolean;
-  readonly type: number;
-}
-
 export function readMachOObjectFile({ source, arch }: Image): ObjectFile {
   const macho = readMachO(source);
   const sizes = macho.sections.map((header) => (isZeroFill(header) ? 0 : header.size) + 8 * header.nreloc);
@@ -85,8 +68,11 @@ export function readMachOObjectFile({ source, arch }: Image): ObjectFile {
   const commons: InputSection[] = [];
   const symbols = readSymbols(macho, parts, commons);
   const loaded = parts.filter(({ header }) => !(header.flags & S_ATTR_DEBUG));
-  for (const part of loaded) {
-    if (part.section.role !== "rebuilt") readFixups(macho, arch, part, parts, symbols);
+  const reader32 =
+    arch === "arm" || arch === "x86" ? new FixupReader32(macho, arch === "arm", parts, symbols) : undefined;
+  for (const part of loaded.filter(({ section }) => section.role !== "rebuilt")) {
+    if (reader32) reader32.addFixups(part);
+    else readFixups(macho, arch, part, parts, symbols);
   }
   readHints(macho, loaded);
   return {
@@ -117,9 +103,11 @@ function readSection(macho: MachO, header: MachOSectionHeader): InputSection {
   });
 }
 
-function roleOf({ segname, sectname, flags }: MachOSectionHeader): Role {
+function roleOf(header: MachOSectionHeader): Role {
+  const { segname, sectname, flags } = header;
   const type = flags & SECTION_TYPE;
   if (sectname === "__eh_frame" || segname === "__LLVM") return "rebuilt";
+  if (isIndirectSection(header) || sectname === "__stub_helper") return "rebuilt";
   if (type === S.MOD_INIT_FUNC_POINTERS) return "constructors";
   if (type === S.CSTRING_LITERALS || type in LITERAL_SIZES) return "literals";
   if (flags & S_ATTR_INSTRUCTIONS) return "code";
@@ -155,28 +143,18 @@ function readSymbols(
     const { section, header } = part;
     const offset = Number(value - header.addr);
     if (splitsAtSymbols && section.role !== "literals" && !(desc & N.ALT_ENTRY)) section.splitOffsets.push(offset);
-    return { section, offset, isFunction: section.role === "code", ...named };
+    return {
+      section,
+      offset: desc & N.ARM_THUMB_DEF ? offset | 1 : offset,
+      isFunction: section.role === "code",
+      ...named,
+    };
   };
   return Array.from(nlist.each(macho.source.slice(symoff, nsyms * nlist.size, "the symbol table")), toSymbol);
 }
 
-function* entriesOf(macho: MachO, { reloff, nreloc, sectname }: MachOSectionHeader): Generator<ObjectRelocationInfo> {
-  const entry = layout(RELOCATION_INFO, macho);
-  const table = macho.source.slice(reloff, nreloc * entry.size, `the relocations of ${sectname}`);
-  for (const { address, info } of entry.each(table)) {
-    yield {
-      offset: address,
-      symbolnum: info & 0xffffff,
-      pcrel: ((info >>> 24) & 1) === 1,
-      size: 2 ** ((info >>> 25) & 3),
-      extern: ((info >>> 27) & 1) === 1,
-      type: info >>> 28,
-    };
-  }
-}
-
 /**
- * Converts a section's relocation entries to fixups, with addends in ELF's convention. An entry has two forms:
+ * Converts a 64-bit section's relocation entries to fixups, with addends in ELF's convention. An entry has two forms:
  * - With r_extern, r_symbolnum is a symbol's index, and the field holds the addend.
  * - Without it, r_symbolnum is a section's number, and the field holds the target's address in the object (or, if
  *   PC-relative, its distance from the end of the instruction). The target becomes an unnamed symbol.
@@ -192,7 +170,8 @@ function readFixups(
   const subtractor = isArm ? ARM64_RELOC.SUBTRACTOR : X86_64_RELOC.SUBTRACTOR;
   // An ADDEND or SUBTRACTOR entry is no fixup itself, but modifies the entry that follows it.
   let extra: { addend?: bigint; subtracted?: InputSymbol } = {};
-  for (const { offset, symbolnum, pcrel, size, extern, type } of entriesOf(macho, header)) {
+  for (const { offset, symbolnum, pcrel, length, extern, type } of entriesOf(macho, header)) {
+    const size = 2 ** length;
     if (isArm && type === ARM64_RELOC.ADDEND) {
       extra = { addend: BigInt.asIntN(24, BigInt(symbolnum)) };
       continue;

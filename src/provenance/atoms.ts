@@ -150,6 +150,12 @@ export function isZeroPadding({ section, bytes }: Atom): boolean {
   return mayHavePadding && bytes?.every((byte) => byte === 0) === true;
 }
 
+/** A static function or variable, or a literal. An application cannot link to it, so only the module can reach it. */
+export function isPrivate({ section, symbols }: Atom): boolean {
+  if (section.isRetained || symbols.some(({ isGlobal }) => isGlobal)) return false;
+  return symbols.length > 0 || section.role === "literals";
+}
+
 export function startOfAtom(atom: Atom): CanisterLocation {
   return { atom, offset: 0 };
 }

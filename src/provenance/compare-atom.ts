@@ -89,7 +89,7 @@ export function compareAtom(
     const code = undoRewrites(inputs, atom, address, atom.bytes, memory.read(0, atom.size));
     excludeFromComparison(code, 0, window.from);
     excludeFromComparison(code, window.to, atom.size);
-    for (const fixup of atom.fixups) readField(inputs, result, code, fixup, unexplained);
+    readFields(inputs, result, code, unexplained);
     if (!code.linked.equals(atom.bytes)) compareBytes(result, bytesSource(atom.bytes), bytesSource(code.linked));
   } else {
     const zeros = ByteSource.join([atom.size]);
@@ -127,30 +127,57 @@ function excludeFromComparison({ original, linked }: LinkedCode, from: number, t
 }
 
 /**
- * Accounts for the bytes of one relocation. The cases, in order:
- * 1. Its type is unknown: an uncertainty.
- * 2. It is a call of an undefined weak symbol that became a no-op: it is recorded as a branch to the next instruction.
- * 3. The instruction around the field has changed: an uncertainty if linkers relax such instructions. Otherwise the
+ * Accounts for the bytes of all relocations. One of unknown type is an uncertainty. The fields near it are not decoded,
+ * since the linker may have replaced their instructions too, as it does with the call of `__tls_get_addr`.
+ */
+function readFields(
+  inputs: ProofInputs,
+  result: AtomComparison,
+  code: LinkedCode,
+  unexplained: Map<number, Relocation>,
+): void {
+  const { atom } = result;
+  const ruleOf = (fixup: Fixup) => {
+    const rule = code.rules.get(fixup);
+    return rule && fixup.offset + rule.size <= atom.size ? rule : undefined;
+  };
+  const unknown = atom.fixups.filter((fixup) => !ruleOf(fixup));
+  const isInMargin = new Uint8Array(unknown.length > 0 ? atom.size : 0);
+  for (const { offset, type } of unknown) {
+    const message = `has a relocation of type ${type}, which the proof does not support`;
+    result.uncertainties.push({ at: { atom, offset }, message });
+    const [from, to] = [Math.max(offset - UNKNOWN_RELOCATION_MARGIN, 0), offset + UNKNOWN_RELOCATION_MARGIN];
+    isInMargin.fill(1, from, to);
+    excludeFromComparison(code, from, to);
+  }
+  for (const fixup of atom.fixups) {
+    const rule = ruleOf(fixup);
+    const [from, to] = [fixup.offset - (rule?.relaxablePrefix ?? 0), fixup.offset + (rule?.size ?? 0)];
+    if (rule && !isInMargin[from] && !isInMargin[to - 1]) readField(inputs, result, code, fixup, rule, unexplained);
+    else {
+      excludeFromComparison(code, from, to);
+      unexplained.delete(fixup.offset);
+    }
+  }
+}
+
+/**
+ * Accounts for the bytes of one relocation of a known type. The cases, in order:
+ * 1. It is a call of an undefined weak symbol that became a no-op: it is recorded as a branch to the next instruction.
+ * 2. The instruction around the field has changed: an uncertainty if linkers relax such instructions. Otherwise the
  *    bytes stay in the comparison, and so become a difference.
- * 4. Only the field has changed: it is decoded and recorded.
+ * 3. Only the field has changed: it is decoded and recorded.
  */
 function readField(
   inputs: ProofInputs,
   result: AtomComparison,
   code: LinkedCode,
   fixup: Fixup,
+  rule: RelocationRule,
   unexplained: Map<number, Relocation>,
 ): void {
   const { atom } = result;
   const { offset } = fixup;
-  const rule = code.rules.get(fixup);
-  if (!rule || offset + rule.size > atom.size) {
-    const message = `has a relocation of type ${fixup.type}, which the proof does not support`;
-    result.uncertainties.push({ at: { atom, offset }, message });
-    excludeFromComparison(code, offset - UNKNOWN_RELOCATION_MARGIN, offset + UNKNOWN_RELOCATION_MARGIN);
-    unexplained.delete(offset);
-    return;
-  }
   if (rule.size === 0) return;
   if (isRemovedWeakCall(inputs, code, fixup, rule)) {
     const fallThrough: RelocationRule = { ...rule, branchTarget: (_, place) => place + BigInt(rule.size) };
@@ -171,7 +198,7 @@ function readField(
     return;
   }
   const relocation = unexplained.get(offset);
-  const isFilledByLoader = relocation !== undefined && isEquivalentRelocation(relocation, rule);
+  const isFilledByLoader = relocation !== undefined && !fixup.subtrahend && isEquivalentRelocation(relocation, rule);
   if (isFilledByLoader) unexplained.delete(offset);
   result.fields.push(decodeField(inputs, result, code, fixup, rule, isFilledByLoader ? relocation : undefined));
   excludeFromComparison(code, offset, offset + rule.size);

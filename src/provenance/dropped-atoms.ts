@@ -8,12 +8,14 @@
 //   changed bytes become differences, or it makes the verdict `undetermined`.
 // - With no close match, the atom counts as dropped. If the search could have missed an altered copy, and nothing shows
 //   that this link dropped anything, the verdict is `undetermined`.
+// A private atom that nothing refers to cannot be reached. If the link drops anything, it counts as dropped whatever
+// the search finds, since a match may be the application's own function or literal.
 // It also gives up, with `undetermined`, when the search has used up its budget.
 import { hex } from "../../formats/format-error.ts";
-import { type Atom, startOfAtom } from "./atoms.ts";
+import { type Atom, isPrivate, startOfAtom } from "./atoms.ts";
 import type { ProofFailures } from "./failures.ts";
 import { type CandidatePlacement, isCloseMatch, type Placement } from "./placement.ts";
-import { AtomSearcher, placeInInputOrder, type SearchResult } from "./search.ts";
+import { AtomSearcher, candidateBySymbol, placeInInputOrder, type SearchResult } from "./search.ts";
 
 /** If the linker has dropped nothing, a close match of an atom of this size is taken to be that atom, altered. */
 const MIN_DISTINCTIVE_SIZE = 16;
@@ -28,6 +30,7 @@ export function searchForRemainingAtoms(
 ): void {
   const searcher = new AtomSearcher(placement);
   const results = new Map<Atom, SearchResult>();
+  const isUnreachable = (atom: Atom) => isPrivate(atom) && !placement.unplacedTargets.has(atom);
   // Large atoms go first and literals last, since each atom that is found places all those that it refers to.
   const priority = (atom: Atom) => (atom.section.role === "literals" ? 0 : atom.size);
   for (const atom of atoms.toSorted((a, b) => priority(b) - priority(a))) {
@@ -40,16 +43,24 @@ export function searchForRemainingAtoms(
       return;
     }
     results.set(atom, result);
-    placement.placeIfExact(result.best);
+    if (!isUnreachable(atom)) placement.placeIfExact(result.best);
   }
   placeInInputOrder(placement, needsPlacing);
 
-  const undecided = [...results].filter(
-    ([atom, { best }]) =>
-      needsPlacing(atom) && (!symbolsShowDropped(placement, atom) || isUnnamedCloseMatch(placement, best)),
-  );
   const linkDropsAtoms = placement.canister.atoms.some(
     (atom) => needsPlacing(atom) && isClearlyDropped(placement, atom, results.get(atom)),
+  );
+  const mayBePresent = (atom: Atom) => needsPlacing(atom) && !(linkDropsAtoms && isUnreachable(atom));
+  for (const [atom, result] of results) {
+    if (!mayBePresent(atom) || !isPrivate(atom)) continue;
+    const named = result.best?.mismatches === 0 ? undefined : candidateBySymbol(placement, atom);
+    if (named && isCloseMatch(named)) placement.place(named.comparison);
+    else placement.placeIfExact(result.best);
+    placement.placeReferencedAtoms();
+  }
+  const undecided = [...results].filter(
+    ([atom, { best }]) =>
+      mayBePresent(atom) && (!symbolsShowDropped(placement, atom) || isUnnamedCloseMatch(placement, best)),
   );
   for (const [atom, result] of undecided) {
     if (needsPlacing(atom)) checkUnmatchedAtom(placement, atom, result, linkDropsAtoms, failures);

@@ -2,14 +2,17 @@
 // between two atoms would be sealed along with the module, and would pass for a part of it.
 //
 // A gap is a part of a hashed range that no placed atom covers. It is acceptable if it holds only padding, or
-// trampolines and erratum patches that the proof has followed. Any other gap makes the verdict `undetermined`.
+// trampolines and erratum patches that the proof has followed, or the application's literals (foreign-literals.ts). Any
+// other gap makes the verdict `undetermined`.
 import { hex } from "../../formats/format-error.ts";
 import type { Span } from "../../formats/image.ts";
 import { memorySource, sizeOf, spanOf } from "../../formats/memory.ts";
 import { plural } from "../api/findings.ts";
 import type { Atom } from "./atoms.ts";
 import type { Uncertainty } from "./failures.ts";
+import { foreignLiteralsAmong, mayHoldMergedLiterals } from "./foreign-literals.ts";
 import { type CandidatePlacement, isCloseMatch, type Placement } from "./placement.ts";
+import { MAX_LISTED } from "./proof.ts";
 import { alignedStartsAfter } from "./search.ts";
 
 /** Once `placeAtomsInGaps` has tried this many addresses, it leaves the remaining gaps unexplained. */
@@ -41,11 +44,13 @@ function nonPaddingGaps(placement: Placement, hashed: readonly Span[], alsoCover
 
 /**
  * Fills each gap from its start with the unplaced atoms that match it best. A close match is enough, so that an
- * altered function is reported by its name and its changed bytes, and not as an anonymous gap.
+ * altered function is reported by its name and its changed bytes, and not as an anonymous gap. Where the gap may
+ * hold the application's literals, a close match could be one of those, so it must be exact.
  */
 export function placeAtomsInGaps(placement: Placement, hashed: readonly Span[], unplaced: () => readonly Atom[]): void {
   let attempts = 0;
   for (const gap of nonPaddingGaps(placement, hashed, [])) {
+    const needsExactMatch = mayHoldMergedLiterals(placement, gap);
     for (let start = gap.start; start < gap.end && attempts < MAX_ATTEMPTS; ) {
       const candidates = unplaced().flatMap((atom) => {
         const starts = [...alignedStartsAfter(atom, start)].filter((address) => address + BigInt(atom.size) <= gap.end);
@@ -54,7 +59,7 @@ export function placeAtomsInGaps(placement: Placement, hashed: readonly Span[], 
         return placement.bestCandidate(atom, free, "bytes-and-targets") ?? [];
       });
       const [best] = candidates.filter(isCloseMatch).sort(closestThenLargest);
-      if (!best || isPadding(placement, { start, end: gap.end })) break;
+      if (!best || (needsExactMatch && best.mismatches > 0) || isPadding(placement, { start, end: gap.end })) break;
       placement.place(best.comparison);
       placement.placeReferencedAtoms();
       start = best.comparison.address + BigInt(best.comparison.atom.size);
@@ -66,8 +71,27 @@ function closestThenLargest(a: CandidatePlacement, b: CandidatePlacement): numbe
   return a.mismatches - b.mismatches || b.comparison.atom.size - a.comparison.atom.size;
 }
 
+function unaccountedGaps(placement: Placement, hashed: readonly Span[]): Span[] {
+  return nonPaddingGaps(placement, hashed, placement.linked.linkerGenerated);
+}
+
 export function unexplainedHashedBytes(placement: Placement, hashed: readonly Span[]): Uncertainty[] {
-  return nonPaddingGaps(placement, hashed, placement.linked.linkerGenerated).map((gap) => ({
-    message: `the module hashes ${plural(sizeOf(gap), "byte")} at ${hex(gap.start)} that did not come from the canister`,
-  }));
+  const gaps = unaccountedGaps(placement, hashed);
+  const literals = new Set(foreignLiteralsAmong(placement, gaps));
+  return gaps
+    .filter((gap) => !literals.has(gap))
+    .map((gap) => ({
+      message: `the module hashes ${plural(sizeOf(gap), "byte")} at ${hex(gap.start)} that did not come from the canister`,
+    }));
+}
+
+/** What the proof assumes of the application's literals in the hashed ranges, if there are any. */
+export function foreignLiteralAssumptions(placement: Placement, hashed: readonly Span[]): string[] {
+  const literals = foreignLiteralsAmong(placement, unaccountedGaps(placement, hashed));
+  if (literals.length === 0) return [];
+  const places = literals.slice(0, MAX_LISTED).map((gap) => `${plural(sizeOf(gap), "byte")} at ${hex(gap.start)}`);
+  if (literals.length > places.length) places.push(`and ${literals.length - places.length} more`);
+  return [
+    `the module only hashes the application's literals that the linker merged among its constants: ${places.join(", ")}`,
+  ];
 }

@@ -11,12 +11,12 @@
 // 7. A search of the whole image, which also decides whether an atom was dropped or altered (dropped-atoms.ts).
 import type { Span } from "../../formats/image.ts";
 import type { Role } from "../../formats/linkable.ts";
-import { contains } from "../../formats/memory.ts";
-import { type Atom, isZeroPadding, startOfAtom } from "./atoms.ts";
+import { type Atom, isPrivate, isZeroPadding, startOfAtom } from "./atoms.ts";
 import { searchForRemainingAtoms } from "./dropped-atoms.ts";
 import type { ProofFailures } from "./failures.ts";
 import { placeAtomsInGaps } from "./hashed-gaps.ts";
 import { checkConstructor, placeDestructor, placeInitFragment } from "./init-fini.ts";
+import { liesInHashedRange } from "./moved-atoms.ts";
 import { isCloseMatch, type Placement } from "./placement.ts";
 import { candidateBySymbol, placeInInputOrder } from "./search.ts";
 import { placeEhFrameRecords, placeUnwindIndex } from "./unwind-tables.ts";
@@ -48,7 +48,8 @@ export function locateAtoms(
   for (const atom of withRole("start-up")) placeInitFragment(placement, atom, failures);
   for (const atom of withRole("destructors")) placeDestructor(placement, atom, failures);
   for (const atom of remaining()) {
-    if (needsPlacing(atom)) placeBySymbol(placement, atom);
+    // The application may have a static function of the same name as one that the linker dropped.
+    if (needsPlacing(atom) && (!isPrivate(atom) || placement.unplacedTargets.has(atom))) placeBySymbol(placement, atom);
   }
   placeInInputOrder(placement, needsPlacing);
   placeAtomsInGaps(placement, hashed, remaining);
@@ -124,11 +125,7 @@ function placeUnmatchedTargets(placement: Placement): void {
 function wouldLieInHashedRange(placement: Placement, atom: Atom, hashed: readonly Span[]): boolean {
   if (atom.section.role === "literals" || placement.unplacedTargets.has(atom)) return false;
   const siblings = placement.canister.atomsOf(atom.section);
-  const isHashed = (sibling: Atom) => {
-    const address = placement.placed.get(sibling)?.address;
-    // The end marker lies just past the range, and counts too.
-    return address !== undefined && hashed.some(({ start, end }) => contains({ start, end: end + 1n }, address));
-  };
+  const isHashed = (sibling: Atom) => liesInHashedRange(placement, sibling, hashed);
   return (
     siblings.some((sibling) => sibling.start < atom.start && isHashed(sibling)) &&
     siblings.some((sibling) => sibling.start > atom.start && isHashed(sibling))

@@ -51,7 +51,7 @@ export class Placement {
   readonly #byAddress: AtomComparison[] = [];
   /**
    * The values seen for each part of an address that is split over several instructions, such as ADRP and ADD, or MOVW
-   * and MOVT. The keys are the symbol, then `splitAddressKey`, then the rule's `partMask`.
+   * and MOVT. The keys are `splitAddressSymbol`, then `splitAddressKey`, then the rule's `partMask`.
    */
   readonly #addressParts = new Map<InputSymbol, Map<string, Map<bigint, FrequencyCounter<bigint>>>>();
   /** The address of the GOT, according to each field that refers to `GOT_SYMBOL`. */
@@ -77,7 +77,7 @@ export class Placement {
   #recordField(field: RelocatedField): void {
     const { value, rule, symbol, target } = field;
     if (value !== undefined && rule.partMask !== undefined) {
-      const addresses = getOrInsert(this.#addressParts, symbol, () => new Map());
+      const addresses = getOrInsert(this.#addressParts, splitAddressSymbol(field), () => new Map());
       const parts = getOrInsert(addresses, splitAddressKey(field), () => new Map());
       getOrInsert(parts, rule.partMask, () => new FrequencyCounter<bigint>()).add(value & rule.partMask);
     }
@@ -231,7 +231,7 @@ export class Placement {
     if (partMask === undefined) return value;
     let combined = value & partMask;
     let knownBits = partMask;
-    for (const [mask, values] of this.#addressParts.get(field.symbol)?.get(splitAddressKey(field)) ?? []) {
+    for (const [mask, values] of this.#addressParts.get(splitAddressSymbol(field))?.get(splitAddressKey(field)) ?? []) {
       combined |= (values.mostCommon ?? 0n) & ~knownBits;
       knownBits |= mask;
     }
@@ -239,9 +239,14 @@ export class Placement {
   }
 }
 
-/** Fields with the same symbol and the same key hold parts of the same address. */
-function splitAddressKey({ rule, adjustment, targetOffset }: RelocatedField): string {
-  return `${rule.gotEntry} ${adjustment} ${targetOffset}`;
+/** For the difference of two addresses, it is the subtracted label, which sets one use of a symbol apart from another. */
+function splitAddressSymbol({ fixup, symbol }: RelocatedField): InputSymbol {
+  return fixup.subtrahend ?? symbol;
+}
+
+/** Fields with the same `splitAddressSymbol` and the same key hold parts of the same address. */
+function splitAddressKey({ rule, adjustment, targetOffset, symbol }: RelocatedField): string {
+  return `${rule.gotEntry} ${adjustment} ${targetOffset} ${symbol.name} ${symbol.offset}`;
 }
 
 /**

@@ -12,6 +12,7 @@ import { type Atom, isCode } from "./atoms.ts";
 import { getOrInsert } from "./collections.ts";
 import { expectedTargetOf } from "./expected-target.ts";
 import type { CandidatePlacement, Placement } from "./placement.ts";
+import { missingUnwindEntryTest } from "./unwind-tables.ts";
 
 const MAX_BYTE_PATTERNS = 4;
 const MAX_POINTER_PATTERNS = 4;
@@ -77,6 +78,7 @@ export function placeInInputOrder(placement: Placement, needsPlacing: (atom: Ato
 export class AtomSearcher {
   readonly #placement: Placement;
   readonly #relocatedPointers = lazy(() => this.#indexRelocatedPointers());
+  readonly #lacksUnwindEntry = lazy(() => missingUnwindEntryTest(this.#placement));
   #bytesLeft = MAX_SEARCHED_BYTES;
 
   constructor(placement: Placement) {
@@ -99,16 +101,26 @@ export class AtomSearcher {
       for (const address of this.#relocatedPointers().get(bytes.toString("hex")) ?? [])
         starts.add(address - BigInt(offset));
     }
-    // Identical code folding may have given the atom the address of another. So an exact match may overlap a placed
-    // atom, unless it is writable data. An inexact match there is just that other atom.
     const candidates = [...starts]
       .slice(0, MAX_MATCHES)
       .map((address) => placement.candidateAt(atom, address, "bytes-and-targets"))
-      .filter(
-        ({ mismatches, comparison }) =>
-          placement.isFree(comparison.address, atom.size) || (mismatches === 0 && atom.section.role !== "data"),
-      );
+      .filter((candidate) => !this.#isSomethingElse(candidate));
     return { patternCount: patterns.length, best: candidates.sort((a, b) => a.mismatches - b.mismatches)[0] };
+  }
+
+  /**
+   * Whether a match is plainly a part of some other function or data.
+   * - An inexact match that overlaps a placed atom is just that atom.
+   * - An exact one may overlap, since linkers fold identical code and constants, but never writable data. Code is
+   *   folded only as a whole, so it must start where the other does.
+   * - An exact match for a function is the tail of another if it lacks the function's unwind entry.
+   */
+  #isSomethingElse({ mismatches, comparison: { atom, address } }: CandidatePlacement): boolean {
+    const placement = this.#placement;
+    const isFree = placement.isFree(address, atom.size);
+    if (mismatches > 0 || atom.section.role === "data") return !isFree;
+    if (!isCode(atom)) return false;
+    return (!isFree && placement.locationAt(address)?.offset !== 0) || this.#lacksUnwindEntry()(atom, address);
   }
 
   #findPattern(atom: Atom, pattern: Buffer): bigint[] {

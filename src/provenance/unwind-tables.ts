@@ -187,3 +187,26 @@ function isCoveredBy({ bytes, size, fixups }: Atom, table: UnwindTable, precedin
   const isSelfContained = unwindWord === EXIDX.cantUnwind || unwindWord >= EXIDX.inlineBit;
   return isSelfContained && unwindWord === table.bytes.readUInt32LE(preceding.offset + 4);
 }
+
+/** Makes a test of whether the canister has an unwind entry for an atom, which the image would lack if it were there. */
+export function missingUnwindEntryTest({ canister, linked }: Placement): (atom: Atom, address: bigint) => boolean {
+  const [frames, index] = [linked.linkage.frames, linked.linkage.functionTable].map((span) =>
+    readUnwindTable(linked, span),
+  );
+  const described = new Set(frames ? Array.from(fdesIn(frames), ({ start }) => start) : []);
+  const indexed = index ? indexEntriesIn(linked, index) : [];
+  const entriesByFunction = new Map<Atom, { entry: Atom; offset: number }>();
+  for (const entry of canister.atoms) {
+    const isEntry = entry.section.role === "frames" || entry.section.role === "function-table";
+    const location = isEntry ? functionOfEntry(canister, linked.cpu, entry) : undefined;
+    if (location) entriesByFunction.set(location.atom, { entry, offset: location.offset });
+  }
+  return (atom, address) => {
+    const { entry, offset = 0 } = entriesByFunction.get(atom) ?? {};
+    const start = linked.codeAddress(address + BigInt(offset));
+    if (entry?.section.role === "frames") return frames !== undefined && !described.has(start);
+    if (!entry || !index) return false;
+    const nearest = indexed.findLast((each) => each.start <= start);
+    return nearest?.start !== start && !isCoveredBy(entry, index, nearest);
+  };
+}

@@ -3,7 +3,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { expect, test } from "vitest";
 import { elfAArch64, machOArm64 } from "../../src/provenance/cpus/aarch64/index.ts";
-import { elfArm } from "../../src/provenance/cpus/arm/index.ts";
+import { elfArm, machOArm } from "../../src/provenance/cpus/arm/index.ts";
 import { cpuOf } from "../../src/provenance/cpus/index.ts";
 import { elfX64, elfX86 } from "../../src/provenance/cpus/x86/index.ts";
 import { linesWithUnnoticedFlips, load } from "./listing.js";
@@ -19,6 +19,7 @@ const R_AARCH64 = {
 };
 const ARM64_RELOC = { PAGE21: 3, PAGEOFF12: 4, GOT_LOAD_PAGE21: 5, GOT_LOAD_PAGEOFF12: 6, POINTER_TO_GOT: 7 };
 const R_ARM = { PC24: 1, THM_CALL: 10, CALL: 28, THM_JUMP19: 51 };
+const ARM_THUMB_RELOC_BR22 = 6;
 const LOH = { ADRP_ADRP: 1, ADRP_LDR: 2, ADRP_ADD_LDR: 3, ADRP_ADD: 7 };
 const FOO = { name: "foo" };
 
@@ -103,6 +104,44 @@ const THUMB_BEQ = {
 
 /** Each is the code `before` and `after` the link. Unless a listing says otherwise, it starts at 0x10000. */
 const REWRITES = {
+  "a chain of repeated ADRPs": {
+    cpu: machOArm64,
+    relocations: [0, 4, 8].map((offset) => [offset, ARM64_RELOC.PAGE21]),
+    hints: [
+      { kind: LOH.ADRP_ADRP, offsets: [4, 8] },
+      { kind: LOH.ADRP_ADRP, offsets: [0, 4] },
+    ],
+    fields: [
+      ["page", 0x1000n],
+      ["page", 0x1000n],
+      ["page", 0x1000n],
+    ],
+    before: `
+      08000090  adrp x8, a
+      08000090  adrp x8, b
+      08000090  adrp x8, c`,
+    after: `
+      080000b0  adrp x8, #0x1000
+      1f2003d5  nop
+      1f2003d5  nop`,
+  },
+  "an ADR that takes over a load's offset": {
+    cpu: machOArm64,
+    relocations: pair(ARM64_RELOC.PAGE21, ARM64_RELOC.PAGEOFF12),
+    hints: [{ kind: LOH.ADRP_ADD_LDR, offsets: [0, 4, 8] }],
+    fields: [
+      ["page", 0n],
+      ["page-offset", 0x100n],
+    ],
+    before: `
+      08000090  adrp x8, foo
+      08010091  add x8, x8, :lo12:foo
+      00094039  ldrb w0, [x8, #2]`,
+    after: `
+      08080050  adr x8, #0x102
+      1f2003d5  nop
+      00014039  ldrb w0, [x8]`,
+  },
   "x86-64 mov to lea": {
     ...X64_LOAD,
     before: MOV_R9,
@@ -324,6 +363,11 @@ const NOT_REWRITES = [
     "inc %eax before a 32-bit call",
     "x86-64 call with mold's empty REX prefix",
     { cpu: elfX86, relocations: [[2, R_386.GOT32X]] },
+  ],
+  [
+    "an ADRP removed from a chain that is broken",
+    "a chain of repeated ADRPs",
+    { hints: [{ kind: LOH.ADRP_ADRP, offsets: [4, 8] }] },
   ],
   ["lea for an add", "x86-64 mov to lea", { before: "4c 03 0d 00000000  add foo@GOTPCREL(%rip), %r9" }],
   ["lea for a load that is not from the GOT", "x86-64 mov to lea", { relocations: [[3, R_X86_64.PC32]] }],
@@ -555,6 +599,8 @@ test.each([
   ["ARM beq to bne", elfArm, R_ARM.PC24, 0x0a000000n, 0x1a000000n, false],
   ["Thumb bl to blx", elfArm, R_ARM.THM_CALL, 0xf800f000n, 0xe800f000n, true],
   ["Thumb bl to a blx with an odd offset", elfArm, R_ARM.THM_CALL, 0xf800f000n, 0xe801f000n, false],
+  ["Mach-O Thumb bl to blx", machOArm, ARM_THUMB_RELOC_BR22, 0xf800f000n, 0xe800f000n, true],
+  ["Mach-O Thumb b.w to a conditional branch", machOArm, ARM_THUMB_RELOC_BR22, 0xb800f000n, 0xa800f000n, false],
   ["AArch64 ldr with an offset of 0xff8", elfAArch64, R_AARCH64.LDST64_ABS_LO12_NC, 0xf9400000n, 0xf947fc00n, true],
   ["AArch64 ldr with an offset of 0x1000", elfAArch64, R_AARCH64.LDST64_ABS_LO12_NC, 0xf9400000n, 0xf9480000n, false],
 ])("whether a linker may write it: %s", (_, cpu, type, original, linked, isLegal) => {

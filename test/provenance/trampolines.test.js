@@ -3,8 +3,8 @@
 import { isDeepStrictEqual } from "node:util";
 import { describe, expect, test } from "vitest";
 import { elfAArch64, machOArm64 } from "../../src/provenance/cpus/aarch64/index.ts";
-import { elfArm } from "../../src/provenance/cpus/arm/index.ts";
-import { elfX64, elfX86, machOX64, peX64 } from "../../src/provenance/cpus/x86/index.ts";
+import { elfArm, machOArm } from "../../src/provenance/cpus/arm/index.ts";
+import { elfX64, elfX86, machOX64, machOX86, peX64 } from "../../src/provenance/cpus/x86/index.ts";
 import { linesWithUnnoticedFlips, load } from "./listing.js";
 
 const GOT = 0x11000n;
@@ -60,6 +60,43 @@ const TRAMPOLINES = [
     code: `
       fc46  mov ip, pc
       6047  bx ip`,
+  },
+  {
+    name: "ARMv7 symbol stub in a small program",
+    cpu: machOArm,
+    ...through(0x10108n),
+    code: `
+      00f19fe5  ldr pc, [pc, #0x100]`,
+  },
+  {
+    name: "ARMv7 symbol stub at a fixed address",
+    cpu: machOArm,
+    ...through(0x11010n),
+    code: `
+      00c09fe5  ldr ip, [pc]
+      00f09ce5  ldr pc, [ip]
+      10100100  .word 0x11010`,
+  },
+  {
+    name: "Apple's shim from Thumb to ARM",
+    cpu: machOArm,
+    thumb: 1n,
+    ...direct(0x10108n),
+    code: `
+      dff804c0  ldr.w ip, [pc, #4]
+      fc44      add ip, pc
+      6047      bx ip
+      00010000  .word 0x100`,
+  },
+  {
+    name: "Apple's shim from Thumb to ARM, at a fixed address",
+    cpu: machOArm,
+    thumb: 1n,
+    ...through(0x10008n),
+    code: `
+      dff804c0  ldr.w ip, [pc, #4]
+      6047      bx ip
+      c046      nop`,
   },
   {
     name: "incremental linker's thunk",
@@ -346,6 +383,34 @@ describe("lazy binding", () => {
         100000b0  adrp x16, #0x1000
         100240f9  ldr x16, [x16]
         00021fd6  br x16`,
+    },
+    {
+      name: "i386 Mach-O",
+      cpu: machOX86,
+      code: `
+        68 03000000     push $3
+        e9 f6000000     jmp header
+        @0x10100
+        68 00000000     header: push $__dyld_private (loose)
+        ff 25 00100100  jmp *dyld_stub_binder`,
+    },
+    {
+      name: "ARMv7 Mach-O",
+      cpu: machOArm,
+      code: `
+        00c09fe5  ldr ip, [pc]
+        3d0000ea  b header
+        03000000  .word 3
+        @0x10100
+        04c02de5  header: str ip, [sp, #-4]!
+        10c09fe5  ldr ip, [pc, #16]
+        0cc08fe0  add ip, pc, ip
+        04c02de5  str ip, [sp, #-4]!
+        08c09fe5  ldr ip, [pc, #8]
+        0cc08fe0  add ip, pc, ip
+        00f09ce5  ldr pc, [ip]
+        @0x10120
+        e40e0000  .word dyld_stub_binder - (header + 28)`,
     },
     {
       name: "ARM ELF",

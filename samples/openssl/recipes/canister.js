@@ -16,7 +16,7 @@ export const moduleSources = (inside = []) => ["start.c", ...BODY, ...inside, "e
 
 /**
  * Compiles the module, the stub and `others`, and resolves with what to link, in order.
- * With `ld` the module becomes one object. Apple's and Microsoft's formats have no such linker here.
+ * With `ld`, a program or a command, the module becomes one object. lld cannot do that for Mach-O or COFF.
  */
 export async function compileImage(recipe, { compiler, ld, others }, dir) {
   const { opt = "-O2", accessor, cflags = [], stub = true, before = [], after = [], script } = recipe;
@@ -29,7 +29,9 @@ export async function compileImage(recipe, { compiler, ld, others }, dir) {
   if (!ld) await step(["llvm-ar", "rcD", CANISTER_ARCHIVE, ...members.map(objectOf)], { cwd: dir });
   let module = members.map(objectOf);
   if (ld) {
-    await step([ld, "-r", ...(script ? ["-T", source(script)] : []), "-o", CANISTER, ...module], { cwd: dir });
+    await step([...[ld].flat(), "-r", ...(script ? ["-T", source(script)] : []), "-o", CANISTER, ...module], {
+      cwd: dir,
+    });
     module = [CANISTER];
   }
   return [...before.map(objectOf), ...module, ...rest.map(objectOf)];

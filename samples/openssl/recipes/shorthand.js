@@ -10,6 +10,9 @@ export const microsoft = of("microsoft");
 export const mingw = of("mingw");
 export const library = (cpu, rest) => linux(cpu, { output: "shared", ...rest });
 
+export const ld64 = (cpu, rest) => apple(cpu, { linker: "ld64", ...rest });
+
+export const IOS = { platform: "ios", version: "16.0" };
 export const HIDDEN = ["-fvisibility=hidden"];
 export const CHAINED = ["-fixup_chains"];
 export const SIGNATURE_IN_RANGE = { stub: false, cflags: ["-DSAMPLE_SIGNATURE_IN_RANGE"] };

@@ -10,12 +10,18 @@
 #define MH_EXECUTE 2
 #ifdef __aarch64__
 #define THIS_CPU 0x0100000c
+#elif defined(__arm__)
+#define THIS_CPU 12
+#elif defined(__i386__)
+#define THIS_CPU 7
 #else
 #define THIS_CPU 0x01000007
 #endif
 
 #define LC_SEGMENT 0x1
+#define LC_ROUTINES 0x11
 #define LC_SEGMENT_64 0x19
+#define LC_ROUTINES_64 0x1a
 #define LC_DYLD_INFO_ONLY 0x80000022
 #define LC_MAIN 0x80000028
 #define LC_DYLD_EXPORTS_TRIE 0x80000033
@@ -66,13 +72,19 @@ static void run_constructors(const struct macho *image, const struct segment *se
   const uint8_t *section = segment->sections;
 
   for (uint32_t left = segment->section_count; left > 0; left--, section += word == 8 ? 80 : 68) {
-    const uint8_t *at = (uint8_t *)(get(section + 32, word) + image->slide), *end = at + get(section + 32 + word, word);
+    const uint8_t *at = (uint8_t *)(uintptr_t)(get(section + 32, word) + image->slide), *end = at + get(section + 32 + word, word);
     uint8_t type = section[48 + 2 * word];
     if (type == S_MOD_INIT_FUNC_POINTERS)
-      for (; at < end; at += word) ((entry_point)get(at, word))();
+      for (; at < end; at += word) ((entry_point)(uintptr_t)get(at, word))();
     if (type == S_INIT_FUNC_OFFSETS)
       for (; at < end; at += 4) ((entry_point)(image->header + U32(at)))();
   }
+}
+
+/* The function that the linker's -init names. */
+static void run_init_routine(const struct macho *image, const uint8_t *file) {
+  const uint8_t *command = find_command(file, image->pointer_size == 8 ? LC_ROUTINES_64 : LC_ROUTINES, 0);
+  if (command) ((entry_point)(uintptr_t)(get(command + 8, image->pointer_size) + image->slide))();
 }
 
 static void fix_up(const struct macho *image, const uint8_t *file) {
@@ -80,6 +92,7 @@ static void fix_up(const struct macho *image, const uint8_t *file) {
   if (chained) apply_chained_fixups(image, file + U32(chained + 8));
   if (info) apply_rebases(image, file + U32(info + 8), U32(info + 12));
   if (info) apply_binds(image, file + U32(info + 16), U32(info + 20));
+  if (info) apply_binds(image, file + U32(info + 32), U32(info + 36)); /* the lazy ones, at once */
 }
 
 /* A library has no entry point, so the sample ones export the application's main. */
@@ -109,6 +122,7 @@ entry_point load_macho(const uint8_t *universal, uint64_t base) {
   fix_up(&image, file);
   for (unsigned i = first; i < count; i++)
     protect(image.segments[i], segments[i].size, segments[i].access & 1, segments[i].access & 2, segments[i].access & 4);
+  run_init_routine(&image, file);
   for (unsigned i = first; i < count; i++) run_constructors(&image, &segments[i]);
   return (entry_point)find_main(&image, file);
 }

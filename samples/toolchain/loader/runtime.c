@@ -21,6 +21,10 @@ static void system_call(uintptr_t number, uintptr_t a, uintptr_t b, uintptr_t c)
 #elif defined(__aarch64__)
   register uint64_t x8 __asm__("x8") = number, x0 __asm__("x0") = a, x1 __asm__("x1") = b, x2 __asm__("x2") = c;
   __asm__ volatile("svc 0" : "+r"(x0) : "r"(x8), "r"(x1), "r"(x2) : "memory");
+#elif defined(__arm__) && defined(__APPLE__)
+  /* Here r7 is the frame pointer, so the compiler will not give it up. */
+  register uintptr_t r3 __asm__("r3") = number, r0 __asm__("r0") = a, r1 __asm__("r1") = b, r2 __asm__("r2") = c;
+  __asm__ volatile("push {r7}\n mov r7, r3\n svc 0\n pop {r7}" : "+r"(r0) : "r"(r3), "r"(r1), "r"(r2) : "memory");
 #elif defined(__arm__)
   register uintptr_t r7 __asm__("r7") = number, r0 __asm__("r0") = a, r1 __asm__("r1") = b, r2 __asm__("r2") = c;
   __asm__ volatile("svc 0" : "+r"(r0) : "r"(r7), "r"(r1), "r"(r2) : "memory");

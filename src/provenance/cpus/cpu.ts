@@ -4,6 +4,8 @@
 import type { Fixup, LinkerTables, OptimizationHint } from "../../../formats/linkable.ts";
 import type { PaddingTest } from "./padding.ts";
 
+export { bitsOf } from "../../../formats/arm-immediates.ts";
+
 /** The offset within the 4 KiB page that AArch64's ADRP counts in. */
 export const PAGE_OFFSET_MASK = 0xfffn;
 
@@ -122,12 +124,14 @@ export function machOUnsigned({ size = 8, subtrahend }: Fixup): RelocationRule {
   return wordRule(subtrahend ? "SUBTRACTOR" : "UNSIGNED", size, "zero");
 }
 
+/** In 32-bit Mach-O there is no relocation type for the GOT. Any field may refer to a non-lazy pointer instead. */
+export function withNonLazyPointer(rule: RelocationRule | undefined, fixup: Fixup): RelocationRule | undefined {
+  if (!rule || !fixup.viaNonLazyPointer) return rule;
+  return rule.branchTarget ? undefined : { ...rule, gotEntry: "symbol" };
+}
+
 /** For a relocation that only marks an instruction, and has no field. */
 export const NO_OP_RULE: RelocationRule = { name: "none", size: 0, decode: () => 0n, relativeTo: "zero" };
-
-export function bitsOf(word: bigint, low: number, width: number): bigint {
-  return BigInt.asUintN(width, word >> BigInt(low));
-}
 
 /** Makes a test from an encoding as the CPU's manual draws it, high bit first. A letter or a dot matches either bit. */
 export function instructionMatcher(pattern: string): (word: bigint | undefined) => boolean {

@@ -1,10 +1,11 @@
 // What linkers do to a module's code, and to what it does not use. Each test shows that the linker has really done it.
-import { readFileSync } from "node:fs";
-import { expect, test } from "vitest";
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { describe, expect, test } from "vitest";
 import { apple, library, linux, microsoft } from "../../../samples/openssl/recipes/shorthand.js";
-import { editedCopy, strippedCopy } from "../../../samples/toolchain/copies.js";
+import { editedCopy, strippedCopy, tamperedCopy } from "../../../samples/toolchain/copies.js";
 import { step } from "../../../samples/toolchain/tools.js";
-import { verify } from "../../../src/index.ts";
+import { embed, verify } from "../../../src/index.ts";
 import { canistersOf, expectProvenance } from "../support/provenance.js";
 import { expectGoodBuild, useBuilder } from "../support/suite.js";
 
@@ -61,6 +62,69 @@ test.concurrent.for(Object.entries(DROPPING))("what %s drops is listed", async (
     expect(assumptions).toContainEqual(expect.stringContaining("dropped"));
     expect(notCompared.reduce((sum, { size }) => sum + size, comparedBytes)).toBe(totalBytes);
   }
+});
+
+const COLLECTED = {
+  cc: "clang",
+  linker: "lld",
+  cflags: ["-ffunction-sections", "-fdata-sections", "-funwind-tables"],
+  ldflags: ["-Wl,--gc-sections"],
+};
+
+test.concurrent.for(["x86_64", "thumb", "aarch64"])(
+  "a dropped function's namesake or tail is not taken for it: %s",
+  async (cpu, context) => {
+    const built = await build(
+      linux(cpu, { ...COLLECTED, inside: ["namesake.c", "tail.c"], after: ["app_namesake.c"] }),
+      context,
+    );
+    const sealed = await expectGoodBuild(built);
+    expect(await step(["llvm-nm", sealed])).toMatch(/ helper$/m);
+    for (const path of [sealed, await strippedCopy(built, sealed)]) {
+      const [{ notCompared }] = await expectProvenance("proved", built, path);
+      expect(notCompared.map(({ name }) => name)).toEqual(expect.arrayContaining(["helper", "sample_only_a_tail"]));
+    }
+  },
+);
+
+describe("the application's literals among the hashed constants", () => {
+  const recipe = linux("aarch64", { ...COLLECTED, ldflags: [], inside: ["variety.c", "addressing.c"] });
+
+  test.concurrent("are listed, and the module's own are still compared", async (context) => {
+    const built = await build(recipe, context);
+    const sealed = await expectGoodBuild(built);
+    const stripped = await strippedCopy(built, sealed, "sections");
+    for (const path of [sealed, stripped]) {
+      const [{ assumptions }] = await expectProvenance("proved", built, path);
+      expect(assumptions).toContainEqual(expect.stringMatching(/application's literals.* bytes at 0x/));
+    }
+    for (const text of ["the sample has refused", "spare data"]) {
+      const forged = await tamperedCopy(stripped, readFileSync(stripped).indexOf(text));
+      await embed(forged);
+      await expectProvenance("differs", built, forged);
+    }
+  });
+
+  test.concurrent("are not proved if the module's code leads to them", async (context) => {
+    // The module takes the address of something from outside, which the application defines as one of its strings.
+    const beforeLink = async (dir) => {
+      writeFileSync(
+        join(dir, "text.s"),
+        '.section .rodata.str1.1,"aMS",@progbits,1\n.globl outside\noutside: .asciz "foreign"\n',
+      );
+      await step(["aarch64-linux-gnu-as", "text.s", "-o", "text.o"], { cwd: dir });
+    };
+    const inside = [...recipe.inside, "outside.c"];
+    const built = await build({ ...recipe, inside, beforeLink, ldflags: ["text.o"] }, context);
+    const [{ doubts }] = await expectProvenance("undetermined", built, await expectGoodBuild(built));
+    expect(doubts).toEqual([expect.stringContaining("did not come from the canister")]);
+  });
+});
+
+test.concurrent("the rewritten call after a thread-local relocation is no difference", async (context) => {
+  const built = await build(linux("x86_64", { inside: ["thread_local.c"], cflags: ["-fPIC"] }), context);
+  const [{ doubts }] = await expectProvenance("undetermined", built, await expectGoodBuild(built));
+  expect(doubts).toContainEqual(expect.stringContaining("which the proof does not support"));
 });
 
 test.concurrent("a constructor is found where .CRT is merged into .rdata, as Microsoft's run time asks", async (context) => {

@@ -7,7 +7,7 @@ import { verify } from "../../../src/index.ts";
 
 const COVERED = {
   linux: ["x86_64", "i686", "arm", "thumb", "aarch64"],
-  apple: ["x86_64", "arm64", "x86_64+arm64"],
+  apple: ["x86_64", "arm64", "x86_64+arm64", "armv7", "i386"],
   microsoft: ["x86_64", "i686"],
   mingw: ["x86_64", "i686"],
 };

@@ -117,8 +117,7 @@ export function undoElfRelaxations(code: LinkedCode): void {
  */
 export function undoMachORelaxations(code: LinkedCode): void {
   // A repeated ADRP may be removed only if the first is really in the image, so look before any ADRP is restored.
-  const repeats = code.hints.filter(({ kind }) => kind === LOH_ARM64_ADRP_ADRP);
-  const removed = repeats.flatMap(({ offsets }) => repeatedAdrp(code, offsets) ?? []);
+  const removed = repeatedAdrps(code);
   undoHintedSequences(code);
   for (const { instruction, word } of removed) {
     if (wordIn(code.linked, instruction.offset) === NOP) write(code, instruction, word);
@@ -134,30 +133,52 @@ function undoHintedSequences(code: LinkedCode): void {
     const [first, second, third] = offsets.map((offset) => instructionAt(code, offset));
     if (kind === LOH_ARM64_ADRP_ADRP || !first || !second || !isAddressPair(first, second)) continue;
     const formsAddress = isAdd(second.original) || viaGot.has(second.offset);
+    if (formsAddress && third && undoFoldedAdr(code, first, second, third)) continue;
     if (formsAddress && third && undoTriple(code, first, second, third)) continue;
     if (formsAddress && undoAdr(code, first, second)) continue;
     undoLiteral(code, first, second);
   }
 }
 
-/** `adrp x, a; …; adrp x, b` becomes `adrp x, a; …; nop` if both are on one page. Returns the ADRP to put back. */
-function repeatedAdrp(
-  code: LinkedCode,
-  offsets: readonly number[],
-): { instruction: LinkedInstruction; word: bigint } | undefined {
-  const [first, instruction] = offsets.map((offset) => instructionAt(code, offset));
-  if (!first || instruction?.linked !== NOP || !isAdrp(first.linked) || !isAdrp(instruction.original)) return undefined;
-  if (rd(first.linked) !== rd(instruction.original)) return undefined;
-  return {
-    instruction,
-    word: withPage(instruction.original, instruction.place, adrpTarget(first.linked, first.place)),
-  };
+/**
+ * `adrp x, a; …; adrp x, b` becomes `adrp x, a; …; nop` if both are on one page. That may repeat, so that one ADRP
+ * serves a whole chain. Returns the ADRPs to put back.
+ */
+function repeatedAdrps(code: LinkedCode): { instruction: LinkedInstruction; word: bigint }[] {
+  const pairs = code.hints.filter(({ kind }) => kind === LOH_ARM64_ADRP_ADRP).map(({ offsets }) => offsets);
+  const removed = new Map<number, { instruction: LinkedInstruction; word: bigint }>();
+  for (const offsets of pairs.sort(([a = 0], [b = 0]) => a - b)) {
+    const [first, instruction] = offsets.map((offset) => instructionAt(code, offset));
+    if (!first || instruction?.linked !== NOP || !isAdrp(instruction.original)) continue;
+    const adrp = removed.get(first.offset)?.word ?? first.linked;
+    if (!isAdrp(adrp) || rd(adrp) !== rd(instruction.original)) continue;
+    const word = withPage(instruction.original, instruction.place, adrpTarget(adrp, first.place));
+    removed.set(instruction.offset, { instruction, word });
+  }
+  return [...removed.values()];
 }
 
-/** `adrp x, foo; add y, x, :lo12:foo` has become `adr y, foo; nop`. */
-function undoAdr(code: LinkedCode, first: LinkedInstruction, second: LinkedInstruction): boolean {
+/** `adrp x, foo; add y, x, :lo12:foo` has become `adr y, foo+excess; nop`. */
+function undoAdr(code: LinkedCode, first: LinkedInstruction, second: LinkedInstruction, excess = 0n): boolean {
   if (!isAdr(first.linked) || second.linked !== NOP || rd(first.linked) !== rd(second.original)) return false;
-  return restorePair(code, first, second, asAdd(second), first.place + adrOffset(first.linked));
+  return restorePair(code, first, second, asAdd(second), first.place + adrOffset(first.linked) - excess);
+}
+
+/**
+ * `adrp x, foo; add y, x, :lo12:foo; ldr z, [y, #n]` has become `adr y, foo+n; nop; ldr z, [y]`, or the same with a
+ * store.
+ */
+function undoFoldedAdr(
+  code: LinkedCode,
+  first: LinkedInstruction,
+  second: LinkedInstruction,
+  third: LinkedInstruction,
+): boolean {
+  const usesAddress = isLoadOrStore(third.original) && rn(third.original) === rd(second.original);
+  if (!usesAddress || third.linked !== withImm12(third.original, 0n)) return false;
+  if (!undoAdr(code, first, second, imm12(third.original) * scaleOf(third.original))) return false;
+  write(code, third, third.original);
+  return true;
 }
 
 /** `adrp x, foo; ldr y, [x, :lo12:foo]` has become `nop; ldr y, foo`, a PC-relative ("literal") load. */

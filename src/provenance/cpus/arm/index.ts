@@ -1,5 +1,7 @@
-// ARM and Thumb, in ELF. The relocations are named as in "ELF for the Arm Architecture" (AAELF32).
-import { type Cpu, NO_OP_RULE, type RelocationRule, wordRule } from "../cpu.ts";
+// ARM and Thumb, in ELF and Mach-O. The relocations are named as in "ELF for the Arm Architecture" (AAELF32) and
+// <mach-o/arm/reloc.h>.
+import type { Fixup } from "../../../../formats/linkable.ts";
+import { type Cpu, NO_OP_RULE, type RelocationRule, withNonLazyPointer, wordRule } from "../cpu.ts";
 import { paddingOf } from "../padding.ts";
 import { undoErratum } from "./erratum.ts";
 import {
@@ -8,13 +10,14 @@ import {
   FIELD_MASK,
   isBl,
   isBlx,
+  isThumbB,
   isThumbBl,
   isThumbBlx,
   thumbBranch,
   thumbConditionalBranch,
   thumbImm16,
 } from "./instructions.ts";
-import { callsElfBinder, trampolineAt } from "./trampolines.ts";
+import { callsDyldBinder, callsElfBinder, trampolineAt } from "./trampolines.ts";
 
 /** The bit that tells Thumb's BL from its BLX. */
 const THUMB_LINK_MODE = 0x10000000;
@@ -43,8 +46,12 @@ function shortBranch(name: string, width: number): RelocationRule {
 }
 
 /** After the link, MOVW and MOVT each hold half of the value. In the object, each holds the whole addend. */
-function movwOrMovt(name: string, relativeTo: RelocationRule["relativeTo"], shift: bigint): RelocationRule {
-  const isThumb = name.includes("THM");
+function movwOrMovt(
+  name: string,
+  relativeTo: RelocationRule["relativeTo"],
+  shift: bigint,
+  isThumb = name.includes("THM"),
+): RelocationRule {
   const imm16 = isThumb ? thumbImm16 : armImm16;
   return wordRule(name, 4, relativeTo, {
     fieldMask: isThumb ? FIELD_MASK.THUMB_MOVW : FIELD_MASK.MOVW,
@@ -54,7 +61,7 @@ function movwOrMovt(name: string, relativeTo: RelocationRule["relativeTo"], shif
   });
 }
 
-const RULES: Readonly<Record<number, RelocationRule>> = {
+const ELF_RULES: Readonly<Record<number, RelocationRule>> = {
   1: armCall("R_ARM_PC24"),
   2: wordRule("R_ARM_ABS32", 4, "zero"),
   3: wordRule("R_ARM_REL32", 4, "place"),
@@ -88,6 +95,31 @@ const RULES: Readonly<Record<number, RelocationRule>> = {
   103: shortBranch("R_ARM_THM_JUMP8", 8),
 };
 
+const ARM_RELOC_BR24 = armCall("ARM_RELOC_BR24");
+/** It serves BL, BLX and B.W. A linker turns the first two into each other, but B.W stays. */
+const ARM_THUMB_RELOC_BR22 = branch("ARM_THUMB_RELOC_BR22", FIELD_MASK.THUMB_B | THUMB_LINK_MODE, thumbBranch, {
+  isLegalChange: (original, linked) =>
+    isThumbB(original) ? isThumbB(linked) : isThumbBl(linked) || isThumbBlx(linked),
+});
+const machOWord =
+  (name: string) =>
+  ({ size, isPcRelative }: Fixup) =>
+    size === 4 && !isPcRelative ? wordRule(name, 4, "zero") : undefined;
+const machOHalf =
+  (name: string) =>
+  ({ half, isPcRelative }: Fixup) =>
+    half && !isPcRelative ? movwOrMovt(name, "zero", half.isHigh ? 16n : 0n, half.isThumb) : undefined;
+
+const MACHO_RULES: Readonly<Record<number, (fixup: Fixup) => RelocationRule | undefined>> = {
+  0: machOWord("ARM_RELOC_VANILLA"),
+  2: machOWord("ARM_RELOC_SECTDIFF"),
+  3: machOWord("ARM_RELOC_LOCAL_SECTDIFF"),
+  5: () => ARM_RELOC_BR24,
+  6: () => ARM_THUMB_RELOC_BR22,
+  8: machOHalf("ARM_RELOC_HALF"),
+  9: machOHalf("ARM_RELOC_HALF_SECTDIFF"),
+};
+
 const isPadding = paddingOf(
   [
     "0000", //      Thumb: movs r0, r0, which is zero fill
@@ -102,7 +134,7 @@ const isPadding = paddingOf(
 );
 
 export const elfArm: Cpu = {
-  ruleFor: ({ type }) => RULES[type],
+  ruleFor: ({ type }) => ELF_RULES[type],
   undoRewrites: undoErratum,
   trampolineAt,
   callsLazyBinder: callsElfBinder,
@@ -112,5 +144,12 @@ export const elfArm: Cpu = {
     0x8000f3afn, // Thumb: nop.w
     0xbf00e000n, // Thumb: b.n .+4; nop
   ],
+  isPadding,
+};
+
+export const machOArm: Cpu = {
+  ruleFor: (fixup) => withNonLazyPointer(MACHO_RULES[fixup.type]?.(fixup), fixup),
+  trampolineAt,
+  callsLazyBinder: callsDyldBinder,
   isPadding,
 };

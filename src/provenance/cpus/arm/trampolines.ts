@@ -1,6 +1,7 @@
-// The PLT entries and veneers that bfd, gold, lld and mold generate for ARM and Thumb, and the code behind lazy binding. The
-// procedure call standard lets them change only ip (r12), so no other register is accepted. An address with bit 0 set
-// is Thumb code. Reading pc gives the instruction's address plus 8 in ARM code, and plus 4 in Thumb code.
+// The PLT entries, symbol stubs and veneers that bfd, gold, lld, mold and Apple's linker generate for ARM and Thumb,
+// and the code behind lazy binding. The procedure call standard lets them change only ip (r12), so no other register is
+// accepted. An address with bit 0 set is Thumb code. Reading pc gives the instruction's address plus 8 in ARM code, and
+// plus 4 in Thumb code.
 import {
   bitsOf,
   instructionMatcher,
@@ -25,6 +26,17 @@ const PLT_HEADER = [
   0xe08fe00en, // add lr, pc, lr
   0xe5bef008n, // ldr pc, [lr, #8]!
 ];
+/** The header of Mach-O's `__stub_helper`. Two literals come next: the offsets of a cache and of the binder's pointer. */
+const STUB_HELPER_HEADER = [
+  0xe52dc004n, // str ip, [sp, #-4]!
+  0xe59fc010n, // ldr ip, [pc, #16]
+  0xe08fc00cn, // add ip, pc, ip
+  0xe52dc004n, // str ip, [sp, #-4]!
+  0xe59fc008n, // ldr ip, [pc, #8]
+  0xe08fc00cn, // add ip, pc, ip
+  0xe59cf000n, // ldr pc, [ip]
+];
+const isLoadPcAhead = instructionMatcher("1110 01011001 1111 1111 iiiiiiiiiiii"); // ldr pc, [pc, #n]
 const isMovwIp = instructionMatcher("1110 00110000 iiii 1100 iiiiiiiiiiii"); // movw ip, #n
 const isMovtIp = instructionMatcher("1110 00110100 iiii 1100 iiiiiiiiiiii"); // movt ip, #n
 const isAddImmediate = instructionMatcher("1110 00101000 nnnn dddd rrrr iiiiiiii"); // add rd, rn, #n
@@ -35,6 +47,9 @@ const THUMB_BX_PC = 0x4778n; // bx pc
 const THUMB_BX_IP = 0x4760n; // bx ip
 const THUMB_MOV_IP_PC = 0x46fcn; // mov ip, pc
 const THUMB_ADD_IP_PC = 0x44fcn; // add ip, pc
+const THUMB_LDR_IP_PLUS_4 = 0xc004f8dfn; // ldr.w ip, [pc, #4]
+const THUMB_ADD_AND_BX_IP = (THUMB_BX_IP << 16n) | THUMB_ADD_IP_PC;
+const THUMB_BX_IP_AND_NOP = (0x46c0n << 16n) | THUMB_BX_IP;
 const isThumbLdrPcNext = instructionMatcher("1111 000000000000 11111000 u101 1111"); // ldr.w pc, [pc]
 const isThumbMovwIp = instructionMatcher("0iii 1100 iiiiiiii 11110i100100 iiii"); // movw ip, #n
 const isThumbMovtIp = instructionMatcher("0iii 1100 iiiiiiii 11110i101100 iiii"); // movt ip, #n
@@ -66,15 +81,19 @@ function pltEntry(words: readonly bigint[], place: bigint, register: bigint): Tr
 /**
  * - b target
  * - ldr pc, [pc, #-4]; .word target
+ * - ldr pc, [pc, #n]    (Apple's symbol stub in a small program)
+ * - ldr ip, [pc]; ldr pc, [ip]; .word pointer    (Apple's symbol stub at a fixed address)
  * - ldr ip, [pc]; bx ip; .word target
  * - ldr ip, [pc]; add pc, pc, ip; .word offset
- * - ldr ip, [pc, #4]; add ip, pc, ip; bx ip; .word offset    (with `ldr pc, [ip]` for `bx ip`, lld's long PLT entry)
+ * - ldr ip, [pc, #4]; add ip, pc, ip; bx ip; .word offset    (with `ldr pc, [ip]` for `bx ip`, a PLT entry or stub)
  * - movw ip, #low; movt ip, #high; [add ip, ip, pc;] bx ip
  */
 function armVeneer(words: readonly bigint[], place: bigint): Trampoline | undefined {
   const [first = 0n, second = 0n, third = 0n, fourth = 0n] = words;
   if (isB(first)) return { size: 4, to: armBranch(first, place) };
   if (first === LDR_PC_NEXT) return { size: 8, to: place + 4n, isIndirect: true };
+  if (isLoadPcAhead(first)) return { size: 4, to: place + 8n + bitsOf(first, 0, 12), isIndirect: true };
+  if (first === LDR_IP_PLUS_0 && second === LDR_PC_IP) return { size: 12, to: third, isIndirect: true };
   if (first === LDR_IP_PLUS_0 && second === BX_IP) return { size: 12, to: place + 8n, isIndirect: true };
   if (first === LDR_IP_PLUS_0 && JUMPS_BY_IP.includes(second)) return { size: 12, to: place + 12n + third };
   if (first === LDR_IP_PLUS_4 && ADDS_PC_TO_IP.includes(second) && (third === BX_IP || third === LDR_PC_IP)) {
@@ -91,6 +110,8 @@ function armVeneer(words: readonly bigint[], place: bigint): Trampoline | undefi
  * - bx pc, which goes on in ARM state at the next word
  * - mov ip, pc; bx ip, which does the same
  * - ldr.w pc, [pc]; .word target
+ * - ldr.w ip, [pc, #4]; add ip, pc; bx ip; .word offset
+ * - ldr.w ip, [pc, #4]; bx ip; nop; .word target
  * - movw ip, #low; movt ip, #high; [add ip, pc;] bx ip
  */
 function thumbVeneer(words: readonly bigint[], place: bigint): Trampoline | undefined {
@@ -100,10 +121,14 @@ function thumbVeneer(words: readonly bigint[], place: bigint): Trampoline | unde
   if (isAligned && bitsOf(first, 0, 16) === THUMB_BX_PC) return { size: 4, to: place + 4n };
   if (isAligned && first === ((THUMB_BX_IP << 16n) | THUMB_MOV_IP_PC)) return { size: 4, to: place + 4n };
   if (isAligned && isThumbLdrPcNext(first)) return { size: 8, to: place + 4n, isIndirect: true };
+  if (isAligned && first === THUMB_LDR_IP_PLUS_4) {
+    if (second === THUMB_ADD_AND_BX_IP) return { size: 12, to: place + 8n + third };
+    if (second === THUMB_BX_IP_AND_NOP) return { size: 12, to: place + 8n, isIndirect: true };
+  }
   if (!isThumbMovwIp(first) || !isThumbMovtIp(second)) return undefined;
   const immediate = (thumbImm16(second) << 16n) | thumbImm16(first);
   if (bitsOf(third, 0, 16) === THUMB_BX_IP) return { size: 10, to: immediate };
-  return third === ((THUMB_BX_IP << 16n) | THUMB_ADD_IP_PC) ? { size: 12, to: place + 12n + immediate } : undefined;
+  return third === THUMB_ADD_AND_BX_IP ? { size: 12, to: place + 12n + immediate } : undefined;
 }
 
 /** Every lazy GOT entry starts out at the PLT's header, which pushes lr and jumps through GOT[2]. */
@@ -120,4 +145,24 @@ export function callsElfBinder(
     ? initialTarget + 16n + (rest[PLT_HEADER.length] ?? 0n) + 8n
     : pltEntry(rest, initialTarget + 4n, LR)?.to;
   return binderEntry !== undefined && wrap(binderEntry) === lazy.table + 8n;
+}
+
+/**
+ * An entry of `__stub_helper` is `ldr ip, [pc]; b header; .word offset`, with the offset of its lazy binding opcodes.
+ * The header pushes that and an address, and jumps through the pointer to `dyld_stub_binder`.
+ */
+export function callsDyldBinder(
+  memory: LinkedMemory,
+  initialTarget: bigint,
+  gotEntry: bigint,
+  lazy: LazyBindingInfo,
+): boolean {
+  const [load, jump = 0n, offset] = initialTarget % 4n === 0n ? wordsAt(memory, initialTarget, 3) : [];
+  if (load !== LDR_IP_PLUS_0 || !isB(jump) || lazy.gotEntryOf(Number(offset)) !== gotEntry) return false;
+  const header = armBranch(jump, initialTarget + 4n);
+  const words = wordsAt(memory, header, STUB_HELPER_HEADER.length + 2);
+  const binderOffset = words[STUB_HELPER_HEADER.length + 1];
+  if (binderOffset === undefined || STUB_HELPER_HEADER.some((word, index) => words[index] !== word)) return false;
+  // The second ADD is 20 bytes in, and reads pc as 8 more.
+  return wrap(header + 28n + binderOffset) === lazy.table;
 }

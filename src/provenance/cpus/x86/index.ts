@@ -1,17 +1,19 @@
 // x86 and x86-64, in ELF, Mach-O and PE.
-import { type Cpu, machOUnsigned } from "../cpu.ts";
+import { type Cpu, machOUnsigned, withNonLazyPointer } from "../cpu.ts";
 import { isPadding32, isPadding64 } from "./padding.ts";
 import { undoRelaxations } from "./relaxations.ts";
 import {
   ELF_X64_RULES,
   ELF_X86_RULES,
   MACHO_X64_RULES,
+  machOX86Rule,
   PE_X64_RULES,
   PE_X86_RULES,
   X86_64_RELOC_UNSIGNED,
 } from "./relocations.ts";
 import {
-  callsDyldBinder,
+  callsDyldBinder32,
+  callsDyldBinder64,
   callsElfBinder32,
   callsElfBinder64,
   elfPltEntry32,
@@ -41,8 +43,15 @@ export const machOX64: Cpu = {
   ruleFor: (fixup) => (fixup.type === X86_64_RELOC_UNSIGNED ? machOUnsigned(fixup) : MACHO_X64_RULES[fixup.type]),
   undoRewrites: (code) => undoRelaxations(code, true),
   trampolineAt: pltEntry64,
-  callsLazyBinder: callsDyldBinder,
+  callsLazyBinder: callsDyldBinder64,
   isPadding: isPadding64,
+};
+
+export const machOX86: Cpu = {
+  ruleFor: (fixup) => withNonLazyPointer(machOX86Rule(fixup), fixup),
+  trampolineAt: (memory, address) => pltEntry32(memory, address, undefined),
+  callsLazyBinder: callsDyldBinder32,
+  isPadding: isPadding32,
 };
 
 export const peX64: Cpu = {

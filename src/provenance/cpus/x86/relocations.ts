@@ -1,5 +1,6 @@
 // The static relocations of x86 and x86-64. The names are those of the System V psABIs, <mach-o/x86_64/reloc.h> and the
 // PE specification. Each table is indexed by the relocation type's number.
+import type { Fixup } from "../../../../formats/linkable.ts";
 import { type RelocationRule, wordRule } from "../cpu.ts";
 
 /** `call rel32` or `jmp rel32`, which count from the end of the field. */
@@ -51,6 +52,21 @@ export const MACHO_X64_RULES: Readonly<Record<number, RelocationRule>> = {
   7: wordRule("X86_64_RELOC_SIGNED_2", 4, "place"),
   8: wordRule("X86_64_RELOC_SIGNED_4", 4, "place"),
 };
+
+const GENERIC_RELOC_VANILLA = 0;
+const MACHO_X86_CALL = branch("GENERIC_RELOC_VANILLA");
+const MACHO_X86_RULES: Readonly<Record<number, RelocationRule>> = {
+  [GENERIC_RELOC_VANILLA]: wordRule("GENERIC_RELOC_VANILLA", 4, "zero"),
+  2: wordRule("GENERIC_RELOC_SECTDIFF", 4, "zero"),
+  4: wordRule("GENERIC_RELOC_LOCAL_SECTDIFF", 4, "zero"),
+};
+
+/** In i386 code only calls and jumps are PC-relative. */
+export function machOX86Rule({ type, size, isPcRelative }: Fixup): RelocationRule | undefined {
+  if (size !== 4) return undefined;
+  if (!isPcRelative) return MACHO_X86_RULES[type];
+  return type === GENERIC_RELOC_VANILLA ? MACHO_X86_CALL : undefined;
+}
 
 /** REL32_1 to REL32_5 differ from REL32 only in the addend, which formats/ has already adjusted. */
 const PE_REL32 = relative("IMAGE_REL_AMD64_REL32");

@@ -1,5 +1,5 @@
 // The PLT entries, symbol stubs and thunks that linkers generate for x86 and x86-64, and the code behind lazy binding.
-import type { Cpu, LazyBindingInfo, LinkedMemory, Trampoline } from "../cpu.ts";
+import type { Cpu, LinkedMemory, Trampoline } from "../cpu.ts";
 
 /** Joins instructions into a pattern over hex digits. `..` is any byte, `( )?` is optional, and `( | )` is a choice. */
 function sequence(...instructions: string[]): RegExp {
@@ -55,7 +55,10 @@ const MOLD_HEADER_JUMP_32 = sequence(
   "ff 31", //    push (%ecx)
   "ff 61 04", // jmp *4(%ecx)
 );
-const STUB_HELPER_HEADER_PUSH = sequence(
+const STUB_HELPER_HEADER_PUSH_32 = sequence(
+  "68 .. .. .. ..", // push $__dyld_private
+);
+const STUB_HELPER_HEADER_PUSH_64 = sequence(
   "4c 8d 1d .. .. .. ..", // lea __dyld_private(%rip), %r11
   "41 53", //                push %r11
 );
@@ -163,14 +166,14 @@ export const callsElfBinder32 = elfBinderTest(pltEntry32, moldHeader32, 4n, ELF3
  * Mach-O's lazy binding. The entry in `__stub_helper` pushes the offset of its lazy binding opcodes, and jumps to that
  * section's header, which jumps through the pointer to `dyld_stub_binder`.
  */
-export function callsDyldBinder(
-  memory: LinkedMemory,
-  initialTarget: bigint,
-  gotEntry: bigint,
-  lazy: LazyBindingInfo,
-): boolean {
-  const entry = matchAt(memory, initialTarget, LAZY_ENTRY);
-  const header = entry && matchAt(memory, entry.end + entry.operand, STUB_HELPER_HEADER_PUSH);
-  if (!entry || !header) return false;
-  return lazy.gotEntryOf(entry.pushed) === gotEntry && pltEntry64(memory, header.end)?.to === lazy.table;
+function dyldBinderTest(stub: Cpu["trampolineAt"], headerPush: RegExp): NonNullable<Cpu["callsLazyBinder"]> {
+  return (memory, initialTarget, gotEntry, lazy) => {
+    const entry = matchAt(memory, initialTarget, LAZY_ENTRY);
+    const header = entry && matchAt(memory, entry.end + entry.operand, headerPush);
+    if (!entry || !header) return false;
+    return lazy.gotEntryOf(entry.pushed) === gotEntry && stub(memory, header.end, undefined)?.to === lazy.table;
+  };
 }
+
+export const callsDyldBinder64 = dyldBinderTest(pltEntry64, STUB_HELPER_HEADER_PUSH_64);
+export const callsDyldBinder32 = dyldBinderTest(pltEntry32, STUB_HELPER_HEADER_PUSH_32);

@@ -1,0 +1,4 @@
+/* The application's own `helper`, which differs from the module's only in what it calls. */
+#define NAMED(name) app_##name
+#define KEPT __attribute__((used, retain))
+#include "namesake.c"

@@ -1,0 +1,15 @@
+/* A static function that only an unused one calls, so that both are dropped. app_namesake.c has its twin. */
+#ifndef NAMED
+#define NAMED(name) sample_##name
+#define KEPT
+#endif
+
+__attribute__((noinline)) int NAMED(step)(int x) { return x * 977 + 5; }
+
+__attribute__((noinline)) static int helper(int count) {
+  int sum = 0;
+  for (int i = 0; i < count; i++) sum += NAMED(step)(sum ^ i);
+  return sum;
+}
+
+KEPT int NAMED(entry)(int count) { return helper(count) + helper(count + 7); }

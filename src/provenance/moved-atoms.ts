@@ -1,0 +1,49 @@
+// Finds the parts of the module that the linker has moved out of the hashed ranges.
+//
+// The module hashes what lies between its markers, and relies on the linker to keep its functions and constants in
+// order. An order file (`-order_file`, `--symbol-ordering-file`) moves the symbols that it names to the front of their
+// section, and Apple's linker moves cold functions to the end. The self-test then passes without covering them.
+import type { Span } from "../../formats/image.ts";
+import { contains } from "../../formats/memory.ts";
+import { finding, plural } from "../api/findings.ts";
+import type { Finding } from "../api/result.ts";
+import { type Atom, startOfAtom } from "./atoms.ts";
+import { getOrInsert } from "./collections.ts";
+import type { Placement } from "./placement.ts";
+import { MAX_LISTED } from "./proof.ts";
+
+/** What `-ffunction-sections` and `-fdata-sections` name their sections, except for those that linkers group apart. */
+const OWN_SECTION = /^(\.text|\.rodata)\.(?!(unlikely|startup|exit|hot)(\.|$)).*/;
+
+/** The end marker lies just past the range, and counts too. */
+export function liesInHashedRange(placement: Placement, atom: Atom, hashed: readonly Span[]): boolean {
+  const address = placement.placed.get(atom)?.address;
+  return address !== undefined && hashed.some(({ start, end }) => contains({ start, end: end + 1n }, address));
+}
+
+/** The names of the placed atoms that lie between two hashed ones in the canister, but are not hashed in the image. */
+export function movedOutOfHashedRanges(placement: Placement, hashed: readonly Span[]): string[] {
+  const { canister, placed } = placement;
+  const byOutputSection = new Map<string, Atom[]>();
+  for (const atom of canister.atoms) {
+    const { name, role, isReplaceable } = atom.section;
+    if (!placed.has(atom) || isReplaceable || (role !== "code" && role !== "constants")) continue;
+    getOrInsert(byOutputSection, name.replace(OWN_SECTION, "$1"), () => []).push(atom);
+  }
+  const isHashed = (atom: Atom) => liesInHashedRange(placement, atom, hashed);
+  return [...byOutputSection.values()]
+    .flatMap((atoms) => atoms.slice(atoms.findIndex(isHashed), atoms.findLastIndex(isHashed) + 1))
+    .filter((atom) => !isHashed(atom))
+    .map((atom) => canister.nameOf(startOfAtom(atom)));
+}
+
+export function movedFinding(names: readonly string[]): Finding {
+  return finding(
+    "unprotected-code",
+    `the linker moved ${plural(names.length, "part")} of the module out of the hashed ranges`,
+    {
+      places: names.slice(0, MAX_LISTED),
+      remedy: "take these names out of the link's order file; if there is none, the compiler marked them as cold",
+    },
+  );
+}
