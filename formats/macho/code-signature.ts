@@ -1,7 +1,7 @@
 // Reads the signature of LC_CODE_SIGNATURE, and updates an ad-hoc one after a seal. A signature holds one or more code
 // directories, each with a hash of every page of the file. An ad-hoc signature has nothing that signs those, so
 // recomputing the hashes of the changed pages keeps it valid. One with a certificate cannot be updated without the key,
-// and is left alone. Names are those of xnu's cs_blobs.h.
+// and is left alone. So is one that a tool such as `strip` has left stale. Names are those of xnu's cs_blobs.h.
 import { createHash } from "node:crypto";
 import { FormatError, hex } from "../format-error.ts";
 import type { Signing } from "../image.ts";
@@ -55,6 +55,8 @@ interface PageHashes {
   readonly hashes: ByteSource;
   readonly limit: number;
   readonly pageBytes: number;
+  /** The file has shrunk since it was signed, so that the signature now lies among the pages that it describes. */
+  readonly isForLongerFile: boolean;
 }
 
 /** The parts of the signature that have the `wanted` magic. */
@@ -94,11 +96,13 @@ function readDirectory(macho: MachO, blob: ByteSource): PageHashes {
   }
   const wideLimit = version >= CS_SUPPORTSCODELIMIT64 ? blob.read(CODELIMIT64_OFFSET, 8).readBigUInt64BE() : 0n;
   const limit = Number(wideLimit) || directory.codeLimit;
-  if (limit > blob.origin - macho.source.origin) throw fail(`has codeLimit ${hex(limit)}, and so would hash itself`);
   const hashes = blob.slice(hashOffset, nCodeSlots * hashSize, "a code directory's hashes");
   // A pageSize of zero makes all of the code one page.
   const pageBytes = pageSize === 0 ? limit : 2 ** Math.min(pageSize, MAX_PAGE_SHIFT);
-  return { algorithm: hash.algorithm, hashSize, hashes, limit, pageBytes };
+  const isForLongerFile = limit > blob.origin - macho.source.origin;
+  if (isForLongerFile && Math.ceil(limit / pageBytes) !== nCodeSlots)
+    throw fail(`has codeLimit ${hex(limit)}, and so would hash itself`);
+  return { algorithm: hash.algorithm, hashSize, hashes, limit, pageBytes, isForLongerFile };
 }
 
 /** New hashes for the pages that `edits` touch, in every code directory. */
@@ -107,11 +111,32 @@ export function pageHashEdits(macho: MachO, edits: readonly Edit[]): Edit[] {
   const edited = macho.source.edited(edits);
   return blobsOf(macho, CSMAGIC.CODEDIRECTORY).flatMap((blob) => {
     const directory = readDirectory(macho, blob);
+    if (directory.isForLongerFile) return [];
     return touchedPages(directory, edits).map((page) => {
       const bytes = hashPage(directory, edited, page);
       const stored = directory.hashes.slice(page * directory.hashSize, directory.hashSize, "a page hash");
       return { what: "page hash", offset: stored.origin - macho.source.origin, bytes };
     });
+  });
+}
+
+/**
+ * Whether the file was changed after it was signed ad hoc, in a way that the hashes of `pageHashEdits` do not make up
+ * for. Unless `isThorough`, only the first page is hashed: a tool that rewrites a file changes its load commands.
+ */
+export function hasStaleSignature(macho: MachO, edits: readonly Edit[], isThorough: boolean): boolean {
+  if (signingOf(macho) !== "ad-hoc") return false;
+  return blobsOf(macho, CSMAGIC.CODEDIRECTORY).some((blob) => {
+    const directory = readDirectory(macho, blob);
+    const { hashes, hashSize, limit, pageBytes } = directory;
+    const pageCount = hashes.size / hashSize;
+    if (directory.isForLongerFile || Math.ceil(limit / pageBytes) !== pageCount) return true;
+    const renewed = touchedPages(directory, edits);
+    for (let page = 0; page < (isThorough ? pageCount : 1); page++) {
+      const isRight = () => hashPage(directory, macho.source, page).equals(hashes.read(page * hashSize, hashSize));
+      if (!renewed.includes(page) && !isRight()) return true;
+    }
+    return false;
   });
 }
 

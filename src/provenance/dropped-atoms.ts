@@ -8,8 +8,10 @@
 //   changed bytes become differences, or it makes the verdict `undetermined`.
 // - With no close match, the atom counts as dropped. If the search could have missed an altered copy, and nothing shows
 //   that this link dropped anything, the verdict is `undetermined`.
-// A private atom that nothing refers to cannot be reached. If the link drops anything, it counts as dropped whatever
-// the search finds, since a match may be the application's own function or literal.
+// If the link drops other atoms, a match may instead be the application's own function or literal. So one that nothing
+// in the module refers to then counts as dropped in two more cases:
+// - It is private, and so cannot be reached at all.
+// - It would lie in a hashed range, and its match, which lies elsewhere, is exact.
 // It also gives up, with `undetermined`, when the search has used up its budget.
 import { hex } from "../../formats/format-error.ts";
 import { type Atom, isPrivate, startOfAtom } from "./atoms.ts";
@@ -25,12 +27,15 @@ const MIN_RELIABLE_PATTERNS = 2;
 export function searchForRemainingAtoms(
   placement: Placement,
   atoms: readonly Atom[],
+  expectedInHashedRange: ReadonlySet<Atom>,
   needsPlacing: (atom: Atom) => boolean,
   failures: ProofFailures,
 ): void {
   const searcher = new AtomSearcher(placement);
   const results = new Map<Atom, SearchResult>();
-  const isUnreachable = (atom: Atom) => isPrivate(atom) && !placement.unplacedTargets.has(atom);
+  const mayMatchApplication = (atom: Atom, { best }: SearchResult) =>
+    !placement.unplacedTargets.has(atom) &&
+    (isPrivate(atom) || (expectedInHashedRange.has(atom) && best?.mismatches === 0));
   // Large atoms go first and literals last, since each atom that is found places all those that it refers to.
   const priority = (atom: Atom) => (atom.section.role === "literals" ? 0 : atom.size);
   for (const atom of atoms.toSorted((a, b) => priority(b) - priority(a))) {
@@ -43,28 +48,34 @@ export function searchForRemainingAtoms(
       return;
     }
     results.set(atom, result);
-    if (!isUnreachable(atom)) placement.placeIfExact(result.best);
+    if (!mayMatchApplication(atom, result)) placement.placeIfExact(result.best);
   }
   placeInInputOrder(placement, needsPlacing);
 
-  const linkDropsAtoms = placement.canister.atoms.some(
+  const dropped = placement.canister.atoms.filter(
     (atom) => needsPlacing(atom) && isClearlyDropped(placement, atom, results.get(atom)),
   );
-  const mayBePresent = (atom: Atom) => needsPlacing(atom) && !(linkDropsAtoms && isUnreachable(atom));
+  const mayBePresent = (atom: Atom, result: SearchResult) =>
+    needsPlacing(atom) && !(mayMatchApplication(atom, result) && dropped.some((other) => other !== atom));
   for (const [atom, result] of results) {
-    if (!mayBePresent(atom) || !isPrivate(atom)) continue;
-    const named = result.best?.mismatches === 0 ? undefined : candidateBySymbol(placement, atom);
-    if (named && isCloseMatch(named)) placement.place(named.comparison);
-    else placement.placeIfExact(result.best);
-    placement.placeReferencedAtoms();
+    if (mayBePresent(atom, result)) placeByMatchOrName(placement, atom, result);
   }
   const undecided = [...results].filter(
-    ([atom, { best }]) =>
-      mayBePresent(atom) && (!symbolsShowDropped(placement, atom) || isUnnamedCloseMatch(placement, best)),
+    ([atom, result]) =>
+      mayBePresent(atom, result) &&
+      (!symbolsShowDropped(placement, atom) || isUnnamedCloseMatch(placement, result.best)),
   );
   for (const [atom, result] of undecided) {
-    if (needsPlacing(atom)) checkUnmatchedAtom(placement, atom, result, linkDropsAtoms, failures);
+    if (needsPlacing(atom)) checkUnmatchedAtom(placement, atom, result, dropped.length > 0, failures);
   }
+}
+
+/** Places the atom at its exact match, or else at a close match that has its name. */
+function placeByMatchOrName(placement: Placement, atom: Atom, { best }: SearchResult): void {
+  const chosen = best?.mismatches === 0 ? best : candidateBySymbol(placement, atom);
+  if (!chosen || !isCloseMatch(chosen)) return;
+  placement.place(chosen.comparison);
+  placement.placeReferencedAtoms();
 }
 
 /**

@@ -16,7 +16,7 @@ import { searchForRemainingAtoms } from "./dropped-atoms.ts";
 import type { ProofFailures } from "./failures.ts";
 import { placeAtomsInGaps } from "./hashed-gaps.ts";
 import { checkConstructor, placeDestructor, placeInitFragment } from "./init-fini.ts";
-import { liesInHashedRange } from "./moved-atoms.ts";
+import { atomsBetweenHashed, liesInHashedRange } from "./moved-atoms.ts";
 import { isCloseMatch, type Placement } from "./placement.ts";
 import { candidateBySymbol, placeInInputOrder } from "./search.ts";
 import { placeEhFrameRecords, placeUnwindIndex } from "./unwind-tables.ts";
@@ -67,7 +67,7 @@ export function locateAtoms(
   placeUnwindTables();
   const placedBeforeSearch = placement.placed.size;
   const toSearch = remaining().filter((atom) => !wouldLieInHashedRange(placement, atom, hashed));
-  searchForRemainingAtoms(placement, toSearch, needsPlacing, failures);
+  searchForRemainingAtoms(placement, toSearch, new Set(atomsBetweenHashed(placement, hashed)), needsPlacing, failures);
   if (placement.placed.size > placedBeforeSearch) placeUnwindTables();
 
   placeUnmatchedTargets(placement);

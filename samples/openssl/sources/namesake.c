@@ -2,9 +2,10 @@
 #ifndef NAMED
 #define NAMED(name) sample_##name
 #define KEPT
+#define STEP(x) ((x) * 977 + 5)
 #endif
 
-__attribute__((noinline)) int NAMED(step)(int x) { return x * 977 + 5; }
+__attribute__((noinline)) int NAMED(step)(int x) { return STEP(x); }
 
 __attribute__((noinline)) static int helper(int count) {
   int sum = 0;

@@ -45,6 +45,15 @@ void exit(int status) {
   for (;;) system_call(SYS_EXIT_GROUP, (uintptr_t)status, 0, 0);
 }
 
+#if defined(__arm__) && defined(__APPLE__)
+/* ARMv7 cannot divide, and without optimisation clang calls this even to halve a number. */
+unsigned __udivsi3(volatile unsigned dividend, unsigned divisor) {
+  unsigned quotient = 0;
+  for (; dividend >= divisor; dividend -= divisor) quotient++;
+  return quotient;
+}
+#endif
+
 /* What stack protectors refer to. */
 #ifdef _MSC_VER
 uintptr_t __security_cookie = 0x2b992ddf;

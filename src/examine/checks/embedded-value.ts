@@ -9,6 +9,7 @@ import type { Finding, Status } from "../../api/result.ts";
 import { digestOf, fromFile } from "../../schemes/digest.ts";
 import { type Module, type Sidecar, type Slot, slotOf } from "../../schemes/module.ts";
 import type { Examination } from "../examination.ts";
+import { changedAfterSigning } from "./signature.ts";
 
 export function verdictFindings(examination: Examination): Finding[] {
   const notes = attempt(() => examination.module?.notes?.()) ?? [];
@@ -70,14 +71,15 @@ function mismatch(image: Image, module: Module, embedded: Buffer): Finding {
 
 /**
  * OpenSSL's own sealing tools write the slot and nothing else, which leaves a PE checksum or an ad-hoc code signature
- * out of date. This recomputes them for the slot as it is, and compares them with the file.
+ * out of date. This recomputes them for the slot as it is, and compares them with the file. A signature that is stale
+ * elsewhere too was left so by another tool, and sealing does not cure it.
  */
 function staleChecksumOrSignature(image: Image, slot: Slot): Finding[] {
   const offset = offsetOf(image, slot.address, slot.size);
   if (offset === undefined) return [];
-  const edits = attempt(() =>
-    image.integrityEdits([{ what: "slot", offset, bytes: image.source.read(offset, slot.size) }]),
-  );
+  const written = () => [{ what: "slot", offset, bytes: image.source.read(offset, slot.size) }];
+  if (attempt(() => image.hasStaleSignature?.(written(), true))) return [changedAfterSigning()];
+  const edits = attempt(() => image.integrityEdits(written()));
   const stale = edits?.find((edit) => !image.source.hasEdit(edit));
   return stale ? [finding("stale-signature", `the ${stale.what} that covers the slot is out of date`)] : [];
 }

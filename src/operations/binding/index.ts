@@ -7,8 +7,11 @@
 // symbols resolves, and in which order the stubs run. It then asks whether the signature that a module reads is the
 // fingerprint of the bytes that it hashes.
 //
-// Only DT_NEEDED libraries among the scanned files are considered. It knows nothing of dlopen() or LD_PRELOAD, and
-// reports nothing for a library that no scanned program loads.
+// An Android package holds no program. Its Java code may open any of its libraries, and the loader then searches that
+// library and its dependencies, so each is simulated as a program is.
+//
+// Only DT_NEEDED libraries among the scanned files are considered. Otherwise it knows nothing of dlopen() or LD_PRELOAD,
+// and reports nothing for a library that no scanned program loads.
 import { finding } from "../../api/findings.ts";
 import type { Finding, Result } from "../../api/result.ts";
 import { NAMES } from "../../schemes/openssl/constants.ts";
@@ -27,6 +30,7 @@ import { placementFaults } from "./placement.ts";
 
 /** The modules in the process that one program would start. */
 interface SimulatedProcess {
+  /** Or the library of an Android package that is opened first. */
   readonly program: LinkedFile;
   /** In the order in which the loader searches their files for a symbol. */
   readonly modules: readonly LinkedModule[];
@@ -36,6 +40,7 @@ interface SimulatedProcess {
 
 /** The symbols that delimit the two hashed ranges. */
 const BOUNDS = ["textStart", "textEnd", "dataStart", "dataEnd"] as const;
+const ANDROID_LIBRARY_FOLDER = /^(lib|jni)\/(armeabi|armeabi-v7a|arm64-v8a|x86|x86_64|riscv64|mips|mips64)$/;
 
 /**
  * A finding for each module that would fail its self-test in some program among `files`. It names the first such
@@ -53,7 +58,7 @@ export function bindingFaults(
       : lookUpNeeded(file, trees.placeOf(file.root, file.path), byPath),
   );
   const faults = new Map<Result, Finding>();
-  for (const program of files.filter(({ isProgram }) => isProgram)) {
+  for (const program of files.filter((file) => file.isProgram || isAndroidLibrary(file))) {
     for (const [result, fault] of placementFaults(program, loadOrder(program, dependencies))) {
       if (!faults.has(result)) faults.set(result, fault);
     }
@@ -67,6 +72,11 @@ export function bindingFaults(
   return faults;
 }
 
+/** Whether a library lies where an APK, an app bundle or an AAR keeps its native code. */
+function isAndroidLibrary({ location }: LinkedFile): boolean {
+  return ANDROID_LIBRARY_FOLDER.test(location.slice(-3, -1).join("/"));
+}
+
 /** Undefined if the program loads no module. */
 function simulateProcess(program: LinkedFile, dependencies: Dependencies): SimulatedProcess | undefined {
   const loaded = loadOrder(program, dependencies);
@@ -74,7 +84,8 @@ function simulateProcess(program: LinkedFile, dependencies: Dependencies): Simul
   if (modules.length === 0) return undefined;
   // A stub that is not registered as a constructor is assumed to run if any loaded file imports it.
   const isStubImported = loaded.some(({ mentionsStub, module }) => mentionsStub && !module?.exports.has(NAMES.stub));
-  const stubCallers = constructorOrder(loaded, dependencies)
+  // The traversal starts from the end of its list. Android's loader starts from the opened library alone.
+  const stubCallers = constructorOrder(program.isProgram ? loaded : loaded.toReversed(), dependencies)
     .flatMap(({ module }) => module ?? [])
     .filter((module) => module.needsStub && (isStubImported || !isStubLeftToCaller(module)));
   return { program, modules, stubCallers };
@@ -125,8 +136,12 @@ function predictFailure(module: LinkedModule, process: SimulatedProcess): Findin
   const writer = signatureWriter(signatureOwner, process);
   if (writer && hashesBytesOf(writer, module, process)) return undefined;
 
-  const where = `in ${process.program.path}`;
-  if (!writer && isStubLeftToCaller(signatureOwner)) return finding("stub-not-run", `${where}, no file calls the stub`);
+  const { isProgram, path } = process.program;
+  const where = isProgram ? `in ${path}` : `if ${path} is opened first`;
+  if (!writer && isStubLeftToCaller(signatureOwner)) {
+    // An app may open another library later, which calls the stub.
+    return isProgram ? finding("stub-not-run", `${where}, no file calls the stub`) : undefined;
+  }
   const places = PREEMPTIBLE_SYMBOLS.flatMap((part) => {
     const definer = resolveSymbol(part, module, process);
     return definer === module ? [] : [`${NAMES[part]} binds to ${definer.result.path}`];

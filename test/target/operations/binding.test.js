@@ -119,3 +119,34 @@ test("a library is the one that the run path leads to, though another of its nam
     expect(errorsOf(await incoreJson("verify", input))).toEqual([[], ["foreign-binding"]]);
   }
 });
+
+/** An APK whose `libapp.so` needs `libfips.so`, and what their self-tests say once a program has opened the first. */
+async function packAndOpen(needed, context) {
+  const second = await build(
+    library("x86_64", { opt: "-O1", ldflags: [...needed, "-Wl,-soname,libfips.so"] }),
+    context,
+  );
+  const ldflags = ["-Wl,-soname,libapp.so,--no-as-needed", second.file];
+  const first = await build(library("x86_64", { ldflags }), context);
+  const folder = join(first.dir, "lib/x86_64");
+  await mkdir(folder, { recursive: true });
+  for (const [name, { file }] of Object.entries({ "libapp.so": first, "libfips.so": second })) {
+    expect((await incore("embed", file)).status).toBe(0);
+    await step(["strip", "-o", join(folder, name), file]);
+  }
+  await step(["zip", "-qr", "app.apk", "lib"], { cwd: first.dir });
+  await step(["gcc", "-DOPENS_FIRST", source("faults/each_library.c"), "-o", "opener"], { cwd: first.dir });
+  const run = "LD_LIBRARY_PATH=lib/x86_64 ./opener libapp.so libfips.so </dev/null";
+  const verdicts = (await step(["sh", "-c", run], { cwd: first.dir })).trim().split("\n");
+  return { apk: join(first.dir, "app.apk"), verdicts };
+}
+
+test.for([
+  [`${SYMBOLIC}-functions`, ["fail", "pass"]],
+  [SYMBOLIC, ["pass", "pass"]],
+])("the libraries of an APK, which holds no program, with %s", async ([flag, expected], context) => {
+  const { apk, verdicts } = await packAndOpen([flag], context);
+  expect(verdicts).toEqual(expected);
+  const errors = verdicts.map((verdict) => (verdict === "pass" ? [] : ["foreign-binding"]));
+  expect(errorsOf(await incoreJson("verify", apk))).toEqual(errors);
+});

@@ -1,6 +1,5 @@
 // What linkers do to a module's code, and to what it does not use. Each test shows that the linker has really done it.
-import { readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { apple, library, linux, microsoft } from "../../../samples/openssl/recipes/shorthand.js";
 import { editedCopy, strippedCopy, tamperedCopy } from "../../../samples/toolchain/copies.js";
@@ -107,15 +106,7 @@ describe("the application's literals among the hashed constants", () => {
 
   test.concurrent("are not proved if the module's code leads to them", async (context) => {
     // The module takes the address of something from outside, which the application defines as one of its strings.
-    const beforeLink = async (dir) => {
-      writeFileSync(
-        join(dir, "text.s"),
-        '.section .rodata.str1.1,"aMS",@progbits,1\n.globl outside\noutside: .asciz "foreign"\n',
-      );
-      await step(["aarch64-linux-gnu-as", "text.s", "-o", "text.o"], { cwd: dir });
-    };
-    const inside = [...recipe.inside, "outside.c"];
-    const built = await build({ ...recipe, inside, beforeLink, ldflags: ["text.o"] }, context);
+    const built = await build({ ...recipe, inside: [...recipe.inside, "outside.c"], after: ["app_string.c"] }, context);
     const [{ doubts }] = await expectProvenance("undetermined", built, await expectGoodBuild(built));
     expect(doubts).toEqual([expect.stringContaining("did not come from the canister")]);
   });

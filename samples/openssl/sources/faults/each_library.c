@@ -11,6 +11,10 @@ int main(int count, char **names) {
 #ifdef CALLS_STUB
   FINGERPRINT_premain();
 #endif
+#ifdef OPENS_FIRST
+  /* As Android's System.loadLibrary does. */
+  dlopen(names[1], RTLD_NOW | RTLD_LOCAL);
+#endif
   for (int i = 1; i < count; i++) {
     int (*self_test)(unsigned char *) = dlsym(dlopen(names[i], RTLD_LAZY | RTLD_NOLOAD), "sample_self_test");
     puts(self_test(digest) ? "pass" : "fail");
