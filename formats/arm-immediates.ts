@@ -21,7 +21,8 @@ export function thumbBranch(word: bigint, place: bigint): bigint {
   const high = (sign << 12n) | (i1 << 11n) | (i2 << 10n) | bitsOf(word, 0, 10);
   const offset = 2n * BigInt.asIntN(24, (high << 11n) | bitsOf(word, 16, 11));
   const isBlx = bitsOf(word, 28, 1) === 0n;
-  return isBlx ? ((place + 4n) & ~3n) + offset : place + 4n + offset + 1n;
+  // `ld64 -r` may leave an offset that is no multiple of 4 in a BLX, and rounds the sum when it reads that again.
+  return isBlx ? (place + 4n + offset) & ~3n : place + 4n + offset + 1n;
 }
 
 export function thumbConditionalBranch(word: bigint, place: bigint): bigint {

@@ -21,20 +21,25 @@ export function liesInHashedRange(placement: Placement, atom: Atom, hashed: read
   return address !== undefined && hashed.some(({ start, end }) => contains({ start, end: end + 1n }, address));
 }
 
-/** The names of the placed atoms that lie between two hashed ones in the canister, but are not hashed in the image. */
-export function movedOutOfHashedRanges(placement: Placement, hashed: readonly Span[]): string[] {
-  const { canister, placed } = placement;
+/** The atoms that lie between two hashed ones in the canister, and so are hashed if the linker keeps them in order. */
+export function atomsBetweenHashed(placement: Placement, hashed: readonly Span[]): Atom[] {
   const byOutputSection = new Map<string, Atom[]>();
-  for (const atom of canister.atoms) {
+  for (const atom of placement.canister.atoms) {
     const { name, role, isReplaceable } = atom.section;
-    if (!placed.has(atom) || isReplaceable || (role !== "code" && role !== "constants")) continue;
+    if (isReplaceable || (role !== "code" && role !== "constants")) continue;
     getOrInsert(byOutputSection, name.replace(OWN_SECTION, "$1"), () => []).push(atom);
   }
   const isHashed = (atom: Atom) => liesInHashedRange(placement, atom, hashed);
-  return [...byOutputSection.values()]
-    .flatMap((atoms) => atoms.slice(atoms.findIndex(isHashed), atoms.findLastIndex(isHashed) + 1))
-    .filter((atom) => !isHashed(atom))
-    .map((atom) => canister.nameOf(startOfAtom(atom)));
+  return [...byOutputSection.values()].flatMap((atoms) =>
+    atoms.slice(atoms.findIndex(isHashed), atoms.findLastIndex(isHashed) + 1),
+  );
+}
+
+/** The names of those that were found somewhere else. */
+export function movedOutOfHashedRanges(placement: Placement, hashed: readonly Span[]): string[] {
+  return atomsBetweenHashed(placement, hashed)
+    .filter((atom) => placement.placed.has(atom) && !liesInHashedRange(placement, atom, hashed))
+    .map((atom) => placement.canister.nameOf(startOfAtom(atom)));
 }
 
 export function movedFinding(names: readonly string[]): Finding {

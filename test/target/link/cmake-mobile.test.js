@@ -5,6 +5,7 @@ import { afterAll, expect, test } from "vitest";
 import { APP, CANISTER, compileImage, STUB, source } from "../../../samples/openssl/recipes/canister.js";
 import { APPLE_SDK } from "../../../samples/openssl/recipes/macho.js";
 import { LD64 } from "../../../samples/toolchain/conda.js";
+import { editedCopy } from "../../../samples/toolchain/copies.js";
 import { CPUS, onCpu } from "../../../samples/toolchain/cpus.js";
 import { RUNTIME, throughLoader } from "../../../samples/toolchain/loader.js";
 import { inSamples, step } from "../../../samples/toolchain/tools.js";
@@ -89,16 +90,20 @@ const NDK_LDFLAGS =
   "-Wl,--build-id=sha1,--no-rosegment,--fatal-warnings,--gc-sections,--no-undefined,-z,max-page-size=16384";
 const ABIS = {
   "arm64-v8a": { cpu: "aarch64", target: "aarch64-none-linux-android21" },
-  // The NDK passes floats in integer registers, but Debian's loader refuses such a library.
-  "armeabi-v7a": { cpu: "thumb", target: "armv7-none-linux-androideabi21", flags: ["-mthumb", "-mfloat-abi=hard"] },
+  "armeabi-v7a": { cpu: "thumb", target: "armv7-none-linux-androideabi21", flags: ["-mthumb"] },
   x86: { cpu: "i686", target: "i686-none-linux-android21", flags: ["-mstackrealign"] },
   x86_64: { cpu: "x86_64", target: "x86_64-none-linux-android21" },
 };
 
+/** Debian's tools refuse a library with the NDK's EF_ARM_ABI_FLOAT_SOFT in e_flags. The sample passes no floats. */
+function forgetFloatAbi(bytes) {
+  bytes[0x25] &= ~2;
+}
+
 test.concurrent.for(Object.entries(ABIS))("the NDK's flags: %s", async ([, { cpu, target, flags = [] }]) => {
   const gcc = `${CPUS[cpu].triple}-gcc`;
   const libraries = await Promise.all(
-    ["libc.so.6", "libgcc_s.so.1"].map(async (name) => (await step([gcc, `-print-file-name=${name}`])).trim()),
+    ["libc.so", "libgcc_s.so.1"].map(async (name) => (await step([gcc, `-print-file-name=${name}`])).trim()),
   );
   const dir = await buildProject({
     target,
@@ -113,8 +118,9 @@ test.concurrent.for(Object.entries(ABIS))("the NDK's flags: %s", async ([, { cpu
   });
   const library = join(dir, "build/libnative.so");
   await step(["llvm-strip", "--strip-unneeded", library]);
+  if (cpu === "thumb") await editedCopy(library, library, forgetFloatAbi);
   // The library has the application's `main`, so the program needs only the C library's start-up code.
-  await step([gcc, "-o", "host", library], { cwd: dir });
+  await step([gcc, "-Wl,--no-warn-mismatch", "-o", "host", library], { cwd: dir });
   expect(await step(onCpu(cpu, ["./host"], [`LD_PRELOAD=${library}`]), { cwd: dir })).toMatch(PASSED);
   await expectProved(dir, library);
 });

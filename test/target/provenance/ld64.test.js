@@ -72,7 +72,8 @@ test.concurrent.for(MATRIX.map((row) => [Object.values(row).join(" "), row]))("%
   expect(pageHashesHold(await readFile(sealed))).not.toContain(false);
   for (const path of [sealed, stripped]) await expectProvenance("proved", built, path);
 
-  const tampered = await tamperedCopy(stripped, (await readFile(stripped)).indexOf("sample module"));
+  // `-dead_strip` drops the spare bytes. This constant is kept, and nothing reads it.
+  const tampered = await tamperedCopy(stripped, (await readFile(stripped)).indexOf("SPIFdor_"));
   const [computed] = await expectSelfTest("fail", built, tampered);
   expect(await report("verify", tampered)).toMatchObject({ status: 1, results: [{ status: "mismatch", computed }] });
   await expectForgeryToDiffer(built, tampered);
@@ -99,7 +100,7 @@ const FIELDS = {
   "a chain of ADRPs that became NOPs": {
     recipe: ld64("arm64", { os: IOS, inside, after: ["large.c"] }),
     name: "sample_fill",
-    shows: /adrp[^]*nop[^]*nop[^]*nop/,
+    shows: /adrp.*nop.*nop.*nop/s,
     change: { instruction: /^adrp/, byte: 3, bit: 0x20 },
   },
   "an ADR that took over a load's offset": {
@@ -111,25 +112,25 @@ const FIELDS = {
   "Thumb's MOVW": {
     recipe: ld64("armv7", { inside }),
     name: "sample_weak",
-    shows: /movw[^]*movt/,
-    change: { instruction: /^movw/, byte: 2, bit: 4 },
+    shows: /movw.*movt/s,
+    change: { instruction: /movw/, byte: 2, bit: 4 },
   },
   "Thumb's MOVT": {
     recipe: ld64("armv7", { inside }),
     name: "sample_weak",
-    shows: /movw[^]*movt/,
-    change: { instruction: /^movt/, byte: 2, bit: 1 },
+    shows: /movw.*movt/s,
+    change: { instruction: /movt/, byte: 2, bit: 1 },
   },
   "Thumb's call of a symbol stub": {
     recipe: ld64("armv7", { inside }),
     name: "sample_call_import",
     shows: /blx/,
-    change: { instruction: /^blx/, byte: 2, bit: 0x40 },
+    change: { instruction: /blx/, byte: 2, bit: 0x40 },
   },
   "i386's offset from its own address": {
     recipe: ld64("i386", { inside }),
     name: "sample_weak",
-    shows: /calll[^]*popl/,
+    shows: /calll.*popl/s,
     change: { instruction: /\d{3}\(%e[a-d]x\)/, byte: 2, bit: 4 },
   },
 };
@@ -193,6 +194,18 @@ test.concurrent.for(["arm64", "armv7"])("an order file that moves a function is 
   const tampered = await tamperedCopy(sealed, (await spareOffsets(sealed, "text"))[0]);
   await expectSelfTest("pass", built, tampered);
   await expectProvenance("differs", built, tampered);
+});
+
+test.concurrent("--canister lists what was moved, and not what was dropped", async (context) => {
+  const beforeLink = (dir) => writeFile(join(dir, "order"), "_sample_strong\n");
+  const ldflags = ["-dead_strip", "-order_file", "order"];
+  const built = await build(ld64("arm64", { inside, beforeLink, ldflags }), context);
+  for (const path of await sealedAndStripped(built)) {
+    const [{ coverage }] = (await verify(path, { canister: canistersOf(built)[0] })).results;
+    const names = coverage.outside.map(({ name }) => name);
+    expect(names).toContain("sample_strong");
+    expect(names).not.toContain("sample_spare_table");
+  }
 });
 
 test.concurrent("a dylib whose stub is its -init routine", async (context) => {
