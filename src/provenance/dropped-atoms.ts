@@ -70,9 +70,10 @@ export function searchForRemainingAtoms(
   }
 }
 
-/** Places the atom at its exact match, or else at a close match that has its name. */
+/** Places the atom at its exact match, or else, if it is private, at a close match that has its name. */
 function placeByMatchOrName(placement: Placement, atom: Atom, { best }: SearchResult): void {
-  const chosen = best?.mismatches === 0 ? best : candidateBySymbol(placement, atom);
+  const named = () => (isPrivate(atom) ? candidateBySymbol(placement, atom) : undefined);
+  const chosen = best?.mismatches === 0 ? best : named();
   if (!chosen || !isCloseMatch(chosen)) return;
   placement.place(chosen.comparison);
   placement.placeReferencedAtoms();

@@ -11,13 +11,14 @@
 // 7. A search of the whole image, which also decides whether an atom was dropped or altered (dropped-atoms.ts).
 import type { Span } from "../../formats/image.ts";
 import type { Role } from "../../formats/linkable.ts";
+import { contains } from "../../formats/memory.ts";
 import { type Atom, isPrivate, isZeroPadding, startOfAtom } from "./atoms.ts";
 import { searchForRemainingAtoms } from "./dropped-atoms.ts";
 import type { ProofFailures } from "./failures.ts";
 import { placeAtomsInGaps } from "./hashed-gaps.ts";
 import { checkConstructor, placeDestructor, placeInitFragment } from "./init-fini.ts";
 import { atomsBetweenHashed, liesInHashedRange } from "./moved-atoms.ts";
-import { isCloseMatch, type Placement } from "./placement.ts";
+import { type CandidatePlacement, isCloseMatch, type Placement } from "./placement.ts";
 import { candidateBySymbol, placeInInputOrder } from "./search.ts";
 import { placeEhFrameRecords, placeUnwindIndex } from "./unwind-tables.ts";
 
@@ -47,9 +48,14 @@ export function locateAtoms(
   const constructors = withRole("constructors").filter((atom) => checkConstructor(placement, atom, failures));
   for (const atom of withRole("start-up")) placeInitFragment(placement, atom, failures);
   for (const atom of withRole("destructors")) placeDestructor(placement, atom, failures);
+  const expectedInHashedRange = new Set(atomsBetweenHashed(placement, hashed));
+  const namesakes = new Set<Atom>();
   for (const atom of remaining()) {
-    // The application may have a static function of the same name as one that the linker dropped.
-    if (needsPlacing(atom) && (!isPrivate(atom) || placement.unplacedTargets.has(atom))) placeBySymbol(placement, atom);
+    const best = needsPlacing(atom) ? candidateBySymbol(placement, atom) : undefined;
+    if (!best) continue;
+    const isOutOfPlace =
+      expectedInHashedRange.has(atom) && !hashed.some((span) => contains(span, best.comparison.address));
+    if (!placeBySymbol(placement, best, isOutOfPlace) && !isPrivate(atom) && isCloseMatch(best)) namesakes.add(atom);
   }
   placeInInputOrder(placement, needsPlacing);
   placeAtomsInGaps(placement, hashed, remaining);
@@ -66,8 +72,8 @@ export function locateAtoms(
   };
   placeUnwindTables();
   const placedBeforeSearch = placement.placed.size;
-  const toSearch = remaining().filter((atom) => !wouldLieInHashedRange(placement, atom, hashed));
-  searchForRemainingAtoms(placement, toSearch, new Set(atomsBetweenHashed(placement, hashed)), needsPlacing, failures);
+  const toSearch = remaining().filter((atom) => namesakes.has(atom) || !wouldLieInHashedRange(placement, atom, hashed));
+  searchForRemainingAtoms(placement, toSearch, expectedInHashedRange, needsPlacing, failures);
   if (placement.placed.size > placedBeforeSearch) placeUnwindTables();
 
   placeUnmatchedTargets(placement);
@@ -93,18 +99,32 @@ function placeMarkers(placement: Placement, markers: ReadonlyMap<string, bigint>
 }
 
 /**
- * An exported symbol identifies the atom, however badly the bytes match. Any other symbol could be the application's
- * own of the same name, so there the bytes must match closely.
+ * Places an atom where the image has one of its symbols, and returns whether it did. Unless the symbol is exported, it
+ * could be the application's own, while the linker has dropped the atom. The cases:
+ * 1. It is exported: that identifies the atom, however badly the bytes match.
+ * 2. A placed atom refers to the atom, so it was not dropped: the bytes must match closely.
+ * 3. The atom is private: it is left for a reference to lead to.
+ * 4. `isOutOfPlace`, because the symbol lies outside the hashed ranges and the atom should not: the match must be exact.
+ * 5. Otherwise the bytes must match closely.
  */
-function placeBySymbol(placement: Placement, atom: Atom): void {
+function placeBySymbol(placement: Placement, candidate: CandidatePlacement, isOutOfPlace: boolean): boolean {
   const { canister, linked } = placement;
-  const best = candidateBySymbol(placement, atom);
-  const isExported = atom.symbols.some(
-    (symbol) => canister.isGlobalDefinition(symbol) && linked.exportsNamed(symbol.name).length > 0,
-  );
-  if (!best || !(isExported || isCloseMatch(best))) return;
-  placement.place(best.comparison);
+  const { atom, address } = candidate.comparison;
+  const isTheAtom = () => {
+    if (
+      atom.symbols.some((symbol) => canister.isGlobalDefinition(symbol) && linked.exportsNamed(symbol.name).length > 0)
+    )
+      return true;
+    if (placement.unplacedTargets.has(atom)) return isCloseMatch(candidate);
+    if (isPrivate(atom)) return false;
+    return isOutOfPlace
+      ? placement.candidateAt(atom, address, "bytes-and-targets").mismatches === 0
+      : isCloseMatch(candidate);
+  };
+  if (!isTheAtom()) return false;
+  placement.place(candidate.comparison);
   placement.placeReferencedAtoms();
+  return true;
 }
 
 /**

@@ -4,7 +4,6 @@
 // order. An order file (`-order_file`, `--symbol-ordering-file`) moves the symbols that it names to the front of their
 // section, and Apple's linker moves cold functions to the end. The self-test then passes without covering them.
 import type { Span } from "../../formats/image.ts";
-import { contains } from "../../formats/memory.ts";
 import { finding, plural } from "../api/findings.ts";
 import type { Finding } from "../api/result.ts";
 import { type Atom, startOfAtom } from "./atoms.ts";
@@ -15,10 +14,12 @@ import { MAX_LISTED } from "./proof.ts";
 /** What `-ffunction-sections` and `-fdata-sections` name their sections, except for those that linkers group apart. */
 const OWN_SECTION = /^(\.text|\.rodata)\.(?!(unlikely|startup|exit|hot)(\.|$)).*/;
 
-/** The end marker lies just past the range, and counts too. */
+/** A function that a range starts in counts too, and so does the end marker, which lies just past the range. */
 export function liesInHashedRange(placement: Placement, atom: Atom, hashed: readonly Span[]): boolean {
   const address = placement.placed.get(atom)?.address;
-  return address !== undefined && hashed.some(({ start, end }) => contains({ start, end: end + 1n }, address));
+  return (
+    address !== undefined && hashed.some(({ start, end }) => address + BigInt(atom.size) > start && address <= end)
+  );
 }
 
 /** The atoms that lie between two hashed ones in the canister, and so are hashed if the linker keeps them in order. */

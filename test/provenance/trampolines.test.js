@@ -335,7 +335,7 @@ describe("lazy binding", () => {
         68 03000000     push $3
         e9 f6000000     jmp header
         @0x10100
-        ff 35 020f0000  header: push GOT[1] (loose)
+        ff 35 020f0000  header: push GOT[1]
         ff 25 040f0000  jmp *GOT[2]`,
     },
     {
@@ -345,7 +345,7 @@ describe("lazy binding", () => {
         68 18000000     push $3*8
         e9 f6000000     jmp header
         @0x10100
-        ff b3 04000000  header: push 4(%ebx) (loose)
+        ff b3 04000000  header: push 4(%ebx)
         ff a3 08000000  jmp *8(%ebx)`,
     },
     {

@@ -182,6 +182,16 @@ test.concurrent.for(["arm64", "armv7"])(
   },
 );
 
+test.concurrent("a dropped global function with a namesake could have been moved and altered, but is not called so", async (context) => {
+  const cflags = [...HIDDEN, "-DSAMPLE_GLOBAL_HELPER"];
+  const built = await build(
+    ld64("arm64", { inside: ["namesake.c"], after: ["app_namesake.c"], cflags, ldflags: ["-dead_strip"] }),
+    context,
+  );
+  const [{ doubts }] = await expectProvenance("undetermined", built, await expectGoodBuild(built));
+  expect(doubts).toEqual([expect.stringMatching(/^helper is not in the file; the closest match/)]);
+});
+
 test.concurrent.for(["arm64", "armv7"])("an order file that moves a function is reported: %s", async (cpu, context) => {
   const beforeLink = (dir) => writeFile(join(dir, "order"), "_sample_spare_function\n");
   const built = await build(ld64(cpu, { beforeLink, ldflags: ["-order_file", "order"] }), context);

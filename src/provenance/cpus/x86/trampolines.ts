@@ -24,8 +24,11 @@ const LAZY_ENTRY = sequence(
   "(f2)?", //                     bnd
   "e9 .. .. .. ..", //            jmp header
 );
-const PLT_HEADER_PUSH = sequence(
-  "ff (35|b3) .. .. .. ..", // push GOT[1], relative to %rip, absolute, or relative to %ebx
+const PUSH_MEMORY = sequence(
+  "ff 35 .. .. .. ..", // push GOT[1](%rip), or in 32-bit code push GOT[1]
+);
+const PUSH_THROUGH_EBX = sequence(
+  "ff b3 .. .. .. ..", // push GOT[1](%ebx)
 );
 /** How mold's PLT entries begin. A jump through the GOT follows. */
 const MOLD_ENTRY_64 = sequence(
@@ -120,6 +123,20 @@ export function jumpThunk(memory: LinkedMemory, address: bigint): Trampoline | u
   return jump && { size: jump.size, to: jump.end + jump.operand };
 }
 
+/** The `push` that begins the usual PLT header: the address that it reads, and that of the next instruction. */
+function headerPushAt(
+  memory: LinkedMemory,
+  address: bigint,
+  pointerSize: bigint,
+  got: bigint,
+): { from: bigint; end: bigint } | undefined {
+  const push = matchAt(memory, address, PUSH_MEMORY);
+  if (pointerSize === 8n) return push && { from: push.end + push.operand, end: push.end };
+  if (push) return { from: BigInt.asUintN(32, push.operand), end: push.end };
+  const gotRelative = matchAt(memory, address, PUSH_THROUGH_EBX);
+  return gotRelative && { from: got + gotRelative.operand, end: gotRelative.end };
+}
+
 /** The address of the pointer through which mold's PLT header at `address` jumps, if there is such a header. */
 type MoldHeaderDecoder = (memory: LinkedMemory, address: bigint, caller: Trampoline) => bigint | undefined;
 
@@ -153,9 +170,10 @@ function elfBinderTest(
     if (caller?.binderArgument !== undefined)
       return binds(caller.binderArgument, moldHeader(memory, initialTarget, caller));
     const entry = matchAt(memory, initialTarget, LAZY_ENTRY);
-    const header = entry && matchAt(memory, entry.end + entry.operand, PLT_HEADER_PUSH);
-    if (!entry || !header) return false;
-    return binds(entry.pushed, pltEntry(memory, header.end, lazy.table)?.to);
+    const push = entry && headerPushAt(memory, entry.end + entry.operand, pointerSize, lazy.table);
+    // The binder looks the symbol up in the file whose handle is pushed, so that must be GOT[1].
+    if (!entry || push?.from !== lazy.table + pointerSize) return false;
+    return binds(entry.pushed, pltEntry(memory, push.end, lazy.table)?.to);
   };
 }
 
