@@ -252,6 +252,8 @@ export interface Image extends Memory {
   /** ELF only: the SHT_NOTE sections that have no flags, and so are in the file but not in memory. */
   unloadedNotes?(): readonly { readonly offset: number; readonly size: number }[];
   signing(): Signing;
+  /** Mach-O only: whether an ad-hoc signature is out of date, beyond what `integrityEdits(edits)` would renew. */
+  hasStaleSignature?(edits: readonly Edit[], isThorough: boolean): boolean;
   /**
    * The further edits that keep the file's own integrity data valid once `edits` are written. Mach-O: the page hashes
    * of an ad-hoc signature. PE: the optional header's CheckSum. The other formats need none.

@@ -8,7 +8,7 @@ import { spanOf } from "../memory.ts";
 import { guardOverwrite } from "../overwrite-guard.ts";
 import { type RelocationDecoder, RelocationIndex } from "../relocations.ts";
 import type { ByteSource } from "../source.ts";
-import { pageHashEdits, signingOf } from "./code-signature.ts";
+import { hasStaleSignature, pageHashEdits, signingOf } from "./code-signature.ts";
 import { constructors, entryPoint } from "./constructors.ts";
 import { appleName, archOf } from "./cpus.ts";
 import type { FixupContext } from "./fixups.ts";
@@ -60,6 +60,7 @@ export function readMachOImage(source: ByteSource): Image {
     linkage: () => undefined,
     functionStarts: () => functionStarts(macho, base),
     signing: () => signingOf(macho),
+    hasStaleSignature: (edits, isThorough) => hasStaleSignature(macho, edits, isThorough),
     integrityEdits(edits) {
       guardOverwrite(edits, memory, metadataParts(macho));
       return pageHashEdits(macho, edits);

@@ -144,6 +144,8 @@ export interface Provenance {
   readonly notCompared: readonly NotCompared[];
   /** What the proof assumes without checking. */
   readonly assumptions: readonly string[];
+  /** The functions and constants that the linker moved out of the hashed ranges. Absent if there are none. */
+  readonly moved?: readonly string[];
 }
 
 export type Outcome = "sealed" | "unchanged" | "planned" | "refused" | "absent";

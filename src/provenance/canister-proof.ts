@@ -22,12 +22,13 @@ import { getOrInsert } from "./collections.ts";
 import type { Cpu } from "./cpus/cpu.ts";
 import { checkExternalReferences } from "./external-references.ts";
 import { type AtomDifference, noFailures, type Uncertainty } from "./failures.ts";
-import { unexplainedHashedBytes } from "./hashed-gaps.ts";
+import { foreignLiteralAssumptions, unexplainedHashedBytes } from "./hashed-gaps.ts";
 import { checkInternalReferences } from "./internal-references.ts";
 import { checkExports, checkMarkers, checkOverlaps } from "./layout.ts";
 import { LinkedImage } from "./linked-image.ts";
 import { loaderUncertainties } from "./loader.ts";
 import { locateAtoms } from "./locate.ts";
+import { movedOutOfHashedRanges } from "./moved-atoms.ts";
 import { Placement } from "./placement.ts";
 import { type ExaminedModule, MAX_LISTED, type Proof, verdictFor } from "./proof.ts";
 
@@ -58,6 +59,7 @@ export function proveAgainstCanister(canister: Canister, cpu: Cpu, examined: Exa
     ...loaderUncertainties(placement.linked),
   ];
 
+  const moved = movedOutOfHashedRanges(placement, hashed);
   const isCompared = (atom: Atom) => placement.placed.has(atom) || confirmedAtoms.has(atom);
   const counted = canister.atoms.filter((atom) => atom.bytes && (isCompared(atom) || !isZeroPadding(atom)));
   const absent = counted.filter((atom) => !isCompared(atom));
@@ -76,7 +78,11 @@ export function proveAgainstCanister(canister: Canister, cpu: Cpu, examined: Exa
     doubts: [...new Set(uncertainties.map((each) => describeUncertainty(canister, each)))].slice(0, MAX_LISTED),
     outside,
     notCompared: listNotCompared(placement, absent),
-    assumptions: listAssumptions(outside.length, preemptibleNames.size, absent.some(isCode)),
+    assumptions: [
+      ...listAssumptions(outside.length, preemptibleNames.size, absent.some(isCode)),
+      ...foreignLiteralAssumptions(placement, hashed),
+    ],
+    ...(moved.length > 0 && { moved }),
   };
 }
 

@@ -264,7 +264,7 @@ function isSameImport({ image }: LinkedImage, name: string, imported: string): b
  */
 function functionStartTest(linked: LinkedImage): FunctionStartTest {
   const functions = lazy(() => functionsInEhFrame(linked));
-  const starts = lazy(() => new Set(linked.image.functionStarts()));
+  const starts = lazy(() => new Set(Array.from(linked.image.functionStarts(), (start) => linked.codeAddress(start))));
   return (address) => {
     if (starts().size > 0) return starts().has(address);
     return !functions().some(({ start, size = 0 }) => address > start && address - start < size);

@@ -9,12 +9,13 @@ import type { Image } from "../../formats/image.ts";
 import { readObjectFile } from "../../formats/linking.ts";
 import { findSymbols } from "../../formats/symbols.ts";
 import { finding, plural } from "../api/findings.ts";
-import type { Finding, Provenance, ProvenanceDifference, SchemeName, TrustedFile } from "../api/result.ts";
+import type { Finding, Provenance, SchemeName, TrustedFile } from "../api/result.ts";
 import type { Scheme } from "../schemes/module.ts";
 import { Canister } from "./atoms.ts";
 import { hashedPartsOf, proveAgainstBinary } from "./binary-proof.ts";
 import { proveAgainstCanister } from "./canister-proof.ts";
 import { cpuOf } from "./cpus/index.ts";
+import { movedFinding } from "./moved-atoms.ts";
 import { type ExaminedModule, emptyProof, type Proof } from "./proof.ts";
 
 export type { ExaminedModule } from "./proof.ts";
@@ -63,14 +64,14 @@ export function canisterProver(objects: readonly Image[]): Prover {
       : notCovered("a raw or HEX image");
 }
 
-/** For `--canister`: how a module differs from these objects. Also empty if they cannot be compared. */
-export function differencesFrom(objects: readonly Image[], examined: ExaminedModule): readonly ProvenanceDifference[] {
+/** For `--canister`: the proof of a module against these objects. Undefined if they cannot be compared. */
+export function proofFrom(objects: readonly Image[], examined: ExaminedModule): Proof | undefined {
   const { image, scheme } = examined;
   const compatible = objects.filter((object) => platformOf(object) === platformOf(image));
   const first = compatible.find((object) => definesCanisterBound(object, scheme, "first"));
-  if (!first || image.kind === "object") return [];
+  if (!first || image.kind === "object") return undefined;
   const prove = attempt(() => canisterProver(definesCanisterBound(first, scheme, "last") ? [first] : compatible));
-  return prove?.(examined).differences ?? [];
+  return prove?.(examined);
 }
 
 /** Whether an object defines the symbol with which the scheme's canister begins or ends. */
@@ -133,8 +134,8 @@ function rankOf({ status, reference, comparedBytes }: Provenance, matchesHashedB
   return matchesHashedBytes && status === "differs" ? RANK.differsFromOwnCanister : RANK.other;
 }
 
-export function provenanceFindings({ status, reference, differenceCount, doubts }: Provenance): Finding[] {
-  if (status === "proved") return [];
+export function provenanceFindings({ status, reference, differenceCount, doubts, moved }: Provenance): Finding[] {
+  if (status === "proved") return moved ? [movedFinding(moved)] : [];
   if (status === "no-reference") return [finding("no-reference", doubts.join("; "))];
   if (status === "undetermined")
     return [finding("not-proved", `it cannot be shown to be the module of ${reference?.path}`)];

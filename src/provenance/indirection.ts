@@ -8,6 +8,7 @@ import { locate } from "../../formats/areas.ts";
 import { hex } from "../../formats/format-error.ts";
 import { readWord } from "../../formats/layout.ts";
 import { readStoredWord, segmentAt } from "../../formats/memory.ts";
+import type { Trampoline } from "./cpus/cpu.ts";
 import type { LinkedImage } from "./linked-image.ts";
 
 /** One of the places that a reference passes through or ends at. */
@@ -68,7 +69,9 @@ export class IndirectionFollower {
       if (!trampoline) break;
       linked.markLinkerGenerated(linked.codeAddress(address), trampoline.size);
       const to = linked.wrap(trampoline.to);
-      const next: Destination = trampoline.isIndirect ? this.#readPointer(to, "jump") : { address: to };
+      const next: Destination = trampoline.isIndirect ? this.#readPointer(to, trampoline) : { address: to };
+      // mold's PLT entry overwrites a register, in which a function that is not exported may take an argument.
+      if (trampoline.binderArgument !== undefined && next.address !== undefined && next.name === undefined) break;
       chain.push(next);
       address = next.address;
     }
@@ -82,7 +85,7 @@ export class IndirectionFollower {
     const { sections } = this.#linked.image;
     const isInGot = sections.length === 0 || GOT_SECTION.test(locate(sections, entry).area?.name ?? "");
     if (!isInGot) return { address: undefined, name: `the word at ${hex(entry)}, which is not in the GOT` };
-    const destination = this.#gotEntryCache.get(entry) ?? this.#readPointer(entry, "load");
+    const destination = this.#gotEntryCache.get(entry) ?? this.#readPointer(entry);
     this.#gotEntryCache.set(entry, destination);
     return destination;
   }
@@ -94,7 +97,7 @@ export class IndirectionFollower {
    * - With a lazy one, the word is not the target until a trampoline has jumped through it. So code may not load it,
    *   and its initial value must lead to the loader.
    */
-  #readPointer(entry: bigint, access: "jump" | "load"): Destination {
+  #readPointer(entry: bigint, caller?: Trampoline): Destination {
     const { image } = this.#linked;
     const [relocation, second] = this.#linked.relocationsOver(entry, image.pointerSize);
     const stored = readStoredWord(image, entry, image.pointerSize);
@@ -112,16 +115,16 @@ export class IndirectionFollower {
     const address = loaded && readWord(loaded, 0, image.pointerSize, image);
     const name = binding && binding.addend !== 0n && !loaded ? `${binding.name}+${hex(binding.addend)}` : binding?.name;
     if (!LAZY_RELOCATION.test(relocation.type)) return { address, name };
-    if (access === "load") return invalid();
-    if (this.#startsLazyBinding(entry, stored)) return { address, name };
+    if (!caller) return invalid();
+    if (this.#startsLazyBinding(entry, stored, caller)) return { address, name };
     const uncertainty = `the lazily bound pointer at ${hex(entry)} does not start out at a known call of the loader`;
     return { address, name, uncertainty };
   }
 
-  #startsLazyBinding(entry: bigint, stored: bigint | undefined): boolean {
+  #startsLazyBinding(entry: bigint, stored: bigint | undefined, caller: Trampoline): boolean {
     const { cpu, linkage } = this.#linked;
     if (stored === undefined || !linkage.lazyBinding) return false;
-    return cpu.callsLazyBinder?.(this.#linked, stored, entry, linkage.lazyBinding) ?? false;
+    return cpu.callsLazyBinder?.(this.#linked, stored, entry, linkage.lazyBinding, caller) ?? false;
   }
 }
 

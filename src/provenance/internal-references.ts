@@ -87,8 +87,8 @@ function checkField(placement: Placement, field: RelocatedField, target: Caniste
 }
 
 /** Part of a GOT entry's address does not count: it says nothing of what the entry holds. */
-function holdsPartOfAddress({ rule }: RelocatedField): boolean {
-  return rule.partMask !== undefined && rule.gotEntry === undefined;
+function holdsPartOfAddress({ rule, fixup }: RelocatedField): boolean {
+  return rule.partMask !== undefined && rule.gotEntry === undefined && !fixup.subtrahend;
 }
 
 function checkPartialAddress({ linked }: Placement, field: RelocatedField, expected: bigint): FieldCheck {

@@ -54,7 +54,9 @@ describe.each(samples.filter((each) => each.canister))("$file", ({ file }) => {
       actual: "72",
     };
     expect(results).toMatchObject([{ status: "match", provenance: { status: "differs", differences: [difference] } }]);
-    expect([ok, codesOf(results[0])]).toEqual([false, ["not-trusted"]]);
+    // Sealing renews only the hash of the slot's page, so the change also shows in an ad-hoc signature.
+    const stale = file === "variety-arm64.dylib" ? ["stale-signature"] : [];
+    expect([ok, codesOf(results[0])]).toEqual([false, [...stale, "not-trusted"]]);
   });
 
   test("a damaged canister gives a verdict or a clear error", async () => {

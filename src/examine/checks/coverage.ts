@@ -11,7 +11,7 @@ import type { Image, Section } from "../../../formats/image.ts";
 import { contains, overlaps, readMemory, searchMemory, sizeOf, spanOf } from "../../../formats/memory.ts";
 import { finding, plural } from "../../api/findings.ts";
 import type { Coverage, Finding } from "../../api/result.ts";
-import { differencesFrom, type ExaminedModule } from "../../provenance/index.ts";
+import { type ExaminedModule, proofFrom } from "../../provenance/index.ts";
 import { hashedSpans } from "../../schemes/module.ts";
 import {
   type CanisterItem,
@@ -45,7 +45,7 @@ export function measureCoverage(
 ): { coverage?: Coverage; findings: Finding[] } {
   const linked = linkedAddresses(input);
   const objects = canister.filter(({ arch }) => arch === input.image.arch);
-  const differences = shipped ? differencesFrom(objects, shipped) : [];
+  const { differences = [], notCompared = [], moved = [] } = (shipped && proofFrom(objects, shipped)) ?? {};
   if (differences.length > 0) {
     const places = differences.slice(0, MAX_DIFFERENCES).map(({ symbol, offset }) => `${symbol}+${hex(offset)}`);
     return { findings: [finding("wrong-canister", "the module's bytes are not those of the canister", { places })] };
@@ -62,7 +62,12 @@ export function measureCoverage(
   const keptNames = names.length > 0 && names.every((name) => linked.has(name));
   const present = parts.filter(({ shift, items }) => shift !== undefined || items.length === 0 || !keptNames);
 
-  const all = present.flatMap((part) => coverageOfItems(input, part, linked));
+  // Apple's linker drops and moves single functions, which only the proof can tell in a stripped file.
+  const dropped = new Set(notCompared.filter(({ reason }) => reason === "dropped").map(({ name }) => name));
+  const all = present
+    .flatMap((part) => coverageOfItems(input, part, linked))
+    .filter(({ name }) => !dropped.has(name))
+    .map((item) => (moved.includes(item.name) ? { ...item, covered: false } : item));
   const outside = all.filter(({ covered }) => !covered).map(({ name, kind, size }) => ({ name, kind, size }));
   const bytesOf = (items: readonly { size: number }[]) => items.reduce((sum, { size }) => sum + size, 0);
   const coverage = {

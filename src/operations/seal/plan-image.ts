@@ -4,6 +4,7 @@ import type { Edit } from "../../../formats/source.ts";
 import { finding } from "../../api/findings.ts";
 import type { SealOptions } from "../../api/options.ts";
 import type { Finding } from "../../api/result.ts";
+import { changedAfterSigning } from "../../examine/checks/signature.ts";
 import type { Context } from "../../examine/context.ts";
 import type { Examination } from "../../examine/examination.ts";
 import { examine } from "../../examine/index.ts";
@@ -48,6 +49,7 @@ export function planImage(located: Located, context: Context, place: TreePath, o
     const edits = slotEdits[index]?.filter(differs);
     if (!edits) return { located, examination, edits, findings: [] };
     const findings = edits.length > 0 ? findingsOfWriting(located, examination, options) : [];
+    if (image.hasStaleSignature?.(written, false)) findings.push(changedAfterSigning());
     // The checksum or signature covers all the image's slots, so it is written after the last of them.
     const isLast = index === examinations.length - 1;
     return { located, examination, edits: isLast ? [...edits, ...integrityEdits] : edits, findings };
