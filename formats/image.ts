@@ -71,8 +71,7 @@ export interface SymbolTable {
   find(names: readonly string[]): ImageSymbol[];
   all(): Iterable<ImageSymbol>;
   /**
-   * The exported names that have no ordinary address in this image, and which `all` therefore omits.
-   * Mach-O: re-exported, thread-local, absolute and resolver symbols. PE: forwarders.
+   * The exported names that have no ordinary address in this image, and which `all` therefore omits. PE: forwarders.
    */
   addresslessExports?(): readonly string[];
 }
@@ -147,6 +146,8 @@ export interface Constructors {
   readonly pointers: readonly bigint[];
   /** False if the lists could not be located for certain. `pointers` may then miss some, and hold false ones. */
   readonly complete: boolean;
+  /** ELF: the functions in a library's `.init_array` section that its dynamic section leaves out, so that none runs. */
+  readonly orphaned?: readonly bigint[];
   /** Each list of constructors, in the order in which it runs. Unless `complete`, a list may be an unrelated table. */
   sequences(): readonly (readonly bigint[])[];
 }

@@ -6,8 +6,17 @@ import { type Encoding, layout, perEncoding, type Struct } from "../layout.ts";
 import type { FilePart } from "../overwrite-guard.ts";
 import type { ByteSource } from "../source.ts";
 
-export const ET = { REL: 1, EXEC: 2, CORE: 4 } as const;
-export const PT = { LOAD: 1, DYNAMIC: 2, INTERP: 3, MIPS_REGINFO: 0x70000000 } as const;
+export const ET = { REL: 1, EXEC: 2, DYN: 3, CORE: 4 } as const;
+export const PT = {
+  NULL: 0,
+  LOAD: 1,
+  DYNAMIC: 2,
+  INTERP: 3,
+  NOTE: 4,
+  PHDR: 6,
+  GNU_RELRO: 0x6474e552,
+  MIPS_REGINFO: 0x70000000,
+} as const;
 export const PF = { X: 1, W: 2, R: 4 } as const;
 export const SHT = {
   NULL: 0,

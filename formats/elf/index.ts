@@ -6,10 +6,11 @@ import { guardOverwrite } from "../overwrite-guard.ts";
 import { RelocationIndex } from "../relocations.ts";
 import type { ByteSource } from "../source.ts";
 import { constructors } from "./constructors.ts";
+import { asLoaded } from "./debug-files.ts";
 import { type Dynamic, readDynamic } from "./dynamic.ts";
 import { linkage } from "./dynamic-linkage.ts";
 import { entryOf, globalPointer } from "./functions.ts";
-import { type Elf, ET, hasFlag, metadataParts, PT, readElf, SHF, SHT } from "./header.ts";
+import { type Elf, ET, metadataParts, PT, readElf, SHT } from "./header.ts";
 import { archOf, EM } from "./machines.ts";
 import { relocationDecoders } from "./relocations.ts";
 import { isFirmware, lowestPage, readMemoryMap, readSections } from "./segments.ts";
@@ -21,8 +22,7 @@ const EF_ARM_BE8 = 0x800000;
 const DF_1_PIE = 0x8000000n;
 
 export function readElfImage(source: ByteSource): Image {
-  const elf = readElf(source);
-  const debug = isDebugOnly(elf);
+  const { elf, debug } = asLoaded(readElf(source));
   // A debug file keeps the program headers of code that it does not hold.
   const memory = readMemoryMap(debug ? { ...elf, programHeaders: [] } : elf);
   const dynamic = readDynamic(elf, memory);
@@ -60,12 +60,6 @@ export function readElfImage(source: ByteSource): Image {
 function isCodeLittleEndian({ header, littleEndian }: Elf): boolean {
   if (littleEndian || header.machine === EM.AARCH64) return true;
   return header.machine === EM.ARM && (header.flags & EF_ARM_BE8) !== 0;
-}
-
-/** Separate debug information, or a core dump. */
-function isDebugOnly({ header, sectionHeaders }: Elf): boolean {
-  const code = sectionHeaders.filter((section) => hasFlag(section, SHF.EXECINSTR) && section.size > 0);
-  return header.type === ET.CORE || (code.length > 0 && code.every(({ type }) => type === SHT.NOBITS));
 }
 
 function kindOf({ header, programHeaders }: Elf, dynamic: Dynamic): Image["kind"] {

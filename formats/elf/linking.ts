@@ -8,7 +8,6 @@ import {
   addFixup,
   checkTotalSize,
   commonSection,
-  type ExportedSymbol,
   ehFrameRecordOffsets,
   type InputSection,
   type InputSymbol,
@@ -22,22 +21,17 @@ import {
   symbolAt,
 } from "../linkable.ts";
 import { readMemory, restOfSegment, spanOf } from "../memory.ts";
-import { nameIn, nameReader } from "../symbols.ts";
+import { nameIn } from "../symbols.ts";
 import { DT, type Dynamic, readDynamic } from "./dynamic.ts";
 import { type Elf, type ElfSectionHeader, hasFlag, readElf, SHF, SHN, SHT, sectionContents } from "./header.ts";
 import { readRel, relSize } from "./relocation-encodings.ts";
-import { countFromGnuHash, countFromHash, importedNames, symbolPointer, symLayout } from "./symbols.ts";
+import { importedNames, STB, STT, stBind, stType, symLayout } from "./symbols.ts";
 
 const SHF_MERGE = 0x10;
 const SHF_STRINGS = 0x20;
 const SHF_GROUP = 0x200;
 const SHF_GNU_RETAIN = 0x200000;
 const SHN_COMMON = 0xfff2;
-const STB_LOCAL = 0;
-const STB_WEAK = 2;
-const STT_FUNC = 2;
-const STT_SECTION = 3;
-const STT_GNU_IFUNC = 10;
 const PT_GNU_EH_FRAME = 0x6474e550;
 const PT_ARM_EXIDX = 0x70000001;
 const EXIDX_ENTRY_SIZE = 8;
@@ -46,10 +40,6 @@ const MAX_CHARACTER_SIZE = 4;
 const EH_FRAME_HDR_START = Buffer.of(1, 0x1b);
 /** DT_INIT gives no size, so this many bytes are taken to hold all of `_init`. */
 const MAX_INIT_SIZE = 256;
-
-/** ELF_ST_BIND and ELF_ST_TYPE, the two halves of st_info. */
-const stBind = (info: number) => info >> 4;
-const stType = (info: number) => info & 0xf;
 
 export function readElfObjectFile({ source }: Image): ObjectFile {
   const elf = readElf(source);
@@ -138,13 +128,13 @@ function readSymbols(
     symLayout(elf).each(sectionContents(elf, table)),
     ({ name: nameOffset, info, shndx, value, size }) => {
       const type = stType(info);
-      const name = type === STT_SECTION ? "" : nameIn(strings, nameOffset);
+      const name = type === STT.SECTION ? "" : nameIn(strings, nameOffset);
       const symbol = {
         name,
-        isGlobal: stBind(info) !== STB_LOCAL,
-        isWeak: stBind(info) === STB_WEAK,
-        isFunction: type === STT_FUNC,
-        isSection: type === STT_SECTION,
+        isGlobal: stBind(info) !== STB.LOCAL,
+        isWeak: stBind(info) === STB.WEAK,
+        isFunction: type === STT.FUNC,
+        isSection: type === STT.SECTION,
       };
       if (shndx === SHN.XINDEX)
         throw new FormatError("it has so many sections that its symbols need SHN_XINDEX, which is not supported");
@@ -172,32 +162,19 @@ export function readElfLinkerTables(image: Image): LinkerTables {
   const exidx = elf.programHeaders.find(({ type }) => type === PT_ARM_EXIDX);
   const fini = dynamic.value("FINI_ARRAY");
   const finiSize = Number(dynamic.value("FINI_ARRAYSZ") ?? 0n);
-  const finiArray = fini === undefined ? section(".fini_array") : spanOf({ address: fini, size: finiSize });
+  // With a dynamic section, only its tags make the loader run anything.
+  const inStaticProgram = (name: string) => (dynamic.tags.length === 0 ? section(name) : undefined);
+  const finiArray = fini === undefined ? inStaticProgram(".fini_array") : spanOf({ address: fini, size: finiSize });
   return {
     destructors: [finiArray, section(".dtors")].filter((span) => span !== undefined),
-    startUp: init === undefined ? section(".init") : spanOf({ address: init & ~THUMB_BIT, size: MAX_INIT_SIZE }),
+    startUp:
+      init === undefined ? inStaticProgram(".init") : spanOf({ address: init & ~THUMB_BIT, size: MAX_INIT_SIZE }),
     frames: section(".eh_frame") ?? ehFrameFromHeader(elf, image),
     functionTable: exidx ? spanOf({ address: exidx.vaddr, size: exidx.filesz }) : section(".ARM.exidx"),
     lazyBinding: readLazyBinding(elf, dynamic),
-    imports: () => importedNames(elf, dynamic),
-    exportedSymbols: () => readExportedSymbols(elf, dynamic),
+    imports: () => attempt(() => importedNames(elf, dynamic)) ?? new Set(),
     resolverOf: (name) => resolvers().get(name),
   };
-}
-
-/** The loader finds symbols through DT_HASH or DT_GNU_HASH, so this lists all that either table covers. */
-function* readExportedSymbols(elf: Elf, dynamic: Dynamic): Generator<ExportedSymbol> {
-  const entries = dynamic.table("SYMTAB");
-  const strings = dynamic.table("STRTAB", "STRSZ");
-  if (!entries || !strings) return;
-  const [hash, gnuHash] = [dynamic.table("HASH"), dynamic.table("GNU_HASH")];
-  const count = Math.max(hash ? countFromHash(elf, hash) : 0, gnuHash ? countFromGnuHash(elf, gnuHash) : 0);
-  const sym = symLayout(elf);
-  const nameAt = nameReader(strings);
-  for (const entry of sym.each(entries.slice(0, count * sym.size, "DT_SYMTAB"))) {
-    if (stBind(entry.info) === STB_LOCAL) continue;
-    yield { name: nameAt(entry.name), address: entry.shndx === SHN.ABS ? undefined : symbolPointer(elf, entry) };
-  }
 }
 
 function readIfuncResolvers(elf: Elf): Map<string, bigint> {
@@ -206,7 +183,7 @@ function readIfuncResolvers(elf: Elf): Map<string, bigint> {
   const resolvers = new Map<string, bigint>();
   if (link === undefined) return resolvers;
   for (const { name, info, value } of symLayout(elf).each(sectionContents(elf, table))) {
-    if (stType(info) === STT_GNU_IFUNC) resolvers.set(sectionContents(elf, link).string(name), value);
+    if (stType(info) === STT.GNU_IFUNC) resolvers.set(sectionContents(elf, link).string(name), value);
   }
   return resolvers;
 }

@@ -63,6 +63,11 @@ const R_386: RelocationTypes = {
   6: ["R_386_GLOB_DAT", "S"],
   7: ["R_386_JUMP_SLOT", "S"],
   8: ["R_386_RELATIVE", "B+A"],
+  14: ["R_386_TLS_TPOFF", "?"],
+  35: ["R_386_TLS_DTPMOD32", "?"],
+  36: ["R_386_TLS_DTPOFF32", "?"],
+  37: ["R_386_TLS_TPOFF32", "?"],
+  41: ["R_386_TLS_DESC", "?", 8],
   42: ["R_386_IRELATIVE", "?"],
 };
 
@@ -123,6 +128,10 @@ const R_390: RelocationTypes = {
 const R_ARM: RelocationTypes = {
   2: ["R_ARM_ABS32", "S+A"],
   3: ["R_ARM_REL32", "S+A-P"],
+  13: ["R_ARM_TLS_DESC", "?", 8],
+  17: ["R_ARM_TLS_DTPMOD32", "?"],
+  18: ["R_ARM_TLS_DTPOFF32", "?"],
+  19: ["R_ARM_TLS_TPOFF32", "?"],
   20: ["R_ARM_COPY", "copy"],
   21: ["R_ARM_GLOB_DAT", "S"],
   22: ["R_ARM_JUMP_SLOT", "S"],
@@ -147,6 +156,10 @@ const R_X86_64: RelocationTypes = {
   7: ["R_X86_64_JUMP_SLOT", "S"],
   8: ["R_X86_64_RELATIVE", "B+A"],
   10: ["R_X86_64_32", "S+A", 4],
+  16: ["R_X86_64_DTPMOD64", "?", 8],
+  17: ["R_X86_64_DTPOFF64", "?", 8],
+  18: ["R_X86_64_TPOFF64", "?", 8],
+  36: ["R_X86_64_TLSDESC", "?", 16],
   37: ["R_X86_64_IRELATIVE", "?"],
 };
 
@@ -156,6 +169,10 @@ const R_AARCH64: RelocationTypes = {
   1025: ["R_AARCH64_GLOB_DAT", "S"],
   1026: ["R_AARCH64_JUMP_SLOT", "S"],
   1027: ["R_AARCH64_RELATIVE", "B+A"],
+  1028: ["R_AARCH64_TLS_DTPMOD64", "?"],
+  1029: ["R_AARCH64_TLS_DTPREL64", "?"],
+  1030: ["R_AARCH64_TLS_TPREL64", "?"],
+  1031: ["R_AARCH64_TLSDESC", "?", 16],
   1032: ["R_AARCH64_IRELATIVE", "?"],
 };
 
@@ -216,9 +233,12 @@ export function archOf({ header, pointerSize }: Elf): string {
   return machine.arch;
 }
 
-export function relocationType(elf: Elf, type: number): { name: string; formula: Formula; size: number } {
+export function relocationType(
+  elf: Elf,
+  type: number,
+): { name: string; formula: Formula; size: number; isKnown: boolean } {
   const known = MACHINES[elf.header.machine]?.types?.[type];
-  if (!known) return { name: `type ${type}`, formula: "?", size: elf.pointerSize };
+  if (!known) return { name: `type ${type}`, formula: "?", size: elf.pointerSize, isKnown: false };
   const [name, formula, size = elf.pointerSize] = known;
-  return { name, formula, size };
+  return { name, formula, size, isKnown: true };
 }

@@ -1,29 +1,41 @@
-// Reads .symtab and the dynamic symbol table. The latter is found through the dynamic section if there is no .dynsym
-// header.
+// Reads .symtab and the dynamic symbol table. The latter is found as the loader finds it, through the dynamic section.
 
-import { FormatError } from "../format-error.ts";
+import { attempt } from "../format-error.ts";
 import type { SymbolOrigin, SymbolTable } from "../image.ts";
 import { THUMB_BIT } from "../image.ts";
 import { type Layout, layout, perEncoding, readNumber, type Struct } from "../layout.ts";
+import { lazy } from "../lazy.ts";
 import type { ByteSource } from "../source.ts";
-import { candidateEntries, findNames, indexedSymbolTable } from "../symbols.ts";
+import { indexedSymbolTable } from "../symbols.ts";
 import type { Dynamic } from "./dynamic.ts";
+import { type HashTable, readHashTables } from "./hash-tables.ts";
 import { type Elf, ET, hasFlag, SHF, SHN, SHT, sectionContents } from "./header.ts";
 import { EM } from "./machines.ts";
 import { sectionAddress } from "./segments.ts";
 
 const SYM_32 = { name: 4, value: "address", size: 4, info: 1, other: 1, shndx: 2 } as const;
 const SYM_64 = { name: 4, info: 1, other: 1, shndx: 2, value: "address", size: 8 } as const;
-const GNU_HASH = { nbuckets: 4, symoffset: 4, bloomSize: 4, bloomShift: 4 } as const;
-/** The bits of st_info that ELF_ST_TYPE takes. */
-const ST_TYPE_MASK = 0xf;
-/** A GNU hash chain's last entry has this bit set. */
-const END_OF_CHAIN = 1;
-const STT = { NOTYPE: 0, OBJECT: 1, FUNC: 2, ARM_TFUNC: 13 } as const;
+export const STB = { LOCAL: 0, GLOBAL: 1, WEAK: 2, GNU_UNIQUE: 10 } as const;
+export const STT = {
+  NOTYPE: 0,
+  OBJECT: 1,
+  FUNC: 2,
+  SECTION: 3,
+  COMMON: 5,
+  TLS: 6,
+  GNU_IFUNC: 10,
+  ARM_TFUNC: 13,
+} as const;
+export const STV = { DEFAULT: 0, PROTECTED: 3 } as const;
 /** Set for both microMIPS and MIPS16 code, to which a pointer is odd. */
 const STO_MIPS_COMPRESSED = 0x80;
 
-type Sym = Struct<typeof SYM_64>;
+export type Sym = Struct<typeof SYM_64>;
+
+/** ELF_ST_BIND and ELF_ST_TYPE, the two halves of st_info, and ELF_ST_VISIBILITY. */
+export const stBind = (info: number) => info >> 4;
+export const stType = (info: number) => info & 0xf;
+export const stVisibility = (other: number) => other & 0x3;
 
 type SymLayout = Layout<typeof SYM_64 | typeof SYM_32>;
 
@@ -33,7 +45,7 @@ export const symLayout: (elf: Elf) => SymLayout = perEncoding((encoding) =>
 
 /** The pointer that C code would get, if the symbol is plain code or data defined in this file. */
 export function symbolPointer(elf: Elf, sym: Sym): bigint | undefined {
-  const type = sym.info & ST_TYPE_MASK;
+  const type = stType(sym.info);
   const { machine } = elf.header;
   if (sym.shndx === SHN.UNDEF) return undefined;
   if (machine === EM.ARM && type === STT.ARM_TFUNC) return sym.value | THUMB_BIT;
@@ -81,11 +93,14 @@ export function readSymbolTables(elf: Elf, dynamic: Dynamic): SymbolTable[] {
     if (!section) return undefined;
     return symbolTable(elf, sectionContents(elf, index), sectionContents(elf, section.link), origin);
   };
-  const tables = [
-    fromSection(SHT.SYMTAB, "symbol"),
-    fromSection(SHT.DYNSYM, "dynamic-symbol") ?? fromSegment(elf, dynamic),
-  ];
-  return tables.filter((table) => table !== undefined);
+  const fromSectionHeader = () => fromSection(SHT.DYNSYM, "dynamic-symbol");
+  if (dynamic.value("SYMTAB") === undefined) {
+    return [fromSection(SHT.SYMTAB, "symbol"), fromSectionHeader()].filter((table) => table !== undefined);
+  }
+  // Counting the symbols takes a pass over a hash table, which most files of a scan never need.
+  const table = lazy(() => attempt(() => fromSegment(elf, dynamic)) ?? fromSectionHeader());
+  const dynamicTable: SymbolTable = { find: (names) => table()?.find(names) ?? [], all: () => table()?.all() ?? [] };
+  return [fromSection(SHT.SYMTAB, "symbol"), dynamicTable].filter((each) => each !== undefined);
 }
 
 function fromSegment(elf: Elf, dynamic: Dynamic): SymbolTable | undefined {
@@ -96,39 +111,27 @@ function fromSegment(elf: Elf, dynamic: Dynamic): SymbolTable | undefined {
   return symbolTable(elf, entries.slice(0, size, "DT_SYMTAB"), strings, "dynamic-symbol");
 }
 
-/** The dynamic symbols with these names. */
-export function* dynamicSymbolsNamed(
+/** The dynamic symbols of that name to which a hash table leads, in the order in which the loader meets them. */
+export function* lookUpSymbol(
   elf: Elf,
   dynamic: Dynamic,
-  names: readonly string[],
-): Generator<{ name: string; index: number; sym: Sym }> {
-  const entries = dynamic.table("SYMTAB");
-  const strings = dynamic.table("STRTAB", "STRSZ");
-  const wanted = strings && findNames(strings, names, "");
-  if (!entries || !wanted?.size) return;
-  const sym = symLayout(elf);
-  const section = elf.sectionHeaders.find(({ type }) => type === SHT.DYNSYM);
-  const table = entries.slice(0, section?.size ?? countDynamicSymbols(elf, dynamic) * sym.size, "DT_SYMTAB");
-  const fields = { entrySize: sym.size, nameField: sym.offsets.name, littleEndian: elf.littleEndian };
-  for (const { bytes, offset } of table.chunks(sym.size)) {
-    for (const at of candidateEntries(bytes, fields, wanted)) {
-      const entry = sym.decode(bytes, at);
-      const name = wanted.get(entry.name);
-      if (name) yield { name, index: (offset + at) / sym.size, sym: entry };
-    }
+  table: HashTable,
+  name: string,
+): Generator<{ index: number; sym: Sym }> {
+  for (const index of table.candidates(Buffer.from(name))) {
+    const sym = dynamicSymbol(elf, dynamic, index);
+    if (sym && dynamicSymbolName(elf, dynamic, index) === name) yield { index, sym };
   }
 }
 
-/** The names of the undefined dynamic symbols. */
+/** The names of the undefined dynamic symbols. DT_GNU_HASH may cover none of them if the file exports nothing. */
 export function importedNames(elf: Elf, dynamic: Dynamic): Set<string> {
   const sym = symLayout(elf);
   const entries = dynamic.table("SYMTAB");
   const strings = dynamic.table("STRTAB", "STRSZ");
   const names = new Set<string>();
   if (!entries || !strings) return names;
-  // Prefer the section's size: DT_GNU_HASH does not give the number of symbols if the file exports none.
-  const section = elf.sectionHeaders.find(({ type }) => type === SHT.DYNSYM);
-  const size = section?.size ?? countDynamicSymbols(elf, dynamic) * sym.size;
+  const size = countDynamicSymbols(elf, dynamic) * sym.size;
   for (const { name, shndx } of sym.each(entries.slice(0, size, "DT_SYMTAB"))) {
     if (shndx === SHN.UNDEF) names.add(strings.string(name));
   }
@@ -137,44 +140,9 @@ export function importedNames(elf: Elf, dynamic: Dynamic): Set<string> {
 
 /** No dynamic tag gives the number of symbols, except on MIPS, but each kind of hash table implies it. */
 function countDynamicSymbols(elf: Elf, dynamic: Dynamic): number {
-  const hash = dynamic.table("HASH");
-  if (hash) return countFromHash(elf, hash);
-  const gnuHash = dynamic.table("GNU_HASH");
-  if (gnuHash) return countFromGnuHash(elf, gnuHash);
-  if (elf.header.machine === EM.MIPS) return Number(dynamic.value("MIPS_SYMTABNO") ?? 0n);
-  return 0;
-}
-
-/** The table begins with nbucket and nchain, and there is a chain entry for each symbol. */
-export function countFromHash(elf: Elf, table: ByteSource): number {
-  const { machine } = elf.header;
-  const hasWideEntries = elf.pointerSize === 8 && (machine === EM.S390 || machine === EM.ALPHA);
-  const width = hasWideEntries ? 8 : 4;
-  const nchain = table.read(width, width, "DT_HASH");
-  return readNumber(nchain, 0, width, elf);
-}
-
-/** The header is followed by a Bloom filter, the buckets and the chains. The last chain ends at the last symbol. */
-export function countFromGnuHash(elf: Elf, table: ByteSource): number {
-  const what = "DT_GNU_HASH";
-  const header = layout(GNU_HASH, elf);
-  const word = layout({ value: 4 }, elf);
-  const { nbuckets, symoffset, bloomSize } = header.read(table, 0, what);
-  const bucketsOffset = header.size + bloomSize * elf.pointerSize;
-  const buckets = table.slice(bucketsOffset, nbuckets * word.size, what);
-
-  // Each bucket holds the index of its chain's first symbol.
-  let lastChainStart = 0;
-  for (const { value } of word.each(buckets)) lastChainStart = Math.max(lastChainStart, value);
-  if (lastChainStart < symoffset) return symoffset;
-
-  const chainOffset = bucketsOffset + buckets.size + (lastChainStart - symoffset) * word.size;
-  let count = lastChainStart;
-  for (const { value } of word.each(table.slice(chainOffset, table.size - chainOffset, what))) {
-    count++;
-    if (value & END_OF_CHAIN) return count;
-  }
-  throw new FormatError("the last chain of DT_GNU_HASH has no end");
+  const [table] = readHashTables(elf, dynamic);
+  const listed = elf.header.machine === EM.MIPS ? Number(dynamic.value("MIPS_SYMTABNO") ?? 0n) : 0;
+  return table?.symbolCount() ?? listed;
 }
 
 /**
@@ -207,7 +175,7 @@ export function dynamicSymbolName(elf: Elf, dynamic: Dynamic, index: number): st
 const dynamicSymbols = new WeakMap<Dynamic, Map<number, Sym>>();
 const MAX_CACHED_SYMBOLS = 50_000;
 
-function dynamicSymbol(elf: Elf, dynamic: Dynamic, index: number): Sym | undefined {
+export function dynamicSymbol(elf: Elf, dynamic: Dynamic, index: number): Sym | undefined {
   const cache = dynamicSymbols.get(dynamic) ?? new Map<number, Sym>();
   const known = cache.get(index);
   if (known) return known;

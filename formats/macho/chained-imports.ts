@@ -7,13 +7,14 @@ import type { ByteSource } from "../source.ts";
 import { withoutPrefix } from "../symbols.ts";
 
 const WHAT = "the chained imports";
-const HEADER = {
+export const CHAINED_HEADER = {
   fixups_version: 4,
   starts_offset: 4,
   imports_offset: 4,
   symbols_offset: 4,
   imports_count: 4,
   imports_format: 4,
+  symbols_format: 4,
 } as const;
 const DYLD_CHAINED = { IMPORT: 1, IMPORT_ADDEND: 2, IMPORT_ADDEND64: 3 } as const;
 const ENTRY_SIZES: Readonly<Record<number, number>> = {
@@ -42,18 +43,17 @@ export function chainedImport(data: ByteSource, raw: bigint): ChainedImport | un
 }
 
 function readImport(data: ByteSource, index: number): ChainedImport | undefined {
-  const { imports_offset, symbols_offset, imports_count, imports_format } = layout(HEADER, LITTLE_ENDIAN_32).read(
-    data,
-    0,
-    WHAT,
-  );
+  const { imports_offset, symbols_offset, imports_count, imports_format } = layout(
+    CHAINED_HEADER,
+    LITTLE_ENDIAN_32,
+  ).read(data, 0, WHAT);
   const size = ENTRY_SIZES[imports_format];
   if (size === undefined || index >= imports_count) return undefined;
   const entry = data.read(imports_offset + index * size, size, WHAT);
   const named = (ordinal: number, nameOffset: number, addend: bigint) => ({
     name: withoutPrefix(data.string(symbols_offset + nameOffset), "_"),
     addend,
-    mayResolveToSelf: ORDINALS_OF_SELF.includes(ordinal),
+    mayResolveToSelf: ORDINALS_OF_SELF.includes(ordinal) && data.string(symbols_offset + nameOffset).startsWith("_"),
   });
   // dyld_chained_import_addend64 is lib_ordinal:16, weak_import:1, reserved:15, name_offset:32, and a 64-bit addend.
   // The other two are lib_ordinal:8, weak_import:1, name_offset:23, and in one of them a 32-bit addend.

@@ -6,16 +6,14 @@ import { FormatError } from "../format-error.ts";
 import { LITTLE_ENDIAN_32, layout, viewOf } from "../layout.ts";
 import type { RelocationDecoder, RelocationSink } from "../relocations.ts";
 import type { ByteSource } from "../source.ts";
-import { type ChainedImport, chainedImport } from "./chained-imports.ts";
+import { CHAINED_HEADER, type ChainedImport, chainedImport } from "./chained-imports.ts";
 import { DYLD_CHAINED_PTR, POINTER_FORMATS, type PointerFormat } from "./chained-pointers.ts";
 import { addBind, type FixupContext } from "./fixups.ts";
-import { LC, linkeditData, type SegmentCommand } from "./header.ts";
+import { LC, linkeditData, type MachO, type SegmentCommand } from "./header.ts";
 
 const WHAT = "LC_DYLD_CHAINED_FIXUPS";
-/** The start of dyld_chained_fixups_header. */
-const HEADER = { fixups_version: 4, starts_offset: 4 } as const;
 /** dyld_chained_starts_in_segment. A 16-bit page_start for each page follows it. */
-const STARTS = {
+export const STARTS = {
   size: 4,
   page_size: 2,
   pointer_format: 2,
@@ -61,8 +59,6 @@ export function chainedDecoder(context: FixupContext): RelocationDecoder {
   return (sink) => {
     const data = linkeditData(macho, LC.DYLD_CHAINED_FIXUPS, WHAT);
     if (!data) return;
-    const { fixups_version, starts_offset } = layout(HEADER, LITTLE_ENDIAN_32).read(data, 0, WHAT);
-    if (fixups_version !== 0) throw new FormatError(`${WHAT} has the unknown version ${fixups_version}`);
     // Forged segments can share their pages and page lists, which multiplies the work, so one budget covers them all.
     let budget = macho.source.size;
     const spend = (steps: number) => {
@@ -70,16 +66,30 @@ export function chainedDecoder(context: FixupContext): RelocationDecoder {
       if (budget < 0) throw new FormatError(`${WHAT} has more entries than the file has bytes`);
     };
 
-    // dyld_chained_starts_in_image is seg_count, and then a seg_info_offset for each segment.
-    const word = (index: number) => data.read(starts_offset + 4 * index, 4, WHAT).readUInt32LE();
-    const seg_count = word(0);
-    macho.segments.slice(0, seg_count).forEach((segment, index) => {
-      const seg_info_offset = word(1 + index);
-      if (seg_info_offset === 0) return;
-      const offset = starts_offset + seg_info_offset;
-      decodeSegment({ context, sink, data, spend }, segment, data.slice(offset, data.size - offset, WHAT));
-    });
+    for (const { segment, starts } of chainedSegments(macho, data)) {
+      decodeSegment({ context, sink, data, spend }, segment, starts);
+    }
   };
+}
+
+/** Each segment that has fixups, with its dyld_chained_starts_in_segment. */
+export function* chainedSegments(
+  macho: MachO,
+  data: ByteSource,
+): Generator<{ segment: SegmentCommand; starts: ByteSource }> {
+  const { fixups_version, starts_offset } = layout(CHAINED_HEADER, LITTLE_ENDIAN_32).read(data, 0, WHAT);
+  if (fixups_version !== 0) throw new FormatError(`${WHAT} has the unknown version ${fixups_version}`);
+  // dyld_chained_starts_in_image is seg_count, and then a seg_info_offset for each segment.
+  const word = (index: number) => data.read(starts_offset + 4 * index, 4, WHAT).readUInt32LE();
+  const seg_count = word(0);
+  for (let index = 0; index < seg_count; index++) {
+    const seg_info_offset = word(1 + index);
+    if (seg_info_offset === 0) continue;
+    const segment = macho.segments[index];
+    if (!segment) throw new FormatError(`${WHAT} has chains for segment ${index}, which does not exist`);
+    const offset = starts_offset + seg_info_offset;
+    yield { segment, starts: data.slice(offset, data.size - offset, WHAT) };
+  }
 }
 
 function decodeSegment(walk: ChainWalk, segment: SegmentCommand, starts: ByteSource): void {

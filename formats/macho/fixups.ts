@@ -66,7 +66,8 @@ export function addNamedBind(
 ): void {
   const binding = () => target && { name: withoutPrefix(target.symbol, "_"), addend: target.addend };
   addBind(context, sink, { binding, ...fixup }, () => {
-    if (!target?.mayResolveToSelf) return undefined;
+    // dyld looks for the name as it stands, so one without the underscore is not the C symbol.
+    if (!target?.mayResolveToSelf || !target.symbol.startsWith("_")) return undefined;
     const address = context.resolve(withoutPrefix(target.symbol, "_"));
     return address === undefined ? undefined : address + target.addend;
   });

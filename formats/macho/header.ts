@@ -5,7 +5,7 @@ import { type Encoding, layout, roundUp, type Struct } from "../layout.ts";
 import type { FilePart } from "../overwrite-guard.ts";
 import type { ByteSource } from "../source.ts";
 
-export const MH = { OBJECT: 1, EXECUTE: 2, CORE: 4, DYLIB_STUB: 9, DSYM: 10 } as const;
+export const MH = { OBJECT: 1, EXECUTE: 2, CORE: 4, DYLIB: 6, BUNDLE: 8, DYLIB_STUB: 9, DSYM: 10 } as const;
 export const LC = {
   SEGMENT: 0x1,
   SYMTAB: 0x2,
@@ -68,6 +68,8 @@ export interface MachO extends Encoding {
   readonly header: Struct<typeof HEADER>;
   /** Each command's body, by its number without LC_REQ_DYLD. */
   readonly commands: ReadonlyMap<number, ByteSource>;
+  /** The whole `cmd` of every command, in order. */
+  readonly commandTypes: readonly number[];
   readonly segments: readonly SegmentCommand[];
   readonly sections: readonly MachOSectionHeader[];
 }
@@ -89,9 +91,11 @@ export function readMachO(source: ByteSource): MachO {
   // section_64 ends in one more reserved word.
   const sectionSize = roundUp(sectionLayout.size, encoding.pointerSize);
   const commands = new Map<number, ByteSource>();
+  const commandTypes: number[] = [];
   const segments: SegmentCommand[] = [];
   const sections: MachOSectionHeader[] = [];
   for (const { cmd, body, what } of loadCommands(table, header.ncmds, encoding)) {
+    commandTypes.push(cmd);
     commands.set(cmd & ~LC_REQ_DYLD, body);
     if (cmd !== segmentCommand) continue;
     const segment = segmentLayout.read(body, 0, what);
@@ -101,7 +105,7 @@ export function readMachO(source: ByteSource): MachO {
     const sectionTable = body.slice(segmentLayout.size, segment.nsects * sectionSize, what);
     for (const section of sectionLayout.each(sectionTable, sectionSize)) sections.push(section);
   }
-  return { source, header, commands, segments, sections, ...encoding };
+  return { source, header, commands, commandTypes, segments, sections, ...encoding };
 }
 
 /** mach_header_64 ends in a reserved word. */
@@ -140,7 +144,7 @@ export function linkeditData(macho: MachO, cmd: number, what: string): ByteSourc
   return datasize === 0 ? undefined : macho.source.slice(dataoff, datasize, what);
 }
 
-const DYLD_INFO_TABLES = ["rebase", "bind", "weak bind", "lazy bind", "export"] as const;
+export const DYLD_INFO_TABLES = ["rebase", "bind", "weak bind", "lazy bind", "export"] as const;
 
 /** One of the tables of LC_DYLD_INFO, which lists an offset and a size for each. */
 export function dyldInfo(macho: MachO, name: (typeof DYLD_INFO_TABLES)[number]): ByteSource | undefined {

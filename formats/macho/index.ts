@@ -1,9 +1,8 @@
 // A Mach-O file as an Image. Only the headers are read here: each table is decoded when it is first asked about.
 
 import { attempt } from "../format-error.ts";
-import type { Image, Span, SymbolTable } from "../image.ts";
+import type { Image, Memory, Span } from "../image.ts";
 import { layout } from "../layout.ts";
-import { lazy } from "../lazy.ts";
 import { spanOf } from "../memory.ts";
 import { guardOverwrite } from "../overwrite-guard.ts";
 import { type RelocationDecoder, RelocationIndex } from "../relocations.ts";
@@ -17,7 +16,7 @@ import { classicDecoder, decodeObject } from "./fixups-classic.ts";
 import { bindDecoder, rebaseDecoder } from "./fixups-opcodes.ts";
 import { LC, type MachO, MH, metadataParts, readMachO } from "./header.ts";
 import { readMemoryMap, readSections } from "./segments.ts";
-import { functionStarts, readExports, readSymtab } from "./symbols.ts";
+import { exportLookup, functionStarts, readExports, readSymtab } from "./symbols.ts";
 
 export { isMachO } from "./header.ts";
 export { isUniversal, universalSlices, withShrunkSlices } from "./universal.ts";
@@ -39,8 +38,6 @@ export function readMachOImage(source: ByteSource): Image {
   // The base is where the header itself is loaded.
   const base = memory.segments.find(({ offset, fileSize }) => offset === 0 && fileSize > 0)?.address ?? 0n;
   const exports = readExports(macho, base);
-  const exported = lazy(() => exports && attempt(() => addressesByName(exports)));
-  const context = { macho, memory, base, resolve: (name: string) => exported()?.get(name) };
   const image: Image = {
     format: "macho",
     arch: archOf(macho.header),
@@ -51,7 +48,7 @@ export function readMachOImage(source: ByteSource): Image {
     placement: filetype === MH.EXECUTE && !(flags & MH_PIE) ? "fixed" : "anywhere",
     sections: readSections(macho),
     symbolTables: [readSymtab(macho), exports].filter((table) => table !== undefined),
-    relocations: new RelocationIndex(base, () => relocationDecoders(context)),
+    relocations: new RelocationIndex(base, () => relocationDecoders(fixupContext(macho, memory, base))),
     encrypted: encryptedSpans(macho, base),
     globalPointer: () => undefined,
     entryOf: (pointer) => pointer,
@@ -70,13 +67,12 @@ export function readMachOImage(source: ByteSource): Image {
   return image;
 }
 
-function addressesByName(table: SymbolTable): Map<string, bigint> {
-  const addresses = new Map<string, bigint>();
-  for (const { name, address } of table.all()) addresses.set(name, address);
-  return addresses;
+export function fixupContext(macho: MachO, memory: Memory, base: bigint): FixupContext {
+  const lookUp = exportLookup(macho, base);
+  return { macho, memory, base, resolve: (name) => attempt(() => lookUp(name)[0]) };
 }
 
-function relocationDecoders(context: FixupContext): RelocationDecoder[] {
+export function relocationDecoders(context: FixupContext): RelocationDecoder[] {
   if (context.macho.header.filetype === MH.OBJECT) return [(sink) => decodeObject(context, sink)];
   const binds = (["bind", "lazy bind", "weak bind"] as const).map((name) => bindDecoder(context, name));
   return [rebaseDecoder(context), ...binds, chainedDecoder(context), classicDecoder(context)];

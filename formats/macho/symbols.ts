@@ -5,22 +5,24 @@ import { attempt } from "../format-error.ts";
 import type { ImageSymbol, SymbolTable } from "../image.ts";
 import { THUMB_BIT } from "../image.ts";
 import { layout } from "../layout.ts";
+import { lazy } from "../lazy.ts";
 import type { ByteSource } from "../source.ts";
 import { indexedSymbolTable, withoutPrefix } from "../symbols.ts";
 import { dyldInfo, LC, linkeditData, type MachO } from "./header.ts";
 
 export const SYMTAB = { symoff: 4, nsyms: 4, stroff: 4, strsize: 4 } as const;
 export const NLIST = { strx: 4, type: 1, sect: 1, desc: 2, value: "address" } as const;
+/** dyld follows no longer path. */
+const MAX_TRIE_DEPTH = 128;
 const N_STAB = 0xe0;
 const N_TYPE = 0x0e;
 const N_SECT = 0x0e;
 const N_ARM_THUMB_DEF = 0x8;
-const EXPORT_SYMBOL_FLAGS = { KIND_MASK: 0x03, REEXPORT: 0x08, STUB_AND_RESOLVER: 0x10 } as const;
 /**
- * The flags of thread-local, absolute, re-exported and resolver symbols, which have no ordinary address in this image.
+ * The only flag that an ordinary export may have. Thread-local, absolute, re-exported and resolver symbols have others,
+ * and no ordinary address in this image.
  */
-const EXPORT_NOT_PLAIN =
-  EXPORT_SYMBOL_FLAGS.KIND_MASK | EXPORT_SYMBOL_FLAGS.REEXPORT | EXPORT_SYMBOL_FLAGS.STUB_AND_RESOLVER;
+const EXPORT_SYMBOL_FLAGS_WEAK_DEFINITION = 0x04;
 
 export function readSymtab(macho: MachO): SymbolTable | undefined {
   const body = macho.commands.get(LC.SYMTAB);
@@ -42,8 +44,48 @@ export function readSymtab(macho: MachO): SymbolTable | undefined {
   });
 }
 
+function exportTrie(macho: MachO): ByteSource | undefined {
+  return linkeditData(macho, LC.DYLD_EXPORTS_TRIE, "the export trie") ?? dyldInfo(macho, "export");
+}
+
+/** Reads a node's terminal data. Undefined unless it is an ordinary export. */
+function exportedAddress(cursor: Cursor, base: bigint): bigint | undefined {
+  const flags = cursor.count();
+  return flags === 0 || flags === EXPORT_SYMBOL_FLAGS_WEAK_DEFINITION ? base + cursor.unsigned() : undefined;
+}
+
+/**
+ * Looks a C name up as dyld does, which takes the first edge that fits and never turns back. The result is empty if
+ * the name is not exported, and otherwise holds its address, or undefined if it has no ordinary one.
+ */
+export function exportLookup(macho: MachO, base: bigint): (name: string) => (bigint | undefined)[] {
+  const trieCursor = lazy(() => {
+    const trie = exportTrie(macho);
+    return trie && new Cursor(trie, "the export trie");
+  });
+  return (name) => {
+    const cursor = trieCursor();
+    if (!cursor) return [];
+    let rest = `_${name}`;
+    cursor.position = 0;
+    for (let depth = 0; depth < MAX_TRIE_DEPTH; depth++) {
+      const terminalSize = cursor.count();
+      if (rest === "" && terminalSize > 0) return [exportedAddress(cursor, base)];
+      cursor.position += terminalSize;
+      let child: number | undefined;
+      for (let count = cursor.byte(); count > 0 && child === undefined; count--) {
+        const [label, offset] = [cursor.string(), cursor.count()];
+        if (rest.startsWith(label)) [child, rest] = [offset, rest.slice(label.length)];
+      }
+      if (!child) return [];
+      cursor.position = child;
+    }
+    throw cursor.fail("has a loop");
+  };
+}
+
 export function readExports(macho: MachO, base: bigint): SymbolTable | undefined {
-  const trie = linkeditData(macho, LC.DYLD_EXPORTS_TRIE, "the export trie") ?? dyldInfo(macho, "export");
+  const trie = exportTrie(macho);
   if (!trie) return undefined;
   return {
     find(names) {
@@ -52,26 +94,15 @@ export function readExports(macho: MachO, base: bigint): SymbolTable | undefined
       return passed.filter(({ name }) => names.includes(name));
     },
     all: () => walkTrie(trie, base, () => true),
-    addresslessExports() {
-      const names: string[] = [];
-      Array.from(walkTrie(trie, base, () => true, names));
-      return names;
-    },
   };
 }
 
 /**
- * Yields the ordinary exports, descending only into the name prefixes that `follow` accepts. The names of the other
- * exports are appended to `addressless`.
+ * Yields the ordinary exports, descending only into the name prefixes that `follow` accepts.
  * A node holds the size of its terminal data (zero if no symbol ends there), that data (flags, then an offset from the
  * base), the number of edges, and for each edge the next characters of the name and the offset of the child node.
  */
-function* walkTrie(
-  trie: ByteSource,
-  base: bigint,
-  follow: (start: string) => boolean,
-  addressless?: string[],
-): Generator<ImageSymbol> {
+function* walkTrie(trie: ByteSource, base: bigint, follow: (start: string) => boolean): Generator<ImageSymbol> {
   const cursor = new Cursor(trie, "the export trie");
   const pending = [{ offset: 0, name: "" }];
   // Nodes never overlap, so a walk that reads more bytes than the trie holds has met a cycle.
@@ -80,13 +111,8 @@ function* walkTrie(
     cursor.position = node.offset;
     const terminalSize = cursor.count();
     const children = cursor.position + terminalSize;
-    if (terminalSize > 0) {
-      const flags = cursor.count();
-      if (!(flags & EXPORT_NOT_PLAIN)) {
-        const address = base + cursor.unsigned();
-        yield { name: withoutPrefix(node.name, "_"), address, size: 0, origin: "export" };
-      } else addressless?.push(withoutPrefix(node.name, "_"));
-    }
+    const address = terminalSize > 0 ? exportedAddress(cursor, base) : undefined;
+    if (address !== undefined) yield { name: withoutPrefix(node.name, "_"), address, size: 0, origin: "export" };
     cursor.position = children;
     for (let count = cursor.byte(); count > 0; count--) {
       const name = node.name + cursor.string();

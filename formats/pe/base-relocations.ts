@@ -58,7 +58,7 @@ export function decodeBaseRelocations(pe: Pe, image: Image, sink: RelocationSink
     const page = header.readUInt32LE(BLOCK.pageRva);
     const size = header.readUInt32LE(BLOCK.blockSize);
     if (page === 0 && size === 0) return;
-    if (size < BLOCK_HEADER_SIZE) {
+    if (size < BLOCK_HEADER_SIZE || size % ENTRY_SIZE !== 0) {
       throw new FormatError(`a block of ${WHAT} has size ${size}, at offset ${hex(table.origin + offset)}`);
     }
     decodeBlock(image, sink, page, table.slice(offset + BLOCK_HEADER_SIZE, size - BLOCK_HEADER_SIZE, WHAT));

@@ -20,6 +20,9 @@ const MAX_READS = 40_000;
 const RDATA_SEARCH_BYTES = 0x8000;
 
 export function constructors(image: Image): Constructors {
+  // The C runtime calls them from the entry point, which a DLL need not have.
+  if (image.kind === "library" && image.entryPoint() === undefined)
+    return { pointers: [], complete: true, sequences: () => [] };
   const crt = image.sections.find(({ name }) => name === ".CRT");
   const crtPointers = crt ? readPointers(image, crt.address, crt.size) : [];
   const crtFunctions = crtPointers.filter((pointer) => isCode(image, pointer));

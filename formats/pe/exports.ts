@@ -7,7 +7,7 @@ import { tableAt } from "./segments.ts";
 const RVA_SIZE = 4;
 const ORDINAL_SIZE = 2;
 
-const EXPORT_DIRECTORY = {
+export const EXPORT_DIRECTORY = {
   flags: 4,
   timeDateStamp: 4,
   version: 4,

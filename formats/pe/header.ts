@@ -11,6 +11,8 @@ export const DIRECTORY = {
   EXCEPTION: 3,
   CERTIFICATE: 4,
   BASE_RELOCATION: 5,
+  TLS: 9,
+  LOAD_CONFIG: 10,
   DELAY_IMPORT: 13,
 } as const;
 export const SYMBOL_SIZE = 18;
@@ -52,6 +54,9 @@ export interface OptionalHeader {
   readonly imageBase: bigint;
   readonly addressOfEntryPoint: number;
   readonly sectionAlignment: number;
+  readonly sizeOfImage: number;
+  readonly sizeOfHeaders: number;
+  readonly subsystem: number;
   readonly dllCharacteristics: number;
   readonly checkSum: number;
   readonly checkSumOffset: number;
@@ -155,6 +160,9 @@ function readOptionalHeader(source: ByteSource, offset: number, size: number): O
     imageBase: "imageBaseBigInt" in header ? header.imageBaseBigInt : BigInt(header.imageBase),
     addressOfEntryPoint: header.addressOfEntryPoint,
     sectionAlignment: header.sectionAlignment || 1,
+    sizeOfImage: header.sizeOfImage,
+    sizeOfHeaders: header.sizeOfHeaders,
+    subsystem: header.subsystem,
     dllCharacteristics: header.dllCharacteristics,
     checkSum: header.checkSum,
     checkSumOffset: offset + CHECKSUM_OFFSET,

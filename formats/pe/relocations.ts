@@ -10,7 +10,7 @@ import { decodeBaseRelocations } from "./base-relocations.ts";
 import { DIRECTORY, directoryOf, type Pe } from "./header.ts";
 import { sectionAddress, tableAt } from "./segments.ts";
 
-const IMPORT = { lookupTable: 4, timeDateStamp: 4, forwarderChain: 4, name: 4, addressTable: 4 } as const;
+export const IMPORT = { lookupTable: 4, timeDateStamp: 4, forwarderChain: 4, name: 4, addressTable: 4 } as const;
 const DELAY_IMPORT = {
   attributes: 4,
   name: 4,
@@ -28,9 +28,9 @@ const MAX_RELOCATIONS_IN_HEADER = 0xffff;
 const COFF_RELOCATION = { virtualAddress: 4, symbolTableIndex: 4, type: 2 } as const;
 const PSEUDO_LIST = ["__RUNTIME_PSEUDO_RELOC_LIST__", "__RUNTIME_PSEUDO_RELOC_LIST_END__"];
 /** runtime_pseudo_reloc_item_v2. The list's header has the same size, and zero in place of `sym`. */
-const PSEUDO_RELOCATION = { sym: 4, target: 4, flags: 4 } as const;
+export const PSEUDO_RELOCATION = { sym: 4, target: 4, flags: 4 } as const;
 /** The bits of `flags` that give the width of the target, in bits. */
-const PSEUDO_WIDTH_MASK = 0xff;
+export const PSEUDO_WIDTH_MASK = 0xff;
 
 export function relocationDecoders(pe: Pe, image: Image): RelocationDecoder[] {
   if (!pe.optional) return [(sink) => decodeObject(pe, sink)];
@@ -42,7 +42,7 @@ export function relocationDecoders(pe: Pe, image: Image): RelocationDecoder[] {
   ];
 }
 
-function decodeImports(pe: Pe, image: Image, sink: RelocationSink, index: number): void {
+export function decodeImports(pe: Pe, image: Image, sink: RelocationSink, index: number): void {
   const what = index === DIRECTORY.IMPORT ? "the import table" : "the delay import table";
   const directory = directoryOf(pe, index);
   if (!directory) return;

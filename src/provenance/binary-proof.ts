@@ -6,11 +6,13 @@ import { codeStart, isLabel } from "../../formats/address-names.ts";
 import { differingRuns } from "../../formats/differing-runs.ts";
 import { hex } from "../../formats/format-error.ts";
 import type { Span } from "../../formats/image.ts";
+import { readLoaderModel } from "../../formats/linking.ts";
 import { contains, memorySource, offsetOf } from "../../formats/memory.ts";
 import { bytesSource } from "../../formats/source.ts";
 import type { ProvenanceDifference } from "../api/result.ts";
-import { hashedSpans, rangeSpan } from "../schemes/module.ts";
+import { hashedSpans, hashesFile, rangeSpan } from "../schemes/module.ts";
 import { MAX_SHOWN_BYTES } from "./failures.ts";
+import { loaderDoubts } from "./loader.ts";
 import { type ExaminedModule, emptyProof, MAX_LISTED, type Proof, verdictFor } from "./proof.ts";
 
 /** One span that the trusted module hashes. It is kept in memory, so that its file need not stay open. */
@@ -48,8 +50,10 @@ export function hashedPartsOf({ image, module, recipe }: ExaminedModule): Hashed
   });
 }
 
-export function proveAgainstBinary(trusted: readonly HashedPart[], { image, recipe }: ExaminedModule): Proof {
+export function proveAgainstBinary(trusted: readonly HashedPart[], { image, module, recipe }: ExaminedModule): Proof {
   const spans = hashedSpans(recipe);
+  // What the loader makes of a file has no bearing on a hash of that file.
+  const doubts = hashesFile(module) ? [] : loaderDoubts(image, readLoaderModel(image), spans).slice(0, MAX_LISTED);
   const differences: ProvenanceDifference[] = [];
   let differenceCount = 0;
   let comparedBytes = 0;
@@ -97,7 +101,7 @@ export function proveAgainstBinary(trusted: readonly HashedPart[], { image, reci
     comparedBytes += Math.min(actual.size, bytes.length);
   }
   return {
-    ...emptyProof(verdictFor(differenceCount, 0)),
+    ...emptyProof(verdictFor(differenceCount, doubts.length), ...doubts),
     comparedBytes,
     totalBytes: trusted.reduce((sum, { bytes }) => sum + bytes.length, 0),
     differenceCount,

@@ -1,7 +1,7 @@
 // Proves that the module in a linked image was linked from a given canister (the module's relocatable object).
 //
 // The two cannot simply be compared: the linker has moved the canister's sections apart, dropped some, filled in the
-// relocated fields and rewritten some instructions. So the proof works out what the linker did, in four steps:
+// relocated fields and rewritten some instructions. So the proof works out what the linker did, in five steps:
 //
 // 1. Cut the canister into atoms, the pieces that a linker moves only as a whole (atoms.ts).
 // 2. Find the address of each atom in the image (locate.ts), and compare its bytes there (compare-atom.ts).
@@ -9,6 +9,7 @@
 //    external-references.ts), and that exports and markers point into the atoms that were compared (layout.ts).
 // 4. Check that the hashed ranges hold nothing else (hashed-gaps.ts), and that the dynamic loader will not produce
 //    other bytes than the ones that were compared (loader.ts).
+// 5. Check that the start-up stub is run (stub.ts), and that the module is there only once (second-copy.ts).
 //
 // Anything that these steps do not understand makes the verdict `undetermined`. docs/provenance.md has the limits.
 import { hex } from "../../formats/format-error.ts";
@@ -22,7 +23,8 @@ import { getOrInsert } from "./collections.ts";
 import type { Cpu } from "./cpus/cpu.ts";
 import { checkExternalReferences } from "./external-references.ts";
 import { type AtomDifference, noFailures, type Uncertainty } from "./failures.ts";
-import { foreignLiteralAssumptions, unexplainedHashedBytes } from "./hashed-gaps.ts";
+import { unexplainedHashedBytes } from "./hashed-gaps.ts";
+import { checkForeignConstructors } from "./init-fini.ts";
 import { checkInternalReferences } from "./internal-references.ts";
 import { checkExports, checkMarkers, checkOverlaps } from "./layout.ts";
 import { LinkedImage } from "./linked-image.ts";
@@ -31,6 +33,8 @@ import { locateAtoms } from "./locate.ts";
 import { movedOutOfHashedRanges } from "./moved-atoms.ts";
 import { Placement } from "./placement.ts";
 import { type ExaminedModule, MAX_LISTED, type Proof, verdictFor } from "./proof.ts";
+import { signsOfSecondCopy } from "./second-copy.ts";
+import { stubUncertainties } from "./stub.ts";
 
 export function proveAgainstCanister(canister: Canister, cpu: Cpu, examined: ExaminedModule): Proof {
   const { image, module, recipe, embedded, scheme } = examined;
@@ -50,13 +54,16 @@ export function proveAgainstCanister(canister: Canister, cpu: Cpu, examined: Exa
   checkMarkers(placement, markers, failures);
   checkExports(placement, failures);
   checkOverlaps(placement, failures);
+  checkForeignConstructors(placement, failures);
   const differences = [...comparisons, failures].flatMap((each) => each.differences);
-  // These two come last, since they need to know every trampoline and relocation that the checks above have read.
+  // These come last, since they need to know every trampoline and pointer that the checks above have read.
   const unexplained = unexplainedHashedBytes(placement, hashed);
   const uncertainties = [
     ...[...comparisons, failures].flatMap((each) => each.uncertainties),
     ...unexplained,
-    ...loaderUncertainties(placement.linked),
+    ...loaderUncertainties(placement, hashed),
+    ...signsOfSecondCopy(placement),
+    ...stubUncertainties(examined),
   ];
 
   const moved = movedOutOfHashedRanges(placement, hashed);

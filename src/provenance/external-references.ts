@@ -13,7 +13,7 @@ import type { OutsideReference } from "../api/result.ts";
 import { isCode } from "./atoms.ts";
 import { FrequencyCounter, getOrInsert } from "./collections.ts";
 import { locationOfField, type RelocatedField } from "./compare-atom.ts";
-import { type ProofFailures, referenceDifference } from "./failures.ts";
+import { type ProofFailures, referenceDifference, type Uncertainty } from "./failures.ts";
 import type { Destination, DestinationChain } from "./indirection.ts";
 import { mayBeUnknownTrampoline } from "./internal-references.ts";
 import type { LinkedImage } from "./linked-image.ts";
@@ -87,7 +87,9 @@ function chainToSymbol(placement: Placement, field: RelocatedField): Destination
   const [relocation] = field.rule.branchTarget || isGotSymbol ? [] : linked.relocationsOver(address, 1);
   const isImport = relocation?.cause === "copy" || (linked.image.format === "pe" && relocation?.cause === "symbol");
   const name = isImport && relocation?.address === address ? relocation.binding?.()?.name : last.name;
-  return [...chain.slice(0, -1), { ...last, address, name }];
+  const isDelayLoaded = isImport && relocation.cause !== "copy" && !linked.loader.isLinkerPointer(address, "load");
+  const delay = isDelayLoaded && { uncertainty: "the program's own code fills that pointer, and not the loader" };
+  return [...chain.slice(0, -1), { ...last, address, name, ...delay }];
 }
 
 /** A linker resolves a weak symbol that nothing defines to zero, or makes a call of it go to the next instruction. */
@@ -99,7 +101,7 @@ function isUnresolvedWeak(placement: Placement, field: RelocatedField, chain: De
   return fallsThrough || chain.at(-1)?.address === 0n;
 }
 
-/** Checks all the fields for one symbol. The name is checked once for each distinct end, on the first field with it. */
+/** Checks all the fields for one symbol. Those that take the same way in the same manner share one check. */
 function checkSymbol(
   placement: Placement,
   name: string,
@@ -109,7 +111,7 @@ function checkSymbol(
 ): OutsideReference {
   const checks = new Map<string, NameCheck>();
   const checkOf = (reference: ExternalReference) =>
-    getOrInsert(checks, reference.resolvesTo, () => checkExternalReference(placement, reference, mayStartFunction));
+    getOrInsert(checks, routeOf(reference), () => checkExternalReference(placement, reference, mayStartFunction));
   const ends = new FrequencyCounter<string>();
   for (const reference of references) {
     const check = checkOf(reference);
@@ -126,7 +128,25 @@ function checkSymbol(
       uncertainties.push({ at: locationOfField(field), message: `should lead to ${name}, but ${check.reason}` });
     }
   }
-  return { name, leadsTo, uses: references.length, named: checks.get(leadsTo)?.kind === "confirmed" };
+  uncertainties.push(...checkCanonicalPltEntry(placement, name));
+  const named = references.some((each) => each.resolvesTo === leadsTo && checkOf(each).kind === "confirmed");
+  return { name, leadsTo, uses: references.length, named };
+}
+
+/** All that `checkExternalReference` depends on. Two chains with one end may differ in a step on the way. */
+function routeOf({ field, chain, resolvesTo }: ExternalReference): string {
+  const steps = chain.map(({ address, name, uncertainty }) => `${address} ${name} ${uncertainty}`);
+  return [resolvesTo, field.rule.name, field.mayUseTrampoline, ...steps].join("\n");
+}
+
+/** The loader gives such an entry's address to whatever looks the import up, so it must be that import's PLT entry. */
+function checkCanonicalPltEntry(placement: Placement, name: string): Uncertainty[] {
+  return placement.linked.exportsNamed(name).flatMap(({ address, isCanonicalPltEntry }) => {
+    if (!isCanonicalPltEntry || address === undefined) return [];
+    const chain = placement.destinationsFrom(address);
+    if (boundNameOf(chain) === name && !chain.some(({ uncertainty }) => uncertainty)) return [];
+    return [{ message: `the import ${name} is given the address ${hex(address)}, which is not its PLT entry` }];
+  });
 }
 
 function isEndUnknown(check: NameCheck): boolean {
@@ -153,19 +173,33 @@ function checkExternalReference(
   // that.
   if (name === GOT_SYMBOL) return NOT_CONTRADICTED;
 
-  const byName = checkByName(linked, reference);
+  const isImported =
+    linked.imports().has(name) ||
+    (linked.image.format === "pe" && [...linked.imports()].some((imported) => isSameImport(linked, name, imported)));
+  const byName = checkByName(linked, reference, isImported);
   if (byName) return byName;
-  const isImported = [...linked.imports()].some((imported) => isSameImport(linked, name, imported));
   return isImported || linked.symbolsNamed(name).length > 0
     ? checkMissedSymbol(placement, reference)
     : checkUnknownSymbol(placement, reference, mayStartFunction);
 }
 
 /** Case 1. Undefined if the chain reaches no import or definition of the symbol, and no IFUNC resolver. */
-function checkByName(linked: LinkedImage, { field, chain }: ExternalReference): NameCheck | undefined {
+function checkByName(
+  linked: LinkedImage,
+  { field, chain }: ExternalReference,
+  isImported: boolean,
+): NameCheck | undefined {
   const { name } = field.symbol;
   const bound = boundNameOf(chain);
   if (bound !== undefined && isSameImport(linked, name, bound)) return CONFIRMED;
+  // If ELF's loader takes the name from another file, what `.symtab` says of it counts for nothing.
+  if (
+    isImported &&
+    linked.image.format === "elf" &&
+    linked.exportsNamed(name).every((each) => each.isCanonicalPltEntry)
+  ) {
+    return undefined;
+  }
   const definitions = linked.symbolsNamed(name).map(({ address }) => address);
   if (addressesOf(chain).some((address) => definitions.includes(address))) return CONFIRMED;
 

@@ -4,10 +4,10 @@
 //
 // Only the exact instruction sequences in cpus/ count as trampolines, and any other code ends the chain. Nothing is
 // decided here: the callers compare the chain with the target that the canister names.
-import { locate } from "../../formats/areas.ts";
 import { hex } from "../../formats/format-error.ts";
 import { readWord } from "../../formats/layout.ts";
 import { readStoredWord, segmentAt } from "../../formats/memory.ts";
+import { getOrInsert } from "./collections.ts";
 import type { Trampoline } from "./cpus/cpu.ts";
 import type { LinkedImage } from "./linked-image.ts";
 
@@ -20,6 +20,8 @@ export interface Destination {
    * wrong instead. That matches no symbol, so it is reported as a wrong target.
    */
   readonly name?: string | undefined;
+  /** The pointer to it is not valid. */
+  readonly isInvalid?: boolean;
   /** For an IFUNC, the address of the resolver function that chooses the destination at run time. */
   readonly ifuncResolver?: bigint;
   /** Why the step to this destination cannot be relied on. */
@@ -31,8 +33,6 @@ export type DestinationChain = readonly Destination[];
 
 /** Linkers chain only a few trampolines, such as a veneer to a PLT entry. The limit also ends a loop. */
 const MAX_TRAMPOLINES = 6;
-/** ELF's `.got` and `.got.plt`, and Mach-O's `__got` and `__nl_symbol_ptr`. */
-const GOT_SECTION = /got|nl_symbol_ptr/;
 /** The types of dynamic relocation that the loader may put off until the first call. */
 const LAZY_RELOCATION = /JUMP_SLOT$|^lazy bind$/;
 
@@ -67,11 +67,13 @@ export class IndirectionFollower {
       if (this.#isInModule(address) || !segmentAt(linked.image, address)?.executable) break;
       const trampoline = linked.cpu.trampolineAt(linked, address, this.#got);
       if (!trampoline) break;
-      linked.markLinkerGenerated(linked.codeAddress(address), trampoline.size);
       const to = linked.wrap(trampoline.to);
       const next: Destination = trampoline.isIndirect ? this.#readPointer(to, trampoline) : { address: to };
       // mold's PLT entry overwrites a register, in which a function that is not exported may take an argument.
       if (trampoline.binderArgument !== undefined && next.address !== undefined && next.name === undefined) break;
+      // Code that jumps through a variable is the program's own, and may go anywhere.
+      if (trampoline.isIndirect && !next.isInvalid && !linked.loader.isLinkerPointer(to, "jump")) break;
+      linked.markLinkerGenerated(linked.codeAddress(address), trampoline.size);
       chain.push(next);
       address = next.address;
     }
@@ -82,12 +84,11 @@ export class IndirectionFollower {
    * What code gets by loading the GOT entry at `entry`. Any other word could be a variable that the program changes.
    */
   readGotEntry(entry: bigint): Destination {
-    const { sections } = this.#linked.image;
-    const isInGot = sections.length === 0 || GOT_SECTION.test(locate(sections, entry).area?.name ?? "");
-    if (!isInGot) return { address: undefined, name: `the word at ${hex(entry)}, which is not in the GOT` };
-    const destination = this.#gotEntryCache.get(entry) ?? this.#readPointer(entry);
-    this.#gotEntryCache.set(entry, destination);
-    return destination;
+    return getOrInsert(this.#gotEntryCache, entry, () =>
+      this.#linked.loader.isLinkerPointer(entry, "load")
+        ? this.#readPointer(entry)
+        : { address: undefined, name: `the word at ${hex(entry)}, which is not in the GOT` },
+    );
   }
 
   /**
@@ -100,8 +101,13 @@ export class IndirectionFollower {
   #readPointer(entry: bigint, caller?: Trampoline): Destination {
     const { image } = this.#linked;
     const [relocation, second] = this.#linked.relocationsOver(entry, image.pointerSize);
+    this.#linked.pointersRead.add(entry);
     const stored = readStoredWord(image, entry, image.pointerSize);
-    const invalid = () => ({ address: undefined, name: `the word at ${hex(entry)}, which is not a valid pointer` });
+    const invalid = () => ({
+      address: undefined,
+      name: `the word at ${hex(entry)}, which is not a valid pointer`,
+      isInvalid: true,
+    });
     if (!relocation) {
       const needsRelocation = image.placement === "anywhere" && stored !== 0n;
       return stored === undefined || needsRelocation ? invalid() : { address: stored };
@@ -122,8 +128,11 @@ export class IndirectionFollower {
   }
 
   #startsLazyBinding(entry: bigint, stored: bigint | undefined, caller: Trampoline): boolean {
-    const { cpu, linkage } = this.#linked;
+    const { cpu, linkage, image } = this.#linked;
     if (stored === undefined || !linkage.lazyBinding) return false;
+    // On 32-bit x86 the PLT finds the binder through %ebx, so the module's GOT must be the one that the loader fills.
+    const usesEbx = image.format === "elf" && image.arch === "x86";
+    if (usesEbx && this.#got !== undefined && this.#got !== linkage.lazyBinding.table) return false;
     return cpu.callsLazyBinder?.(this.#linked, stored, entry, linkage.lazyBinding, caller) ?? false;
   }
 }

@@ -60,6 +60,24 @@ export function checkConstructor(placement: Placement, entry: Atom, failures: Pr
   return false;
 }
 
+/**
+ * The loader must run no part of the module but the constructors that the canister lists.
+ * PE's lists are only candidates, so they are not checked.
+ */
+export function checkForeignConstructors(placement: Placement, { uncertainties }: ProofFailures): void {
+  const { canister, linked } = placement;
+  if (linked.image.format === "pe" || !linked.image.constructors().complete) return;
+  const own = canister.atoms
+    .filter(({ section }) => section.role === "constructors")
+    .map((entry) => functionOfEntry(canister, linked.cpu, entry))
+    .map((location) => location && placement.addressOf(location));
+  for (const pointer of liveConstructors(linked.image)) {
+    const at = placement.locationAt(pointer);
+    if (!at || at.atom.section.role === "start-up" || own.includes(pointer)) continue;
+    uncertainties.push({ at, message: "is run as a constructor, though the canister does not list it as one" });
+  }
+}
+
 /** The entry may stay unplaced: some linkers turn the pointers into offsets, and then there are no bytes to compare. */
 function placeConstructorEntry(placement: Placement, entry: Atom, pointer: bigint): void {
   const tables = placement.linked.image.sections.filter(({ name }) => CONSTRUCTOR_SECTIONS.test(name));

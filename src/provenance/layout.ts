@@ -12,8 +12,8 @@ export function checkExports(placement: Placement, failures: ProofFailures): voi
   for (const atom of canister.atoms.filter((each) => each.bytes || placement.placed.has(each))) {
     for (const symbol of atom.symbols.filter((each) => canister.isGlobalDefinition(each))) {
       const at = { atom, offset: symbol.offset - atom.start };
-      for (const { address } of linked.exportsNamed(symbol.name))
-        checkExport(placement, symbol.name, at, address, failures);
+      for (const { address, isCanonicalPltEntry } of linked.exportsNamed(symbol.name))
+        checkExport(placement, symbol.name, at, isCanonicalPltEntry ? undefined : address, failures);
     }
   }
 }

@@ -1,13 +1,14 @@
 // The examined image, as the proof reads it: its memory after dynamic relocation, and its symbols, imports and exports.
-// It also records which linker-generated code and which relocations the proof has read, for the final checks.
+// It also records which linker-generated code and which pointers the proof has read, for the final checks.
 
 import { isLabel } from "../../formats/address-names.ts";
 import type { Image, ImageSymbol, Relocation, Span, SymbolTable } from "../../formats/image.ts";
 import { lazy } from "../../formats/lazy.ts";
-import type { ExportedSymbol, LinkerTables } from "../../formats/linkable.ts";
-import { readLinkerTables } from "../../formats/linking.ts";
+import type { LinkerTables } from "../../formats/linkable.ts";
+import { readLinkerTables, readLoaderModel } from "../../formats/linking.ts";
 import { readLoaded } from "../../formats/loaded-memory.ts";
-import { offsetOf, spanOf } from "../../formats/memory.ts";
+import type { Definition, LoaderModel } from "../../formats/loader-model.ts";
+import { offsetOf, readStoredWord, segmentAt, spanOf } from "../../formats/memory.ts";
 import { getOrInsert } from "./collections.ts";
 import type { Cpu, LinkedMemory } from "./cpus/cpu.ts";
 
@@ -19,19 +20,25 @@ export class LinkedImage implements LinkedMemory {
   readonly image: Image;
   readonly cpu: Cpu;
   readonly linkage: LinkerTables;
+  readonly loader: LoaderModel;
   /** The trampolines and erratum patches that the proof has decoded. They may lie in a hashed range. */
   readonly linkerGenerated: Span[] = [];
-  /** The addresses of the dynamic relocations that the proof has read. loader.ts checks that none has a second one. */
-  readonly relocationsRead = new Set<bigint>();
+  /** The GOT entries that the proof has read. loader.ts checks that nothing but their relocation writes to them. */
+  readonly pointersRead = new Set<bigint>();
   readonly #blocks = new Map<bigint, Buffer | undefined>();
   readonly #symbols = lazy(() => indexSymbols(this.image.symbolTables));
-  readonly imports = lazy(() => this.linkage.imports?.() ?? namesBoundInData(this.image));
-  readonly #exports = lazy(() => indexExports(this.linkage.exportedSymbols?.() ?? exportsInSymbolTables(this.image)));
+  readonly imports = lazy(() => {
+    // ELF's list is quicker to read, but is incomplete in a file that exports nothing.
+    const listed = this.linkage.imports?.();
+    return listed && listed.size > 1 ? listed : namesBoundInData(this.image);
+  });
+  readonly #definitions = new Map<string, readonly Definition[]>();
 
   constructor(image: Image, cpu: Cpu) {
     this.image = image;
     this.cpu = cpu;
     this.linkage = readLinkerTables(image);
+    this.loader = readLoaderModel(image);
   }
 
   /** Thousands of calls go to the same few pages of PLT entries, so small reads are cached. */
@@ -44,7 +51,21 @@ export class LinkedImage implements LinkedMemory {
   }
 
   #readInFile(address: bigint, size: number): Buffer | undefined {
-    return offsetOf(this.image, address, size) === undefined ? undefined : readLoaded(this.image, address, size);
+    if (offsetOf(this.image, address, size) === undefined) return undefined;
+    const isCode = segmentAt(this.image, address)?.executable;
+    if (isCode && !this.relocationsOver(address, size).every((each) => this.#isRelocatedOperand(each)))
+      return undefined;
+    return readLoaded(this.image, address, size);
+  }
+
+  /**
+   * The loader changes no code that a linker generates, except the absolute address in a 32-bit `jmp *address` of PE or
+   * Mach-O. Under any other relocation, code is not what the file shows once the image has moved.
+   */
+  #isRelocatedOperand({ address, size, cause }: Relocation): boolean {
+    const { image } = this;
+    if (image.format === "elf" || image.arch !== "x86" || cause !== "move") return false;
+    return segmentAt(image, readStoredWord(image, address, size) ?? 0n) !== undefined;
   }
 
   markLinkerGenerated(address: bigint, size: number): void {
@@ -63,19 +84,16 @@ export class LinkedImage implements LinkedMemory {
 
   /** The dynamic relocations that change any of these bytes. */
   relocationsOver(address: bigint, size: number): Relocation[] {
-    const found = this.image.relocations.within(spanOf({ address, size }));
-    // In Mach-O and PE, a word that is bound to a symbol may legitimately have a rebase as well.
-    for (const each of found)
-      if (this.image.format === "elf" || each.cause === "move") this.relocationsRead.add(each.address);
-    return found;
+    return this.image.relocations.within(spanOf({ address, size }));
   }
 
   symbolsNamed(name: string): readonly ImageSymbol[] {
     return this.#symbols().byName.get(name) ?? [];
   }
 
-  exportsNamed(name: string): readonly ExportedSymbol[] {
-    return this.#exports().get(name) ?? [];
+  /** What the loader may find under this name in the image. */
+  exportsNamed(name: string): readonly Definition[] {
+    return getOrInsert(this.#definitions, name, () => this.loader.lookUp(name));
   }
 
   symbolNameAt(pointer: bigint): string | undefined {
@@ -88,21 +106,6 @@ function namesBoundInData({ segments, relocations }: Image): Set<string> {
     .filter(({ executable }) => !executable)
     .flatMap((segment) => relocations.within(spanOf(segment)));
   return new Set(inData.flatMap((relocation) => relocation.binding?.()?.name ?? []));
-}
-
-/** Only a table of exported symbols can list exports that have no address, so any other table is skipped. */
-function* exportsInSymbolTables({ symbolTables }: Image): Generator<ExportedSymbol> {
-  for (const table of symbolTables) {
-    if (!table.addresslessExports) continue;
-    yield* table.all();
-    for (const name of table.addresslessExports()) yield { name, address: undefined };
-  }
-}
-
-function indexExports(all: Iterable<ExportedSymbol>): Map<string, ExportedSymbol[]> {
-  const byName = new Map<string, ExportedSymbol[]>();
-  for (const exported of all) getOrInsert(byName, exported.name, () => []).push(exported);
-  return byName;
 }
 
 function indexSymbols(symbolTables: readonly SymbolTable[]) {

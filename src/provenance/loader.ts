@@ -1,56 +1,81 @@
-// Looks for ways in which the dynamic loader would produce other bytes in memory than the ones that the proof compared.
-// The proof assumes that it has seen every dynamic relocation, that each word has at most one, and that each page is
-// mapped from one place in the file. No linker breaks these assumptions. If the image does, the verdict is
-// `undetermined`.
-import { locate } from "../../formats/areas.ts";
+// Checks that the loader will leave in memory the bytes that the proof compared.
+//
+// The proof reads the image through its segments and its relocations. The format's loader model (formats/loader-model.ts)
+// says whether those are the whole story, and what else is written at load time. Whatever it does not cover makes the
+// verdict `undetermined`: no known linker writes such a file, but an unknown one may.
+import { countUpTo } from "../../formats/areas.ts";
 import { hex } from "../../formats/format-error.ts";
-import type { Image, Segment } from "../../formats/image.ts";
-import { byAddress, overlaps, spanOf } from "../../formats/memory.ts";
+import type { Image, Span } from "../../formats/image.ts";
+import type { LoaderModel } from "../../formats/loader-model.ts";
+import { overlaps, segmentAt, spanOf } from "../../formats/memory.ts";
+import { startOfAtom } from "./atoms.ts";
+import { locationOfField } from "./compare-atom.ts";
 import type { Uncertainty } from "./failures.ts";
-import type { LinkedImage } from "./linked-image.ts";
+import type { Placement } from "./placement.ts";
 
-export function loaderUncertainties(linked: LinkedImage): Uncertainty[] {
-  const problems = [
-    ...linked.image.relocations.problems().map((problem) => `a relocation table cannot be decoded: ${problem}`),
-    ...repeatedRelocations(linked).map((address) => `the loader rewrites the word at ${hex(address)} more than once`),
-    ...remappedPages(linked.image),
-    ...fixupsOutsideSections(linked.image),
+/** What stands in the way of any proof about the `hashed` bytes. */
+export function loaderDoubts(image: Image, loader: LoaderModel, hashed: readonly Span[]): string[] {
+  const intoHashed = loader.otherWrites.filter((write) => hashed.some((span) => overlaps(span, write)));
+  return [
+    ...image.relocations.problems().map((problem) => `a relocation table cannot be decoded: ${problem}`),
+    ...loader.unmodelled,
+    ...intoHashed.map(({ start, what }) => `the hashed bytes at ${hex(start)} are also ${what}`),
   ];
-  return problems.map((message) => ({ message }));
+}
+
+export function loaderUncertainties(placement: Placement, hashed: readonly Span[]): Uncertainty[] {
+  const { image, loader } = placement.linked;
+  return [
+    ...loaderDoubts(image, loader, hashed).map((message) => ({ message })),
+    ...overwrittenBytes(placement),
+    ...atomsOutsideSegments(placement),
+    ...unrelocatedAddresses(placement),
+  ];
+}
+
+/** The atoms, and the GOT entries that they use, that the loader writes to by other means than a relocation. */
+function* overwrittenBytes(placement: Placement): Generator<Uncertainty> {
+  const { loader, pointersRead, image } = placement.linked;
+  const atoms = placement.inAddressOrder();
+  const pointers = [...pointersRead].sort((a, b) => Number(a - b));
+  for (const { start, end, what } of loader.otherWrites) {
+    const last = atoms[countUpTo(atoms, end - 1n, ({ address }) => address) - 1];
+    if (last && !placement.isFree(start, Number(end - start))) {
+      const offset = Math.max(Number(start - last.address), 0);
+      yield { at: { atom: last.atom, offset }, message: `is also ${what}, so it is written at load time` };
+    }
+    const pointer = pointers[countUpTo(pointers, end - 1n, (address) => address) - 1];
+    if (pointer !== undefined && pointer + BigInt(image.pointerSize) > start) {
+      yield { message: `the module uses the pointer at ${hex(pointer)}, which is also ${what}` };
+    }
+  }
+}
+
+/** What lies on a segment's pages but outside the segment is cleared by some loaders, and reused by musl's malloc. */
+function* atomsOutsideSegments(placement: Placement): Generator<Uncertainty> {
+  const { image } = placement.linked;
+  for (const { atom, address, differences } of placement.inAddressOrder()) {
+    const segment = segmentAt(image, address);
+    const isInside = segment && address + BigInt(atom.size) <= spanOf(segment).end;
+    if (!isInside && differences.length === 0)
+      yield { at: startOfAtom(atom), message: "does not lie within one segment" };
+  }
 }
 
 /**
- * The proof reads only the last relocation of a word, but the loader applies all, and each may add to the last result.
+ * In an image that may be moved, an absolute address needs a relocation. For an ELF or Mach-O field whose target is in
+ * the module, compare-atom.ts has reported that as a difference already. A DLL without ASLR is moved if its base is
+ * taken.
  */
-function repeatedRelocations({ image, relocationsRead }: LinkedImage): bigint[] {
-  const counts = new Map(Array.from(relocationsRead, (address) => [Number(address - image.base), 0]));
-  image.relocations.eachPlace((place) => {
-    const count = counts.get(place);
-    if (count !== undefined) counts.set(place, count + 1);
-  });
-  return [...counts].filter(([, count]) => count > 1).map(([place]) => image.base + BigInt(place));
-}
-
-/** With Mach-O's chained fixups each pointer holds the distance to the next, so an altered one can extend the chain. */
-function fixupsOutsideSections({ format, base, sections, relocations }: Image): string[] {
-  if (format !== "macho") return [];
-  let outside: bigint | undefined;
-  relocations.eachPlace((place) => {
-    const address = base + BigInt(place);
-    if (!locate(sections, address).area) outside ??= address;
-  });
-  return outside === undefined ? [] : [`the loader rewrites the word at ${hex(outside)}, which is in no section`];
-}
-
-/** The loader maps whole pages, so even a segment of one byte replaces everything else on its page. */
-function remappedPages({ pagePadding }: Image): string[] {
-  const mappingOffset = ({ address, offset }: Segment) => address - BigInt(offset);
-  let furthest: Segment | undefined;
-  for (const next of pagePadding.filter(({ fileSize }) => fileSize > 0).sort(byAddress)) {
-    if (furthest && overlaps(spanOf(furthest), spanOf(next)) && mappingOffset(furthest) !== mappingOffset(next)) {
-      return [`segments ${furthest.name} and ${next.name} map different bytes to one page`];
+function* unrelocatedAddresses({ linked, placed }: Placement): Generator<Uncertainty> {
+  const { placement, kind } = linked.image;
+  if (placement === "fixed" || (placement === "preferred" && kind !== "library")) return;
+  for (const { address, fields } of placed.values()) {
+    for (const field of fields) {
+      const { rule, fixup, value, target } = field;
+      if (rule.relativeTo !== "zero" || fixup.subtrahend || !value || (target && placement === "anywhere")) continue;
+      if (linked.relocationsOver(address + BigInt(fixup.offset), rule.size).length > 0) continue;
+      yield { at: locationOfField(field), message: "is a fixed address, though the file may be loaded elsewhere" };
     }
-    if (!furthest || spanOf(next).end > spanOf(furthest).end) furthest = next;
   }
-  return [];
 }
