@@ -27,7 +27,8 @@ const OUTCOMES = {
   "many symbols in many sections": {
     results: [{ status: "unsealed", findings: ["relocation-in-range", "never-sealed"] }],
   },
-  "many constructors in many segments": hashesLike("x86_64-stripped.so"),
+  // This replaces the list of constructors, and so leaves the stub out.
+  "many constructors in many segments": hashesLike("x86_64-stripped.so", "stub-not-run"),
   // These two replace the relocation table, and with it the entry that registers the stub as a constructor.
   "many relocations at one place": hashesLike("x86_64-stripped.so", "stub-left-to-caller"),
   "a relocation in every page": hashesLike("x86_64.so", "stub-left-to-caller"),

@@ -1,12 +1,12 @@
 // Where a module meets the rest of its file: weak symbols, destructors, PLT entries and symbol tables.
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { apple, HIDDEN, library, linux } from "../../../samples/openssl/recipes/shorthand.js";
+import { apple, HIDDEN, library, linux, mingw } from "../../../samples/openssl/recipes/shorthand.js";
 import { editedCopy, strippedCopy } from "../../../samples/toolchain/copies.js";
 import { step } from "../../../samples/toolchain/tools.js";
 import { embed, verify } from "../../../src/index.ts";
 import { canistersOf, expectProvenance } from "../support/provenance.js";
-import { useBuilder } from "../support/suite.js";
+import { expectSelfTest, useBuilder } from "../support/suite.js";
 
 const build = useBuilder();
 
@@ -84,4 +84,49 @@ test.concurrent.for(["x86_64", "arm64"])("a lazy pointer must lead to dyld: %s",
     copy.writeUInt32LE(0x58000010 + 8 * (offsetOf("__la_symbol_ptr") - stub - 4), stub + 4);
   };
   expect(await statusAfter(built, built.file, shorten)).toBe("proved");
+});
+
+/** Each makes patchelf move or grow a table, and so add a segment. */
+const PATCHES = [
+  ["--set-rpath", `/${"long/".repeat(200)}`],
+  ["--add-needed", "libm.so.6"],
+  ["--force-rpath", "--set-rpath", `$ORIGIN/${"longer/".repeat(900)}`],
+];
+
+test.concurrent.for([
+  library("x86_64"),
+  library("aarch64", { linker: "lld" }),
+  library("thumb", { linker: "gold" }),
+  linux("x86_64", { output: "pie" }),
+  linux("x86_64", { output: "exe" }),
+  linux("i686", { output: "exe", linker: "lld" }),
+])("a file stays proved after patchelf: $cpu $output $linker", async (recipe, context) => {
+  const built = await sealed({ ...recipe, inside: ["variety.c"] }, context);
+  const path = await strippedCopy(built, built.file);
+  for (const patch of PATCHES) {
+    await step(["patchelf", ...patch, path]);
+    await expectSelfTest("pass", built, path);
+    await expectProvenance("proved", built, path);
+  }
+});
+
+test.concurrent("a DLL stays proved after signing", async (context) => {
+  const built = await sealed(mingw("x86_64", { output: "dll", inside: ["variety.c"] }), context);
+  const inFolder = (command) => step(command.split(" "), { cwd: built.dir });
+  await inFolder("openssl req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out cert.pem -subj /CN=test");
+  await inFolder("osslsigncode sign -certs cert.pem -key key.pem -in sample.dll -out signed.dll");
+  await expectProvenance("proved", built, `${built.dir}/signed.dll`);
+});
+
+test.concurrent.for(["its markers", "most of its code"])("a second copy is seen by %s", async (sign, context) => {
+  const beforeLink = async (cwd) => {
+    // In the copy every symbol is local, and so the two can be linked together.
+    await step(["objcopy", "--wildcard", "--localize-symbol=*", "fipscanister.o", "copy.o"], { cwd });
+    await step(["strip", "--strip-unneeded", "copy.o"], { cwd });
+    const hideMarker = (bytes) => bytes.write("none", bytes.indexOf("dor_"));
+    if (sign !== "its markers") await editedCopy(`${cwd}/copy.o`, `${cwd}/copy.o`, hideMarker);
+  };
+  const built = await sealed(linux("x86_64", { inside: ["variety.c"], beforeLink, ldflags: ["copy.o"] }), context);
+  const [{ doubts }] = await expectProvenance("undetermined", built, built.file);
+  expect(doubts).toEqual([expect.stringMatching(`second copy of the module: ${sign}`)]);
 });
