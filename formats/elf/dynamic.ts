@@ -3,7 +3,7 @@
 import { FormatError, hex } from "../format-error.ts";
 import type { Memory } from "../image.ts";
 import { layout } from "../layout.ts";
-import { restOfSegment } from "../memory.ts";
+import { segmentAt } from "../memory.ts";
 import type { ByteSource } from "../source.ts";
 import { type Elf, PT } from "./header.ts";
 
@@ -79,7 +79,7 @@ export interface Dynamic {
   /** The string table offset of each DT_NEEDED. For every other tag, only the last value is kept. */
   readonly needed: readonly bigint[];
   value(tag: DynamicTag): bigint | undefined;
-  /** The table that `tag` points to: `sizeTag` bytes of it, or the rest of its segment. */
+  /** The table that `tag` points to: `sizeTag` bytes of it, or all that follows it in the file and in memory. */
   table(tag: DynamicTag, sizeTag?: DynamicTag): ByteSource | undefined;
 }
 
@@ -87,12 +87,27 @@ const DYN = { d_tag: "size", d_val: "address" } as const;
 const MAX_DYNAMIC_SIZE = 64 * 1024;
 const KNOWN_TAGS = new Set<number>(Object.values(DT));
 
+/**
+ * The file's bytes from `address` on, as far as they are mapped in one piece. patchelf adds a segment for each page
+ * that it needs, so a table may run on into the next.
+ */
+function restOfMapping(memory: Memory, address: bigint): ByteSource | undefined {
+  const first = segmentAt(memory, address);
+  const delta = first && Number(address - first.address);
+  if (!first || delta === undefined || delta >= first.fileSize) return undefined;
+  let size = first.fileSize;
+  for (const next of memory.segments) {
+    if (next.address === first.address + BigInt(size) && next.offset === first.offset + size) size += next.fileSize;
+  }
+  return memory.source.slice(first.offset + delta, size - delta);
+}
+
 function readValues(elf: Elf, memory: Memory) {
   const found = { values: new Map<number, bigint>(), needed: [] as bigint[], tags: [] as number[], isWhole: false };
   // As in glibc, the last such header counts, and only DT_NULL ends the array. In a library it skips an empty one.
   const isProgram = elf.programHeaders.some(({ type }) => type === PT.INTERP);
   const header = elf.programHeaders.findLast(({ type, filesz }) => type === PT.DYNAMIC && (isProgram || filesz > 0));
-  const rest = header && restOfSegment(memory, header.vaddr);
+  const rest = header && restOfMapping(memory, header.vaddr);
   if (!rest) return found;
   for (const { d_tag, d_val } of layout(DYN, elf).each(rest.slice(0, Math.min(rest.size, MAX_DYNAMIC_SIZE)))) {
     if (d_tag === DT.NULL) return { ...found, isWhole: true };
@@ -110,7 +125,7 @@ export function readDynamic(elf: Elf, memory: Memory): Dynamic {
     const address = value(tag);
     const size = sizeTag && value(sizeTag);
     if (address === undefined || size === 0n) return undefined;
-    const rest = restOfSegment(memory, address);
+    const rest = restOfMapping(memory, address);
     if (!rest) throw new FormatError(`DT_${tag} is ${hex(address)}, an address that is not in the file`);
     if (sizeTag && size === undefined) throw new FormatError(`DT_${tag} has no DT_${sizeTag}`);
     return size === undefined ? rest : rest.slice(0, Number(size), `DT_${tag}`);

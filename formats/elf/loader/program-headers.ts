@@ -56,7 +56,7 @@ export function* checkProgramHeaders(elf: Elf, image: Image): Generator<string> 
   }
   const dynamic = programHeaders.find(({ type }) => type === PT.DYNAMIC);
   if (!dynamic && (interpreter !== undefined || header.type === ET.DYN)) yield "the file has no PT_DYNAMIC";
-  if (dynamic && offsetOf(image, dynamic.vaddr, dynamic.filesz) !== dynamic.offset) {
+  if (dynamic && offsetOf(image, dynamic.vaddr) !== dynamic.offset) {
     yield "the address and the offset of PT_DYNAMIC do not give the same bytes";
   }
   yield* checkHeadersInMemory(elf, image, interpreter !== undefined);

@@ -27,7 +27,11 @@ const dumpers = new Map();
 function dumper(built, compiler, source, flags) {
   const output = join(dirname(built.dir), `dump-${compiler}${source === "pe.c" ? ".exe" : ".so"}`);
   const path = fileURLToPath(new URL(`dump/${source}`, import.meta.url));
-  if (!dumpers.has(output)) dumpers.set(output, step([compiler, "-O1", ...flags, "-o", output, path]).then(() => output));
+  if (!dumpers.has(output))
+    dumpers.set(
+      output,
+      step([compiler, "-O1", ...flags, "-o", output, path]).then(() => output),
+    );
   return dumpers.get(output);
 }
 
@@ -94,7 +98,11 @@ export async function disagreements(built, original, recipe) {
   const { path, dump } = await (recipe.system === "linux" ? dumpElf : dumpPe)(built, original, recipe);
   const image = await imageOf(path);
   const model = readLoaderModel(image);
-  const lines = (kind) => dump.split(/\r?\n/).map((line) => line.split(" ")).filter(([first]) => first === kind);
+  const lines = (kind) =>
+    dump
+      .split(/\r?\n/)
+      .map((line) => line.split(" "))
+      .filter(([first]) => first === kind);
   const bias = BigInt(`0x${lines("bias")[0][1]}`);
   expect(bias === 0n, "whether the image stayed at its base").toBe(image.placement === "fixed");
   expect(lines("memory")).toHaveLength(image.segments.length);

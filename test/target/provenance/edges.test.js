@@ -120,13 +120,11 @@ test.concurrent("a DLL stays proved after signing", async (context) => {
 
 test.concurrent.for(["its markers", "most of its code"])("a second copy is seen by %s", async (sign, context) => {
   const beforeLink = async (cwd) => {
-    // In the copy every symbol is local, and so the two can be linked together.
-    await step(["objcopy", "--wildcard", "--localize-symbol=*", "fipscanister.o", "copy.o"], { cwd });
-    await step(["strip", "--strip-unneeded", "copy.o"], { cwd });
+    await step(["objcopy", "--prefix-symbols=copy_", "fipscanister.o", "copy.o"], { cwd });
     const hideMarker = (bytes) => bytes.write("none", bytes.indexOf("dor_"));
     if (sign !== "its markers") await editedCopy(`${cwd}/copy.o`, `${cwd}/copy.o`, hideMarker);
   };
-  const built = await sealed(linux("x86_64", { inside: ["variety.c"], beforeLink, ldflags: ["copy.o"] }), context);
+  const built = await sealed(linux("x86_64", { beforeLink, ldflags: ["copy.o"] }), context);
   const [{ doubts }] = await expectProvenance("undetermined", built, built.file);
   expect(doubts).toEqual([expect.stringMatching(`second copy of the module: ${sign}`)]);
 });

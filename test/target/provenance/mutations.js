@@ -2,14 +2,18 @@
 import { step } from "../../../samples/toolchain/tools.js";
 
 /** The sections that a loader reads or fills. */
-const ELF_TABLES = /^\.(interp|dynamic|dynsym|dynstr|hash|gnu\.hash|gnu\.version.*|rel[ar]?\..*|got.*|plt.*|init_array)$/;
+const ELF_TABLES =
+  /^\.(interp|dynamic|dynsym|dynstr|hash|gnu\.hash|gnu\.version.*|rel[ar]?\..*|got.*|plt.*|init_array)$/;
 const PE_TABLES = /^\.(idata|edata|reloc|CRT|tls)$/;
 
 /** `regions` are `{ name, offset, size, stride }`. `addresses` are values that a pointer or an offset might well have. */
 export async function layoutOf(path, bytes, unstripped, tool) {
   const symbols = [...(await step([tool("nm"), unstripped])).matchAll(/^([0-9a-f]+) \w (\S+)$/gm)];
-  const addressesOf = (pattern) => symbols.filter(([, , name]) => pattern.test(name)).map(([, hex]) => BigInt(`0x${hex}`));
-  const addresses = addressesOf(/^(impostor|sample_(limits|counters|methods|strong|weak)|FIPS_signature)/);
+  const addressesOf = (pattern) =>
+    symbols.filter(([, , name]) => pattern.test(name)).map(([, hex]) => BigInt(`0x${hex}`));
+  const addresses = addressesOf(
+    /^(impostor|sample_(limits|counters|methods|strong|weak|local)|FINGERPRINT_premain|FIPS_signature)/,
+  );
   if (bytes[0] === 0x7f) return { addresses, pointerSize: 4 * bytes[4], regions: await elfRegions(path, bytes) };
 
   const base = bytes.readBigUInt64LE(bytes.readUInt32LE(0x3c) + 48);
@@ -22,9 +26,16 @@ async function elfRegions(path, bytes) {
   const field = (name) => Number(new RegExp(`${name}: +(\\d+)`).exec(listing)[1]);
   const headers = (kind) => {
     const stride = field(`Size of ${kind} headers`);
-    return { name: `${kind} headers`, offset: field(`Start of ${kind} headers`), size: stride * field(`Number of ${kind} headers`), stride };
+    return {
+      name: `${kind} headers`,
+      offset: field(`Start of ${kind} headers`),
+      size: stride * field(`Number of ${kind} headers`),
+      stride,
+    };
   };
-  const sections = [...listing.matchAll(/\] (\S+) +\S+ +\w+ (\w+) (\w+) (\w+) /g)].filter(([, name]) => ELF_TABLES.test(name));
+  const sections = [...listing.matchAll(/\] (\S+) +\S+ +\w+ (\w+) (\w+) (\w+) /g)].filter(([, name]) =>
+    ELF_TABLES.test(name),
+  );
   const tables = sections.map(([, name, ...numbers]) => {
     const [offset, size, stride] = numbers.map((hex) => Number.parseInt(hex, 16));
     return { name, offset, size, stride: stride || 4 * bytes[4] };
@@ -53,6 +64,8 @@ async function peRegions(path, bytes, tool, tlsDirectory) {
 
 /** Changes one field of `bytes`, or swaps two entries of a table, and returns a description of the change. */
 export function mutate(bytes, { regions, addresses, pointerSize }, random) {
+  const redirected = random.oneIn(4) && redirect(bytes, { regions, addresses }, random);
+  if (redirected) return redirected;
   // Larger tables get more changes, though not in proportion.
   const weighted = regions.flatMap((region) => Array(Math.ceil(Math.sqrt(region.size) / 4)).fill(region));
   const { name, offset, size, stride } = random.pick(weighted);
@@ -78,4 +91,18 @@ export function mutate(bytes, { regions, addresses, pointerSize }, random) {
   ])();
   Buffer.from(BigUint64Array.of(value).buffer).copy(bytes, at, 0, width);
   return `${name}+${at - offset}: 0x${old.toString(16)} to 0x${read(at).toString(16)}`;
+}
+
+/** Blind changes mostly do nothing or crash. This gives another of `addresses` to a field that holds one of them. */
+function redirect(bytes, { regions, addresses }, random) {
+  const lowHalves = addresses.map((address) => Number(BigInt.asUintN(32, address)));
+  const fields = regions.flatMap(({ name, offset, size }) =>
+    Array.from({ length: size >> 2 }, (_, index) => ({ name, offset, at: offset + 4 * index })),
+  );
+  const holders = fields.filter(({ at }) => lowHalves.includes(bytes.readUInt32LE(at)));
+  if (holders.length === 0) return undefined;
+  const { name, offset, at } = random.pick(holders);
+  const [old, value] = [bytes.readUInt32LE(at), random.pick(lowHalves)];
+  bytes.writeUInt32LE(value, at);
+  return `${name}+${at - offset}: 0x${old.toString(16)} to 0x${value.toString(16)}`;
 }

@@ -23,7 +23,10 @@ const LIMITS = ["prlimit", "--core=0", "--cpu=2", "timeout", "--signal=KILL", "6
 
 const BUILDS = {
   "x86-64 library, lazy": library("x86_64", { ldflags: ["-Wl,-z,lazy"] }),
-  "x86-64 library by lld, with DT_HASH": library("x86_64", { linker: "lld", ldflags: ["-Wl,--hash-style=sysv,-z,now"] }),
+  "x86-64 library by lld, with DT_HASH": library("x86_64", {
+    linker: "lld",
+    ldflags: ["-Wl,--hash-style=sysv,-z,now"],
+  }),
   "x86-64 PIE": linux("x86_64", { cflags: ["-fPIC"], ldflags: ["-rdynamic"] }),
   "x86-64 program by gold": linux("x86_64", { linker: "gold", output: "exe" }),
   "x86-64 library on musl": library("x86_64", { libc: "musl" }),
@@ -34,6 +37,7 @@ const BUILDS = {
 };
 
 const here = (name) => fileURLToPath(new URL(name, import.meta.url));
+const outcomesSeen = new Set();
 const build = useBuilder(buildWithLibc);
 
 /** The recipe with variety.c in the module, and with a program that prints its answers. */
@@ -41,7 +45,11 @@ function withAnswers(recipe) {
   const program = { sources: [here("answers.c")], cflags: ["-Dmain=self_test_main"] };
   const common = { ...recipe, inside: ["variety.c"], after: [here("impostor.c")] };
   if (recipe.output === "shared") return { ...common, host: program };
-  return { ...common, after: [...common.after, ...program.sources], cflags: [...(recipe.cflags ?? []), ...program.cflags] };
+  return {
+    ...common,
+    after: [...common.after, ...program.sources],
+    cflags: [...(recipe.cflags ?? []), ...program.cflags],
+  };
 }
 
 async function run(built, path) {
@@ -55,41 +63,50 @@ function outcomeOf({ selfTest, answers }, trueAnswers) {
   return answers === trueAnswers ? "same answers" : "other answers";
 }
 
-test.concurrent.for(Object.entries(BUILDS))("%s", { timeout: 600_000 + 2000 * TRIALS }, async ([name, recipe], context) => {
-  const built = await build(withAnswers(recipe), context);
-  await embed(built.file);
-  const trust = await Promise.all(canistersOf(built).map((path) => readFile(path)));
-  const prefix = recipe.system === "linux" ? CPUS[recipe.cpu].triple : "x86_64-w64-mingw32";
-  const subjects = [];
-  for (const path of [built.file, await strippedCopy(built, built.file)]) {
-    const bytes = await readFile(path);
-    expect((await verify(bytes, { trust })).ok).toBe(true);
-    subjects.push({ bytes, layout: await layoutOf(path, bytes, built.file, (tool) => `${prefix}-${tool}`) });
-  }
-  const truth = await run(built, built.file);
-  expect(truth).toEqual({ selfTest: "pass", answers: expect.any(String) });
-
-  const random = new Random(`${MUTATION_SEED ?? ""} ${name}`);
-  const counts = {};
-  const missed = [];
-  for (let trial = 0; trial < TRIALS; trial++) {
-    const { bytes: original, layout } = subjects[trial % 2];
-    const changed = Buffer.from(original);
-    const changes = Array.from({ length: random.pick([1, 1, 1, 2]) }, () => mutate(changed, layout, random));
-    const { bytes } = await embed(changed, { force: true }).catch(unlessRefused({ bytes: changed }));
-    const path = `${built.file}.changed${recipe.system === "linux" ? "" : ".exe"}`;
-    await writeFile(path, bytes, { mode: 0o755 });
-    const outcome = outcomeOf(await run(built, path), truth.answers);
-    const { ok, results } = await verify(bytes, { trust }).catch(unlessRefused({ ok: false, results: [] }));
-    const isProved = results.some(({ provenance }) => provenance?.status === "proved");
-    const key = `${outcome}, ${ok ? "passed" : "refused"}`;
-    counts[key] = (counts[key] ?? 0) + 1;
-    if ((outcome === "other answers" && isProved) || (outcome === "self-test fails" && ok)) {
-      missed.push(`trial ${trial}, ${outcome}: ${changes.join("; ")}`);
+test.concurrent.for(Object.entries(BUILDS))(
+  "%s",
+  { timeout: 600_000 + 2000 * TRIALS },
+  async ([name, recipe], context) => {
+    const built = await build(withAnswers(recipe), context);
+    await embed(built.file);
+    const trust = await Promise.all(canistersOf(built).map((path) => readFile(path)));
+    const prefix = recipe.system === "linux" ? CPUS[recipe.cpu].triple : "x86_64-w64-mingw32";
+    const subjects = [];
+    for (const path of [built.file, await strippedCopy(built, built.file)]) {
+      const bytes = await readFile(path);
+      expect((await verify(bytes, { trust })).ok).toBe(true);
+      subjects.push({ bytes, layout: await layoutOf(path, bytes, built.file, (tool) => `${prefix}-${tool}`) });
     }
-  }
-  if (MUTATION_TRIALS ?? MUTATION_SEED) console.log(name, JSON.stringify(counts));
-  expect(missed).toEqual([]);
+    const truth = await run(built, built.file);
+    expect(truth).toEqual({ selfTest: "pass", answers: expect.any(String) });
+
+    const random = new Random(`${MUTATION_SEED ?? ""} ${name}`);
+    const counts = {};
+    const missed = [];
+    for (let trial = 0; trial < TRIALS; trial++) {
+      const { bytes: original, layout } = subjects[trial % 2];
+      const changed = Buffer.from(original);
+      const changes = Array.from({ length: random.pick([1, 1, 1, 2]) }, () => mutate(changed, layout, random));
+      const { bytes } = await embed(changed, { force: true }).catch(unlessRefused({ bytes: changed }));
+      const path = `${built.file}.changed${recipe.system === "linux" ? "" : ".exe"}`;
+      await writeFile(path, bytes, { mode: 0o755 });
+      const outcome = outcomeOf(await run(built, path), truth.answers);
+      const { ok, results } = await verify(bytes, { trust }).catch(unlessRefused({ ok: false, results: [] }));
+      const isProved = results.some(({ provenance }) => provenance?.status === "proved");
+      outcomesSeen.add(outcome);
+      const key = `${outcome}, ${ok ? "passed" : "refused"}`;
+      counts[key] = (counts[key] ?? 0) + 1;
+      if ((outcome === "other answers" && isProved) || (outcome === "self-test fails" && ok)) {
+        missed.push(`trial ${trial}, ${outcome}: ${changes.join("; ")}`);
+      }
+    }
+    if (MUTATION_TRIALS ?? MUTATION_SEED) console.log(name, JSON.stringify(counts));
+    expect(missed).toEqual([]);
+  },
+);
+
+test("the changes reached both outcomes that matter", () => {
+  expect([...outcomesSeen]).toEqual(expect.arrayContaining(["other answers", "self-test fails"]));
 });
 
 /** A file may be refused as unreadable. Any other exception is a bug. */

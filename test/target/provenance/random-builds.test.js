@@ -21,8 +21,18 @@ const COUNT = Number(process.env.RANDOM_BUILDS ?? 16);
 // Each row is a set of flags of which a build gets at most one.
 const LEVELS = ["-O0", "-O1", "-O2", "-O3", "-Os"];
 const CFLAGS = [["-fomit-frame-pointer", "-fno-omit-frame-pointer"], ["-fstack-protector-all"], ["-g"]];
-const ELF_CFLAGS = [...CFLAGS, HIDDEN, ["-funwind-tables", "-fno-asynchronous-unwind-tables"], ["-fno-plt"], ["-fcommon"]];
-const CPU_CFLAGS = { x86_64: ["-fcf-protection=full"], i686: ["-fcf-protection=full"], aarch64: ["-mbranch-protection=standard"] };
+const ELF_CFLAGS = [
+  ...CFLAGS,
+  HIDDEN,
+  ["-funwind-tables", "-fno-asynchronous-unwind-tables"],
+  ["-fno-plt"],
+  ["-fcommon"],
+];
+const CPU_CFLAGS = {
+  x86_64: ["-fcf-protection=full"],
+  i686: ["-fcf-protection=full"],
+  aarch64: ["-mbranch-protection=standard"],
+};
 const ELF_LDFLAGS = [
   ["-Wl,-z,now", "-Wl,-z,lazy"],
   ["-Wl,-z,relro", "-Wl,-z,norelro"],
@@ -31,7 +41,11 @@ const ELF_LDFLAGS = [
   ["-Wl,-O2"],
   ["-Wl,-z,nodelete", "-Wl,-z,origin", "-Wl,-rpath,/nowhere"],
 ];
-const OUTPUT_LDFLAGS = { shared: ["-Wl,-Bsymbolic", "-Wl,-Bsymbolic-functions"], pie: ["-rdynamic"], exe: ["-rdynamic"] };
+const OUTPUT_LDFLAGS = {
+  shared: ["-Wl,-Bsymbolic", "-Wl,-Bsymbolic-functions"],
+  pie: ["-rdynamic"],
+  exe: ["-rdynamic"],
+};
 
 const some = (random, rows) => rows.filter((row) => row && random.oneIn(3)).map((row) => random.pick(row));
 
@@ -62,7 +76,12 @@ function appleRecipe(random) {
 function windowsRecipe(random) {
   const [system, cpu] = [random.pick(["mingw", "microsoft"]), random.pick(["x86_64", "x86_64", "i686"])];
   const fixed = { output: "exe", ldflags: system === "mingw" ? MINGW_FIXED : FIXED };
-  return { system, cpu, cflags: some(random, CFLAGS), ...(cpu === "i686" ? fixed : { output: random.pick(["exe", "dll"]) }) };
+  return {
+    system,
+    cpu,
+    cflags: some(random, CFLAGS),
+    ...(cpu === "i686" ? fixed : { output: random.pick(["exe", "dll"]) }),
+  };
 }
 
 function boringsslRecipe(random) {
@@ -87,7 +106,8 @@ function recipeFor(number) {
 async function checkOpenssl(built, recipe) {
   const sealed = await expectGoodBuild(built);
   await expectLoaderAgrees(built, sealed, recipe);
-  for (const path of [sealed, await strippedCopy(built, sealed, recipe.strip)]) await expectProvenance("proved", built, path);
+  for (const path of [sealed, await strippedCopy(built, sealed, recipe.strip)])
+    await expectProvenance("proved", built, path);
 }
 
 async function checkBoringssl(built) {

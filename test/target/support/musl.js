@@ -15,6 +15,9 @@ export async function buildWithLibc(recipe, root) {
   const objects = [CANISTER, ...[...after, STUB, ...(built.host ? [] : [APP])].map(objectOf)];
   await link(`-fuse-ld=${linker}`, ...OUTPUTS[output], ...ldflags, "-o", built.file, ...objects);
   const hostObjects = [APP, ...(host?.sources ?? [])].map(objectOf);
-  if (built.host) await link("-o", built.host, ...hostObjects, join(built.dir, "libsample.so"));
+  if (!built.host) return built;
+  await link("-o", built.host, ...hostObjects, join(built.dir, "libsample.so"));
+  // The library is preloaded, and musl does not take a preloaded file for the one of that soname.
+  await step(["patchelf", "--remove-needed", "libsample.so", built.host]);
   return built;
 }
