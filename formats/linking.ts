@@ -22,7 +22,7 @@ export function readLinkerTables(image: Image): LinkerTables {
 }
 
 export function readLoaderModel(image: Image): LoaderModel {
-  if (image.isFirmware || image.kind === "object") return NO_LOADER;
+  if (image.kind === "object") return NO_LOADER;
   if (image.format === "elf") return readElfLoaderModel(image);
   if (image.format === "macho") return readMachOLoaderModel(image);
   return image.format === "pe" ? readPeLoaderModel(image) : NO_LOADER;

@@ -34,7 +34,7 @@ export interface LoaderModel {
   isLinkerPointer(address: bigint, access: "jump" | "load"): boolean;
 }
 
-/** For an image that nothing loads, such as firmware. */
+/** For an image that nothing loads, such as an object or a raw flash image. */
 export const NO_LOADER: LoaderModel = {
   unmodelled: [],
   otherWrites: [],

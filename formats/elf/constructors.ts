@@ -40,11 +40,10 @@ export function constructors(image: Image, dynamic: Dynamic): Constructors {
   // Only a section header tells where .ctors is, or a static program's .init_array.
   const complete = dynamic.value("INIT_ARRAY") !== undefined || image.sections.some(({ name }) => name === ".text");
   const listed = [...preinitArray, ...ctors, ...initArray, init];
-  const functions = (pointers: bigint[]) =>
-    [...new Set(pointers)].filter((pointer) => pointer !== 0n && segmentAt(image, pointer));
+  const functions = (pointers: bigint[]) => pointers.filter((pointer) => pointer !== 0n && segmentAt(image, pointer));
   const isListed = new Set(inOrder);
   return {
-    pointers: functions(complete ? listed : listed.concat(possibleConstructors(image))),
+    pointers: functions([...new Set(complete ? listed : listed.concat(possibleConstructors(image)))]),
     complete,
     orphaned: image.kind === "library" ? inSection(".init_array").filter((each) => !isListed.has(each)) : [],
     sequences: () => [functions(inOrder)],

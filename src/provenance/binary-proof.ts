@@ -52,8 +52,9 @@ export function hashedPartsOf({ image, module, recipe }: ExaminedModule): Hashed
 
 export function proveAgainstBinary(trusted: readonly HashedPart[], { image, module, recipe }: ExaminedModule): Proof {
   const spans = hashedSpans(recipe);
-  // What the loader makes of a file has no bearing on a hash of that file.
-  const doubts = hashesFile(module) ? [] : loaderDoubts(image, readLoaderModel(image), spans).slice(0, MAX_LISTED);
+  // No loader maps firmware, and what one makes of a file has no bearing on a hash of that file.
+  const isLoaded = !image.isFirmware && !hashesFile(module);
+  const doubts = isLoaded ? loaderDoubts(image, readLoaderModel(image), spans).slice(0, MAX_LISTED) : [];
   const differences: ProvenanceDifference[] = [];
   let differenceCount = 0;
   let comparedBytes = 0;

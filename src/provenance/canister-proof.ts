@@ -24,7 +24,7 @@ import type { Cpu } from "./cpus/cpu.ts";
 import { checkExternalReferences } from "./external-references.ts";
 import { type AtomDifference, noFailures, type Uncertainty } from "./failures.ts";
 import { unexplainedHashedBytes } from "./hashed-gaps.ts";
-import { checkForeignConstructors } from "./init-fini.ts";
+import { checkCtorsSection, checkForeignConstructors } from "./init-fini.ts";
 import { checkInternalReferences } from "./internal-references.ts";
 import { checkExports, checkMarkers, checkOverlaps } from "./layout.ts";
 import { LinkedImage } from "./linked-image.ts";
@@ -55,6 +55,7 @@ export function proveAgainstCanister(canister: Canister, cpu: Cpu, examined: Exa
   checkExports(placement, failures);
   checkOverlaps(placement, failures);
   checkForeignConstructors(placement, failures);
+  checkCtorsSection(placement, failures);
   const differences = [...comparisons, failures].flatMap((each) => each.differences);
   // These come last, since they need to know every trampoline and pointer that the checks above have read.
   const unexplained = unexplainedHashedBytes(placement, hashed);

@@ -7,7 +7,9 @@
 import { hex } from "../../formats/format-error.ts";
 import type { Span } from "../../formats/image.ts";
 import { liveConstructors, readPointers } from "../../formats/loaded-memory.ts";
-import { sizeOf, spanOf } from "../../formats/memory.ts";
+import { contains, sizeOf, spanOf } from "../../formats/memory.ts";
+import { Code } from "../schemes/code.ts";
+import { FunctionWalk } from "../schemes/function-walk.ts";
 import { type Atom, type CanisterLocation, startOfAtom } from "./atoms.ts";
 import { functionOfEntry } from "./expected-target.ts";
 import { type ProofFailures, referenceDifference } from "./failures.ts";
@@ -16,6 +18,7 @@ import { isHalfMatch, type Placement } from "./placement.ts";
 const CONSTRUCTOR_SECTIONS = /^(\.preinit_array|\.init_array|\.ctors|\.CRT|__mod_init_func)$/;
 /** Only this many entries of a table, or positions in `_init`, are tried. */
 const MAX_POSITIONS = 4096;
+const MAX_INIT_STEPS = 20_000;
 
 function* addressesIn(span: Span, step: number): Generator<bigint> {
   for (let offset = 0; offset < Math.min(sizeOf(span), MAX_POSITIONS * step); offset += step)
@@ -60,22 +63,44 @@ export function checkConstructor(placement: Placement, entry: Atom, failures: Pr
   return false;
 }
 
-/**
- * The loader must run no part of the module but the constructors that the canister lists.
- * PE's lists are only candidates, so they are not checked.
- */
+/** Each function of the module may be run as a constructor only as often as the canister lists it. */
 export function checkForeignConstructors(placement: Placement, { uncertainties }: ProofFailures): void {
   const { canister, linked } = placement;
-  if (linked.image.format === "pe" || !linked.image.constructors().complete) return;
-  const own = canister.atoms
-    .filter(({ section }) => section.role === "constructors")
-    .map((entry) => functionOfEntry(canister, linked.cpu, entry))
-    .map((location) => location && placement.addressOf(location));
-  for (const pointer of liveConstructors(linked.image)) {
-    const at = placement.locationAt(pointer);
-    if (!at || at.atom.section.role === "start-up" || own.includes(pointer)) continue;
-    uncertainties.push({ at, message: "is run as a constructor, though the canister does not list it as one" });
+  const { image } = linked;
+  const { complete, pointers } = image.constructors();
+  if (!complete) return;
+  const entries = canister.atoms.filter(({ section }) => section.role === "constructors");
+  const listed = entries.map((entry) => functionOfEntry(canister, linked.cpu, entry));
+  // COFF's other `.CRT$*` sections end up in the same table.
+  for (const { atom, fields } of placement.placed.values()) {
+    if (atom.section.isRetained) listed.push(...fields.map(({ target }) => target));
   }
+  const allowed = listed.map((location) => location && placement.addressOf(location));
+  // In PE, `liveConstructors` also has tables that only look like lists of constructors.
+  for (const pointer of image.format === "pe" ? pointers : liveConstructors(image)) {
+    const at = placement.locationAt(pointer);
+    if (!at || at.atom.section.role === "start-up") continue;
+    if (allowed.includes(pointer)) allowed.splice(allowed.indexOf(pointer), 1);
+    else uncertainties.push({ at, message: "is run as a constructor more often than the canister lists it as one" });
+  }
+}
+
+/**
+ * Only a section header says where `.ctors` is, and no loader runs it. So in a file with a dynamic section, the code
+ * that DT_INIT leads to must be seen to use that table.
+ */
+export function checkCtorsSection({ linked }: Placement, { uncertainties }: ProofFailures): void {
+  const { image, linkage } = linked;
+  const section = image.linkage() && image.sections.find(({ name }) => name === ".ctors");
+  if (!section || !linkage.startUp) return;
+  const running = new Set(liveConstructors(image));
+  if (!readPointers(image, section.address, section.size).some((pointer) => running.has(pointer))) return;
+  const table = spanOf(section);
+  const walk = new FunctionWalk(new Code(image), { steps: MAX_INIT_STEPS, followsPointers: false });
+  for (const { trace } of walk.from([linkage.startUp.start])) {
+    if (trace.reads.some(({ address }) => contains(table, address))) return;
+  }
+  uncertainties.push({ message: "the file has constructors in .ctors, but _init is not seen to run them" });
 }
 
 /** The entry may stay unplaced: some linkers turn the pointers into offsets, and then there are no bytes to compare. */

@@ -117,6 +117,10 @@ function checkChain(
   };
   const boundNames = chain.map(({ name }) => name).filter((name) => name !== undefined);
   const foreignName = boundNames.find((name) => name !== field.symbol.name && !isAlias(name));
+  for (const name of boundNames.filter((each) => each !== foreignName)) {
+    if (placement.linked.exportsNamed(name).every(({ address }) => address !== undefined)) continue;
+    uncertainties.push(`is bound to ${name}, which not every loader finds in this file`);
+  }
   if (foreignName === undefined) return { uncertainties, boundNames };
   return { uncertainties, wrongTarget: `whatever the loader finds as ${foreignName}` };
 }

@@ -7,9 +7,9 @@ import { only } from "../support/commands.js";
 import { ElfEditor } from "./elf-editor.js";
 import { reasonsOf } from "./reasons.js";
 
-const R_X86_64 = { 64: 1, COPY: 5, RELATIVE: 8, 32: 10, TPOFF64: 18, GOTTPOFF: 22, GOTOFF64: 25 };
+const R_X86_64 = { 64: 1, COPY: 5, RELATIVE: 8, 32: 10, TPOFF64: 18, GOTTPOFF: 22, GOTOFF64: 25, IRELATIVE: 37 };
 const R_AARCH64 = { ADR_GOT_PAGE: 311 };
-const DT = { INIT: 12, FINI_ARRAY: 26, RELACOUNT: 0x6ffffff9, CREL: 0x40000026 };
+const DT = { INIT: 12, TEXTREL: 22, FINI_ARRAY: 26, RELACOUNT: 0x6ffffff9, CREL: 0x40000026 };
 const SHT_NOTE = 7;
 const INT3 = 0xcc;
 const AARCH64_NOP = 0xd503201f;
@@ -176,9 +176,39 @@ describe("GOT entries and trampolines", () => {
   const INVALID = /^first_call.*not a valid pointer/;
 
   proved(
-    "a call through a trampoline",
+    "a call through a trampoline and a read-only pointer",
+    viaTrampoline((file) => {
+      // The C library's own destructor makes way for it.
+      const pointer = file.section(".fini_array").address;
+      file.editRelocation(pointer, { addend: "helper" });
+      file.at("app_trampoline").writeInt32LE(pointer - file.address("app_trampoline") - 6, 2);
+    }),
+  );
+  undetermined(
+    "a call through a trampoline and a variable",
+    /^first_call.*not a known form of PLT entry/,
     viaTrampoline(() => {}),
   );
+  undetermined("a PLT entry that the loader changes", /^call_exported.*not a known form of PLT entry/, (file) => {
+    const entry = file.targetOf("call_exported");
+    file.replaceDynamicTag(DT.RELACOUNT, DT.TEXTREL);
+    file.editRelocation("app_spare_pointer", { offset: entry, addend: 0 });
+    file.at(entry).copy(file.bytes, file.relocationAt(entry) + 16, 0, 8);
+  });
+  undetermined("a PLT header that pushes another word than GOT[1]", /lazily bound pointer/, (file) =>
+    flip(file.at(file.section(".plt").address), 3),
+  );
+  differs("a GOT load from a variable whose section is called .got", /^load_exported.*not in the GOT/, (file) => {
+    file.editRelocation("app_pointer", { addend: "exported" });
+    file.redirect("load_exported", "app_pointer");
+    file.bytes.copy(
+      file.bytes,
+      file.section(".data").header,
+      file.section(".got").header,
+      file.section(".got").header + 4,
+    );
+  });
+  proved("a GOT whose section has no name", (file) => hideSection(file, ".got"));
   differs("a trampoline that is not executable", /^first_call.*app_trampoline_in_data/, (file) =>
     file.redirect("first_call", "app_trampoline_in_data"),
   );
@@ -246,7 +276,21 @@ describe("references that leave the module", () => {
     file.setWord(file.lazyGotEntry("call_puts"), "app_other"),
   );
 
+  undetermined("the same, after a GOT load of that symbol", /^call_puts.*lazily bound pointer/, (file, canister) => {
+    canister.editRelocationAfter("load_exported", { symbol: "puts" });
+    file.editRelocation(file.targetOf("load_exported"), { symbol: "puts" });
+    file.setWord(file.lazyGotEntry("call_puts"), "app_other");
+  });
+
   describe("to a symbol that the file has", () => {
+    differs("an import that .symtab says is the program's", /^call_puts.* puts puts at/, (file) => {
+      file.redirect("call_puts", "app_other");
+      const name = file.bytes.indexOf("app_other\0", file.section(".strtab").offset);
+      file.bytes.write("puts\0", name);
+    });
+    differs("an import that an IFUNC resolver stands in for", /^call_puts.*the function that the IFUNC/, (file) =>
+      file.editRelocation(file.lazyGotEntry("call_puts"), { type: R_X86_64.IRELATIVE, addend: "app_other" }),
+    );
     differs(
       "an import that leads to the program",
       /^call_puts.* puts 0x/,
@@ -369,6 +413,12 @@ describe("constructors, destructors and _init", () => {
     /^second_constructor_entry.*the constructor helper none/,
     (file) => file.editRelocation("second_constructor_entry", { addend: "app_other" }),
   );
+  for (const name of ["constructor", "exported"]) {
+    undetermined(`a further entry for ${name}`, /is run as a constructor more often/, (file) => {
+      file.editRelocation(file.section(".init_array").address, { addend: name });
+      file.setWord(file.section(".init_array").address, name);
+    });
+  }
   undetermined("a constructor that cannot be read", /^constructor_entry is a constructor that/, (_, canister) =>
     canister.editRelocationAfter("constructor_entry", { type: R_X86_64.GOTTPOFF }),
   );

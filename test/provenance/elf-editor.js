@@ -111,12 +111,16 @@ export class ElfEditor {
     return tables.flatMap(({ offset, length }) => entries(offset, length, RELA.size));
   }
 
-  /** In a linked file, changes the dynamic relocation at a place. */
-  editRelocation(place, changes) {
+  /** In a linked file, the file offset of the dynamic relocation at a place. */
+  relocationAt(place) {
     const address = this.address(place);
     const entry = this.#relas(() => true).find((each) => this.#read(each) === address);
     if (entry === undefined) throw new Error(`there is no relocation at ${place}`);
-    this.#editRela(entry, changes, ".dynsym");
+    return entry;
+  }
+
+  editRelocation(place, changes) {
+    this.#editRela(this.relocationAt(place), changes, ".dynsym");
   }
 
   /** In an object, changes the first relocation at or after a label. */
@@ -167,6 +171,10 @@ export class ElfEditor {
 
   replaceDynamicTag(tag, other) {
     this.#write(this.#dynamicEntry(tag), other);
+  }
+
+  setDynamicValue(tag, value) {
+    this.#write(this.#dynamicEntry(tag) + 8, this.address(value));
   }
 
   /** The address of the record in `.eh_frame` that describes a function. */

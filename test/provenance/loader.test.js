@@ -1,7 +1,10 @@
 // Forgeries that leave every byte of the canister as it is, and change what the loader makes of them.
-import { expect, test } from "vitest";
+import { readFileSync } from "node:fs";
+import { describe, expect, test } from "vitest";
+import { embed, verify } from "../../src/index.ts";
 import { only, sampleBytes, sealedBytes } from "../support/commands.js";
 import { sample } from "../support/samples.js";
+import { ElfEditor } from "./elf-editor.js";
 import { reasonsOf } from "./reasons.js";
 
 const ELF = "variety-thumb.so";
@@ -108,4 +111,75 @@ test.each(FORGERIES)("%s is not proved", async (_, file, reason, forge) => {
   expect(status).toBe("match");
   expect(["differs", "undetermined"]).toContain(provenance.status);
   expect(reasonsOf(provenance)).toMatch(reason);
+});
+
+describe("with the loader model", () => {
+  const DT = { INIT_ARRAY: 25, INIT_ARRAYSZ: 27, FINI: 13, AUXILIARY: 0x7ffffffd };
+  const fixture = (name) => readFileSync(new URL(`fixtures/built/${name}`, import.meta.url));
+
+  const sealedFixture = async (name) => new ElfEditor(Buffer.from((await embed(fixture(name))).bytes));
+
+  /** `forge` gets an editor of the sealed fixture. */
+  async function verdictAfter(name, forge, trust = fixture(`${name}-canister`)) {
+    const file = await sealedFixture(name);
+    forge(file);
+    const { ok, results } = await verify(file.bytes, { trust });
+    return [ok, results[0].provenance.status, reasonsOf(results[0].provenance)];
+  }
+  const notProved = (reason) => [false, "undetermined", expect.stringMatching(reason)];
+
+  test("a trusted binary does not prove what the model leaves out", async () => {
+    const trust = (await embed(fixture("library"))).bytes;
+    expect(await verdictAfter("library", () => {}, trust)).toEqual([true, "proved", ""]);
+    const addFilter = (file) => file.replaceDynamicTag(DT.FINI, DT.AUXILIARY);
+    expect(await verdictAfter("library", addFilter, trust)).toEqual(notProved(/DT_AUXILIARY/));
+  });
+
+  test("a copy relocation that reaches into the module's data is not proved", async () => {
+    const forge = (file) => {
+      file.editRelocation(file.symbol("stderr", ".dynsym").value, { offset: file.address("plain_word") - 64 });
+      file.bytes.writeUInt32LE(72, file.symbol("stderr", ".dynsym").entry + 16);
+    };
+    expect((await verdictAfter("program", forge))[2]).toMatch(/is also the target of R_X86_64_COPY/);
+  });
+
+  test("an import whose canonical address is not its PLT entry is not proved", async () => {
+    const forge = (file) => {
+      // The fixture has no import in its hash table, so one of the program's own names becomes one.
+      const { entry } = file.symbol("stderr", ".dynsym");
+      file.bytes.writeUInt16LE(0, entry + 6);
+      file.moveSymbol("stderr", "app_other", ".dynsym");
+    };
+    expect(await verdictAfter("program", forge)).toEqual(notProved(/the import stderr is given the address/));
+  });
+
+  test("constructors that only a section called .ctors lists are not proved", async () => {
+    const forge = (file) => {
+      const { header, address } = file.section(".init_array");
+      file.bytes.write(".ctors\0", file.bytes.lastIndexOf(".init_array\0"));
+      file.editRelocation(address, { offset: "app_buffer" });
+      file.setWord(address, -1);
+      file.setDynamicValue(DT.INIT_ARRAYSZ, 0);
+      expect(new ElfEditor(file.bytes).section(".ctors").header).toBe(header);
+    };
+    expect(await verdictAfter("library", forge)).toEqual(notProved(/_init is not seen to run them/));
+  });
+
+  test.each([
+    ["with section headers", () => {}],
+    ["without them", (file) => file.removeSectionHeaders()],
+  ])("a stub that DT_INIT_ARRAYSZ leaves out is not proved, %s", async (_, strip) => {
+    const forge = (file) => {
+      file.setDynamicValue(DT.INIT_ARRAYSZ, file.section(".init_array").length - 8);
+      strip(file);
+    };
+    expect(await verdictAfter("library", forge)).toEqual(notProved(/is seen to run FINGERPRINT_premain/));
+  });
+
+  test("such a stub fails without a reference too", async () => {
+    const file = await sealedFixture("library");
+    file.setDynamicValue(DT.INIT_ARRAYSZ, 0);
+    const { ok, results } = await verify(file.bytes);
+    expect([ok, results[0].findings.map(({ code }) => code)]).toEqual([false, ["stub-not-run"]]);
+  });
 });

@@ -108,6 +108,9 @@ export function* checkCommands(macho: MachO, image: Image): Generator<string> {
   const otherFlags = Object.values<number>(MH_FLAGS).reduce((flags, flag) => flags & ~flag, header.flags) >>> 0;
   if (otherFlags) yield notModelled(`the header flags ${hex(otherFlags)}`);
 
+  // The kernel moves such a program all the same, or refuses it.
+  if (image.arch === "aarch64" && image.placement === "fixed") yield notModelled("no MH_PIE on arm64");
+
   const [segment, ...ofItsWidth] =
     macho.pointerSize === 8
       ? [LC.SEGMENT_64, LC.ROUTINES_64, LC.ENCRYPTION_INFO_64]

@@ -12,7 +12,7 @@ export async function layoutOf(path, bytes, unstripped, tool) {
   const addressesOf = (pattern) =>
     symbols.filter(([, , name]) => pattern.test(name)).map(([, hex]) => BigInt(`0x${hex}`));
   const addresses = addressesOf(
-    /^(impostor|sample_(limits|counters|methods|strong|weak|local)|FINGERPRINT_premain|FIPS_signature)/,
+    /^(impostor|sample_(limits|counters|methods|strong|weak|local)|FINGERPRINT_premain|_tls_index|FIPS_signature)/,
   );
   if (bytes[0] === 0x7f) return { addresses, pointerSize: 4 * bytes[4], regions: await elfRegions(path, bytes) };
 
