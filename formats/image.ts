@@ -88,6 +88,8 @@ export interface Binding {
   readonly isPcRelative?: boolean;
   /** ELF's R_*_IRELATIVE: the loader calls the IFUNC resolver at `addend`, and stores what it returns. */
   readonly isIfunc?: boolean;
+  /** Mach-O's weak lookup: dyld chooses among the definitions in all images, whatever their order. */
+  readonly isCoalesced?: boolean;
 }
 
 /**

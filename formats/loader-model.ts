@@ -16,6 +16,8 @@ export interface NamedSpan extends Span {
 export interface Definition {
   /** Undefined unless it is ordinary code or data of this image, on which all loaders agree. */
   readonly address: bigint | undefined;
+  /** A file that is loaded later may override it: in Mach-O by weak coalescing, in ELF under older loaders. */
+  readonly isWeak?: boolean;
   /** ELF: the symbol is undefined, but has a value. That stands for the imported function's address. */
   readonly isCanonicalPltEntry?: boolean;
 }

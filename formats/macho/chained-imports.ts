@@ -22,11 +22,12 @@ const ENTRY_SIZES: Readonly<Record<number, number>> = {
   [DYLD_CHAINED.IMPORT_ADDEND]: 8,
   [DYLD_CHAINED.IMPORT_ADDEND64]: 16,
 };
+const BIND_SPECIAL_DYLIB_WEAK_LOOKUP = -3;
 /** The values of lib_ordinal with which dyld may find the symbol in this image itself. */
 const ORDINALS_OF_SELF: readonly number[] = [
   0, // BIND_SPECIAL_DYLIB_SELF
   -2, // BIND_SPECIAL_DYLIB_FLAT_LOOKUP
-  -3, // BIND_SPECIAL_DYLIB_WEAK_LOOKUP
+  BIND_SPECIAL_DYLIB_WEAK_LOOKUP,
 ];
 
 export interface ChainedImport extends Binding {
@@ -53,6 +54,7 @@ function readImport(data: ByteSource, index: number): ChainedImport | undefined 
   const named = (ordinal: number, nameOffset: number, addend: bigint) => ({
     name: withoutPrefix(data.string(symbols_offset + nameOffset), "_"),
     addend,
+    isCoalesced: ordinal === BIND_SPECIAL_DYLIB_WEAK_LOOKUP,
     mayResolveToSelf: ORDINALS_OF_SELF.includes(ordinal) && data.string(symbols_offset + nameOffset).startsWith("_"),
   });
   // dyld_chained_import_addend64 is lib_ordinal:16, weak_import:1, reserved:15, name_offset:32, and a 64-bit addend.

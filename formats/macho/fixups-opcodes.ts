@@ -17,6 +17,8 @@ export const IMMEDIATE_MASK = 0x0f;
 const TYPE_POINTER = 1;
 /** BIND_SPECIAL_DYLIB_MAIN_EXECUTABLE, which is -1, as an opcode holds it. */
 const MAIN_EXECUTABLE = 0xf;
+/** BIND_SPECIAL_DYLIB_WEAK_LOOKUP, which is -3. */
+const WEAK_LOOKUP = 0xd;
 const REBASE = {
   DONE: 0x00,
   SET_TYPE_IMM: 0x10,
@@ -158,9 +160,11 @@ export function bindDecoder(context: FixupContext, name: "bind" | "weak bind" | 
     // Whether the library ordinal lets the symbol resolve to this image. Ordinal 0 is this image itself. The special
     // ordinals allow it too, except that of the main executable when this is a library.
     let mayResolveToSelf = true;
+    let isWeakLookup = false;
     const currentSymbol = (): BindSymbol => ({
       symbol,
       addend,
+      isCoalesced: name === "weak bind" || isWeakLookup,
       mayResolveToSelf: mayResolveToSelf && program.type === TYPE_POINTER,
     });
     const visit = (place: number) => {
@@ -177,13 +181,14 @@ export function bindDecoder(context: FixupContext, name: "bind" | "weak bind" | 
           if (name !== "lazy bind") return;
           break;
         case BIND.SET_DYLIB_ORDINAL_IMM:
-          mayResolveToSelf = immediate === 0;
+          [mayResolveToSelf, isWeakLookup] = [immediate === 0, false];
           break;
         case BIND.SET_DYLIB_ORDINAL_ULEB:
-          mayResolveToSelf = program.count() === 0;
+          [mayResolveToSelf, isWeakLookup] = [program.count() === 0, false];
           break;
         case BIND.SET_DYLIB_SPECIAL_IMM:
           mayResolveToSelf = immediate !== MAIN_EXECUTABLE || context.macho.header.filetype === MH.EXECUTE;
+          isWeakLookup = immediate === WEAK_LOOKUP;
           break;
         case BIND.SET_SYMBOL_TRAILING_FLAGS_IMM:
           symbol = program.string();

@@ -56,6 +56,7 @@ export interface BindSymbol {
   readonly addend: bigint;
   /** Whether the bind is of a pointer, and dyld may resolve it to this image's own export. */
   readonly mayResolveToSelf: boolean;
+  readonly isCoalesced: boolean;
 }
 
 export function addNamedBind(
@@ -64,7 +65,12 @@ export function addNamedBind(
   fixup: { readonly place: number; readonly size: number; readonly type: string },
   target: BindSymbol | undefined,
 ): void {
-  const binding = () => target && { name: withoutPrefix(target.symbol, "_"), addend: target.addend };
+  const binding = () =>
+    target && {
+      name: withoutPrefix(target.symbol, "_"),
+      addend: target.addend,
+      ...(target.isCoalesced && { isCoalesced: true }),
+    };
   addBind(context, sink, { binding, ...fixup }, () => {
     // dyld looks for the name as it stands, so one without the underscore is not the C symbol.
     if (!target?.mayResolveToSelf || !target.symbol.startsWith("_")) return undefined;

@@ -69,7 +69,7 @@ export function readMachOImage(source: ByteSource): Image {
 
 export function fixupContext(macho: MachO, memory: Memory, base: bigint): FixupContext {
   const lookUp = exportLookup(macho, base);
-  return { macho, memory, base, resolve: (name) => attempt(() => lookUp(name)[0]) };
+  return { macho, memory, base, resolve: (name) => attempt(() => lookUp(name)[0]?.address) };
 }
 
 export function relocationDecoders(context: FixupContext): RelocationDecoder[] {

@@ -6,6 +6,7 @@ import type { ImageSymbol, SymbolTable } from "../image.ts";
 import { THUMB_BIT } from "../image.ts";
 import { layout } from "../layout.ts";
 import { lazy } from "../lazy.ts";
+import type { Definition } from "../loader-model.ts";
 import type { ByteSource } from "../source.ts";
 import { indexedSymbolTable, withoutPrefix } from "../symbols.ts";
 import { dyldInfo, LC, linkeditData, type MachO } from "./header.ts";
@@ -48,17 +49,15 @@ function exportTrie(macho: MachO): ByteSource | undefined {
   return linkeditData(macho, LC.DYLD_EXPORTS_TRIE, "the export trie") ?? dyldInfo(macho, "export");
 }
 
-/** Reads a node's terminal data. Undefined unless it is an ordinary export. */
-function exportedAddress(cursor: Cursor, base: bigint): bigint | undefined {
+/** Reads a node's terminal data. */
+function readExport(cursor: Cursor, base: bigint): Definition {
   const flags = cursor.count();
-  return flags === 0 || flags === EXPORT_SYMBOL_FLAGS_WEAK_DEFINITION ? base + cursor.unsigned() : undefined;
+  const isWeak = flags === EXPORT_SYMBOL_FLAGS_WEAK_DEFINITION;
+  return { address: flags === 0 || isWeak ? base + cursor.unsigned() : undefined, isWeak };
 }
 
-/**
- * Looks a C name up as dyld does, which takes the first edge that fits and never turns back. The result is empty if
- * the name is not exported, and otherwise holds its address, or undefined if it has no ordinary one.
- */
-export function exportLookup(macho: MachO, base: bigint): (name: string) => (bigint | undefined)[] {
+/** Looks a C name up as dyld does, which takes the first edge that fits and never turns back. */
+export function exportLookup(macho: MachO, base: bigint): (name: string) => Definition[] {
   const trieCursor = lazy(() => {
     const trie = exportTrie(macho);
     return trie && new Cursor(trie, "the export trie");
@@ -70,7 +69,7 @@ export function exportLookup(macho: MachO, base: bigint): (name: string) => (big
     cursor.position = 0;
     for (let depth = 0; depth < MAX_TRIE_DEPTH; depth++) {
       const terminalSize = cursor.count();
-      if (rest === "" && terminalSize > 0) return [exportedAddress(cursor, base)];
+      if (rest === "" && terminalSize > 0) return [readExport(cursor, base)];
       cursor.position += terminalSize;
       let child: number | undefined;
       for (let count = cursor.byte(); count > 0 && child === undefined; count--) {
@@ -111,7 +110,7 @@ function* walkTrie(trie: ByteSource, base: bigint, follow: (start: string) => bo
     cursor.position = node.offset;
     const terminalSize = cursor.count();
     const children = cursor.position + terminalSize;
-    const address = terminalSize > 0 ? exportedAddress(cursor, base) : undefined;
+    const address = terminalSize > 0 ? readExport(cursor, base).address : undefined;
     if (address !== undefined) yield { name: withoutPrefix(node.name, "_"), address, size: 0, origin: "export" };
     cursor.position = children;
     for (let count = cursor.byte(); count > 0; count--) {

@@ -6,6 +6,7 @@
 // cannot be decoded, or where it arrives at code that might be a trampoline of a form that is not known.
 import { hex } from "../../formats/format-error.ts";
 import type { InputSymbol } from "../../formats/linkable.ts";
+import type { Definition } from "../../formats/loader-model.ts";
 import { mayBeThunkTo } from "../evaluate/index.ts";
 import { Code } from "../schemes/code.ts";
 import type { CanisterLocation } from "./atoms.ts";
@@ -117,8 +118,9 @@ function checkChain(
   };
   const boundNames = chain.map(({ name }) => name).filter((name) => name !== undefined);
   const foreignName = boundNames.find((name) => name !== field.symbol.name && !isAlias(name));
+  const isFound = ({ address, isWeak }: Definition) => address !== undefined && (!isWeak || field.symbol.isWeak);
   for (const name of boundNames.filter((each) => each !== foreignName)) {
-    if (placement.linked.exportsNamed(name).every(({ address }) => address !== undefined)) continue;
+    if (placement.linked.exportsNamed(name).every(isFound)) continue;
     uncertainties.push(`is bound to ${name}, which not every loader finds in this file`);
   }
   if (foreignName === undefined) return { uncertainties, boundNames };

@@ -12,8 +12,15 @@ export function checkExports(placement: Placement, failures: ProofFailures): voi
   for (const atom of canister.atoms.filter((each) => each.bytes || placement.placed.has(each))) {
     for (const symbol of atom.symbols.filter((each) => canister.isGlobalDefinition(each))) {
       const at = { atom, offset: symbol.offset - atom.start };
-      for (const { address, isCanonicalPltEntry } of linked.exportsNamed(symbol.name))
+      for (const { address, isCanonicalPltEntry, isWeak } of linked.exportsNamed(symbol.name)) {
         checkExport(placement, symbol.name, at, isCanonicalPltEntry ? undefined : address, failures);
+        if (isWeak && !symbol.isWeak) {
+          failures.uncertainties.push({
+            at,
+            message: "is exported as weak, so a file that is loaded later may override it",
+          });
+        }
+      }
     }
   }
 }

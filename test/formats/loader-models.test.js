@@ -81,6 +81,12 @@ describe("ELF", () => {
     (file) => table(file, ".interp").write("/evil\0"),
     "program",
   );
+  refuses(
+    "relocations that nothing applies",
+    /but no PT_INTERP/,
+    (file) => header(file, PT.INTERP).writeUInt32LE(0),
+    "program",
+  );
   refuses("a false PT_PHDR", /PT_PHDR is not where/, (file) => put64(header(file, PT.PHDR), 16, 0x400000), "program");
   refuses("a PT_LOAD out of order", /starts before the end/, (file) =>
     headers(file, PT.LOAD)[1].copy(header(file, PT.GNU_STACK)),
@@ -168,9 +174,9 @@ describe("ELF", () => {
 
   test("a definition with a hidden version has no address", () => {
     const file = open();
-    expect(modelOf(file.bytes).lookUp("exported")).toEqual([{ address: BigInt(file.address("exported")) }]);
+    expect(modelOf(file.bytes).lookUp("exported")).toMatchObject([{ address: BigInt(file.address("exported")) }]);
     table(file, ".gnu.version").writeUInt16LE(0x8001, 2 * file.symbol("exported", ".dynsym").index);
-    expect(modelOf(file.bytes).lookUp("exported")).toEqual([{ address: undefined }]);
+    expect(modelOf(file.bytes).lookUp("exported")).toMatchObject([{ address: undefined }]);
   });
 
   test("exports are found through the hash table, and not through the section headers", () => {
@@ -200,7 +206,7 @@ describe("Mach-O", () => {
     DYLD_INFO_ONLY: 0x80000022,
     CHAINED: 0x80000034,
   };
-  const TABLES = { bind: 16, "weak bind": 24 };
+  const TABLES = { bind: 16, "weak bind": 24, "lazy bind": 32 };
   const open = (name = "variety-arm64.dylib") => ({ bytes: sampleBytes(name) });
   const refuses = refusals(open);
   const CHAINED = "macos-arm64-chained";
@@ -259,8 +265,8 @@ describe("Mach-O", () => {
   refuses("overlapping sections", /overlaps another/, (file) => put64(section(file, "__data"), 40, 0x1000));
   refuses(
     "chains for another address",
-    /give it the offset 0x0/,
-    (file) => put64(chainStarts(file), 8, 0),
+    /give it the offset 0x100000/,
+    (file) => put64(chainStarts(file), 8, 0x100000),
     "reloc-chained.dylib",
   );
   refuses(
@@ -269,16 +275,20 @@ describe("Mach-O", () => {
     (file) => chainStarts(file).writeUInt16LE(8192, 4),
     "reloc-chained.dylib",
   );
-  refuses("a bind on a rebase", /more than once/, bindTo("bind", "_sample_strong"));
+  refuses("two binds of one pointer", /more than once/, (file) => {
+    for (const table of ["bind", "lazy bind"]) bindTo(table, "_sample_strong")(file);
+  });
   refuses(
     "a weak bind on a pointer to something else",
     /weak bind of sample_weak/,
     bindTo("weak bind", "_sample_weak"),
   );
 
-  test("a weak bind on a pointer to the same function is modelled", () => {
+  test("a weak bind on a pointer to the same function is modelled, and lets a later file override it", () => {
     const file = open();
+    expect(modelOf(file.bytes).lookUp("sample_strong")).toMatchObject([{ isWeak: false }]);
     bindTo("weak bind", "_sample_strong")(file);
+    expect(modelOf(file.bytes).lookUp("sample_strong")).toMatchObject([{ isWeak: true }]);
     expect(modelOf(file.bytes).unmodelled).toEqual([]);
   });
 

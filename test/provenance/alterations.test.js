@@ -383,6 +383,9 @@ describe("references that leave the module", () => {
 });
 
 describe("layout", () => {
+  undetermined("an export that was made weak", /^exported_only is exported as weak/, (file) => {
+    file.bytes[file.symbol("exported_only", ".dynsym").entry + 4] += 0x10;
+  });
   differs("an export of zero-filled data that leads elsewhere", /the export of exported_zeros/, (file) => {
     file.editRelocation(file.targetOf(file.address("load_exported") + 7), {
       type: R_X86_64.RELATIVE,

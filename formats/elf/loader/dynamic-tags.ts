@@ -28,12 +28,10 @@ const REFUSED_TAGS = {
 const DT_PROCESSOR = { low: 0x70000000, high: 0x7000ffff } as const;
 const DT_AARCH64 = { BTI_PLT: 0x70000001, PAC_PLT: 0x70000003, VARIANT_PCS: 0x70000005 } as const;
 
-/** The CPUs whose relocations are modelled, and the one kind of table that all of their loaders apply. */
-export const NATIVE_RELOCATIONS: Readonly<Record<number, "REL" | "RELA">> = {
-  [EM["386"]]: "REL",
-  [EM.ARM]: "REL",
-  [EM.X86_64]: "RELA",
-  [EM.AARCH64]: "RELA",
+/** The CPUs whose relocations are modelled, by pointer size. */
+const MODELLED_MACHINES: Readonly<Record<number, readonly number[]>> = {
+  4: [EM["386"], EM.ARM],
+  8: [EM.X86_64, EM.AARCH64],
 };
 
 /** A file has all the tags of a row, or none. */
@@ -71,15 +69,21 @@ const DF_1 = {
   PIE: 0x8000000,
 } as const;
 
+/** The one kind of table that all loaders for this CPU apply. Undefined if its relocations are not modelled. */
+export function nativeRelocations({ header, pointerSize, littleEndian }: Elf): "REL" | "RELA" | undefined {
+  if (!littleEndian || !MODELLED_MACHINES[pointerSize]?.includes(header.machine)) return undefined;
+  return pointerSize === 8 ? "RELA" : "REL";
+}
+
 export function hasTextRelocations(dynamic: Dynamic): boolean {
   return dynamic.value("TEXTREL") !== undefined || ((dynamic.value("FLAGS") ?? 0n) & BigInt(DF.TEXTREL)) !== 0n;
 }
 
-function isModelledTag({ header }: Elf, tag: number): boolean {
+function isModelledTag(elf: Elf, tag: number): boolean {
   if (tag < DT_PROCESSOR.low || tag > DT_PROCESSOR.high) return TAG_NAMES.has(tag);
-  if (header.machine === EM.AARCH64) return Object.values<number>(DT_AARCH64).includes(tag);
+  if (elf.header.machine === EM.AARCH64) return Object.values<number>(DT_AARCH64).includes(tag);
   // The model of any other CPU does not reach to its GOT, which is what such tags describe.
-  return !(header.machine in NATIVE_RELOCATIONS);
+  return nativeRelocations(elf) === undefined;
 }
 
 export function* checkTags(elf: Elf, dynamic: Dynamic): Generator<string> {
@@ -103,7 +107,7 @@ export function* checkTags(elf: Elf, dynamic: Dynamic): Generator<string> {
 
 export function* checkTagValues(elf: Elf, image: Image, dynamic: Dynamic): Generator<string> {
   const { pointerSize } = elf;
-  const native = NATIVE_RELOCATIONS[elf.header.machine];
+  const native = nativeRelocations(elf);
   const [rel, rela] = [relSize(elf, false), relSize(elf, true)];
   const equals = (expected: number) => (value: bigint) => value === BigInt(expected);
   const multipleOf = (size: number) => (value: bigint) => value % BigInt(size) === 0n;

@@ -8,7 +8,8 @@ import type { DynamicTag } from "../dynamic.ts";
 import { EM, relocationType } from "../machines.ts";
 import { type Rel, type RelReader, readPacked, readRel, readRelr, relSize } from "../relocation-encodings.ts";
 import { dynamicSymbol, dynamicSymbolName, symLayout } from "../symbols.ts";
-import { hasTextRelocations, NATIVE_RELOCATIONS } from "./dynamic-tags.ts";
+import { hasTextRelocations, nativeRelocations } from "./dynamic-tags.ts";
+import { interpreterOf } from "./program-headers.ts";
 import { checkRelocationSymbol, type DynamicSymbols, reachableCount } from "./symbols.ts";
 
 /** GOT[0] is the address of the dynamic section. The loader puts its own handle in GOT[1], and its binder in GOT[2]. */
@@ -26,7 +27,7 @@ export interface RelocationContext extends DynamicSymbols {
 
 export function* checkRelocations(context: RelocationContext): Generator<string> {
   const { elf, dynamic, image, log } = context;
-  const native = NATIVE_RELOCATIONS[elf.header.machine];
+  const native = nativeRelocations(elf);
   if (!native) return;
   const hasAddends = native === "RELA";
   const tableAt = (tag: DynamicTag, sizeTag: DynamicTag) => {
@@ -74,12 +75,15 @@ function entryCheck(context: RelocationContext): (rel: Rel, isInPlt: boolean) =>
   const { elf, dynamic, image, log, globalGotEntries } = context;
   const reachable = reachableCount(context);
   const mayWriteText = hasTextRelocations(dynamic);
+  // Such a program's own start-up code applies IRELATIVE, and nothing applies the rest.
+  const hasNoLoader = image.placement === "fixed" && interpreterOf(elf) === undefined;
   const checkedSymbols = new Set<number>();
   return function* (rel, isInPlt) {
     const { name, formula, size, isKnown } = relocationType(elf, rel.type);
     const address = image.base + BigInt(rel.place);
     const unusual = (how: string) => notModelled(`a relocation (${name}) at ${hex(address)}${how}`);
     if (!isKnown) yield unusual("");
+    if (hasNoLoader && !name.endsWith("IRELATIVE")) yield unusual(" but no PT_INTERP");
     if (isInPlt ? !PLT_TYPE.test(name) : name.endsWith("JUMP_SLOT")) yield unusual(" in the wrong table");
     // glibc ignores this addend on x86-64, and the others add it.
     if (formula === "S" && rel.addend) yield unusual(" with an addend");

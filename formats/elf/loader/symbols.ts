@@ -118,6 +118,6 @@ export function lookUp({ elf, dynamic, hashTables }: DynamicSymbols, name: strin
       const version = versionIndexOf(elf, dynamic, index);
       const hasOwnVersion = version <= VERSYM.global || versionsDefined(elf, dynamic).has(version);
       const isPlain = isOrdinaryGlobal(sym) && hasOwnVersion && sym.shndx !== SHN.ABS;
-      return { address: isPlain ? symbolPointer(elf, sym) : undefined };
+      return { address: isPlain ? symbolPointer(elf, sym) : undefined, isWeak: stBind(sym.info) === STB.WEAK };
     });
 }

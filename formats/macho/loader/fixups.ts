@@ -15,7 +15,7 @@ const CHAINED = "LC_DYLD_CHAINED_FIXUPS";
 const CHAINED_PAGE_SIZES: readonly number[] = [0x1000, 0x4000];
 const MAX_FIXUPS = 2_000_000;
 /** The fixups that linkers put on one word, in the order of the tables. */
-const USUAL_STACKS = /^(rebase,lazy bind|(rebase,lazy bind|rebase|bind),weak bind)$/;
+const USUAL_STACKS = /^(rebase,(lazy )?bind(,weak bind)?|(rebase|bind),weak bind)$/;
 
 /** dyld reads its tables from memory, as offsets into __LINKEDIT, and prefers LC_DYLD_EXPORTS_TRIE for the exports. */
 export function* checkTables(macho: MachO): Generator<string> {
@@ -51,7 +51,8 @@ export function* checkChainStarts(macho: MachO, image: Image): Generator<string>
   }
 }
 
-export function* checkFixups(macho: MachO, image: Image, log: WriteLog): Generator<string> {
+/** `coalesced` receives each name that a weak lookup binds. */
+export function* checkFixups(macho: MachO, image: Image, log: WriteLog, coalesced: Set<string>): Generator<string> {
   const byPlace = new Map<number, Relocation[]>();
   const add = (fixup: Relocation) => {
     const place = Number(fixup.address - image.base);
@@ -65,7 +66,11 @@ export function* checkFixups(macho: MachO, image: Image, log: WriteLog): Generat
     decode({ wants: () => true, wantsAny: () => true, add });
   }
   for (const [place, stack] of byPlace) {
-    for (const fixup of stack) yield* checkFixup(image, fixup);
+    for (const fixup of stack) {
+      const binding = fixup.binding?.();
+      if (binding?.isCoalesced) coalesced.add(binding.name);
+      yield* checkFixup(image, fixup);
+    }
     yield* checkStack(stack);
     log.addRelocation(place, Math.max(...stack.map(({ size }) => size)), stack[0]?.type ?? "");
   }
@@ -87,7 +92,7 @@ function* checkFixup(image: Image, { address, size, type, binding, apply }: Relo
 }
 
 /**
- * Readers give only the last fixup of a word. That is right for a lazy bind. A weak bind applies only if some image
+ * Readers give only the last fixup of a word. That is right for a bind on a rebase. A weak bind applies only if some image
  * has a weak definition of its name, so the fixup under it must lead to the same thing.
  */
 function* checkStack(stack: readonly Relocation[]): Generator<string> {

@@ -16,13 +16,14 @@ const POINTER_SECTIONS: readonly number[] = [S.NON_LAZY_SYMBOL_POINTERS, S.LAZY_
 export function readMachOLoaderModel(image: Image): LoaderModel {
   const macho = readMachO(image.source);
   const log = new WriteLog(image.base);
+  const coalesced = new Set<string>();
   const unmodelled = unmodelledBy([
     () => checkCommands(macho, image),
     () => checkSegments(macho, image),
     () => checkSections(macho, log),
     () => checkTables(macho),
     () => checkChainStarts(macho, image),
-    () => checkFixups(macho, image, log),
+    () => checkFixups(macho, image, log, coalesced),
     () => log.collisions(),
   ]);
   const lookUp = exportLookup(macho, image.base);
@@ -32,7 +33,10 @@ export function readMachOLoaderModel(image: Image): LoaderModel {
   return {
     unmodelled,
     otherWrites: log.otherWrites,
-    lookUp: (name) => (attempt(() => lookUp(name)) ?? [undefined]).map((address) => ({ address })),
+    lookUp: (name) =>
+      (attempt(() => lookUp(name)) ?? [{ address: undefined }]).map((found) =>
+        coalesced.has(name) ? { ...found, isWeak: true } : found,
+      ),
     isLinkerPointer: (address) =>
       locate(pointerSections, address).area !== undefined || segmentAt(image, address)?.writable === false,
   };
