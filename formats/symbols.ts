@@ -37,7 +37,7 @@ function needlesFor(names: readonly string[]): Buffer[] {
 }
 
 /** Maps each offset in a string table at which `prefix` and one of `names` occur to that name. */
-export function findNames(strings: ByteSource, names: readonly string[], prefix: string): Map<number, string> {
+function findNames(strings: ByteSource, names: readonly string[], prefix: string): Map<number, string> {
   const found = new Map<number, string>();
   const needles = needlesFor(names);
   const longest = Math.max(...names.map((name) => name.length)) + MAX_SUFFIX_LENGTH;
@@ -73,7 +73,7 @@ export interface IndexedSymbols {
 }
 
 /** The offsets in `bytes` of the entries that may have a `wanted` name offset. The caller must check each one. */
-export function candidateEntries(
+function candidateEntries(
   bytes: Buffer,
   table: Pick<IndexedSymbols, "entrySize" | "nameField" | "littleEndian">,
   wanted: ReadonlyMap<number, string>,
@@ -142,7 +142,7 @@ export function indexedSymbolTable(table: IndexedSymbols): SymbolTable {
 }
 
 /** A caller that wants one name often wants them all, so a string table is read whole unless it is huge. */
-export function nameReader(strings: ByteSource): (offset: number) => string {
+function nameReader(strings: ByteSource): (offset: number) => string {
   if (strings.size > MAX_CACHED_STRING_TABLE) return (offset) => strings.string(offset);
   const whole = strings.read(0, strings.size);
   return (offset) => nameIn(whole, offset);
