@@ -131,7 +131,8 @@ export class IndirectionFollower {
     const { cpu, linkage, image } = this.#linked;
     if (stored === undefined || !linkage.lazyBinding) return false;
     // On 32-bit x86 the PLT finds the binder through %ebx, so the module's GOT must be the one that the loader fills.
-    const usesEbx = image.format === "elf" && image.arch === "x86";
+    // mold's PLT counts from another address, and its decoder allows for that.
+    const usesEbx = image.format === "elf" && image.arch === "x86" && caller.binderArgument === undefined;
     if (usesEbx && this.#got !== undefined && this.#got !== linkage.lazyBinding.table) return false;
     return cpu.callsLazyBinder?.(this.#linked, stored, entry, linkage.lazyBinding, caller) ?? false;
   }
