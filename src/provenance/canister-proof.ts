@@ -23,7 +23,7 @@ import { getOrInsert } from "./collections.ts";
 import type { Cpu } from "./cpus/cpu.ts";
 import { checkExternalReferences } from "./external-references.ts";
 import { type AtomDifference, noFailures, type Uncertainty } from "./failures.ts";
-import { unexplainedHashedBytes } from "./hashed-gaps.ts";
+import { foreignLiteralAssumptions, unexplainedHashedBytes } from "./hashed-gaps.ts";
 import { checkCtorsSection, checkForeignConstructors } from "./init-fini.ts";
 import { checkInternalReferences } from "./internal-references.ts";
 import { checkExports, checkMarkers, checkOverlaps } from "./layout.ts";
