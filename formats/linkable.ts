@@ -112,15 +112,6 @@ export interface ObjectFile {
   readonly symbols: readonly InputSymbol[];
 }
 
-/**
- * A name in the table that the loader searches. `address` is undefined unless it is ordinary code or data of this
- * image.
- */
-export interface ExportedSymbol {
-  readonly name: string;
-  readonly address: bigint | undefined;
-}
-
 export interface LazyBinding {
   /** ELF: DT_PLTGOT. Mach-O: the GOT entry that holds the address of `dyld_stub_binder`. */
   readonly table: bigint;
@@ -147,8 +138,6 @@ export interface LinkerTables {
   readonly lazyBinding?: LazyBinding | undefined;
   /** ELF: the undefined dynamic symbols. This is quicker than collecting the names from every relocation. */
   imports?(): ReadonlySet<string>;
-  /** ELF: the global dynamic symbols, found as the loader finds them. The section headers may describe other ones. */
-  exportedSymbols?(): Iterable<ExportedSymbol>;
   /** ELF: the address of the resolver of an STT_GNU_IFUNC symbol, if `.symtab` has it. */
   resolverOf?(name: string): bigint | undefined;
 }

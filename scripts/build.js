@@ -53,7 +53,10 @@ const largeScheme = (name) => [name, [matching(new RegExp(`/src/schemes/${name}/
 /** The code that is read only when it is needed, by the name of its file. The first row that matches counts. */
 const ON_DEMAND = [
   ["rare", RARELY_SEALING],
-  ["provenance", [matching(/\/src\/provenance\//), matching(/\/formats\/.*link(ing|able)\.ts$/)]],
+  [
+    "provenance",
+    [matching(/\/src\/provenance\//), matching(/\/formats\/(.*link(ing|able)|loader-model|\w+\/loader\/[^/]+)\.ts$/)],
+  ],
   largeScheme("boringssl"),
   largeScheme("wolfcrypt"),
   ["pe", [matching(/\/node_modules\/pe-library\//)]],

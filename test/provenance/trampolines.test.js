@@ -438,6 +438,16 @@ describe("lazy binding", () => {
     expect(linesWithUnnoticedFlips(loaded.lines, () => callsBinder(cpu, loaded))).toEqual([]);
   });
 
+  test.each([
+    ["AArch64 ELF", "10000090  adrp x16, entry\n100240f9  ldr x16, [x16]\n00021fd6  br x16"],
+    ["ARM ELF", "04f01fe5  ldr pc, [pc, #-4]\n00000000  .word entry"],
+  ])("%s: a jump that does not say which GOT entry it used cannot be bound lazily", (name, jump) => {
+    const { cpu, code } = BINDERS.find((binder) => binder.name === name);
+    const { memory, address } = load(jump);
+    const caller = cpu.trampolineAt(memory, address);
+    expect([caller.isIndirect, callsBinder(cpu, load(code), caller)]).toEqual([true, false]);
+  });
+
   /** The binder's argument comes from the PLT entry, so each listing begins with that. The header is at 0x10100. */
   const MOLD = [
     {

@@ -60,7 +60,9 @@ function nothingLeadsTo(code: Code, stub: PremainStub): boolean {
   const walk = new FunctionWalk(code, { steps: MAX_STEPS, followsPointers: true, avoids: entersStub });
   for (const { trace } of reachable(code, walk)) if (usesStub(trace)) return false;
   if (walk.isOutOfSteps || code.image.relocations.problems().length > 0) return false;
-  if (stub.pointer !== undefined && storedPointers(code.image).has(stub.pointer)) return false;
+  // Code may call through any pointer to the stub, but none calls through a library's own `.init_array`.
+  const isOrphaned = stub.pointer !== undefined && code.image.constructors().orphaned?.includes(stub.pointer);
+  if (stub.pointer !== undefined && !isOrphaned && storedPointers(code.image).has(stub.pointer)) return false;
 
   // The walk cannot follow a jump table, so every other named or called address is traced too.
   const called = [...calledEntries(code)];

@@ -13,7 +13,9 @@ export function uncalledStub(image: Image): Finding {
   // Only in ELF does a library call into the program as a matter of course.
   const mayBeCalled = image.kind === "library" || image.format === "elf";
   const symbols = image.symbolTables.flatMap((table) => table.find([NAMES.stub]));
-  if (mayBeCalled && symbols.some(isExported)) {
+  // A stub that is in `.init_array` was meant to run as a constructor, and no caller would know to call it.
+  const isOrphaned = symbols.some(({ address }) => image.constructors().orphaned?.includes(address));
+  if (mayBeCalled && !isOrphaned && symbols.some(isExported)) {
     return finding("stub-left-to-caller", `nothing in this file runs the stub, though it exports ${NAMES.stub}`);
   }
   return finding(

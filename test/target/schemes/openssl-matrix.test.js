@@ -3,6 +3,7 @@ import { readFile } from "node:fs/promises";
 import { expect, test } from "vitest";
 import { spareOffsets } from "../../../samples/openssl/recipes/build.js";
 import { editedCopy, strippedCopy } from "../../../samples/toolchain/copies.js";
+import { expectLoaderAgrees } from "../formats/real-loaders.js";
 import { MATRIX } from "../support/matrix.js";
 import { expectProvenance, isCovered } from "../support/provenance.js";
 import { pageHashesHold, peChecksums } from "../support/signatures.js";
@@ -59,5 +60,6 @@ test.concurrent.for(MATRIX.map(({ name, recipe }, index) => [name, recipe, index
 
     const provenance = isCovered(recipe) ? "proved" : "undetermined";
     for (const path of [sealed, stripped]) await expectProvenance(provenance, built, path);
+    await expectLoaderAgrees(built, sealed, recipe);
   },
 );

@@ -23,6 +23,8 @@ const isAdrpX17 = instructionMatcher("1 ii 10000 iiiiiiiiiiiiiiiiiii 10001"); //
 const isAddX17 = instructionMatcher("1001000100 iiiiiiiiiiii 10001 10001"); // add x17, x17, #n
 const isAdrX17 = instructionMatcher("0 ii 10000 iiiiiiiiiiiiiiiiiii 10001"); // adr x17, label
 const MAX_TRAMPOLINE_WORDS = 6;
+/** A jump through x16 leaves the destination there, where ELF's lazy binder expects the pointer's address. */
+const LOADS_X16 = { isIndirect: true, needsEagerBinding: true } as const;
 
 export function trampolineAt(memory: LinkedMemory, address: bigint): Trampoline | undefined {
   const start = afterLandingPad(memory, address);
@@ -52,7 +54,7 @@ function branchOrAdrpForm(
   const page = adrpTarget(first, place);
   if (isAddX16(second) && third === BR_X16) return { size: 12, to: page + imm12(second) };
   const gotEntry = page + 8n * imm12(second);
-  if (isLoadX16(second) && third === BR_X16) return { size: 12, to: gotEntry, isIndirect: true };
+  if (isLoadX16(second) && third === BR_X16) return { size: 12, to: gotEntry, ...LOADS_X16 };
   if (isLoadX17(second) && third === BR_X17)
     return { size: 12, to: gotEntry, isIndirect: true, needsEagerBinding: true };
   // The lazy binder learns from x16 which GOT entry to fill, so that must be the one that was loaded.
@@ -68,9 +70,9 @@ function branchOrAdrpForm(
  */
 function literalForm(words: readonly bigint[], place: bigint): Trampoline | undefined {
   const [first, second = 0n, third, fourth, low = 0n, high = 0n] = words;
-  if (first === LDR_X16_PLUS_8 && second === BR_X16) return { size: 16, to: place + 8n, isIndirect: true };
+  if (first === LDR_X16_PLUS_8 && second === BR_X16) return { size: 16, to: place + 8n, ...LOADS_X16 };
   if (first === NOP && isLiteralX16(second) && third === BR_X16)
-    return { size: 12, to: place + 4n + offset19(second), isIndirect: true };
+    return { size: 12, to: place + 4n + offset19(second), ...LOADS_X16 };
   if (first !== LDR_X16_PLUS_16 || second !== ADR_X17_HERE || third !== ADD_X16_X17 || fourth !== BR_X16)
     return undefined;
   return { size: 24, to: BigInt.asUintN(64, place + 4n + ((high << 32n) | low)) };

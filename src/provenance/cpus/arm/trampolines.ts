@@ -62,6 +62,11 @@ export function trampolineAt(memory: LinkedMemory, address: bigint): Trampoline 
   return found && { ...found, to: wrap(found.to) };
 }
 
+/** Unlike a PLT entry, such a veneer does not leave the pointer's address in ip for the lazy binder. */
+function throughLiteral(size: number, to: bigint): Trampoline {
+  return { size, to, isIndirect: true, needsEagerBinding: true };
+}
+
 /** `add ip, pc, #a; add ip, ip, #b; …; ldr pc, [ip, #c]!`. The PLT's header may do the same with lr as `register`. */
 function pltEntry(words: readonly bigint[], place: bigint, register: bigint): Trampoline | undefined {
   let address = place + 8n;
@@ -91,10 +96,10 @@ function pltEntry(words: readonly bigint[], place: bigint, register: bigint): Tr
 function armVeneer(words: readonly bigint[], place: bigint): Trampoline | undefined {
   const [first = 0n, second = 0n, third = 0n, fourth = 0n] = words;
   if (isB(first)) return { size: 4, to: armBranch(first, place) };
-  if (first === LDR_PC_NEXT) return { size: 8, to: place + 4n, isIndirect: true };
-  if (isLoadPcAhead(first)) return { size: 4, to: place + 8n + bitsOf(first, 0, 12), isIndirect: true };
+  if (first === LDR_PC_NEXT) return throughLiteral(8, place + 4n);
+  if (isLoadPcAhead(first)) return throughLiteral(4, place + 8n + bitsOf(first, 0, 12));
   if (first === LDR_IP_PLUS_0 && second === LDR_PC_IP) return { size: 12, to: third, isIndirect: true };
-  if (first === LDR_IP_PLUS_0 && second === BX_IP) return { size: 12, to: place + 8n, isIndirect: true };
+  if (first === LDR_IP_PLUS_0 && second === BX_IP) return throughLiteral(12, place + 8n);
   if (first === LDR_IP_PLUS_0 && JUMPS_BY_IP.includes(second)) return { size: 12, to: place + 12n + third };
   if (first === LDR_IP_PLUS_4 && ADDS_PC_TO_IP.includes(second) && (third === BX_IP || third === LDR_PC_IP)) {
     return { size: 16, to: place + 12n + fourth, isIndirect: third === LDR_PC_IP };
@@ -120,10 +125,10 @@ function thumbVeneer(words: readonly bigint[], place: bigint): Trampoline | unde
   if (isThumbB(first)) return { size: 4, to: thumbBranch(first, place) };
   if (isAligned && bitsOf(first, 0, 16) === THUMB_BX_PC) return { size: 4, to: place + 4n };
   if (isAligned && first === ((THUMB_BX_IP << 16n) | THUMB_MOV_IP_PC)) return { size: 4, to: place + 4n };
-  if (isAligned && isThumbLdrPcNext(first)) return { size: 8, to: place + 4n, isIndirect: true };
+  if (isAligned && isThumbLdrPcNext(first)) return throughLiteral(8, place + 4n);
   if (isAligned && first === THUMB_LDR_IP_PLUS_4) {
     if (second === THUMB_ADD_AND_BX_IP) return { size: 12, to: place + 8n + third };
-    if (second === THUMB_BX_IP_AND_NOP) return { size: 12, to: place + 8n, isIndirect: true };
+    if (second === THUMB_BX_IP_AND_NOP) return throughLiteral(12, place + 8n);
   }
   if (!isThumbMovwIp(first) || !isThumbMovtIp(second)) return undefined;
   const immediate = (thumbImm16(second) << 16n) | thumbImm16(first);
@@ -137,9 +142,10 @@ export function callsElfBinder(
   initialTarget: bigint,
   _gotEntry: bigint,
   lazy: LazyBindingInfo,
+  caller?: Trampoline,
 ): boolean {
   const [push, ...rest] = wordsAt(memory, initialTarget, MAX_TRAMPOLINE_WORDS);
-  if (push !== PUSH_LR) return false;
+  if (push !== PUSH_LR || caller?.needsEagerBinding) return false;
   const hasLiteral = PLT_HEADER.every((word, index) => rest[index] === word);
   const binderEntry = hasLiteral
     ? initialTarget + 16n + (rest[PLT_HEADER.length] ?? 0n) + 8n
