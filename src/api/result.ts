@@ -16,7 +16,10 @@ export type SchemeName =
   | "hmac-file"
   | "symcrypt"
   | "ciscossl"
-  | "samsung-boringssl";
+  | "samsung-boringssl"
+  | "nss"
+  | "bouncy-castle"
+  | "android-kernel";
 
 export interface Finding {
   /** Stable. See docs/troubleshooting.md. */
@@ -150,12 +153,36 @@ export interface Provenance {
 
 export type Outcome = "sealed" | "unchanged" | "planned" | "refused" | "absent";
 
+/** What a module calls itself. */
+export interface Identity {
+  /** Such as `Go Cryptographic Module`. For a checked file, its own name. */
+  readonly name: string;
+  /** The module's own version, which may not be that of the library or toolchain around it. Null if it states none. */
+  readonly version: string | null;
+  /** A `checked-file`, such as GMP, is hashed by some module's self-test, but is not a module itself. */
+  readonly kind: "module" | "checked-file";
+}
+
+/** Whether the module starts in FIPS mode, as far as the files show. */
+export type FipsMode = "on" | "off" | "decided at run time";
+
+/** A cryptographic library that is not a FIPS module. */
+export interface OtherCrypto {
+  /** The binary or jar that holds a copy of it. */
+  readonly path: string;
+  /** Such as `OpenSSL`. An open list. */
+  readonly name: string;
+  readonly version: string | null;
+  /** What in the file shows it. */
+  readonly evidence: string;
+}
+
 /** One module in one image, or an image that has none. */
 export interface Result {
   /** As given. A member is `app.apk!lib/arm64-v8a/libcrypto.so`. */
   readonly path: string;
   /** An open list. */
-  readonly format: "elf" | "macho" | "pe" | "ti-coff" | "raw" | "ihex";
+  readonly format: "elf" | "macho" | "pe" | "ti-coff" | "raw" | "ihex" | "jar";
   readonly arch: string;
   /** Apple's finer name for the CPU, such as `armv7s`. Null for other formats. */
   readonly slice: string | null;
@@ -168,6 +195,12 @@ export interface Result {
   /** What it compares that with. */
   readonly embedded: string | null;
   readonly version: string | null;
+  /** Absent without a module, and from the results of `embed` and of versions before 1.2. */
+  readonly identity?: Identity;
+  /** From `audit`, for a module. */
+  readonly fipsMode?: FipsMode;
+  /** What shows `fipsMode`, or what decides it. */
+  readonly fipsModeReason?: string;
   /** Further facts that the scheme records, such as Go's build settings. */
   readonly details: Readonly<Record<string, string>>;
   readonly ranges: readonly HashedRange[];
@@ -241,6 +274,10 @@ export interface Report {
   readonly problems: readonly Problem[];
   /** Absent from the reports of version 1.0.0. */
   readonly unopened?: readonly Unopened[];
+  /** The paths of sidecar files that no binary was checked against. Absent if there is none. */
+  readonly unusedSidecars?: readonly string[];
+  /** From `audit`. It lists known libraries, and cannot show that there is no other. */
+  readonly otherCrypto?: readonly OtherCrypto[];
   readonly summary: Summary;
 }
 

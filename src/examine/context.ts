@@ -20,6 +20,8 @@ export interface Context extends Pick<ReadOptions, "scheme" | "hash" | "base"> {
   readonly key: Buffer | undefined;
   readonly config: FileInTree | undefined;
   readonly moduleMac: Buffer | undefined;
+  /** Also look for cryptographic libraries that are not modules. */
+  readonly detectsOtherCrypto?: boolean | undefined;
   /** See `FindOptions`. */
   readonly needsSidecar?: boolean;
   readonly isSealing?: boolean;

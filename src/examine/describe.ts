@@ -3,8 +3,9 @@
 import { attempt, hex } from "../../formats/format-error.ts";
 import type { Image, Segment } from "../../formats/image.ts";
 import { offsetOf, sizeOf } from "../../formats/memory.ts";
-import type { Area, Finding, Layout, Result } from "../api/result.ts";
-import { type FoundAddress, rangeSpan, sidecarOf, slotOf } from "../schemes/module.ts";
+import type { Area, Finding, Identity, Layout, Result } from "../api/result.ts";
+import { SCHEMES } from "../schemes/index.ts";
+import { type FoundAddress, type ModuleDescription, rangeSpan, sidecarOf, slotOf } from "../schemes/module.ts";
 import { type Located, offsetIn } from "../walk/located.ts";
 import type { Examination } from "./examination.ts";
 
@@ -40,6 +41,7 @@ export function toResult(located: Located, examination: Examination, more: reado
     computed: examination.computed?.toString("hex") ?? null,
     embedded: examination.embedded?.toString("hex") ?? null,
     version: description?.version ?? null,
+    ...(description && { identity: identityOf(examination, description) }),
     details: {
       ...description?.details,
       ...(sidecar && { companion: sidecar.path }),
@@ -55,6 +57,21 @@ export function toResult(located: Located, examination: Examination, more: reado
     findings: [...examination.findings, ...more],
     ...(coverage && { coverage }),
   };
+}
+
+/** The first thing in a version's text that looks like its number, such as `2.0.16` or `v103.4.1`. */
+const VERSION_NUMBER = /\bv?\d+\.\d[\w.-]*/;
+
+function identityOf({ scheme }: Examination, { version, identity }: ModuleDescription): Identity {
+  const name = SCHEMES.find((each) => each.name === scheme)?.title ?? "";
+  return { name, version: VERSION_NUMBER.exec(version ?? "")?.[0] ?? null, kind: "module", ...identity };
+}
+
+/** What an audit adds to a result. A file that is only checked by a module has no mode of its own. */
+export function withFipsMode(result: Result, { module }: Examination): Result {
+  const start = module?.modeAtStart?.() ?? SCHEMES.find(({ name }) => name === result.scheme)?.modeAtStart;
+  if (!start || result.identity?.kind !== "module") return result;
+  return { ...result, fipsMode: start.mode, fipsModeReason: start.reason };
 }
 
 export function layoutOf(located: Located): Layout {

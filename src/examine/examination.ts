@@ -1,6 +1,7 @@
 // The inner result, which operations work on. Unlike the public Result it keeps the image and the module themselves.
 import type { Image } from "../../formats/image.ts";
 import type { Coverage, Finding, SchemeName, Status } from "../api/result.ts";
+import type { DetectedLibrary } from "../detectors/index.ts";
 import type { ExaminedModule } from "../provenance/proof.ts";
 import { SCHEMES } from "../schemes/index.ts";
 import type { Module } from "../schemes/module.ts";
@@ -20,6 +21,8 @@ export interface Examination {
   readonly isRunning?: boolean;
   /** The container images in which this is the verdict, if the others that share its layer give another. */
   readonly containerImage?: string;
+  /** In an audit: the other cryptography in the image. Only the first of its examinations has it. */
+  readonly otherCrypto?: readonly DetectedLibrary[];
   readonly coverage?: Coverage | undefined;
 }
 

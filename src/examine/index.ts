@@ -7,6 +7,7 @@ import { lazy } from "../../formats/lazy.ts";
 import { offsetOf, readMemory } from "../../formats/memory.ts";
 import { NeedleSet } from "../../formats/needle-set.ts";
 import type { SchemeName } from "../api/result.ts";
+import { DETECTOR_PATTERNS, detectInBinary } from "../detectors/index.ts";
 import { digestOf, fromFile, loadedAt } from "../schemes/digest.ts";
 import { SCHEMES } from "../schemes/index.ts";
 import { type FindOptions, hashesFile, type Module, sidecarOf, slotOf, undetermined } from "../schemes/module.ts";
@@ -21,7 +22,9 @@ import { type Examination, examinedModuleOf, statusOf } from "./examination.ts";
 /** After one of these findings, the file's bytes are not those that the running module would hash. */
 const PREVENTS_DIGEST = new Set(["encrypted-range", "not-linked", "bad-base"]);
 
-const allPatterns = lazy(() => new NeedleSet([...new Set(SCHEMES.flatMap(({ patterns }) => patterns))]));
+const schemePatterns = () => SCHEMES.flatMap(({ patterns }) => patterns);
+const usualPatterns = lazy(() => new NeedleSet([...new Set(schemePatterns())]));
+const auditPatterns = lazy(() => new NeedleSet([...new Set([...schemePatterns(), ...DETECTOR_PATTERNS])]));
 
 /** One examination for each module in the image, or one that says that there is none. */
 export function examine(
@@ -55,16 +58,23 @@ export function examine(
     const examination = { scheme: scheme.name, ...examineModule(resolved, module, loadBias) };
     found.push(context.canister ? withCoverage(examination, context.canister, loadBias) : examination);
   }
-  if (found.length === 0) return [{ image, status: "no-module", findings: [] }];
-  return found.filter(({ scheme }) => !superseded.has(scheme));
+  const [first = { image, status: "no-module", findings: [] }, ...others] = found.filter(
+    ({ scheme }) => !superseded.has(scheme),
+  );
+  if (!context.detectsOtherCrypto || image.kind === "debug") return [first, ...others];
+  const modules = found.flatMap(({ scheme, module }) => (scheme && module ? { scheme, module } : []));
+  return [{ ...first, otherCrypto: detectInBinary({ image, patternMatches, modules }) }, ...others];
 }
 
 /**
  * Searches the image for every scheme's patterns, and settles its address. Raw firmware does not record its address, so
  * that is taken from `--base`, or else from a module in it whose pointers show it.
  */
-function locateImage(image: Image, { base: stated }: Context): { image: Image; patternMatches: PatternMatches } {
-  const patternMatches = patternMatchesIn(image, allPatterns);
+function locateImage(
+  image: Image,
+  { base: stated, detectsOtherCrypto }: Context,
+): { image: Image; patternMatches: PatternMatches } {
+  const patternMatches = patternMatchesIn(image, detectsOtherCrypto ? auditPatterns : usualPatterns);
   if (!image.atBase) return { image, patternMatches };
   const base = stated ?? SCHEMES.flatMap((scheme) => scheme.baseOf?.(image, patternMatches) ?? [])[0] ?? image.base;
   return {

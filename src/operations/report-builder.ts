@@ -1,7 +1,7 @@
 // Collects the results of a run into a report, keeps its counts, and decides whether the run passed.
 import type { IncoreError } from "../api/errors.ts";
 import { hasErrors } from "../api/findings.ts";
-import type { Finding, Problem, Report, Result, Summary, Unopened } from "../api/result.ts";
+import type { Finding, OtherCrypto, Problem, Report, Result, Summary, Unopened } from "../api/result.ts";
 import { TOOL } from "../api/version.ts";
 
 /** A match is not enough: an error finding, such as a relocation in a hashed range, fails the module too. */
@@ -37,7 +37,10 @@ export class ReportBuilder {
     problems: 0,
   };
 
-  constructor(listener: Listener = {}) {
+  readonly #otherCrypto: Map<string, OtherCrypto> | undefined;
+
+  constructor(listener: Listener = {}, isAudit = false) {
+    this.#otherCrypto = isAudit ? new Map() : undefined;
     this.#listener = listener;
   }
 
@@ -76,6 +79,11 @@ export class ReportBuilder {
     this.#listener.onResult?.(amended, result);
   }
 
+  /** Each slice of a universal file shows the same library, which is listed once. */
+  addOtherCrypto(found: OtherCrypto): void {
+    this.#otherCrypto?.set(JSON.stringify([found.path, found.name, found.version]), found);
+  }
+
   addProblem(path: string, error: IncoreError): void {
     this.#summary.problems++;
     this.#problems.push({ path, code: error.code, message: error.message });
@@ -97,6 +105,13 @@ export class ReportBuilder {
     const isComplete = summary.problems === 0 && !(strict && summary.unopened > 0);
     const ok = summary.modules > 0 && summary.passed === summary.modules && isComplete;
     const lists = { results: this.#results, problems: this.#problems, unopened: this.#unopened };
-    return { schemaVersion: 1, tool: TOOL, ok, ...lists, summary };
+    return {
+      schemaVersion: 1,
+      tool: TOOL,
+      ok,
+      ...lists,
+      ...(this.#otherCrypto && { otherCrypto: [...this.#otherCrypto.values()] }),
+      summary,
+    };
   }
 }

@@ -23,9 +23,10 @@ export async function verifyInputs(inputs: readonly Input[], options: Verificati
   const scan = await prepareScan({
     ...pickOptions(options, OPTION_NAMES.verify),
     withLayout: options.withLayout,
+    isAudit: options.isAudit,
     isAlone,
   });
-  const builder = new ReportBuilder(options);
+  const builder = new ReportBuilder(options, options.isAudit);
   const unrecognised: ScanEntry[] = [];
   const linked: LinkedFile[] = [];
   const inArchives = new Map<string, FoundLibraries>();
@@ -70,6 +71,7 @@ function addEntry(builder: ReportBuilder, entry: ScanEntry): void {
     case "binary":
       if (entry.before) builder.addLater(entry.results, entry.before === "with a module");
       else builder.addBinary(path, entry.results);
+      for (const found of entry.otherCrypto ?? []) builder.addOtherCrypto(found);
       break;
     case "slices":
       for (const result of entry.results) builder.addResult(result);

@@ -19,6 +19,7 @@ const FORMATS = {
   "ti-coff": "TI-COFF",
   raw: "raw image",
   ihex: "Intel HEX",
+  jar: "Java archive",
 } as const;
 const SIGNING = {
   none: "not signed",

@@ -1,7 +1,7 @@
 // Counts modules by outcome, and by kind and version. The HTML report begins with these counts, and `verify` ends with
 // them.
 import { hasErrors } from "../api/findings.ts";
-import type { Result, SchemeName, Status } from "../api/result.ts";
+import type { Result, Status } from "../api/result.ts";
 import { passes } from "../operations/report-builder.ts";
 
 /** A status, except that a match with an error finding is counted separately. */
@@ -30,26 +30,15 @@ export function fails(result: Result): boolean {
   return result.scheme === null ? hasErrors(result.findings) : !passes(result);
 }
 
-const SCHEME_TITLES: Readonly<Record<SchemeName, string>> = {
-  "openssl-fips": "OpenSSL FIPS Object Module",
-  boringssl: "BoringSSL or AWS-LC",
-  go: "Go Cryptographic Module",
-  wolfcrypt: "wolfCrypt",
-  "openssl-provider": "OpenSSL 3 FIPS provider",
-  libgcrypt: "Libgcrypt",
-  "hmac-file": "Library with an .hmac file",
-  symcrypt: "SymCrypt",
-  ciscossl: "CiscoSSL FIPS Object Module",
-  "samsung-boringssl": "Samsung BoringSSL",
-};
-
-export function moduleText({ scheme }: Result): string {
-  return scheme === null ? "" : SCHEME_TITLES[scheme];
+/** The files that modules check are counted together, since there can be many. */
+export function moduleText({ identity }: Result): string {
+  return identity?.kind === "checked-file" ? "File that a module checks" : (identity?.name ?? "");
 }
 
 /** The module's own version, or else that of the library around it. */
-function versionText({ version, details }: Result): string {
-  return version ?? (details.library === undefined ? "no version stated" : `in ${details.library}`);
+function versionText({ identity, details }: Result): string {
+  if (identity?.kind === "checked-file") return "not a module";
+  return identity?.version ?? (details.library === undefined ? "no version stated" : `in ${details.library}`);
 }
 
 export type Counts = Readonly<Partial<Record<Category, number>>>;

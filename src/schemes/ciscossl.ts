@@ -6,7 +6,7 @@ import { lazy } from "../../formats/lazy.ts";
 import { peHeaderOffset, readPe } from "../../formats/pe/header.ts";
 import { finding } from "../api/findings.ts";
 import { fileRange, sectionSlot } from "./file-recipe.ts";
-import { type FindOptions, type Module, rangeSpan, type Scheme, undetermined } from "./module.ts";
+import { decidedAtRunTime, type FindOptions, type Module, rangeSpan, type Scheme, undetermined } from "./module.ts";
 import { DIGEST_SIZE, HMAC_KEY } from "./openssl/constants.ts";
 import { findVersion } from "./search.ts";
 import { otherRuleUnlessVersion } from "./shared-findings.ts";
@@ -19,7 +19,14 @@ const VERSION = /^CiscoSSL FOM \d/;
 const KNOWN_VERSION = /^CiscoSSL FOM 7\.2(?!\d)/;
 
 /** The DLL also has the markers and the stub of OpenSSL's module, but its integrity test uses neither. */
-export const ciscossl: Scheme = { name: "ciscossl", patterns: [NAME], supersedes: "openssl-fips", find };
+export const ciscossl: Scheme = {
+  name: "ciscossl",
+  title: "CiscoSSL FIPS Object Module",
+  modeAtStart: decidedAtRunTime("the program must call FIPS_mode_set()"),
+  patterns: [NAME],
+  supersedes: "openssl-fips",
+  find,
+};
 
 function find(image: Image, options: FindOptions): Module | undefined {
   const hasSlot = image.format === "pe" && image.sections.some(({ name }) => name === SLOT_SECTION);

@@ -9,7 +9,14 @@ import { finding } from "../api/findings.ts";
 import { fileRange, patched, SHA256_SIZE, sealedInSection, sectionSlot } from "./file-recipe.ts";
 import { chooseKey, holdsKeyString, STRING_KEYS } from "./keys.ts";
 import { digestSection, KEY_STRINGS } from "./linux-packages.ts";
-import { type FindOptions, type Module, type ModuleDescription, type Scheme, undetermined } from "./module.ts";
+import {
+  decidedAtRunTime,
+  type FindOptions,
+  type Module,
+  type ModuleDescription,
+  type Scheme,
+  undetermined,
+} from "./module.ts";
 import { stringAround } from "./search.ts";
 
 const ENTRY = "gcry_check_version";
@@ -31,6 +38,8 @@ const NOTE = {
 
 export const libgcrypt: Scheme = {
   name: "libgcrypt",
+  title: "Libgcrypt",
+  modeAtStart: decidedAtRunTime("it follows the kernel's FIPS flag, /etc/gcrypt/fips_enabled and the program"),
   patterns: [...Object.values(PATTERNS), ...KEY_STRINGS],
   find,
 };

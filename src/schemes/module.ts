@@ -14,7 +14,7 @@ import { attempt } from "../../formats/format-error.ts";
 import type { Image, ImageSymbol, Span, SymbolOrigin } from "../../formats/image.ts";
 import { wordBytes } from "../../formats/layout.ts";
 import type { ByteSource } from "../../formats/source.ts";
-import type { Finding, SchemeName } from "../api/result.ts";
+import type { Finding, FipsMode, Identity, SchemeName } from "../api/result.ts";
 import type { WantedNames } from "../walk/tree/catalog.ts";
 import type { FileInTree, TreePath } from "../walk/tree/file-tree.ts";
 import type { PatternMatches } from "./pattern-matches.ts";
@@ -125,8 +125,16 @@ export type ExpectedValue =
   /** There may be a slot, but it cannot be located. */
   | { readonly kind: "not-found" };
 
+export interface ModeAtStart {
+  readonly mode: FipsMode;
+  readonly reason: string;
+}
+
 export interface ModuleDescription {
+  /** The text of `Result.version`. */
   readonly version: string | undefined;
+  /** Where it differs from the default: the scheme's `title` as the name, and the first number in `version`. */
+  readonly identity?: Partial<Identity>;
   readonly details?: Readonly<Record<string, string>>;
 }
 
@@ -146,6 +154,8 @@ export interface Module {
   readonly expected: ExpectedValue;
   /** Other files can make it fail, though its value is in none of them. */
   readonly readsOtherFiles?: boolean;
+  /** For a module whose files show whether it starts in FIPS mode. */
+  modeAtStart?(): ModeAtStart;
   /** Present if this tool never seals this module, and says why. */
   readonly verifyOnly?: Finding | undefined;
   readonly findings: readonly Finding[];
@@ -221,6 +231,10 @@ export interface SidecarWrite {
 
 export interface Scheme {
   readonly name: SchemeName;
+  /** The name of its modules in reports. */
+  readonly title: string;
+  /** Whether its modules start in FIPS mode, unless `Module.modeAtStart` says otherwise. */
+  readonly modeAtStart: ModeAtStart;
   /**
    * For a module that is built as a canister, one relocatable object that holds all of it: the symbols at its start and
    * at its end, and that of its raw slot.
@@ -243,6 +257,11 @@ export interface Scheme {
 export function binaryFacts(image: Image): BinaryFacts {
   const { kind, pointerSize } = image;
   return { soname: attempt(() => image.linkage()?.soname()), isProgram: kind === "executable", pointerSize };
+}
+
+/** For a module that a program, or the system around it, switches on. */
+export function decidedAtRunTime(reason: string): ModeAtStart {
+  return { mode: "decided at run time", reason };
 }
 
 export function hashesFile({ expected: { kind } }: Module): boolean {

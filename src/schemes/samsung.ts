@@ -4,7 +4,15 @@ import type { Image } from "../../formats/image.ts";
 import { lazy } from "../../formats/lazy.ts";
 import { findSymbols } from "../../formats/symbols.ts";
 import { finding } from "../api/findings.ts";
-import { type FindOptions, foundBySymbol, type Module, rawSlot, type Scheme, undetermined } from "./module.ts";
+import {
+  decidedAtRunTime,
+  type FindOptions,
+  foundBySymbol,
+  type Module,
+  rawSlot,
+  type Scheme,
+  undetermined,
+} from "./module.ts";
 import { DIGEST_SIZE } from "./openssl/constants.ts";
 import { isBlank } from "./openssl/fips-signature.ts";
 import { mergeRanges, recipeFor } from "./openssl/recipe.ts";
@@ -29,7 +37,13 @@ const KNOWN_VERSION = / v1\.1(?!\d)/;
 
 const ALL_PATTERNS = [...Object.values(PATTERNS), KEY];
 
-export const samsung: Scheme = { name: "samsung-boringssl", patterns: ALL_PATTERNS, find };
+export const samsung: Scheme = {
+  name: "samsung-boringssl",
+  title: "Samsung BoringSSL",
+  modeAtStart: decidedAtRunTime("the file does not show it"),
+  patterns: ALL_PATTERNS,
+  find,
+};
 
 function find(image: Image, options: FindOptions): Module | undefined {
   if (!options.scan || image.format !== "elf" || image.kind === "object") return undefined;

@@ -31,7 +31,13 @@ const VERSION = /^v1\d\d\.\d+\.\d+/;
 const OWN_SEALER = "seal it with SymCrypt's own process_fips_module.py, which needs no target either";
 
 /** It needs no patterns, since even a stripped library exports SymCryptModuleInit. */
-export const symcrypt: Scheme = { name: "symcrypt", patterns: [], find };
+export const symcrypt: Scheme = {
+  name: "symcrypt",
+  title: "SymCrypt",
+  modeAtStart: { mode: "on", reason: "a build that has the integrity test runs its self-tests when it is loaded" },
+  patterns: [],
+  find,
+};
 
 function find(image: Image, { scan }: FindOptions): Module | undefined {
   if (!scan || image.kind !== "library") return undefined;

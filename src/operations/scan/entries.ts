@@ -3,10 +3,10 @@
 import type { ByteSource } from "../../../formats/source.ts";
 import { finding } from "../../api/findings.ts";
 import type { VerifyOptions } from "../../api/options.ts";
-import type { Problem, Result, Unopened } from "../../api/result.ts";
+import type { OtherCrypto, Problem, Result, Unopened } from "../../api/result.ts";
 import { verdictFindings } from "../../examine/checks/embedded-value.ts";
 import type { Context } from "../../examine/context.ts";
-import { layoutOf, toResult } from "../../examine/describe.ts";
+import { layoutOf, toResult, withFipsMode } from "../../examine/describe.ts";
 import { readError } from "../../io/causes.ts";
 import { hashSource } from "../../schemes/digest.ts";
 import type { Catalog } from "../../walk/tree/catalog.ts";
@@ -24,6 +24,8 @@ import { FolderTrees, isNamedBy } from "./walk-task.ts";
 
 export interface ScanOptions extends VerifyOptions {
   readonly withLayout?: boolean | undefined;
+  /** Also give each module's FIPS mode, and look for other cryptography. */
+  readonly isAudit?: boolean | undefined;
   /**
    * There is only one input. If it is a binary, no other file can be loaded with it, and the binding check is skipped.
    */
@@ -45,10 +47,12 @@ export type ScanEntry = {
   /** Set if this entry stands for a run of files that are counted but not listed. */
   count?: number;
 } & (
-  | ({ readonly kind: "binary"; readonly results: readonly Result[]; readonly linked: LinkedFile | undefined } & Pick<
-      ExaminedBinary,
-      "before"
-    >)
+  | ({
+      readonly kind: "binary";
+      readonly results: readonly Result[];
+      readonly linked: LinkedFile | undefined;
+      readonly otherCrypto?: readonly OtherCrypto[];
+    } & Pick<ExaminedBinary, "before">)
   /** The slices of a universal static library that lack the module. */
   | { readonly kind: "slices"; readonly results: readonly Result[] }
   /** What the loader finds for the programs and libraries of an archive, by their paths. It stands for no file. */
@@ -76,7 +80,12 @@ export function sha256Of(source: ByteSource): string {
 }
 
 export async function prepareScan(options: ScanOptions): Promise<ScanContext> {
-  return { options, context: await readingContext(options), trust: await trustFor(options), trees: new FolderTrees() };
+  return {
+    options,
+    context: { ...(await readingContext(options)), detectsOtherCrypto: options.isAudit },
+    trust: await trustFor(options),
+    trees: new FolderTrees(),
+  };
 }
 
 async function trustFor(options: VerifyOptions): Promise<Trust> {
@@ -191,8 +200,9 @@ function binaryEntry(item: ExaminedBinary, task: Task, { context, trust, options
   const isListed = isNamed || examinations.some(({ module }) => module);
   const results = (isListed ? examinations : []).map((examination) => {
     const located = { path, file, image: examination.image };
+    const result = trust(toResult(located, examination, verdictFindings(examination)), examination);
     return {
-      ...trust(toResult(located, examination, verdictFindings(examination)), examination),
+      ...(options.isAudit ? withFipsMode(result, examination) : result),
       sha256: sha256Of(file),
       ...(outer !== file && { containerSha256: sha256Of(outer) }),
       ...(options.withLayout && { layout: layoutOf(located) }),
@@ -202,5 +212,17 @@ function binaryEntry(item: ExaminedBinary, task: Task, { context, trust, options
   const root = task.kind === "listed" && !item.member.archive ? task.root : undefined;
   const origin = { path, location: locationOf(item.member), root };
   const linked = mayLoadWithOthers ? linkedFile(origin, examinations, results) : undefined;
-  return { kind: "binary", path, isNamed, results, linked, ...(before && { before }) };
+  // A binary that was reported before has had its other cryptography reported too.
+  const otherCrypto = (before ? [] : examinations)
+    .flatMap((each) => each.otherCrypto ?? [])
+    .map((found) => ({ path, ...found }));
+  return {
+    kind: "binary",
+    path,
+    isNamed,
+    results,
+    linked,
+    ...(otherCrypto.length > 0 && { otherCrypto }),
+    ...(before && { before }),
+  };
 }

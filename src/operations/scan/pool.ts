@@ -83,7 +83,9 @@ function keepBusy(worker: Worker, tasks: Iterator<Task>, batches: Batch[], onAns
  */
 function isOnlyCounted(entry: ScanEntry): boolean {
   if (entry.isNamed) return false;
-  return entry.kind === "binary" ? entry.results.length === 0 && !entry.linked : entry.kind === "other";
+  return entry.kind === "binary"
+    ? entry.results.length === 0 && !entry.linked && !entry.otherCrypto
+    : entry.kind === "other";
 }
 
 /** The main function of a worker thread. An exception ends the thread, and is thrown again in the main one. */

@@ -58,6 +58,8 @@ const DATA = [NAMES.dataStart, NAMES.dataEnd];
 
 export const boringssl: Scheme = {
   name: "boringssl",
+  title: "BoringSSL FIPS module",
+  modeAtStart: { mode: "on", reason: "a build that has the module has no other mode" },
   canister: { first: NAMES.textStart, last: NAMES.textEnd, slot: NAMES.slot },
   patterns: [...MESSAGES, ...AWS_LC_VERSION_PATTERNS],
   find,

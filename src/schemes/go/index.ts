@@ -8,6 +8,7 @@ import { searchMemory, segmentAt, sizeOf, spanOf } from "../../../formats/memory
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import {
+  decidedAtRunTime,
   type FindOptions,
   type FoundAddress,
   LENGTH_SIZE,
@@ -44,7 +45,13 @@ const MAX_RECORDS = 8;
 /** In a program without cryptography the text range is one byte, padded to a function's alignment. */
 const MAX_PADDING = 128;
 
-export const go: Scheme = { name: "go", patterns: [MAGIC], find };
+export const go: Scheme = {
+  name: "go",
+  title: "Go Cryptographic Module",
+  modeAtStart: decidedAtRunTime("the build settings cannot be read"),
+  patterns: [MAGIC],
+  find,
+};
 
 function find(image: Image, options: FindOptions): Module | undefined {
   const section = image.sections.find(({ name }) => SECTIONS.includes(name));

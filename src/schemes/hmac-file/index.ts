@@ -16,6 +16,7 @@ import { KEY_STRINGS } from "../linux-packages.ts";
 import {
   type BinaryFacts,
   binaryFacts,
+  decidedAtRunTime,
   type FindOptions,
   type Module,
   rangeSpan,
@@ -72,6 +73,8 @@ const KEY_MAY_DIFFER = {
 
 export const hmacFile: Scheme = {
   name: "hmac-file",
+  title: "Library with a .hmac file",
+  modeAtStart: decidedAtRunTime("it follows the kernel's FIPS flag"),
   patterns: KEY_STRINGS,
   sidecars: {
     isSidecar: (name) => name.endsWith(SUFFIX),

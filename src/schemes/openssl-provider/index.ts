@@ -12,6 +12,7 @@ import { SHA256_SIZE, sealedInSection, wholeFile } from "../file-recipe.ts";
 import { chooseKey } from "../keys.ts";
 import { digestSection } from "../linux-packages.ts";
 import {
+  decidedAtRunTime,
   type FindOptions,
   type HmacRecipe,
   type Module,
@@ -45,6 +46,8 @@ const CONFIG_NAME = /\.cnf$|^opensslcnf\./i;
 
 export const opensslProvider: Scheme = {
   name: "openssl-provider",
+  title: "OpenSSL FIPS Provider",
+  modeAtStart: decidedAtRunTime("a config or the program must load the provider"),
   patterns: [...Object.values(PATTERNS), USUAL_KEY],
   sidecars: { isSidecar: (name) => CONFIG_NAME.test(name), mayBeChecked: () => false },
   find,

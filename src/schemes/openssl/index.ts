@@ -19,6 +19,7 @@ import { Code } from "../code.ts";
 import { digestOf, fromFile, hashSource } from "../digest.ts";
 import { libraryDetails, OPENSSL_VERSION_PATTERNS } from "../library-version.ts";
 import {
+  decidedAtRunTime,
   type FindOptions,
   type FoundAddress,
   type Module,
@@ -49,6 +50,8 @@ const VERSION = /^FIPS \d+\.\d+[ -~]* module[ -~]*$/;
 
 export const openssl: Scheme = {
   name: "openssl-fips",
+  title: "OpenSSL FIPS Object Module",
+  modeAtStart: decidedAtRunTime("the program must call FIPS_mode_set()"),
   canister: { first: NAMES.dataStart, last: NAMES.dataEnd, slot: NAMES.signature },
   patterns: [...MARKER_PATTERNS, HMAC_KEY, ...OPENSSL_VERSION_PATTERNS],
   find,

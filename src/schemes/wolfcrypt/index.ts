@@ -15,6 +15,8 @@ import { locateModule } from "./locate.ts";
 
 export const wolfcrypt: Scheme = {
   name: "wolfcrypt",
+  title: "wolfCrypt",
+  modeAtStart: { mode: "on", reason: "a build that has the module has no other mode" },
   patterns: [...Object.values(MARKERS).flatMap(({ start, end }) => [start, end]), USUAL_KEY],
   find(image, options) {
     const { scan } = options;
