@@ -254,6 +254,8 @@ export interface Image extends Memory {
   functionStarts(): Iterable<bigint>;
   /** ELF only: the SHT_NOTE sections that have no flags, and so are in the file but not in memory. */
   unloadedNotes?(): readonly { readonly offset: number; readonly size: number }[];
+  /** ELF only: where the section of this name lies in the file, whether or not it is loaded. */
+  sectionInFile?(name: string): { readonly offset: number; readonly size: number } | undefined;
   signing(): Signing;
   /** Mach-O only: whether an ad-hoc signature is out of date, beyond what `integrityEdits(edits)` would renew. */
   hasStaleSignature?(edits: readonly Edit[], isThorough: boolean): boolean;

@@ -13,7 +13,7 @@ import { entryOf, globalPointer } from "./functions.ts";
 import { type Elf, ET, metadataParts, PT, readElf, SHT } from "./header.ts";
 import { archOf, EM } from "./machines.ts";
 import { relocationDecoders } from "./relocations.ts";
-import { isFirmware, lowestPage, readMemoryMap, readSections } from "./segments.ts";
+import { isFirmware, lowestPage, readMemoryMap, readSections, sectionNamed } from "./segments.ts";
 import { readSymbolTables } from "./symbols.ts";
 
 export { isElf } from "./header.ts";
@@ -46,6 +46,7 @@ export function readElfImage(source: ByteSource): Image {
     linkage: () => linkage(elf, dynamic),
     functionStarts: () => [],
     unloadedNotes: () => elf.sectionHeaders.filter(({ type, flags }) => type === SHT.NOTE && flags === 0n),
+    sectionInFile: (name) => sectionNamed(elf, name),
     signing: () => "none",
     integrityEdits(edits) {
       guardOverwrite(edits, memory, metadataParts(elf));

@@ -21,14 +21,19 @@ export function sectionAddress(elf: Elf, section: ElfSectionHeader): bigint {
   return BigInt(section.type === SHT.NOBITS ? elf.source.size : section.offset);
 }
 
-function namedSections(elf: Elf): { header: ElfSectionHeader; name: string }[] {
+function namedSections(
+  elf: Elf,
+  isWanted = (header: ElfSectionHeader) => hasFlag(header, SHF.ALLOC),
+): { header: ElfSectionHeader; name: string }[] {
   const names = attempt(() => sectionContents(elf, elf.shstrndx).peek(0, MAX_SHSTRTAB_SIZE)) ?? Buffer.alloc(0);
-  return elf.sectionHeaders
-    .filter((header) => hasFlag(header, SHF.ALLOC))
-    .map((header) => ({
-      header,
-      name: paddedString(names.subarray(header.name, header.name + MAX_SECTION_NAME_LENGTH)),
-    }));
+  return elf.sectionHeaders.filter(isWanted).map((header) => ({
+    header,
+    name: paddedString(names.subarray(header.name, header.name + MAX_SECTION_NAME_LENGTH)),
+  }));
+}
+
+export function sectionNamed(elf: Elf, wanted: string): ElfSectionHeader | undefined {
+  return namedSections(elf, () => true).find(({ name }) => name === wanted)?.header;
 }
 
 export function readSections(elf: Elf): Section[] {

@@ -198,6 +198,11 @@ export const FINDINGS = {
     effect: "--key was ignored, since the module uses the standard key",
     remedy: "leave out --key, or check that this is the build that you meant",
   },
+  "shaded-jar": {
+    severity: "error",
+    effect: "the module fails its self-test, or skips it",
+    remedy: "ship Bouncy Castle's jar as it was published, beside your own or nested in it; exclude it from shading",
+  },
   "no-companion": {
     severity: "error",
     effect: "this tool cannot tell whether its self-test passes",

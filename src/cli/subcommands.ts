@@ -3,7 +3,7 @@ import { Command, CommanderError, InvalidArgumentError, Option } from "commander
 import { OPTION_NAMES } from "../api/options.ts";
 import { TOOL } from "../api/version.ts";
 import { printable } from "../report/escape.ts";
-import { SCHEMES } from "../schemes/index.ts";
+import { SCHEME_NAMES } from "../schemes/index.ts";
 import { REPORT_FORMATS } from "./commands/report-formats.ts";
 import { EXIT } from "./exit.ts";
 import { stderr, stdout } from "./stdio.ts";
@@ -53,8 +53,6 @@ function choice(flags: string, description: string, choices: readonly string[]):
     throw new InvalidArgumentError(`Choose from ${choices.join(", ")}.`);
   });
 }
-
-const SCHEME_NAMES = SCHEMES.map(({ name }) => name);
 
 /** The options that several subcommands take. */
 const SHARED_OPTIONS = {

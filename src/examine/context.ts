@@ -7,7 +7,7 @@ import { IncoreError } from "../api/errors.ts";
 import type { ReadOptions } from "../api/options.ts";
 import { decodeText } from "../io/decode-text.ts";
 import { reading, withFile } from "../io/read-file.ts";
-import { SCHEMES } from "../schemes/index.ts";
+import { SCHEME_NAMES } from "../schemes/index.ts";
 import { imagesIn } from "../walk/located.ts";
 import { besideFile } from "../walk/tree/disk.ts";
 import { type FileInTree, TreeFile } from "../walk/tree/file-tree.ts";
@@ -70,7 +70,7 @@ export function readConfig(path: string, bytes = readWhole(path, MAX_CONFIG_SIZE
 }
 
 function checkScheme(scheme: string): void {
-  const names: string[] = SCHEMES.map(({ name }) => name);
+  const names: readonly string[] = SCHEME_NAMES;
   if (names.includes(scheme)) return;
   throw new IncoreError("usage", `there is no scheme ${scheme}; choose from ${names.join(", ")}`);
 }

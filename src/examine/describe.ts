@@ -37,7 +37,7 @@ export function toResult(located: Located, examination: Examination, more: reado
     slice: image.slice ?? null,
     scheme: examination.scheme ?? null,
     status: examination.status,
-    algorithm: module?.recipe ? `hmac-${module.recipe.algorithm}` : null,
+    algorithm: module?.recipe ? `${module.recipe.key ? "hmac" : "dsa"}-${module.recipe.algorithm}` : null,
     computed: examination.computed?.toString("hex") ?? null,
     embedded: examination.embedded?.toString("hex") ?? null,
     version: description?.version ?? null,

@@ -4,7 +4,7 @@ import type { Coverage, Finding, SchemeName, Status } from "../api/result.ts";
 import type { DetectedLibrary } from "../detectors/index.ts";
 import type { ExaminedModule } from "../provenance/proof.ts";
 import { SCHEMES } from "../schemes/index.ts";
-import type { Module } from "../schemes/module.ts";
+import { type Module, sidecarOf } from "../schemes/module.ts";
 
 /** All that is known of one module in an image. */
 export interface Examination {
@@ -36,7 +36,7 @@ export function statusOf(module: Module, computed: Buffer | undefined, embedded:
   const { kind } = module.expected;
   if (!computed || kind === "not-found" || kind === "sidecar-missing") return "undetermined";
   if (!embedded) return "unsealed";
-  return computed.equals(embedded) ? "match" : "mismatch";
+  return (sidecarOf(module)?.isValidSignature ?? computed.equals(embedded)) ? "match" : "mismatch";
 }
 
 /** The module in the form that src/provenance/ compares with a reference. Undefined unless its digest is known. */

@@ -15,7 +15,7 @@ export async function diffCanister(
   options: DiffOptions,
   hashed: readonly Comparison[],
 ): Promise<Comparison[]> {
-  const references = await referencesIn(a, options);
+  const { modules: references } = await referencesIn(a, options);
   return withModules(b, options, (modules) => {
     const comparisons = modules.flatMap((selected) => {
       const { image, scheme, examination } = selected;

@@ -21,6 +21,7 @@ export function withHashedBytes<T>(
       );
     }
     const { image, recipe, examination, path } = selected;
+    if (!recipe.key) throw new IncoreError("usage", `${path} has no HMAC: its signature covers the file as it is`);
     const from = options.base === undefined ? fromFile(image) : loadedAt(image, options.base - image.base);
     const bytes = hashedBytes(recipe, from);
     if (!bytes || !examination.computed)

@@ -17,6 +17,7 @@ import {
   platformOf,
   type TrustedReference,
 } from "../provenance/index.ts";
+import type { TrustedJar } from "../provenance/jar-proof.ts";
 import { hashSource } from "../schemes/digest.ts";
 import { SCHEMES, SIDECAR_NAMES } from "../schemes/index.ts";
 import type { Scheme } from "../schemes/module.ts";
@@ -25,11 +26,16 @@ import { nameOf, type WalkItem } from "../walk/index.ts";
 import { imagesIn } from "../walk/located.ts";
 import type { Catalog, WantedNames } from "../walk/tree/catalog.ts";
 import { locationOf, type Member } from "../walk/tree/members.ts";
-import { type ExaminedBinary, examinedItems } from "./scan/examined-items.ts";
+import { type ExaminedBinary, type ExaminedJar, examinedItems } from "./scan/examined-items.ts";
 import { tasksOf } from "./scan/tasks.ts";
 import { FolderTrees } from "./scan/walk-task.ts";
 
 type BinaryItem = WalkItem & { kind: "binary" };
+
+export interface References {
+  readonly modules: readonly TrustedReference[];
+  readonly jars: readonly TrustedJar[];
+}
 
 /** A reference, before the `.sha1` file beside it is read. */
 interface PendingReference extends Omit<TrustedReference, "file"> {
@@ -60,9 +66,9 @@ const MAX_ARCHIVE_SIZE = 256 * 1024 * 1024;
 export async function readReferences(
   input: Input,
   options: Pick<Options, "scheme" | "hash" | "key">,
-): Promise<TrustedReference[]> {
+): Promise<References> {
   const references = await referencesIn(input, options);
-  if (references.length > 0) return references;
+  if (references.modules.length + references.jars.length > 0) return references;
   const remedy = "give --trust a canister such as fipscanister.o, or a linked binary that holds the module";
   throw new IncoreError("usage", `${nameOf(input)} holds no FIPS module to trust; ${remedy}`);
 }
@@ -70,9 +76,10 @@ export async function readReferences(
 export async function referencesIn(
   input: Input,
   { scheme, hash, key }: Pick<Options, "scheme" | "hash" | "key">,
-): Promise<TrustedReference[]> {
+): Promise<References> {
   const context = contextFor({ scheme, hash, key }, true);
   const references: TrustedReference[] = [];
+  const jars: TrustedJar[] = [];
   const options = { trees: new FolderTrees(), wanted: WITH_DIGEST_FILES };
   for (const task of tasksOf([input])) {
     const found: PendingReference[] = [];
@@ -83,13 +90,21 @@ export async function referencesIn(
         const sidecars = await catalog.settle(() => found.map((each) => findSha1Sidecar(each, catalog)));
         references.push(...found.map((each, index) => withSha1Sidecar(each, sidecars[index])));
       }
+      if (item.kind === "jar") jars.push(...trustedJar(item));
       if (item.kind !== "binary") continue;
       const objects = item.images.filter(({ kind }) => kind === "object");
       const canisters = () => objects.flatMap((object) => canistersIn(item, object, context));
       found.push(...reading(item.path, () => [...canisters(), ...binariesIn(item)]));
     }
   }
-  return references;
+  return { modules: references, jars };
+}
+
+function trustedJar({ path, file, member, result }: ExaminedJar): TrustedJar[] {
+  if (!result) return [];
+  const described = { ...describeFile(member, file, "binary").file, record: null };
+  const flaw = result.status === "match" ? undefined : `${path} does not pass, so it cannot serve as a known-good copy`;
+  return [{ file: described, sha256: described.sha256, size: file.size, computed: result.computed, flaw }];
 }
 
 function describeFile(

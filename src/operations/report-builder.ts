@@ -1,4 +1,5 @@
 // Collects the results of a run into a report, keeps its counts, and decides whether the run passed.
+import { resolve } from "node:path";
 import type { IncoreError } from "../api/errors.ts";
 import { hasErrors } from "../api/findings.ts";
 import type { Finding, OtherCrypto, Problem, Report, Result, Summary, Unopened } from "../api/result.ts";
@@ -26,6 +27,9 @@ export class ReportBuilder {
   readonly #results: Result[] = [];
   readonly #problems: Problem[] = [];
   readonly #unopened: Unopened[] = [];
+  readonly #sidecars: string[] = [];
+  /** As absolute paths, since a file that is named may be spelt in another way than the one that a module finds. */
+  readonly #usedSidecars = new Set<string>();
   readonly #summary = {
     files: 0,
     notBinaries: 0,
@@ -84,6 +88,20 @@ export class ReportBuilder {
     this.#otherCrypto?.set(JSON.stringify([found.path, found.name, found.version]), found);
   }
 
+  /** A file that holds some binary's expected value. It is reported unless that binary turns up. */
+  addSidecar(path: string): void {
+    this.addFile(path, "notBinaries");
+    this.#sidecars.push(path);
+  }
+
+  markSidecarsUsed(paths: readonly string[]): void {
+    for (const path of paths) this.#usedSidecars.add(resolve(path));
+  }
+
+  forgetSidecars(): void {
+    this.#sidecars.length = 0;
+  }
+
   addProblem(path: string, error: IncoreError): void {
     this.#summary.problems++;
     this.#problems.push({ path, code: error.code, message: error.message });
@@ -98,11 +116,12 @@ export class ReportBuilder {
 
   /**
    * The run is `ok` if it found a module, every module passed, and every file could be read. With `strict`, a container
-   * that was detected but not unpacked fails it too.
+   * that was detected but not unpacked fails it too, and so does a sidecar file that nothing was checked against.
    */
   report(strict = false): Report {
     const summary = { ...this.#summary };
-    const isComplete = summary.problems === 0 && !(strict && summary.unopened > 0);
+    const unusedSidecars = this.#sidecars.filter((path) => !this.#usedSidecars.has(resolve(path)));
+    const isComplete = summary.problems === 0 && !(strict && summary.unopened + unusedSidecars.length > 0);
     const ok = summary.modules > 0 && summary.passed === summary.modules && isComplete;
     const lists = { results: this.#results, problems: this.#problems, unopened: this.#unopened };
     return {
@@ -110,6 +129,7 @@ export class ReportBuilder {
       tool: TOOL,
       ok,
       ...lists,
+      ...(unusedSidecars.length > 0 && { unusedSidecars }),
       ...(this.#otherCrypto && { otherCrypto: [...this.#otherCrypto.values()] }),
       summary,
     };

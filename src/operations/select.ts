@@ -44,7 +44,7 @@ export async function withModules<T>(
     for await (const item of examinedItems(task, context, { isChosen: (image) => isChosen(image, options.arch) })) {
       if (item.kind === "problem") throw item.error;
       if (item.kind === "end" || item.kind === "unterminated") continue;
-      if (item.path !== name) throw notOneBinary;
+      if (item.path !== name || item.kind === "jar") throw notOneBinary;
       if (item.kind !== "binary") throw unknownFormat(name);
       try {
         context.checkMapUsed(name);
@@ -71,7 +71,8 @@ function isChosen({ arch, slice }: Image, chosen: string | undefined): boolean {
 /** A zip or tar file can hold two members of one name, and the second may be the tampered one. */
 async function checkOnlyMember(path: string): Promise<void> {
   let count = 0;
-  for await (const item of walkInput(path)) if (item.path === path && item.kind !== "unterminated") count++;
+  for await (const item of walkInput(path))
+    if (item.path === path && item.kind !== "unterminated" && item.kind !== "jar") count++;
   if (count > 1) throw new IncoreError("usage", `${count} members are called ${path}; unpack the one that you mean`);
 }
 

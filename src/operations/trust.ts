@@ -2,44 +2,65 @@
 // only when it is used.
 import { existsSync, realpathSync, statSync } from "node:fs";
 import type { Input, Options } from "../api/options.ts";
-import type { Result } from "../api/result.ts";
+import type { Provenance, Result, TrustedFile } from "../api/result.ts";
 import { type Examination, examinedModuleOf } from "../examine/examination.ts";
 import { provenanceFindings, provenanceOf, type TrustedReference } from "../provenance/index.ts";
+import { type JarDigests, provenanceOfJar, type TrustedJar } from "../provenance/jar-proof.ts";
 import { readReferences } from "./references.ts";
 
 /** Adds the provenance of a module to its result. */
-export type Trust = (result: Result, examination: Examination) => Result;
+export interface Trust {
+  binary(result: Result, examination: Examination): Result;
+  jar(result: Result, digests: JarDigests): Result;
+}
 
-interface GivenReference extends TrustedReference {
+/** A trusted file, and how the user gave it. */
+type Given<T> = T & {
   /** As `canonicalPath` gives it. Undefined for bytes in memory. */
   readonly realPath: string | undefined;
   readonly isFromFolder: boolean;
-}
+};
 
 const COMPARED_WITH_ITSELF = "the file itself is good: it was compared only with itself";
 
 export async function readTrust(inputs: readonly Input[], options: Options): Promise<Trust> {
-  const trusted: GivenReference[] = [];
+  const modules: Given<TrustedReference>[] = [];
+  const jars: Given<TrustedJar>[] = [];
   for (const input of inputs) {
     const references = await readReferences(input, options);
     const isPath = typeof input === "string";
     const isFromFolder = isPath && existsSync(input) && statSync(input).isDirectory();
-    for (const reference of references) {
-      trusted.push({ ...reference, realPath: isPath ? canonicalPath(reference.file.path) : undefined, isFromFolder });
-    }
+    const origin = ({ path }: TrustedFile) => ({ realPath: isPath ? canonicalPath(path) : undefined, isFromFolder });
+    modules.push(...references.modules.map((each) => ({ ...each, ...origin(each.file) })));
+    jars.push(...references.jars.map((each) => ({ ...each, ...origin(each.file) })));
   }
-  return (result, examination) => {
-    const { image, scheme } = examination;
-    if (!scheme) return result;
-    const realPath = canonicalPath(result.path);
-    // A file under test that happens to lie in a trusted folder must not be proved by comparison with itself. If the
-    // user trusts that very file by name, it is allowed, and the result says so.
-    const references = trusted.filter((each) => !(each.isFromFolder && each.realPath === realPath));
-    const found = provenanceOf(references, image, scheme, examinedModuleOf(examination));
-    const isItself = references.some((each) => each.file === found.reference && each.realPath === realPath);
-    const provenance = isItself ? { ...found, assumptions: [COMPARED_WITH_ITSELF, ...found.assumptions] } : found;
-    return { ...result, findings: [...result.findings, ...provenanceFindings(provenance)], provenance };
+  return {
+    binary(result, examination) {
+      const { image, scheme } = examination;
+      if (!scheme) return result;
+      return withProvenance(result, modules, (usable) =>
+        provenanceOf(usable, image, scheme, examinedModuleOf(examination)),
+      );
+    },
+    jar: (result, digests) => withProvenance(result, jars, (usable) => provenanceOfJar(usable, digests)),
   };
+}
+
+/**
+ * A file under test that happens to lie in a trusted folder must not be proved by comparison with itself. If the user
+ * trusts that very file by name, it is allowed, and the result says so.
+ */
+function withProvenance<T extends { readonly file: TrustedFile }>(
+  result: Result,
+  trusted: readonly Given<T>[],
+  compare: (references: readonly T[]) => Provenance,
+): Result {
+  const realPath = canonicalPath(result.path);
+  const references = trusted.filter((each) => !(each.isFromFolder && each.realPath === realPath));
+  const found = compare(references);
+  const isItself = references.some((each) => each.file === found.reference && each.realPath === realPath);
+  const provenance = isItself ? { ...found, assumptions: [COMPARED_WITH_ITSELF, ...found.assumptions] } : found;
+  return { ...result, findings: [...result.findings, ...provenanceFindings(provenance)], provenance };
 }
 
 /** The absolute path with symbolic links resolved. For a member, that applies to the part before the `!`. */

@@ -30,6 +30,7 @@ export async function verifyInputs(inputs: readonly Input[], options: Verificati
   const unrecognised: ScanEntry[] = [];
   const linked: LinkedFile[] = [];
   const inArchives = new Map<string, FoundLibraries>();
+  let hasNamedBinary = false;
   for await (const entry of entriesOfAll(tasksOf(inputs), scan, options)) {
     if (entry.kind === "libraries") {
       for (const [path, libraries] of entry.found) inArchives.set(path, libraries);
@@ -38,8 +39,9 @@ export async function verifyInputs(inputs: readonly Input[], options: Verificati
     if (options.map !== undefined && entry.kind !== "slices" && !(entry.isNamed && isAlone)) {
       throw new IncoreError("usage", "a linker map describes one binary; name that binary alone");
     }
-    if (entry.isNamed && (entry.kind === "other" || entry.kind === "unopened")) unrecognised.push(entry);
+    if (entry.isNamed && ["other", "sidecar", "unopened"].includes(entry.kind)) unrecognised.push(entry);
     else for (let left = entry.count ?? 1; left > 0; left--) addEntry(builder, entry);
+    hasNamedBinary ||= entry.kind === "binary" && entry.isNamed;
     if (entry.kind === "binary" && entry.linked) linked.push(entry.linked);
   }
   if (linked.some(dependsOnBinding)) {
@@ -48,11 +50,14 @@ export async function verifyInputs(inputs: readonly Input[], options: Verificati
   }
   // A named file that is not a binary is only counted, so that `verify *` works. But if every input is such a file, the
   // user has probably given the wrong path, and each is reported as an error.
-  const noneIsRecognised = unrecognised.length === inputs.length;
+  // A PyInstaller program is a binary and an unopened container at once.
+  const noneIsRecognised = unrecognised.length === inputs.length && !hasNamedBinary;
   for (const entry of unrecognised) {
     if (noneIsRecognised) addProblem(builder, entry.path, unrecognisedError(entry));
     else addEntry(builder, entry);
   }
+  // With only one scheme, the sidecar files of the others are unused by design.
+  if (options.scheme !== undefined) builder.forgetSidecars();
   return builder.report(options.strict);
 }
 
@@ -72,6 +77,14 @@ function addEntry(builder: ReportBuilder, entry: ScanEntry): void {
       if (entry.before) builder.addLater(entry.results, entry.before === "with a module");
       else builder.addBinary(path, entry.results);
       for (const found of entry.otherCrypto ?? []) builder.addOtherCrypto(found);
+      builder.markSidecarsUsed(entry.sidecars ?? []);
+      break;
+    case "jar":
+      for (const result of entry.results) builder.addResult(result);
+      for (const found of entry.otherCrypto) builder.addOtherCrypto(found);
+      break;
+    case "sidecar":
+      builder.addSidecar(path);
       break;
     case "slices":
       for (const result of entry.results) builder.addResult(result);

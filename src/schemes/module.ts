@@ -64,10 +64,11 @@ export interface EmptyRangeDiagnosis {
 
 export type Algorithm = "sha1" | "sha256" | "sha384" | "sha512";
 
-/** What a module hashes: an HMAC over `parts`, in order. A part is literal bytes, or a span of the image's memory. */
+/** What a module hashes: `parts`, in order. A part is literal bytes, or a span of the image's memory. */
 export interface HmacRecipe {
   readonly algorithm: Algorithm;
-  readonly key: Buffer;
+  /** The key of the HMAC. A module that checks a signature takes a plain hash, and has none. */
+  readonly key?: Buffer;
   readonly parts: readonly (Buffer | Span)[];
 }
 
@@ -105,6 +106,8 @@ export interface Sidecar {
   readonly path: string;
   /** The value that it holds. Undefined if it was never sealed. */
   readonly embedded: Buffer | undefined;
+  /** Present if `embedded` is a signature, which cannot be compared with the digest: whether it verifies. */
+  readonly isValidSignature?: boolean;
   /** Present if this tool can seal it. `rewrite` gives its new contents, or why not. `caveat` is shown to the user. */
   readonly writer?: { rewrite(digest: Buffer): Buffer | Finding; readonly caveat: Finding };
 }
@@ -154,6 +157,8 @@ export interface Module {
   readonly expected: ExpectedValue;
   /** Other files can make it fail, though its value is in none of them. */
   readonly readsOtherFiles?: boolean;
+  /** The sidecar files that belong to it, as reports show them, besides the one in `expected`. */
+  readonly sidecarPaths?: readonly string[];
   /** For a module whose files show whether it starts in FIPS mode. */
   modeAtStart?(): ModeAtStart;
   /** Present if this tool never seals this module, and says why. */
@@ -221,6 +226,8 @@ export interface BinaryFacts {
 export interface SidecarRule extends WantedNames {
   /** Whether a sidecar file in the tree speaks of the binary at `place`. That alone may make it a module. */
   mayApply?(place: TreePath, facts: BinaryFacts): boolean;
+  /** Whether the file holds some binary's expected value, so that it is worth naming if no binary is checked against it. */
+  holdsValue(name: string, bytes: Buffer): boolean;
 }
 
 /** New contents for a file in the binary's tree. */

@@ -13,6 +13,8 @@ export interface Unpacked {
 export interface ContainerEntry {
   /** Undefined for the one file inside a compressed stream. No file on disk is ever made from it. */
   readonly name: string | undefined;
+  /** For a zip entry: the name as it is stored. */
+  readonly nameBytes?: Buffer;
   /** Undefined if its first bytes show that it is not worth unpacking. */
   unpack(isWanted: MemberFilter): Promise<Unpacked | undefined>;
 }

@@ -11,6 +11,7 @@ import { type ArchiveEntry, alreadyUnpacked, HEAD_SIZE, headOf, type LoadReader 
 import { isCpio } from "./cpio-header.ts";
 import { containerKind, SEQUENCE, ZIP } from "./kinds.ts";
 import type { Budget } from "./limits.ts";
+import { isPyInstallerProgram, PYINSTALLER } from "./pyinstaller.ts";
 import { afterZeros, isZeros } from "./spool.ts";
 import { type UnopenedFormat, unopenedByHead } from "./unopened.ts";
 import { DMG, dmgOrMsi, isDmg, mayBeDmgOrMsi, SPLIT_FIRMWARE, THIN_ARCHIVE } from "./unopened-whole.ts";
@@ -59,7 +60,11 @@ export function identify(file: ByteSource, name: string): Identity {
   if (isSplitFirmware(file, head, name)) return /\.b00$/i.test(name) ? {} : { unopened: SPLIT_FIRMWARE };
   const contents = mayHaveContents(head, file.size) ? readContents(file) : undefined;
   if (contents?.kind === "archive") return isThinArchive(head) ? { unopened: THIN_ARCHIVE } : { contents };
-  if (contents?.kind === "images") return { contents, container: afterBinary(file, contents.images[0]) };
+  if (contents?.kind === "images") {
+    const [image] = contents.images;
+    if (image && isPyInstallerProgram(file, image)) return { contents, unopened: PYINSTALLER };
+    return { contents, container: afterBinary(file, image) };
+  }
   const unopened = unopenedByHead(head) ?? dmgOrMsi(file, head, name);
   if (unopened) return { unopened };
   if (isInitramfsAfterZeros(isZeros(head) ? file.peek(0, LEADING_ZEROS.max) : head))

@@ -39,6 +39,8 @@ export type WalkItem = { readonly path: string } & (
   /** A tar or cpio archive that lacks the mark of its end, and so may have been cut short between two members. */
   | { readonly kind: "unterminated"; readonly format: string }
   | { readonly kind: "problem"; readonly error: IncoreError }
+  /** A zip file with classes of Bouncy Castle, after all its members. */
+  | { readonly kind: "jar"; readonly file: ByteSource; readonly member: Member; readonly outer: ByteSource }
   /** A universal static library, after all its members. */
   | { readonly kind: "universal"; readonly slices: readonly Slice[]; readonly outer: ByteSource }
 );
@@ -63,6 +65,8 @@ interface WalkState extends WalkOptions {
 
 /** The member of a deb that holds its files. */
 const DEB_DATA = /^data\.tar\b/;
+/** A tool that shades a jar may move the package `org.bouncycastle` below another. */
+const BOUNCY_CASTLE_CLASS = /bouncycastle\/.*\.class$/;
 
 export function nameOf(input: Input): string {
   return typeof input === "string" ? input : "(bytes)";
@@ -152,8 +156,10 @@ async function* walkSource(path: string, file: ByteSource, member: Member, state
   const listing = catalog.addArchive(member, isDebData || identity.isPackage === true);
   const inner = { ...state, archive: contents?.kind === "archive" ? { path, file } : undefined, depth: depth + 1 };
   let index = 0;
+  let isJar = false;
   for await (const entry of entries) {
     if ("unpack" in entry) {
+      isJar ||= entry.nameBytes !== undefined && BOUNCY_CASTLE_CLASS.test(entry.name ?? "");
       const child = new Member(entry.name?.slice(0, LIMITS.name), listing, index++);
       catalog.addEntry(listing, child, yield* walkEntry(path, entry, child, inner));
       continue;
@@ -161,6 +167,7 @@ async function* walkSource(path: string, file: ByteSource, member: Member, state
     catalog.addEntry(listing, entry);
     if (entry.kind === "missing-end") yield { kind: "unterminated", path, format: entry.format };
   }
+  if (isJar) yield { kind: "jar", path, file, member, outer };
   if (contents?.kind === "archive" && contents.slices)
     yield { kind: "universal", path, slices: contents.slices, outer };
 }

@@ -85,7 +85,7 @@ export async function* readZip(file: ByteSource, budget: Budget): AsyncIterable<
           throw asFormatError(error, "the member");
         }
       };
-      yield { name, unpack };
+      yield { name, nameBytes: entry.fileNameRaw, unpack };
       // The mode is only a claim, so the member is examined as a file too.
       const target = isLink(entry) ? await linkTarget(unpack) : undefined;
       if (target !== undefined) yield { kind: "symlink", name, target };

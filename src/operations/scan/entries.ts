@@ -9,7 +9,10 @@ import type { Context } from "../../examine/context.ts";
 import { layoutOf, toResult, withFipsMode } from "../../examine/describe.ts";
 import { readError } from "../../io/causes.ts";
 import { hashSource } from "../../schemes/digest.ts";
+import { SCHEMES, SIDECAR_NAMES } from "../../schemes/index.ts";
+import { sidecarOf } from "../../schemes/module.ts";
 import type { Catalog } from "../../walk/tree/catalog.ts";
+import { MAX_SMALL_FILE } from "../../walk/tree/file-tree.ts";
 import { locationOf, type Member } from "../../walk/tree/members.ts";
 import { mayBeInLayer } from "../../walk/tree/surroundings.ts";
 import { dependsOnBinding, type LinkedFile, linkedFile } from "../binding/linked-file.ts";
@@ -17,7 +20,7 @@ import type { FoundLibraries } from "../binding/load-order.ts";
 import { noModuleSliceResult, slicesWithoutModule } from "../slices-without-module.ts";
 import type { Trust } from "../trust.ts";
 import { describeUnopened, describeUnterminated } from "../unopened.ts";
-import { type ExaminedBinary, type ExaminedItem, examinedItems } from "./examined-items.ts";
+import { type ExaminedBinary, type ExaminedItem, type ExaminedJar, examinedItems } from "./examined-items.ts";
 import { readingContext } from "./reading-context.ts";
 import type { Task } from "./tasks.ts";
 import { FolderTrees, isNamedBy } from "./walk-task.ts";
@@ -52,17 +55,21 @@ export type ScanEntry = {
       readonly results: readonly Result[];
       readonly linked: LinkedFile | undefined;
       readonly otherCrypto?: readonly OtherCrypto[];
+      /** The paths of the sidecar files that belong to its modules. */
+      readonly sidecars?: readonly string[];
     } & Pick<ExaminedBinary, "before">)
   /** The slices of a universal static library that lack the module. */
   | { readonly kind: "slices"; readonly results: readonly Result[] }
   /** What the loader finds for the programs and libraries of an archive, by their paths. It stands for no file. */
   | { readonly kind: "libraries"; readonly found: readonly (readonly [string, FoundLibraries])[] }
-  | { readonly kind: "other" | "skipped" }
+  /** A jar, whose members have had their own entries. */
+  | { readonly kind: "jar"; readonly results: readonly Result[]; readonly otherCrypto: readonly OtherCrypto[] }
+  /** `sidecar` is a file that holds some binary's expected value, and `other` any other that is no binary. */
+  | { readonly kind: "other" | "sidecar" | "skipped" }
   | { readonly kind: "unopened"; readonly unopened: Unopened }
   | { readonly kind: "problem"; readonly problem: Problem }
 );
 
-type BinaryEntry = ScanEntry & { kind: "binary" };
 type FileItem = Exclude<ExaminedItem, { kind: "end" }>;
 
 /** The paths, so far in one task, of the binaries that hold a module and of the files that could not be read. */
@@ -90,46 +97,45 @@ export async function prepareScan(options: ScanOptions): Promise<ScanContext> {
 
 async function trustFor(options: VerifyOptions): Promise<Trust> {
   const { trust } = options;
-  if (trust === undefined) return (result) => result;
+  if (trust === undefined) return { binary: (result) => result, jar: (result) => result };
   const { readTrust } = await import("../trust.ts");
   return readTrust(typeof trust === "string" || trust instanceof Uint8Array ? [trust] : trust, options);
 }
 
 export async function* entriesOf(task: Task, scan: ScanContext): AsyncGenerator<ScanEntry> {
   const seen: PathsSeen = { modules: [], unread: [] };
-  const inLayers: { entry: BinaryEntry; member: Member }[] = [];
+  const inLayers: { entry: ScanEntry; member: Member }[] = [];
   const linkedMembers = new Map<LinkedFile, Member>();
   for await (const item of examinedItems(task, scan.context, scan)) {
     if (item.kind === "end") {
-      for (const { entry, member } of inLayers) {
-        await noteHidingLayers(entry, member, item.catalog);
-        yield entry;
-      }
+      for (const { entry, member } of inLayers) yield await afterLaterLayers(entry, member, item.catalog);
       yield* await librariesEntry(linkedMembers, item.catalog);
       continue;
     }
     if (item.kind === "unterminated" && !scan.options.strict) continue;
     const entry = entryOrProblem(item, task, scan, seen);
     if (entry.kind === "problem") seen.unread.push(entry.path);
-    if (entry.kind !== "binary" || item.kind !== "binary") {
-      yield entry;
-      continue;
-    }
-    const hasModule = entry.results.some(({ scheme }) => scheme !== null);
+    const member = "member" in item ? item.member : undefined;
+    const hasModule = "results" in entry && entry.results.some(({ scheme }) => scheme !== null);
     if (hasModule) seen.modules.push(entry.path);
-    if (entry.linked && item.member.archive) linkedMembers.set(entry.linked, item.member);
+    if (entry.kind === "binary" && entry.linked && member?.archive) linkedMembers.set(entry.linked, member);
     // Whether a later layer hides the file is known only at the end.
-    if (hasModule && mayBeInLayer(item.member)) inLayers.push({ entry, member: item.member });
+    if ((hasModule || entry.kind === "sidecar") && member && mayBeInLayer(member)) inLayers.push({ entry, member });
     else yield entry;
   }
 }
 
-/** The results are changed in place, since `entry.linked` refers to them. They have not been reported yet. */
-async function noteHidingLayers(entry: BinaryEntry, member: Member, catalog: Catalog): Promise<void> {
+/**
+ * If a later layer hides the file, its results get a note, and a sidecar file is no longer one. The results are changed
+ * in place, since `entry.linked` refers to them. They have not been reported yet.
+ */
+async function afterLaterLayers(entry: ScanEntry, member: Member, catalog: Catalog): Promise<ScanEntry> {
   const layers = catalog.isFull ? [] : await catalog.settle(() => layersHiding(member, catalog));
-  if (layers.length === 0) return;
+  if (layers.length === 0) return entry;
+  if (!("results" in entry)) return { ...entry, kind: "other" };
   const note = finding("hidden-by-layer", "a later layer of the image deletes or replaces it", { places: layers });
   for (const result of entry.results) Object.assign(result, { findings: [...result.findings, note] });
+  return entry;
 }
 
 /** A file is also hidden with the archive that it is in. */
@@ -173,6 +179,10 @@ function entryOf(item: FileItem, task: Task, scan: ScanContext, { modules, unrea
   switch (item.kind) {
     case "binary":
       return binaryEntry(item, task, scan);
+    case "jar":
+      return jarEntry(item, isNamed, scan);
+    case "other":
+      return { kind: holdsExpectedValue(item.member) ? "sidecar" : "other", path, isNamed };
     case "universal": {
       const results = slicesWithoutModule(path, item.slices, modules, unread).map((slice) => ({
         ...noModuleSliceResult(path, slice),
@@ -192,6 +202,21 @@ function entryOf(item: FileItem, task: Task, scan: ScanContext, { modules, unrea
   }
 }
 
+function holdsExpectedValue(member: Member): boolean {
+  const name = locationOf(member).at(-1) ?? "";
+  const bytes = SIDECAR_NAMES.isSidecar(name) ? member.contents?.peek(0, MAX_SMALL_FILE) : undefined;
+  return bytes !== undefined && SCHEMES.some(({ sidecars }) => sidecars?.holdsValue(name, bytes));
+}
+
+function jarEntry({ path, file, outer, ...jar }: ExaminedJar, isNamed: boolean, { trust }: ScanContext): ScanEntry {
+  const results = (jar.result ? [jar.result] : []).map((result) => {
+    const sha256 = sha256Of(file);
+    const digests = { sha256, size: file.size, computed: result.computed };
+    return { ...trust.jar(result, digests), sha256, ...(outer !== file && { containerSha256: sha256Of(outer) }) };
+  });
+  return { kind: "jar", path, isNamed, results, otherCrypto: jar.otherCrypto.map((found) => ({ path, ...found })) };
+}
+
 /** A binary without a module is listed only if it was named itself. */
 function binaryEntry(item: ExaminedBinary, task: Task, { context, trust, options }: ScanContext): ScanEntry {
   const { path, file, outer, examinations, before } = item;
@@ -200,7 +225,7 @@ function binaryEntry(item: ExaminedBinary, task: Task, { context, trust, options
   const isListed = isNamed || examinations.some(({ module }) => module);
   const results = (isListed ? examinations : []).map((examination) => {
     const located = { path, file, image: examination.image };
-    const result = trust(toResult(located, examination, verdictFindings(examination)), examination);
+    const result = trust.binary(toResult(located, examination, verdictFindings(examination)), examination);
     return {
       ...(options.isAudit ? withFipsMode(result, examination) : result),
       sha256: sha256Of(file),
@@ -216,6 +241,9 @@ function binaryEntry(item: ExaminedBinary, task: Task, { context, trust, options
   const otherCrypto = (before ? [] : examinations)
     .flatMap((each) => each.otherCrypto ?? [])
     .map((found) => ({ path, ...found }));
+  const sidecars = examinations.flatMap(({ module }) =>
+    [sidecarOf(module)?.path ?? [], module?.sidecarPaths ?? []].flat(),
+  );
   return {
     kind: "binary",
     path,
@@ -223,6 +251,7 @@ function binaryEntry(item: ExaminedBinary, task: Task, { context, trust, options
     results,
     linked,
     ...(otherCrypto.length > 0 && { otherCrypto }),
+    ...(sidecars.length > 0 && { sidecars }),
     ...(before && { before }),
   };
 }

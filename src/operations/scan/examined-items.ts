@@ -10,6 +10,7 @@ import type { Context } from "../../examine/context.ts";
 import type { Examination } from "../../examine/examination.ts";
 import { examineInViews, needsOtherFiles } from "../../examine/in-views.ts";
 import { examine } from "../../examine/index.ts";
+import type { JarExamination } from "../../examine/jar.ts";
 import { readError } from "../../io/causes.ts";
 import { SCHEMES, SIDECAR_NAMES } from "../../schemes/index.ts";
 import { type BinaryFacts, binaryFacts } from "../../schemes/module.ts";
@@ -24,6 +25,9 @@ import type { Task } from "./tasks.ts";
 import { FolderTrees, isNamedBy, walkTask } from "./walk-task.ts";
 
 type BinaryItem = WalkItem & { kind: "binary" };
+type JarItem = WalkItem & { kind: "jar" };
+
+export type ExaminedJar = JarItem & JarExamination;
 
 export type ExaminedBinary = BinaryItem & {
   readonly examinations: readonly Examination[];
@@ -33,7 +37,8 @@ export type ExaminedBinary = BinaryItem & {
 
 export type ExaminedItem =
   | ExaminedBinary
-  | Exclude<WalkItem, BinaryItem>
+  | ExaminedJar
+  | Exclude<WalkItem, BinaryItem | JarItem>
   /** The last item. Until the next is asked for, the files around each member can be looked up. */
   | { readonly kind: "end"; readonly path: ""; readonly catalog: Catalog };
 
@@ -70,7 +75,8 @@ export async function* examinedItems(
   try {
     const waiting: WaitingMember[] = [];
     for await (const item of walkTask(task, catalog, trees)) {
-      if (item.kind !== "binary") yield item;
+      if (item.kind === "jar") yield await examinedJar(item, context);
+      else if (item.kind !== "binary") yield item;
       else if (!item.member.archive) yield examineFully(item);
       else {
         const examined = orProblem(item.path, () => {
@@ -89,6 +95,16 @@ export async function* examinedItems(
     yield { kind: "end", path: "", catalog };
   } finally {
     catalog.close();
+  }
+}
+
+async function examinedJar(item: JarItem, context: Context): Promise<ExaminedItem> {
+  const { path, file } = item;
+  try {
+    const { examineJar } = await import("../../examine/jar.ts");
+    return { ...item, ...(await examineJar(path, file, context)) };
+  } catch (error) {
+    return { kind: "problem", path, error: readError(path, error) };
   }
 }
 

@@ -15,7 +15,7 @@ import { findSymbols } from "../../../formats/symbols.ts";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import { digestOf, fromFile } from "../digest.ts";
-import { AWS_LC_VERSION_PATTERNS, libraryDetails } from "../library-version.ts";
+import { AWS_LC_VERSION_PATTERNS } from "../library-version.ts";
 import {
   type FindOptions,
   foundBySymbol,
@@ -26,12 +26,13 @@ import {
   type Scheme,
   undetermined,
 } from "../module.ts";
-import { type DefinitionsByName, findVersion, occursIn } from "../search.ts";
+import { type DefinitionsByName, occursIn } from "../search.ts";
 import { duplicateMarker, duplicateSymbols, missingMarker } from "../shared-findings.ts";
 import { findHash } from "./algorithm.ts";
 import { checkAssertions } from "./assertions.ts";
 import { rangesFromCode } from "./bounds.ts";
 import { DIGEST_SIZES, type Hash, MESSAGES, NAMES, PLACEHOLDER } from "./constants.ts";
+import { describeModule } from "./describe.ts";
 import {
   findIntegrityTests,
   findMessages,
@@ -51,7 +52,6 @@ interface LocatedRanges {
   test(): IntegrityTest | undefined;
 }
 
-const VERSION = /^AWS-LC FIPS \d[ -~]*$/;
 const OTHER_MESSAGES = ["HMAC_Init_ex failed.\n", "doesn't span expected symbol"].map((text) => Buffer.from(text));
 const TEXT = [NAMES.textStart, NAMES.textEnd];
 const DATA = [NAMES.dataStart, NAMES.dataEnd];
@@ -76,10 +76,7 @@ function find(image: Image, options: FindOptions): Module | undefined {
   const tests = lazy(() => findIntegrityTests(image, messages(), symbol(NAMES.test)?.address));
   if (!isNamed && (messages().length === 0 || !looksLikeModule(image, tests()))) return undefined;
 
-  const describe = () => ({
-    version: findVersion(image, "AWS-LC FIPS ", VERSION),
-    details: libraryDetails(image, options.patternMatches, AWS_LC_VERSION_PATTERNS),
-  });
+  const describe = () => describeModule(image, options.patternMatches);
   const duplicates = duplicateSymbols(symbols);
   if (duplicates.length > 0) return undetermined(duplicates, describe);
 

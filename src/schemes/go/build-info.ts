@@ -3,7 +3,7 @@ import { Cursor } from "../../../formats/cursor.ts";
 import { attempt } from "../../../formats/format-error.ts";
 import type { Image } from "../../../formats/image.ts";
 import { restOfSegment, searchMemory, spanOf } from "../../../formats/memory.ts";
-import type { ModuleDescription } from "../module.ts";
+import { decidedAtRunTime, type ModeAtStart, type ModuleDescription } from "../module.ts";
 import { findVersion } from "../search.ts";
 
 const MAGIC = Buffer.from("\xff Go buildinf:", "latin1");
@@ -47,7 +47,25 @@ export function describeBuild({ version, settings }: BuildInfo): ModuleDescripti
     const relevant = ABOUT_FIPS.test(name) ? value : aboutFips(value);
     if (REPORTED_SETTINGS.includes(name) && relevant !== "") details[name] = relevant;
   }
-  return { version, details };
+  return { version, details, identity: { version: moduleVersion(settings) } };
+}
+
+/**
+ * GOFIPS140 chooses a frozen copy of the module, and Go records that with a hash after the version. Any other build has
+ * the toolchain's own copy, which Go calls `latest`.
+ */
+function moduleVersion(settings: BuildInfo["settings"]): string | null {
+  if (settings.size === 0) return null;
+  const chosen = settings.get("GOFIPS140") ?? "off";
+  return chosen === "off" ? "latest" : chosen.replace(/-[0-9a-f]{8}$/, "");
+}
+
+export function modeAtStart(build: BuildInfo): ModeAtStart {
+  const setting = fipsSetting(build);
+  if (build.settings.size === 0) return decidedAtRunTime("its build settings cannot be read");
+  if (isSwitchedOn(build)) return { mode: "on", reason: `its default GODEBUG has fips140=${setting}` };
+  if (setting === "auto") return decidedAtRunTime("fips140=auto follows the kernel's FIPS flag");
+  return { mode: "off", reason: "its default GODEBUG does not have fips140=on" };
 }
 
 function fromHeader(image: Image): BuildStrings | undefined {

@@ -24,7 +24,7 @@ import {
 import type { PatternMatches } from "../pattern-matches.ts";
 import { firstFew } from "../search.ts";
 import { duplicateMarker } from "../shared-findings.ts";
-import { describeBuild, isSwitchedOn, readBuildInfo } from "./build-info.ts";
+import { describeBuild, isSwitchedOn, modeAtStart, readBuildInfo } from "./build-info.ts";
 import { refusalFinding } from "./refusals.ts";
 
 const RECORD = "go:fipsinfo";
@@ -48,7 +48,7 @@ const MAX_PADDING = 128;
 export const go: Scheme = {
   name: "go",
   title: "Go Cryptographic Module",
-  modeAtStart: decidedAtRunTime("the build settings cannot be read"),
+  modeAtStart: decidedAtRunTime("its build settings cannot be read"),
   patterns: [MAGIC],
   find,
 };
@@ -62,7 +62,7 @@ function find(image: Image, options: FindOptions): Module | undefined {
 
   const build = readBuildInfo(image);
   const describe = () => describeBuild(build);
-  const unknown = (why: Finding) => undetermined([why], describe);
+  const unknown = (why: Finding) => ({ ...undetermined([why], describe), modeAtStart: () => modeAtStart(build) });
   if (image.kind === "object") {
     const remedy = "use the file that is linked from it, and seal that with `incore embed`: Go never seals a c-archive";
     return unknown(finding("not-linked", `${RECORD} is present, in an object file that is not linked`, { remedy }));
@@ -83,6 +83,7 @@ function find(image: Image, options: FindOptions): Module | undefined {
     expected: { kind: "memory-slot", slot: { ...slot, whileUnsealed } },
     findings: [refusalFinding(image, build) ?? limitsOfMatch(ranges, isSwitchedOn(build))],
     knownWrongRecipes: () => [sumOfNothing()],
+    modeAtStart: () => modeAtStart(build),
     describe,
   };
 }

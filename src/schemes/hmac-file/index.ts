@@ -34,6 +34,7 @@ import {
   readAs,
 } from "./checked-libraries.ts";
 import { FORMS, irregularity } from "./digest-file.ts";
+import { identityOf } from "./identity.ts";
 import { needsKernelSidecar, readKernelValue } from "./kernel.ts";
 import { besidePaths, existing, listsNear, loadedPaths, ownSidecars, SUFFIX } from "./locations.ts";
 import {
@@ -47,7 +48,7 @@ import {
   readOwnValue,
   rejectedSidecar,
 } from "./recorded-value.ts";
-import { GNUTLS_VERSION, HMACCALC_KEY, selfTestOf } from "./self-tests.ts";
+import { GNUTLS_VERSION, HMACCALC_KEY, type SelfTest, selfTestOf } from "./self-tests.ts";
 import { writesForChecker, writesForKernel, writesForOther } from "./write.ts";
 
 /** What was found out about one binary. */
@@ -57,6 +58,8 @@ interface Judgement {
   /** Undefined if there is none that its reader can use. A finding then says why. */
   readonly value: { readonly file: TreeFile; readonly digest: Buffer } | undefined;
   readonly findings: readonly Finding[];
+  /** Undefined for a binary that does not check itself. */
+  readonly test?: SelfTest;
   readonly advice?: Module["advice"];
   readonly sidecarWrites: NonNullable<Module["sidecarWrites"]>;
 }
@@ -78,6 +81,7 @@ export const hmacFile: Scheme = {
   patterns: KEY_STRINGS,
   sidecars: {
     isSidecar: (name) => name.endsWith(SUFFIX),
+    holdsValue: (name) => name.endsWith(SUFFIX),
     mayBeChecked: (name) => CHECKED_NAME.test(name) || hasKernelName(name),
     mayApply: (place, facts) =>
       ownSidecars(place, facts).length > 0 ||
@@ -91,21 +95,23 @@ function find(image: Image, options: FindOptions): Module | undefined {
   if (!options.scan || image.kind === "object") return undefined;
   const judgement = judge(image, options);
   if (!judgement) return undefined;
-  const { hmac, value, findings, advice = {}, sidecarWrites } = judgement;
+  const { hmac, value, findings, advice = {}, sidecarWrites, test } = judgement;
   const verifyOnly = finding("verify-only", `its value is in a ${SUFFIX} file, and not in itself`, {
     effect: "nothing in the file itself can be sealed",
     remedy: "to write that file, use `incore embed --sidecar`; to skip such binaries, `incore embed --if-present`",
   });
   const describe = () => ({
     version: findVersion(image, GNUTLS_VERSION.start, GNUTLS_VERSION.pattern)?.replace(/ logging.*/s, ""),
+    identity: identityOf(image, options, test),
   });
+  const sidecarPaths = ownSidecars(options.place, binaryFacts(image)).map(({ shownPath }) => shownPath);
   const expected: Module["expected"] = value
     ? { kind: "sidecar", sidecar: { path: value.file.shownPath, embedded: value.digest } }
     : { kind: "sidecar-missing" };
-  if (!hmac) return { ...undetermined(findings, describe), expected, verifyOnly };
+  if (!hmac) return { ...undetermined(findings, describe), expected, sidecarPaths, verifyOnly };
   const range = wholeFile(options.file);
   const recipe = { ...hmac, parts: [rangeSpan(range)] };
-  return { ranges: [range], recipe, expected, findings, advice, verifyOnly, sidecarWrites, describe };
+  return { ranges: [range], recipe, expected, sidecarPaths, findings, advice, verifyOnly, sidecarWrites, describe };
 }
 
 function judge(image: Image, options: FindOptions): Judgement | undefined {
@@ -114,7 +120,8 @@ function judge(image: Image, options: FindOptions): Judgement | undefined {
   const test = selfTestOf(image, facts, options);
   if (!test) return judgeOther(image, facts, options);
   const { place } = options;
-  return judgeChecker({ image, place, test, name: facts.soname ?? posix.basename(place.path) }, facts, options);
+  const checker = { image, place, test, name: facts.soname ?? posix.basename(place.path) };
+  return { ...judgeChecker(checker, facts, options), test };
 }
 
 function judgeKernel({ place, file, needsSidecar }: FindOptions): Judgement | undefined {

@@ -36,7 +36,7 @@ export interface SelfTest {
 }
 
 export const GNUTLS_VERSION = { start: "GnuTLS 3", pattern: /^GnuTLS [\d.]+ logging/ } as const;
-const OPENSSL_1_VERSION = { start: "OpenSSL 1.", pattern: /^OpenSSL 1\.\d\.\d\w*(-fips| FIPS)/ } as const;
+export const OPENSSL_1_VERSION = { start: "OpenSSL 1.", pattern: /^OpenSSL 1\.\d\.\d\w*(-fips| FIPS)/ } as const;
 const CHECKED_SONAME = /^lib(ssl|nettle|hogweed|gmp)\.so(\.\d+)+$/;
 const CHECKED_STEMS = ["libssl.so.", "libnettle.so.", "libhogweed.so.", "libgmp.so."].map((stem) => Buffer.from(stem));
 const MAX_SONAME_MATCHES = 64;

@@ -2,7 +2,6 @@
 // are not known here, so the nearest config is taken, unless that is ambiguous. The nearest is the one for the same
 // Android ABI, and then the one that shares the most folders with the provider.
 import { finding } from "../../api/findings.ts";
-import type { Finding } from "../../api/result.ts";
 import type { FileInTree, TreePath } from "../../walk/tree/file-tree.ts";
 import type { FindOptions } from "../module.ts";
 import {
@@ -61,13 +60,14 @@ export function configOf(provider: Provider, options: FindOptions): Verdict {
  * For a provider that holds its own value. It needs no config, so one counts only if it lists the provider, cannot be
  * another's, and is not in doubt.
  */
-export function findingsOfOptionalConfig(provider: Provider, options: FindOptions): readonly Finding[] {
+export function optionalConfigOf(provider: Provider, options: FindOptions): Verdict | undefined {
   const applies = ({ isListed, loads }: JudgedConfig) => isListed && loads !== "another file";
   const mains = options.config ? [] : candidatesNamed(MAIN_CONFIG, provider, options);
   const nearest = nearestOf(mains.filter(({ judged }) => applies(judged)));
   const named = options.config && judgeNamed(options.config, provider);
-  if (named ? !applies(named) : rivalFor(nearest, provider)) return [];
-  return (named ?? verdictOf(nearest, provider)).findings.filter((found) => !isDoubt(found));
+  if (named ? !applies(named) : rivalFor(nearest, provider)) return undefined;
+  const verdict = named ?? verdictOf(nearest, provider);
+  return { ...verdict, findings: verdict.findings.filter((found) => !isDoubt(found)) };
 }
 
 function judgeNamed({ tree, file }: FileInTree, provider: Provider, isSealing = false): JudgedConfig {

@@ -22,7 +22,8 @@ import {
   undetermined,
 } from "../module.ts";
 import { firstFew, longestString, occursIn, stringAround } from "../search.ts";
-import { configOf, findingsOfOptionalConfig } from "./choose-config.ts";
+import { configOf, optionalConfigOf } from "./choose-config.ts";
+import type { Verdict } from "./judge-config.ts";
 import { readConfig } from "./read-config.ts";
 
 const ENTRY = "OSSL_provider_init";
@@ -47,9 +48,13 @@ const CONFIG_NAME = /\.cnf$|^opensslcnf\./i;
 export const opensslProvider: Scheme = {
   name: "openssl-provider",
   title: "OpenSSL FIPS Provider",
-  modeAtStart: decidedAtRunTime("a config or the program must load the provider"),
+  modeAtStart: decidedAtRunTime("no openssl.cnf here activates it, so a program must load it"),
   patterns: [...Object.values(PATTERNS), USUAL_KEY],
-  sidecars: { isSidecar: (name) => CONFIG_NAME.test(name), mayBeChecked: () => false },
+  sidecars: {
+    isSidecar: (name) => CONFIG_NAME.test(name),
+    mayBeChecked: () => false,
+    holdsValue: (name, bytes) => /^fipsmodule\.cnf$/i.test(name) && bytes.includes("module-mac"),
+  },
   find,
 };
 
@@ -93,8 +98,9 @@ function providerModule(image: Image, options: FindOptions): Module {
   const provider = { place, key, version, digest, holdsValue: section !== undefined };
   if (section) {
     const module = sealedInSection(image, section, key, describe);
-    const ofConfig = moduleMac ? [] : findingsOfOptionalConfig(provider, options);
-    return { ...module, findings: [...module.findings, ...ofConfig, ...findings], readsOtherFiles: true };
+    const found = moduleMac ? undefined : optionalConfigOf(provider, options);
+    const all = [...module.findings, ...(found?.findings ?? []), ...findings];
+    return { ...module, ...factsOf(found), findings: all, readsOtherFiles: true };
   }
 
   const range = wholeFile(file);
@@ -102,7 +108,13 @@ function providerModule(image: Image, options: FindOptions): Module {
   const module = { ranges: [range], recipe, findings, verifyOnly, describe };
   if (moduleMac) return { ...module, ...givenValue(moduleMac) };
   const found = configOf(provider, options);
-  return { ...module, expected: found.expected, findings: [...found.findings, ...findings] };
+  return { ...module, ...factsOf(found), expected: found.expected, findings: [...found.findings, ...findings] };
+}
+
+function factsOf(config: Verdict | undefined): Pick<Module, "sidecarPaths" | "modeAtStart"> {
+  const { sidecarPaths = [], activatedBy } = config ?? {};
+  if (activatedBy === undefined) return { sidecarPaths };
+  return { sidecarPaths, modeAtStart: () => ({ mode: "on", reason: `${activatedBy} activates it` }) };
 }
 
 /** For a program that holds the value in its code. The option stands in the place of the config. */
@@ -134,5 +146,5 @@ function describeProvider(image: Image, options: FindOptions): ModuleDescription
   const [address] = options.patternMatches(PATTERNS.name);
   const name = address === undefined ? "OpenSSL FIPS Provider" : stringAround(image, address);
   const number = versionOf(image);
-  return { version: number ? `${name} ${number}` : name };
+  return { version: number ? `${name} ${number}` : name, identity: { name, version: number ?? null } };
 }

@@ -30,7 +30,10 @@ const VERIFY_LATER = {
   remedy: "verify the whole root file system once it is put together",
 } as const;
 
-export type Verdict = Pick<Module, "expected" | "findings">;
+export interface Verdict extends Pick<Module, "expected" | "findings" | "sidecarPaths"> {
+  /** The main config, if it has libcrypto load the provider for every program. */
+  readonly activatedBy?: string;
+}
 
 export interface JudgedConfig extends Verdict {
   readonly config: Config;
@@ -85,6 +88,7 @@ function judgeReading(config: Config, pairing: Pairing): JudgedConfig {
   const hasValue = [...config.sections.values()].some(macInAnyCase);
   return {
     ...verdictOf(config, listings, pairing),
+    sidecarPaths: [...config.files.keys()].map(({ shownPath }) => shownPath),
     config,
     isAboutProvider: listing !== undefined || hasValue || mayBeMeantForProvider(config),
     isListed: listing !== undefined,
@@ -132,7 +136,10 @@ function verdictOf(config: Config, listings: readonly Listing[], pairing: Pairin
   if (obstacle || !listing) return withoutValue(config.doubt ?? obstacle ?? notListed(config));
   const second = others.find(({ section }) => section !== listing.section);
   if (second) return withoutValue(inDoubt(second.entry, "the provider is listed again, with another section"));
-  return fromSection(config, listing.section, pairing, notActivated(listing));
+  const warnings = notActivated(listing);
+  const verdict = fromSection(config, listing.section, pairing, warnings);
+  const isActivated = warnings.length === 0 && !config.doubt && !hasErrors(verdict.findings);
+  return isActivated ? { ...verdict, activatedBy: file.shownPath } : verdict;
 }
 
 function fromSection(config: Config, section: Section | undefined, pairing: Pairing, more: Finding[]): Verdict {

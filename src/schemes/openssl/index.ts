@@ -155,7 +155,7 @@ function locatedModule(evidence: OpensslEvidence, text: Range, data: Range): Mod
   const { expected, signature, findings, stub } = findSlots(evidence, rangeSpan(data), digestWith);
   const recipe = recipeFor(ranges, signature, key?.bytes);
   const slot = expected.kind === "memory-slot" ? expected.slot : undefined;
-  const hasChangedKey = slot !== undefined && !recipe.key.equals(HMAC_KEY);
+  const hasChangedKey = slot !== undefined && !recipe.key?.equals(HMAC_KEY);
   const usesBounds = lazy(() => mayUseBounds(evidence, rangeSpan(data)));
   const isSealed = slot?.read((address, size) => readMemory(image, address, size)) !== undefined;
   const noTest = slot?.kind === "text" || isSealed ? undefined : testNotLinked(evidence, usesBounds);

@@ -24,6 +24,6 @@ test("its digest is the one in its .sha1 file, for --trust too", async () => {
   expect(readFileSync(archive, "latin1")).toMatch(/\n{4}$/);
 
   expect((await verify(archive)).results[0].details.fileHmac).toBe(hmac(canister));
-  const [{ file, flaw }] = await readReferences(archive, {});
+  const [{ file, flaw }] = (await readReferences(archive, {})).modules;
   expect({ file, flaw }).toMatchObject({ file: { hmac: hmac(canister), record: { matches: true } }, flaw: undefined });
 });
