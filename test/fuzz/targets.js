@@ -7,6 +7,7 @@ import { gzipSync } from "node:zlib";
 import { lazy } from "../../formats/lazy.ts";
 import { mapSymbols, parseLinkerMap } from "../../formats/linker-map.ts";
 import { mapMismatch } from "../../formats/linker-map-fit.ts";
+import { bytesSource } from "../../formats/source.ts";
 import { MODULES } from "../../samples/modules.js";
 import { evaluate, findCalls, findReferences, trace } from "../../src/evaluate/index.ts";
 import { IncoreError, verify } from "../../src/index.ts";
@@ -18,6 +19,8 @@ import { FORMS } from "../../src/schemes/hmac-file/digest-file.ts";
 import { GnutlsList } from "../../src/schemes/hmac-file/gnutls-list.ts";
 import { readKernelValue } from "../../src/schemes/hmac-file/kernel.ts";
 import { readOwnValue } from "../../src/schemes/hmac-file/recorded-value.ts";
+import { makeCheckFile, readCheckFile } from "../../src/schemes/nss/check-file.ts";
+import { isValidFor } from "../../src/schemes/nss/dsa.ts";
 import { judgeConfig, valueIn } from "../../src/schemes/openssl-provider/judge-config.ts";
 import { FILTERS, unfiltered } from "../../src/walk/compression/xz-filters.ts";
 import { LIMITS } from "../../src/walk/limits.ts";
@@ -38,6 +41,7 @@ const LARGEST_SEED = 70_000;
 const CODE_ADDRESS = 0x10000n;
 const CODE_SEED_SIZE = 96;
 const TRACE_STEPS = 300;
+const LIBRARY_TO_SIGN = bytesSource(Buffer.from("library"));
 const MAX_EXPANDED = 32 * 1024 * 1024;
 
 const read = (file) => readFileSync(samplePath(file));
@@ -299,6 +303,13 @@ export const TARGETS = {
   response: { seeds: () => texts(`-o "a b" 'c\\'d' e\\ f /OUT:"x\\\\""y"`), run: runResponse },
   config: { seeds: configs, run: runConfig },
   "hmac-file": { seeds: () => texts(`${"ab".repeat(32)}\n`, `${"ab".repeat(64)}  /boot/vmlinuz\n`), run: runHmacFile },
+  "nss-check-file": {
+    seeds: () => ["dsa", "hmac"].map((form) => makeCheckFile(LIBRARY_TO_SIGN, form)),
+    run(bytes) {
+      const read = readCheckFile(bytes);
+      if (read.form === "dsa") assert.equal(isValidFor(bytesSource(bytes), read.algorithm, read.signature), false);
+    },
+  },
   "gnutls-list": { seeds: () => texts(GNUTLS_LIST), run: runGnutlsList },
   manifest: {
     seeds: () => [Buffer.from('[{"Layers":["0/layer.tar","1/layer.tar"]}]'), Buffer.from(OCI_INDEX)],

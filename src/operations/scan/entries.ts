@@ -12,6 +12,7 @@ import { hashSource } from "../../schemes/digest.ts";
 import { SCHEMES, SIDECAR_NAMES } from "../../schemes/index.ts";
 import { sidecarOf } from "../../schemes/module.ts";
 import type { Catalog } from "../../walk/tree/catalog.ts";
+import { isSpecialName } from "../../walk/tree/extraction.ts";
 import { MAX_SMALL_FILE } from "../../walk/tree/file-tree.ts";
 import { locationOf, type Member } from "../../walk/tree/members.ts";
 import { mayBeInLayer } from "../../walk/tree/surroundings.ts";
@@ -204,6 +205,8 @@ function entryOf(item: FileItem, task: Task, scan: ScanContext, { modules, unrea
 
 function holdsExpectedValue(member: Member): boolean {
   const name = locationOf(member).at(-1) ?? "";
+  // A layer's whiteout and macOS's AppleDouble file are named after another file, with a prefix.
+  if (isSpecialName(name) || name.startsWith("._")) return false;
   const bytes = SIDECAR_NAMES.isSidecar(name) ? member.contents?.peek(0, MAX_SMALL_FILE) : undefined;
   return bytes !== undefined && SCHEMES.some(({ sidecars }) => sidecars?.holdsValue(name, bytes));
 }

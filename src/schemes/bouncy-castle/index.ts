@@ -6,7 +6,7 @@ import { createHmac } from "node:crypto";
 import { finding, plural } from "../../api/findings.ts";
 import type { Finding, Status } from "../../api/result.ts";
 import type { Jar, JarEntry } from "../../walk/jar.ts";
-import { isForeign, RULES, type Rule } from "./rules.ts";
+import { isForeign, LATEST_RULE, RULES, type Rule } from "./rules.ts";
 
 const KEY = "Legion of the Bouncy Castle Inc.";
 const VALUE_ENTRY = "META-INF/HMAC.SHA256";
@@ -23,7 +23,7 @@ const KEEP_JAR_WHOLE = "ship Bouncy Castle's jar as it was published, beside you
 export interface JarVerdict {
   readonly status: Status;
   readonly version: string | undefined;
-  readonly computed?: Buffer;
+  readonly computed?: Buffer | undefined;
   readonly embedded?: Buffer | undefined;
   readonly findings: readonly Finding[];
 }
@@ -39,10 +39,10 @@ export async function judgeJar(jar: Jar): Promise<JarVerdict | undefined> {
   }
   const embedded = await storedValue(jar);
   const known = RULES.find(({ versions }) => versions.test(version ?? ""));
-  const { rule, computed } = await tryRules(jar, known ? [known] : RULES, embedded);
-  const hashed = hashedEntries(jar, rule);
+  const hashed = hashedEntries(jar, known ?? LATEST_RULE);
   const duplicate = hashed.find(({ name }, index) => hashed[index + 1]?.name === name);
-  if (embedded?.equals(computed) && !duplicate) return { status: "match", version, computed, embedded, findings: [] };
+  const computed = duplicate ? undefined : await hmacOf(hashed);
+  if (computed && embedded?.equals(computed)) return { status: "match", version, computed, embedded, findings: [] };
 
   const causes = explainFailure(hashed, duplicate, embedded);
   if (known?.wasRun) {
@@ -69,16 +69,6 @@ async function storedValue(jar: Jar): Promise<Buffer | undefined> {
   const text = await jar.entries.findLast(({ name }) => name === VALUE_ENTRY)?.text();
   const digits = text?.split(/[\r\n]/, 1)[0]?.replace(/[ \t]/g, "") ?? "";
   return /^[0-9a-f]{64}$/i.test(digits) ? Buffer.from(digits, "hex") : undefined;
-}
-
-/** The rule that gives the stored value, or else the last. Later rules leave out less, so they are tried first. */
-async function tryRules(jar: Jar, rules: readonly Rule[], embedded: Buffer | undefined) {
-  let tried = { rule: RULES[0], computed: Buffer.alloc(0) as Buffer };
-  for (const rule of rules.toReversed()) {
-    tried = { rule, computed: await hmacOf(hashedEntries(jar, rule)) };
-    if (embedded?.equals(tried.computed)) break;
-  }
-  return tried;
 }
 
 /** In the order of Java's String.compareTo, which like JavaScript's `<` compares UTF-16 units. */

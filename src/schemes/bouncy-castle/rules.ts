@@ -14,7 +14,15 @@ const MODULE_INFO = "module-info.class";
 const isMetadata = (name: string) => name.startsWith(META_INF);
 const isNestedModuleInfo = (name: string) => name.indexOf(MODULE_INFO) > 0;
 
-export const RULES: readonly [Rule, ...Rule[]] = [
+/** It is also tried on a version that no rule lists. */
+export const LATEST_RULE: Rule = {
+  versions: /^2\.1\.1$/,
+  wasRun: false,
+  leavesOut: (name) =>
+    (isMetadata(name) && (!name.includes("versions/") || name.includes("OSGI-INF/"))) || isNestedModuleInfo(name),
+};
+
+export const RULES: readonly Rule[] = [
   { versions: /^1\.0\.[01](\.0)?$/, wasRun: true, leavesOut: isMetadata },
   { versions: /^1\.0\.2(\.[0-5])?$/, wasRun: false, leavesOut: (name) => isMetadata(name) || name === MODULE_INFO },
   {
@@ -22,12 +30,7 @@ export const RULES: readonly [Rule, ...Rule[]] = [
     wasRun: false,
     leavesOut: (name) => (isMetadata(name) && !name.includes("versions")) || isNestedModuleInfo(name),
   },
-  {
-    versions: /^2\.1\.1$/,
-    wasRun: false,
-    leavesOut: (name) =>
-      (isMetadata(name) && (!name.includes("versions/") || name.includes("OSGI-INF/"))) || isNestedModuleInfo(name),
-  },
+  LATEST_RULE,
 ];
 
 /** Whether the entry cannot be from Bouncy Castle's own jar. */

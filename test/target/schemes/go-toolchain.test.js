@@ -45,6 +45,7 @@ describe.skipIf(!GO)("with the Go of INCORE_TEST_GO", () => {
     const { ok, results } = await verify(output);
     expect([ok, results[0].computed]).toEqual([true, recordOf(await readFile(output)).sum]);
     expect(results[0].details.GOFIPS140).toContain(GOFIPS140);
+    expect(results[0].identity).toEqual({ name: "Go Cryptographic Module", version: GOFIPS140, kind: "module" });
 
     const tampered = await tamperedCopy(output, results[0].ranges[0].fileOffset);
     expect(await outputOf(tampered)).toContain("verification mismatch");
