@@ -37,7 +37,7 @@ test("rejects with an IncoreError, except that verify lists its problems", async
     await expect(call(foreign)).rejects.toThrow(IncoreError);
     await expect(call("no such file")).rejects.toMatchObject({ code: "unreadable" });
   }
-  await expect(verify(foreign, { scheme: "nss" })).rejects.toMatchObject({ code: "usage" });
+  await expect(verify(foreign, { scheme: "no-such-scheme" })).rejects.toMatchObject({ code: "usage" });
   expect(await verify(foreign)).toMatchObject({ ok: false, problems: [{ code: "unknown-format" }] });
 });
 

@@ -41,7 +41,7 @@ test.each(["embed", "verify", "inspect", "diff", "extract"])(
 
 test.each([
   [["verify", "x", "--base", "1000"], /in hex, after 0x/],
-  [["verify", "x", "--scheme", "nss"], /Choose from openssl-fips/],
+  [["verify", "x", "--scheme", "no-such-scheme"], /Choose from openssl-fips/],
   [["verify", "x", "--json", "--jsonl"], /cannot be used with/],
   [["verify", "x", "--pid", "1"], /either paths or --pid/],
   [["embed", "a", "b", "-o", "c"], /one file/],

@@ -197,3 +197,12 @@ test("on ARM, a copy of the digest beside a wrong slot gives no verdict, since t
   expect((await run(built, changed)).passed).toBe(false);
   expect(await resultOf(changed)).toMatchObject({ status: "undetermined", findings: [{ code: "unknown-slot" }] });
 });
+
+test.for([
+  ["x86_64", "mov $20260721, %eax; ret"],
+  ["aarch64", "mov w0, #(20260721 & 0xffff); movk w0, #(20260721 >> 16), lsl #16; ret"],
+])("on %s the module's version is what FIPS_version returns", async ([cpu, code]) => {
+  const assembly = [`.globl FIPS_version\n.type FIPS_version, %function\nFIPS_version: ${code}`];
+  const built = await build({ cpu, rule: "static", assembly }, root);
+  expect(await resultOf(built.file)).toMatchObject({ version: null, identity: { version: "20260721" } });
+});
