@@ -10,6 +10,8 @@
 // An Android package holds no program. Its Java code may open any of its libraries, and the loader then searches that
 // library and its dependencies, so each is simulated as a program is.
 //
+// The same pass asks moved-symbols.ts whether the program breaks a wolfCrypt library that it loads.
+//
 // Only DT_NEEDED libraries among the scanned files are considered. Otherwise it knows nothing of dlopen() or LD_PRELOAD,
 // and reports nothing for a library that no scanned program loads.
 import { finding } from "../../api/findings.ts";
@@ -26,7 +28,7 @@ import {
   loadOrder,
   lookUpNeeded,
 } from "./load-order.ts";
-import { placementFaults } from "./placement.ts";
+import { movedSymbolFaults } from "./moved-symbols.ts";
 
 /** The modules in the process that one program would start. */
 interface SimulatedProcess {
@@ -44,7 +46,8 @@ const ANDROID_LIBRARY_FOLDER = /^(lib|jni)\/(armeabi|armeabi-v7a|arm64-v8a|x86|x
 
 /**
  * A finding for each module that would fail its self-test in some program among `files`. It names the first such
- * program.
+ * program. The libraries that a file needs are looked up where it lies: for a member of an archive that was done during
+ * the scan and is in `inArchives`, and for a file on disk it is done here, in the tree of the folder that was given.
  */
 export function bindingFaults(
   files: readonly LinkedFile[],
@@ -59,7 +62,7 @@ export function bindingFaults(
   );
   const faults = new Map<Result, Finding>();
   for (const program of files.filter((file) => file.isProgram || isAndroidLibrary(file))) {
-    for (const [result, fault] of placementFaults(program, loadOrder(program, dependencies))) {
+    for (const [result, fault] of movedSymbolFaults(program, loadOrder(program, dependencies))) {
       if (!faults.has(result)) faults.set(result, fault);
     }
     const process = simulateProcess(program, dependencies);
@@ -103,7 +106,7 @@ function isStubLeftToCaller({ result }: LinkedModule): boolean {
  */
 function resolveSymbol(part: PreemptibleSymbol, referrer: LinkedModule, { modules }: SimulatedProcess): LinkedModule {
   const name = NAMES[part];
-  if (!referrer.lookedUp.has(name)) return referrer;
+  if (!referrer.boundByLoader.has(name)) return referrer;
   const wanted = referrer.exports.get(name)?.version;
   const definesIt = ({ exports }: LinkedModule) => {
     const offered = exports.get(name);
@@ -114,7 +117,7 @@ function resolveSymbol(part: PreemptibleSymbol, referrer: LinkedModule, { module
 
 /**
  * The module whose fingerprint ends up in the FIPS_signature that `owner` defines, or undefined if that stays blank.
- * If it was sealed directly, it holds the owner's. Otherwise the first stub that is bound to it wins, since a stub does
+ * If the tool wrote the fingerprint into it, it holds the owner's. Otherwise the first stub that is bound to it wins, since a stub does
  * not overwrite a signature that is already set.
  */
 function signatureWriter(owner: LinkedModule, process: SimulatedProcess): LinkedModule | undefined {

@@ -11,7 +11,7 @@ import { hashSource } from "../../schemes/digest.ts";
 import { type Range, rangeSpan } from "../../schemes/module.ts";
 import { NAMES } from "../../schemes/openssl/constants.ts";
 import { type Startup, startupOf } from "../../schemes/openssl/startup.ts";
-import { type Placement, placementOf } from "./placement.ts";
+import { type MovedSymbols, movedSymbolsOf } from "./moved-symbols.ts";
 
 /** Where a scanned file is. */
 export interface FileOrigin {
@@ -34,7 +34,7 @@ export interface LinkedFile extends FileOrigin {
   /** Whether it may import or export FINGERPRINT_premain. */
   readonly mentionsStub: boolean;
   readonly module: LinkedModule | undefined;
-  readonly placement: Placement;
+  readonly movedSymbols: MovedSymbols;
 }
 
 /**
@@ -45,7 +45,7 @@ export interface LinkedModule extends Pick<Startup, "needsStub"> {
   readonly result: Result;
   readonly exports: ReadonlyMap<string, Export>;
   /** The exported names that its own code reaches through a dynamic relocation, and that can therefore be preempted. */
-  readonly lookedUp: ReadonlySet<string>;
+  readonly boundByLoader: ReadonlySet<string>;
   /**
    * The SHA-256 of each hashed range. Two modules that were linked from one canister often have identical rodata, and
    * it then does not matter whose is hashed.
@@ -77,12 +77,12 @@ export function linkedFile(
     searchPath: linkage.searchPath(),
     mentionsStub: linkage.mayReference(NAMES.stub),
     module: examination && result && linkedModule(examination, linkage, result),
-    placement: placementOf(image, linkage, examinations, results),
+    movedSymbols: movedSymbolsOf(image, linkage, examinations, results),
   }));
 }
 
 /** Whether the file has a module that another file's symbols can make fail. */
-export function dependsOnBinding({ module, placement }: LinkedFile): boolean {
+export function dependsOnBinding({ module, movedSymbols: placement }: LinkedFile): boolean {
   return module !== undefined || placement.checked !== undefined;
 }
 
@@ -98,7 +98,7 @@ function linkedModule(
   const preemptible = [...exports].filter(([, { isPreemptible }]) => isPreemptible).map(([name]) => name);
   const lookedUp = new Set(preemptible.length > 0 ? relocationsBySymbol(image, preemptible).keys() : []);
   const [textHash, dataHash] = [hashOf(image, module.ranges[0]), hashOf(image, module.ranges.at(-1))];
-  return { result, needsStub: startup.needsStub, exports, lookedUp, textHash, dataHash };
+  return { result, needsStub: startup.needsStub, exports, boundByLoader: lookedUp, textHash, dataHash };
 }
 
 function hashOf(image: Image, range: Range | undefined): string | undefined {

@@ -41,7 +41,7 @@ interface Bindings {
   /** The module's symbols that the loader bound to another file, each with the address that it got. */
   readonly preempted: ReadonlyMap<PreemptibleSymbol, bigint>;
   /** The names of the module's symbols for which this image has a dynamic relocation. */
-  readonly lookedUp: ReadonlySet<string>;
+  readonly boundByLoader: ReadonlySet<string>;
 }
 
 const DATA_SYMBOLS: readonly PreemptibleSymbol[] = ["signature", "dataStart", "dataEnd"];
@@ -76,10 +76,11 @@ export function runtimeSignature(onDisk: Examination, view: ProcessView): Runtim
   return cause ? { embedded: signature, cause } : { embedded: value };
 }
 
-function isUnusedCopy({ preempted, lookedUp }: Bindings): boolean {
+function isUnusedCopy({ preempted, boundByLoader }: Bindings): boolean {
   // With lazy binding, the routine's GOT entry is not filled until its first call. Data symbols are always bound at load
   // time, and the routine will resolve to the same file as they did.
-  const isRoutinePreempted = preempted.has("routine") || (lookedUp.has(NAMES.routine) && preempted.has("dataStart"));
+  const isRoutinePreempted =
+    preempted.has("routine") || (boundByLoader.has(NAMES.routine) && preempted.has("dataStart"));
   return isRoutinePreempted && preempted.has("signature");
 }
 
@@ -139,7 +140,7 @@ function readBindings(image: Image, view: ProcessView): Bindings {
       if (DATA_SYMBOLS.includes(part) || isInOtherModule()) preempted.set(part, target);
     }
   }
-  return { preempted, lookedUp: new Set(relocations.keys()) };
+  return { preempted, boundByLoader: new Set(relocations.keys()) };
 }
 
 /**

@@ -1,4 +1,4 @@
-// Predicts whether a program breaks the placement check of a wolfCrypt library that it loads.
+// Predicts whether a program breaks the address check of a wolfCrypt library that it loads.
 //
 // Later releases require that certain functions and arrays lie within the module's bounds. A program moves such a symbol
 // into itself, for the whole process, in two ways. Without -fPIC, taking a function's address makes the program's PLT
@@ -13,25 +13,25 @@ import type { Examination } from "../../examine/examination.ts";
 import { checkedExportsOf } from "../../schemes/wolfcrypt/checked-exports.ts";
 import { CHECKED_NAME_ENDINGS, isCheckedName } from "../../schemes/wolfcrypt/constants.ts";
 
-export interface Placement {
+export interface MovedSymbols {
   /** In a program: the names that a check may look at, and that have their address in the program. */
   readonly moved: readonly string[];
   /** In a library: its module, and the names that its check takes from the loader. */
   readonly checked?: { readonly result: Result; readonly names: readonly string[] };
 }
 
-interface PlacedFile {
+interface LoadedFile {
   readonly path: string;
-  readonly placement: Placement;
+  readonly movedSymbols: MovedSymbols;
 }
 
 /** `results` has one result for each of `examinations`, if the file holds a module. */
-export function placementOf(
+export function movedSymbolsOf(
   image: Image,
   linkage: DynamicLinkage,
   examinations: readonly Examination[],
   results: readonly Result[],
-): Placement {
+): MovedSymbols {
   if (image.kind === "executable") return { moved: movedNames(image, linkage) };
   for (const [index, { module }] of examinations.entries()) {
     const [names, result] = [checkedExportsOf(module), results[index]];
@@ -61,9 +61,9 @@ function movedNames(image: Image, linkage: DynamicLinkage): string[] {
 }
 
 /** A finding for each library among `loaded` whose check fails in `program`. */
-export function placementFaults(program: PlacedFile, loaded: readonly PlacedFile[]): [Result, Finding][] {
-  return loaded.flatMap(({ placement: { checked } }): [Result, Finding][] => {
-    const moved = checked?.names.filter((name) => program.placement.moved.includes(name)) ?? [];
+export function movedSymbolFaults(program: LoadedFile, loaded: readonly LoadedFile[]): [Result, Finding][] {
+  return loaded.flatMap(({ movedSymbols: { checked } }): [Result, Finding][] => {
+    const moved = checked?.names.filter((name) => program.movedSymbols.moved.includes(name)) ?? [];
     if (!checked || moved.length === 0) return [];
     const message = `in ${program.path}, symbols that must lie within the module's bounds have their address in the program`;
     const remedy = "compile the program with -fPIC; or link the library with -Wl,-Bsymbolic, and seal it again";
