@@ -56,7 +56,9 @@ function detect(binary: BinaryToDetect): DetectedLibrary[] {
   const found: DetectedLibrary[] = [];
   if (standard.size > 0 && !hasModule(binary, "go") && !usesBoringCrypto) {
     const evidence = `it has no FIPS module, and holds the code of ${listOf(standard, "crypto/")}`;
-    found.push({ name: "Go standard library crypto", version: readBuildInfo(binary.image).version ?? null, evidence });
+    // Experiments and a vendor's notes may follow the version.
+    const version = readBuildInfo(binary.image).version?.split(" ")[0] ?? null;
+    found.push({ name: "Go standard library crypto", version, evidence });
   }
   if (extended.size > 0) {
     const evidence = `it holds the code of ${listOf(extended, "x/crypto/")}, which no FIPS module covers`;
