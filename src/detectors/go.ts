@@ -5,7 +5,8 @@
 // - golang.org/x/crypto is listed if a package that implements an algorithm is linked, whatever module there is. The
 //   copy that the standard library vendors is part of the standard library.
 import type { Image } from "../../formats/image.ts";
-import { searchMemory, spanOf } from "../../formats/memory.ts";
+import { readPointer } from "../../formats/loaded-memory.ts";
+import { readStoredWord, searchMemory, segmentAt, spanOf } from "../../formats/memory.ts";
 import { readBuildInfo } from "../schemes/go/build-info.ts";
 import {
   type BinaryToDetect,
@@ -22,6 +23,8 @@ import {
 
 const X_CRYPTO = "golang.org/x/crypto";
 const GO_RUNTIME = message("runtime.goexit");
+const BUILD_INFO = signature(["\xff Go buildinf:"], /^/);
+const VERSION_POINTER_OFFSET = 16n;
 const CALLS_BORINGCRYPTO = signature(["boring._Cfunc_"], /^[\w.]+\0/);
 /** Its line in the build information. A module that was replaced has a line with `=>` next, and is other code. */
 const X_CRYPTO_VERSION = signature([`dep\t${X_CRYPTO}\t`], /^dep\t\S+\t(v\S+)[^\n]*\n(?!=>)/);
@@ -47,7 +50,7 @@ const STANDARD_PREFIX = /[^\w./-]$/;
 const MAX_NAMES = 200_000;
 const LISTED_PACKAGES = 4;
 
-export const go: Detector = { signatures: [GO_RUNTIME, CALLS_BORINGCRYPTO, X_CRYPTO_VERSION], detect };
+export const go: Detector = { signatures: [GO_RUNTIME, BUILD_INFO, CALLS_BORINGCRYPTO, X_CRYPTO_VERSION], detect };
 
 function detect(binary: BinaryToDetect): DetectedLibrary[] {
   if (held(binary, [GO_RUNTIME]).length === 0) return [];
@@ -56,15 +59,28 @@ function detect(binary: BinaryToDetect): DetectedLibrary[] {
   const found: DetectedLibrary[] = [];
   if (standard.size > 0 && !hasModule(binary, "go") && !usesBoringCrypto) {
     const evidence = `it has no FIPS module, and holds the code of ${listOf(standard, "crypto/")}`;
-    // Experiments and a vendor's notes may follow the version.
-    const version = readBuildInfo(binary.image).version?.split(" ")[0] ?? null;
-    found.push({ name: "Go standard library crypto", version, evidence });
+    found.push({ name: "Go standard library crypto", version: goVersion(binary), evidence });
   }
   if (extended.size > 0) {
     const evidence = `it holds the code of ${listOf(extended, "x/crypto/")}, which no FIPS module covers`;
     found.push({ name: X_CRYPTO, version: soleVersion(versionsIn(binary, X_CRYPTO_VERSION)), evidence });
   }
   return found;
+}
+
+/** Experiments and a vendor's notes may follow the version, and are left out. */
+function goVersion(binary: BinaryToDetect): string | null {
+  const text = readBuildInfo(binary.image).version ?? versionBefore1_18(binary);
+  return /^go1\.\S+/.exec(text)?.[0] ?? null;
+}
+
+/** From Go 1.13 to 1.17 the header points to runtime.buildVersion, a Go string: a pointer and a length. */
+function versionBefore1_18({ image, patternMatches }: BinaryToDetect): string {
+  const [header] = BUILD_INFO.patterns.flatMap(patternMatches).filter((at) => segmentAt(image, at)?.writable);
+  const variable = header && readPointer(image, header + VERSION_POINTER_OFFSET);
+  const start = variable && readPointer(image, variable);
+  const length = variable && readStoredWord(image, variable + BigInt(image.pointerSize), image.pointerSize);
+  return start && length ? textAt(image, start, Math.min(Number(length), MAX_NAME_LENGTH)) : "";
 }
 
 /** This is a search of its own, since the shared one keeps only the first few matches of a pattern. */

@@ -76,6 +76,15 @@ describe("a copy is listed under its own name alone", () => {
     ]);
   });
 
+  test("Go before 1.18, whose build information points to the version", () => {
+    const pointer = (value) => Buffer.from(new BigUint64Array([BigInt(value)]).buffer).toString("latin1");
+    const header = 4097; // After the NUL that precedes the strings.
+    const buildInfo = `\xff Go buildinf:\x08\0${pointer(header + 24)}${pointer(header + 40)}${pointer(8)}go1.15.8next`;
+    const segments = [{ address: 0, size: 0x4000, flags: "rw" }];
+    const strings = [buildInfo, "runtime.goexit", "crypto/md5.Sum"];
+    expect(listed(strings, { segments })).toEqual(["Go standard library crypto go1.15.8"]);
+  });
+
   test("several in one file", () => {
     const strings = [...OPENSSL_3, ...OPENSSL_1_0, ...AWS_LC, ...RING, "/ring-0.16.20/src/rsa/signing.rs"];
     expect(listed(strings)).toEqual([
