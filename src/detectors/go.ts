@@ -4,7 +4,7 @@
 // - The standard library is listed unless it is the library around a module: Go's own, or BoringCrypto.
 // - golang.org/x/crypto is listed if a package that implements an algorithm is linked, whatever module there is. The
 //   copy that the standard library vendors is part of the standard library.
-import type { Image } from "../../formats/image.ts";
+import type { Image, Span } from "../../formats/image.ts";
 import { readPointer } from "../../formats/loaded-memory.ts";
 import { readStoredWord, searchMemory, segmentAt, spanOf } from "../../formats/memory.ts";
 import { readBuildInfo } from "../schemes/go/build-info.ts";
@@ -22,7 +22,8 @@ import {
 } from "./detector.ts";
 
 const X_CRYPTO = "golang.org/x/crypto";
-const GO_RUNTIME = message("runtime.goexit");
+/** The end of runtime.goexit. Its start is too common in a Go program to search for. */
+const GO_RUNTIME = message(".goexit");
 const BUILD_INFO = signature(["\xff Go buildinf:"], /^/);
 const VERSION_POINTER_OFFSET = 16n;
 const CALLS_BORINGCRYPTO = signature(["boring._Cfunc_"], /^[\w.]+\0/);
@@ -40,6 +41,12 @@ const X_PACKAGES = new Set(
 );
 
 const NAME_SECTIONS = [".gopclntab", "__gopclntab", ".data.rel.ro.gopclntab"];
+/**
+ * runtime.pcHeader since Go 1.18 is 8 bytes that start with one of these, and then the words nfunc, nfiles, textStart,
+ * funcnameOffset and cuOffset. The names end at cuOffset.
+ */
+const PC_HEADER_MAGICS = [0xfffffff0n, 0xfffffff1n];
+const CU_OFFSET_INDEX = 4;
 /** What follows `crypto/` in a function's name. A package's initialiser is linked even if nothing else of it is. */
 const FUNCTION = /^crypto\/([\w/]+)\.(?!init\b)[\w(*).]+\0/;
 const MAX_NAME_LENGTH = 128;
@@ -86,14 +93,8 @@ function versionBefore1_18({ image, patternMatches }: BinaryToDetect): string {
 /** This is a search of its own, since the shared one keeps only the first few matches of a pattern. */
 function linkedPackages(image: Image): { standard: Set<string>; extended: Set<string> } {
   const [standard, extended] = [new Set<string>(), new Set<string>()];
-  const section = image.sections.find(({ name }) => NAME_SECTIONS.includes(name));
   let names = 0;
-  for (const { address, bytes } of searchMemory(
-    image,
-    [Buffer.from("crypto/")],
-    undefined,
-    section && spanOf(section),
-  )) {
+  for (const { address, bytes } of searchMemory(image, [Buffer.from("crypto/")], undefined, functionNames(image))) {
     if (++names > MAX_NAMES) break;
     const name = FUNCTION.exec(bytes.toString("latin1", 0, MAX_NAME_LENGTH))?.[1] ?? "";
     const mayBeStandard = STANDARD_PACKAGES.has(name) && !standard.has(name);
@@ -104,6 +105,16 @@ function linkedPackages(image: Image): { standard: Set<string>; extended: Set<st
     if (mayBeExtended && X_PREFIX.test(prefix)) extended.add(name);
   }
   return { standard, extended };
+}
+
+/** The part of the pclntab section that has the names, if its header is known. Undefined for PE, which has no section. */
+function functionNames(image: Image): Span | undefined {
+  const section = image.sections.find(({ name }) => NAME_SECTIONS.includes(name));
+  if (!section) return undefined;
+  const { address } = section;
+  if (!PC_HEADER_MAGICS.includes(readStoredWord(image, address, 4) ?? 0n)) return spanOf(section);
+  const cuOffset = readStoredWord(image, address + BigInt(8 + CU_OFFSET_INDEX * image.pointerSize), image.pointerSize);
+  return { start: address, end: address + (cuOffset ?? 0n) };
 }
 
 function listOf(packages: ReadonlySet<string>, prefix: string): string {
