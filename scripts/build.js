@@ -57,6 +57,7 @@ const ON_DEMAND = [
     "provenance",
     [matching(/\/src\/provenance\//), matching(/\/formats\/(.*link(ing|able)|loader-model|\w+\/loader\/[^/]+)\.ts$/)],
   ],
+  ["detectors", [matching(/\/src\/detectors\//)]],
   largeScheme("boringssl"),
   largeScheme("wolfcrypt"),
   ["pe", [matching(/\/node_modules\/pe-library\//)]],
