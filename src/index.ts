@@ -1,5 +1,6 @@
 // The public library. Everything here is a promise to its users, so it exports little.
 
+import type { AuditOptions, AuditReport } from "./api/audit.ts";
 import { IncoreError } from "./api/errors.ts";
 import {
   type DiffOptions,
@@ -12,6 +13,7 @@ import {
   type VerifyOptions,
 } from "./api/options.ts";
 import type { Comparison, Extract, Report, Result, Sealing } from "./api/result.ts";
+import { auditInputs } from "./operations/audit/index.ts";
 import { diffInputs } from "./operations/diff.ts";
 import { withHashedBytes } from "./operations/extract.ts";
 import { sealBytes, sealFile } from "./operations/seal/index.ts";
@@ -20,6 +22,7 @@ import { asList, verifyInputs } from "./operations/verify.ts";
 import { verifyPid } from "./operations/verify-process.ts";
 import { nameOf } from "./walk/index.ts";
 
+export type { AuditOptions, AuditReport, Policy, Violation } from "./api/audit.ts";
 export { IncoreError } from "./api/errors.ts";
 export type { Input, ReadOptions, SealOptions, VerifyOptions } from "./api/options.ts";
 export type { Comparison, Finding, Provenance, Report, Result, Sealing, Status, Unopened } from "./api/result.ts";
@@ -30,6 +33,14 @@ export type { Comparison, Finding, Provenance, Report, Result, Sealing, Status, 
  */
 export async function verify(inputs: Input | readonly Input[], options: VerifyOptions = {}): Promise<Report> {
   return verifyInputs(asList(inputs), pickOptions(options, OPTION_NAMES.verify));
+}
+
+/**
+ * As `verify`, and also gives each module's FIPS mode, the other cryptography that was found, and the violations of
+ * `options.policy`. Rejects with an `IncoreError` if the policy cannot be read or has a mistake.
+ */
+export async function audit(inputs: Input | readonly Input[], options: AuditOptions = {}): Promise<AuditReport> {
+  return auditInputs(asList(inputs), pickOptions(options, OPTION_NAMES.audit));
 }
 
 /**

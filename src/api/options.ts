@@ -32,7 +32,7 @@ export interface VerifyOptions extends ReadOptions {
    * containers of them. A module that is not proved does not pass.
    */
   readonly trust?: Input | readonly Input[] | undefined;
-  /** A container that is detected but not unpacked fails the verification, since it may hold a module. */
+  /** Fail on a container that is detected but not unpacked, and on a sidecar file that nothing was checked against. */
   readonly strict?: boolean | undefined;
 }
 
@@ -65,12 +65,14 @@ export type DiffOptions = Pick<SelectOptions, "scheme" | "arch" | "hash" | "key"
 
 const SCHEME_OPTIONS = ["scheme", "hash", "key"] as const;
 const MODULE_OPTIONS = ["canister", "map", ...SCHEME_OPTIONS] as const;
+const VERIFY_OPTIONS = ["trust", "strict", "base", "config", "moduleMac", ...MODULE_OPTIONS] as const;
 const SEAL_OPTIONS = ["dryRun", "force", "ifPresent", ...MODULE_OPTIONS] as const;
 
 /** The names of each interface's options. The command line's flags, the library and its threads all go by these lists. */
 export const OPTION_NAMES = {
   module: MODULE_OPTIONS,
-  verify: ["trust", "strict", "base", "config", "moduleMac", ...MODULE_OPTIONS],
+  verify: VERIFY_OPTIONS,
+  audit: ["policy", "date", ...VERIFY_OPTIONS],
   seal: SEAL_OPTIONS,
   sealFile: ["output", "config", "sidecar", "root", ...SEAL_OPTIONS],
   select: ["arch", "base", "map", ...SCHEME_OPTIONS],

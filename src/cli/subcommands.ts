@@ -17,11 +17,12 @@ Examples:
   incore embed libcrypto.so
   incore verify app.apk firmware/ --html report.html
   incore verify app.apk --trust fipscanister.o
+  incore audit image.tar --policy fips-policy.json
   incore inspect libcrypto.so --canister fipscanister.o
 
 Exit codes:
   0   done, or every module matches with no error
-  1   refused, or it does not verify
+  1   refused, or it does not verify, or it violates the policy
   2   bad usage, or an unreadable or malformed file
   42  legacy commands only: unknown format, or bounds that cannot be determined`;
 
@@ -74,7 +75,7 @@ const SHARED_OPTIONS = {
   canister: () => new Option("--canister <file>", "list the parts of this fipscanister.o that are not hashed"),
   base: () => new Option("--base <address>", "compute the digest as loaded at this address").argParser(parseAddress),
   arch: () => new Option("--arch <name>", "choose one slice of a universal file"),
-  strict: () => new Option("--strict", "fail if an archive or a disk image is detected but cannot be unpacked"),
+  strict: () => new Option("--strict", "fail if an archive cannot be unpacked, or a sidecar file is unused"),
   json: () => new Option("--json", "print JSON"),
 };
 
@@ -121,22 +122,28 @@ function addEmbed(program: Command, finish: Finish): void {
   });
 }
 
-function addVerify(program: Command, finish: Finish): void {
+const pidOption = () => new Option("--pid <number>", "read a running process's memory (Linux)").argParser(parsePid);
+
+/** The options of both `verify` and `audit`. */
+function addScanOptions(command: Command): void {
   const jsonl = new Option("--jsonl", "print a line of JSON for each result, as it is found");
-  const jsonlAll = new Option("--jsonl-all", "the same, with lines for problems, unopened files and the summary");
+  const jsonlAll = new Option("--jsonl-all", "the same, with lines for all else in the report");
   const quiet = new Option("-q, --quiet", "print only what fails");
-  const pid = new Option("--pid <number>", "read a running process's memory (Linux)").argParser(parsePid);
-  const command = program
-    .command("verify [path...]")
-    .description("check the fingerprint of each module in files, folders and archives");
   for (const [flag, { help }] of Object.entries(REPORT_FORMATS)) command.option(`--${flag} <file>`, help);
   command
     .option("-j, --jobs <number>", "examine this many files at once (default: one for each core)", parseJobs)
     .addOption(quiet.conflicts("json"))
     .addOption(jsonl.conflicts("json"))
-    .addOption(jsonlAll.conflicts("json"))
-    .addOption(pid.conflicts(["base", "map"]));
+    .addOption(jsonlAll.conflicts("json"));
   addSharedOptions(command, [...OPTION_NAMES.verify, "json"]);
+}
+
+function addVerify(program: Command, finish: Finish): void {
+  const command = program
+    .command("verify [path...]")
+    .description("check the fingerprint of each module in files, folders and archives")
+    .addOption(pidOption().conflicts(["base", "map"]));
+  addScanOptions(command);
   addExamples(command, [
     "verify libcrypto.so",
     "verify app.apk firmware/ --html report.html",
@@ -146,6 +153,30 @@ function addVerify(program: Command, finish: Finish): void {
   command.action(async (paths, options) => {
     const { verify } = await import("./commands/verify-command.ts");
     finish(await verify(paths, options));
+  });
+}
+
+function addAudit(program: Command, finish: Finish): void {
+  const writePolicy = new Option("--write-policy <file>", "write a first policy from what is found, to a new file");
+  const verbose = new Option("-v, --verbose", "list every file, and print each module's verdict");
+  const command = program
+    .command("audit [path...]")
+    .description("verify, and also show each module's FIPS mode and other cryptography, and apply a policy")
+    .option("--policy <file>", "fail on what this policy does not allow or waive")
+    .option("--date <day>", "judge sunsets and expiries on this day, YYYY-MM-DD (default: today, in UTC)")
+    .addOption(writePolicy.conflicts("policy"))
+    .addOption(verbose.conflicts("quiet"))
+    // It is parsed only so that its refusal can say what to do instead.
+    .addOption(pidOption().hideHelp());
+  addScanOptions(command);
+  addExamples(command, [
+    "audit image.tar",
+    "audit image.tar --write-policy fips-policy.json",
+    "audit image.tar --policy fips-policy.json --strict --sarif incore.sarif",
+  ]);
+  command.action(async (paths, options) => {
+    const { audit } = await import("./commands/audit-command.ts");
+    finish(await audit(paths, options));
   });
 }
 
@@ -194,7 +225,7 @@ function addCmakePath(program: Command): void {
   });
 }
 
-const SUBCOMMANDS = [addEmbed, addVerify, addInspect, addDiff, addExtract, addCmakePath];
+const SUBCOMMANDS = [addEmbed, addVerify, addAudit, addInspect, addDiff, addExtract, addCmakePath];
 
 /** Commander quotes the user's arguments in its complaints. */
 function printableLines(message: string): string {

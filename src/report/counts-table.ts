@@ -1,8 +1,8 @@
 // The counts on a terminal. No line starts with a status, so a script that looks for verdicts finds none here.
 
 import { printable } from "./escape.ts";
-import { type Category, type Counts, categoryText, type ModuleCounts, sumOf } from "./module-counts.ts";
-import { indented, lines, type Style, type Tone, table } from "./style.ts";
+import { type Category, type Counts, categoryText, type ModuleCounts, sumOf, toneOf } from "./module-counts.ts";
+import { indented, lines, type Style, table } from "./style.ts";
 
 /** Nothing for a single module, whose verdict says it all. */
 export function renderCounts(moduleCounts: ModuleCounts, style: Style): string {
@@ -22,8 +22,4 @@ export function renderCounts(moduleCounts: ModuleCounts, style: Style): string {
   const cellsOf = (counts: Counts) => categories.map((category) => cell(category, counts));
   const counted = body.map(({ counts }, index) => line(index + 1, cellsOf(counts)));
   return lines(["", ...indented([style("faint", line(0, categories.map(categoryText))), ...counted]), ""]);
-}
-
-function toneOf(category: Category): Tone {
-  return category === "match-with-errors" ? "error" : category;
 }

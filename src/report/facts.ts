@@ -75,6 +75,7 @@ export function factsOf(result: Result): [name: string, value: string][] {
   const isProved = result.provenance?.status === "proved" && result.provenance.reference?.kind === "canister";
   const facts: [string, string | null | undefined][] = [
     ["version", version && (isProved ? version : `${version} (as the file claims)`)],
+    ["mode", result.fipsMode && `${result.fipsMode}: ${result.fipsModeReason}`],
     ...Object.entries(details),
     ["coverage", coverage && coveredShare(coverage)],
     ["process", process && `${process.pid}, loaded at ${process.loadAddress}`],

@@ -1,8 +1,10 @@
 // The HTML report: one self-contained file for an auditor. Its Content Security Policy lets it load nothing, and run no
 // script but its own filter.
 import { createHash } from "node:crypto";
+import { isAuditReport } from "../api/audit.ts";
 import { plural } from "../api/findings.ts";
 import type { Report } from "../api/result.ts";
+import { auditBlock, auditHeadline } from "./html/audit.ts";
 import { countsTable, tiles } from "./html/counts.ts";
 import { FILTER_SCRIPT, filterForm } from "./html/filter.ts";
 import { groupBlock, groupsOf } from "./html/groups.ts";
@@ -19,25 +21,28 @@ export function renderHtmlReport(report: Report, inputs: readonly string[], date
   const groups = groupsOf(report);
   const isList = groups.flatMap(({ entries }) => entries).length > 1;
   const scriptHash = createHash("sha256").update(FILTER_SCRIPT.markup).digest("base64");
+  const isAudit = isAuditReport(report);
+  const withTrust = report.results.some(({ provenance }) => provenance);
+  const title = isAudit ? "Cryptography audit" : "In-core fingerprint report";
   return html`<!doctype html>
 <html lang="en">
 <head>
 <meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-${scriptHash}'">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>In-core fingerprint report</title>
+<title>${title}</title>
 <style>${STYLESHEET}</style>
 </head>
 <body>
 <header>
-<h1>In-core fingerprint report</h1>
+<h1>${title}</h1>
 ${inputsBlock(inputs)}
 <div class="faint">${dateText(date)}, ${report.tool.name} ${report.tool.version}</div>
 </header>
 <main>
-${verdictBlock(report)}
+${verdictBlock(report, withTrust)}${isAudit && auditBlock(report, withTrust)}
 ${isList && tiles(groups)}
-${report.summary.modules > 1 && countsTable(moduleCounts)}
+${!isAudit && report.summary.modules > 1 && countsTable(moduleCounts)}
 ${isList && filterForm(groups, moduleCounts)}
 <div id="modules">${groups.map(groupBlock)}</div>
 </main>
@@ -55,18 +60,19 @@ function inputsBlock(inputs: readonly string[]): Markup {
   return html`<details><summary class="faint">${inputs[0]} and ${inputs.length - 1} more</summary>${all}</details>`;
 }
 
-function verdictBlock(report: Report): Markup {
-  const withTrust = report.results.some(({ provenance }) => provenance);
-  const [tone, headline] = verdictOf(report, withTrust);
+function verdictBlock(report: Report, withTrust: boolean): Markup {
+  const [tone, headline] = (isAuditReport(report) ? auditHeadline(report) : undefined) ?? verdictOf(report, withTrust);
   const caveat = !withTrust && report.ok && html`<span class="faint">${SEAL_ONLY}</span>`;
   return html`<p class="verdict ${tone}"><strong>${headline}</strong> <span>${summaryText(report, withTrust)}</span>${caveat}</p>`;
 }
 
-function verdictOf({ ok, summary }: Report, withTrust: boolean): [tone: string, headline: string] {
+function verdictOf({ ok, summary, unusedSidecars = [] }: Report, withTrust: boolean): [tone: string, headline: string] {
   if (!ok) return ["bad", "Not verified"];
   const success = withTrust ? "Sealed and proved" : "Seals intact";
-  if (summary.unopened === 0) return ["good", success];
-  return ["warning", `${success}, with ${plural(summary.unopened, "file")} not examined`];
+  if (summary.unopened > 0) return ["warning", `${success}, with ${plural(summary.unopened, "file")} not examined`];
+  if (unusedSidecars.length > 0)
+    return ["warning", `${success}, with ${plural(unusedSidecars.length, "unused sidecar")}`];
+  return ["good", success];
 }
 
 function dateText(date: Date): string {

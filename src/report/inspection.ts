@@ -3,7 +3,7 @@ import type { MappedSegment, Result } from "../api/result.ts";
 import { printable } from "./escape.ts";
 import { BOUND_HEADINGS, boundRows, factsOf, formatText, signingText, sizeText } from "./facts.ts";
 import { findingLines } from "./finding-lines.ts";
-import { moduleText } from "./module-counts.ts";
+import { identityText } from "./module-counts.ts";
 import { provenanceLines } from "./provenance-text.ts";
 import { type Mark, marksIn } from "./segment-map.ts";
 import { headedTable, indented, lines, type Style, table } from "./style.ts";
@@ -29,7 +29,7 @@ function factLines(result: Result, style: Style): string[] {
     ["format", formatText(result)],
     ["signing", signingText(result)],
     ["sha256", result.sha256],
-    ["module", scheme && `${moduleName} (${moduleText(result)})`],
+    ["module", scheme && `${moduleName} (${identityText(result)})`],
     ...factsOf(result),
     ["computed", scheme && (result.computed ?? "unknown")],
     ["embedded", scheme && (result.embedded ?? noValue)],

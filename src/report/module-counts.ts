@@ -2,7 +2,9 @@
 // them.
 import { hasErrors } from "../api/findings.ts";
 import type { Result, Status } from "../api/result.ts";
+import { nameAndVersion } from "../operations/audit/modules.ts";
 import { passes } from "../operations/report-builder.ts";
+import type { Tone } from "./style.ts";
 
 /** A status, except that a match with an error finding is counted separately. */
 export type Category = Status | "match-with-errors";
@@ -21,6 +23,15 @@ export function categoryOf(result: Result): Category {
   return result.status === "match" && !passes(result) ? "match-with-errors" : result.status;
 }
 
+/** Lower is worse. */
+export function rankOf(category: Category): number {
+  return CATEGORIES.indexOf(category);
+}
+
+export function toneOf(category: Category): Tone {
+  return category === "match-with-errors" ? "error" : category;
+}
+
 export function categoryText(category: Category): string {
   return category === "match-with-errors" ? "match with errors" : category;
 }
@@ -35,8 +46,15 @@ export function moduleText({ identity }: Result): string {
   return identity?.kind === "checked-file" ? "File that a module checks" : (identity?.name ?? "");
 }
 
+/** What one result is of. */
+export function identityText({ identity }: Result): string | undefined {
+  return identity?.kind === "checked-file"
+    ? `none: a module checks ${identity.name}`
+    : identity && nameAndVersion(identity);
+}
+
 /** The module's own version, or else that of the library around it. */
-function versionText({ identity, details }: Result): string {
+export function versionText({ identity, details }: Result): string {
   if (identity?.kind === "checked-file") return "not a module";
   return identity?.version ?? (details.library === undefined ? "no version stated" : `in ${details.library}`);
 }
@@ -50,10 +68,22 @@ export interface CountsRow {
   readonly counts: Counts;
 }
 
+/** How many of a summary's `modules` and `passed` are only files that a module checks. */
+export interface CheckedFiles {
+  readonly count: number;
+  readonly passed: number;
+}
+
+export function checkedFilesIn(results: readonly Result[]): CheckedFiles {
+  const checked = results.filter(({ identity }) => identity?.kind === "checked-file");
+  return { count: checked.length, passed: checked.filter(passes).length };
+}
+
 /** Counts modules as they are found, so that their results need not be kept. */
 export class ModuleCounts {
   readonly #rows = new Map<string, CountsRow & { counts: Partial<Record<Category, number>> }>();
   readonly #totals: Partial<Record<Category, number>> = {};
+  readonly #checkedFiles = { count: 0, passed: 0 };
 
   add(result: Result, replaced?: Result): void {
     this.#count(result, 1);
@@ -67,6 +97,13 @@ export class ModuleCounts {
     this.#rows.set(key, row);
     const category = categoryOf(result);
     for (const counts of [row.counts, this.#totals]) counts[category] = (counts[category] ?? 0) + change;
+    const { count, passed } = checkedFilesIn([result]);
+    this.#checkedFiles.count += count * change;
+    this.#checkedFiles.passed += passed * change;
+  }
+
+  checkedFiles(): CheckedFiles {
+    return this.#checkedFiles;
   }
 
   totals(): Counts {

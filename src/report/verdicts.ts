@@ -6,6 +6,7 @@ import { coveredShare } from "../examine/checks/coverage.ts";
 import { printable } from "./escape.ts";
 import { factsOf } from "./facts.ts";
 import { findingLines, hasNothingToReport, subjectOf } from "./finding-lines.ts";
+import { type CheckedFiles, checkedFilesIn, identityText } from "./module-counts.ts";
 import { provenanceLines } from "./provenance-text.ts";
 import { lines, type Style } from "./style.ts";
 
@@ -30,31 +31,45 @@ function valuesOf(result: Result): [name: string, value: string | null | undefin
   const { scheme, status, computed, embedded, sha256 } = result;
   if (scheme === null) return [];
   const digests = status === "match" ? { digest: computed } : { computed, embedded };
-  return [...Object.entries(digests), ...factsOf(result), ["sha256", sha256]];
+  // As in the first line, the usual module goes unnamed.
+  const module = scheme === "openssl-fips" ? undefined : identityText(result);
+  return [["module", module], ...Object.entries(digests), ...factsOf(result), ["sha256", sha256]];
 }
 
 export const SEAL_ONLY =
   "Anyone can seal a changed module. To prove which it is, give --trust its canister or a known-good copy.";
 
-/** The last lines of `verify`. */
-export function endingText(report: Report, withTrust: boolean): string {
+/** The last lines of `verify`. A report that was streamed has no results, so its caller counts `checkedFiles`. */
+export function endingText(report: Report, withTrust: boolean, checkedFiles?: CheckedFiles): string {
   const caveat = !withTrust && report.summary.passed > 0 ? [SEAL_ONLY] : [];
-  return lines([summaryText(report, withTrust), ...caveat]);
+  return lines([summaryText(report, withTrust, checkedFiles), ...caveat]);
 }
 
-export function summaryText({ summary }: Report, withTrust: boolean): string {
-  const { files, modules, passed, notBinaries, withoutModule, unopened, skipped, problems } = summary;
+/** Such as `2 of 3 modules passed the seal check`. The summary's `modules` includes the files that modules check. */
+export function verdictText(report: Report, withTrust: boolean, checked = checkedFilesIn(report.results)): string {
+  const { modules, passed } = report.summary;
+  if (modules === 0) return "No module found";
+  const shares = [
+    [passed - checked.passed, modules - checked.count, "module"],
+    [checked.passed, checked.count, "checked file"],
+  ] as const;
+  const subject = shares.flatMap(([part, whole, noun]) => (whole > 0 ? `${part} of ${plural(whole, noun)}` : []));
+  return `${subject.join(" and ")} ${withTrust ? "sealed and proved" : "passed the seal check"}`;
+}
+
+export function summaryText(report: Report, withTrust: boolean, checkedFiles?: CheckedFiles): string {
+  const { files, modules, notBinaries, withoutModule, unopened, skipped, problems } = report.summary;
+  const unusedSidecars = report.unusedSidecars?.length ?? 0;
   const counted = [
     [withoutModule, "without a module"],
     [notBinaries, notBinaries === 1 ? "not a binary" : "not binaries"],
     [unopened, "not opened (unpack them first)"],
     [skipped, "not followed (links, pipes, devices)"],
     [problems, "could not be examined"],
+    [unusedSidecars, unusedSidecars === 1 ? "unused sidecar" : "unused sidecars"],
   ] as const;
   const rest = counted.filter(([count]) => count > 0).map(([count, what]) => `${count} ${what}`);
-  const test = withTrust ? "sealed and proved," : "passed the seal check,";
-  const verdict = modules === 0 ? "No module found" : `${passed} of ${plural(modules, "module")} ${test}`;
-  const headline = `${verdict} in ${plural(files, "file")}`;
+  const headline = `${verdictText(report, withTrust, checkedFiles)}${modules > 0 ? "," : ""} in ${plural(files, "file")}`;
   return rest.length > 0 ? `${headline}; ${rest.join(", ")}` : headline;
 }
 

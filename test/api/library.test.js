@@ -9,6 +9,7 @@ const { diff, embed, extract, IncoreError, inspect, verify } = library;
 test("exports only what it means to keep", () => {
   expect(Object.keys(library).sort()).toEqual([
     "IncoreError",
+    "audit",
     "diff",
     "embed",
     "extract",

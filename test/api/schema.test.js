@@ -1,15 +1,9 @@
-import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import Ajv from "ajv/dist/2020.js";
 import { expect, test } from "vitest";
+import { ownSchemas as ajv } from "../report/schemas.js";
 import { CAB, copyOf, incore, root, sampleBytes, save, tamperedBytes } from "../support/commands.js";
 import { zip } from "../support/containers.js";
 import { samplePath } from "../support/samples.js";
-
-/** The published schema allows fields that are added later. Here each must be described. */
-const closed = (_, value) => (value?.required && value.properties ? { ...value, additionalProperties: false } : value);
-const text = readFileSync(join(root, "schema/results.schema.json"), "utf8");
-const ajv = new Ajv().addSchema(JSON.parse(text), "published").addSchema(JSON.parse(text, closed), "closed");
 
 function expectValid(schema, value) {
   ajv.validate(schema, value);

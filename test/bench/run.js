@@ -75,6 +75,12 @@ function packaged(name, megabytes) {
   return { ...verify(path, ["bash", "-o", "pipefail", "-c", unpack, "bash", path]), baselineName: "its own tool" };
 }
 
+/** The same input through `verify` is the baseline. */
+function auditing(path, wrap = (command) => command) {
+  const [command, baseline] = ["audit", "verify"].map((name) => wrap(ours("incore", name, path)));
+  return { command, baseline, baselineName: "verify" };
+}
+
 const proving = ({ library, canister }) => ({ command: ours("incore", "verify", library, "--trust", canister) });
 
 const WORK = {
@@ -93,6 +99,9 @@ const WORK = {
   "walk 10,000 files": () => tree(inputs.tree(10_000)),
   // It need not hold a module, or only sound files.
   "walk a real tree": () => ({ ...tree(options.tree), command: anyVerdict(ours("incore", "verify", options.tree)) }),
+  "audit 10,000 files": () => auditing(inputs.tree(10_000)),
+  "audit a real tree": () => auditing(options.tree, anyVerdict),
+  "audit a 200 MB APK": () => auditing(inputs.apk(200).apk),
   "walk a 200 MB APK": () => apk(inputs.apk(200)),
   ...Object.fromEntries(Object.keys(PACKAGES).map((name) => [`open 100 MB in ${name}`, () => packaged(name, 100)])),
   "open a 2 GB image of 500,000 members in ten layers": () =>

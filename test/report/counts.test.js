@@ -8,19 +8,21 @@ import { renderHtmlReport } from "../../src/report/html-report.ts";
 import { ModuleCounts } from "../../src/report/module-counts.ts";
 import { marksIn } from "../../src/report/segment-map.ts";
 import { plain } from "../../src/report/style.ts";
+import { renderVerdict, summaryText } from "../../src/report/verdicts.ts";
 import { call, folderOf, incore, only, sampleBytes, save, sealedBytes, tamperedBytes } from "../support/commands.js";
 
 const [good, bad] = [await sealedBytes("thumb.so"), await tamperedBytes("thumb.so")];
 const FILES = { a: good, b: good, c: bad, d: sampleBytes("thumb.so") };
 const run = (files, ...options) =>
   call("incore", ["verify", ...Object.keys(files), ...options], { cwd: folderOf(files) });
+const withIdentity = (result, fields) => ({ ...result, identity: { ...result.identity, ...fields } });
 const verdictsIn = (text) => text.match(/^(match|mismatch|unsealed) .*/gm).map((line) => line.replace(/ +/, " "));
 
 test("the counts come between the verdicts and the last two lines, which stay as they were", async () => {
   const other = Buffer.from(good.toString("latin1").replace("FIPS 2.0.0", "FIPS 2.0.9"), "latin1");
   const { stdout } = await run({ ...FILES, e: other });
   expect(verdictsIn(stdout)).toHaveLength(5);
-  const [first, second] = [(await only(good)).version, (await only(other)).version];
+  const [first, second] = ["2.0.0", "2.0.9"];
   const ending = stdout.split("\n").slice(-8, -1);
   expect(ending.map((line) => line.split(/ {2,}/))).toEqual([
     ["", "module", "version it claims", "mismatch", "unsealed", "match"],
@@ -59,14 +61,26 @@ test("a result that later files add an error to is counted once", async () => {
 test("a module with no version is counted under the library around it", async () => {
   const [moduleCounts, result] = [new ModuleCounts(), await only(good)];
   const details = { library: "OpenSSL 1.0.2u-fips" };
-  moduleCounts.add({ ...result, version: "2.0.16", details });
-  moduleCounts.add({ ...result, version: null, details });
-  moduleCounts.add({ ...result, version: null, details: {}, scheme: "wolfcrypt" });
+  moduleCounts.add({ ...withIdentity(result, { version: "2.0.16" }), details });
+  moduleCounts.add({ ...withIdentity(result, { version: null }), details });
+  moduleCounts.add({ ...withIdentity(result, { name: "wolfCrypt", version: null }), details: {} });
   expect(moduleCounts.rows().map(({ module, version }) => [module, version])).toEqual([
     ["OpenSSL FIPS Object Module", "2.0.16"],
     ["OpenSSL FIPS Object Module", "in OpenSSL 1.0.2u-fips"],
     ["wolfCrypt", "no version stated"],
   ]);
+});
+
+test("a file that a module only checks is not called a module", async () => {
+  const [report, moduleCounts] = [await verify([good, good, bad]), new ModuleCounts()];
+  const [module, ...others] = report.results;
+  const files = others.map((result) => withIdentity(result, { name: "libgmp.so.10", kind: "checked-file" }));
+  const results = [module, ...files];
+  for (const result of results) moduleCounts.add(result);
+  const summary = "1 of 1 module and 1 of 2 checked files passed the seal check, in 3 files";
+  expect(summaryText({ ...report, results }, false)).toBe(summary);
+  expect(summaryText({ ...report, results: [] }, false, moduleCounts.checkedFiles())).toBe(summary);
+  expect(renderVerdict({ ...files[0], scheme: "hmac-file" }, plain)).toContain("none: a module checks libgmp.so.10");
 });
 
 test("the HTML report folds copies, unless they fare differently", async () => {
@@ -103,8 +117,8 @@ test("a range of the file is shown by its offsets, and not as memory", async () 
 test("a version stays text, in the HTML report and on the terminal", async () => {
   const [report, moduleCounts, odd] = [await verify([good, bad]), new ModuleCounts(), '"><i>\x1b'];
   const results = [
-    { ...report.results[0], version: odd },
-    { ...report.results[1], version: null, details: { library: odd, [odd]: odd } },
+    withIdentity(report.results[0], { version: odd }),
+    { ...withIdentity(report.results[1], { version: null }), details: { library: odd, [odd]: odd } },
   ];
   for (const result of results) moduleCounts.add(result);
   const page = renderHtmlReport({ ...report, results }, Array(9).fill(odd), new Date(0));

@@ -1,30 +1,19 @@
-import { existsSync, readFileSync } from "node:fs";
-import { createRequire } from "node:module";
+import { existsSync, readFileSync, symlinkSync } from "node:fs";
 import { join, posix, win32 } from "node:path";
-import Ajv from "ajv";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { FINDINGS } from "../../src/api/findings.ts";
 import { run } from "../../src/cli/index.ts";
 import { stdout } from "../../src/cli/stdio.ts";
 import { verify } from "../../src/index.ts";
+import { alertsOf } from "../../src/report/sarif/alerts.ts";
 import { artifactLocation } from "../../src/report/sarif/location.ts";
 import { renderSarif } from "../../src/report/sarif.ts";
 import { CAB, call, folderOf, holds, sampleBytes, sealedBytes, tamperedBytes } from "../support/commands.js";
 import { zip } from "../support/containers.js";
 import { samplePath } from "../support/samples.js";
+import { sarifValidator } from "./schemas.js";
 
-// The schema is written in draft 4, which differs from Ajv's own only in these two keywords here.
-const { id, $schema, ...schema } = createRequire(import.meta.url)(
-  "@microsoft/jest-sarif/lib/schemas/sarif-2.1.0-rtm.5.json",
-);
-/** The letters that RFC 3986 allows in a path. */
-const URI_LETTERS = "(?:[\\w.~!$&'()*+,;=:@/-]|%[0-9A-F]{2})*";
-const formats = {
-  uri: new RegExp(`^[a-z]+:${URI_LETTERS}$`),
-  "uri-reference": new RegExp(`^${URI_LETTERS}$`),
-  "date-time": true,
-};
-const validate = new Ajv({ formats, strict: false, unicodeRegExp: false, code: { optimize: false } }).compile(schema);
+const validate = sarifValidator();
 
 const [good, bad] = [await sealedBytes("thumb.so"), await tamperedBytes("thumb.so")];
 const bare = Buffer.from(sampleBytes("x86_64-pie-stripped").toString("latin1").replaceAll("SPIF", "none"), "latin1");
@@ -123,6 +112,41 @@ test("an alert keeps its fingerprint in another build and checkout, however the 
   expect(fingerprintsOf(await scan(other, join(other, "d")))).toEqual([b]);
 });
 
+test("links are resolved: to a file, to a container's folder, and on the way to a missing file", async () => {
+  const cwd = folderOf({ "real/a": bad, "real/b.zip": zip([["lib.so", bad]]) });
+  symlinkSync("real/a", join(cwd, "a"));
+  symlinkSync("real", join(cwd, "folder"));
+  const { results } = await scan(cwd, "a", "folder/b.zip", "folder/missing");
+  expect(results.map(uriOf)).toEqual(["real/a", "real/b.zip", "real/missing"]);
+});
+
+test("each result and rule has the fields that GitHub requires, within its lengths", async () => {
+  const { results, tool } = await scan(folderOf({ a: bad }), "a");
+  expect(results[0].locations[0].physicalLocation.region).toEqual({
+    startLine: 1,
+    startColumn: 1,
+    endLine: 1,
+    endColumn: 2,
+  });
+  const texts = tool.driver.rules.flatMap((rule) => [rule.shortDescription.text, rule.fullDescription.text]);
+  expect(texts.filter(({ length }) => length === 0 || length > 1024)).toEqual([]);
+});
+
+test("of more than 25,000 alerts the worst are kept, and the last counts the rest", async () => {
+  const report = await verify(bad);
+  const unopened = Array(25_001).fill({ path: ".", format: "CAB", command: "cabextract", needsFile: false });
+  const problems = [{ path: ".", code: "malformed", message: "cut short" }];
+  const alerts = alertsOf({ ...report, unopened, problems }, ".", false);
+  expect(alerts).toHaveLength(25_000);
+  expect(alerts.slice(0, 3).map(({ rule }) => rule)).toEqual(["fingerprint-mismatch", "not-read", "not-examined"]);
+  expect(alerts.at(-1)).toMatchObject({
+    rule: "results-left-out",
+    level: "warning",
+    text: expect.stringContaining(": 4 warnings."),
+  });
+  expect(alertsOf({ ...report, unopened: unopened.slice(2) }, ".", false).at(-1).rule).toBe("not-examined");
+});
+
 test.each([
   ["a:b/é%?.so", "/w", "a%3Ab/%C3%A9%25%3F.so"],
   ["a\\b[1]\ud800", "/w", "a%5Cb%5B1%5D%EF%BF%BD"],
@@ -138,7 +162,7 @@ test.each([
   expect(artifactLocation(file, folder, folder.startsWith("/") ? posix : win32)).toEqual({ uri, uriBaseId: base });
 });
 
-describe.each(["--html", "--sarif"])("%s never replaces", (option) => {
+describe.each(["--html", "--sarif", "--cyclonedx"])("%s never replaces", (option) => {
   const files = {
     "d/lib.so": good,
     "notes.txt": Buffer.from("text"),

@@ -3,7 +3,7 @@ import type { Report } from "../../api/result.ts";
 import { verifyInputs } from "../../operations/verify.ts";
 import { jsonDocument } from "../../report/escape.ts";
 import { renderInspection } from "../../report/inspection.ts";
-import { renderUnopened } from "../../report/unopened-lines.ts";
+import { renderUnopened, renderUnusedSidecars } from "../../report/unopened-lines.ts";
 import { summaryText } from "../../report/verdicts.ts";
 import { complain } from "../exit.ts";
 import { stdout } from "../stdio.ts";
@@ -20,10 +20,11 @@ export async function inspect(path: string, options: VerifyOptions & { readonly 
 }
 
 function inspectionText(report: Report): string {
-  const { results, problems, unopened = [] } = report;
+  const { results, problems, unopened = [], unusedSidecars = [] } = report;
   const style = stdout.style();
   const blocks = results.map((result) => renderInspection(result, style));
   if (unopened.length > 0) blocks.push(unopened.map((file) => renderUnopened(file, style)).join(""));
+  if (unusedSidecars.length > 0) blocks.push(renderUnusedSidecars(unusedSidecars, style));
   if (results.length === 0 && problems.length === 0) blocks.push(`${summaryText(report, false)}\n`);
   return blocks.join("\n");
 }

@@ -1,4 +1,4 @@
-// The files that `verify` writes its reports to. None may take the place of what is examined.
+// The files that `verify` and `audit` write their reports to. None may take the place of what is examined.
 import { existsSync } from "node:fs";
 import { bytesSource } from "../../../formats/source.ts";
 import { IncoreError } from "../../api/errors.ts";
@@ -23,7 +23,7 @@ export function checkReportPath(path: string, inputs: readonly string[]): void {
   throw new IncoreError("usage", `${path} is a binary file, and is not replaced by a report; write elsewhere`);
 }
 
-export function checkDistinctPaths(files: readonly ReportFile[]): void {
+export function checkDistinctPaths(files: readonly Pick<ReportFile, "flag" | "path">[]): void {
   for (const [index, { flag, path }] of files.entries()) {
     const earlier = files.slice(0, index).find((other) => isSameOutput(other.path, path));
     if (!earlier) continue;
@@ -32,12 +32,12 @@ export function checkDistinctPaths(files: readonly ReportFile[]): void {
 }
 
 /** Some text turns out to be an input: Intel HEX, a module's sidecar, or a canister's `.sha1`. */
-function filesBehind({ results, problems, unopened = [] }: Report): string[] {
+function filesBehind({ results, problems, unopened = [], unusedSidecars = [] }: Report): string[] {
   const beside = results.flatMap(({ details, provenance }) => [
     ...Object.values(details),
     provenance?.reference?.record?.path ?? "",
   ]);
-  return [...[...results, ...problems, ...unopened].map(({ path }) => path), ...beside];
+  return [...[...results, ...problems, ...unopened].map(({ path }) => path), ...beside, ...unusedSidecars];
 }
 
 export async function writeReport(path: string, text: string, report?: Report): Promise<void> {

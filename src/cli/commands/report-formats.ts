@@ -1,5 +1,5 @@
-// The report files that `verify` can write. The flags, the checks of their paths and the choice to keep every result
-// in memory are all derived from this table. A renderer is loaded only when its flag is given.
+// The report files that `verify` and `audit` can write. The flags, the checks of their paths and the choice to keep every
+// result in memory are all derived from this table. A renderer is loaded only when its flag is given.
 import type { Report } from "../../api/result.ts";
 
 /** What a report says of the run besides its results. */
@@ -30,14 +30,16 @@ function sarifRun({ paths, pid, strict, exitCode }: RunInfo) {
   return { input: paths[0] ?? (pid === undefined ? "." : `/proc/${pid}`), exitCode, strict };
 }
 
+const inputNames = ({ paths, pid }: RunInfo) => (pid === undefined ? paths : [`process ${pid}`]);
+
 /** By the name of the flag. They are written in this order. */
 export const REPORT_FORMATS = {
   html: {
     help: "also write a self-contained HTML report",
     needsLayout: true,
-    async render(report, { paths, pid }) {
+    async render(report, run) {
       const { renderHtmlReport: renderPage } = await import("../../report/html-report.ts");
-      return renderPage(report, pid === undefined ? paths : [`process ${pid}`], new Date());
+      return renderPage(report, inputNames(run), new Date());
     },
   },
   sarif: {
@@ -46,6 +48,13 @@ export const REPORT_FORMATS = {
     failure: {
       isEarlierReport: async (start) => start.includes((await sarif()).SARIF_SCHEMA),
       render: async (cause, run) => (await sarif()).renderFailedSarif(cause, sarifRun(run)),
+    },
+  },
+  cyclonedx: {
+    help: "also write a CycloneDX 1.6 bill of materials",
+    async render(report, run) {
+      const { renderCycloneDx } = await import("../../report/cyclonedx.ts");
+      return renderCycloneDx(report, inputNames(run), new Date());
     },
   },
 } satisfies Record<string, ReportFormat>;

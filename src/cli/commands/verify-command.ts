@@ -9,16 +9,29 @@ import { checkDistinctPaths, checkReportPath, startOf, writeReport } from "./rep
 import { type ReportFile, type ReportOptions, type RunInfo, requestedReports } from "./report-formats.ts";
 import { type PrintOptions, printerFor } from "./verify-printer.ts";
 
-interface VerifyCommandOptions extends VerifyOptions, PrintOptions, ReportOptions {
+export interface VerifyCommandOptions extends VerifyOptions, PrintOptions, ReportOptions {
   readonly trust?: readonly string[];
   readonly pid?: number;
   readonly jobs?: number;
 }
 
-export async function verify(paths: readonly string[], options: VerifyCommandOptions): Promise<number> {
+/** What the chosen outputs need of the scan. */
+type ScanNeeds = Pick<Verification, "workerScript" | "withLayout" | "streaming">;
+
+export function verify(paths: readonly string[], options: VerifyCommandOptions): Promise<number> {
+  return withReportFiles(paths, options, [], (needs) => verifyAndPrint(paths, options, needs));
+}
+
+/** Runs `scan`, writes the report files, and returns the exit code. No report may replace one of `otherInputs`. */
+export async function withReportFiles(
+  paths: readonly string[],
+  options: VerifyCommandOptions,
+  otherInputs: readonly string[],
+  scan: (needs: ScanNeeds) => Promise<Report>,
+): Promise<number> {
   const files = requestedReports(options);
   const failedRun: RunInfo = { paths, pid: options.pid, strict: options.strict, exitCode: EXIT.unusable };
-  const inputs = inputsOf(paths, options);
+  const inputs = [...inputsOf(paths, options), ...otherInputs];
   // A report that records failures is checked first, so that it can record a bad path of another.
   for (const { path } of files.filter(({ failure }) => failure)) checkReportPath(path, inputs);
   checkDistinctPaths(files);
@@ -26,7 +39,11 @@ export async function verify(paths: readonly string[], options: VerifyCommandOpt
   const unwritten = [...files];
   try {
     for (const { path } of files.filter(({ failure }) => !failure)) checkReportPath(path, inputs);
-    const report = await verifyAndPrint(paths, options, files);
+    const report = await scan({
+      workerScript,
+      withLayout: files.some(({ needsLayout }) => needsLayout),
+      streaming: !options.json && files.length === 0,
+    });
     const exitCode = exitCodeOf(report);
     for (const { path, render } of files) {
       // If writing is refused because the path is an input, the refusal must not be written there either.
@@ -70,22 +87,16 @@ function inputsOf(paths: readonly string[], { trust = [], map, canister, config 
 async function verifyAndPrint(
   paths: readonly string[],
   options: VerifyCommandOptions,
-  files: readonly ReportFile[],
+  needs: ScanNeeds,
 ): Promise<Report> {
-  const { json, pid } = options;
+  const { pid } = options;
   const hasPaths = paths.length > 0;
   const hasPid = pid !== undefined;
   if (hasPaths === hasPid)
     throw new IncoreError("usage", "verify takes either paths or --pid; see incore verify --help");
 
   const printer = printerFor(options);
-  const verification: Verification = {
-    ...options,
-    ...printer.listener,
-    workerScript,
-    withLayout: files.some(({ needsLayout }) => needsLayout),
-    streaming: !json && files.length === 0,
-  };
+  const verification: Verification = { ...options, ...printer.listener, ...needs };
   const report = hasPid ? await verifyRunning(pid, verification) : await verifyInputs(paths, verification);
   printer.finish(report);
   return report;

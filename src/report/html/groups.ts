@@ -5,7 +5,7 @@ import { type Category, categoryOf, countsRowName } from "../module-counts.ts";
 import { moduleBlock } from "./module.ts";
 import { provenanceBadge } from "./provenance.ts";
 
-type GroupKind = Category | "problem" | "unopened";
+type GroupKind = Category | "problem" | "unopened" | "unused-sidecar";
 
 /** In the order in which they are shown. */
 const KINDS: Readonly<Record<GroupKind, readonly [title: string, meaning: string]>> = {
@@ -18,6 +18,10 @@ const KINDS: Readonly<Record<GroupKind, readonly [title: string, meaning: string
   unsealed: ["unsealed", "Nothing was ever embedded. This is not tampering."],
   problem: ["could not be read", "These were not examined in full, and may hold a module."],
   unopened: ["not examined", "These formats are not opened, and may hold a module. Unpack each, and verify that."],
+  "unused-sidecar": [
+    "unused sidecar",
+    "No binary was checked against these. Scan each together with its binary, or remove it if it is left over.",
+  ],
   match: ["match", "The module computes the embedded value."],
   "no-module": ["no module", "No known module is in these."],
 };
@@ -56,11 +60,12 @@ function foldCopies(results: readonly Result[]): Folded[] {
   return [...folded.values()];
 }
 
-export function groupsOf({ results, problems, unopened = [] }: Report): Group[] {
+export function groupsOf({ results, problems, unopened = [], unusedSidecars = [] }: Report): Group[] {
   const folded = foldCopies(results);
   const contentsOf = (kind: GroupKind) => {
     if (kind === "problem") return { count: problems.length, entries: problems.map(problemEntry) };
     if (kind === "unopened") return { count: unopened.length, entries: unopened.map(unopenedEntry) };
+    if (kind === "unused-sidecar") return { count: unusedSidecars.length, entries: unusedSidecars.map(sidecarEntry) };
     const own = folded.filter(({ result }) => categoryOf(result) === kind);
     const count = own.reduce((sum, { copies }) => sum + 1 + copies.length, 0);
     return { count, entries: own.map((each) => moduleEntry(each, folded.length <= MAX_UNFOLDED)) };
@@ -102,4 +107,8 @@ function unopenedEntry({ path, format, command, needsFile }: Unopened): Markup {
   const first = needsFile && html`<span class="faint">Save it by itself as FILE, then:</span> `;
   return html`<div class="entry plain" data-count="1"><span class="status unopened">${format}</span>
 <span><span class="path">${path}</span><br>${first}<code class="command">${command}</code></span></div>\n`;
+}
+
+function sidecarEntry(path: string): Markup {
+  return html`<div class="entry plain" data-count="1"><span class="status unused-sidecar">unused</span> <span class="path">${path}</span></div>\n`;
 }

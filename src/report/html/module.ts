@@ -2,7 +2,7 @@
 import type { Finding, MappedSegment, Result } from "../../api/result.ts";
 import { BOUND_HEADINGS, boundRows, factsOf, formatText, signingText, sizeText } from "../facts.ts";
 import { html, type Markup } from "../markup.ts";
-import { moduleText } from "../module-counts.ts";
+import { identityText } from "../module-counts.ts";
 import { type Mark, marksIn } from "../segment-map.ts";
 import { provenanceBlock } from "./provenance.ts";
 
@@ -24,7 +24,7 @@ export function moduleBlock(result: Result, copies: readonly Result[]): Markup {
   return html`${result.findings.map(findingBlock)}
 ${result.provenance && provenanceBlock(result.provenance)}
 ${definitions([
-  ["module", result.scheme && `${moduleText(result)} (${result.scheme})`],
+  ["module", result.scheme && `${identityText(result)} (${result.scheme})`],
   ...factsOf(result),
   ["format", formatText(result)],
   ["signing", signingText(result)],

@@ -32,7 +32,7 @@ th { font-weight: 500; font-size: 13px; vertical-align: bottom; overflow-wrap: n
 .faint, .meaning, dt, th, footer, .no-module, .note { color: var(--faint); }
 .match, .proved, .good { color: var(--good); }
 .mismatch, .match-with-errors, .problem, .differs, .error, .bad { color: var(--bad); }
-.unsealed, .undetermined, .unopened, .no-reference, .warning { color: var(--warn); }
+.unsealed, .undetermined, .unopened, .unused-sidecar, .no-reference, .warning { color: var(--warn); }
 
 .verdict { border-left: 6px solid currentColor; background: var(--wash); padding: .6rem 1rem; margin: 1rem 0; }
 .verdict strong { font-size: 1.25rem; }
@@ -43,6 +43,14 @@ th { font-weight: 500; font-size: 13px; vertical-align: bottom; overflow-wrap: n
 .tile:hover, .entry > summary:hover { background: var(--wash); }
 .tile strong { display: block; font-size: 1.7rem; }
 .tile span { color: var(--ink); font-size: 14px; }
+.answers { display: grid; grid-template-columns: repeat(auto-fit, minmax(10rem, 1fr)); gap: .5rem; margin: 1rem 0; }
+.answer { border: 1px solid var(--line); border-top: 4px solid currentColor; border-radius: 4px; padding: .4rem .7rem; text-decoration: none; line-height: 1.3; }
+.answer:hover { background: var(--wash); }
+.answer span { display: block; color: var(--ink); font-size: 14px; }
+.audit { table-layout: fixed; }
+.audit th:first-child { width: 15%; }
+.audit th:last-child { width: 35%; }
+.audit tr { break-inside: avoid; }
 .census { table-layout: fixed; }
 .census th:first-child { width: 22%; }
 .census .count { width: 7.2rem; text-align: right; font-variant-numeric: tabular-nums; }
@@ -93,7 +101,11 @@ svg { display: block; width: 100%; height: 18px; background: var(--line); print-
   .tiles { grid-template-columns: repeat(auto-fill, minmax(6.5rem, 1fr)); }
   .tile { padding-inline: .4rem; }
   .tile span { font-size: 13px; }
-  .census thead, .census td:empty { display: none; }
+  .census thead, .census td:empty, .audit thead, .audit td:empty { display: none; }
+  .audit, .audit tbody, .audit tr, .audit td { display: block; }
+  .audit tr { border-bottom: 1px solid var(--line); padding: .3rem 0; }
+  .audit td { border: 0; padding: 0; }
+  .audit td::before { content: attr(data-name) ":"; float: left; margin-right: .4rem; color: var(--faint); }
   .census tr, .bounds tr, .map tr, .entry > summary, .plain { display: flex; flex-wrap: wrap; gap: 0 .6rem; }
   .census tr, .bounds tr { border-bottom: 1px solid var(--line); padding: .3rem 0; }
   .census td, .census td.count, .bounds td, .bounds th { border: 0; padding: 0; width: auto; }

@@ -1,5 +1,5 @@
 // A path as SARIF wants it: the URI of a file on disk, and apart from that, the member in it.
-import { existsSync, statSync } from "node:fs";
+import { existsSync, realpathSync, statSync } from "node:fs";
 import hostPaths, { type PlatformPath } from "node:path";
 import type { ArtifactLocation } from "sarif";
 import { possibleContainers } from "../../io/read-file.ts";
@@ -13,6 +13,16 @@ export function splitMember(path: string): { readonly file: string; readonly mem
   const isFile = (name: string) => existsSync(name) && statSync(name).isFile();
   const file = existsSync(path) ? undefined : possibleContainers(path).find(isFile);
   return file === undefined ? { file: path } : { file, member: path.slice(file.length + 1) };
+}
+
+/** GitHub shows no alert whose path goes through a symbolic link. Of a missing file, the folder is resolved. */
+export function withoutLinks(path: string): string {
+  try {
+    return realpathSync.native(path);
+  } catch {
+    const folder = hostPaths.dirname(path);
+    return folder === path ? path : hostPaths.join(withoutLinks(folder), hostPaths.basename(path));
+  }
 }
 
 /** Relative for a file within `folder`, so that it is the same in every checkout. */

@@ -1,9 +1,16 @@
 // A SARIF rule for each finding code, and for what else can fail a run.
 import type { ReportingDescriptor } from "sarif";
+import type { ViolationCode } from "../../api/audit.ts";
 import { FINDINGS } from "../../api/findings.ts";
 import type { Finding, Severity } from "../../api/result.ts";
+import { REMEDIES } from "../../operations/audit/apply-policy.ts";
+import { UNUSED_SIDECAR } from "../unopened-lines.ts";
 
 type Rule = Pick<Finding, "severity" | "effect" | "remedy">;
+
+function violationRule(code: ViolationCode, effect: string): Rule {
+  return { severity: "error", effect, remedy: REMEDIES[code] };
+}
 
 const RUN_RULES = {
   "not-read": {
@@ -20,6 +27,27 @@ const RUN_RULES = {
     severity: "error",
     effect: "the verification did not pass",
     remedy: "follow the message; if no module was found, check that the paths lead to the built files",
+  },
+  "unused-sidecar": { severity: "warning", ...UNUSED_SIDECAR },
+  "results-left-out": {
+    severity: "warning",
+    effect: "the run has more results than GitHub accepts, so the least severe are left out",
+    remedy: "read them with --json or --html, or scan the product in parts",
+  },
+  "fips-module": {
+    severity: "note",
+    effect: "the file holds a FIPS module",
+    remedy: "none is needed; if its FIPS mode is decided at run time, check how the product is started",
+  },
+  "module-not-allowed": violationRule("module-not-allowed", "the policy does not allow this module or this version"),
+  "fips-mode-off": violationRule("fips-mode-off", "the module does not start in FIPS mode"),
+  "past-sunset": violationRule("past-sunset", "the sunset that the policy records for this module has passed"),
+  "module-missing": violationRule("module-missing", "a module that the policy requires was not found"),
+  "other-crypto": violationRule("other-crypto", "the file holds a cryptographic library that is not a FIPS module"),
+  "unused-waiver": {
+    severity: "warning",
+    effect: "a waiver excuses nothing now, and could excuse a later file unseen",
+    remedy: "remove it from the policy, or correct it",
   },
 } as const satisfies Record<string, Rule>;
 

@@ -1,0 +1,148 @@
+// What `audit` prints on a terminal. To fit one screen, like files share a row and long lists are cut short.
+import type { AuditReport, Violation } from "../api/audit.ts";
+import { entryText } from "../operations/audit/apply-policy.ts";
+import { nameAndVersion } from "../operations/audit/modules.ts";
+import {
+  grouped,
+  KNOWN_LIBRARIES_ONLY,
+  MODE_TONES,
+  modeRows,
+  moduleRows,
+  NO_POLICY,
+  policyText,
+  QUESTIONS,
+  recordText,
+  unusedWaiverText,
+  waiverText,
+} from "./audit-answers.ts";
+import { printable } from "./escape.ts";
+import { categoryText, toneOf } from "./module-counts.ts";
+import { indented, lines, type Style, type Tone } from "./style.ts";
+import { endingText } from "./verdicts.ts";
+
+const MAX_ROWS = 6;
+/** The name of a container image's layer. */
+const LONG_DIGEST = /\b([0-9a-f]{12})[0-9a-f]{52}\b/g;
+
+export interface AuditTextOptions {
+  readonly style: Style;
+  readonly withTrust: boolean;
+  /** List every row and every file. */
+  readonly verbose: boolean;
+}
+
+/** A verdict in a column of its own, what it is about, and the files. */
+interface Row {
+  readonly label: string;
+  readonly tone: Tone;
+  readonly text: string;
+  readonly paths?: readonly string[];
+  /** A second line. */
+  readonly detail?: string;
+}
+
+export function renderAudit(report: AuditReport, options: AuditTextOptions): string {
+  const { style, withTrust } = options;
+  const answers = [
+    [QUESTIONS.modules, rowLines(selfTestRows(report), options), endingText(report, withTrust).trimEnd().split("\n")],
+    [QUESTIONS.modes, rowLines(fipsModeRows(report), options, "No module found."), []],
+    [QUESTIONS.otherCrypto, rowLines(otherCryptoRows(report, options), options, "None found."), [KNOWN_LIBRARIES_ONLY]],
+    [QUESTIONS.policy, policyLines(report, options), []],
+  ] as const;
+  const blocks = answers.map(([question, body, ending], index) =>
+    lines([style("strong", `${index + 1}. ${question}`), ...indented([...body, ...ending])]),
+  );
+  return blocks.join("\n");
+}
+
+/** For --quiet: every violation with every file, and nothing if there is none. */
+export function renderViolations(report: AuditReport, style: Style): string {
+  if (report.violations.length === 0) return "";
+  const rows = rowLines(violationRows(report.violations), { style, verbose: true });
+  return lines([...rows, printable(policyText(report))]);
+}
+
+function rowLines(rows: readonly Row[], options: Omit<AuditTextOptions, "withTrust">, ifNone?: string): string[] {
+  if (rows.length === 0) return ifNone === undefined ? [] : [ifNone];
+  const { style, verbose } = options;
+  const shown = verbose || rows.length <= MAX_ROWS + 1 ? rows : rows.slice(0, MAX_ROWS);
+  const width = shown.reduce((widest, { label }) => Math.max(widest, printable(label).length), 0);
+  const body = shown.flatMap(({ label, tone, text, paths = [], detail }) => {
+    const [where, list] = verbose ? ["", paths] : [placeText(paths), []];
+    const below = [...(detail === undefined ? [] : [detail]), ...list.map((path) => `in ${path}`)];
+    return [
+      `${style(tone, printable(label).padEnd(width))}  ${printable(text + where)}`,
+      ...below.map((line) => `${" ".repeat(width)}  ${style("faint", printable(line))}`),
+    ];
+  });
+  const rest = rows.length - shown.length;
+  return rest > 0 ? [...body, `and ${rest} more rows; --verbose lists them all`] : body;
+}
+
+function placeText([first, ...others]: readonly string[]): string {
+  if (first === undefined) return "";
+  return `, in ${first.replace(LONG_DIGEST, "$1...")}${others.length > 0 ? ` and ${others.length} more` : ""}`;
+}
+
+function selfTestRows(report: AuditReport): Row[] {
+  return moduleRows(report).map(({ module, version, category, proof, paths }) => ({
+    label: proof ? `${categoryText(category)}, ${proof}` : categoryText(category),
+    tone: toneOf(category),
+    text: `${module} (${version})`,
+    paths,
+  }));
+}
+
+function fipsModeRows(report: AuditReport): Row[] {
+  return modeRows(report).map(({ mode, module, reason, paths }) => ({
+    label: mode,
+    tone: MODE_TONES[mode],
+    text: module,
+    paths,
+    detail: reason,
+  }));
+}
+
+/** A short row gives the evidence in the one file that it names. */
+function otherCryptoRows({ otherCrypto }: AuditReport, { verbose }: AuditTextOptions): Row[] {
+  const groups = grouped(otherCrypto, ({ name, version, evidence }) => [name, version, verbose && evidence]);
+  return groups.map(({ first, paths }) => ({
+    label: first.name,
+    tone: "warning",
+    text: first.version ?? "no version stated",
+    paths,
+    detail: first.evidence,
+  }));
+}
+
+function violationRows(violations: readonly Violation[]): Row[] {
+  const groups = grouped(violations, ({ message }) => message);
+  return groups.map(({ first: { code, message, remedy }, paths }, index) => {
+    const isLastOfKind = groups[index + 1]?.first.code !== code;
+    return { label: code, tone: "error", text: message, paths, ...(isLastOfKind && { detail: `fix: ${remedy}` }) };
+  });
+}
+
+function policyLines(report: AuditReport, options: AuditTextOptions): string[] {
+  const { policy, violations } = report;
+  if (!policy) return [NO_POLICY];
+  const allowed = policy.allowed
+    .filter((entry) => entry.paths.length > 0 && recordText(entry) !== "")
+    .map((entry): Row => ({ label: "recorded", tone: "faint", text: `${entryText(entry)}: ${recordText(entry)}` }));
+  const waived = grouped(policy.waived, ({ name, version, waiver }) => [name, version, waiver]).map(
+    ({ first, paths }): Row => ({
+      label: "waived",
+      tone: "note",
+      text: nameAndVersion(first),
+      paths,
+      detail: waiverText(first.waiver),
+    }),
+  );
+  const unused = policy.unusedWaivers.map(
+    (waiver): Row => ({ label: "unused-waiver", tone: "warning", text: unusedWaiverText(waiver) }),
+  );
+  return [
+    ...[violationRows(violations), unused, [...allowed, ...waived]].flatMap((rows) => rowLines(rows, options)),
+    options.style(report.ok ? "match" : "error", printable(policyText(report))),
+  ];
+}
