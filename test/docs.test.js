@@ -2,12 +2,14 @@
 import { spawnSync } from "node:child_process";
 import { existsSync, mkdirSync, readdirSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { FINDINGS } from "../src/api/findings.ts";
-import { embed } from "../src/index.ts";
+import { embed, inspect } from "../src/index.ts";
+import { checkedPolicy } from "../src/operations/audit/policy-check.ts";
 import { command, incore, root, sampleBytes, save, scratch, sealedBytes, tamperedBytes } from "./support/commands.js";
 import { zip } from "./support/containers.js";
 import { blocks, readPage, replaySession } from "./support/manual.js";
+import { asTar, dockerSave } from "./support/trees.js";
 
 const PAGES = [
   "README.md",
@@ -19,6 +21,27 @@ const PAGES = [
     .filter((page) => existsSync(join(root, page))),
 ];
 
+/** A program with no module, whose code is overwritten with strings of Mbed TLS's own. */
+async function programWithMbedTls() {
+  const program = sampleBytes("x86_64-pie-stripped");
+  const [{ ranges }] = await inspect(program);
+  for (const { fileOffset, size } of ranges) program.fill(0, fileOffset, fileOffset + size);
+  program.write("\0Generic EC key\0RSA-alt\0Mbed TLS 3.6.2\0", ranges[0].fileOffset);
+  return Buffer.from(program.toString("latin1").replaceAll("SPIF", "none"), "latin1");
+}
+
+async function containerImage() {
+  const base = { "usr/lib/libcrypto.so": await sealedBytes("variety-thumb.so") };
+  return asTar(await dockerSave({ app: [base, { "usr/bin/backup": await programWithMbedTls() }] }));
+}
+
+/** The commands that a test starts take this for today, so that the guide's dates never pass. */
+function setClock(day) {
+  const source = `require("node:test").mock.timers.enable({ apis: ["Date"], now: new Date("${day}") });`;
+  vi.stubEnv("NODE_OPTIONS", `--no-warnings --require "${save(source, "clock.cjs")}"`);
+  onTestFinished(() => vi.unstubAllEnvs());
+}
+
 /** A folder with the files that the examples name, in which the package is installed. */
 async function project() {
   const folder = scratch();
@@ -28,6 +51,8 @@ async function project() {
   save(sampleBytes("variety-thumb-fipscanister.o"), "fipscanister.o", join(folder, "canisters"));
   save(sampleBytes("reloc-rel.so"), "libbroken.so", folder);
   save((await embed(await tamperedBytes("variety-thumb.so"))).bytes, "altered.so", folder);
+  save(await containerImage(), "image.tar", folder);
+  save(blocks("docs/auditing.md", "json")[0], "fips-policy.json", folder);
   mkdirSync(join(folder, "node_modules"));
   symlinkSync(root, join(folder, "node_modules/fips-incore"));
   return folder;
@@ -36,6 +61,7 @@ async function project() {
 describe.skipIf(process.platform === "win32")("examples", () => {
   test.each(["README.md", "docs/auditing.md"])("%s shows the real output of its commands", async (page) => {
     const cwd = await project();
+    setClock("2027-01-15");
     const { shown, actual } = replaySession(page, cwd);
     expect(actual).toBe(shown);
     expect(existsSync(join(cwd, "report.html"))).toBe(shown.includes("--html report.html"));
@@ -48,6 +74,11 @@ describe.skipIf(process.platform === "win32")("examples", () => {
     expect(run(sealCopy)).toMatchObject({ status: 0, stderr: "" });
     expect((await incore("verify", join(cwd, "libcrypto.sealed.so"))).status).toBe(0);
     expect(run(sealAndVerify)).toMatchObject({ status: 0, stdout: "sealed true 2\n" });
+  });
+
+  test("the example of a policy is valid", () => {
+    const policy = JSON.parse(blocks("docs/policy.md", "json")[0]);
+    expect(checkedPolicy(policy, "docs/policy.md")).toBe(policy);
   });
 
   test("the refusal that troubleshooting shows", () => {
@@ -71,7 +102,7 @@ test("troubleshooting has an entry for each finding, and no other", () => {
 
 const flagsIn = (text) => text.match(/(?<![\w-])--?[a-z][\w-]*/g) ?? [];
 
-/** The flags that docs/commands.md gives to a command: in its own section, and in the rows of shared options. */
+/** The flags that docs/commands.md gives to a command: in its own section, in the rows of shared options, and for `audit`, those of `verify`. */
 function documentedFlags(name) {
   const sections = readPage("docs/commands.md").split(/^## /m);
   const optionRows = (title) =>
@@ -79,15 +110,19 @@ function documentedFlags(name) {
   const shared = optionRows("Shared options").filter(
     ([, , commands]) => commands.trim() === "all" || commands.includes(name),
   );
-  return [...optionRows(`incore ${name}`), ...shared].flatMap(([, flags]) => flagsIn(flags));
+  const ofVerify = name === "audit" ? documentedFlags("verify").filter((flag) => flag !== "--pid") : [];
+  return [...ofVerify, ...[...optionRows(`incore ${name}`), ...shared].flatMap(([, flags]) => flagsIn(flags))];
 }
 
-test.each(["embed", "verify", "inspect", "diff", "extract"])("the reference has just the flags of %s", async (name) => {
-  const help = (await incore(name, "--help")).stdout;
-  // An option's line begins with all its spellings, as in "  -j, --jobs <n>".
-  const flags = help.match(/^ {2}-[\w-]+(?:, -[\w-]+)*/gm).flatMap(flagsIn);
-  expect(new Set([...documentedFlags(name), "-h", "--help"])).toEqual(new Set(flags));
-});
+test.each(["embed", "verify", "audit", "inspect", "diff", "extract"])(
+  "the reference has just the flags of %s",
+  async (name) => {
+    const help = (await incore(name, "--help")).stdout;
+    // An option's line begins with all its spellings, as in "  -j, --jobs <n>".
+    const flags = help.match(/^ {2}-[\w-]+(?:, -[\w-]+)*/gm).flatMap(flagsIn);
+    expect(new Set([...documentedFlags(name), "-h", "--help"])).toEqual(new Set(flags));
+  },
+);
 
 test("the paths that the manual names in this repository exist", () => {
   const paths = PAGES.flatMap(

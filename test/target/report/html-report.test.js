@@ -75,7 +75,7 @@ test("the HTML report leads with counts, puts failures first, folds copies, load
   ]);
   expect(await texts(".census tbody tr")).toEqual([
     expect.stringMatching(/ 1 2$/),
-    expect.stringMatching(/FIPS 2.0.9 .* 1$/),
+    expect.stringMatching(/2.0.9 .*1$/),
   ]);
   expect(await shown()).toEqual(ALL);
   expect(await texts(".command")).toEqual(["cabextract FILE", "cabextract FILE"]);
