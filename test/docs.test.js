@@ -9,7 +9,7 @@ import { checkedPolicy } from "../src/operations/audit/policy-check.ts";
 import { command, incore, root, sampleBytes, save, scratch, sealedBytes, tamperedBytes } from "./support/commands.js";
 import { zip } from "./support/containers.js";
 import { blocks, readPage, replaySession } from "./support/manual.js";
-import { asTar, dockerSave } from "./support/trees.js";
+import { asTar } from "./support/trees.js";
 
 const PAGES = [
   "README.md",
@@ -30,9 +30,13 @@ async function programWithMbedTls() {
   return Buffer.from(program.toString("latin1").replaceAll("SPIF", "none"), "latin1");
 }
 
+/** As `docker save` writes it, but with short names for the layers. */
 async function containerImage() {
-  const base = { "usr/lib/libcrypto.so": await sealedBytes("variety-thumb.so") };
-  return asTar(await dockerSave({ app: [base, { "usr/bin/backup": await programWithMbedTls() }] }));
+  const layers = {
+    "1/layer.tar": await asTar({ "usr/lib/libcrypto.so": await sealedBytes("variety-thumb.so") }),
+    "2/layer.tar": await asTar({ "usr/bin/backup": await programWithMbedTls() }),
+  };
+  return asTar({ ...layers, "manifest.json": JSON.stringify([{ RepoTags: ["app"], Layers: Object.keys(layers) }]) });
 }
 
 /** The commands that a test starts take this for today, so that the guide's dates never pass. */
