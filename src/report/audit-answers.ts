@@ -1,7 +1,7 @@
 // The four answers of an audit, in the words and groups that the terminal, HTML and SARIF reports share.
 import type { AllowedModule, AuditReport, Waiver } from "../api/audit.ts";
 import { plural } from "../api/findings.ts";
-import type { FipsMode, Result } from "../api/result.ts";
+import type { FipsMode, OtherCrypto, Result } from "../api/result.ts";
 import { modulesIn, nameAndVersion } from "../operations/audit/modules.ts";
 import { type Category, categoryOf, moduleText, rankOf, versionText } from "./module-counts.ts";
 
@@ -90,6 +90,11 @@ export function modesText(report: AuditReport): string {
     return length > 0 ? `${length} ${mode}` : [];
   });
   return counts.join(", ") || "No module found";
+}
+
+export function librariesByName({ otherCrypto }: AuditReport): OtherCrypto[] {
+  const lowerName = ({ name }: OtherCrypto) => name.toLowerCase();
+  return otherCrypto.toSorted((a, b) => Number(lowerName(a) > lowerName(b)) - Number(lowerName(a) < lowerName(b)));
 }
 
 export function otherCryptoText({ otherCrypto }: AuditReport): string {

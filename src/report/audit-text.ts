@@ -1,10 +1,12 @@
 // What `audit` prints on a terminal. To fit one screen, like files share a row and long lists are cut short.
 import type { AuditReport, Violation } from "../api/audit.ts";
+import { plural } from "../api/findings.ts";
 import { entryText } from "../operations/audit/apply-policy.ts";
 import { nameAndVersion } from "../operations/audit/modules.ts";
 import {
   grouped,
   KNOWN_LIBRARIES_ONLY,
+  librariesByName,
   MODE_TONES,
   modeRows,
   moduleRows,
@@ -20,7 +22,9 @@ import { categoryText, toneOf } from "./module-counts.ts";
 import { indented, lines, type Style, type Tone } from "./style.ts";
 import { endingText } from "./verdicts.ts";
 
-const MAX_ROWS = 6;
+const MAX_ROWS = 5;
+/** More than the detectors know, so that no library goes unnamed. */
+const MAX_LIBRARIES = 20;
 /** The name of a container image's layer. */
 const LONG_DIGEST = /\b([0-9a-f]{12})[0-9a-f]{52}\b/g;
 
@@ -46,7 +50,11 @@ export function renderAudit(report: AuditReport, options: AuditTextOptions): str
   const answers = [
     [QUESTIONS.modules, rowLines(selfTestRows(report), options), endingText(report, withTrust).trimEnd().split("\n")],
     [QUESTIONS.modes, rowLines(fipsModeRows(report), options, "No module found."), []],
-    [QUESTIONS.otherCrypto, rowLines(otherCryptoRows(report, options), options, "None found."), [KNOWN_LIBRARIES_ONLY]],
+    [
+      QUESTIONS.otherCrypto,
+      rowLines(otherCryptoRows(report, options), options, "None found.", MAX_LIBRARIES),
+      [KNOWN_LIBRARIES_ONLY],
+    ],
     [QUESTIONS.policy, policyLines(report, options), []],
   ] as const;
   const blocks = answers.map(([question, body, ending], index) =>
@@ -58,14 +66,19 @@ export function renderAudit(report: AuditReport, options: AuditTextOptions): str
 /** For --quiet: every violation with every file, and nothing if there is none. */
 export function renderViolations(report: AuditReport, style: Style): string {
   if (report.violations.length === 0) return "";
-  const rows = rowLines(violationRows(report.violations), { style, verbose: true });
+  const rows = rowLines(violationRows(report.violations, true), { style, verbose: true });
   return lines([...rows, printable(policyText(report))]);
 }
 
-function rowLines(rows: readonly Row[], options: Omit<AuditTextOptions, "withTrust">, ifNone?: string): string[] {
+function rowLines(
+  rows: readonly Row[],
+  options: Omit<AuditTextOptions, "withTrust">,
+  ifNone?: string,
+  maxRows = MAX_ROWS,
+): string[] {
   if (rows.length === 0) return ifNone === undefined ? [] : [ifNone];
   const { style, verbose } = options;
-  const shown = verbose || rows.length <= MAX_ROWS + 1 ? rows : rows.slice(0, MAX_ROWS);
+  const shown = verbose || rows.length <= maxRows + 1 ? rows : rows.slice(0, maxRows);
   const width = shown.reduce((widest, { label }) => Math.max(widest, printable(label).length), 0);
   const body = shown.flatMap(({ label, tone, text, paths = [], detail }) => {
     const [where, list] = verbose ? ["", paths] : [placeText(paths), []];
@@ -103,23 +116,32 @@ function fipsModeRows(report: AuditReport): Row[] {
   }));
 }
 
-/** A short row gives the evidence in the one file that it names. */
-function otherCryptoRows({ otherCrypto }: AuditReport, { verbose }: AuditTextOptions): Row[] {
-  const groups = grouped(otherCrypto, ({ name, version, evidence }) => [name, version, verbose && evidence]);
-  return groups.map(({ first, paths }) => ({
-    label: first.name,
-    tone: "warning",
-    text: first.version ?? "no version stated",
-    paths,
-    detail: first.evidence,
-  }));
+/** In short, each library has one row, with the evidence in the file that it names. */
+function otherCryptoRows(report: AuditReport, { verbose }: AuditTextOptions): Row[] {
+  const groups = grouped(librariesByName(report), ({ name, version, evidence }) => [
+    name,
+    verbose && [version, evidence],
+  ]);
+  return groups.map(({ first, items, paths }) => {
+    const otherVersions = new Set(items.map(({ version }) => version)).size - 1;
+    const more = otherVersions > 0 ? ` and ${plural(otherVersions, "other version")}` : "";
+    const text = `${first.version ?? "no version stated"}${more}`;
+    return { label: first.name, tone: "warning", text, paths, detail: first.evidence };
+  });
 }
 
-function violationRows(violations: readonly Violation[]): Row[] {
-  const groups = grouped(violations, ({ message }) => message);
-  return groups.map(({ first: { code, message, remedy }, paths }, index) => {
-    const isLastOfKind = groups[index + 1]?.first.code !== code;
-    return { label: code, tone: "error", text: message, paths, ...(isLastOfKind && { detail: `fix: ${remedy}` }) };
+/** In short, the first violation of each kind stands for the rest. */
+function violationRows(violations: readonly Violation[], verbose: boolean): Row[] {
+  return grouped(violations, ({ code }) => code).flatMap(({ first, items }) => {
+    const row = { label: first.code, tone: "error", detail: `fix: ${first.remedy}` } as const;
+    if (verbose)
+      return grouped(items, ({ message }) => message).map(({ first, paths }) => ({
+        ...row,
+        text: first.message,
+        paths,
+      }));
+    const label = items.length > 1 ? `${first.code} (${items.length})` : first.code;
+    return { ...row, label, text: first.message, paths: first.path === null ? [] : [first.path] };
   });
 }
 
@@ -129,7 +151,7 @@ function policyLines(report: AuditReport, options: AuditTextOptions): string[] {
   const allowed = policy.allowed
     .filter((entry) => entry.paths.length > 0 && recordText(entry) !== "")
     .map((entry): Row => ({ label: "recorded", tone: "faint", text: `${entryText(entry)}: ${recordText(entry)}` }));
-  const waived = grouped(policy.waived, ({ name, version, waiver }) => [name, version, waiver]).map(
+  const waived = grouped(policy.waived, ({ name, version, waiver }) => [name, version, waiverText(waiver)]).map(
     ({ first, paths }): Row => ({
       label: "waived",
       tone: "note",
@@ -142,7 +164,10 @@ function policyLines(report: AuditReport, options: AuditTextOptions): string[] {
     (waiver): Row => ({ label: "unused-waiver", tone: "warning", text: unusedWaiverText(waiver) }),
   );
   return [
-    ...[violationRows(violations), unused, [...allowed, ...waived]].flatMap((rows) => rowLines(rows, options)),
+    ...[violationRows(violations, options.verbose), unused, [...allowed, ...waived]].flatMap((rows) =>
+      rowLines(rows, options),
+    ),
     options.style(report.ok ? "match" : "error", printable(policyText(report))),
+    ...(violations.length > 1 && !options.verbose ? ["--quiet and --verbose list every violation."] : []),
   ];
 }

@@ -58,8 +58,9 @@ test("the terminal's answers for a large product fit a screen, and --verbose nam
     otherCrypto: numbers.map((n) => library(`c/${n}.exe`, "OpenSSL", `3.0.${n % 40}`)),
     policy: { allow: [{ module: "go" }] },
   });
-  expect(asText(report).split("\n").length).toBeLessThan(45);
-  expect(asText(report)).toContain("--verbose lists them all");
+  expect(asText(report).split("\n").length).toBeLessThan(30);
+  expect(asText(report)).toMatch(/OpenSSL +3.0.0 and 39 other versions, in c\/0.exe and 299 more/);
+  expect(asText(report)).toMatch(/fips-mode-off \(150\).*other-crypto \(300\)/s);
   expect(new Set(asText(report, true).match(/\w+\/\d+\.exe/g)).size).toBe(600);
 });
 

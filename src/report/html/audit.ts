@@ -5,6 +5,7 @@ import { modulesIn } from "../../operations/audit/modules.ts";
 import {
   grouped,
   KNOWN_LIBRARIES_ONLY,
+  librariesByName,
   MODE_TONES,
   modeRows,
   modesText,
@@ -99,7 +100,7 @@ function modes(report: AuditReport): Answer {
 }
 
 function otherCrypto(report: AuditReport): Answer {
-  const rows = grouped(report.otherCrypto, ({ path, ...library }) => library).map(({ first, paths }) => [
+  const rows = grouped(librariesByName(report), ({ path, ...library }) => library).map(({ first, paths }) => [
     verdict("warning", first.name),
     first.version ?? "no version stated",
     first.evidence,

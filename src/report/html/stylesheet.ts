@@ -50,6 +50,7 @@ th { font-weight: 500; font-size: 13px; vertical-align: bottom; overflow-wrap: n
 .audit { table-layout: fixed; }
 .audit th:first-child { width: 15%; }
 .audit th:last-child { width: 35%; }
+.audit td div + div { margin-top: .3rem; }
 .audit tr { break-inside: avoid; }
 .census { table-layout: fixed; }
 .census th:first-child { width: 22%; }

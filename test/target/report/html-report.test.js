@@ -4,6 +4,8 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { chromium } from "playwright-core";
 import { beforeAll, expect, onTestFinished, test } from "vitest";
+import { renderHtmlReport } from "../../../src/report/html-report.ts";
+import { library, MIXED_PRODUCT, madeUpAudit } from "../../report/made-up-audit.js";
 import {
   CAB,
   fingerprintOf,
@@ -177,4 +179,18 @@ test("a terminal gets colour and progress, and NO_COLOR is honoured", async () =
   expect(onTerminal()).toContain("\r\x1b[K1 file, ");
   expect(onTerminal({ NO_COLOR: "1" })).not.toContain("\x1b[32m");
   expect((await incore("verify", env.FILE)).stdout).not.toContain("\x1b");
+});
+
+test("an audit's four answers are on the first screen, lead to their sections, and fit a phone", async () => {
+  const long = `image.tar!blobs/sha256/${"0".repeat(64)}!usr/bin/tool`;
+  const report = madeUpAudit({ ...MIXED_PRODUCT, otherCrypto: [library(long)] });
+  const file = save(renderHtmlReport(report, ["image.tar"], new Date(0)), "audit.html");
+  const page = await browser.newPage({ viewport: { width: 390, height: 800 } });
+  onTestFinished(() => page.close());
+  await page.goto(pathToFileURL(file).href);
+  const boxes = await page.$$eval(".answer", (cards) => cards.map((card) => card.getBoundingClientRect().bottom));
+  expect(boxes.map((bottom) => bottom < 800)).toEqual([true, true, true, true]);
+  expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(390);
+  await page.getByRole("link", { name: "4. Policy" }).click();
+  expect(await page.locator(":target").innerText()).toContain("wolfcrypt is required");
 });
