@@ -126,6 +126,7 @@ export function waiverText({ reason, expires }: Waiver): string {
   return expires === undefined ? reason : `${reason} (until ${expires})`;
 }
 
+/** The quotes show a stray space. */
 export function unusedWaiverText({ path, name }: Waiver): string {
-  return `the waiver for ${name === undefined ? "" : `${name} in `}${path} excuses nothing; remove it, or correct it`;
+  return `the waiver for ${name === undefined ? "" : `"${name}" in `}"${path}" excuses nothing; remove it, or correct it`;
 }

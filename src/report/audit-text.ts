@@ -63,11 +63,11 @@ export function renderAudit(report: AuditReport, options: AuditTextOptions): str
   return blocks.join("\n");
 }
 
-/** For --quiet: every violation with every file, and nothing if there is none. */
+/** For --quiet: every violation with every file, and the unused waivers, one of which may have been meant for it. */
 export function renderViolations(report: AuditReport, style: Style): string {
   if (report.violations.length === 0) return "";
-  const rows = rowLines(violationRows(report.violations, true), { style, verbose: true });
-  return lines([...rows, printable(policyText(report))]);
+  const blocks = [violationRows(report.violations, true), unusedWaiverRows(report)];
+  return lines([...blocks.flatMap((rows) => rowLines(rows, { style, verbose: true })), printable(policyText(report))]);
 }
 
 function rowLines(
@@ -132,7 +132,7 @@ function otherCryptoRows(report: AuditReport, { verbose }: AuditTextOptions): Ro
 
 /** In short, the first violation of each kind stands for the rest. */
 function violationRows(violations: readonly Violation[], verbose: boolean): Row[] {
-  return grouped(violations, ({ code }) => code).flatMap(({ first, items }) => {
+  return grouped(violations, ({ code }) => code).flatMap(({ first, items }): Row | Row[] => {
     const row = { label: first.code, tone: "error", detail: `fix: ${first.remedy}` } as const;
     if (verbose)
       return grouped(items, ({ message }) => message).map(({ first, paths }) => ({
@@ -143,6 +143,11 @@ function violationRows(violations: readonly Violation[], verbose: boolean): Row[
     const label = items.length > 1 ? `${first.code} (${items.length})` : first.code;
     return { ...row, label, text: first.message, paths: first.path === null ? [] : [first.path] };
   });
+}
+
+function unusedWaiverRows({ policy }: AuditReport): Row[] {
+  const unused = policy?.unusedWaivers ?? [];
+  return unused.map((waiver) => ({ label: "unused-waiver", tone: "warning", text: unusedWaiverText(waiver) }));
 }
 
 function policyLines(report: AuditReport, options: AuditTextOptions): string[] {
@@ -160,11 +165,8 @@ function policyLines(report: AuditReport, options: AuditTextOptions): string[] {
       detail: waiverText(first.waiver),
     }),
   );
-  const unused = policy.unusedWaivers.map(
-    (waiver): Row => ({ label: "unused-waiver", tone: "warning", text: unusedWaiverText(waiver) }),
-  );
   return [
-    ...[violationRows(violations, options.verbose), unused, [...allowed, ...waived]].flatMap((rows) =>
+    ...[violationRows(violations, options.verbose), unusedWaiverRows(report), [...allowed, ...waived]].flatMap((rows) =>
       rowLines(rows, options),
     ),
     options.style(report.ok ? "match" : "error", printable(policyText(report))),

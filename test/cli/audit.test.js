@@ -29,7 +29,8 @@ test.each([
 test.each([
   [["--policy", "yes.json"], 0, "No violation of yes.json"],
   [["--policy", "yes.json", "--date", "9999-01-02"], 1, "is past its sunset, 9999-01-01"],
-  [["--policy", "no.json"], 1, "the waiver for gone excuses nothing"],
+  [["--policy", "no.json"], 1, 'the waiver for "gone" excuses nothing'],
+  [["--policy", "no.json", "-q"], 1, "unused-waiver"],
   [["--policy", "no.json", "-q"], 1, "module-not-allowed"],
   [["--policy", "typo.json"], 2, 'typo.json: allow[0] has the unknown key "verison"'],
   [["--policy", "missing.json"], 2, "missing.json"],
