@@ -85,7 +85,10 @@ export interface Fixup {
    * Undefined for ELF's SHT_REL, which keeps the addend in the field.
    */
   readonly addend: bigint | undefined;
-  /** Mach-O only: the symbol of a preceding *_RELOC_SUBTRACTOR entry, or of a SECTDIFF's PAIR, whose address is subtracted. */
+  /**
+   * Mach-O only: the symbol of a preceding *_RELOC_SUBTRACTOR entry, or of a SECTDIFF's PAIR, whose address is
+   * subtracted.
+   */
   readonly subtrahend?: InputSymbol | undefined;
   /** Mach-O only: the field's width in bytes, from r_length. In the other formats the type implies it. */
   readonly size?: number;

@@ -106,7 +106,10 @@ test("troubleshooting has an entry for each finding, and no other", () => {
 
 const flagsIn = (text) => text.match(/(?<![\w-])--?[a-z][\w-]*/g) ?? [];
 
-/** The flags that docs/commands.md gives to a command: in its own section, in the rows of shared options, and for `audit`, those of `verify`. */
+/**
+ * The flags that docs/commands.md gives to a command: in its own section, in the rows of shared options, and for
+ * `audit`, those of `verify`.
+ */
 function documentedFlags(name) {
   const sections = readPage("docs/commands.md").split(/^## /m);
   const optionRows = (title) =>

@@ -1,4 +1,5 @@
-// What only macOS or Windows does, with the platform injected. test/target/windows.test.js runs the real Node for Windows.
+// What only macOS or Windows does, with the platform injected. test/target/windows.test.js runs the real Node for
+// Windows.
 import fs from "node:fs";
 import { dirname, join, sep } from "node:path";
 import { describe, expect, onTestFinished, test, vi } from "vitest";

@@ -65,7 +65,9 @@ function sysvHashTable(elf: Elf, table: ByteSource): HashTable {
   };
 }
 
-/** A header, a Bloom filter, the buckets, and the hash of each symbol from `symoffset` on. A chain is a run of those. */
+/**
+ * A header, a Bloom filter, the buckets, and the hash of each symbol from `symoffset` on. A chain is a run of those.
+ */
 function gnuHashTable(elf: Elf, table: ByteSource): HashTable {
   const what = "DT_GNU_HASH";
   const { pointerSize } = elf;

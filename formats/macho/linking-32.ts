@@ -114,7 +114,9 @@ export class FixupReader32 {
     return type === ARM_RELOC.THUMB_BR22 ? thumbBranch(stored, place) : stored;
   }
 
-  /** An entry gives its target by a symbol's index, by an address of its own if scattered, or else by the field alone. */
+  /**
+   * An entry gives its target by a symbol's index, by an address of its own if scattered, or else by the field alone.
+   */
   #referentOf({ extern, symbolnum, value: scattered }: ObjectRelocationInfo, inField: bigint): Referent {
     if (extern) return { symbol: symbolAt(this.#symbols, symbolnum), address: 0n };
     const address = scattered ?? inField;

@@ -68,7 +68,9 @@ const MODULE_OPTIONS = ["canister", "map", ...SCHEME_OPTIONS] as const;
 const VERIFY_OPTIONS = ["trust", "strict", "base", "config", "moduleMac", ...MODULE_OPTIONS] as const;
 const SEAL_OPTIONS = ["dryRun", "force", "ifPresent", ...MODULE_OPTIONS] as const;
 
-/** The names of each interface's options. The command line's flags, the library and its threads all go by these lists. */
+/**
+ * The names of each interface's options. The command line's flags, the library and its threads all go by these lists.
+ */
 export const OPTION_NAMES = {
   module: MODULE_OPTIONS,
   verify: VERIFY_OPTIONS,

@@ -28,7 +28,9 @@ export function answer(output: string | Buffer): number {
   return EXIT.ok;
 }
 
-/** For a small command that could not use its arguments: help or the version if that was asked for, or else an error. */
+/**
+ * For a small command that could not use its arguments: help or the version if that was asked for, or else an error.
+ */
 export function usage(text: string, args: readonly string[]): number {
   const asked = args.length === 1 ? args[0] : undefined;
   if (asked === "--version") return answer(`${TOOL.version}\n`);

@@ -1,6 +1,6 @@
-// Ordinary Bouncy Castle keeps its algorithms in the packages crypto.engines and crypto.digests. The FIPS jar has neither,
-// nor do the jars that only call a provider, such as bcpkix. A copy that was relocated is found while its path still has
-// `bouncycastle` in it. One whose classes were renamed is missed.
+// Ordinary Bouncy Castle keeps its algorithms in the packages crypto.engines and crypto.digests. The FIPS jar has
+// neither, nor do the jars that only call a provider, such as bcpkix. A copy that was relocated is found while its path
+// still has `bouncycastle` in it. One whose classes were renamed is missed.
 import type { DetectedLibrary } from "./detector.ts";
 
 export interface JarToDetect {

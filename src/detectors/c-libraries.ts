@@ -1,6 +1,6 @@
-// The C libraries that share no code with another: wolfSSL, Mbed TLS, libgcrypt and libsodium. A linked file holds a copy
-// if it has two of the library's signatures, or defines one of its algorithms. A stripped build that is configured without
-// messages and self-tests, as is usual in firmware, has neither, and is missed.
+// The C libraries that share no code with another: wolfSSL, Mbed TLS, libgcrypt and libsodium. A linked file holds a
+// copy if it has two of the library's signatures, or defines one of its algorithms. A stripped build that is configured
+// without messages and self-tests, as is usual in firmware, has neither, and is missed.
 import { attempt } from "../../formats/format-error.ts";
 import { searchMemory } from "../../formats/memory.ts";
 import {

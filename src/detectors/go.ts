@@ -107,7 +107,9 @@ function linkedPackages(image: Image): { standard: Set<string>; extended: Set<st
   return { standard, extended };
 }
 
-/** The part of the pclntab section that has the names, if its header is known. Undefined for PE, which has no section. */
+/**
+ * The part of the pclntab section that has the names, if its header is known. Undefined for PE, which has no section.
+ */
 function functionNames(image: Image): Span | undefined {
   const section = image.sections.find(({ name }) => NAME_SECTIONS.includes(name));
   if (!section) return undefined;

@@ -1,7 +1,7 @@
-// OpenSSL and LibreSSL, which was forked from 1.0.1 and keeps many of its strings. Only libcrypto's code counts: libssl,
-// the engines and the `openssl` command call it for their cryptography. A version banner is never enough, since any
-// program can take it from the header. A few hash or cipher functions that are linked without EVP hold no signature, and
-// are missed.
+// OpenSSL and LibreSSL, which was forked from 1.0.1 and keeps many of its strings. Only libcrypto's code counts:
+// libssl, the engines and the `openssl` command call it for their cryptography. A version banner is never enough, since
+// any program can take it from the header. A few hash or cipher functions that are linked without EVP hold no
+// signature, and are missed.
 import { attempt } from "../../formats/format-error.ts";
 import {
   type BinaryToDetect,
@@ -139,7 +139,9 @@ function isFipsBuild(binary: BinaryToDetect): boolean {
   return matchesOf(binary, BANNER).some(([text]) => FIPS_BUILD.test(text));
 }
 
-/** cversion.o stands for libcrypto.a. In a FIPS build the module is in other members, and only the banner shows that. */
+/**
+ * cversion.o stands for libcrypto.a. In a FIPS build the module is in other members, and only the banner shows that.
+ */
 function inObject(binary: BinaryToDetect): DetectedLibrary[] {
   const [libre] = versionsIn(binary, LIBRESSL_BANNER);
   const version = libre ?? versionsIn(binary, BANNER)[0];

@@ -1,9 +1,9 @@
 // Examines a binary in each file tree that holds it, and merges the verdicts that agree.
 //
-// A `View` is one such tree, with the binary's names in it, and its `Surroundings` are all its views. Most binaries have
-// one view and one name. But a file may have several hard links, of which only one has the sidecar files beside it. And
-// a layer has a view for each container image that uses it, or, if no manifest gives the order of the layers, one for
-// each order that is tried.
+// A `View` is one such tree, with the binary's names in it, and its `Surroundings` are all its views. Most binaries
+// have one view and one name. But a file may have several hard links, of which only one has the sidecar files beside
+// it. And a layer has a view for each container image that uses it, or, if no manifest gives the order of the layers,
+// one for each order that is tried.
 import { posix } from "node:path";
 import { finding } from "../api/findings.ts";
 import { SCHEMES } from "../schemes/index.ts";
@@ -82,10 +82,10 @@ function withUnknownOrder(
 }
 
 /**
- * A file with hard links is judged under those of its names that have sidecar files, or else under those that start with
- * its soname, and the first that fails counts. ostree, for one, also links each file under a name made from its hash,
- * which has no sidecars and must be ignored. An archive has one member for all the names, but a folder gives a result for
- * each, so there the other names are looked for only when this one lacks its sidecar.
+ * A file with hard links is judged under those of its names that have sidecar files, or else under those that start
+ * with its soname, and the first that fails counts. ostree, for one, also links each file under a name made from its
+ * hash, which has no sidecars and must be ignored. An archive has one member for all the names, but a folder gives a
+ * result for each, so there the other names are looked for only when this one lacks its sidecar.
  */
 function examineInView(located: Located, context: Context, view: View, { elsewhere }: Surroundings): Examination[] {
   const { tree, paths } = view;

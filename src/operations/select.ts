@@ -6,7 +6,7 @@ import type { Input, SelectOptions } from "../api/options.ts";
 import type { SchemeName } from "../api/result.ts";
 import type { Examination } from "../examine/examination.ts";
 import { readError, unknownFormat } from "../io/causes.ts";
-import type { HmacRecipe, Module } from "../schemes/module.ts";
+import type { Module, Recipe } from "../schemes/module.ts";
 import { nameOf } from "../walk/index.ts";
 import type { Located } from "../walk/located.ts";
 import { examinedItems } from "./scan/examined-items.ts";
@@ -19,7 +19,7 @@ export interface SelectedModule extends Located {
   readonly examination: Examination;
   readonly scheme: SchemeName;
   readonly module: Module;
-  readonly recipe: HmacRecipe;
+  readonly recipe: Recipe;
 }
 
 /** The CPU and the scheme, such as `aarch64 boringssl`, which tell the modules of one binary apart. */

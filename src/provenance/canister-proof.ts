@@ -143,7 +143,7 @@ function listNotCompared({ canister, unplacedTargets }: Placement, atoms: readon
 function listAssumptions(externalCount: number, preemptibleCount: number, lacksCode: boolean): string[] {
   const assumptions = ["the program around the module calls it, and does not change it in memory"];
   if (externalCount > 0)
-    assumptions.push(`what the module uses from outside, ${plural(externalCount, "name")}, does what it should`);
+    assumptions.push(`what the module uses from outside (${plural(externalCount, "symbol")}) does what it should`);
   if (preemptibleCount > 0)
     assumptions.push(
       `no file loaded earlier overrides any of the ${plural(preemptibleCount, "exported symbol")} through which the module refers to itself`,

@@ -17,7 +17,7 @@ import { ByteSource, bytesSource } from "../../formats/source.ts";
 import { type Atom, type Canister, type CanisterLocation, isCode, startOfAtom } from "./atoms.ts";
 import { type LinkedCode, PAGE_OFFSET_MASK, type RelocationRule } from "./cpus/cpu.ts";
 import { type ExpectedTarget, expectedTargetOf, readFieldWord } from "./expected-target.ts";
-import { bytesDifference, noFailures, type ProofFailures, referenceDifference } from "./failures.ts";
+import { addressDifference, bytesDifference, noFailures, type ProofFailures } from "./failures.ts";
 import type { LinkedImage } from "./linked-image.ts";
 
 /** One of the canister's relocations, together with what the linker wrote for it in the image. */
@@ -76,9 +76,7 @@ export function compareAtom(
   const memory = memorySource(linked.image, spanOf({ address, size: atom.size }));
   if (!memory || (isCode(atom) && !segmentAt(linked.image, address)?.executable)) {
     const actual = `${hex(address)}, which is not ${memory ? "executable" : "mapped"}`;
-    result.differences.push(
-      referenceDifference(startOfAtom(atom), atom.size, "an address in a loaded segment", actual),
-    );
+    result.differences.push(addressDifference(startOfAtom(atom), atom.size, "an address in a loaded segment", actual));
     return result;
   }
   // The dynamic relocations in the atom, by offset. Each is removed once a field of the canister accounts for it.
@@ -98,7 +96,7 @@ export function compareAtom(
 
   for (const [offset, { size, type }] of unexplained) {
     const actual = `the loader rewrites it (${type})`;
-    result.differences.push(referenceDifference({ atom, offset }, size, "no relocation", actual));
+    result.differences.push(addressDifference({ atom, offset }, size, "no relocation", actual));
   }
   return result;
 }
@@ -113,6 +111,7 @@ function undoRewrites(
 ): LinkedCode {
   const rules = new Map<Fixup, RelocationRule | undefined>();
   for (const fixup of atom.fixups) rules.set(fixup, linked.cpu.ruleFor(fixup));
+  // Mach-O's linker optimization hints (LC_LINKER_OPTIMIZATION_HINT) name the instructions that ld64 may rewrite.
   const hints = atom.hints.filter(({ offsets }) => offsets.every((offset) => offset >= 0 && offset + 4 <= atom.size));
   const code = { address, original, linked: bytes, rules, hints, memory: linked };
   if (isCode(atom)) linked.cpu.undoRewrites?.(code);
@@ -152,7 +151,7 @@ function readFields(
   }
   for (const fixup of atom.fixups) {
     const rule = ruleOf(fixup);
-    const [from, to] = [fixup.offset - (rule?.relaxablePrefix ?? 0), fixup.offset + (rule?.size ?? 0)];
+    const [from, to] = [fixup.offset - (rule?.relaxableBytesBefore ?? 0), fixup.offset + (rule?.size ?? 0)];
     if (rule && !isInMargin[from] && !isInMargin[to - 1]) readField(inputs, result, code, fixup, rule, unexplained);
     else {
       excludeFromComparison(code, from, to);
@@ -187,8 +186,8 @@ function readField(
     return;
   }
   if (!isSameInstruction(code, fixup, rule)) {
-    if (rule.relaxablePrefix === undefined) return;
-    const [from, to] = [Math.max(offset - rule.relaxablePrefix, 0), offset + rule.size];
+    if (rule.relaxableBytesBefore === undefined) return;
+    const [from, to] = [Math.max(offset - rule.relaxableBytesBefore, 0), offset + rule.size];
     const [before, after] = [code.original, code.linked].map((bytes) => bytes.toString("hex", from, to));
     result.uncertainties.push({
       at: { atom, offset: from },
@@ -216,7 +215,7 @@ function isRemovedWeakCall(
 
 /** Whether the opcode and the registers are unchanged: the bytes before the field, and the word's other bits. */
 function isSameInstruction({ original, linked }: LinkedCode, fixup: Fixup, rule: RelocationRule): boolean {
-  for (let at = Math.max(fixup.offset - (rule.relaxablePrefix ?? 0), 0); at < fixup.offset; at++) {
+  for (let at = Math.max(fixup.offset - (rule.relaxableBytesBefore ?? 0), 0); at < fixup.offset; at++) {
     if (original[at] !== linked[at]) return false;
   }
   if (rule.fieldMask === undefined) return true;
@@ -226,7 +225,8 @@ function isSameInstruction({ original, linked }: LinkedCode, fixup: Fixup, rule:
 
 /**
  * Whether a dynamic relocation computes the same kind of value as the canister's static one, so that the linker may
- * have left the field to the loader. It must write the whole field, and be PC-relative or absolute as the rule is.
+ * have left the field to the loader. It must write the whole field, and be PC-relative or absolute as the rule is. A
+ * copy relocation (R_*_COPY) writes data, and not an address.
  */
 function isEquivalentRelocation(relocation: Relocation, rule: RelocationRule): boolean {
   if (relocation.size !== rule.size || rule.fieldMask !== undefined || relocation.cause === "copy") return false;
@@ -280,7 +280,7 @@ function decodeField(
     // In a position-independent image, an absolute address with no dynamic relocation is wrong once the image is
     // loaded.
     const expected = "an address that the loader relocates";
-    result.differences.push(referenceDifference(locationOfField(field), rule.size, expected, "a fixed address"));
+    result.differences.push(addressDifference(locationOfField(field), rule.size, expected, "a fixed address"));
   }
   return field;
 }

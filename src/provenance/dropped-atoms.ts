@@ -2,10 +2,10 @@
 //
 // Code that only the application calls has no reference from within the module, and a linker that removes unused
 // sections (`--gc-sections`, `-dead_strip`) may have left it out. That is legitimate. But to take an altered function
-// for a dropped one would prove a forgery. So the whole image is searched for each such atom (search.ts):
-// - An exact match is placed.
-// - A close match is never ignored, unless the image's symbols show it to be something else. It is placed, so that its
-//   changed bytes become differences, or it makes the verdict `undetermined`.
+// for a dropped one would accept a forgery. So the whole image is searched for each such atom (search.ts):
+// - An exact match is placed, which means that the atom is taken to lie at that address.
+// - A close match, in which only a few bytes differ, is never ignored, unless the image's symbols show it to be
+//   something else. It is placed, so that its changed bytes become differences, or it makes the verdict `undetermined`.
 // - With no close match, the atom counts as dropped. If the search could have missed an altered copy, and nothing shows
 //   that this link dropped anything, the verdict is `undetermined`.
 // If the link drops other atoms, a match may instead be the application's own function or literal. So one that nothing
@@ -21,7 +21,10 @@ import { AtomSearcher, candidateBySymbol, placeInInputOrder, type SearchResult }
 
 /** If the linker has dropped nothing, a close match of an atom of this size is taken to be that atom, altered. */
 const MIN_DISTINCTIVE_SIZE = 16;
-/** One changed byte can defeat one search pattern, so it takes two for "not found" to be evidence of absence. */
+/**
+ * The search looks for runs of the atom's bytes, its patterns. One changed byte can defeat one pattern, so it takes two
+ * for "not found" to be evidence of absence.
+ */
 const MIN_RELIABLE_PATTERNS = 2;
 
 export function searchForRemainingAtoms(

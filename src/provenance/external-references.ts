@@ -13,7 +13,7 @@ import type { OutsideReference } from "../api/result.ts";
 import { isCode } from "./atoms.ts";
 import { FrequencyCounter, getOrInsert } from "./collections.ts";
 import { locationOfField, type RelocatedField } from "./compare-atom.ts";
-import { type ProofFailures, referenceDifference, type Uncertainty } from "./failures.ts";
+import { addressDifference, type ProofFailures, type Uncertainty } from "./failures.ts";
 import type { Destination, DestinationChain } from "./indirection.ts";
 import { mayBeUnknownTrampoline } from "./internal-references.ts";
 import type { LinkedImage } from "./linked-image.ts";
@@ -123,7 +123,7 @@ function checkSymbol(
     const check = checkOf(reference);
     if (check.kind === "contradicted" || (resolvesTo !== leadsTo && !isEndUnknown(check))) {
       const expected = leadsTo === name ? name : `${name}, which other references resolve to ${leadsTo}`;
-      differences.push(referenceDifference(locationOfField(field), field.rule.size, expected, resolvesTo));
+      differences.push(addressDifference(locationOfField(field), field.rule.size, expected, resolvesTo));
     } else if (check.kind === "uncertain") {
       uncertainties.push({ at: locationOfField(field), message: `should lead to ${name}, but ${check.reason}` });
     }

@@ -39,7 +39,7 @@ export function bytesDifference(at: CanisterLocation, expected: Buffer, actual: 
 }
 
 /** A difference in an address: something points to the wrong target, or is not where it should be. */
-export function referenceDifference(
+export function addressDifference(
   { atom, offset }: CanisterLocation,
   size: number,
   expected: string,

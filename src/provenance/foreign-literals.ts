@@ -2,7 +2,8 @@
 //
 // A linker merges the strings and constants of all objects' mergeable sections into one block, and puts it where the
 // first such section would go. With `-fdata-sections`, as the Android NDK sets it, that is between the module's
-// constants, and so inside the hashed range. These bytes did not come from the canister, but the module only hashes them.
+// constants, and so inside the hashed range. These bytes did not come from the canister, but the module only hashes
+// them.
 //
 // A gap is accepted as such a block, and listed in the result, if all of these hold:
 // 1. The atoms on both sides of it are constants or literals, and it does not lie in a section of code.

@@ -12,7 +12,7 @@ import { Code } from "../schemes/code.ts";
 import { FunctionWalk } from "../schemes/function-walk.ts";
 import { type Atom, type CanisterLocation, startOfAtom } from "./atoms.ts";
 import { functionOfEntry } from "./expected-target.ts";
-import { type ProofFailures, referenceDifference } from "./failures.ts";
+import { addressDifference, type ProofFailures } from "./failures.ts";
 import { isHalfMatch, type Placement } from "./placement.ts";
 
 const CONSTRUCTOR_SECTIONS = /^(\.preinit_array|\.init_array|\.ctors|\.CRT|__mod_init_func)$/;
@@ -55,7 +55,7 @@ export function checkConstructor(placement: Placement, entry: Atom, failures: Pr
   // An empty table is not a difference: Go's linker writes none, and its runtime calls what it needs by itself.
   if (listedFunction && complete && pointers.length > 0) {
     const expected = `the constructor ${canister.nameOf(listedFunction)}`;
-    failures.differences.push(referenceDifference(at, entry.size, expected, "none"));
+    failures.differences.push(addressDifference(at, entry.size, expected, "none"));
   } else {
     const message = "is a constructor that cannot be found in the file's list of constructors";
     failures.uncertainties.push({ at, message });
@@ -126,7 +126,7 @@ export function placeDestructor(placement: Placement, entry: Atom, failures: Pro
   const best = placement.bestCandidate(entry, free, "bytes-and-targets");
   const at = startOfAtom(entry);
   if (best?.mismatches === 0) placement.placeIfExact(best);
-  else if (tables.length > 0) failures.differences.push(referenceDifference(at, entry.size, "a destructor", "none"));
+  else if (tables.length > 0) failures.differences.push(addressDifference(at, entry.size, "a destructor", "none"));
   else failures.uncertainties.push({ at, message: "is a destructor, but the file has no list of destructors" });
 }
 
@@ -141,7 +141,6 @@ export function placeInitFragment(placement: Placement, fragment: Atom, failures
   const starts = addressesIn(init, Math.min(fragment.section.alignment, 4));
   const best = placement.bestCandidate(fragment, starts, "bytes-and-targets");
   if (best && isHalfMatch(best)) placement.place(best.comparison);
-  else
-    failures.differences.push(referenceDifference(at, fragment.size, "a part of _init", `none at ${hex(init.start)}`));
+  else failures.differences.push(addressDifference(at, fragment.size, "a part of _init", `none at ${hex(init.start)}`));
   placement.placeReferencedAtoms();
 }

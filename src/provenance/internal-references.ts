@@ -11,7 +11,7 @@ import { mayBeThunkTo } from "../evaluate/index.ts";
 import { Code } from "../schemes/code.ts";
 import type { CanisterLocation } from "./atoms.ts";
 import { locationOfField, type RelocatedField } from "./compare-atom.ts";
-import { type ProofFailures, referenceDifference } from "./failures.ts";
+import { addressDifference, type ProofFailures } from "./failures.ts";
 import type { Destination, DestinationChain } from "./indirection.ts";
 import type { Placement } from "./placement.ts";
 
@@ -41,7 +41,7 @@ export function checkInternalReferences(
     for (const name of boundNames) preemptibleNames.add(name);
     for (const message of uncertainties) failures.uncertainties.push({ at, message });
     if (wrongTarget !== undefined) {
-      failures.differences.push(referenceDifference(at, rule.size, placement.canister.nameOf(target), wrongTarget));
+      failures.differences.push(addressDifference(at, rule.size, placement.canister.nameOf(target), wrongTarget));
     } else if (uncertainties.length === 0 && isSelfContained(field)) lastCorrect.set(symbol, field);
   }
   return preemptibleNames;

@@ -2,7 +2,7 @@
 // the canister, and yet direct its callers or its self-test to other code, or give two variables the same storage.
 import { hex } from "../../formats/format-error.ts";
 import { type CanisterLocation, startOfAtom } from "./atoms.ts";
-import { type ProofFailures, referenceDifference } from "./failures.ts";
+import { addressDifference, type ProofFailures } from "./failures.ts";
 import type { Placement } from "./placement.ts";
 
 /** Where the image exports one of the canister's global symbols, the export must be the canister's definition. */
@@ -44,7 +44,7 @@ function checkExport(
   } else if (exported !== expected) {
     const last = placement.truncateAtModule(placement.destinationsFrom(exported)).at(-1);
     if (last?.address === expected) return;
-    differences.push(referenceDifference(at, 0, `the export of ${name}`, placement.describe(last)));
+    differences.push(addressDifference(at, 0, `the export of ${name}`, placement.describe(last)));
   }
 }
 
@@ -62,7 +62,7 @@ export function checkMarkers(
     const expected = location && placement.addressOf(location);
     if (!location || expected === undefined) continue;
     if (placement.destinationsFrom(address).some((destination) => destination.address === expected)) continue;
-    differences.push(referenceDifference(location, 0, `${name} at ${hex(expected)}`, `at ${hex(address)}`));
+    differences.push(addressDifference(location, 0, `${name} at ${hex(expected)}`, `at ${hex(address)}`));
   }
 }
 
@@ -77,7 +77,7 @@ export function checkOverlaps(placement: Placement, { differences }: ProofFailur
     const involvesWritableData = [furthest, next].some(({ atom }) => atom.section.role === "data");
     if (next.address < end && involvesWritableData) {
       const actual = `memory shared with ${placement.canister.nameOf(startOfAtom(furthest.atom))}`;
-      differences.push(referenceDifference(startOfAtom(next.atom), 0, "memory of its own", actual));
+      differences.push(addressDifference(startOfAtom(next.atom), 0, "memory of its own", actual));
     }
     if (next.address + BigInt(next.atom.size) > end) furthest = next;
   }

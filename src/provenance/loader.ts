@@ -1,8 +1,8 @@
 // Checks that the loader will leave in memory the bytes that the proof compared.
 //
-// The proof reads the image through its segments and its relocations. The format's loader model (formats/loader-model.ts)
-// says whether those are the whole story, and what else is written at load time. Whatever it does not cover makes the
-// verdict `undetermined`: no known linker writes such a file, but an unknown one may.
+// The proof reads the image through its segments and its relocations. The format's loader model
+// (formats/loader-model.ts) says whether those are the whole story, and what else is written at load time. Whatever it
+// does not cover makes the verdict `undetermined`: no known linker writes such a file, but an unknown one may.
 import { countUpTo } from "../../formats/areas.ts";
 import { hex } from "../../formats/format-error.ts";
 import type { Image, Span } from "../../formats/image.ts";

@@ -104,7 +104,8 @@ function placeMarkers(placement: Placement, markers: ReadonlyMap<string, bigint>
  * 1. It is exported: that identifies the atom, however badly the bytes match.
  * 2. A placed atom refers to the atom, so it was not dropped: the bytes must match closely.
  * 3. The atom is private: it is left for a reference to lead to.
- * 4. `isOutOfPlace`, because the symbol lies outside the hashed ranges and the atom should not: the match must be exact.
+ * 4. `isOutOfPlace`, because the symbol lies outside the hashed ranges and the atom should not: the match must be
+ *    exact.
  * 5. Otherwise the bytes must match closely.
  */
 function placeBySymbol(placement: Placement, candidate: CandidatePlacement, isOutOfPlace: boolean): boolean {

@@ -239,7 +239,9 @@ export class Placement {
   }
 }
 
-/** For the difference of two addresses, it is the subtracted label, which sets one use of a symbol apart from another. */
+/**
+ * For the difference of two addresses, it is the subtracted label, which sets one use of a symbol apart from another.
+ */
 function splitAddressSymbol({ fixup, symbol }: RelocatedField): InputSymbol {
   return fixup.subtrahend ?? symbol;
 }

@@ -1,14 +1,14 @@
 // The input and the output that the proof against a canister and the proof against a linked binary share.
 import type { Image } from "../../formats/image.ts";
 import type { Provenance } from "../api/result.ts";
-import type { HmacRecipe, Module, Scheme } from "../schemes/module.ts";
+import type { Module, Recipe, Scheme } from "../schemes/module.ts";
 
 /** A module in a linked image, whose hashed ranges have been established. */
 export interface ExaminedModule {
   readonly image: Image;
   readonly scheme: Scheme;
   readonly module: Module;
-  readonly recipe: HmacRecipe;
+  readonly recipe: Recipe;
   /** The fingerprint that is stored in the module's slot. */
   readonly embedded: Buffer | undefined;
 }

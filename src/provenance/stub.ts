@@ -1,8 +1,8 @@
 // Checks that something is seen to run OpenSSL's start-up stub, without which the self-test fails.
 //
-// `verify` alone reports a stub only if it can show that nothing runs it. A proof needs the opposite: that a constructor
-// which the loader runs, or code that is reached from one, from the entry point or from another export, uses the stub's
-// slot. It gives up if the search runs out of steps.
+// `verify` alone reports a stub only if it can show that nothing runs it. A proof needs the opposite: that a
+// constructor which the loader runs, or code that is reached from one, from the entry point or from another export,
+// uses the stub's slot. It gives up if the search runs out of steps.
 import { attempt } from "../../formats/format-error.ts";
 import { liveConstructors } from "../../formats/loaded-memory.ts";
 import { findSymbols } from "../../formats/symbols.ts";

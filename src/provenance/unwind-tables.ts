@@ -188,7 +188,9 @@ function isCoveredBy({ bytes, size, fixups }: Atom, table: UnwindTable, precedin
   return isSelfContained && unwindWord === table.bytes.readUInt32LE(preceding.offset + 4);
 }
 
-/** Makes a test of whether the canister has an unwind entry for an atom, which the image would lack if it were there. */
+/**
+ * Makes a test of whether the canister has an unwind entry for an atom, which the image would lack if it were there.
+ */
 export function missingUnwindEntryTest({ canister, linked }: Placement): (atom: Atom, address: bigint) => boolean {
   const [frames, index] = [linked.linkage.frames, linked.linkage.functionTable].map((span) =>
     readUnwindTable(linked, span),

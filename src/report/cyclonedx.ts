@@ -1,7 +1,8 @@
 // A report as a CycloneDX 1.6 bill of materials. docs/cyclonedx.md lists its components and properties.
 //
 // Each module and each other library is a `library` component. CycloneDX's `cryptographic-asset` is for algorithms,
-// keys and X.509 certificates, which we do not list, and its `certificationLevel` would be a claim that we cannot check.
+// keys and X.509 certificates, which we do not list, and its `certificationLevel` would be a claim that we cannot
+// check.
 import { randomUUID } from "node:crypto";
 import { type AuditReport, isAuditReport, type Violation } from "../api/audit.ts";
 import type { OtherCrypto, Report, Result } from "../api/result.ts";

@@ -1,6 +1,6 @@
-// `fips140.ko`, the FIPS module of Android's Linux kernel. It is a relocatable ELF file. When it is loaded it undoes its
-// own relocations in a copy of its code and constants, and takes the HMAC-SHA256 of that. So the bytes that it hashes
-// are those of the file. See docs/file-modules.md.
+// `fips140.ko`, the FIPS module of Android's Linux kernel. It is a relocatable ELF file. When it is loaded it undoes
+// its own relocations in a copy of its code and constants, and takes the HMAC-SHA256 of that. So the bytes that it
+// hashes are those of the file. See docs/file-modules.md.
 import type { Image, ImageSymbol } from "../../formats/image.ts";
 import { offsetOf } from "../../formats/memory.ts";
 import { findSymbols } from "../../formats/symbols.ts";

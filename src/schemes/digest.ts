@@ -3,7 +3,7 @@ import { createHash, createHmac } from "node:crypto";
 import type { Image, Span } from "../../formats/image.ts";
 import { memorySource } from "../../formats/memory.ts";
 import { ByteSource, bytesSource } from "../../formats/source.ts";
-import type { HmacRecipe } from "./module.ts";
+import type { Recipe } from "./module.ts";
 
 /** Where the bytes of a span come from: the file, the file as loaded at some base, or a process. */
 export type SpanSource = (span: Span) => ByteSource | undefined;
@@ -28,12 +28,12 @@ export function loadedAt(image: Image, bias: bigint): SpanSource {
 }
 
 /** Exactly the bytes that the module hashes. Undefined if some cannot be had. */
-export function hashedBytes(recipe: HmacRecipe, from: SpanSource): ByteSource | undefined {
+export function hashedBytes(recipe: Recipe, from: SpanSource): ByteSource | undefined {
   const parts = recipe.parts.map((part) => (Buffer.isBuffer(part) ? bytesSource(part) : from(part)));
   return parts.every((part) => part !== undefined) ? ByteSource.join(parts) : undefined;
 }
 
-export function digestOf(recipe: HmacRecipe, from: SpanSource): Buffer | undefined {
+export function digestOf(recipe: Recipe, from: SpanSource): Buffer | undefined {
   const bytes = hashedBytes(recipe, from);
   return bytes && hashSource(bytes, recipe.algorithm, recipe.key);
 }

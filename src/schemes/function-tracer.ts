@@ -97,8 +97,8 @@ export class FunctionTracer {
   }
 
   /**
-   * The raw arguments that follow the format string at `format` in a printf-like call. Variables in .bss are taken to be
-   * zero, as they are when the function first runs.
+   * The raw arguments that follow the format string at `format` in a printf-like call. Variables in .bss are taken to
+   * be zero, as they are when the function first runs.
    */
   formatArguments(entry: bigint, format: bigint): readonly (bigint | undefined)[] {
     const { program } = this.code;
@@ -121,7 +121,8 @@ export class FunctionTracer {
 
   /**
    * Whether any run of the function can get to one of `sites`, or undefined if some path cannot be followed. A callee
-   * that cannot be evaluated is assumed to overwrite everything stored so far, except addresses and the values in `kept`.
+   * that cannot be evaluated is assumed to overwrite everything stored so far, except addresses and the values in
+   * `kept`.
    */
   reaches(entry: bigint, sites: readonly bigint[], kept: readonly bigint[]): boolean | undefined {
     const { program } = this.code;

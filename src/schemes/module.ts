@@ -65,7 +65,7 @@ export interface EmptyRangeDiagnosis {
 export type Algorithm = "sha1" | "sha256" | "sha384" | "sha512";
 
 /** What a module hashes: `parts`, in order. A part is literal bytes, or a span of the image's memory. */
-export interface HmacRecipe {
+export interface Recipe {
   readonly algorithm: Algorithm;
   /** The key of the HMAC. A module that checks a signature takes a plain hash, and has none. */
   readonly key?: Buffer;
@@ -115,8 +115,8 @@ export interface Sidecar {
 /**
  * Where the self-test finds the value that it compares its digest with.
  *
- * This also tells what the module hashes. With `file-slot`, `sidecar` and `sidecar-missing` it reads its own file, so the
- * addresses of its ranges, recipe and slot are file offsets. With the others it reads its memory.
+ * This also tells what the module hashes. With `file-slot`, `sidecar` and `sidecar-missing` it reads its own file, so
+ * the addresses of its ranges, recipe and slot are file offsets. With the others it reads its memory.
  */
 export type ExpectedValue =
   | { readonly kind: "memory-slot" | "file-slot"; readonly slot: Slot }
@@ -146,14 +146,14 @@ export interface ModuleDescription {
  * build and was not tampered with, and `finding` says so.
  */
 export interface WrongRecipe {
-  readonly recipe: HmacRecipe;
+  readonly recipe: Recipe;
   readonly finding: Finding;
 }
 
 export interface Module {
   readonly ranges: readonly Range[];
   /** Undefined if the bounds cannot be established. A finding then says why. */
-  readonly recipe: HmacRecipe | undefined;
+  readonly recipe: Recipe | undefined;
   readonly expected: ExpectedValue;
   /** Other files can make it fail, though its value is in none of them. */
   readonly readsOtherFiles?: boolean;
@@ -215,7 +215,9 @@ export interface FindOptions {
   readonly needsSidecar: boolean;
 }
 
-/** What tells a binary's sidecar files from another's. It is kept for each binary of an archive, so it holds no bytes. */
+/**
+ * What tells a binary's sidecar files from another's. It is kept for each binary of an archive, so it holds no bytes.
+ */
 export interface BinaryFacts {
   readonly soname: string | undefined;
   readonly isProgram: boolean;
@@ -226,7 +228,9 @@ export interface BinaryFacts {
 export interface SidecarRule extends WantedNames {
   /** Whether a sidecar file in the tree speaks of the binary at `place`. That alone may make it a module. */
   mayApply?(place: TreePath, facts: BinaryFacts): boolean;
-  /** Whether the file holds some binary's expected value, so that it is worth naming if no binary is checked against it. */
+  /**
+   * Whether the file holds some binary's expected value, so that it is worth naming if no binary is checked against it.
+   */
   holdsValue(name: string, bytes: Buffer): boolean;
 }
 
@@ -291,7 +295,7 @@ export function rangeSpan(range: Range): Span {
   return { start: range.start.address, end: range.end.address };
 }
 
-export function hashedSpans(recipe: HmacRecipe): Span[] {
+export function hashedSpans(recipe: Recipe): Span[] {
   return recipe.parts.filter((part): part is Span => !Buffer.isBuffer(part));
 }
 

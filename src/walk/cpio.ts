@@ -69,7 +69,9 @@ class HardLinks {
   }
 }
 
-/** Linux needs no trailer. After any member there may be zeros, and then the end of the data or a compressed archive. */
+/**
+ * Linux needs no trailer. After any member there may be zeros, and then the end of the data or a compressed archive.
+ */
 async function readInitramfsHeader(stream: Stream): Promise<CpioMember | undefined> {
   if ((await stream.peek(1))[0] === 0) await skipZeros(stream);
   const head = await stream.peek(MAX_CPIO_HEADER);

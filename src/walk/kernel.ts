@@ -1,5 +1,5 @@
-// A Linux kernel is checked as the file that is installed, which on many CPUs is compressed or has no format of its own.
-// Such a file is known by its name alone, and is given an image with no memory in it, so that it is examined too.
+// A Linux kernel is checked as the file that is installed, which on many CPUs is compressed or has no format of its
+// own. Such a file is known by its name alone, and is given an image with no memory in it, so that it is examined too.
 import { emptyImage } from "../../formats/file-view.ts";
 import type { Image } from "../../formats/image.ts";
 import type { ByteSource } from "../../formats/source.ts";

@@ -146,7 +146,9 @@ export class Inputs {
     return this.binary(`library-${megabytes}.so`, megabytes, LIBRARY);
   }
 
-  /** A stripped library, and the canister that it was linked from. Its functions are global, as the real module's are. */
+  /**
+   * A stripped library, and the canister that it was linked from. Its functions are global, as the real module's are.
+   */
   withCanister(megabytes) {
     const part = (prefix, share) =>
       this.assembled(`exported_${prefix}${megabytes}`, () => {
@@ -210,7 +212,10 @@ export class Inputs {
     });
   }
 
-  /** Half of it is native code, four libraries of which hold the module; the rest is 2000 assets. Returns it unpacked too. */
+  /**
+   * Half of it is native code, four libraries of which hold the module; the rest is 2000 assets. Returns it unpacked
+   * too.
+   */
   apk(megabytes) {
     const unpacked = this.made(`apk-${megabytes}`, (path) => {
       for (const folder of ["lib", "assets"]) mkdirSync(join(path, folder), { recursive: true });
@@ -225,7 +230,9 @@ export class Inputs {
     return { apk, unpacked };
   }
 
-  /** A root file system with this machine's own libraries and headers, half of each, and one program with the module. */
+  /**
+   * A root file system with this machine's own libraries and headers, half of each, and one program with the module.
+   */
   rootFiles(megabytes) {
     return this.made(`root-${megabytes}`, (path) => {
       const part = this.made("root-part", (folder) => {

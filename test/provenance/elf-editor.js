@@ -1,4 +1,5 @@
-// Edits a little-endian ELF64 file in memory, by the names of its symbols and sections. It shares no code with formats/.
+// Edits a little-endian ELF64 file in memory, by the names of its symbols and sections. It shares no code with
+// formats/.
 
 const SECTION = { size: 64, name: 0, type: 4, address: 16, offset: 24, length: 32, link: 40, info: 44 };
 const SYMBOL = { size: 24, name: 0, section: 6, value: 8 };

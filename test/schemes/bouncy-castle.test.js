@@ -1,4 +1,5 @@
-// Each expected HMAC for version 1.0.1 is what that release's own `FipsStatus.calculateModuleHMAC` returned for the jar.
+// Each expected HMAC for version 1.0.1 is what that release's own `FipsStatus.calculateModuleHMAC` returned for the
+// jar.
 import { describe, expect, test } from "vitest";
 import { verify } from "../../src/index.ts";
 import { codesOf, only } from "../support/commands.js";

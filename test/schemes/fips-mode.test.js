@@ -1,6 +1,6 @@
 // Whether a module starts in FIPS mode, as far as its files show.
 import { expect, test } from "vitest";
-import { verifyInputs } from "../../src/operations/verify.ts";
+import { audit } from "../../src/index.ts";
 import { modeAtStart } from "../../src/schemes/go/build-info.ts";
 import { bytesOf, fingerprintOf } from "../support/file-modules.js";
 import { asFolder } from "../support/trees.js";
@@ -20,7 +20,7 @@ test.each([
   ["activated in a file that nothing includes", "fipsmodule.cnf", section("activate = 1"), "decided at run time"],
 ])("a provider that is %s", async (_, name, config, fipsMode) => {
   const folder = asFolder({ "fips.so": bytesOf("provider.so"), [name]: config });
-  expect((await verifyInputs([folder], { isAudit: true })).results).toMatchObject([{ status: "match", fipsMode }]);
+  expect((await audit(folder)).results).toMatchObject([{ status: "match", fipsMode }]);
 });
 
 test.each([

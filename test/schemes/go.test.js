@@ -5,7 +5,7 @@ import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { diff, embed, extract, verify } from "../../src/index.ts";
+import { audit, diff, embed, extract, verify } from "../../src/index.ts";
 import { codesOf, flipped, incore, save } from "../support/commands.js";
 import { zip } from "../support/containers.js";
 import { recordOf, SUM_SIZE } from "../support/go.js";
@@ -20,6 +20,18 @@ describe("esbuild", async () => {
   const { slot, sum } = recordOf(bytes);
   const intact = await resultOf(bytes);
   const zeroed = Buffer.from(bytes).fill(0, slot, slot + SUM_SIZE);
+
+  test("is found with its section renamed, which the program does not notice", async () => {
+    const renamed = Buffer.from(
+      bytes.toString("latin1").replace(/(\.go\.|__go_)fipsinfo\0/g, "$1anything\0"),
+      "latin1",
+    );
+    expect(await resultOf(renamed)).toMatchObject({ scheme: "go", status: "match", computed: sum });
+  });
+
+  test("has the version and the FIPS mode of a build without GOFIPS140", async () => {
+    expect((await audit(bytes)).results).toMatchObject([{ identity: { version: "latest" }, fipsMode: "off" }]);
+  });
 
   test("matches, and is said to check itself only when asked", () => {
     expect(intact).toMatchObject({ scheme: "go", status: "match", computed: sum, slot: { fileOffset: slot } });

@@ -77,7 +77,9 @@ export async function incoreJson(...args) {
   return { exit: printed.status, stderr: printed.stderr, ...JSON.parse(printed.stdout) };
 }
 
-/** A folder that lasts as long as the test. On macOS the temporary folder is behind a link, so its real path is given. */
+/**
+ * A folder that lasts as long as the test. On macOS the temporary folder is behind a link, so its real path is given.
+ */
 export function scratch() {
   const folder = realpathSync.native(mkdtempSync(join(tmpdir(), "incore-test-")));
   onTestFinished(() => rmSync(folder, { recursive: true, force: true }));

@@ -1,4 +1,5 @@
-// What a kernel or a container may forbid. Each function tries it without our tool, and skips the test if it is refused.
+// What a kernel or a container may forbid. Each function tries it without our tool, and skips the test if it is
+// refused.
 import { spawnSync } from "node:child_process";
 import { closeSync, openSync, readSync, writeSync } from "node:fs";
 import { onTestFinished } from "vitest";

@@ -1,5 +1,5 @@
-// No compiler for TI's CPUs is at hand. So this puts the memory and the symbols of an ELF sample into a TI-COFF file: at the
-// same addresses they have the fingerprint that the sample printed.
+// No compiler for TI's CPUs is at hand. So this puts the memory and the symbols of an ELF sample into a TI-COFF file:
+// at the same addresses they have the fingerprint that the sample printed.
 import { readFileSync } from "node:fs";
 import { readContents } from "../../formats/index.ts";
 import { bytesSource } from "../../formats/source.ts";

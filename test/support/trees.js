@@ -1,4 +1,5 @@
-// File trees for tests. A tree is an object from each path to its contents, or to `symlink(target)` or `hardlink(path)`.
+// File trees for tests. A tree is an object from each path to its contents, or to `symlink(target)` or
+// `hardlink(path)`.
 import { createHash, createHmac } from "node:crypto";
 import { linkSync, mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";

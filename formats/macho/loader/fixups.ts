@@ -92,8 +92,8 @@ function* checkFixup(image: Image, { address, size, type, binding, apply }: Relo
 }
 
 /**
- * Readers give only the last fixup of a word. That is right for a bind on a rebase. A weak bind applies only if some image
- * has a weak definition of its name, so the fixup under it must lead to the same thing.
+ * Readers give only the last fixup of a word. That is right for a bind on a rebase. A weak bind applies only if some
+ * image has a weak definition of its name, so the fixup under it must lead to the same thing.
  */
 function* checkStack(stack: readonly Relocation[]): Generator<string> {
   const [last, under] = [stack.at(-1), stack.at(-2)];

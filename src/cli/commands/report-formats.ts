@@ -1,5 +1,5 @@
-// The report files that `verify` and `audit` can write. The flags, the checks of their paths and the choice to keep every
-// result in memory are all derived from this table. A renderer is loaded only when its flag is given.
+// The report files that `verify` and `audit` can write. The flags, the checks of their paths and the choice to keep
+// every result in memory are all derived from this table. A renderer is loaded only when its flag is given.
 import type { Report } from "../../api/result.ts";
 
 /** What a report says of the run besides its results. */

@@ -79,8 +79,8 @@ export function measureCoverage(
 }
 
 /**
- * Whether the known symbols in this section lie at other distances from each other than in the canister. That shows nothing
- * where the linker may shrink a section: by dead-stripping atoms on Mach-O, or by relaxing code on RISC-V and
+ * Whether the known symbols in this section lie at other distances from each other than in the canister. That shows
+ * nothing where the linker may shrink a section: by dead-stripping atoms on Mach-O, or by relaxing code on RISC-V and
  * LoongArch.
  */
 function isOtherBuild(

@@ -2,7 +2,7 @@
 // otherwise weaken the policy unseen. schema/policy.schema.json says the same for editors, and a test compares the two.
 import type { Policy } from "../../api/audit.ts";
 import { IncoreError } from "../../api/errors.ts";
-import { SCHEMES } from "../../schemes/index.ts";
+import { SCHEME_NAMES } from "../../schemes/index.ts";
 import { isDay } from "./days.ts";
 
 interface KeyRule {
@@ -22,13 +22,11 @@ const TEXT: KeyRule = { accepts: isText, expected: "text in double quotes, and n
 const DAY: KeyRule = { accepts: isDay, expected: 'a day as "YYYY-MM-DD"' };
 const listOf = (items: KeyRules): KeyRule => ({ accepts: Array.isArray, expected: "a list, in [ ]", items });
 
-const SCHEME_NAMES: readonly unknown[] = SCHEMES.map(({ name }) => name);
-
 const POLICY_KEYS: KeyRules = {
   $schema: TEXT,
   allow: listOf({
     module: {
-      accepts: (value) => SCHEME_NAMES.includes(value),
+      accepts: (value) => SCHEME_NAMES.some((name) => name === value),
       expected: `one of ${SCHEME_NAMES.join(", ")}`,
       isRequired: true,
     },

@@ -12,8 +12,8 @@
 //
 // The same pass asks moved-symbols.ts whether the program breaks a wolfCrypt library that it loads.
 //
-// Only DT_NEEDED libraries among the scanned files are considered. Otherwise it knows nothing of dlopen() or LD_PRELOAD,
-// and reports nothing for a library that no scanned program loads.
+// Only DT_NEEDED libraries among the scanned files are considered. Otherwise it knows nothing of dlopen() or
+// LD_PRELOAD, and reports nothing for a library that no scanned program loads.
 import { finding } from "../../api/findings.ts";
 import type { Finding, Result } from "../../api/result.ts";
 import { NAMES } from "../../schemes/openssl/constants.ts";
@@ -117,8 +117,8 @@ function resolveSymbol(part: PreemptibleSymbol, referrer: LinkedModule, { module
 
 /**
  * The module whose fingerprint ends up in the FIPS_signature that `owner` defines, or undefined if that stays blank.
- * If the tool wrote the fingerprint into it, it holds the owner's. Otherwise the first stub that is bound to it wins, since a stub does
- * not overwrite a signature that is already set.
+ * If the tool wrote the fingerprint into it, it holds the owner's. Otherwise the first stub that is bound to it wins,
+ * since a stub does not overwrite a signature that is already set.
  */
 function signatureWriter(owner: LinkedModule, process: SimulatedProcess): LinkedModule | undefined {
   if (!owner.needsStub) return owner;

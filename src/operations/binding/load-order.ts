@@ -1,9 +1,9 @@
 // Which of the scanned files a program loads, and in what order.
 //
-// Each DT_NEEDED entry is looked up in the file's own tree, as the loader would (src/walk/tree/libraries.ts). The library
-// may also come from another input, such as a second package, or lie where only LD_LIBRARY_PATH leads. So if the lookup
-// finds nothing, the entry is matched by name against all scanned files of the same architecture, and the nearest one is
-// taken. An entry with no match, or with two equally near, is left out.
+// Each DT_NEEDED entry is looked up in the file's own tree, as the loader would (src/walk/tree/libraries.ts). The
+// library may also come from another input, such as a second package, or lie where only LD_LIBRARY_PATH leads. So if
+// the lookup finds nothing, the entry is matched by name against all scanned files of the same architecture, and the
+// nearest one is taken. An entry with no match, or with two equally near, is left out.
 import type { TreePath } from "../../walk/tree/file-tree.ts";
 import { findLibrary } from "../../walk/tree/libraries.ts";
 import type { LinkedFile } from "./linked-file.ts";

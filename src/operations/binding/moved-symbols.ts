@@ -1,9 +1,10 @@
 // Predicts whether a program breaks the address check of a wolfCrypt library that it loads.
 //
-// Later releases require that certain functions and arrays lie within the module's bounds. A program moves such a symbol
-// into itself, for the whole process, in two ways. Without -fPIC, taking a function's address makes the program's PLT
-// entry that address. And using an array may give it a copy relocation. The library's check then fails, unless the
-// linker bound its references. Neither file is at fault alone, so this is reported only if both were scanned.
+// Later releases require that certain functions and arrays lie within the module's bounds. A program moves such a
+// symbol into itself, for the whole process, in two ways. Without -fPIC, taking a function's address makes the
+// program's PLT entry that address. And using an array may give it a copy relocation. The library's check then fails,
+// unless the linker bound its references. Neither file is at fault alone, so this is reported only if both were
+// scanned.
 import type { DynamicLinkage, Image } from "../../../formats/image.ts";
 import { spanOf } from "../../../formats/memory.ts";
 import { relocationsIn } from "../../../formats/relocation-queries.ts";

@@ -77,8 +77,8 @@ export function runtimeSignature(onDisk: Examination, view: ProcessView): Runtim
 }
 
 function isUnusedCopy({ preempted, boundByLoader }: Bindings): boolean {
-  // With lazy binding, the routine's GOT entry is not filled until its first call. Data symbols are always bound at load
-  // time, and the routine will resolve to the same file as they did.
+  // With lazy binding, the routine's GOT entry is not filled until its first call. Data symbols are always bound at
+  // load time, and the routine will resolve to the same file as they did.
   const isRoutinePreempted =
     preempted.has("routine") || (boundByLoader.has(NAMES.routine) && preempted.has("dataStart"));
   return isRoutinePreempted && preempted.has("signature");

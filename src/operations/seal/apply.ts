@@ -52,8 +52,8 @@ export function replaceWithSealedCopy(path: string, source: ByteSource, planned:
 }
 
 /**
- * A sidecar's length may change, so the whole file is replaced. But that would part it from its other hard links, so one
- * that has any is rewritten in place.
+ * A sidecar's length may change, so the whole file is replaced. But that would part it from its other hard links, so
+ * one that has any is rewritten in place.
  */
 export function writeSidecar(path: string, bytes: Buffer): void {
   const stats = statSync(path, { throwIfNoEntry: false });

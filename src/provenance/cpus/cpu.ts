@@ -42,7 +42,7 @@ export interface RelocationRule {
    * Set if linkers relax this instruction: how many of its bytes come before the word. There may be relaxations that
    * are not known here, so an unknown change to such an instruction gives `undetermined` and not `differs`.
    */
-  readonly relaxablePrefix?: number;
+  readonly relaxableBytesBefore?: number;
 }
 
 /** The linked image's memory, after dynamic relocation. */
@@ -72,7 +72,9 @@ export interface Trampoline {
   /** The destination, or with `isIndirect` the address of a pointer to it. */
   readonly to: bigint;
   readonly isIndirect?: boolean;
-  /** mold's x86 PLT entries tell the lazy binder which relocation to apply, in a register. This is what they put there. */
+  /**
+   * mold's x86 PLT entries tell the lazy binder which relocation to apply, in a register. This is what they put there.
+   */
   readonly binderArgument?: number;
   /** It does not tell the lazy binder which pointer it jumps through, so that pointer must be bound at load time. */
   readonly needsEagerBinding?: boolean;

@@ -90,7 +90,8 @@ function findTest(code: Code, summarise: Summariser, message: bigint, exported?:
     if (!code.isCode(entry)) return undefined;
     const caller = summarise(entry);
     // A compiler may move the message, and the slot's address, into a helper that only the test calls.
-    // Where no scan finds the message's uses, as on ARM and x86, any callee of a function that hashes itself may be one.
+    // Where no scan finds the message's uses, as on ARM and x86, any callee of a function that hashes itself may be
+    // one.
     const isUnscanned = sites.length === 0 && !usesMessage(caller) && hashesItself(caller);
     const callees = distinctCallees(caller);
     const possible = isUnscanned ? callees.slice(0, MAX_CALLEES) : callees.filter(isNearSite);

@@ -1,5 +1,5 @@
 // How the module turns its bounds into the bytes that it hashes.
-import { type FoundAddress, type HmacRecipe, lengthPrefixed, type Range, rangeSpan } from "../module.ts";
+import { type FoundAddress, lengthPrefixed, type Range, type Recipe, rangeSpan } from "../module.ts";
 import type { Hash } from "./constants.ts";
 
 const KEY = Buffer.alloc(64);
@@ -17,7 +17,7 @@ export function rangesOf(text: RangeBounds, data: RangeBounds | undefined): Rang
 }
 
 /** A static build hashes its text alone. A shared one hashes each range after its length. */
-export function recipeFor(ranges: readonly Range[], algorithm: Hash): HmacRecipe {
+export function recipeFor(ranges: readonly Range[], algorithm: Hash): Recipe {
   const spans = ranges.map(rangeSpan);
   const parts = spans.length === 1 ? spans : lengthPrefixed(spans, "little-endian");
   return { algorithm, key: KEY, parts };

@@ -8,7 +8,7 @@ import type { Image, Span } from "../../../formats/image.ts";
 import { readMemory, sizeOf } from "../../../formats/memory.ts";
 import { finding, plural } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
-import { type HmacRecipe, hashedSpans, type WrongRecipe } from "../module.ts";
+import { hashedSpans, type Recipe, type WrongRecipe } from "../module.ts";
 
 const NOP = 0xd503201f; // nop
 const [ADR_MASK, ADR] = [0x9f000000, 0x10000000]; // adr xN, label
@@ -22,7 +22,7 @@ const MAX_TEXT_SIZE = 64 * 1024 * 1024;
 const NO_RELAX = "link with -Wl,--no-relax, or seal the linked file with `incore embed`";
 
 /** The text as it was before relaxation, if the image could have been relaxed and has any relaxed pair. */
-export function beforeRelaxation(image: Image, recipe: HmacRecipe): WrongRecipe[] {
+export function beforeRelaxation(image: Image, recipe: Recipe): WrongRecipe[] {
   const span = staticText(image, recipe);
   const text = span && image.kind !== "object" ? readMemory(image, span.start, sizeOf(span)) : undefined;
   if (!span || !text) return [];
@@ -46,7 +46,7 @@ export function beforeRelaxation(image: Image, recipe: HmacRecipe): WrongRecipe[
 }
 
 /** A note for an object whose seal a later link may break. `resolved` has its link-independent relocations applied. */
-export function relaxationNote(object: Image, resolved: Image, recipe: HmacRecipe): Finding[] {
+export function relaxationNote(object: Image, resolved: Image, recipe: Recipe): Finding[] {
   const span = resolved === object ? undefined : staticText(object, recipe);
   if (!span || resolved.relocations.within(span).length > 0) return [];
   const isAdrp = (address: bigint) => {
@@ -58,7 +58,7 @@ export function relaxationNote(object: Image, resolved: Image, recipe: HmacRecip
   return [finding("relaxable-code", message, { remedy: NO_RELAX })];
 }
 
-function staticText({ format, arch }: Image, recipe: HmacRecipe): Span | undefined {
+function staticText({ format, arch }: Image, recipe: Recipe): Span | undefined {
   const [text, data] = hashedSpans(recipe);
   if (format !== "elf" || arch !== "aarch64" || !text || data) return undefined;
   return sizeOf(text) > 0 && sizeOf(text) <= MAX_TEXT_SIZE ? text : undefined;

@@ -118,8 +118,8 @@ function isJustBeforeRead({ read }: IntegrityTest, address: bigint): boolean {
 }
 
 /**
- * Where arguments may be missed, any formed address may be one. Two kinds are unlikely to be the slot: in a shared build
- * an address in code, and the end of a range, which the test forms anyway.
+ * Where arguments may be missed, any formed address may be one. Two kinds are unlikely to be the slot: in a shared
+ * build an address in code, and the end of a range, which the test forms anyway.
  */
 function likelyArguments(image: Image, formed: readonly bigint[], hashed: readonly Span[]): readonly bigint[] {
   const isStatic = hashed.length === 1;

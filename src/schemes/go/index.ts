@@ -55,8 +55,9 @@ export const go: Scheme = {
 
 function find(image: Image, options: FindOptions): Module | undefined {
   const section = image.sections.find(({ name }) => SECTIONS.includes(name));
-  // Where there are section headers, the record has a section of its own. PE is the exception.
-  if (!section && image.format !== "pe" && image.sections.length > 0) return undefined;
+  // The record has a section of its own, except in PE. But the program does not need that name, so it is searched for
+  // too.
+  if (!section && !options.scan && image.format !== "pe" && image.sections.length > 0) return undefined;
   const [record, ...others] = findRecords(image, section, options.patternMatches);
   if (!section && record === undefined) return undefined;
 

@@ -93,7 +93,9 @@ export class GnutlsList {
     return undefined;
   }
 
-  /** Digits are decoded over the old value up to the first bad one, unless there are more than a digest has room for. */
+  /**
+   * Digits are decoded over the old value up to the first bad one, unless there are more than a digest has room for.
+   */
   #applyDigest(soname: string, value: string): string | undefined {
     const decoded = value.length <= DIGITS + 1 ? Buffer.from(value, "hex") : Buffer.alloc(0);
     const old = this.#digests.get(soname);

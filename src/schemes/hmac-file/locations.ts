@@ -25,8 +25,8 @@ export function besidePaths(path: string): { dotted: string[]; inSubfolders: str
 }
 
 /**
- * The paths of a program's `.hmac` file in `subfolder` of the library folder. Where a system has both `lib` and `lib64`,
- * each holds the files of its own word size under the same names.
+ * The paths of a program's `.hmac` file in `subfolder` of the library folder. Where a system has both `lib` and
+ * `lib64`, each holds the files of its own word size under the same names.
  */
 export function libraryFolderPaths(
   { tree, path }: TreePath,

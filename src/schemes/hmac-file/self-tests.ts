@@ -127,8 +127,8 @@ function libgcryptTest(image: Image, options: FindOptions): SelfTest | undefined
 }
 
 /**
- * The libraries that a self-test names in its own strings. Builds differ: Rocky's GnuTLS has GMP linked in, and does not
- * check it. A name in the dynamic string table is only a DT_NEEDED entry, so it does not count.
+ * The libraries that a self-test names in its own strings. Builds differ: Rocky's GnuTLS has GMP linked in, and does
+ * not check it. A name in the dynamic string table is only a DT_NEEDED entry, so it does not count.
  */
 function checkedSonames(image: Image, own: string): string[] {
   const table = image.linkage()?.stringTable();

@@ -6,7 +6,7 @@ import type { Finding } from "../../api/result.ts";
 import type { TreeFile, TreePath } from "../../walk/tree/file-tree.ts";
 import { hashSource } from "../digest.ts";
 import { describeMissing } from "../hmac-file/checked-libraries.ts";
-import type { HmacRecipe, Sidecar, SidecarWrite } from "../module.ts";
+import type { Recipe, Sidecar, SidecarWrite } from "../module.ts";
 import { type CheckFile, makeCheckFile, readCheckFile } from "./check-file.ts";
 import { isValidFor } from "./dsa.ts";
 
@@ -24,7 +24,7 @@ export interface NssLibrary {
 
 export interface Judgement {
   /** Undefined if there is no `.chk` file that can be used. A finding then says why. */
-  readonly check: { readonly hash: Omit<HmacRecipe, "parts">; readonly sidecar: Sidecar } | undefined;
+  readonly check: { readonly hash: Omit<Recipe, "parts">; readonly sidecar: Sidecar } | undefined;
   readonly passes: boolean;
   readonly findings: readonly Finding[];
 }

@@ -14,9 +14,9 @@ import { digestSection } from "../linux-packages.ts";
 import {
   decidedAtRunTime,
   type FindOptions,
-  type HmacRecipe,
   type Module,
   type ModuleDescription,
+  type Recipe,
   rangeSpan,
   type Scheme,
   undetermined,
@@ -104,7 +104,7 @@ function providerModule(image: Image, options: FindOptions): Module {
   }
 
   const range = wholeFile(file);
-  const recipe: HmacRecipe = { algorithm: "sha256", key, parts: [rangeSpan(range)] };
+  const recipe: Recipe = { algorithm: "sha256", key, parts: [rangeSpan(range)] };
   const module = { ranges: [range], recipe, findings, verifyOnly, describe };
   if (moduleMac) return { ...module, ...givenValue(moduleMac) };
   const found = configOf(provider, options);

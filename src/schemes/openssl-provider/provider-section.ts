@@ -4,7 +4,8 @@
 //
 // libcrypto works through [init] and [list] in order, and stops at the first entry that fails. If that comes after the
 // provider, it is fatal only with `config_diagnostics`. Of the other entries we check that their sections exist, and
-// not what those hold. A file that is meant to be included shows no such steps, so there the section with the value counts.
+// not what those hold. A file that is meant to be included shows no such steps, so there the section with the value
+// counts.
 import { posix } from "node:path";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";

@@ -210,7 +210,9 @@ class ConfigReader implements Config {
     this.#flags[name] = /^(on|true)$/i.test(value);
   }
 
-  /** A variable is looked for in its section, then in the environment if that section is ENV, then in the default one. */
+  /**
+   * A variable is looked for in its section, then in the environment if that section is ENV, then in the default one.
+   */
   #expand(text: string, ownSection: string | undefined, where: Position): Value {
     let environment: string | undefined;
     let length = 0;

@@ -1,4 +1,5 @@
-// Puts a value into a config, and keeps every other byte. It never writes install-status, which says that self-tests ran.
+// Puts a value into a config, and keeps every other byte. It never writes install-status, which says that self-tests
+// ran.
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import type { Sidecar } from "../module.ts";

@@ -10,7 +10,7 @@ import { contains, readMemory } from "../../../formats/memory.ts";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import { fromFile, hashedBytes, hashSource } from "../digest.ts";
-import type { HmacRecipe, Slot } from "../module.ts";
+import type { Recipe, Slot } from "../module.ts";
 import { stringAt } from "../search.ts";
 import { DIGEST_SIZE, HMAC_KEY, NAMES } from "./constants.ts";
 import type { OpensslEvidence } from "./evidence.ts";
@@ -21,7 +21,7 @@ export interface RuleInputs {
   readonly evidence: OpensslEvidence;
   readonly data: Span;
   readonly key: FoundKey | undefined;
-  readonly recipe: HmacRecipe;
+  readonly recipe: Recipe;
   readonly slot: Slot | undefined;
   /** The result of `mayUseBounds`. */
   usesBounds(): boolean;
@@ -119,7 +119,7 @@ function unusedBounds({ evidence, usesBounds }: RuleInputs, isMismatch: boolean)
  */
 function otherDigest(inputs: RuleInputs, embedded: Buffer): string | undefined {
   const { evidence, recipe } = inputs;
-  const gives = (algorithm: string, change: Partial<HmacRecipe>) => {
+  const gives = (algorithm: string, change: Partial<Recipe>) => {
     const { key, parts } = { ...recipe, ...change };
     const bytes = hashedBytes({ ...recipe, parts }, fromFile(evidence.image));
     return bytes && hashSource(bytes, algorithm, key).subarray(0, DIGEST_SIZE).equals(embedded);

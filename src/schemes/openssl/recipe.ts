@@ -1,7 +1,7 @@
 // How the module turns its four bounds into the bytes that it hashes.
 import type { Span } from "../../../formats/image.ts";
 import { contains } from "../../../formats/memory.ts";
-import { type HmacRecipe, type Range, rangeSpan } from "../module.ts";
+import { type Range, type Recipe, rangeSpan } from "../module.ts";
 import { DIGEST_SIZE, HMAC_KEY } from "./constants.ts";
 
 /** Ranges that overlap or touch become one, from the lower start to the higher end. */
@@ -14,7 +14,7 @@ export function mergeRanges(text: Range, data: Range): Range[] {
 }
 
 /** The module skips the bytes of FIPS_signature if it starts in the last range. */
-export function recipeFor(ranges: readonly Range[], signature: bigint | undefined, key: Buffer = HMAC_KEY): HmacRecipe {
+export function recipeFor(ranges: readonly Range[], signature: bigint | undefined, key: Buffer = HMAC_KEY): Recipe {
   const spans = ranges.map(rangeSpan);
   const last = spans.at(-1);
   const parts = spans.flatMap((span) => (span === last ? withoutSignature(span, signature) : [span]));
@@ -29,7 +29,7 @@ function withoutSignature(span: Span, signature: bigint | undefined): Span[] {
 }
 
 /** The recipe with other text bounds, for trying them out. */
-export function recipeWith(text: Span, data: Range, signature: bigint | undefined): HmacRecipe {
+export function recipeWith(text: Span, data: Range, signature: bigint | undefined): Recipe {
   const at = (address: bigint) => ({ ...data.start, address });
   return recipeFor(mergeRanges({ name: "text", start: at(text.start), end: at(text.end) }, data), signature);
 }

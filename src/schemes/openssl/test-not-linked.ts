@@ -2,8 +2,8 @@
 // leaves that if nothing calls FIPS_mode_set() or the stub.
 //
 // A vendor's fork that hashes other bytes does not use the markers either (see other-rule.ts). It is told apart by any
-// sign of a test: a stored fingerprint, the stub, the hashing function's symbol, or code that uses the key. If the usual
-// key is not in the file, a fork may have replaced it, and nothing is concluded here.
+// sign of a test: a stored fingerprint, the stub, the hashing function's symbol, or code that uses the key. If the
+// usual key is not in the file, a fork may have replaced it, and nothing is concluded here.
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";
 import { firstFew } from "../search.ts";

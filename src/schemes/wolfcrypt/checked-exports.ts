@@ -1,5 +1,5 @@
-// What the binding check (src/operations/binding/moved-symbols.ts) needs to know of wolfCrypt's module. It is a file of its
-// own so that the check does not load the rest of the scheme.
+// What the binding check (src/operations/binding/moved-symbols.ts) needs to know of wolfCrypt's module. It is a file of
+// its own so that the check does not load the rest of the scheme.
 import type { Module } from "../module.ts";
 
 export interface WolfcryptModule extends Module {

@@ -2,8 +2,8 @@
 // stripped file neither has a name.
 //
 // If some pair of candidates gives a digest that equals the slot's contents, that pair is right. Otherwise the module
-// is unsealed or changed, and the two are told apart by their contents and by how the self-test uses them. If that leaves
-// more than one choice, the result is a finding.
+// is unsealed or changed, and the two are told apart by their contents and by how the self-test uses them. If that
+// leaves more than one choice, the result is a finding.
 import { hex } from "../../../formats/format-error.ts";
 import { finding } from "../../api/findings.ts";
 import type { Finding } from "../../api/result.ts";

@@ -2,7 +2,7 @@
 // it.
 import type { Span } from "../../../formats/image.ts";
 import { contains } from "../../../formats/memory.ts";
-import type { FoundAddress, HmacRecipe, Slot } from "../module.ts";
+import type { FoundAddress, Recipe, Slot } from "../module.ts";
 import { ALGORITHMS } from "./hex-strings.ts";
 
 export interface SlotPosition {
@@ -49,7 +49,7 @@ export function textSlot({ place, digitCount }: SlotPosition): Slot {
   };
 }
 
-export function recipeFor(text: Span, data: Span, { place, digitCount }: SlotPosition, keyText: string): HmacRecipe {
+export function recipeFor(text: Span, data: Span, { place, digitCount }: SlotPosition, keyText: string): Recipe {
   const around = [
     { start: data.start, end: place.address },
     { start: place.address + BigInt(digitCount + 1), end: data.end },

@@ -1,9 +1,9 @@
 // What is known of the archives in one file on disk, or in the blobs of one container image.
 //
 // An archive is read once, from the front, and a sidecar file or an image's manifest may come after the binary that it
-// is about. So while the walk goes on, the catalog only takes note: of every member's name, and of the contents of those
-// whose names suggest that a self-test reads them. Once the walk has ended, `surroundingsOf` builds the file trees. If a
-// lookup then needs contents that were not kept, `settle` reads the archive again for just those members.
+// is about. So while the walk goes on, the catalog only takes note: of every member's name, and of the contents of
+// those whose names suggest that a self-test reads them. Once the walk has ended, `surroundingsOf` builds the file
+// trees. If a lookup then needs contents that were not kept, `settle` reads the archive again for just those members.
 import type { ByteSource } from "../../../formats/source.ts";
 import type { BareEntry, Unpacked } from "../container.ts";
 import { ContentStore } from "./content-store.ts";
@@ -77,8 +77,8 @@ export class Catalog {
   }
 
   /**
-   * Each entry is added once the walk has left it. A plain one is a file that was neither kept, examined nor entered, so
-   * that nothing holds on to its `Member`.
+   * Each entry is added once the walk has left it. A plain one is a file that was neither kept, examined nor entered,
+   * so that nothing holds on to its `Member`.
    */
   addEntry(listing: ArchiveListing, entry: Member | BareEntry, isPlain = false): void {
     const { folder, name } = splitPath(entry.name ?? "");

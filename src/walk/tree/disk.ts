@@ -21,7 +21,9 @@ export function folderTree(folder: string, options: Partial<TreeOptions> = {}): 
   return diskTree(String(folderPrefix(Buffer.from(folder))), { scope: "system", ...options });
 }
 
-/** Where a file lies that was named by itself. Its tree is never more than its folder, which may be this machine's own. */
+/**
+ * Where a file lies that was named by itself. Its tree is never more than its folder, which may be this machine's own.
+ */
 export function besideFile(path: string): TreePath {
   const name = basename(path);
   const tree = diskTree(path.slice(0, path.lastIndexOf(name)), { scope: "single-file", searchOnly: [""] });

@@ -3,8 +3,9 @@
 // Entries are applied in order. A later one replaces an earlier one of the same path, except that two folders merge.
 // Links on the way to an entry are followed, so `lib/x` lands in `usr/lib` where `lib` is a link to that.
 //
-// A layer of a container image also deletes from the layers below it (OCI Image Format, "Whiteouts"): `.wh.NAME` deletes
-// NAME, and `.wh..wh..opq` deletes all that its folder held. Neither touches what the same layer adds, wherever it stands.
+// A layer of a container image also deletes from the layers below it (OCI Image Format, "Whiteouts"): `.wh.NAME`
+// deletes NAME, and `.wh..wh..opq` deletes all that its folder held. Neither touches what the same layer adds, wherever
+// it stands.
 import type { BareEntry } from "../container.ts";
 import { type ArchiveListing, type FileRun, type ListingEntry, Member, splitPath } from "./members.ts";
 import { type FolderNode, followPath, type TreeNode } from "./nodes.ts";

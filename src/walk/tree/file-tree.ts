@@ -120,8 +120,8 @@ export class FileTree {
   }
 
   /**
-   * For a folder on disk: where a file is or would be on this machine, with the links inside the tree followed. Undefined
-   * if they loop, or lead out of a `single-file` tree.
+   * For a folder on disk: where a file is or would be on this machine, with the links inside the tree followed.
+   * Undefined if they loop, or lead out of a `single-file` tree.
    */
   diskPathOf(path: string): string | undefined {
     const { diskPrefix } = this.#options;

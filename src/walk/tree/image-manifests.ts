@@ -1,8 +1,8 @@
 // Which layers make up each image in an OCI image layout, or in what `docker save` writes.
 //
 // An OCI layout's `index.json` points to manifests, perhaps through further indexes, and each manifest lists its layers
-// from the lowest up. `docker save` has a `manifest.json` that lists the paths of each image's layers. Since Docker 25 it
-// writes both. An image for several platforms has a manifest for each, of which `docker save` may keep only some.
+// from the lowest up. `docker save` has a `manifest.json` that lists the paths of each image's layers. Since Docker 25
+// it writes both. An image for several platforms has a manifest for each, of which `docker save` may keep only some.
 import type { FileTree, TreeFile } from "./file-tree.ts";
 
 export interface ImageManifest {
@@ -57,7 +57,9 @@ class LayoutReader implements ImageLayout {
     }
   }
 
-  /** An index has `manifests`, and a manifest has `layers`. Their media types are optional, and so are not asked for. */
+  /**
+   * An index has `manifests`, and a manifest has `layers`. Their media types are optional, and so are not asked for.
+   */
   readOci(file: TreeFile, label: string | undefined): void {
     if (this.#visited.has(file.path)) return;
     if (this.#visited.add(file.path).size > MAX_MANIFESTS) {

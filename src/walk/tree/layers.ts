@@ -1,8 +1,9 @@
 // The trees in which a file of a container image's layer is judged.
 //
-// A file is judged in the tree of the highest layer in which it is still visible. For most files that is the container's
-// own file system. A file that a later layer deletes or replaces is judged in the tree just below that layer, which is
-// what an image built on the earlier layers would run. A layer that several images share has a tree in each.
+// A file is judged in the tree of the highest layer in which it is still visible. For most files that is the
+// container's own file system. A file that a later layer deletes or replaces is judged in the tree just below that
+// layer, which is what an image built on the earlier layers would run. A layer that several images share has a tree in
+// each.
 //
 // Without a manifest the order of the layers is not known. The file is then judged with its own layer on top, and again
 // with each other layer on top, and the caller requires that all these agree.

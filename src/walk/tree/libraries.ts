@@ -1,8 +1,8 @@
 // Which file the dynamic loader would open for a DT_NEEDED name.
 //
-// The order is that of ld.so(8): the search path in the file that asks, then /etc/ld.so.cache, then the default folders.
-// LD_LIBRARY_PATH is not known from files. But an application that brings its own libraries is started so that they are
-// found, so for a file outside the system's folders its own folder is tried before the cache.
+// The order is that of ld.so(8): the search path in the file that asks, then /etc/ld.so.cache, then the default
+// folders. LD_LIBRARY_PATH is not known from files. But an application that brings its own libraries is started so that
+// they are found, so for a file outside the system's folders its own folder is tried before the cache.
 import { posix } from "node:path";
 import type { FileTree, TreeFile, TreePath } from "./file-tree.ts";
 

@@ -34,7 +34,9 @@ function byteFor(word, random) {
 const anyBytes = (size, random) => (size ? [...bytesOf(random.value(8 * size), size, true)] : []);
 const dataAddress = (random) => DATA.address + BigInt(DATA.size / 4 + 32 * random.below(DATA.size / 64));
 
-/** The ModRM and SIB bytes, and the displacement's size. With no base register, `isFixed` says to aim that at the data. */
+/**
+ * The ModRM and SIB bytes, and the displacement's size. With no base register, `isFixed` says to aim that at the data.
+ */
 function randomModRm({ operands }, word, addressBits, random) {
   if (!word) return { bytes: [], size: 0 };
   if (!word.startsWith("/")) return { bytes: [byteFor(word, random)], size: 0 };

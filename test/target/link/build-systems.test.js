@@ -1,4 +1,5 @@
-// Builds each project under samples/ as its own comment says, in a folder with a space in its name, and runs the result.
+// Builds each project under samples/ as its own comment says, in a folder with a space in its name, and runs the
+// result.
 import { appendFileSync, cpSync, symlinkSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { onCpu } from "../../../samples/toolchain/cpus.js";

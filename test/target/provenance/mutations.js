@@ -6,7 +6,9 @@ const ELF_TABLES =
   /^\.(interp|dynamic|dynsym|dynstr|hash|gnu\.hash|gnu\.version.*|rel[ar]?\..*|got.*|plt.*|init_array)$/;
 const PE_TABLES = /^\.(idata|edata|reloc|CRT|tls)$/;
 
-/** `regions` are `{ name, offset, size, stride }`. `addresses` are values that a pointer or an offset might well have. */
+/**
+ * `regions` are `{ name, offset, size, stride }`. `addresses` are values that a pointer or an offset might well have.
+ */
 export async function layoutOf(path, bytes, unstripped, tool) {
   const symbols = [...(await step([tool("nm"), unstripped])).matchAll(/^([0-9a-f]+) \w (\S+)$/gm)];
   const addressesOf = (pattern) =>

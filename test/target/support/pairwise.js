@@ -7,7 +7,9 @@ const everyRow = (dimensions) =>
     [{}],
   );
 
-/** Gives each key a number, counting from 0. Hundreds of thousands of pairs are compared, and numbers make that quick. */
+/**
+ * Gives each key a number, counting from 0. Hundreds of thousands of pairs are compared, and numbers make that quick.
+ */
 function numberOf(numbers, key) {
   if (!numbers.has(key)) numbers.set(key, numbers.size);
   return numbers.get(key);

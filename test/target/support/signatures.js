@@ -1,4 +1,5 @@
-// The checks that Apple's kernel and Windows make on a file and samples/toolchain/loader does not, written apart from the tool.
+// The checks that Apple's kernel and Windows make on a file and samples/toolchain/loader does not, written apart from
+// the tool.
 import { createHash } from "node:crypto";
 
 const CODE_DIRECTORY = Buffer.from("fade0c02", "hex");

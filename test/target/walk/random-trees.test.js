@@ -56,7 +56,8 @@ function layerTree(steps, level) {
     const bytes = Buffer.concat([standIn(LIBRARIES[step.soname]), Buffer.from(id)]);
     return Object.entries(STEPS[step.kind]({ ...step, id, bytes }));
   });
-  // A path comes once in a layer, at the place of its last step, and whiteouts come first, as the specification advises.
+  // A path comes once in a layer, at the place of its last step, and whiteouts come first, as the specification
+  // advises.
   const unique = entries.filter(([path], index) => entries.findLastIndex(([other]) => other === path) === index);
   const rank = ([path, node]) => (node === FOLDER ? 0 : 2 - Number(path.includes(".wh.")));
   const base = level === 0 ? { "usr/lib64": FOLDER, lib64: symlink("usr/lib64") } : {};

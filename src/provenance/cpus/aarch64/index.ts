@@ -24,7 +24,7 @@ function page(name: string, overrides: Partial<RelocationRule> = {}): Relocation
   const decode = (word: bigint) => adrOffset(word) << 12n;
   return instructionRule(name, FIELD_MASK.ADR, "page", decode, {
     partMask: ~PAGE_OFFSET_MASK,
-    relaxablePrefix: 0,
+    relaxableBytesBefore: 0,
     ...overrides,
   });
 }
@@ -39,7 +39,7 @@ function low12(name: string, overrides: Partial<RelocationRule> = {}): Relocatio
   return instructionRule(name, FIELD_MASK.IMM12, "page-offset", decode, {
     partMask: PAGE_OFFSET_MASK,
     isLegalChange,
-    relaxablePrefix: 0,
+    relaxableBytesBefore: 0,
     ...overrides,
   });
 }

@@ -1,5 +1,6 @@
-// The PLT entries, symbol stubs and veneers that bfd, gold, lld, mold and Apple's linkers generate for AArch64, and the code
-// behind lazy binding. The procedure call standard lets them change only x16 and x17, so no other register is accepted.
+// The PLT entries, symbol stubs and veneers that bfd, gold, lld, mold and Apple's linkers generate for AArch64, and the
+// code behind lazy binding. The procedure call standard lets them change only x16 and x17, so no other register is
+// accepted.
 import { instructionMatcher, type LazyBindingInfo, type LinkedMemory, type Trampoline, wordsAt } from "../cpu.ts";
 import { adrpTarget, imm12, isB, NOP, offset19, offset26 } from "./instructions.ts";
 

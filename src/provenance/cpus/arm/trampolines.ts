@@ -26,7 +26,9 @@ const PLT_HEADER = [
   0xe08fe00en, // add lr, pc, lr
   0xe5bef008n, // ldr pc, [lr, #8]!
 ];
-/** The header of Mach-O's `__stub_helper`. Two literals come next: the offsets of a cache and of the binder's pointer. */
+/**
+ * The header of Mach-O's `__stub_helper`. Two literals come next: the offsets of a cache and of the binder's pointer.
+ */
 const STUB_HELPER_HEADER = [
   0xe52dc004n, // str ip, [sp, #-4]!
   0xe59fc010n, // ldr ip, [pc, #16]

@@ -37,7 +37,7 @@ export function undoRelaxations(code: LinkedCode, is64: boolean): void {
   for (const fixup of code.rules.keys()) {
     const rule = code.rules.get(fixup);
     const { offset } = fixup;
-    if (!rule?.relaxablePrefix || offset < 2 || offset + 4 > code.original.length) continue;
+    if (!rule?.relaxableBytesBefore || offset < 2 || offset + 4 > code.original.length) continue;
     const modRm = code.original.readUInt8(offset - 1);
     // 32-bit code that is not position-independent has no base register, and gives the GOT entry's absolute address.
     const hasNoBase = !is64 && (modRm & ~MODRM.REG) === MODRM.NO_BASE;

@@ -8,7 +8,7 @@ export const branch = (name: string): RelocationRule =>
   wordRule(name, 4, "place", { branchTarget: (word, place) => place + 4n + BigInt.asIntN(32, word), pcOffset: 4n });
 /** An instruction with a GOT entry as its operand. A relaxation may change its REX prefix, opcode and ModRM byte. */
 const gotLoad = (name: string, relativeTo: RelocationRule["relativeTo"]) =>
-  wordRule(name, 4, relativeTo, { gotEntry: "symbol", relaxablePrefix: 3 });
+  wordRule(name, 4, relativeTo, { gotEntry: "symbol", relaxableBytesBefore: 3 });
 const relative = (name: string) => wordRule(name, 4, "place", { pcOffset: 4n });
 const unsigned = (name: string) => wordRule(name, 4, "zero", { decode: (word) => word });
 

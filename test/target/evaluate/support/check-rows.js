@@ -119,7 +119,9 @@ function describeFault({ name }, trial, hidden, faults) {
 
 const showBigint = (_, value) => (typeof value === "bigint" ? String(value) : value);
 
-/** Runs trials of `rows` in one emulator. Gives the names of the rows that were tested, and a fault for each bad one. */
+/**
+ * Runs trials of `rows` in one emulator. Gives the names of the rows that were tested, and a fault for each bad one.
+ */
 async function tryRows(target, table, rows) {
   const random = new Random(`${SEED} ${target.name} ${nameOf(rows[0])}`);
   const [code, data] = [CODE, DATA].map(({ size }) => Buffer.from(random.bytes(size)));
