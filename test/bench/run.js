@@ -19,8 +19,6 @@ const { values: options } = parseArgs({
     folder: { type: "string", default: join(tmpdir(), "fips-incore-bench") },
   },
 });
-// It adds about 45 ms to every start of Node, which would flatter the ratios.
-delete process.env.NODE_EXTRA_CA_CERTS;
 process.env.FIPSLD_CC = "true";
 
 /** Packs this project and installs it as a user would. Returns the folder of its commands. */
@@ -38,6 +36,8 @@ const root = fileURLToPath(new URL("../..", import.meta.url));
 const folder = resolve(options.folder);
 const inputs = new Inputs(folder);
 const installed = install(join(folder, "installed"));
+// npm may need it, but it adds about 45 ms to every start of Node, which would flatter the ratios.
+delete process.env.NODE_EXTRA_CA_CERTS;
 const node = realpathSync(options.node);
 const ours = (name, ...args) => [node, join(installed, name), ...args];
 const NODE = [node, "-e", "0"];
