@@ -12,6 +12,8 @@ export interface Examination {
   /** Undefined, like `module`, for an image that has none. */
   readonly scheme?: SchemeName;
   readonly module?: Module;
+  /** For a module that hashes its file, since `image` is then only a view of that file. */
+  readonly soname?: string | undefined;
   readonly status: Status;
   readonly computed?: Buffer | undefined;
   readonly embedded?: Buffer | undefined;

@@ -10,7 +10,15 @@ import type { SchemeName } from "../api/result.ts";
 import { DETECTOR_PATTERNS, detectInBinary } from "../detectors/index.ts";
 import { digestOf, fromFile, loadedAt } from "../schemes/digest.ts";
 import { SCHEMES } from "../schemes/index.ts";
-import { type FindOptions, hashesFile, type Module, sidecarOf, slotOf, undetermined } from "../schemes/module.ts";
+import {
+  binaryFacts,
+  type FindOptions,
+  hashesFile,
+  type Module,
+  sidecarOf,
+  slotOf,
+  undetermined,
+} from "../schemes/module.ts";
 import { type PatternMatches, patternMatchesIn } from "../schemes/pattern-matches.ts";
 import type { Located } from "../walk/located.ts";
 import type { TreePath } from "../walk/tree/file-tree.ts";
@@ -51,7 +59,8 @@ export function examine(
     if (!module) continue;
     superseded.add(scheme.supersedes);
     if (hashesFile(module)) {
-      found.push({ scheme: scheme.name, ...examineModule(fileView(image, file), module, undefined) });
+      const { soname } = binaryFacts(image);
+      found.push({ scheme: scheme.name, soname, ...examineModule(fileView(image, file), module, undefined) });
       continue;
     }
     const resolved = module.recipe ? withLinkIndependentRelocations(image) : image;

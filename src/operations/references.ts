@@ -5,9 +5,9 @@ import type { Image } from "../../formats/image.ts";
 import { type ByteSource, bytesSource } from "../../formats/source.ts";
 import { IncoreError } from "../api/errors.ts";
 import type { Input, Options } from "../api/options.ts";
-import type { TrustedFile } from "../api/result.ts";
+import type { SchemeName, TrustedFile } from "../api/result.ts";
 import { type Context, contextFor } from "../examine/context.ts";
-import { examinedModuleOf } from "../examine/examination.ts";
+import { type Examination, examinedModuleOf } from "../examine/examination.ts";
 import { DIGEST_SUFFIX, digestLines, recordedDigest } from "../io/digest-lines.ts";
 import { reading } from "../io/read-file.ts";
 import {
@@ -17,7 +17,7 @@ import {
   platformOf,
   type TrustedReference,
 } from "../provenance/index.ts";
-import type { TrustedJar } from "../provenance/jar-proof.ts";
+import type { TrustedWholeFile } from "../provenance/whole-file-proof.ts";
 import { hashSource } from "../schemes/digest.ts";
 import { SCHEMES, SIDECAR_NAMES } from "../schemes/index.ts";
 import type { Scheme } from "../schemes/module.ts";
@@ -34,7 +34,7 @@ type BinaryItem = WalkItem & { kind: "binary" };
 
 export interface References {
   readonly modules: readonly TrustedReference[];
-  readonly jars: readonly TrustedJar[];
+  readonly wholeFiles: readonly TrustedWholeFile[];
 }
 
 /** A reference, before the `.sha1` file beside it is read. */
@@ -68,7 +68,7 @@ export async function readReferences(
   options: Pick<Options, "scheme" | "hash" | "key">,
 ): Promise<References> {
   const references = await referencesIn(input, options);
-  if (references.modules.length + references.jars.length > 0) return references;
+  if (references.modules.length + references.wholeFiles.length > 0) return references;
   const remedy = "give --trust a canister such as fipscanister.o, or a linked binary that holds the module";
   throw new IncoreError("usage", `${nameOf(input)} holds no FIPS module to trust; ${remedy}`);
 }
@@ -79,7 +79,7 @@ export async function referencesIn(
 ): Promise<References> {
   const context = contextFor({ scheme, hash, key }, true);
   const references: TrustedReference[] = [];
-  const jars: TrustedJar[] = [];
+  const wholeFiles: TrustedWholeFile[] = [];
   const options = { trees: new FolderTrees(), wanted: WITH_DIGEST_FILES };
   for (const task of tasksOf([input])) {
     const found: PendingReference[] = [];
@@ -90,21 +90,43 @@ export async function referencesIn(
         const sidecars = await catalog.settle(() => found.map((each) => findSha1Sidecar(each, catalog)));
         references.push(...found.map((each, index) => withSha1Sidecar(each, sidecars[index])));
       }
-      if (item.kind === "jar") jars.push(...trustedJar(item));
+      if (item.kind === "jar" || item.kind === "binary") wholeFiles.push(...wholeFilesIn(item));
       if (item.kind !== "binary") continue;
       const objects = item.images.filter(({ kind }) => kind === "object");
       const canisters = () => objects.flatMap((object) => canistersIn(item, object, context));
       found.push(...reading(item.path, () => [...canisters(), ...binariesIn(item)]));
     }
   }
-  return { modules: references, jars };
+  return { modules: references, wholeFiles };
 }
 
-function trustedJar({ path, file, member, result }: ExaminedJar): TrustedJar[] {
-  if (!result) return [];
-  const described = { ...describeFile(member, file, "binary").file, record: null };
-  const flaw = result.status === "match" ? undefined : `${path} does not pass, so it cannot serve as a known-good copy`;
-  return [{ file: described, sha256: described.sha256, size: file.size, computed: result.computed, flaw }];
+/** See src/provenance/whole-file-proof.ts. */
+export function isComparedWhole(scheme: SchemeName): boolean {
+  return scheme === "bouncy-castle" || scheme === "android-kernel";
+}
+
+/** See `TrustedReference.library`. */
+export function libraryOf({ scheme, soname }: Examination): string | undefined {
+  return scheme === "nss" || scheme === "hmac-file" ? soname : undefined;
+}
+
+function wholeFilesIn(item: ExaminedJar | ExaminedBinary): TrustedWholeFile[] {
+  const { path, file, member } = item;
+  const modules =
+    item.kind === "jar"
+      ? [item.result ?? []].flat()
+      : item.examinations.map((each) => ({ ...each, computed: each.computed?.toString("hex") ?? null }));
+  return modules.flatMap(({ scheme, status, computed }) => {
+    if (!scheme || !isComparedWhole(scheme)) return [];
+    const flaw = status === "match" ? undefined : `${path} does not pass, so it cannot serve as a known-good copy`;
+    return {
+      file: { ...describeFile(member, file, "binary").file, record: null },
+      scheme,
+      size: file.size,
+      computed,
+      flaw,
+    };
+  });
 }
 
 function describeFile(
@@ -163,7 +185,7 @@ function wholeArchive(
 function binariesIn({ path, file, member, examinations }: ExaminedBinary): PendingReference[] {
   return examinations.flatMap((examination): PendingReference[] => {
     const { image, scheme, status, findings } = examination;
-    if (!scheme || image.kind === "object") return [];
+    if (!scheme || image.kind === "object" || isComparedWhole(scheme)) return [];
     const shipped = examinedModuleOf(examination);
     if (!shipped) {
       const why = findings.map(({ code, message }) => `${message} [${code}]`).join("; ");
@@ -179,6 +201,7 @@ function binariesIn({ path, file, member, examinations }: ExaminedBinary): Pendi
         ...describeFile(member, file, "binary"),
         scheme,
         target: platformOf(image),
+        library: libraryOf(examination),
         prove: binaryProver(shipped),
         flaw,
       },

@@ -38,7 +38,7 @@ export async function withModules<T>(
   if (name.includes("!")) await checkOnlyMember(name);
   const notOneBinary = new IncoreError(
     "usage",
-    `${name} is a folder or a container; name one binary in it, as \`incore verify\` prints it`,
+    `${name} is a folder or a container; name one binary in it, as \`incore verify\` prints it. A jar can only be verified`,
   );
   for (const task of tasksOf([input])) {
     for await (const item of examinedItems(task, context, { isChosen: (image) => isChosen(image, options.arch) })) {

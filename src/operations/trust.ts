@@ -5,14 +5,11 @@ import type { Input, Options } from "../api/options.ts";
 import type { Provenance, Result, TrustedFile } from "../api/result.ts";
 import { type Examination, examinedModuleOf } from "../examine/examination.ts";
 import { provenanceFindings, provenanceOf, type TrustedReference } from "../provenance/index.ts";
-import { type JarDigests, provenanceOfJar, type TrustedJar } from "../provenance/jar-proof.ts";
-import { readReferences } from "./references.ts";
+import { provenanceOfWholeFile, type TrustedWholeFile } from "../provenance/whole-file-proof.ts";
+import { isComparedWhole, libraryOf, readReferences } from "./references.ts";
 
-/** Adds the provenance of a module to its result. */
-export interface Trust {
-  binary(result: Result, examination: Examination): Result;
-  jar(result: Result, digests: JarDigests): Result;
-}
+/** Adds the provenance of a module to its result. A jar has no examination. A result must have its `sha256`. */
+export type Trust = (result: Result, examination?: Examination) => Result;
 
 /** A trusted file, and how the user gave it. */
 type Given<T> = T & {
@@ -25,24 +22,26 @@ const COMPARED_WITH_ITSELF = "the file itself is good: it was compared only with
 
 export async function readTrust(inputs: readonly Input[], options: Options): Promise<Trust> {
   const modules: Given<TrustedReference>[] = [];
-  const jars: Given<TrustedJar>[] = [];
+  const wholeFiles: Given<TrustedWholeFile>[] = [];
   for (const input of inputs) {
     const references = await readReferences(input, options);
     const isPath = typeof input === "string";
     const isFromFolder = isPath && existsSync(input) && statSync(input).isDirectory();
     const origin = ({ path }: TrustedFile) => ({ realPath: isPath ? canonicalPath(path) : undefined, isFromFolder });
     modules.push(...references.modules.map((each) => ({ ...each, ...origin(each.file) })));
-    jars.push(...references.jars.map((each) => ({ ...each, ...origin(each.file) })));
+    wholeFiles.push(...references.wholeFiles.map((each) => ({ ...each, ...origin(each.file) })));
   }
-  return {
-    binary(result, examination) {
-      const { image, scheme } = examination;
-      if (!scheme) return result;
-      return withProvenance(result, modules, (usable) =>
-        provenanceOf(usable, image, scheme, examinedModuleOf(examination)),
-      );
-    },
-    jar: (result, digests) => withProvenance(result, jars, (usable) => provenanceOfJar(usable, digests)),
+  return (result, examination) => {
+    const { scheme } = result;
+    if (!scheme) return result;
+    if (!examination || isComparedWhole(scheme)) {
+      return withProvenance(result, wholeFiles, (usable) => provenanceOfWholeFile(usable, result));
+    }
+    const library = libraryOf(examination);
+    const ofSameLibrary = modules.filter((each) => each.library === library);
+    return withProvenance(result, ofSameLibrary, (usable) =>
+      provenanceOf(usable, examination.image, scheme, examinedModuleOf(examination)),
+    );
   };
 }
 

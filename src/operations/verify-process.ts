@@ -174,7 +174,7 @@ function mappedFileResults(
             ? withCodeCompared(target, image, onDisk, loadBias)
             : examineInMemory(target, first.path, onDisk, loadBias);
         return {
-          ...trust.binary(toResult(located, inMemory, verdictFindings(inMemory)), onDisk),
+          ...trust(toResult(located, inMemory, verdictFindings(inMemory)), onDisk),
           sha256: sha256Of(file),
           process: {
             pid: target.pid,

@@ -28,6 +28,8 @@ export interface TrustedReference {
   readonly scheme: SchemeName;
   /** The format and CPU, such as `ELF on x86_64`. */
   readonly target: string;
+  /** The soname, for a scheme that has several libraries. Only copies of one library are compared. */
+  readonly library?: string | undefined;
   readonly prove: Prover;
   /** Set if the file itself is suspect, as when it fails its own self-test. It then never gives `proved`. */
   readonly flaw?: string | undefined;

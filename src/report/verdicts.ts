@@ -90,7 +90,7 @@ export function renderSealing(result: Result, output: string | undefined, style:
   const wrote = isPlanned ? "would write" : "wrote";
   const verb = seal.edits.length === 0 ? "already sealed" : sealed;
   return lines([
-    `${style("match", verb)} ${subjectOf(result)}${copy}: ${computed}`,
+    `${style("match", verb)} ${subjectOf(result)}${copy}${computed === null ? "" : `: ${computed}`}`,
     ...seal.edits.map(({ what, fileOffset, size, path }) =>
       path === undefined
         ? `  ${wrote} the ${what}: ${size} bytes at file offset ${hex(fileOffset)}`

@@ -39,7 +39,7 @@ export type WalkItem = { readonly path: string } & (
   /** A tar or cpio archive that lacks the mark of its end, and so may have been cut short between two members. */
   | { readonly kind: "unterminated"; readonly format: string }
   | { readonly kind: "problem"; readonly error: IncoreError }
-  /** A zip file with classes of Bouncy Castle, after all its members. */
+  /** A zip file that may have classes of Bouncy Castle, after all its members. */
   | { readonly kind: "jar"; readonly file: ByteSource; readonly member: Member; readonly outer: ByteSource }
   /** A universal static library, after all its members. */
   | { readonly kind: "universal"; readonly slices: readonly Slice[]; readonly outer: ByteSource }
@@ -65,8 +65,10 @@ interface WalkState extends WalkOptions {
 
 /** The member of a deb that holds its files. */
 const DEB_DATA = /^data\.tar\b/;
-/** A tool that shades a jar may move the package `org.bouncycastle` below another. */
-const BOUNCY_CASTLE_CLASS = /bouncycastle\/.*\.class$/;
+/**
+ * The packages below `org.bouncycastle` that hold algorithms. A tool that shades a jar may rename what is above them.
+ */
+const BOUNCY_CASTLE_CLASS = /\/crypto\/(fips|engines|digests)\/[^/]+\.class$/;
 
 export function nameOf(input: Input): string {
   return typeof input === "string" ? input : "(bytes)";

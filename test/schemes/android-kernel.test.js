@@ -32,6 +32,12 @@ test("a blank digest is unsealed, and is left to the kernel's build", async () =
   expect([outcome, codesOf(results[0]), holds(path, blank)]).toEqual(["refused", ["verify-only"], true]);
 });
 
+test("--trust proves only the same file, since the relocations are not hashed", async () => {
+  const statusOf = async (bytes) => (await only(bytes, { trust: MODULE })).provenance.status;
+  const files = [MODULE, respelt(MODULE, "printk", "evil_k"), flipped(MODULE, MODULE.indexOf("constants"))];
+  expect(await Promise.all(files.map(statusOf))).toEqual(["proved", "undetermined", "differs"]);
+});
+
 test("an object that has only some of the symbols is no module", async () => {
   expect((await only(respelt(MODULE, "fips140_text_end", "fips140_text_xxx"))).status).toBe("no-module");
 });

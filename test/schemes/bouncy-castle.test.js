@@ -1,7 +1,7 @@
 // Each expected HMAC for version 1.0.1 is what that release's own `FipsStatus.calculateModuleHMAC` returned for the
 // jar.
 import { describe, expect, test } from "vitest";
-import { verify } from "../../src/index.ts";
+import { audit, verify } from "../../src/index.ts";
 import { codesOf, only } from "../support/commands.js";
 import { zip } from "../support/containers.js";
 import { asFolder, asTar, dockerSave } from "../support/trees.js";
@@ -64,6 +64,7 @@ test("a shaded jar has the module's version, and not that of the application's m
 
 test.each([
   ["moved to another package", `shaded/${STATUS}`],
+  ["moved to a package of another name", STATUS.replace("org/bouncycastle", "com/acme/bc")],
   ["unpacked into a war", `WEB-INF/classes/${STATUS}`],
 ])("classes that were %s do not pass", async (_, name) => {
   const result = await only(zip([entry(name, "status")]));
@@ -120,6 +121,21 @@ test("a jar without the module has no result, and --scheme chooses", async () =>
   expect((await verify(zip([entry("org/bouncycastle/util/Arrays.class", "")]))).results).toEqual([]);
   expect((await verify(jar(), { scheme: "go" })).results).toEqual([]);
   expect((await verify(jar(), { scheme: "bouncy-castle" })).ok).toBe(true);
+});
+
+test.each([
+  ["org/spongycastle/crypto/engines/AESEngine.class", ["Bouncy Castle"]],
+  ["com/acme/bc/crypto/digests/GeneralDigest.class", ["Bouncy Castle"]],
+  ["com/acme/crypto/engines/KeyEngine.class", []],
+])("an audit of a jar with %s lists %j", async (name, expected) => {
+  expect((await audit(zip([entry(name, "")]))).otherCrypto.map((found) => found.name)).toEqual(expected);
+});
+
+test("a copy that a later layer deletes is still listed, and said to be hidden", async () => {
+  const ordinary = zip([entry("org/bouncycastle/crypto/engines/AESEngine.class", "")]);
+  const image = await dockerSave({ app: [{ "bcprov.jar": ordinary }, { ".wh.bcprov.jar": "" }] });
+  const { otherCrypto } = await audit(await asTar(image));
+  expect(otherCrypto).toMatchObject([{ evidence: expect.stringContaining("a later layer") }]);
 });
 
 test("--trust proves only the same file, since Java also loads classes that the HMAC leaves out", async () => {

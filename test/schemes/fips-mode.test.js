@@ -7,9 +7,17 @@ import { asFolder } from "../support/trees.js";
 
 const HEAD = "openssl_conf = init\n[init]\nproviders = list\n[list]\nfips = fips_sect\n";
 const section = (activate) => `[fips_sect]\n${activate}\nmodule-mac = ${fingerprintOf("provider.so")}\n`;
+const beside = (other, properties = "") =>
+  `${HEAD.replace("[list]", "alg_section = algorithms\n[list]")}${other} = other\n[other]\nactivate = 1\n` +
+  `[algorithms]\ndefault_properties = "${properties}"\n${section("activate = 1")}`;
 
 test.each([
   ["activated by openssl.cnf", "openssl.cnf", HEAD + section("activate = 1"), "on"],
+  ["activated beside base", "openssl.cnf", beside("base"), "on"],
+  ["activated beside the default provider", "openssl.cnf", beside("default"), "decided at run time"],
+  ["required by the properties", "openssl.cnf", beside("default", "fips=yes"), "on"],
+  ["only preferred by the properties", "openssl.cnf", beside("default", "?fips=yes"), "decided at run time"],
+  ["ruled out by the properties", "openssl.cnf", beside("default", "fips=no"), "off"],
   ["listed, but not activated", "openssl.cnf", HEAD + section(""), "decided at run time"],
   [
     "activated only for Node",

@@ -42,6 +42,12 @@ test.each([
   }
 });
 
+test("--trust compares each library only with a copy of the same one", async () => {
+  const folder = asFolder(INTACT);
+  const { results } = await verify(asFolder(INTACT), { trust: join(folder, "lib/libsoftokn3.so") });
+  expect(results.map(({ provenance }) => provenance.status)).toEqual(["no-reference", "proved"]);
+});
+
 test("before 3.88 a right HMAC is undetermined, and a wrong one a mismatch", async () => {
   const statusWith = async (chk) => {
     const folder = asFolder({ "libsoftokn3.so": OLD, "libsoftokn3.chk": chk });

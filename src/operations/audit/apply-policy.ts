@@ -109,7 +109,7 @@ function distinct(violations: readonly FileViolation[]): FileViolation[] {
 /** Follows "its waiver". Undefined for a waiver that holds. */
 function whyVoid({ reason, expires }: Waiver, date: string): string | undefined {
   if (hasPassed(expires, date)) return `expired on ${expires}`;
-  return reason.trimStart().startsWith(DRAFT_MARK) ? `still has ${DRAFT_MARK} as its reason` : undefined;
+  return reason.trimStart().toUpperCase().startsWith(DRAFT_MARK) ? `still has ${DRAFT_MARK} as its reason` : undefined;
 }
 
 /** The first waiver that applies and holds is used. If those that apply are all void, the violation says why. */

@@ -98,7 +98,7 @@ export async function prepareScan(options: ScanOptions): Promise<ScanContext> {
 
 async function trustFor(options: VerifyOptions): Promise<Trust> {
   const { trust } = options;
-  if (trust === undefined) return { binary: (result) => result, jar: (result) => result };
+  if (trust === undefined) return (result) => result;
   const { readTrust } = await import("../trust.ts");
   return readTrust(typeof trust === "string" || trust instanceof Uint8Array ? [trust] : trust, options);
 }
@@ -121,14 +121,15 @@ export async function* entriesOf(task: Task, scan: ScanContext): AsyncGenerator<
     if (hasModule) seen.modules.push(entry.path);
     if (entry.kind === "binary" && entry.linked && member?.archive) linkedMembers.set(entry.linked, member);
     // Whether a later layer hides the file is known only at the end.
-    if ((hasModule || entry.kind === "sidecar") && member && mayBeInLayer(member)) inLayers.push({ entry, member });
+    const isReported = hasModule || entry.kind === "sidecar" || ("otherCrypto" in entry && entry.otherCrypto?.length);
+    if (isReported && member && mayBeInLayer(member)) inLayers.push({ entry, member });
     else yield entry;
   }
 }
 
 /**
- * If a later layer hides the file, its results get a note, and a sidecar file is no longer one. The results are changed
- * in place, since `entry.linked` refers to them. They have not been reported yet.
+ * If a later layer hides the file, its results and other cryptography get a note, and a sidecar file is no longer one.
+ * The results are changed in place, since `entry.linked` refers to them. They have not been reported yet.
  */
 async function afterLaterLayers(entry: ScanEntry, member: Member, catalog: Catalog): Promise<ScanEntry> {
   const layers = catalog.isFull ? [] : await catalog.settle(() => layersHiding(member, catalog));
@@ -136,7 +137,9 @@ async function afterLaterLayers(entry: ScanEntry, member: Member, catalog: Catal
   if (!("results" in entry)) return { ...entry, kind: "other" };
   const note = finding("hidden-by-layer", "a later layer of the image deletes or replaces it", { places: layers });
   for (const result of entry.results) Object.assign(result, { findings: [...result.findings, note] });
-  return entry;
+  if (!("otherCrypto" in entry) || !entry.otherCrypto) return entry;
+  const otherCrypto = entry.otherCrypto.map((found) => ({ ...found, evidence: `${found.evidence}; ${note.message}` }));
+  return { ...entry, otherCrypto };
 }
 
 /** A file is also hidden with the archive that it is in. */
@@ -212,11 +215,8 @@ function holdsExpectedValue(member: Member): boolean {
 }
 
 function jarEntry({ path, file, outer, ...jar }: ExaminedJar, isNamed: boolean, { trust }: ScanContext): ScanEntry {
-  const results = (jar.result ? [jar.result] : []).map((result) => {
-    const sha256 = sha256Of(file);
-    const digests = { sha256, size: file.size, computed: result.computed };
-    return { ...trust.jar(result, digests), sha256, ...(outer !== file && { containerSha256: sha256Of(outer) }) };
-  });
+  const digests = () => ({ sha256: sha256Of(file), ...(outer !== file && { containerSha256: sha256Of(outer) }) });
+  const results = jar.result ? [trust({ ...jar.result, ...digests() })] : [];
   return { kind: "jar", path, isNamed, results, otherCrypto: jar.otherCrypto.map((found) => ({ path, ...found })) };
 }
 
@@ -228,10 +228,10 @@ function binaryEntry(item: ExaminedBinary, task: Task, { context, trust, options
   const isListed = isNamed || examinations.some(({ module }) => module);
   const results = (isListed ? examinations : []).map((examination) => {
     const located = { path, file, image: examination.image };
-    const result = trust.binary(toResult(located, examination, verdictFindings(examination)), examination);
+    const described = toResult(located, examination, verdictFindings(examination));
+    const result = trust({ ...described, sha256: sha256Of(file) }, examination);
     return {
       ...(options.isAudit ? withFipsMode(result, examination) : result),
-      sha256: sha256Of(file),
       ...(outer !== file && { containerSha256: sha256Of(outer) }),
       ...(options.withLayout && { layout: layoutOf(located) }),
     };

@@ -11,8 +11,8 @@ import { isForeign, LATEST_RULE, RULES, type Rule } from "./rules.ts";
 const KEY = "Legion of the Bouncy Castle Inc.";
 const VALUE_ENTRY = "META-INF/HMAC.SHA256";
 /** A tool that shades a jar may also move its packages, so these are only the ends of the names. */
-const STATUS_CLASS = "bouncycastle/crypto/fips/FipsStatus.class";
-const PROVIDER_CLASS = "bouncycastle/jcajce/provider/BouncyCastleFipsProvider.class";
+const STATUS_CLASS = "/crypto/fips/FipsStatus.class";
+const PROVIDER_CLASS = "/jcajce/provider/BouncyCastleFipsProvider.class";
 /** Where a war and a Spring Boot jar keep loose classes. */
 const CLASS_FOLDER = /^(WEB|BOOT)-INF\/classes\//;
 const PROVIDER_INFO = /\(FIPS edition\) v(\d+(?:\.\d+)+)/;
@@ -99,7 +99,9 @@ function explainFailure(
 ): Finding[] {
   const foreign = hashed.map(({ name }) => name).filter(isForeign);
   const findings: Finding[] = [];
-  if (foreign.length > 0) {
+  if (foreign.some((name) => name.endsWith(STATUS_CLASS))) {
+    findings.push(finding("shaded-jar", "the module's packages were renamed, and it hashes the names of its classes"));
+  } else if (foreign.length > 0) {
     const message = `the module was merged into a jar with ${plural(foreign.length, "other file")}, and hashes those too`;
     findings.push(finding("shaded-jar", message, { places: foreign.slice(0, MAX_LISTED) }));
   }

@@ -112,9 +112,8 @@ function providerModule(image: Image, options: FindOptions): Module {
 }
 
 function factsOf(config: Verdict | undefined): Pick<Module, "sidecarPaths" | "modeAtStart"> {
-  const { sidecarPaths = [], activatedBy } = config ?? {};
-  if (activatedBy === undefined) return { sidecarPaths };
-  return { sidecarPaths, modeAtStart: () => ({ mode: "on", reason: `${activatedBy} activates it` }) };
+  const { sidecarPaths = [], modeAtStart } = config ?? {};
+  return { sidecarPaths, ...(modeAtStart && { modeAtStart }) };
 }
 
 /** For a program that holds the value in its code. The option stands in the place of the config. */

@@ -6,6 +6,7 @@ import { decodeText } from "../../io/decode-text.ts";
 import type { TreeFile } from "../../walk/tree/file-tree.ts";
 import type { Module } from "../module.ts";
 import { UTF8_MARK } from "./config-syntax.ts";
+import { modeOfActivated } from "./fips-mode.ts";
 import { at, inDoubt, isDoubt, rejected } from "./problems.ts";
 import {
   coreSetting,
@@ -30,10 +31,7 @@ const VERIFY_LATER = {
   remedy: "verify the whole root file system once it is put together",
 } as const;
 
-export interface Verdict extends Pick<Module, "expected" | "findings" | "sidecarPaths"> {
-  /** The main config, if it has libcrypto load the provider for every program. */
-  readonly activatedBy?: string;
-}
+export type Verdict = Pick<Module, "expected" | "findings" | "sidecarPaths" | "modeAtStart">;
 
 export interface JudgedConfig extends Verdict {
   readonly config: Config;
@@ -139,7 +137,7 @@ function verdictOf(config: Config, listings: readonly Listing[], pairing: Pairin
   const warnings = notActivated(listing);
   const verdict = fromSection(config, listing.section, pairing, warnings);
   const isActivated = warnings.length === 0 && !config.doubt && !hasErrors(verdict.findings);
-  return isActivated ? { ...verdict, activatedBy: file.shownPath } : verdict;
+  return isActivated ? { ...verdict, modeAtStart: () => modeOfActivated(config, listing) } : verdict;
 }
 
 function fromSection(config: Config, section: Section | undefined, pairing: Pairing, more: Finding[]): Verdict {

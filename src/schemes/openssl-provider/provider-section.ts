@@ -32,7 +32,7 @@ export function coreSetting(section: Section | undefined, name: string): Setting
   return [...(section?.settings.values() ?? [])].findLast((setting) => withoutPrefix(setting.name) === name);
 }
 
-function withoutPrefix(name: string): string {
+export function withoutPrefix(name: string): string {
   return name.slice(name.indexOf(".") + 1);
 }
 
@@ -75,7 +75,7 @@ export function listingsOf(config: Config, path: string): Listing[] {
 }
 
 /** The lines that libcrypto acts on, in its order. `provider` stands for an entry of a list of providers. */
-function stepsFrom(config: Config, start: Setting): { setting: Setting; module: string | undefined }[] {
+export function stepsFrom(config: Config, start: Setting): { setting: Setting; module: string | undefined }[] {
   const lists = new Set<string>();
   return settingsIn(config, start.value).flatMap((setting) => {
     const module = moduleOf(setting);

@@ -101,9 +101,14 @@ describe("building again", () => {
 });
 
 describe("calling the tool otherwise", () => {
-  /** In the large code model no call is direct, so a stripped file does not show the hashing function. */
+  /** Every call goes through a retpoline, so a stripped file does not show the hashing function. */
   const opaque = (stub, ...ldflags) =>
-    linux("x86_64", { output: "exe", stub, cflags: ["-mcmodel=large"], ldflags: ["-Wl,-Map,map", ...ldflags] });
+    linux("x86_64", {
+      output: "exe",
+      stub,
+      cflags: ["-mforce-indirect-call", "-mindirect-branch=thunk", "-fcf-protection=none"],
+      ldflags: ["-Wl,-Map,map", ...ldflags],
+    });
   const NEED_NAMES = {
     "missing-marker": opaque(true),
     "unknown-slot": opaque(false, "-Wl,--export-dynamic-symbol=FIPS_text_*"),
@@ -159,7 +164,7 @@ describe("calling the tool otherwise", () => {
 
   follow("unknown-hash", "--hash sha256", "naming the hash", async ({ flags, expectAdvice, context }) => {
     const { dir } = await build(linux("x86_64"), context);
-    const built = await boringssl.build({ cpu: "arm", rule: "shared", output: "shared", hash: "half" }, dir);
+    const built = await boringssl.build({ cpu: "riscv64", rule: "shared", output: "shared", hash: "half" }, dir);
     await expectAdvice("verify", built.file);
     await expectClean("embed", ...flags, built.file);
     expect((await boringssl.run(built, built.file)).passed).toBe(true);
@@ -272,10 +277,13 @@ describe("modules that hash their file", () => {
 
 describe("every flag in a remedy is followed by a test", () => {
   const read = (path) => readFileSync(join(root, path), "utf8");
+  /** Only macOS has codesign, so these cannot be followed here. */
+  const CODESIGN = ["--force", "--sign"];
   /** The manual also names these, to say what they do and not as a fix. */
   const EXPLAINED = {
     "unknown-rule": ["--force"],
-    "unprotected-code": ["--canister"],
+    "unprotected-code": ["--canister", "--trust"],
+    "stale-signature": CODESIGN,
     "stub-preemptible": ["--exclude-libs"],
     "foreign-binding": ["--pid", "-Bsymbolic-functions"],
     "not-trusted": ["--trust"],
@@ -311,7 +319,7 @@ describe("every flag in a remedy is followed by a test", () => {
   test("of a check", () => {
     const sources = readdirSync(join(root, "src/examine/checks")).map((name) => read(`src/examine/checks/${name}`));
     const strings = sources.flatMap((source) => source.match(/"[^"\n]*"|`[^`\n]*`/g));
-    const known = [...followed.values()].flat();
+    const known = [...followed.values(), CODESIGN].flat();
     // The report lists unprotected code in full with --json.
     expect(strings.flatMap(flagsIn).filter((flag) => !known.includes(flag) && flag !== "--json")).toEqual([]);
   });

@@ -1,5 +1,5 @@
 // Debian's own NSS is the judge: each verdict is held against an attempt to put it into FIPS mode.
-import { appendFile, copyFile, mkdir, mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
+import { appendFile, copyFile, mkdir, mkdtemp, readFile, rename, rm, symlink, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { afterAll, expect, test } from "vitest";
 import { bytesSource } from "../../../formats/source.ts";
@@ -84,10 +84,19 @@ test.for(["dsa", "hmac"])("the form %s passes here only if this NSS takes it", a
   await expectAgreement(folder, await entersFipsMode(folder));
 });
 
-test("softoken without freebl fails in a whole system, and is only a warning by itself", async () => {
+test.for(["libsoftokn3.so", "libfreeblpriv3.so"])("%s may be a link, with the .chk file beside that", async (name) => {
+  const folder = await copyOfNss();
+  await mkdir(join(folder, "real"));
+  await rename(join(folder, name), join(folder, "real", `${name}.1`));
+  await symlink(`real/${name}.1`, join(folder, name));
+  expect([await entersFipsMode(folder), (await verify(folder, { strict: true })).ok]).toEqual([true, true]);
+});
+
+test("softoken with only the front for freebl fails in a whole system, and is only a warning by itself", async () => {
   const folder = join(await mkdtemp(join(root, "root-")), "lib");
   await mkdir(folder);
-  for (const name of FILES.slice(0, 2)) await copyFile(join(INSTALLED, name), join(folder, name));
-  expect(verdictsIn(await verify(folder))).toEqual(["libsoftokn3.so match checked-file-fails"]);
+  for (const name of FILES.filter((each) => !each.includes("priv")))
+    await copyFile(join(INSTALLED, name), join(folder, name));
+  expect(verdictsIn(await verify(folder))).toEqual(["libfreebl3.so match", "libsoftokn3.so match checked-file-fails"]);
   expect(verdictsIn(await verify(join(folder, FILES[0])))).toEqual(["libsoftokn3.so match file-not-checked"]);
 });

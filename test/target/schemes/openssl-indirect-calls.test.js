@@ -1,14 +1,12 @@
 // Stripped files whose hashing function calls the accessors through a register, with no pointer to them stored.
-import { readFile, symlink } from "node:fs/promises";
-import { join } from "node:path";
+import { readFile } from "node:fs/promises";
 import { expect, test } from "vitest";
 import { linux } from "../../../samples/openssl/recipes/shorthand.js";
 import { strippedCopy, tamperedCopy } from "../../../samples/toolchain/copies.js";
 import { expectGoodBuild, expectSelfTest, report, useBuilder } from "../support/suite.js";
 
 const build = useBuilder();
-const MOLD = { linker: "mold", beforeLink: (dir) => symlink("/usr/bin/mold", join(dir, "ld.mold")) };
-const NO_PLT = { ...MOLD, cflags: ["-fPIC", "-fno-plt"] };
+const NO_PLT = { linker: "mold", cflags: ["-fPIC", "-fno-plt"] };
 const LARGE = { cflags: ["-mcmodel=large"] };
 
 test.concurrent.for([
