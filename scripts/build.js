@@ -60,6 +60,8 @@ const ON_DEMAND = [
   ["detectors", [matching(/\/src\/detectors\//)]],
   largeScheme("boringssl"),
   largeScheme("wolfcrypt"),
+  largeScheme("openssl-provider"),
+  largeScheme("nss"),
   ["pe", [matching(/\/node_modules\/pe-library\//)]],
 ];
 
