@@ -98,10 +98,6 @@ export class ReportBuilder {
     for (const path of paths) this.#usedSidecars.add(resolve(path));
   }
 
-  forgetSidecars(): void {
-    this.#sidecars.length = 0;
-  }
-
   addProblem(path: string, error: IncoreError): void {
     this.#summary.problems++;
     this.#problems.push({ path, code: error.code, message: error.message });

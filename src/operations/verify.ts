@@ -56,8 +56,6 @@ export async function verifyInputs(inputs: readonly Input[], options: Verificati
     if (noneIsRecognised) addProblem(builder, entry.path, unrecognisedError(entry));
     else addEntry(builder, entry);
   }
-  // With only one scheme, the sidecar files of the others are unused by design.
-  if (options.scheme !== undefined) builder.forgetSidecars();
   return builder.report(options.strict);
 }
 

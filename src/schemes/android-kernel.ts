@@ -62,7 +62,7 @@ function find(image: Image): Module | undefined {
       key: Buffer.from(stringAt(image, key.address), "latin1"),
       parts: ranges.map(rangeSpan),
     },
-    expected: { kind: "file-slot", slot: rawSlot(place, SHA256_SIZE, (bytes) => bytes.every((byte) => byte === 0)) },
+    expected: { kind: "file-slot", slot: rawSlot(place, SHA256_SIZE) },
     findings: [],
     verifyOnly,
     describe,

@@ -52,7 +52,7 @@ export function patched(range: Range, patches: readonly FilePatch[]): (Buffer | 
 /** A slot in a section of its own, which is all zero until it is sealed. */
 export function sectionSlot(name: string, offset: number, size: number): Slot {
   const place = { address: BigInt(offset), method: "section", detail: name } as const;
-  return rawSlot(place, size, (bytes) => bytes.every((byte) => byte === 0));
+  return rawSlot(place, size);
 }
 
 /**

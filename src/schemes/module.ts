@@ -308,8 +308,12 @@ export function undetermined(findings: readonly Finding[], describe: () => Modul
   return { ranges: [], recipe: undefined, expected: { kind: "not-found" }, findings, describe };
 }
 
-/** A slot that holds the digest's own bytes. */
-export function rawSlot(place: FoundAddress, size: number, isBlank: (bytes: Buffer) => boolean): Slot {
+/** A slot that holds the digest's own bytes. Unless `isBlank` says otherwise, it is all zero until it is sealed. */
+export function rawSlot(
+  place: FoundAddress,
+  size: number,
+  isBlank = (bytes: Buffer) => bytes.every((byte) => byte === 0),
+): Slot {
   return {
     ...place,
     kind: "raw",

@@ -41,3 +41,11 @@ export function otherRuleUnlessVersion(
 export function missingMarker(...names: readonly string[]): Finding {
   return finding("missing-marker", `the file holds a FIPS module, but ${names.join(" and ")} cannot be found`);
 }
+
+/** A `Module.verifyOnly` for a module whose sidecar file has this suffix. */
+export function valueIsInSidecar(suffix: string): Finding {
+  return finding("verify-only", `its value is in a ${suffix} file, and not in itself`, {
+    effect: "nothing in the file itself can be sealed",
+    remedy: "to write that file, use `incore embed --sidecar`; to skip such binaries, `incore embed --if-present`",
+  });
+}

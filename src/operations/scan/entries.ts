@@ -1,5 +1,6 @@
 // Turns one task (see tasks.ts) into entries for the report, one for each file or member. Entries are plain data, so
 // that a worker thread can send them to the main thread.
+import { basename } from "node:path";
 import type { ByteSource } from "../../../formats/source.ts";
 import { finding } from "../../api/findings.ts";
 import type { VerifyOptions } from "../../api/options.ts";
@@ -14,7 +15,7 @@ import { sidecarOf } from "../../schemes/module.ts";
 import type { Catalog } from "../../walk/tree/catalog.ts";
 import { isSpecialName } from "../../walk/tree/extraction.ts";
 import { MAX_SMALL_FILE } from "../../walk/tree/file-tree.ts";
-import { locationOf, type Member } from "../../walk/tree/members.ts";
+import { locationOf, type Member, splitPath } from "../../walk/tree/members.ts";
 import { mayBeInLayer } from "../../walk/tree/surroundings.ts";
 import { dependsOnBinding, type LinkedFile, linkedFile } from "../binding/linked-file.ts";
 import type { FoundLibraries } from "../binding/load-order.ts";
@@ -85,6 +86,10 @@ export function sha256Of(source: ByteSource): string {
   const digest = digests.get(source) ?? hashSource(source, "sha256").toString("hex");
   digests.set(source, digest);
   return digest;
+}
+
+function fileDigests(file: ByteSource, outer: ByteSource): Pick<Result, "sha256" | "containerSha256"> {
+  return { sha256: sha256Of(file), ...(outer !== file && { containerSha256: sha256Of(outer) }) };
 }
 
 export async function prepareScan(options: ScanOptions): Promise<ScanContext> {
@@ -185,8 +190,11 @@ function entryOf(item: FileItem, task: Task, scan: ScanContext, { modules, unrea
       return binaryEntry(item, task, scan);
     case "jar":
       return jarEntry(item, isNamed, scan);
-    case "other":
-      return { kind: holdsExpectedValue(item.member) ? "sidecar" : "other", path, isNamed };
+    case "other": {
+      // With only one scheme, the sidecar files of the others are unused by design.
+      const isSidecar = scan.options.scheme === undefined && holdsExpectedValue(item.member);
+      return { kind: isSidecar ? "sidecar" : "other", path, isNamed };
+    }
     case "universal": {
       const results = slicesWithoutModule(path, item.slices, modules, unread).map((slice) => ({
         ...noModuleSliceResult(path, slice),
@@ -207,7 +215,7 @@ function entryOf(item: FileItem, task: Task, scan: ScanContext, { modules, unrea
 }
 
 function holdsExpectedValue(member: Member): boolean {
-  const name = locationOf(member).at(-1) ?? "";
+  const name = member.archive ? splitPath(member.name ?? "").name : basename(member.name ?? "");
   // A layer's whiteout and macOS's AppleDouble file are named after another file, with a prefix.
   if (isSpecialName(name) || name.startsWith("._")) return false;
   const bytes = SIDECAR_NAMES.isSidecar(name) ? member.contents?.peek(0, MAX_SMALL_FILE) : undefined;
@@ -215,8 +223,7 @@ function holdsExpectedValue(member: Member): boolean {
 }
 
 function jarEntry({ path, file, outer, ...jar }: ExaminedJar, isNamed: boolean, { trust }: ScanContext): ScanEntry {
-  const digests = () => ({ sha256: sha256Of(file), ...(outer !== file && { containerSha256: sha256Of(outer) }) });
-  const results = jar.result ? [trust({ ...jar.result, ...digests() })] : [];
+  const results = jar.result ? [trust({ ...jar.result, ...fileDigests(file, outer) })] : [];
   return { kind: "jar", path, isNamed, results, otherCrypto: jar.otherCrypto.map((found) => ({ path, ...found })) };
 }
 
@@ -229,10 +236,9 @@ function binaryEntry(item: ExaminedBinary, task: Task, { context, trust, options
   const results = (isListed ? examinations : []).map((examination) => {
     const located = { path, file, image: examination.image };
     const described = toResult(located, examination, verdictFindings(examination));
-    const result = trust({ ...described, sha256: sha256Of(file) }, examination);
+    const result = trust({ ...described, ...fileDigests(file, outer) }, examination);
     return {
       ...(options.isAudit ? withFipsMode(result, examination) : result),
-      ...(outer !== file && { containerSha256: sha256Of(outer) }),
       ...(options.withLayout && { layout: layoutOf(located) }),
     };
   });

@@ -74,7 +74,7 @@ function find(image: Image, options: FindOptions): Module | undefined {
   if (ranges.length < RANGES.length) return unknown(damaged("its bounds cannot be read"));
 
   const sumPlace = inRecord(record + BigInt(MAGIC.length));
-  const slot = rawSlot(sumPlace, SUM_SIZE, (sum) => sum.every((byte) => byte === 0));
+  const slot = rawSlot(sumPlace, SUM_SIZE);
   const parts = [PREAMBLE, ...lengthPrefixed(ranges.map(rangeSpan), "big-endian")];
   const when = isSwitchedOn(build) ? "at start" : "if it runs with GODEBUG=fips140=on";
   const whileUnsealed = `the program will panic ${when}; Go leaves the sum blank in a c-archive`;

@@ -24,6 +24,7 @@ import {
   undetermined,
 } from "../module.ts";
 import { findVersion, occursIn } from "../search.ts";
+import { valueIsInSidecar } from "../shared-findings.ts";
 import {
   type Checker,
   checkLibraries,
@@ -96,10 +97,7 @@ function find(image: Image, options: FindOptions): Module | undefined {
   const judgement = judge(image, options);
   if (!judgement) return undefined;
   const { hmac, value, findings, advice = {}, sidecarWrites, test } = judgement;
-  const verifyOnly = finding("verify-only", `its value is in a ${SUFFIX} file, and not in itself`, {
-    effect: "nothing in the file itself can be sealed",
-    remedy: "to write that file, use `incore embed --sidecar`; to skip such binaries, `incore embed --if-present`",
-  });
+  const verifyOnly = valueIsInSidecar(SUFFIX);
   const describe = () => ({
     version: findVersion(image, GNUTLS_VERSION.start, GNUTLS_VERSION.pattern)?.replace(/ logging.*/s, ""),
     identity: identityOf(image, options, test),

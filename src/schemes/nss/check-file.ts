@@ -11,7 +11,7 @@ import { hashSource } from "../digest.ts";
 import type { Algorithm } from "../module.ts";
 import { type DsaSignature, hashForDsa, signWithNewKey } from "./dsa.ts";
 
-export const MAGIC = Buffer.from("f1c5", "hex");
+const MAGIC = Buffer.from("f1c5", "hex");
 const HEADER = { major: 2, minor: 3, offset: 4, type: 8, size: 12 } as const;
 const LENGTH_SIZE = 4;
 const TYPE = { DSA: 1, HMAC: 0x80000000 } as const;
@@ -31,8 +31,12 @@ export type CheckFile =
   /** Some NSS may accept it, but `shlibsign` writes no such file by default. */
   | { readonly form: "unknown"; readonly cause: string };
 
+export function hasMagic(bytes: Buffer | undefined): boolean {
+  return bytes?.subarray(0, MAGIC.length).equals(MAGIC) === true;
+}
+
 export function readCheckFile(bytes: Buffer): CheckFile {
-  if (bytes.length < HEADER.size || !bytes.subarray(0, MAGIC.length).equals(MAGIC)) {
+  if (bytes.length < HEADER.size || !hasMagic(bytes)) {
     return { form: "damaged", cause: "it does not begin with the header of a .chk file" };
   }
   const [major, minor] = [bytes.readUInt8(HEADER.major), bytes.readUInt8(HEADER.minor)];

@@ -12,7 +12,8 @@ import { findLibrary } from "../../walk/tree/libraries.ts";
 import { wholeFile } from "../file-recipe.ts";
 import { decidedAtRunTime, type FindOptions, type Module, rangeSpan, type Scheme, undetermined } from "../module.ts";
 import { occursIn, stringAt } from "../search.ts";
-import { MAGIC } from "./check-file.ts";
+import { valueIsInSidecar } from "../shared-findings.ts";
+import { hasMagic } from "./check-file.ts";
 import { checkFileOf, judgeLibrary, type NssLibrary, SUFFIX, writesForLibrary } from "./library.ts";
 
 const ENTRY = { softoken: "FC_GetFunctionList", freebl: "FREEBL_GetVector" } as const;
@@ -30,8 +31,7 @@ const ONLY_IF_LOADED = {
   "fingerprint-mismatch": { effect: "NSS still enters FIPS mode, unless it loads this library and checks it" },
 } as const;
 
-const isCheckFile = (start: Buffer | undefined) => start?.subarray(0, MAGIC.length).equals(MAGIC) === true;
-const hasCheckFile = (place: TreePath) => isCheckFile(checkFileOf(place)?.readSmall());
+const hasCheckFile = (place: TreePath) => hasMagic(checkFileOf(place)?.readSmall());
 
 export const nss: Scheme = {
   name: "nss",
@@ -42,7 +42,7 @@ export const nss: Scheme = {
     isSidecar: (name) => name.endsWith(SUFFIX),
     mayBeChecked: (name) => /^(lib)?freebl(priv)?3\.(so|dylib|dll)$/.test(name),
     mayApply: (place) => hasCheckFile(openedAs(place)),
-    holdsValue: (name, bytes) => name.endsWith(SUFFIX) && isCheckFile(bytes),
+    holdsValue: (name, bytes) => name.endsWith(SUFFIX) && hasMagic(bytes),
   },
   find,
 };
@@ -71,10 +71,7 @@ function find(image: Image, options: FindOptions): Module | undefined {
     expected: check ? { kind: "sidecar", sidecar: check.sidecar } : { kind: "sidecar-missing" },
     sidecarPaths: ownCheckFile ? [ownCheckFile.shownPath] : [],
     advice: isModule ? {} : ONLY_IF_LOADED,
-    verifyOnly: finding("verify-only", `its value is in a ${SUFFIX} file, and not in itself`, {
-      effect: "nothing in the file itself can be sealed",
-      remedy: "to write that file, use `incore embed --sidecar`; to skip such binaries, `incore embed --if-present`",
-    }),
+    verifyOnly: valueIsInSidecar(SUFFIX),
     sidecarWrites: () => [...writesForLibrary(library), ...(freebl?.writes() ?? [])],
   };
 }
